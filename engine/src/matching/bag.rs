@@ -1,15 +1,15 @@
-//! A *bag*: the sorted arguments of a commutative symbol's node, without the few that a match has taken out. What is left is
-//! built only if it is wanted.
+//! A *bag* during a match: the sorted arguments of a commutative symbol's node, and the indices of those that the match
+//! has taken out. A node with the remaining arguments is built only on demand.
 
 use smallvec::SmallVec;
 
 use crate::error::Result;
 use crate::term::{Heap, Nodes, Segment, Segments, TermId};
 
-/// So many arguments are as quick to scan as to search.
+/// Up to this many arguments, a linear scan is as quick as a binary search.
 pub(super) const FEW: usize = 16;
 
-/// So many arguments are as quick to scan as to search if the scan only compares handles.
+/// Up to this many arguments, a linear scan that only compares handles is as quick as a binary search.
 const SCANNED: usize = 64;
 /// What is known of one bag is carried over to another only if they differ by at most this many arguments.
 pub(super) const MOST_CHANGES: usize = 64;
@@ -17,7 +17,7 @@ pub(super) const MOST_CHANGES: usize = 64;
 #[derive(Clone)]
 pub(super) struct Bag {
     pub(super) node: TermId,
-    /// The indices of the arguments that are gone, in increasing order.
+    /// The indices of the arguments that have been taken out, in increasing order.
     pub(super) taken: SmallVec<[u32; FEW]>,
 }
 
@@ -32,6 +32,7 @@ impl Bag {
         heap.arity(self.node) - self.taken.len()
     }
 
+    /// Whether the argument at `index` is still in the bag.
     #[inline]
     pub(super) fn has(&self, index: usize) -> bool {
         match self.taken.len() {
@@ -48,7 +49,7 @@ impl Bag {
         }
     }
 
-    /// The indices at which an interned term is still there.
+    /// The indices of the copies of an interned term that are still in the bag.
     #[inline]
     pub(super) fn places(&self, heap: &Heap, term: TermId) -> impl Iterator<Item = usize> {
         let first = match heap.arity(self.node) {
@@ -61,7 +62,8 @@ impl Bag {
         first.map_or(0..0, |first| first..heap.after_equal(self.node, first)).filter(|&index| self.has(index))
     }
 
-    /// Takes some interned terms out, each so many times. If it returns false, the bag does not have them and is unchanged.
+    /// Takes each of the interned `terms` out `times` times. Returns false, and leaves the bag unchanged, if it has too
+    /// few copies.
     pub(super) fn take_terms(&mut self, heap: &Heap, terms: &mut [TermId], times: usize) -> bool {
         let mut indices = SmallVec::<[usize; FEW]>::new();
         terms.sort_unstable();
@@ -76,7 +78,7 @@ impl Bag {
         true
     }
 
-    /// Adds the arguments that are left.
+    /// Appends the remaining arguments to `segments`.
     #[inline]
     pub(super) fn add_segments(&self, heap: &Heap, segments: &mut Segments) {
         let mut start = 0;

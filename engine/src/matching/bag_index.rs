@@ -1,7 +1,8 @@
-//! Hash tables over the arguments of large bags, for the [`Lookup`]s that a bag's order does not serve.
+//! Hash tables over the arguments of large bags, for the [`Lookup`]s that a binary search cannot answer.
 //!
-//! A table is made once scanning has cost several times what making it does. It then follows the bag from one version to the
-//! next by their differences, which shared pieces make cheap to find. The tables hold handles, so a major collection drops them.
+//! A table is built once linear scans have cost several times as much as building it would. When the bag changes, the
+//! table is updated from the differences, which are cheap to find because the two ropes share most of their pieces. The
+//! tables hold handles, so a major collection drops them.
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
@@ -11,21 +12,21 @@ use super::lookup::Lookup;
 use crate::term::{Change, Heap, Nodes, TermId};
 
 const MOST_TABLES: usize = 16;
-/// A table is made after so many scans of the whole bag.
+/// A table is built once the scans add up to this many passes over the whole bag.
 const SCANS_A_TABLE: usize = 4;
 
 struct Table {
     lookup: Lookup,
     bag: TermId,
-    /// The arguments by their digests, in the bag's order.
+    /// The bag's arguments, keyed by [`Lookup::digest_of_term`]. Each entry is in the bag's order.
     by_digest: HashMap<u64, SmallVec<[TermId; 4]>>,
 }
 
 #[derive(Default)]
 pub(super) struct BagIndexes {
-    /// The one that was used last comes first.
+    /// The most recently used table comes first.
     tables: Vec<Table>,
-    /// The arguments that were scanned since the last table was made.
+    /// How many arguments have been scanned since the last table was built.
     scanned: usize,
 }
 
@@ -42,7 +43,8 @@ impl Table {
         }
     }
 
-    /// Makes it the table of this bag, if that differs little from its own.
+    /// Updates the table so that it indexes `bag`. Returns false if `bag` differs too much from the bag that it
+    /// indexes.
     fn follow(&mut self, heap: &Heap, bag: TermId) -> bool {
         if self.bag != bag {
             let Some(changes) = heap.changes(self.bag, bag, MOST_CHANGES) else { return false };
@@ -54,14 +56,14 @@ impl Table {
 }
 
 impl BagIndexes {
-    /// The bag's arguments with this digest, if it has a table for the lookup.
+    /// The bag's arguments with this digest, or `None` if there is no table for this lookup and bag.
     pub(super) fn by_digest(&mut self, heap: &Heap, lookup: &Lookup, bag: TermId, digest: u64) -> Option<&[TermId]> {
         let place = self.tables.iter_mut().position(|table| table.lookup == *lookup && table.follow(heap, bag))?;
         self.tables[..=place].rotate_right(1);
         Some(self.tables[0].by_digest.get(&digest).map_or(&[], |terms| terms))
     }
 
-    /// Notes that a lookup has passed over so many of the bag's arguments.
+    /// Records that a linear scan has skipped `passed` of the bag's arguments, and builds a table if one is due.
     pub(super) fn count_scan(&mut self, heap: &Heap, lookup: &Lookup, bag: TermId, passed: usize) {
         self.scanned += passed;
         if self.scanned > SCANS_A_TABLE * heap.arity(bag) {
@@ -82,7 +84,7 @@ impl BagIndexes {
         self.tables.iter().map(|table| table.by_digest.capacity() * size_of::<(u64, SmallVec<[TermId; 4]>)>()).sum()
     }
 
-    /// The bags, which may be young. Their arguments never are.
+    /// The indexed bags, for the collector. A bag may be young, but its arguments are always interned.
     pub(super) fn bags(&mut self) -> impl Iterator<Item = &mut TermId> {
         self.tables.iter_mut().map(|table| &mut table.bag)
     }

@@ -1,7 +1,8 @@
-//! Finding the arguments of a bag that may match a pattern, by what is known of them.
+//! Finds the arguments of a bag that may match a pattern, from what is already known: the symbol, and some arguments.
 //!
-//! A bag is sorted, so the arguments with one symbol and the same first arguments are adjacent, and a binary search finds
-//! them. Any other knowledge is tested argument by argument, until so many have been that an [index](super::bag_index) pays.
+//! A bag is sorted, so its arguments with the same symbol and the same leading arguments form one range, which a binary
+//! search finds. Other requirements are tested by scanning that range, until the scans have cost enough to justify a
+//! [hash table](super::bag_index).
 
 use std::cmp::Ordering;
 
@@ -10,24 +11,25 @@ use super::bag_index::BagIndexes;
 use crate::rules::TermClass;
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
-/// It is given *keys*: a term for each of `places`, and then one for `ignored` if that is set. They are interned, except
-/// that small integers need not be where [`Lookup::is_ordered`].
+/// A description of the wanted term. The values that are known only at run time are passed as *keys*: one term for each
+/// of `places`, and one more if `ignored` is set. Keys must be interned, except for small integers where
+/// [`Lookup::is_ordered`] holds.
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct Lookup {
     pub(super) symbol: Option<Symbol>,
-    /// The indices of the wanted term's own arguments that are known, in increasing order. The first `prefix` of them are
-    /// 0, 1, 2 and so on.
+    /// The indices of the wanted term's arguments that are known, in increasing order.
     places: Vec<usize>,
+    /// How many of `places` are the leading arguments 0, 1, 2 and so on. The binary search uses only these.
     prefix: usize,
-    /// For a commutative symbol: the wanted term has the same arguments as the last key, apart from those of these classes.
-    /// A key with another symbol counts as one argument.
+    /// For a commutative symbol: the wanted term has the same arguments as the last key, ignoring arguments of these
+    /// classes. A key with another symbol counts as a single argument.
     pub(super) ignored: Option<Vec<TermClass>>,
-    /// So many of its first arguments are also those of a neighbour in the bag.
+    /// The wanted term shares this many leading arguments with one of its two neighbours in the bag.
     pub(super) alike: usize,
     pub(super) class: Option<TermClass>,
 }
 
-/// An argument and its index, if one was found, and how many were passed over.
+/// The result of [`Lookup::find`]: the index and the argument, if any, and the cost as a number of arguments scanned.
 pub(super) struct Finding {
     pub(super) found: Option<(usize, TermId)>,
     pub(super) passed: usize,
@@ -46,7 +48,7 @@ impl Lookup {
         Lookup { symbol, places, prefix, ..Lookup::default() }
     }
 
-    /// For the value of a variable.
+    /// A lookup for the value of a variable, which may be restricted to a class of terms.
     pub(super) fn of_class(class: Option<TermClass>) -> Lookup {
         match class {
             Some(TermClass::Head(symbol)) => Lookup::new(Some(symbol), Vec::new()),
@@ -54,19 +56,19 @@ impl Lookup {
         }
     }
 
-    /// Whether the bag's order alone finds what the keys ask for.
+    /// Whether a binary search accounts for all the keys, so that no digest is needed.
     #[inline]
     pub(super) fn is_ordered(&self) -> bool {
         self.prefix == self.places.len() && self.ignored.is_none()
     }
 
-    /// The symbol and the places of the known arguments, if those are all that it asks for.
+    /// The symbol and the indices of the known arguments, or `None` if the lookup has any further requirement.
     pub(super) fn by_arguments(&self) -> Option<(Option<Symbol>, &[usize])> {
         let is_plain = self.ignored.is_none() && self.alike == 0 && self.class.is_none();
         (is_plain && (self.symbol.is_some() || self.places.is_empty())).then_some((self.symbol, &self.places))
     }
 
-    /// Where a term stands to those that have the symbol and the first arguments.
+    /// Whether `term` sorts before, within or after the range of terms with the wanted symbol and leading arguments.
     #[inline(always)]
     fn relation(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> Ordering {
         let (header, Some(symbol)) = (heap.header(term), self.symbol) else {
@@ -85,7 +87,7 @@ impl Lookup {
         Ordering::Equal
     }
 
-    /// Whether a term is among the adjacent ones that a search goes through.
+    /// Whether `term` is in the lookup's range: it has the wanted symbol and leading arguments.
     #[inline(always)]
     pub(super) fn covers(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> bool {
         let Some(symbol) = self.symbol else {
@@ -100,7 +102,7 @@ impl Lookup {
             && keys[..self.prefix].iter().enumerate().all(is_key)
     }
 
-    /// The first of those and its index, if there is one.
+    /// The index and the term of the first argument of `bag` in the lookup's range.
     #[inline(always)]
     pub(super) fn first(&self, heap: &Heap, bag: TermId, keys: &[TermId]) -> Option<(usize, TermId)> {
         match heap.arity(bag) {
@@ -117,12 +119,14 @@ impl Lookup {
         }
     }
 
-    /// The indices of all of them.
+    /// The indices of all the arguments of `bag` in the lookup's range.
     pub(super) fn range(&self, heap: &Heap, bag: TermId, keys: &[TermId]) -> std::ops::Range<usize> {
         let end = || heap.lower_bound(bag, |arg| self.relation(heap, arg, keys).is_le()).0;
         self.first(heap, bag, keys).map_or(0..0, |(start, _)| start..end())
     }
 
+    /// A hash of the term's arguments outside the `ignored` classes, whatever their order. Zero if `ignored` is not
+    /// set.
     fn arguments_hash(&self, heap: &Heap, term: TermId) -> u64 {
         let Some(ignored) = &self.ignored else { return 0 };
         let args =
@@ -135,7 +139,7 @@ impl Lookup {
         places.fold(arguments_hash, |digest, term| scattered(digest ^ u64::from(term.0)))
     }
 
-    /// What an index files a term under, unless no keys can ask for it.
+    /// A hash of the parts of `term` that the keys describe, or `None` if no keys can select `term`.
     pub(super) fn digest_of_term(&self, heap: &Heap, term: TermId) -> Option<u64> {
         let has_places = self.places.last().is_none_or(|&last| last < heap.arity(term));
         let known = self.places.iter().map(|&place| heap.argument(term, place));
@@ -148,7 +152,7 @@ impl Lookup {
         Lookup::digest(known.iter().copied(), like.first().map_or(0, |&like| self.arguments_hash(heap, like)))
     }
 
-    /// The tests of a term that need no keys.
+    /// Makes the tests that need no keys, `class` and `alike`, on the bag's argument at `index`.
     #[inline]
     fn admits(&self, heap: &Heap, bag: TermId, index: usize, term: TermId) -> bool {
         let is_alike = |index: usize| {
@@ -160,14 +164,14 @@ impl Lookup {
             && (self.alike == 0 || is_alike(index + 1) || is_alike(index.wrapping_sub(1)))
     }
 
-    /// Whether a term that it [covers](Lookup::covers) is one that [`Lookup::find`] gives, where that takes no keys to tell.
+    /// For a term in the lookup's range: true if [`Lookup::find`] is sure to accept it. False promises nothing.
     #[inline]
     pub(super) fn is_sure(&self, heap: &Heap, bag: TermId, index: usize, term: TermId) -> bool {
         self.is_ordered() && self.admits(heap, bag, index, term)
     }
 
-    /// The first argument at some indices that may match and `is_free`. It is for indices that do not start before
-    /// [`Lookup::first`], or that have just one argument.
+    /// The first argument within `indices` that may match and passes `is_free`. The scan ends at the first argument
+    /// outside the lookup's range, so `indices` must not start before [`Lookup::first`], unless it is a single index.
     #[inline]
     pub(super) fn find(
         &self,

@@ -1,8 +1,9 @@
-//! Matching with individual, sequence, function and context variables and regular constraints
-//! (Kutsia and Marin, "Matching with Regular Constraints"), and modulo theories.
+//! Matching with individual, sequence, function and context variables and regular constraints (Kutsia and Marin,
+//! "Matching with Regular Constraints"), and modulo theories.
 //!
-//! A pattern is compiled to a small program, which one lazy backtracking machine runs. Where a plan wants only the first
-//! matcher that its conditions accept, [`loops`] turns most such programs into steps for the plan to run itself.
+//! [`compile`] turns a pattern into a small program, and the backtracking machine in [`search`] runs it to give one
+//! matcher at a time. For a plan that wants only the first matcher that its conditions accept, [`loops`] translates
+//! most such programs into steps that the plan runs itself.
 
 mod bag;
 mod bag_index;

@@ -1,4 +1,5 @@
-//! The matcher's operations for associative and commutative symbols.
+//! The matcher's operations for associative and commutative symbols. They are emitted in `compile/` and run in
+//! `search/`.
 
 use super::guard::Operand;
 use super::lookup::Lookup;
@@ -16,23 +17,27 @@ pub(super) enum Modulo {
         from: Register,
         symbol: Symbol,
     },
+    /// Fails unless the variable has a value.
     IsBound(Name),
+    /// Puts the arguments of the term in `from` into the register `bag`.
     Open {
         from: Register,
         bag: Register,
     },
+    /// Takes one copy of a ground term out of a bag, or fails.
     Remove {
         bag: Register,
         term: TermId,
     },
     Choose(Choose),
-    /// Fails unless each of some patterns, given by their symbols and tests, could have an argument of its own.
+    /// Fails unless each of the `elements`, patterns given by their symbols and tests, can be assigned a different
+    /// argument of the bag (a bipartite matching).
     Feasible {
         bag: Register,
         elements: Vec<(Option<Symbol>, Label)>,
     },
     Portion(Portion),
-    /// Fails unless the bag's size will do.
+    /// Fails unless the bag has exactly `fewest` arguments left, or at least that many if `is_open`.
     Remaining {
         bag: Register,
         fewest: usize,
@@ -42,26 +47,31 @@ pub(super) enum Modulo {
         to: Register,
         number: u64,
     },
-    /// Adds a term to those that a sequence variable is being given, and binds it to them.
+    /// Adds the term in `from` to the register `items`, where a sequence variable's value is being built a term at a
+    /// time.
     Append {
         from: Register,
         items: Register,
         parent: Register,
     },
+    /// Binds a sequence variable to the terms that `Append` has added to `items`.
     Collect {
         items: Register,
         name: Name,
     },
-    /// Fails unless the variables have some of the term's arguments, and leave two or more.
+    /// For a rule that is extended to more arguments of an associative symbol. Fails unless the extension's variables
+    /// have taken at least one of the term's arguments, and have left two or more for the rule itself.
     Aside {
         from: Register,
         names: Vec<Name>,
     },
-    /// Chooses how many empty applications the sequence variables get, the fewest first. `AtLevel` checks that.
+    /// Iterative deepening, for the `complete` variant: chooses the *level*, the number of empty applications such as
+    /// `f()` that the sequence variables get, from zero up.
     Deepen {
         variables: usize,
         slack: usize,
     },
+    /// Fails unless the number of empty applications added equals the level that `Deepen` has chosen.
     AtLevel,
     Ordering(Ordering),
     Walking(Walking),
@@ -70,23 +80,26 @@ pub(super) enum Modulo {
 
 /// The operations for arguments that the subject does not have.
 pub(super) enum Missing {
-    /// Chooses a node of the symbol that a term is equal to: the term itself, one with no arguments if the term is the identity
-    /// element, and one with the term for its only argument.
+    /// Chooses a way to view a term as an application of `symbol`: as it stands, with no arguments if the term is the
+    /// identity element, or with the term as the only argument.
     Spread { from: Register, symbol: Symbol, choice: Spreading, to: Register },
-    /// Gives the identity element of the symbol whose arguments a list or a bag has. It fails if there is none, or if the
-    /// element would not vanish at the start of the list.
+    /// Gives the identity element of the symbol that a list or a bag belongs to. Fails if the symbol has none, or if a
+    /// one-sided identity does not apply at the start of the list.
     Element { list: Register, is_bag: bool, to: Register },
-    /// Gives a term with the element put beside it, on the side where it stays. It fails unless the list's symbol is associative
-    /// with an identity on one side, and the element vanishes next to what was taken from the list since it was `before`.
+    /// Gives `f(e, t)` for a right identity `e`, or `f(t, e)` for a left one, where `t` is in `from` and `f` is the
+    /// list's associative symbol. Fails unless the identity is one-sided and `e` would vanish at this place of the
+    /// list. The register `before` holds the list as it was before `t` was taken.
     Pad { from: Register, before: Register, list: Register, to: Register },
 }
 
+/// Which views of a term [`Missing::Spread`] tries.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Spreading {
     /// The symbol is associative with an identity on both sides, so there is no choice.
     OneWay,
-    /// A term with the symbol is not made the only argument.
+    /// Only a term with another symbol may be the only argument.
     OthersWhole,
+    /// Any term may be the only argument, even one with the same symbol.
     AllWhole,
 }
 
@@ -99,38 +112,41 @@ pub(super) enum Ordering {
     Accepts { bag: Register, automaton: AutomatonId },
     /// Sets the flag if the variable has no value yet.
     Loosen { name: Name, flag: Register },
-    /// Takes a loose variable's value away and keeps it, so that an ordered occurrence can give it one.
+    /// Moves a loose variable's value to `kept` and unbinds the variable, so that an ordered occurrence can bind it.
     Release { name: Name, flag: Register, kept: Register },
-    /// Fails if a value was kept, and the new one is not an order of it.
+    /// Fails if `Release` has kept a value, and the variable's new value is not a permutation of it.
     Compare { name: Name, kept: Register },
-    /// Chooses an order of a loose variable's value that all the automata accept, the least first.
+    /// Chooses a permutation of a loose variable's value that all the automata accept, the least first.
     Arrange { name: Name, flag: Register, automata: Vec<AutomatonId> },
 }
 
-/// The operations of a regular expression's walk over the arguments of a symbol with a theory.
+/// The operations for a *walk*, the backtracking match of a regular expression, over the arguments of a symbol with a
+/// theory. `Set`, `Clear`, `IsSet` and `IsClear` use a register as a flag.
 pub(super) enum Walking {
     Set(Register),
     Clear(Register),
     IsSet(Register),
     IsClear(Register),
     AreEqual([Register; 2]),
-    /// Opens the bag of a layer's arguments without the hole, which comes after those in `before`.
+    /// Makes a bag of the arguments of the term in `from`, without the context's hole. The hole's index is the length
+    /// of the list in `before`.
     OpenAround {
         from: Register,
         before: Register,
         bag: Register,
     },
+    /// Makes a list of the arguments that are left in a bag.
     AsList {
         bag: Register,
         list: Register,
     },
-    /// Chooses an end of a list, the longest first, and moves it to another.
+    /// Chooses a suffix of `list`, the longest first, and moves it to the register `to`.
     Suffix {
         list: Register,
         to: Register,
     },
-    /// Makes a term that tells the lengths of some lists, the state of some flags and the terms of a bag, as far as those
-    /// registers are set.
+    /// Encodes the walk's position as one term: the length of each list, the state of each flag, and the bag's
+    /// contents. Any of the registers may be unset.
     Snapshot {
         lists: Vec<Register>,
         bag: Option<Register>,
@@ -138,7 +154,8 @@ pub(super) enum Walking {
     },
 }
 
-/// The registers of a pattern that deepens: its notes, the level, and how many have been added on this path.
+/// The registers for [`Modulo::Deepen`]: the offset of its state on the stack of words, the level, and the number of
+/// empty applications added so far on this path.
 #[derive(Clone, Copy)]
 pub(super) struct Levels(pub(super) [Register; 3]);
 
@@ -147,62 +164,73 @@ pub(super) struct Choose {
     pub(super) bag: Register,
     pub(super) element: TermId,
     pub(super) lookup: Lookup,
-    /// The lookup's keys. The last is in `like`, if it compares the arguments of a term that was chosen before.
+    /// The lookup's keys, apart from the one in `like`.
     pub(super) keys: Vec<Operand>,
+    /// If the lookup has `ignored` classes, the register with its last key: an argument that was chosen earlier.
     pub(super) like: Option<Register>,
-    /// Equal patterns choose from left to right. This has what the one before chose.
+    /// The register with the argument that an earlier, equivalent pattern has chosen. This pattern chooses no smaller
+    /// one, so that the two do not also match the other way round.
     pub(super) after: Option<Register>,
     pub(super) to: Register,
 }
 
+/// What receives the arguments that a [`Portion`] takes.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Target {
     Individual(Name),
     Sequence(Name),
-    /// One term of a sequence variable's value.
+    /// A register, which gets the arguments as one term, such as one term of a sequence variable's value.
     Element(Register),
 }
 
-/// Gives a variable its part of a bag or the start of a list, or takes its value out of that.
+/// Binds a variable to a sub-multiset of a bag or a prefix of a list, under a symbol with a theory. If the variable
+/// already has a value, the operation removes that value from the bag or the list.
 pub(super) struct Portion {
     pub(super) list: Register,
     pub(super) is_bag: bool,
     pub(super) target: Target,
-    /// How often it occurs in the bag.
+    /// How often the variable occurs in the bag.
     pub(super) count: usize,
-    /// How many arguments it can take.
+    /// The fewest arguments that the variable can take.
     pub(super) fewest: usize,
+    /// Whether the variable can take more than one argument.
     pub(super) takes_many: bool,
     pub(super) class: Option<TermClass>,
+    /// The automaton of the variable's constraint. Its labels say which terms the variable can take.
     pub(super) alphabet: Option<AutomatonId>,
-    /// If this register holds 1, a single argument is wrapped in the symbol.
+    /// If this register holds 1, the variable takes a single argument `a` as `f(a)`.
     pub(super) wraps: Option<Register>,
-    /// The other bags that it must be part of.
+    /// The other bags in which the variable occurs, and which must therefore contain its value too.
     pub(super) peers: Vec<Register>,
-    /// Whether the pattern looks at its value again.
+    /// Whether the pattern compares or tests the variable's value again, so that it must be built and interned.
     pub(super) is_shared: bool,
+    /// Whether to try a large part of the bag first. See [`crate::rules::Usage::bulk`].
     pub(super) is_bulk: bool,
     pub(super) later: Later,
 }
 
 impl Portion {
-    /// Whether the variable, if it has no value, takes all that is left.
+    /// Whether the variable, if it is unbound, must take all the remaining arguments.
     #[inline]
     pub(super) fn takes_the_rest(&self) -> bool {
         self.takes_many && self.count == 1 && self.later.fewest == 0 && !self.later.is_open
     }
 }
 
-/// What the rest of the arguments need.
+/// What the patterns after a [`Portion`] need from the arguments that it leaves.
 #[derive(Clone)]
 pub(super) struct Later {
+    /// The fewest arguments that they take together.
     pub(super) fewest: usize,
+    /// Whether they can take more than `fewest`.
     pub(super) is_open: bool,
-    /// In a bag: how often each variable occurs, and which arguments it can take. It is empty if one can take any.
+    /// In a bag: for each later variable, how often it occurs, and the automaton whose labels say which arguments it
+    /// can take. Empty if any leftover will do.
     pub(super) takers: Vec<(usize, Option<AutomatonId>)>,
-    /// In a list: what the next argument must pass, and whether the same variable comes next.
+    /// In a list: the filter that the next argument must pass.
     pub(super) next: Filter,
+    /// In a list: whether the next pattern is the same variable again.
     pub(super) repeats: bool,
-    /// If this variable comes again as an argument of the next element, as in `X, inv(X)`: which argument.
+    /// If the variable is also an argument of the next pattern, as in `X, inv(X)`, the index of that argument.
     pub(super) place_in_next: Option<usize>,
 }

@@ -1,17 +1,18 @@
-//! What a term must have for a pattern to match it, told by names, so that a store can apply the pretests unaided.
+//! Necessary conditions for a term to match a pattern. They use names and not a heap's symbols, so a store can filter
+//! its terms by them without the engine.
 
 use crate::rules::{Head, Shape, may_collapse, without_constraints};
 use crate::term::{Heap, Identity, Node, Nodes, TermGraph, TermId};
 
-/// What every term that a pattern matches has, both as it was written and once it is canonical.
+/// Lower bounds that hold of every term that a pattern matches, whether or not the term is in canonical form.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Needs {
-    /// The fewest nodes in its tree.
+    /// The fewest nodes that the term has, counted as a tree.
     pub size: u32,
-    /// The fewest nodes on its longest path.
+    /// The fewest nodes on the term's longest path from the root.
     pub depth: u32,
-    /// Names, each as a constant, and leaves that occur in it.
+    /// The names and the leaves that must occur in the term. Each name is given as a constant.
     pub atoms: TermGraph,
 }
 
@@ -20,7 +21,8 @@ impl Needs {
         let (mut needs, mut pending) = (Needs::default(), vec![(without_constraints(heap, pattern).0, 1)]);
         while let Some((term, depth)) = pending.pop() {
             let shape = Shape::of(heap, term);
-            // A stored term may have a symbol without arguments where the canonical one has its identity element.
+            // Where the canonical term has an identity element, a stored term may have an empty application. So a
+            // subpattern that may be an identity element requires nothing.
             let is_like = |identity: Identity| heap.header(identity.element).symbol() == heap.header(term).symbol();
             match shape {
                 _ if heap
@@ -33,7 +35,8 @@ impl Needs {
                 Shape::Leaf => _ = heap.export_node(term, &[], &mut needs.atoms),
                 Shape::Individual(_) => {}
                 Shape::Context(_, inner) => pending.push((inner, depth)),
-                // Under a theory, an application in a pattern need not stand for one in the term, but its leaves do.
+                // Under a theory, an application in a pattern need not correspond to a node of the term, so only its
+                // arguments count.
                 Shape::Application { head, args, .. } if !head.is_positional(heap) || may_collapse(heap, term) => {
                     let is_fixed = |arg: &&TermId| match Shape::of(heap, **arg) {
                         Shape::Application { head, .. } => matches!(head, Head::Symbol(_)),

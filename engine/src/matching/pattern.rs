@@ -1,7 +1,9 @@
 //! A compiled pattern: the program that the matcher runs.
 //!
-//! An operation goes on to the next or fails, and failing goes back to the latest choice that has another alternative.
-//! A *list* is a register that holds what is left of an argument list or a path; taking from it shortens it.
+//! Each operation either succeeds, and control goes on to the next, or fails, and the matcher backtracks to the latest
+//! choice point. A *list* is a register that holds the unmatched part of an argument list or of a path. Taking items
+//! from a list shortens it. A *path* is the value of a context: for each level from the root to the hole, a *step* with
+//! the term at that level and the index of the argument that leads on.
 
 use super::guard::Operand;
 use super::modulo::{Levels, Modulo};
@@ -21,7 +23,7 @@ pub(super) struct Name(pub(super) u32);
 #[derive(Clone, Copy)]
 pub(super) struct AutomatonId(pub(super) usize);
 
-/// A test of a term that takes one look.
+/// A constant-time test of a term's handle or root symbol.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Filter {
     Any,
@@ -40,32 +42,36 @@ impl Filter {
     }
 }
 
-/// A test of an item that binds nothing. Named variables count as anonymous, so it may admit too much.
+/// A test of one item, as on an automaton's transition. It binds nothing and treats named variables as anonymous, so it
+/// may admit items that do not match.
 #[derive(Clone, Copy)]
 pub(super) struct Label {
     pub(super) filter: Filter,
     pub(super) rest: ExtraTest,
 }
 
-/// What a [`Label`] asks beyond its filter.
+/// What a [`Label`] tests in addition to its filter.
 #[derive(Clone, Copy)]
 pub(super) enum ExtraTest {
     Nothing,
     /// The term passes the program of this index in [`Pattern::tests`].
     Test(usize),
-    /// Its least sort is this one or below it.
+    /// The term's least sort is this sort or a subsort of it.
     Sort(Sort),
-    /// The arguments before a step's hole are in the first language, and those after it, read backwards, in the second.
+    /// For a step of a path: the first automaton accepts the arguments before the hole, and the second accepts those
+    /// after it, read backwards.
     Sides(AutomatonId, AutomatonId),
 }
 
+/// One operation of the matcher. `from` is the register that it reads, and `to` the register that it writes.
 #[repr(u8)]
 pub(super) enum Op {
-    /// Interns a term that may be young, or only its arguments.
+    /// Interns the term in a register if `is_whole`, and otherwise only its arguments.
     Intern {
         register: Register,
         is_whole: bool,
     },
+    /// Fails unless the register holds this ground term.
     Is {
         from: Register,
         term: TermId,
@@ -74,11 +80,12 @@ pub(super) enum Op {
         term: TermId,
         to: Register,
     },
-    /// Binds an individual variable, or compares the term with its value. `BindHead` does so for a function variable.
+    /// Binds an individual variable to the term, or compares the two if the variable has a value.
     Bind {
         from: Register,
         name: Name,
     },
+    /// Binds a function variable to the term's head, or compares the two if the variable has a value.
     BindHead {
         from: Register,
         name: Name,
@@ -89,7 +96,8 @@ pub(super) enum Op {
         header: Header,
         to: Register,
     },
-    /// Tests the term's head and its number of arguments, and makes those a list.
+    /// Tests the term's head, and that it has at least `fewest` arguments (exactly that many if `is_exact`). Puts the
+    /// arguments in `list`.
     Enter {
         from: Register,
         head: Filter,
@@ -97,21 +105,21 @@ pub(super) enum Op {
         is_exact: bool,
         list: Register,
     },
-    /// Takes so many terms off the start and the end of a list, into consecutive registers.
+    /// Moves `first` terms from the start of a list and `last` from its end into consecutive registers.
     Take {
         list: Register,
         first: u32,
         last: u32,
         to: Register,
     },
-    /// Takes a step off a path: its term, and the lists before and after its hole.
+    /// Takes the first step off a path. `to` gets the step's term, the arguments before its hole, and those after.
     TakeStep {
         list: Register,
         head: Filter,
         to: [Register; 3],
     },
     IsEmpty(Register),
-    /// Fails unless a list has a term that is known by now.
+    /// Fails unless the list contains `item`, a ground term or a bound variable.
     Contains {
         list: Register,
         item: Operand,
@@ -125,153 +133,171 @@ pub(super) enum Op {
     Split(Box<Split>),
     /// Chooses a subterm, in pre-order.
     Descend(Box<Descend>),
-    /// Tells the `Descend` with this counter that its subterm has matched.
+    /// Counts a successful match for the `Descend` that owns this counter.
     Found(Register),
+    /// Fails unless the automaton accepts the whole list.
     Accepts {
         list: Register,
         automaton: AutomatonId,
     },
 
-    /// Finds the arguments that each element of an unordered pattern could take, and fails unless all can have one.
+    /// For the pattern at this index of [`Pattern::unordered`], finds the arguments that each element could take. Fails
+    /// unless each element can have a different one.
     Gather(usize),
-    /// Chooses the argument for one of them.
+    /// Chooses the argument for one element of an unordered pattern.
     Pick {
         unordered: usize,
         element: usize,
         to: Register,
     },
-    /// Leaves in the unordered pattern's list only what was not picked.
+    /// Removes the picked arguments from an unordered pattern's list.
     Leftover(usize),
     /// Chooses a subsequence of a list, the shortest first, and takes it out.
     Subsequence(Box<Subsequence>),
 
-    /// Makes a variable's value a list for a constraint. It jumps if there is none, or if it has been here on this path.
+    /// Loads a variable's value into `list`, so that a constraint can be matched against it. Jumps to `otherwise` if
+    /// the variable is unbound, or if `is_checked` says that this path has checked the constraint already.
     Recall {
         name: Name,
         list: Register,
         is_checked: Register,
         otherwise: usize,
     },
+    /// Copies a register. Without `from`, it clears `to`.
     Copy {
         from: Option<Register>,
         to: Register,
     },
-    /// Makes one list of two.
+    /// Concatenates two lists.
     Join {
         from: [Register; 2],
         to: Register,
     },
-    /// Fails unless the list is shorter than its copy.
+    /// Fails unless the list has changed since `copy` was made of it. This stops a repetition that takes nothing.
     Progress {
         list: Register,
         copy: Register,
     },
-    /// Chooses to go on, and then to jump.
+    /// A choice point: goes on to the next operation, and jumps to this address on backtracking.
     Fork(usize),
     Jump(usize),
-    /// Notes how many choices are open. `Commit` drops those made since.
+    /// Saves the number of choice points in a register.
     Mark(Register),
+    /// A cut: drops the choice points made since the `Mark` with this register.
     Commit(Register),
-    /// Starts an empty set for `Fresh`.
+    /// Opens a *scope*, an empty set of visited states for `Fresh`.
     Scope(Register),
     Fresh(Box<Fresh>),
     Modulo(Box<Modulo>),
+    /// Fails if the comparison that follows the pattern is sure to fail.
     Guard(Box<Guard<Operand>>),
     Fail,
     Succeed,
 }
 
+/// Chooses a prefix of a list, and binds it to the sequence or context variable `name` if there is one.
 pub(super) struct Split {
     pub(super) list: Register,
     pub(super) name: Option<Name>,
     pub(super) automaton: Option<AutomatonId>,
-    /// What the item after the prefix must pass, and the variable whose value it must be.
+    /// A filter for the item after the prefix, and the variable that this item must equal if that variable is bound.
     pub(super) next: (Filter, Option<Name>),
-    /// What the items after the prefix must pass.
+    /// A comparison that the items after the prefix must pass.
     pub(super) guard: Option<Guard<Operand>>,
     pub(super) lengths: Lengths,
 }
 
-/// What the rest of a list needs: the coefficients of the paper's Diophantine equation.
+/// The length that the patterns after a prefix need: the coefficients of Kutsia and Marin's Diophantine equation.
 pub(super) struct Lengths {
+    /// How many of the patterns take exactly one term.
     pub(super) terms: usize,
-    /// How often each sequence variable occurs in it.
+    /// How often each repeated or constrained sequence variable occurs among the patterns.
     pub(super) named: Vec<(Name, usize)>,
-    /// Whether something in it can take any length.
+    /// Whether one of the patterns can take any number of terms.
     pub(super) is_open: bool,
 }
 
+/// Chooses a subterm of `from` and puts it in `to`. The context variable `name` is bound to the path that leads there.
 pub(super) struct Descend {
     pub(super) from: Register,
     pub(super) to: Register,
     pub(super) name: Option<Name>,
     pub(super) automaton: Option<AutomatonId>,
-    /// What the subterm must pass, and the least that it has.
+    /// The filter that the chosen subterm must pass.
     pub(super) filter: Filter,
+    /// A lower bound on the chosen subterm's summary. The search skips any subtree that falls short of it.
     pub(super) least: Summary,
-    /// If a subterm in which nothing was `Found` need not be searched again, the register for that operation.
+    /// The register for [`Op::Found`]. It is set if a subtree without a match can be skipped when it occurs again.
     pub(super) counter: Option<Register>,
 }
 
-/// Fails if the matcher has been here before in this scope with the same values.
+/// Fails if the matcher has reached this operation before, within the same scope, with the same values for `names`.
 pub(super) struct Fresh {
     pub(super) scope: Register,
     pub(super) names: Vec<Name>,
-    /// The flags and the snapshots that count too.
+    /// Flags and snapshots that are also part of the compared state.
     pub(super) registers: Vec<Register>,
-    /// A list whose length counts too or a snapshot, and the copies of it that `Progress` will look at.
+    /// The position of a regular expression's match, as a list (compared by length) or a snapshot, and the copies of
+    /// that position which [`Op::Progress`] will test.
     pub(super) list: Option<(Register, Vec<Register>)>,
-    /// Whether it only saves work, so that a search that is still short can do without it.
+    /// Whether the test only saves work, so that a short search may skip it.
     pub(super) is_optional: bool,
 }
 
+/// The arguments of a pattern in braces, `f{…}`, which match the subject's in any order.
 pub(super) struct Unordered {
     pub(super) list: Register,
-    /// Where `Gather` leaves its findings.
+    /// The offset, on the stack of words, of the candidates that [`Op::Gather`] has found.
     pub(super) table: Register,
     pub(super) elements: Vec<Element>,
-    /// Whether a named variable takes some of the rest, so that it matters which of two equal arguments is picked.
+    /// Whether a named sequence variable takes leftover arguments. It then matters which of two equal arguments is
+    /// picked, since that decides the order of the leftovers.
     pub(super) keeps_order: bool,
 }
 
 pub(super) struct Subsequence {
     pub(super) list: Register,
     pub(super) name: Name,
-    /// The automaton whose labels say which items it can take. Without one it can take any.
+    /// The automaton whose labels say which items the variable can take. `None` allows any item.
     pub(super) alphabet: Option<AutomatonId>,
-    /// The alphabets of the variables after it. This one must take every item that none of them can.
+    /// The alphabets of the later sequence variables. This variable must take every item that none of them can.
     pub(super) later: Vec<Option<AutomatonId>>,
 }
 
+/// An argument of an unordered pattern that matches exactly one term.
 pub(super) struct Element {
     pub(super) label: Label,
-    /// The index of its argument, once picked.
+    /// The index of the subject's argument that the element has picked.
     pub(super) pick: Register,
-    /// Equal elements pick from left to right. These are the last one before it, and how many come after it.
+    /// The nearest earlier element with an equivalent pattern. Such *twins* pick from left to right, to avoid repeats.
     pub(super) twin: Option<usize>,
+    /// How many twins come after this element.
     pub(super) later_twins: usize,
 }
 
+/// A compiled pattern.
 #[derive(Default)]
 pub(crate) struct Pattern {
-    /// It starts at the first, with the subject in register zero.
+    /// Execution starts at the first operation, with the subject in register zero.
     pub(super) ops: Vec<Op>,
     pub(super) registers: u32,
-    /// Without loops, only a list is written twice on one path, and only that needs undoing.
+    /// Whether any register may be written twice on one path, so that all writes must be trailed. Without loops only
+    /// lists are rewritten.
     pub(super) has_loops: bool,
     pub(super) automata: Vec<Automaton<Label>>,
-    /// Where each test starts, and the register for its term.
+    /// The subprograms for [`ExtraTest::Test`]: the address of each, and the register for the term that it tests.
     pub(super) tests: Vec<(usize, Register)>,
     pub(super) unordered: Vec<Unordered>,
-    /// For the pretests, which only a pattern that makes choices has: its least instance, and its arguments' heads.
+    /// What the pretests need: a lower bound on the subject's summary, and the heads of its arguments. Only a pattern
+    /// that searches has them.
     pub(super) pretest: Option<(Summary, Vec<Filter>)>,
     /// Each application with variables in it, and the register for the term that it is matched against.
     pub(super) parts: Vec<(TermId, Register)>,
-    /// Its named variables, if it can come to the same values for them twice.
+    /// If the program can produce the same matcher twice, the named variables by which duplicates are recognised.
     pub(super) repeats: Option<Vec<Name>>,
-    /// Whether it is for a sequence, as the arguments of [`Symbol::SEQUENCE`].
+    /// Whether the subject is a sequence, given as the arguments of [`Symbol::SEQUENCE`].
     pub(crate) is_sequence: bool,
-    /// Whether it matches modulo a theory, and so builds terms.
+    /// Whether the program matches modulo a theory, and so may allocate terms.
     pub(super) is_modulo: bool,
     pub(super) levels: Option<Levels>,
 }

@@ -1,9 +1,11 @@
-//! The four cheap tests that reject a subject before the matcher runs (section 3 of the paper).
+//! The four cheap tests that reject a subject before the matcher runs (Kutsia and Marin, "Matching with Regular
+//! Constraints", section 3).
 
 use super::pattern::Filter;
 use crate::term::{BODY, Heap, Nodes, Symbol, TermId};
 
-/// A node with more arguments counts as having everything. Summing them up would cost more than a search of them does.
+/// A node with more arguments than this gets a summary that passes every pretest, since computing the real one would
+/// cost more than searching the arguments.
 const WIDEST: usize = 128;
 
 /// The pretests, in the order in which they are made.
@@ -15,7 +17,7 @@ pub(super) enum Pretest {
     Heads,
 }
 
-/// What a term has, or the least that any instance of a pattern has. The counts stop at their maximum.
+/// The symbols, size and depth of a term, or lower bounds on those of a pattern's instances. The counts saturate.
 #[derive(Clone, Copy, Default)]
 #[repr(Rust, packed(4))]
 pub(super) struct Summary {
@@ -47,7 +49,7 @@ impl Summary {
         })
     }
 
-    /// The pretest by which no instance fits in the subject. `None` promises nothing.
+    /// The pretest which shows that `subject` falls short of the lower bound `self`. `None` promises nothing.
     #[inline]
     pub(super) fn rejects(self, subject: Summary) -> Option<Pretest> {
         match () {
@@ -59,7 +61,7 @@ impl Summary {
     }
 }
 
-/// Whether the heads that a pattern's arguments must have occur among the subject's, in order. A rope is not looked into.
+/// Whether `heads` match a subsequence of the subject's arguments. A rope always passes.
 pub(super) fn has_heads(heap: &Heap, heads: &[Filter], subject: TermId) -> bool {
     if heap.is_rope(subject) {
         return true;
@@ -68,12 +70,13 @@ pub(super) fn has_heads(heap: &Heap, heads: &[Filter], subject: TermId) -> bool 
     heads.iter().all(|head| args.any(|&arg| head.admits(heap, arg)))
 }
 
-/// The summaries of the interned nodes. A node lies above its arguments, so they are made by one sweep upwards, and
-/// only as far as a subject needs.
+/// A cache of the interned nodes' summaries. A node has a higher address than its arguments, so one upward sweep of the
+/// heap computes them. The sweep goes only as far as the subjects need.
 #[derive(Default)]
 pub(super) struct Summaries {
-    /// No two nodes start within [`BODY`] words.
+    /// Indexed by a node's address divided by [`BODY`], since no node is shorter than that many words.
     table: Vec<Summary>,
+    /// The address that the sweep has reached.
     end: usize,
     /// Whether any node so far is a logic variable.
     has_logic: bool,

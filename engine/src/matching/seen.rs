@@ -1,8 +1,8 @@
-//! A set of tuples of values.
+//! A set of tuples of values, in which the matcher records the states that it has visited.
 //!
-//! What the matcher does from some point on depends only on a few values. If it comes to that point with the same ones
-//! again, it can only repeat itself. Such sets give each matcher once, and keep anonymous variables, ambiguous
-//! expressions and shared subterms from multiplying the work.
+//! The rest of a search depends on only a few values, so reaching the same operation with the same values can only
+//! repeat earlier work. Failing there gives each matcher once, and keeps anonymous variables, ambiguous expressions and
+//! shared subterms from multiplying the work.
 
 use std::hash::{BuildHasher, Hasher};
 
@@ -19,10 +19,11 @@ pub(super) struct Seen {
     /// Where each tuple starts in `values`, and its hash.
     table: HashTable<(u32, u32)>,
     hasher: foldhash::fast::RandomState,
-    /// The tuples, each after its length, and the items of those runs that were pooled.
+    /// The tuples, each preceded by its length.
     values: Vec<Value>,
+    /// Copies of the items of those runs that are not slices of a node.
     pool: Vec<Item>,
-    /// Whether terms have moved since the table was filled.
+    /// Whether a collection may have moved terms, so that the table must be rehashed.
     is_stale: bool,
 }
 
@@ -51,7 +52,8 @@ impl Seen {
         self.is_stale = true;
     }
 
-    /// Visits the nodes that its sequences are slices of. No hash depends on those.
+    /// Visits the nodes that the stored sequences and heads refer to. No hash depends on those nodes' handles, so they
+    /// may be changed without rehashing.
     pub(super) fn each_node(&mut self, mut visit: impl FnMut(&mut TermId)) {
         for value in &mut self.values {
             if let Value::Run(Run { node: term, .. }) | Value::Head(term) = value {
@@ -115,7 +117,8 @@ impl Seen {
         !self.values.is_empty() && self.look_up(tuple, heap, pool).is_none()
     }
 
-    /// Returns whether the tuple is new. Tuples of different lengths must differ in their first value.
+    /// Returns whether the tuple is new. Lengths are not compared, so tuples of different lengths must differ in their
+    /// first value.
     pub(super) fn insert(&mut self, tuple: &[Value], heap: &Heap, pool: &[Item]) -> bool {
         let Some(hash) = self.look_up(tuple, heap, pool) else { return false };
         self.table.insert_unique(spread(hash), (self.values.len() as u32, hash), |entry| spread(entry.1));

@@ -1,5 +1,5 @@
-//! What a variable or a register holds. A sequence is a slice of its parent and a context is a path, so binding one
-//! copies nothing.
+//! The values of the matcher's variables and registers. A sequence is a slice of its parent's arguments, and a context
+//! is the path from its root to its hole, so binding either copies no term.
 
 use smallvec::SmallVec;
 
@@ -9,7 +9,7 @@ use crate::term::{Heap, LEAF, Nodes, TermId};
 #[derive(Clone, Copy)]
 pub(crate) struct Item {
     pub(crate) term: TermId,
-    /// The argument that the path goes on through.
+    /// For a step, the index of the hole. For a whole term, [`Item::NO_INDEX`].
     pub(crate) index: u32,
 }
 
@@ -20,7 +20,7 @@ impl Item {
         Item { term, index: Item::NO_INDEX }
     }
 
-    /// Steps are the same if their terms are, apart from the hole.
+    /// Whether two items are equal. Two steps are compared without the arguments in their holes.
     #[inline]
     pub(super) fn is_same(self, other: Item, heap: &Heap) -> bool {
         if self.index != Item::NO_INDEX && other.index != Item::NO_INDEX && is_commutative(heap, self.term) {
@@ -45,7 +45,8 @@ pub(super) fn is_commutative(heap: &Heap, term: TermId) -> bool {
     heap.theories().of(heap.header(term).symbol()).permutes()
 }
 
-/// A sequence or a path: some arguments of a node, or, if the node is `NONE`, some items of a pool.
+/// A sequence or a path. It is a range of the arguments of `node`, or, if `node` is `NONE`, a range of the *pool*: the
+/// matcher's stack of items.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Run {
     pub(super) node: TermId,
@@ -59,7 +60,7 @@ impl Run {
         Run { node, start: 0, end: heap.arity(node) as u32 }
     }
 
-    /// The end of the pool, from `start` on.
+    /// The run of the pool's items from `start` to the end.
     pub(super) fn pooled(pool: &[Item], start: usize) -> Run {
         Run { node: TermId::NONE, start: start as u32, end: pool.len() as u32 }
     }
@@ -83,7 +84,7 @@ impl Run {
         }
     }
 
-    /// Copies its items to the end of its own pool.
+    /// Appends the run's items to `pool`, which must be the pool that the run refers to, if any.
     pub(super) fn add_to_pool(self, heap: &Heap, pool: &mut Vec<Item>) {
         match self.place() {
             Some((node, indices)) => {
@@ -93,25 +94,25 @@ impl Run {
         }
     }
 
-    /// The node whose arguments it is all of, if there is one.
+    /// The node, if the run is all of that node's arguments.
     #[inline]
     pub(crate) fn whole(self, heap: &Heap) -> Option<TermId> {
         Some(self.node).filter(|&node| node != TermId::NONE && self == Run::arguments(heap, node))
     }
 
-    /// Its node and the indices of its arguments there, if it is a slice.
+    /// The node and the range of its arguments, unless the run is in the pool.
     #[inline]
     pub(crate) fn place(self) -> Option<(TermId, std::ops::Range<usize>)> {
         (self.node != TermId::NONE).then_some((self.node, self.start as usize..self.end as usize))
     }
 
-    /// The terms, if it is a slice.
+    /// The run's terms, unless it is in the pool.
     #[inline]
     pub(super) fn slice(self, heap: &Heap) -> Option<&[TermId]> {
         (self.node != TermId::NONE).then(|| &heap.args(self.node)[self.start as usize..self.end as usize])
     }
 
-    /// Each run comes with its own pool.
+    /// Whether two runs have equal items. `a` refers to `pool`, and `b` to `other_pool`.
     #[inline]
     pub(super) fn is_same(heap: &Heap, a: Run, pool: &[Item], b: Run, other_pool: &[Item]) -> bool {
         let is_same_at = |index| a.item(index, heap, pool).is_same(b.item(index, heap, other_pool), heap);
@@ -119,7 +120,7 @@ impl Run {
     }
 }
 
-/// Reads the items of a [`Run`] one after another. In a rope it goes down the tree once for each leaf.
+/// Reads the items of a [`Run`] in order. It caches a rope's current leaf, so it descends the tree once for each leaf.
 pub(super) struct Reader {
     run: Run,
     /// The leaf that was read last, and the index of its first argument.
@@ -154,13 +155,15 @@ pub(crate) enum Value {
     /// The head of this term.
     Head(TermId),
     Run(Run),
-    /// What is left of a bag, not built yet, and whether as a sequence or else as one term.
+    /// The remaining arguments of a bag, not yet built into a node. The run is the bag's encoding in the pool. The flag
+    /// is true if the value is a sequence, and false if it is one term.
     Rest(Run, bool),
     /// The matcher's own bookkeeping.
     Number(u64),
 }
 
-/// A value as it is stored. It is written and read as the same two words, which a processor can forward.
+/// A [`Value`] packed into two words. It is always written and read as whole words, so the processor's store-to-load
+/// forwarding applies.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Cell(u64, u64);
 
@@ -194,7 +197,7 @@ impl Cell {
         }
     }
 
-    /// Visits the term that keeps it alive, or `NONE`.
+    /// Visits the handle in the cell, which is `NONE` if the value refers to no term.
     #[inline]
     pub(super) fn with_term<T>(&mut self, visit: impl FnOnce(&mut TermId) -> T) -> T {
         let mut term = TermId(self.0 as u32);
@@ -205,13 +208,13 @@ impl Cell {
 }
 
 impl Value {
-    /// So many arguments of a term, after those that are `skipped`.
+    /// The sequence of `len` arguments of `node`, from the index `skipped` on.
     #[inline]
     pub(crate) fn arguments(node: TermId, skipped: usize, len: usize) -> Value {
         Value::Run(Run { node, start: skipped as u32, end: (skipped + len) as u32 })
     }
 
-    /// The term that keeps it alive, and that a collection may move.
+    /// The handle in the value, for the collector to trace and update.
     pub(super) fn term_mut(&mut self) -> Option<&mut TermId> {
         match self {
             Value::Term(term) | Value::Head(term) | Value::Run(Run { node: term, .. }) => Some(term),
@@ -220,7 +223,7 @@ impl Value {
     }
 }
 
-/// A leaf is its own head.
+/// Whether a function variable would get the same value from both terms. A leaf is its own head.
 #[inline]
 pub(crate) fn have_same_head(heap: &Heap, a: TermId, b: TermId) -> bool {
     a == b || (heap.header(a).symbol() == heap.header(b).symbol() && !heap.header(a).is_leaf())

@@ -1,7 +1,8 @@
-//! The arguments of a commutative symbol.
+//! Compiles the arguments of a commutative symbol.
 //!
-//! Ground and bound arguments are taken out first, and then each other pattern chooses one. The variables share out the
-//! rest only when the whole pattern has got that far, since by then other occurrences may have bound them.
+//! Ground arguments and bound variables are taken out of the bag first. Then each *element*, an argument that is not a
+//! variable, chooses one term. The unbound variables divide up the rest only after the other parts of the pattern have
+//! been matched, since other occurrences may have bound them by then.
 
 use super::Compiler;
 use super::theory::Arguments;
@@ -13,14 +14,14 @@ use crate::matching::pattern::{Name, Op, Register};
 use crate::rules::{Shape, TermClass, each_variable, fixed_arguments, may_collapse, root_symbol};
 use crate::term::{Symbol, TermId, Variable, VariableKind, Variant};
 
-/// Up to this many patterns are put in a good order, and checked by bipartite matching. It takes quadratic time.
+/// Up to this many elements are put in a good order and checked by bipartite matching. Both take quadratic time.
 const MOST_ORDERED: usize = 64;
 
-/// A bag that waits to be shared out among its variables.
+/// A bag whose elements have been matched, and whose variables have yet to be given their parts.
 pub(super) struct PendingBag {
     arguments: Arguments,
     variables: Vec<TermId>,
-    /// The registers of the arguments that its other patterns have chosen.
+    /// The registers of the arguments that the elements have chosen.
     chosen: Vec<Register>,
 }
 
@@ -40,12 +41,15 @@ impl<'a> Compiler<'a> {
         }
     }
 
+    /// Emits the match of a bag's ground arguments and elements, and leaves its variables pending for
+    /// [`Compiler::share_bags`].
     pub(super) fn bag(&mut self, items: &[TermId], arguments: Arguments) {
         let (Arguments { list: bag, arrangement, .. }, is_sequence) =
             (arguments, |item| matches!(self.shape(item), Shape::Sequence(_)));
         let has_gap = items.iter().any(|&item| is_sequence(item) && self.name_of(item).is_none());
         let has_rest = !has_gap && items.iter().any(|&item| is_sequence(item));
-        // An anonymous argument matters only by its count, unless it decides what a sequence variable gets.
+        // An anonymous individual variable only needs to be counted, unless its choice decides what a named sequence
+        // variable gets.
         let is_variable = |item: &TermId| match self.shape(*item) {
             Shape::Individual(variable) => self.name(variable).is_some() || arrangement.flattens || !has_rest,
             shape => matches!(shape, Shape::Sequence(_) | Shape::Optional { .. }),
@@ -106,7 +110,8 @@ impl<'a> Compiler<'a> {
         self.bags.push(PendingBag { arguments, variables, chosen: chosen.into_iter().map(|(_, to)| to).collect() });
     }
 
-    /// The pattern to choose for next: one that its variables pin down, or else one that pins down others.
+    /// The index of the element to match next. It prefers one whose variables are all bound, then one with known
+    /// leading arguments, then one that binds variables for other elements.
     fn most_constrained(&mut self, elements: &[TermId]) -> usize {
         let names: Vec<_> = elements.iter().take(MOST_ORDERED).map(|&element| self.unknown_names(&[element])).collect();
         let score = |&at: &usize| {
@@ -128,8 +133,9 @@ impl<'a> Compiler<'a> {
         fixed_arguments(self.nodes, element)
     }
 
-    /// For two patterns of one commutative symbol that share a variable, such as `*(M, s_Factors)` and `*(N, s_Factors)`:
-    /// classes outside which the terms that they match have the same arguments.
+    /// For two patterns with one commutative symbol and a shared variable, such as `*(M, s_Factors)` and `*(N,
+    /// s_Factors)`: the classes of their unshared arguments. The terms that they match agree on all arguments outside
+    /// those classes. `None` if an unshared argument has no class.
     fn unshared_classes(&self, patterns: [TermId; 2]) -> Option<Vec<TermClass>> {
         let [Shape::Application { head, args, .. }, Shape::Application { head: other_head, args: others, .. }] =
             patterns.map(|pattern| self.shape(pattern))
@@ -163,7 +169,7 @@ impl<'a> Compiler<'a> {
         self.fixed_arguments(element).iter().map_while(|&arg| self.known_term(arg)).collect()
     }
 
-    /// The pattern's one instance, if that is known by now.
+    /// The pattern as an operand, if it is ground or is an individual variable that is bound here.
     pub(super) fn known_term(&self, term: TermId) -> Option<Operand> {
         match self.shape(term) {
             Shape::Individual(variable) => {
@@ -173,7 +179,8 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// Shares out the bags that wait. One whose variables occur nowhere else cannot fail another, so it comes last.
+    /// Emits the code that divides each pending bag among its variables. A bag whose variables occur nowhere else
+    /// cannot prune the others, so it comes late.
     pub(super) fn share_bags(&mut self) {
         while !self.bags.is_empty() {
             let score = |&at: &usize| {
@@ -199,8 +206,9 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// Whether a bag's one variable is also all that one of its arguments leaves open, as `A` is in `A + N * A` if `N` is a
-    /// number. It is then cheaper to look for that argument's value of it than to build the rest of the bag.
+    /// Whether a bag's only variable is also the only variable without a class in one of its elements, as `A` is in `A
+    /// + N * A` if `N` is a number. Binding the variable in that element is cheaper than building the rest of the outer
+    /// bag.
     fn is_bound_by_inner_bag(&self, outer: &PendingBag) -> bool {
         let has_class =
             |item: &TermId| self.nodes.variable(*item).is_some_and(|variable| self.class(variable).is_some());
@@ -211,7 +219,8 @@ impl<'a> Compiler<'a> {
         self.variant() == Variant::Plain && outer.variables.len() == 1 && self.bags.iter().any(decides)
     }
 
-    /// The named variable with the fewest ways to go. The last takes what is left.
+    /// The named variable to bind next: the one likely to have the fewest alternatives. The last variable takes what is
+    /// left.
     fn next_variable(&self, variables: &[TermId]) -> Option<TermId> {
         let score = |&(item, name): &(TermId, Name)| {
             let variable = self.variable_of(item).expect("it has a name");
@@ -229,7 +238,7 @@ impl<'a> Compiler<'a> {
         best.or_else(|| variables.iter().copied().find(|&item| self.name_of(item).is_some()))
     }
 
-    /// Gives a variable its part, and drops it from those that wait.
+    /// Emits the code that gives the variable `item` its part of the bag, and removes it from `variables`.
     fn give(&mut self, item: TermId, variables: &mut Vec<TermId>, elements: &[TermId], arguments: Arguments) {
         if let Some(variable) = self.optional_variable(item) {
             variables.remove(variables.iter().position(|&other| other == item).expect("it waits"));
@@ -250,7 +259,7 @@ impl<'a> Compiler<'a> {
         if later.takers.iter().any(|taker| matches!(taker, (1, None))) {
             later.takers.clear();
         } else if later.takers.is_empty() && elements.is_empty() && count > 1 {
-            // Nothing can take what it leaves.
+            // No later pattern can take leftovers, so add a taker whose count divides only zero.
             later.takers.push((usize::MAX, None));
         }
         let has_it = |bag: &&PendingBag| is_exact && bag.variables.contains(&item);
@@ -261,7 +270,8 @@ impl<'a> Compiler<'a> {
         });
     }
 
-    /// A variable that takes what is left needs no choice. Any other takes some arguments first, and then none.
+    /// Gives an optional variable its part. If it takes all that is left, no choice is needed. Otherwise it is tried
+    /// first with some arguments, and then with none.
     fn give_optional(&mut self, item: TermId, variable: Variable, later: Later, arguments: Arguments) {
         if later.fewest == 0 && !later.is_open && self.takes_any_number(item, arguments) {
             return self.variable(variable, arguments, |portion| portion.fewest = 0);

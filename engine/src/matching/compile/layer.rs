@@ -1,7 +1,8 @@
-//! A layer of an expression for contexts: a head, and the arguments on either side of the hole.
+//! Compiles a *layer* of a regular expression for contexts: a head, and the arguments on either side of the hole.
 //!
-//! Under an associative symbol, `f(a, f(b, hole))` is the one layer `f(a, b, hole)`. So several of the expression's layers may
-//! share one of the context's, as a *chain*. Each takes some of the arguments from the outside in, and the last takes the rest.
+//! Under an associative symbol, `f(a, f(b, hole))` equals the single layer `f(a, b, hole)`. So several consecutive
+//! layers of the expression, a *chain*, may match one layer of the subject. Each takes some of its arguments, from the
+//! outside in, and the last takes the rest.
 
 use super::Compiler;
 use super::regular::head_filter;
@@ -12,21 +13,23 @@ use crate::matching::pattern::{Name, Op, Register};
 use crate::rules::{Head, Shape};
 use crate::term::{Arrangement, TermId};
 
-/// The registers for the context's layer that a chain is sharing out.
+/// The registers for the subject's layer that a chain is matching.
 #[derive(Clone, Copy)]
 pub(super) struct Chain {
-    /// While the chain goes on, the path below that layer.
+    /// While the chain is unfinished, the path below the subject's layer. Otherwise it is clear.
     pub(super) pending: Register,
-    /// Its term, and what is left before and after the hole.
+    /// The layer's term, and its unmatched arguments before and after the hole.
     pub(super) layer: [Register; 3],
-    /// What is left of both under a commutative symbol, and whether an anonymous variable can take that.
+    /// Under a commutative symbol, the unmatched arguments on both sides of the hole.
     pub(super) bag: Register,
+    /// A flag that is set if an anonymous variable can take whatever is left in `bag`.
     pub(super) slack: Register,
 }
 
 /// A layer of the expression.
 #[derive(Clone, Copy)]
 struct Layer<'a> {
+    /// The patterns before and after the hole.
     sides: [&'a [TermId]; 2],
     is_unordered: bool,
 }
@@ -42,6 +45,7 @@ impl<'a> Compiler<'a> {
         self.has_theory(head) && self.nodes.theories().may_group(head.symbol())
     }
 
+    /// Whether a layer with this head may be spliced into the layer around it, and so continue a chain.
     pub(super) fn may_continue_layer(&self, head: Head) -> bool {
         self.may_start_chain(head)
             && !matches!(head, Head::Variable(variable) if !self.survey.dissolving.contains(&Name(variable.number)))
@@ -63,7 +67,7 @@ impl<'a> Compiler<'a> {
         can_continue && starts > 1
     }
 
-    /// Takes a layer off the path, and then what the expression has in its hole.
+    /// Emits the match of one layer of the expression against the path, and then of the expression in its hole.
     pub(super) fn layer(&mut self, term: TermId, walk: &mut ListMatch) {
         let Shape::Application { head, args, is_unordered } = self.shape(term) else { unreachable!("it is a layer") };
         let (before, inner, after) = self.around_hole(args);
@@ -119,7 +123,8 @@ impl<'a> Compiler<'a> {
         });
     }
 
-    /// Goes on in the pending layer, or else takes the next off the path.
+    /// Emits code that continues in the subject's current layer if a chain is unfinished, and otherwise takes the next
+    /// layer off the path.
     fn enter_chain(&mut self, head: Head, path: Register, chain: Chain) {
         let [from, before, _] = chain.layer;
         self.either(Some(Modulo::Walking(Walking::IsSet(chain.pending))), |this, is_pending| {
@@ -137,7 +142,8 @@ impl<'a> Compiler<'a> {
         self.head(head, from);
     }
 
-    /// Takes the outermost of the arguments that are left beside the hole, and then ends the chain or leaves it pending.
+    /// Emits the match of one layer of a chain against the outermost unmatched arguments, and then a choice between
+    /// ending the chain and continuing it.
     fn share_of_layer(&mut self, head: Head, arrangement: Arrangement, layer: Layer<'a>, path: Register, chain: Chain) {
         let (Chain { pending, layer: [parent, before, after], bag, slack }, outer) = (chain, self.register());
         let arguments = |list| Arguments { parent, head, list, arrangement, wraps: None };

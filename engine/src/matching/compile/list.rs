@@ -1,4 +1,4 @@
-//! Ordered arguments with sequence variables among them.
+//! Compiles ordered arguments with sequence variables among them. A *gap* is an anonymous sequence variable.
 
 use super::{Compiler, Problem};
 use crate::matching::guard::Operand;
@@ -6,7 +6,7 @@ use crate::matching::pattern::{Filter, Lengths, Name, Op, Register, Split};
 use crate::rules::{Guard, Shape};
 use crate::term::TermId;
 
-/// How many of the following items are looked at for the lengths that they need.
+/// How many of the items after a sequence variable are examined to work out the length that they need.
 const LOOK_AHEAD: usize = 64;
 
 impl<'a> Compiler<'a> {
@@ -14,12 +14,12 @@ impl<'a> Compiler<'a> {
         matches!(self.shape(item), Shape::Sequence(_))
     }
 
-    /// Whether it is an anonymous sequence variable.
+    /// Whether the item is an anonymous sequence variable.
     fn is_gap(&self, item: TermId) -> bool {
         matches!(self.shape(item), Shape::Sequence(variable) if self.name(variable).is_none())
     }
 
-    /// Returns the register of each term that is taken.
+    /// Emits code that takes `first` terms off the start of a list and `last` off its end. Returns their registers.
     pub(super) fn take(&mut self, list: Register, first: usize, last: usize) -> Vec<Register> {
         let registers: Vec<_> = (0..first + last).map(|_| self.register()).collect();
         if let Some(&to) = registers.first() {
@@ -52,6 +52,7 @@ impl<'a> Compiler<'a> {
             .for_each(|(&item, &from)| self.match_fixed_part(item, from, problems));
     }
 
+    /// The length that the patterns `rest` need.
     pub(super) fn lengths(&self, rest: &[TermId]) -> Lengths {
         let mut lengths = Lengths { terms: 0, named: Vec::new(), is_open: rest.len() > LOOK_AHEAD };
         for &item in rest.iter().take(LOOK_AHEAD) {
@@ -70,7 +71,8 @@ impl<'a> Compiler<'a> {
         lengths
     }
 
-    /// The pattern's guard, which reads a variable from the list if it is among the single terms that come next.
+    /// The comparison that follows the pattern. An operand among the leading single terms of `following` is not bound
+    /// yet, so it becomes an offset into the list.
     pub(super) fn guard(&self, following: &[TermId]) -> Option<Guard<Operand>> {
         let guard = self.usage.guard.filter(|_| !self.is_testing)?;
         let ahead = || following.iter().take(LOOK_AHEAD).take_while(|&&item| self.shape(item).is_single());
@@ -101,15 +103,17 @@ impl<'a> Compiler<'a> {
         name.into_iter().for_each(|name| self.check_guided(name));
     }
 
-    /// The term that is known by now, if the items only ask for it to be somewhere.
+    /// If the items are a known term between two gaps, and so only test membership, that term.
     pub(super) fn member(&self, items: &[TermId]) -> Option<Operand> {
         let &[before, item, after] = items else { return None };
         self.known_term(item).filter(|_| self.is_gap(before) && self.is_gap(after))
     }
 
-    /// `names` are the variables that the items may bind.
+    /// Emits the match of `items` against a list, from left to right. `names` are the variables that the items may
+    /// bind.
     ///
-    /// A gap takes up any slack. So of the ways to reach one with the same values, only the first is worth going on from.
+    /// A gap can absorb any extra terms. So if the search reaches a gap several times with the same bindings, only the
+    /// first time can lead to new matchers, and the others are pruned.
     pub(super) fn list(&mut self, items: &[TermId], list: Register, names: &[Name]) {
         let (opening, scope, mark) = (self.placeholder(), self.register(), self.register());
         // The placeholder before the last gap, and whether a variable may have been bound since.

@@ -1,7 +1,10 @@
-//! Compiles a pattern.
+//! Compiles a pattern to a program for the matcher.
 //!
-//! All that needs no choice comes first, wherever it stands, since it can only prune. What does need one is a
-//! [`Problem`], and problems are solved from left to right, which gives the order of the matchers.
+//! Operations that need no choice are emitted first, wherever they stand in the pattern, since they can only prune the
+//! search. Each part that needs a choice becomes a [`Problem`]. The problems are solved from left to right, which fixes
+//! the order of the matchers.
+//!
+//! A *test* is a subprogram that matches one term with all variables treated as anonymous, for use as a [`Label`].
 
 mod bag;
 mod layer;
@@ -26,15 +29,18 @@ use crate::rules::{TermClass, Usage};
 use crate::term::{Nodes, Symbol, TermId, Variable};
 use survey::Survey;
 
-/// Constraints that refer to one another are expanded in place, and could make a program of any size.
+/// The limit on a program's size. Constraints that refer to one another are expanded in place, so it could be
+/// exponential.
 const MOST_OPS: usize = 1 << 23;
 
+/// Memoised properties of a subpattern.
 #[derive(Clone, Copy, Default)]
 struct Facts {
     is_ground: bool,
-    /// Whether a test that binds nothing could admit too much.
+    /// Whether a test, which binds nothing, is not enough to match the subpattern, as when it has a named variable.
     needs_full_match: bool,
     has_hole: bool,
+    /// A lower bound on the summary of any instance.
     least: Summary,
 }
 
@@ -45,18 +51,21 @@ enum Place {
     Last,
 }
 
+/// A part of the pattern that needs choices, with the register that holds its subject.
 enum Problem<'a> {
     /// Arguments that start and end with a sequence variable.
     List(&'a [TermId], Register),
     /// Arguments with regular operators among them.
     Regular(&'a [TermId], Register),
+    /// Arguments in braces.
     Unordered(&'a [TermId], Register),
     /// An application whose symbol has a theory, or may have one.
     Theory(TermId, Register),
-    /// An application that may collapse, and match the term in several ways.
+    /// An application that may collapse (see [`may_collapse`]), where the subject can be viewed in several ways.
     Collapse(TermId, Register),
+    /// A context variable, and the pattern in its hole.
     Context(Variable, TermId, Register),
-    /// The constraints on a variable that has its value.
+    /// The constraints on a variable that has just been bound.
     Constraints(Name),
 }
 
@@ -70,25 +79,28 @@ struct Compiler<'a> {
     checks: HashMap<(Name, usize), Register>,
     /// The variables that are sure to have a value here, and to have their constraints checked.
     known: HashSet<Name>,
-    /// The patterns of the tests, which are compiled last, with every variable taken for anonymous.
+    /// The pattern of each test. The tests are compiled after the main program.
     tested: Vec<TermId>,
     test_of: HashMap<TermId, usize>,
+    /// Whether a test is being compiled.
     is_testing: bool,
-    /// How many of the choices so far may leave no trace in the named variables.
+    /// How many of the choices so far may have alternatives that give the named variables the same values.
     ambiguities: usize,
     survey: Survey,
     /// The registers whose terms may be young.
     young: HashSet<u32>,
-    /// The flag of each sequence variable that may be loose by now. See [`super::modulo::Ordering`].
+    /// The flag register of each sequence variable whose order may still be undecided. See [`super::modulo::Ordering`].
     loose: HashMap<Name, Register>,
+    /// The bags whose variables have yet to be given their parts.
     bags: Vec<bag::PendingBag>,
-    /// How many sequence variables get their values a term at a time, and whether those can be endless.
+    /// How many sequence variables get their values a term at a time.
     regrouped: usize,
+    /// Whether those variables can have infinitely many values, so that the program needs [`Modulo::Deepen`].
     deepens: bool,
 }
 
 impl Pattern {
-    /// It recurses as deep as the pattern is nested.
+    /// Compiles `whole`, a pattern with its constraints. It recurses as deep as the pattern is nested.
     pub(crate) fn compile(nodes: &dyn Nodes, whole: TermId, usage: &Usage) -> Result<Pattern> {
         let (term, constraints) = without_constraints(nodes, whole);
         let (pattern, facts, known, tested, test_of, young, loose, bags) = Default::default();
@@ -124,7 +136,8 @@ impl Pattern {
         compiler.young.insert(subject.0);
         compiler.allocate_flags_for_repetitions();
         compiler.completely(|this| this.match_term(term, subject));
-        // A variable may have its value from before the match, or be loose.
+        // Check the remaining constraints: those on variables that were bound before the match, or whose order is
+        // undecided.
         for name in compiler.referrers_first(&constrained) {
             compiler.give_every_order(name);
             if compiler.known.insert(name) {
@@ -179,6 +192,7 @@ impl Pattern {
         }
     }
 
+    /// Removes each jump to the next operation, and adjusts the addresses.
     fn drop_placeholders(&mut self) {
         let is_kept: Vec<_> =
             (1..).zip(&self.ops).map(|(next, op)| !matches!(*op, Op::Jump(target) if target == next)).collect();
@@ -206,6 +220,7 @@ fn tree_size(nodes: &dyn Nodes, term: TermId) -> usize {
 }
 
 impl<'a> Compiler<'a> {
+    /// The class of terms to which the rule's conditions restrict a variable.
     fn class(&self, variable: Variable) -> Option<TermClass> {
         let classes = self.usage.classes.iter().filter(|_| !self.is_testing);
         classes.copied().find(|&(number, _)| number == variable.number).map(|(_, class)| class)
@@ -230,11 +245,12 @@ impl<'a> Compiler<'a> {
         self.here() - 1
     }
 
-    /// An operation that does nothing, unless it is replaced once what follows it is known.
+    /// Emits a no-op, which can be patched once the code after it is known. Returns its address.
     fn placeholder(&mut self) -> usize {
         self.emit(Op::Jump(self.here() + 1))
     }
 
+    /// `None` for an anonymous variable, and for every variable within a test.
     fn name(&self, variable: Variable) -> Option<Name> {
         (!variable.is_anonymous && !self.is_testing).then_some(Name(variable.number))
     }
@@ -270,7 +286,8 @@ impl<'a> Compiler<'a> {
                     false => Summary::of(symbol, least),
                 };
             }
-            // A test cannot tell whether the pattern matches what stands in for a missing argument.
+            // A test cannot tell whether the pattern matches the default or the identity element that replaces a
+            // missing argument.
             Shape::Optional { .. } | Shape::Absent | Shape::Group(_) => facts.needs_full_match = true,
             Shape::Hole => facts.has_hole = true,
             Shape::Sorted(_)
@@ -287,7 +304,7 @@ impl<'a> Compiler<'a> {
         !self.is_testing && self.facts(term).needs_full_match
     }
 
-    /// The variables in the terms, or in the constraints on those, that may have no value yet.
+    /// The named variables that may still be unbound, in `terms` and, transitively, in those variables' constraints.
     fn unknown_names(&mut self, terms: &[TermId]) -> Vec<Name> {
         let (mut pending, mut names) = (terms.to_vec(), std::collections::BTreeSet::new());
         while let Some(term) = pending.pop() {
@@ -312,6 +329,7 @@ impl<'a> Compiler<'a> {
         }
     }
 
+    /// The heads that a subject's arguments must include, in order, for the pretest.
     fn heads(&mut self, term: TermId) -> Vec<Filter> {
         let Shape::Application { head, args, is_unordered: false } = self.shape(term) else { return Vec::new() };
         let args = if head.is_positional(self.nodes) && !may_collapse(self.nodes, term) { args } else { &[] };
@@ -323,7 +341,7 @@ impl<'a> Compiler<'a> {
         args.iter().filter_map(head).collect()
     }
 
-    /// The test for a pattern that stands for one term.
+    /// The label that approximates a pattern for one term. It queues a test if a filter is not enough.
     fn label(&mut self, term: TermId) -> Label {
         let filter = self.filter(term);
         let rest = match self.shape(term) {
@@ -341,14 +359,14 @@ impl<'a> Compiler<'a> {
         Label { filter, rest }
     }
 
-    /// Matches the term in a register completely.
+    /// Emits a match of the pattern `term` against the register `from`, choices included. Bags may be left pending.
     fn match_term(&mut self, term: TermId, from: Register) {
         let mut problems = Vec::new();
         self.match_fixed_part(term, from, &mut problems);
         self.solve_all(problems);
     }
 
-    /// Matches what needs no choice, and adds the rest to `problems`.
+    /// Emits the part of a match that needs no choice, and adds the other parts to `problems`.
     fn match_fixed_part(&mut self, term: TermId, from: Register, problems: &mut Vec<Problem<'a>>) {
         if self.young.contains(&from.0) {
             self.intern(term, from);
@@ -365,7 +383,8 @@ impl<'a> Compiler<'a> {
                 }
             }
             Shape::Context(variable, inner) => problems.push(Problem::Context(variable, inner, from)),
-            // An extension takes some arguments of its own symbol.
+            // The root of an extended rule never collapses, since the extension must take some of its symbol's
+            // arguments.
             _ if !may_collapse(self.nodes, term) || (from.0 == 0 && !self.usage.extension.is_empty()) => {
                 self.application(term, from, problems)
             }
@@ -374,7 +393,8 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// As [`Compiler::term`], for an application whose head and arguments are the subject's own.
+    /// Emits the part of an application's match that needs no choice, and adds the other parts to `problems`. The
+    /// application must not collapse: its head matches the subject's own head.
     fn application(&mut self, term: TermId, from: Register, problems: &mut Vec<Problem<'a>>) {
         let is_young = self.young.contains(&from.0);
         match self.shape(term) {
@@ -424,7 +444,8 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// Interns as much of a young term as the pattern compares. The arguments of a symbol with a theory always are.
+    /// Emits code to intern as much of a young term as the pattern compares by handle. The arguments of a symbol with a
+    /// theory are interned already.
     fn intern(&mut self, term: TermId, register: Register) {
         let is_whole = match self.shape(term) {
             _ if self.facts(term).is_ground => true,
@@ -447,6 +468,7 @@ impl<'a> Compiler<'a> {
         matches!(head, Head::Symbol(symbol) if self.nodes.theories().of(symbol).permutes())
     }
 
+    /// If the head is a named function variable, emits its match against the head of the term in `from`.
     fn head(&mut self, head: Head, from: Register) {
         if let Head::Variable(variable) = head
             && let Some(name) = self.name(variable)
@@ -456,7 +478,8 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// Notes that a variable has its value now, and returns the constraints that it is yet to meet.
+    /// Records that a variable is bound from here on. Returns the problem of checking its constraints, if that is still
+    /// to do.
     fn bound(&mut self, name: Name) -> Option<Problem<'a>> {
         (self.known.insert(name) && self.constraints.contains_key(&name)).then_some(Problem::Constraints(name))
     }
@@ -468,8 +491,8 @@ impl<'a> Compiler<'a> {
         });
     }
 
-    /// A problem that binds nothing needs one solution only. One that may repeat itself is kept from repeating those
-    /// that follow it.
+    /// Emits the code for one problem. If the problem binds no variable, the code commits to its first solution. If it
+    /// may give the same bindings twice, duplicates are filtered out before the later problems run.
     fn solve(&mut self, problem: Problem<'a>, place: Place) {
         if self.here() > MOST_OPS {
             return;
@@ -523,12 +546,13 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// The test that these variables have not had the same values before.
+    /// An operation that fails if the variables `names` have had the same values before in this scope.
     fn fresh_values(&self, scope: Register, names: &[Name]) -> Fresh {
         let registers = names.iter().filter_map(|name| self.loose.get(name)).copied().collect();
         Fresh { scope, names: names.to_vec(), registers, list: None, is_optional: true }
     }
 
+    /// Emits the search for the hole of a context variable, and the match of `inner` there.
     fn context(&mut self, variable: Variable, inner: TermId, from: Register) {
         let (name, to) = (self.name(variable), self.register());
         let (automaton, is_decided) = name.map_or((None, true), |name| self.guide(name));
@@ -539,7 +563,8 @@ impl<'a> Compiler<'a> {
         self.ambiguities += usize::from(name.is_none());
         name.into_iter().for_each(|name| self.check_guided(name));
         self.match_term(inner, to);
-        // Without a name, a subterm that comes again can only give the same matchers again.
+        // For an anonymous context no match is counted, so every repeated subtree is skipped: it could only give the
+        // same matchers again.
         if let Some(counter) = counter.filter(|_| name.is_some()) {
             self.emit(Op::Found(counter));
         }

@@ -1,4 +1,5 @@
-//! Arguments that the subject need not have, and applications that may collapse. An argument is taken as present first.
+//! Compiles optional arguments, which the subject may lack, and applications that may collapse (see
+//! [`crate::rules::may_collapse`]). An optional argument is tried as present first.
 
 use super::theory::Arguments;
 use super::walk::{ListMatch, Source};
@@ -15,7 +16,7 @@ impl<'a> Compiler<'a> {
         to
     }
 
-    /// Matches an application that may collapse against each list of arguments that the term can be taken for.
+    /// Matches an application that may collapse, once for each way to view the subject as an application of its symbol.
     pub(super) fn spread(&mut self, term: TermId, from: Register, problems: &mut Vec<Problem<'a>>) {
         let Shape::Application { head: Head::Symbol(symbol), .. } = self.shape(term) else {
             unreachable!("it has a symbol")
@@ -30,7 +31,7 @@ impl<'a> Compiler<'a> {
         self.application(term, node, problems);
     }
 
-    /// Matches what is in an optional argument against a term that stands in for the subject's.
+    /// Strips the optional and group markers from a pattern, and matches it against the substitute term in `from`.
     fn stand_in(&mut self, mut pattern: TermId, from: Register) {
         while self.shape(pattern).is_elastic() {
             pattern = self.nodes.args(pattern)[0];
@@ -38,7 +39,8 @@ impl<'a> Compiler<'a> {
         self.match_term(pattern, from);
     }
 
-    /// Matches an optional or absent argument for which the subject has none at the start of the list, or in the bag.
+    /// Matches an optional or absent argument against its default or the identity element, and takes nothing from the
+    /// list or the bag.
     pub(super) fn without_argument(&mut self, item: TermId, source: Source, list: Register) {
         let known = match (self.shape(item), source) {
             (Shape::Optional { default: Some(default), .. }, _) => Some(default),
@@ -58,14 +60,14 @@ impl<'a> Compiler<'a> {
         self.stand_in(item, from);
     }
 
-    /// The variable, if the item is just a named one that is optional.
+    /// The variable, if the item is an optional named variable.
     pub(super) fn optional_variable(&self, item: TermId) -> Option<Variable> {
         let Shape::Optional { inner, .. } = self.shape(item) else { return None };
         self.nodes.variable(inner).filter(|&variable| self.name(variable).is_some())
     }
 
-    /// Whether an item is a variable for which to be the identity element is just to take no arguments, where it can take any
-    /// other number.
+    /// Whether the item is an optional variable that can take any number of arguments, with zero standing for the
+    /// identity element. Such a variable needs no separate choice between present and absent.
     pub(super) fn takes_any_number(&self, item: TermId, arguments: Arguments) -> bool {
         let identity = arguments.head.symbol().and_then(|symbol| self.nodes.theories().of(symbol).identity());
         matches!(self.shape(item), Shape::Optional { default: None, .. })
@@ -74,7 +76,7 @@ impl<'a> Compiler<'a> {
             && self.optional_variable(item).is_some_and(|variable| self.takes_groups(variable, arguments))
     }
 
-    /// Takes the arguments for an optional or absent one, or for a group, in a walk.
+    /// Emits the match of an optional argument, an absent one or a group, within a [walk](super::walk).
     pub(super) fn elastic_part(&mut self, item: TermId, walk: &mut ListMatch) {
         let (source, list, inner) = (walk.source, walk.list, self.nodes.args(item)[0]);
         match (self.shape(item), source) {
@@ -133,6 +135,8 @@ impl<'a> Compiler<'a> {
         to
     }
 
+    /// Whether the symbol may be associative and ordered with a one-sided identity, so that [`Compiler::padded`]
+    /// applies.
     fn may_pad(&self, arguments: Arguments) -> bool {
         let mut identities = self.nodes.theories().identities(arguments.head.symbol());
         arguments.arrangement.flattens
@@ -149,7 +153,7 @@ impl<'a> Compiler<'a> {
         self.stand_in(pattern, padded);
     }
 
-    /// Matches arguments in braces, with each optional one there and then not.
+    /// Matches arguments in braces, first with the optional one at index `at` present, and then with it absent.
     pub(super) fn unordered_with_optional(&mut self, items: &[TermId], at: usize, list: Register) {
         self.either(None, |this, is_present| {
             let mut others = items.to_vec();

@@ -1,7 +1,8 @@
-//! The order of a sequence variable that gets its terms from a bag.
+//! Decides the order of the terms of a sequence variable that is bound from a bag.
 //!
-//! The variable is *loose* until an ordered occurrence or a constraint decides the order, and does not count as known before
-//! that. If nothing does, it keeps the standard order.
+//! The variable is *loose*, meaning that any order would do, until an ordered occurrence or a constraint fixes the
+//! order. The compiler does not count a loose variable as bound. If nothing fixes the order, the terms stay in the
+//! standard order.
 
 use foldhash::HashSet;
 
@@ -16,19 +17,22 @@ impl Compiler<'_> {
         self.modulo(Modulo::Ordering(op));
     }
 
+    /// The register that says whether the variable is loose.
     fn flag(&mut self, name: Name) -> Register {
         let new = self.register();
         *self.loose.entry(name).or_insert(new)
     }
 
-    /// In a repetition, an occurrence can come after one that is compiled later.
+    /// Allocates in advance the flags of the variables within repetitions, where an occurrence can run after one that
+    /// is compiled later.
     pub(super) fn allocate_flags_for_repetitions(&mut self) {
         let mut names: Vec<_> = self.survey.reordered.intersection(&self.survey.repeated).copied().collect();
         names.sort_unstable();
         names.into_iter().for_each(|name| _ = self.flag(name));
     }
 
-    /// Before a bag gives the variable its value. Returns whether that is loose.
+    /// Call this before a bag binds the variable. It marks the variable as loose if its order may be fixed later, and
+    /// returns whether it did.
     pub(super) fn loosen(&mut self, name: Name) -> bool {
         let is_loose = self.survey.reordered.contains(&name) && !self.known.contains(&name);
         if is_loose {
@@ -42,7 +46,8 @@ impl Compiler<'_> {
         self.loose.get(&name).copied().filter(|_| !self.known.contains(&name))
     }
 
-    /// Compiles an occurrence that gives a sequence variable terms in their order.
+    /// Compiles an ordered occurrence of a sequence variable. If the variable is loose, the occurrence rebinds it, and
+    /// the new value must be a permutation of the old.
     pub(super) fn in_order(&mut self, name: Option<Name>, occurrence: impl FnOnce(&mut Self)) {
         let Some((name, flag)) = name.and_then(|name| Some((name, self.loose_flag(name)?))) else {
             return occurrence(self);
@@ -59,15 +64,15 @@ impl Compiler<'_> {
         self.ordering(Ordering::Arrange { name, flag, automata });
     }
 
-    /// Gives a loose variable each order in turn, if the pattern's user wants that.
+    /// Enumerates the permutations of a loose variable, if [`crate::rules::Usage::every_order`] lists it.
     pub(super) fn give_every_order(&mut self, name: Name) {
         if let Some(flag) = self.loose_flag(name).filter(|_| self.usage.every_order.contains(&name.0)) {
             self.arrange(name, flag);
         }
     }
 
-    /// Compiles the check of a variable's constraints, which may bind the `others`. For each binding of those, a loose
-    /// variable takes the least order that passes.
+    /// Compiles `check`, the check of a variable's constraints, which may bind the variables `others`. For each binding
+    /// of `others`, a loose variable takes the least permutation that passes.
     pub(super) fn arranged(&mut self, name: Name, others: &[Name], check: impl FnOnce(&mut Self)) {
         let expressions = self.constraints[&name].clone();
         let has_order = expressions.iter().any(|&expression| !super::survey::ignores_order(self.nodes, expression));
@@ -79,12 +84,14 @@ impl Compiler<'_> {
         self.emit(Op::Fresh(Fresh { is_optional: false, ..self.fresh_values(scope, others) }.into()));
     }
 
-    /// The constrained variables, each before those that its constraints mention, since they may decide those variables' order.
+    /// Sorts the constrained variables so that each comes before the variables that its constraints mention. Checking
+    /// those constraints may fix the order of the mentioned variables.
     pub(super) fn referrers_first(&self, constrained: &[Name]) -> Vec<Name> {
         if self.survey.reordered.is_empty() {
             return constrained.to_vec();
         }
-        // A variable comes twice: to be entered, and to be left once those that it mentions have been.
+        // A depth-first search. Each variable is pushed twice: to enter it, and to leave it after the variables that it
+        // mentions.
         let mut pending: Vec<_> = constrained.iter().map(|&name| (name, false)).collect();
         let (mut entered, mut left) = (HashSet::default(), Vec::new());
         while let Some((name, is_leaving)) = pending.pop() {

@@ -1,9 +1,10 @@
-//! Regular constraints (section 4 of the paper).
+//! Compiles regular constraints (Kutsia and Marin, "Matching with Regular Constraints", section 4).
 //!
-//! A context is a path, a sequence of steps, so both kinds of expression are expressions over lists. Each becomes an
-//! automaton that takes its named variables for anonymous, and that guides the choice of the constrained variable's
-//! value. For an expression without such variables, and without a layer that may have a theory, that is all. Any other is then matched against the value by a
-//! [walk](super::walk).
+//! A context is a sequence of layers, so expressions for sequences and for contexts both describe lists. Each
+//! expression becomes an automaton that treats named variables as anonymous. The automaton *guides* the search: it runs
+//! while the constrained variable's value is chosen. That is enough unless the expression has named variables, or a
+//! layer that may have a theory. Such an expression is then also matched against the value by
+//! [backtracking](super::walk).
 
 use super::theory::Arguments;
 use super::{Compiler, Problem};
@@ -54,12 +55,13 @@ pub(super) fn head_filter(head: Head) -> Filter {
 }
 
 impl<'a> Compiler<'a> {
-    /// The arguments before the one with the hole, that one, and those after it.
+    /// Splits the arguments into those before the hole, the argument that contains it, and those after.
     pub(super) fn around_hole(&mut self, args: &'a [TermId]) -> (&'a [TermId], TermId, &'a [TermId]) {
         let at = args.iter().position(|&arg| self.facts(arg).has_hole).expect("a context has a hole");
         (&args[..at], args[at], &args[at + 1..])
     }
 
+    /// The kind of list that a constraint's expression describes.
     fn word_of(&mut self, expression: TermId) -> Word {
         match self.facts(expression).has_hole {
             true if self.may_chain(expression) => Word::ChainedPath,
@@ -68,6 +70,7 @@ impl<'a> Compiler<'a> {
         }
     }
 
+    /// The concatenation of `parts` as a regular expression over labels. It may accept more than the parts match.
     fn language(&mut self, parts: &[TermId], word: Word) -> Regex<Label> {
         let mut language = |term: TermId| match self.shape(term) {
             Shape::Hole => Regex::Concatenation(Vec::new()),
@@ -131,7 +134,8 @@ impl<'a> Compiler<'a> {
         self.automaton(language)
     }
 
-    /// The automaton that guides the choice of a variable's value, and whether that settles its constraints.
+    /// The automaton of an unbound variable's first constraint, and whether acceptance by it proves all the variable's
+    /// constraints.
     pub(super) fn guide(&mut self, name: Name) -> (Option<AutomatonId>, bool) {
         let expressions =
             self.constraints.get(&name).filter(|_| !self.known.contains(&name)).cloned().unwrap_or_default();
@@ -140,13 +144,16 @@ impl<'a> Compiler<'a> {
         (Some(self.automaton_of(&[first], word)), expressions.len() == 1 && !self.needs_full_match(first))
     }
 
-    /// Checks what the guide has left open, for a variable that has just been given its value.
+    /// For a variable that has just been bound under its guiding automaton, checks the constraints that this has not
+    /// proved.
     pub(super) fn check_guided(&mut self, name: Name) {
         if let Some(Problem::Constraints(name)) = self.bound(name) {
             self.constraints(name, Guide::FirstConstraint);
         }
     }
 
+    /// Emits the checks of a variable's constraints. Each runs at most once on a path, and only if the variable is
+    /// bound.
     pub(super) fn constraints(&mut self, name: Name, guide: Guide) {
         for (index, expression) in self.constraints[&name].clone().into_iter().enumerate() {
             let is_accepted = guide == Guide::FirstConstraint && index == 0;

@@ -1,4 +1,5 @@
-//! What must be known of all the occurrences of a variable before any of them is compiled.
+//! A pass over a pattern before it is compiled, which collects the facts that depend on all the occurrences of a
+//! variable.
 
 use foldhash::{HashMap, HashSet};
 
@@ -10,8 +11,8 @@ use crate::term::{Nodes, TermId, Variable, VariableKind, Variant};
 pub(super) struct Survey {
     /// The variables whose values are compared or tested.
     pub(super) shared: HashSet<Name>,
-    /// The function variables that dissolve in a parent of the same associative symbol: those that get their value outside
-    /// the pattern, or under another head too.
+    /// The function variables whose applications are spliced into a parent with the same associative symbol. They are
+    /// those that are bound outside the pattern, or that occur under more than one head.
     pub(super) dissolving: HashSet<Name>,
     /// The sequence variables that occur in a bag, and whose order another occurrence or a constraint may decide.
     pub(super) reordered: HashSet<Name>,
@@ -21,12 +22,12 @@ pub(super) struct Survey {
 
 #[derive(Clone, Copy)]
 struct Occurrence {
-    /// The head that it is an argument of, with only regular operators between.
+    /// The head of the enclosing application, looking through regular operators.
     parent: Option<Head>,
     is_repeated: bool,
 }
 
-/// Whether each order of a word of the expression is one too, with the same values for its variables.
+/// Whether the expression's language is closed under permutation, with the same values for its variables.
 pub(super) fn ignores_order(nodes: &dyn Nodes, expression: TermId) -> bool {
     match Shape::of(nodes, expression) {
         Shape::Sequence(variable) => variable.is_anonymous,
@@ -40,8 +41,8 @@ pub(super) fn ignores_order(nodes: &dyn Nodes, expression: TermId) -> bool {
     }
 }
 
-/// The patterns that a repetition of this body takes each of its terms by, if it takes them one at a time. An anonymous
-/// sequence variable among them takes any term.
+/// If a repetition of `body` matches its terms one at a time, the patterns that each term may match: `a` and `b` for
+/// `(a | b)*`. An anonymous sequence variable in the result matches any term.
 pub(super) fn alternatives(nodes: &dyn Nodes, body: TermId) -> Option<Vec<TermId>> {
     match Shape::of(nodes, body) {
         Shape::Sequence(variable) => variable.is_anonymous.then(|| vec![body]),

@@ -1,5 +1,8 @@
-//! The arguments of a symbol with a theory, or of a function variable that may stand for one: what the four variants
-//! share, and the ordered arguments of an associative symbol.
+//! Compiles the arguments of a symbol with a theory, or of a function variable that may stand for such a symbol.
+//!
+//! This file has the code that is common to all theories and to all four [`Variant`]s of matching, and the case of an
+//! associative symbol that is not commutative. An argument *dissolves* if its own arguments are spliced into its
+//! parent, as `f(b, c)` does in `f(a, f(b, c))`.
 
 use std::collections::{BTreeSet, VecDeque};
 
@@ -13,15 +16,18 @@ use crate::term::{Arrangement, TermId, Variable, VariableKind, Variant};
 /// The arguments of one term, while they are being matched.
 #[derive(Clone, Copy)]
 pub(super) struct Arguments {
+    /// The register with the term itself.
     pub(super) parent: Register,
     pub(super) head: Head,
+    /// The register with the unmatched arguments, as a list or a bag.
     pub(super) list: Register,
     pub(super) arrangement: Arrangement,
-    /// Under `mathematica`, the register that says whether all single arguments are wrapped or none is.
+    /// In the `mathematica` variant, the register that says whether individual variables take a single argument `a` as
+    /// `f(a)`. One choice holds for all the term's variables.
     pub(super) wraps: Option<Register>,
 }
 
-/// Compiles the arguments of a head that has this arrangement.
+/// A callback that compiles a term's arguments, assuming the given head and arrangement.
 pub(super) type Case<'c, 'a> = dyn FnMut(&mut Compiler<'a>, Head, Arrangement) + 'c;
 
 impl<'a> Compiler<'a> {
@@ -34,13 +40,14 @@ impl<'a> Compiler<'a> {
         self.emit(Op::Modulo(Box::new(op)));
     }
 
-    /// Whether its arguments are matched modulo a theory.
+    /// Whether the head's arguments may have to be matched modulo a theory.
     pub(super) fn has_theory(&self, head: Head) -> bool {
         let is_rigid = self.usage.is_rigid && matches!(head, Head::Variable(_));
         !is_rigid && !head.is_positional(self.nodes)
     }
 
-    /// Compiles something that must be matched completely before the matcher goes on.
+    /// Runs `compile`, and then divides up the bags that it has left pending, so that its part of the pattern is
+    /// completely matched before any later code runs.
     pub(super) fn completely(&mut self, compile: impl FnOnce(&mut Self)) {
         let outer = std::mem::take(&mut self.bags);
         compile(self);
@@ -48,7 +55,8 @@ impl<'a> Compiler<'a> {
         self.bags = outer;
     }
 
-    /// Compiles two ways on. With a test, the first is taken if it passes, and else the second; without, both are.
+    /// Compiles two branches: `branch` is called with true for the first and with false for the second. With a `test`
+    /// they are an if-then-else. Without one, the second is tried on backtracking.
     pub(super) fn either(&mut self, test: Option<Modulo>, mut branch: impl FnMut(&mut Self, bool)) {
         let (known, mark) = (self.known.clone(), self.register());
         self.emit(Op::Mark(mark));
@@ -86,7 +94,7 @@ impl<'a> Compiler<'a> {
         });
     }
 
-    /// Matches a whole list or bag, as its arrangement asks.
+    /// Matches `items` against all of a list or a bag, modulo the theory of its symbol.
     pub(super) fn all_arguments(&mut self, items: &'a [TermId], arguments: Arguments) {
         if arguments.arrangement != Arrangement::default() {
             return self.dissolving(Vec::new(), items.to_vec(), arguments);
@@ -96,8 +104,8 @@ impl<'a> Compiler<'a> {
         self.solve_all(problems);
     }
 
-    /// Compiles the arguments of a head once for each theory that it may have. A function variable has that of its value,
-    /// and one case more for each associative symbol that an argument could be spliced into.
+    /// Compiles a head's arguments once for each theory that the head may have. A function variable gets a case for
+    /// each declared arrangement, and one for each associative symbol in `args`, whose applications could dissolve.
     pub(super) fn by_theory(&mut self, head: Head, args: &[TermId], from: Register, compile: &mut Case<'_, 'a>) {
         let theories = self.nodes.theories();
         if let Head::Symbol(symbol) = head {
@@ -120,6 +128,7 @@ impl<'a> Compiler<'a> {
         self.cases(head, &cases, from, compile);
     }
 
+    /// Emits a chain of tests on the head in `from`, with a branch for each case, and a last branch for a free symbol.
     fn cases(&mut self, head: Head, cases: &[(Head, Arrangement)], from: Register, compile: &mut Case<'_, 'a>) {
         let Some((&(own, arrangement), others)) = cases.split_first().filter(|_| self.here() <= super::MOST_OPS) else {
             return compile(self, head, Arrangement::default());
@@ -132,8 +141,9 @@ impl<'a> Compiler<'a> {
         });
     }
 
-    /// The head and the arguments of an item that is spliced into an associative parent. If the head is a function variable,
-    /// it is so only where that is the parent's symbol (the paper's rule FVE-AH).
+    /// The head and the arguments of `item`, if it may dissolve in `parent`. An item with a function variable for its
+    /// head dissolves only when that variable is the parent's symbol (rule FVE-AH in Dundua, Kutsia and Marin,
+    /// "Variadic Equational Matching").
     pub(super) fn dissolved(
         &self,
         item: TermId,
@@ -152,7 +162,7 @@ impl<'a> Compiler<'a> {
         (dissolves && !stays && arrangement.flattens && (arrangement.permutes || !is_unordered)).then_some((head, args))
     }
 
-    /// Splices in those of the `rest` that dissolve, and matches all the items.
+    /// Flattens the patterns in `rest` that dissolve, appends the result to `items`, and matches all the items.
     pub(super) fn dissolving(&mut self, mut items: Vec<TermId>, rest: Vec<TermId>, mut arguments: Arguments) {
         let mut rest = VecDeque::from(rest);
         while let Some(item) = rest.pop_front() {
@@ -191,8 +201,9 @@ impl<'a> Compiler<'a> {
         if arguments.arrangement.permutes { self.bag(&items, arguments) } else { self.associative(&items, arguments) }
     }
 
-    /// A bag can do without a walk if all that is optional in it is variables. A list can if one such takes what the other
-    /// items leave.
+    /// Whether the items must be matched as a regular expression, by a [walk](super::walk). Regular operators always
+    /// need one. Optional items do not in a bag if they are all named variables, nor in a list if the only item of
+    /// variable length is one optional variable.
     fn needs_walk(&self, items: &[TermId], arguments: Arguments) -> bool {
         let is_only_open = || items.iter().filter(|&&item| self.extent(item, arguments) != (1, false)).count() == 1;
         items.iter().any(|&item| match self.shape(item) {
@@ -203,7 +214,8 @@ impl<'a> Compiler<'a> {
         })
     }
 
-    /// Chooses not to wrap single arguments, and then to.
+    /// Emits a choice of whether a single argument `a` is taken as `f(a)`: first no, then yes. Returns the choice's
+    /// register.
     fn wrapping(&mut self) -> Register {
         let to = self.register();
         self.ambiguities += 1;
@@ -230,6 +242,7 @@ impl<'a> Compiler<'a> {
         }
     }
 
+    /// How many arguments the items need together.
     pub(super) fn later(&self, items: impl IntoIterator<Item = TermId>, arguments: Arguments) -> Later {
         let mut later = Later {
             fewest: 0,
@@ -245,6 +258,8 @@ impl<'a> Compiler<'a> {
         later
     }
 
+    /// Matches the arguments of an associative symbol that is not commutative: the fixed ends first, and then the
+    /// middle from left to right.
     fn associative(&mut self, items: &[TermId], arguments: Arguments) {
         let list = arguments.list;
         let is_variable = |item: &TermId| self.nodes.variable(*item).or(self.optional_variable(*item)).is_some();
@@ -257,7 +272,8 @@ impl<'a> Compiler<'a> {
             .iter()
             .zip(&registers[start..])
             .for_each(|(&item, &from)| self.match_fixed_part(item, from, &mut after));
-        // What the last arguments bind has its constraints checked last.
+        // The constraints on variables that the trailing arguments bind are checked last, so those do not count as
+        // known yet.
         self.known = known;
         self.solve_all(before);
         let mut takes_the_rest = false;
@@ -300,7 +316,7 @@ impl<'a> Compiler<'a> {
         self.solve_all(after);
     }
 
-    /// The place of an individual variable among the fixed arguments of a free symbol.
+    /// The index of an individual variable among the fixed leading arguments of `next`, if `next` has a free symbol.
     fn place_within(&self, variable: TermId, next: TermId) -> Option<usize> {
         let (Shape::Individual(_), Shape::Application { head: Head::Symbol(symbol), args, is_unordered: false }) =
             (self.shape(variable), self.shape(next))
@@ -311,11 +327,13 @@ impl<'a> Compiler<'a> {
         fixed.take_while(|_| self.nodes.theories().of(symbol).is_free()).position(|&arg| arg == variable)
     }
 
+    /// Whether a sequence variable takes every order and grouping of its arguments.
     pub(super) fn regroups(&self, name: Name) -> bool {
         self.variant().regroups() && !self.usage.extension.contains(&name.0)
     }
 
-    /// Gives a named variable its arguments. `place` says what it has to leave for the others.
+    /// Emits the [`Portion`] that gives a named variable its arguments. `place` adjusts it, mainly to say what must be
+    /// left for later patterns.
     pub(super) fn variable(&mut self, variable: Variable, arguments: Arguments, place: impl Fn(&mut Portion)) {
         let (Arguments { parent, list, arrangement, wraps, .. }, name) = (arguments, Name(variable.number));
         let emit = |this: &mut Self, target: Target| {
@@ -354,7 +372,7 @@ impl<'a> Compiler<'a> {
         } else if self.known.contains(&name) || !self.regroups(name) {
             self.in_order(Some(name).filter(|_| !arrangement.permutes), |this| emit(this, Target::Sequence(name)));
         } else {
-            // Its value is made a term at a time, which gives every order and every grouping once.
+            // The value is built a term at a time, which gives every order and every grouping once.
             self.either(Some(Modulo::IsBound(name)), |this, is_bound| {
                 if is_bound {
                     return emit(this, Target::Sequence(name));

@@ -1,4 +1,5 @@
-//! Arguments in any order: `f{…}`.
+//! Compiles arguments in braces, `f{…}`, which match the subject's arguments in any order. An *element* is an argument
+//! that matches exactly one term.
 
 use super::{Compiler, Problem};
 use crate::matching::pattern::{Element, Name, Op, Register, Subsequence, Unordered};
@@ -27,7 +28,8 @@ impl Compiler<'_> {
         }
     }
 
-    /// The elements that share variables with one another, in order of their first.
+    /// Groups the elements into components that are connected by shared unbound variables. Returns each component's
+    /// variables and elements, in the order of the components' first elements.
     fn components(&mut self, terms: &[TermId]) -> Vec<(Vec<Name>, Vec<TermId>)> {
         let mut components: Vec<(Vec<Name>, Vec<TermId>)> = Vec::new();
         for &term in terms {
@@ -46,7 +48,7 @@ impl Compiler<'_> {
         components
     }
 
-    /// Fails unless some elements can be matched on their own, and binds nothing.
+    /// Emits a double negation: it fails unless `terms` can be matched by themselves, and it binds nothing.
     fn look_ahead(&mut self, terms: &[TermId], list: Register) {
         let ([outer, inner], known) = ([(); 2].map(|()| self.register()), self.known.clone());
         let [passed, failed] = [outer, inner].map(|mark| {
@@ -62,8 +64,10 @@ impl Compiler<'_> {
         }
     }
 
-    /// Tests ignore repeated variables and constraints. So elements that have those are first tried on their own, and
-    /// not after each permutation of the elements before them.
+    /// Emits the match of `items` against a list in any order.
+    ///
+    /// The bipartite matching ignores repeated variables and constraints. So a component that has those is first tried
+    /// by itself. Otherwise it could fail again for each permutation of the elements before it.
     pub(super) fn unordered(&mut self, items: &[TermId], list: Register) {
         if let Some(at) = items.iter().position(|&item| self.shape(item).is_elastic()) {
             self.ambiguities += 1;
@@ -88,10 +92,12 @@ impl Compiler<'_> {
         self.share_out(&terms, &names, gap, list);
     }
 
-    /// The single terms pick their arguments in turn, and then the sequence variables share out the rest.
+    /// Emits code in which the elements `terms` pick their arguments in turn, and the sequence variables `names` then
+    /// divide up the rest.
     fn share_out(&mut self, terms: &[TermId], names: &[Name], gap: Gap, list: Register) {
         let has_gap = gap == Gap::Present;
-        // An element that binds nothing and leaves no trace in the rest only has to be able to find an argument.
+        // An element need not pick an argument if it binds nothing and no named variable takes the leftovers. It is
+        // enough that the bipartite matching has one for it.
         let is_picked: Vec<_> = terms.iter().map(|&term| !names.is_empty() || self.needs_full_match(term)).collect();
         let element = |(index, &term): (usize, &TermId)| {
             let is_twin = |&other: &TermId| {

@@ -1,4 +1,5 @@
-//! Matches a regular expression against a list by backtracking, which never comes to the same place with the same values twice.
+//! Compiles a *walk*: the match of a regular expression against a list by backtracking, which binds the expression's
+//! named variables. [`Op::Fresh`] keeps a walk from reaching the same position twice with the same bindings.
 
 use super::Compiler;
 use super::layer::Chain;
@@ -18,8 +19,10 @@ pub(super) enum Source {
     List,
     /// The arguments of an associative symbol.
     Grouped(Arguments),
-    /// Those of a commutative one, and the flag that says that an anonymous variable takes whatever is left of them.
+    /// The arguments of a commutative symbol, and the *slack* flag, which is set once an anonymous variable can take
+    /// any leftovers.
     Bag(Arguments, Register),
+    /// A path in which several layers of the expression may match one layer of the subject.
     Chain(Chain),
 }
 
@@ -30,7 +33,7 @@ pub(super) struct ListMatch {
     word: Word,
     scope: Register,
     names: Vec<Name>,
-    /// Where the length of the list does not tell how far the walk has got, the register for a snapshot that does.
+    /// The register for a [`Walking::Snapshot`], used where the list's length does not identify the walk's position.
     snapshot: Register,
     /// The copies of the list that enclosing repetitions will check their progress against.
     copies: Vec<Register>,
@@ -55,6 +58,7 @@ impl<'a> Compiler<'a> {
         ListMatch { list, source, word, scope, names, snapshot, copies: Vec::new() }
     }
 
+    /// Emits a walk that matches the concatenation of `parts` against a whole list.
     pub(super) fn walk(&mut self, parts: &[TermId], list: Register, word: Word) {
         let source = if word == Word::ChainedPath { Source::Chain(self.chain()) } else { Source::List };
         let mut walk = self.start_walk(parts, list, word, source);
@@ -80,12 +84,12 @@ impl<'a> Compiler<'a> {
         parts.iter().for_each(|&part| self.part(part, &mut walk));
     }
 
-    /// The register whose value tells how far the walk has got.
+    /// The register that identifies the walk's position. Emits a snapshot if one is needed.
     fn position(&mut self, walk: &ListMatch) -> Register {
         let (lists, bag) = match walk.source {
             Source::List | Source::Grouped(_) => return walk.list,
             Source::Bag(..) => (Vec::new(), walk.list),
-            // A layer that leaves its arguments to the slack has made progress too.
+            // The slack flag is included, since a layer that only sets it has made progress too.
             Source::Chain(Chain { pending, layer: [_, before, after], bag, slack }) => {
                 (vec![walk.list, pending, before, after, slack], bag)
             }
@@ -94,6 +98,7 @@ impl<'a> Compiler<'a> {
         walk.snapshot
     }
 
+    /// Emits the test that the walk has not been at this point before, at the same position and with the same bindings.
     pub(super) fn fresh(&mut self, walk: &ListMatch) {
         let list = Some((self.position(walk), walk.copies.clone()));
         let mut fresh = Fresh { list, ..self.fresh_values(walk.scope, &walk.names) };
@@ -103,14 +108,14 @@ impl<'a> Compiler<'a> {
         self.emit(Op::Fresh(fresh.into()));
     }
 
-    /// Compiles a part that the match may pass by, so that what it binds is not sure afterwards.
+    /// Compiles a part that the match may skip. The variables that it binds do not count as bound afterwards.
     fn optional(&mut self, compile: impl FnOnce(&mut Self)) {
         let known = self.known.clone();
         compile(self);
         self.known = known;
     }
 
-    /// Compiles so many branches, which are tried in turn.
+    /// Compiles `count` branches, which are tried in turn.
     pub(super) fn choice(&mut self, count: usize, mut branch: impl FnMut(&mut Self, usize)) {
         let mut exits = Vec::new();
         for index in 0..count {
@@ -122,7 +127,8 @@ impl<'a> Compiler<'a> {
         exits.into_iter().for_each(|exit| self.pattern.ops[exit] = Op::Jump(self.here()));
     }
 
-    /// Takes the arguments that an item stands for under a theory. Returns false if it is to be taken as it would be anywhere.
+    /// Emits the match of an item whose meaning depends on the parent's theory. Returns false, and emits nothing, for
+    /// any other item.
     fn part_modulo(&mut self, term: TermId, arguments: Arguments, walk: &mut ListMatch) -> bool {
         let variable = self.nodes.variable(term).filter(|&variable| self.name(variable).is_some());
         match (self.dissolved(term, arguments.head, arguments.arrangement), walk.source) {
@@ -154,7 +160,7 @@ impl<'a> Compiler<'a> {
         self.completely(|this| this.match_term(term, from));
     }
 
-    /// Takes a prefix that matches the expression off the list.
+    /// Emits code that matches the expression `term` against a prefix of the list, and removes that prefix.
     pub(super) fn part(&mut self, term: TermId, walk: &mut ListMatch) {
         if let Source::Grouped(arguments) | Source::Bag(arguments, _) = walk.source
             && self.part_modulo(term, arguments, walk)
@@ -182,7 +188,7 @@ impl<'a> Compiler<'a> {
             Shape::Choice([]) => _ = self.emit(Op::Fail),
             Shape::Choice(parts) => self.choice(parts.len(), |this, index| this.part(parts[index], walk)),
             Shape::Repetition { body, at_least_once } => {
-                // Only a round that is required may take nothing.
+                // Only the first iteration of `+` may match nothing. Every other iteration must make progress.
                 let copy = self.register();
                 self.emit(Op::Copy { from: None, to: copy });
                 self.pattern.has_loops = true;
@@ -214,6 +220,7 @@ impl<'a> Compiler<'a> {
         self.fresh(walk);
     }
 
+    /// Compiles `body`, and then a test that the position differs from the one saved in `copy`.
     fn progressing(&mut self, copy: Register, walk: &mut ListMatch, body: impl FnOnce(&mut Self, &mut ListMatch)) {
         walk.copies.push(copy);
         body(self, walk);

@@ -1,7 +1,8 @@
-//! A regular expression with named variables over the arguments of a commutative symbol.
+//! Compiles a [walk](super::walk) over the arguments of a commutative symbol.
 //!
-//! Each part of the expression takes any arguments that are left, so its parts may come in any order. The repetitions that take
-//! one term at a time come last, all as one, and share out the rest in a single pass.
+//! Each part of the expression may take any of the remaining arguments, so the parts can be reordered. The repetitions
+//! that take one term at a time are merged and put last, where they match the leftovers in a single pass. The *slack*
+//! flag is set once an anonymous variable can take any leftovers.
 
 use super::Compiler;
 use super::regular::Word;
@@ -47,7 +48,7 @@ impl Compiler<'_> {
         alternatives(self.nodes, body).filter(|terms| terms.iter().all(takes_one))
     }
 
-    /// Each term that is left must match one of the patterns, unless the slack takes it.
+    /// Emits a loop in which each leftover term must match one of the patterns, unless the slack flag is set.
     fn share_rest(&mut self, patterns: &[TermId], bag: Register, slack: Register) {
         let list = self.register();
         self.walking(Walking::AsList { bag, list });
@@ -75,7 +76,8 @@ impl Compiler<'_> {
         to
     }
 
-    /// An anonymous variable takes the one argument that it needs, and leaves any more to the slack.
+    /// Emits the match of an anonymous variable. It takes only the argument that it must have, and sets the slack flag
+    /// if it could take more.
     pub(super) fn take_anonymous(&mut self, term: TermId, arguments: Arguments, slack: Register, walk: &ListMatch) {
         let (fewest, is_open) = self.extent(term, arguments);
         if fewest > 0 {

@@ -1,4 +1,4 @@
-//! What is left of a bag, as a plan holds it.
+//! A bag's *cursor*: the heap node in which a plan keeps what is left of a bag, and the state of a loop over it.
 
 use smallvec::SmallVec;
 
@@ -9,25 +9,35 @@ use crate::matching::Matcher;
 use crate::matching::bag::Bag;
 use crate::term::{BODY, Header, Heap, Nodes, Segments, Symbol, TermId};
 
-/// In a slot it is the bag's node, or a cursor. That has the argument which was taken last, the node,
-/// some numbers and a note. The numbers are that argument's index, how many the loop has passed over,
-/// [`BagCursor::is_ruled_out`], a bit for each of the first [`BagCursor::MASKED`] indices that is taken, and any other indices taken.
+/// A bag as decoded from a plan's slot. The slot holds the bag's own node if nothing has been taken out, and otherwise
+/// a cursor.
+///
+/// A cursor has four arguments: the argument taken last, the bag's node, a leaf of numbers, and a [`Note`]. The numbers
+/// are:
+///
+/// - the index of the argument taken last;
+/// - how many arguments the loop has skipped;
+/// - [`BagCursor::is_ruled_out`];
+/// - a bit mask of the taken indices below [`BagCursor::MASKED`];
+/// - any higher taken indices.
 pub(crate) struct BagCursor {
     pub(super) bag: Bag,
     pub(super) note: Option<Note>,
-    /// Whether the outer loop's argument is ruled out with all but the note's partners.
+    /// Whether the history says that the outer loop's candidate fails with every argument except the note's partners.
     pub(super) is_ruled_out: bool,
 }
 
 impl BagCursor {
-    /// The word of a cursor that has the argument which was taken last.
+    /// The word offset, in a cursor, of the argument taken last.
     pub(crate) const ELEMENT: usize = BODY;
 
-    /// The words of a cursor that have the bag's node and the numbers, and those of the numbers that have the index and the bits.
+    /// The word offsets, in a cursor, of the bag's node and of the leaf of numbers.
     pub(crate) const NODE: usize = BODY + 1;
     pub(crate) const NUMBERS: usize = BODY + 2;
+    /// The word offsets, in the leaf of numbers, of the last index taken and of the bit mask.
     pub(crate) const INDEX: usize = BODY;
     pub(crate) const MASK: usize = BODY + 3;
+    /// How many indices the bit mask covers.
     pub(crate) const MASKED: usize = u32::BITS as usize;
 
     #[inline(always)]
@@ -46,12 +56,13 @@ impl BagCursor {
         BagCursor { bag, note: Note::of(heap, note), is_ruled_out: numbers[2].0 != 0 }
     }
 
-    /// The whole bag of a cursor.
+    /// The bag's node, including the arguments that have been taken out.
     #[inline]
     pub(crate) fn node(heap: &Heap, cursor: TermId) -> TermId {
         heap.args(cursor)[1]
     }
 
+    /// Allocates a cursor. `element` and `index` are the argument taken last, and `passed` counts those skipped.
     #[inline(always)]
     pub(super) fn write(&self, heap: &mut Heap, element: TermId, index: usize, passed: usize) -> Result<TermId> {
         let masked = self.bag.taken.iter().take_while(|&&index| (index as usize) < BagCursor::MASKED);
@@ -73,12 +84,12 @@ impl BagCursor {
         [element, node, numbers, note.unwrap_or(numbers)]
     }
 
-    /// The numbers of a cursor on a bag that is too short for a history, and has a bit for each index.
+    /// The numbers of a cursor on a bag that is too short for a history, and whose indices all fit in the bit mask.
     pub(crate) fn short_numbers<T: Copy>(index: T, mask: T, zero: T) -> [T; 4] {
         [index, zero, zero, mask]
     }
 
-    /// A cursor with just what is left of a bag.
+    /// A cursor that holds a bag but no loop's state.
     pub(super) fn holding(bag: Bag, heap: &mut Heap) -> Result<TermId> {
         let node = bag.node;
         BagCursor { bag, note: None, is_ruled_out: false }.write(heap, node, 0, 0)
@@ -97,7 +108,8 @@ impl BagCursor {
         self.bag.add_segments(heap, segments)
     }
 
-    /// The cursor without the arguments that a term comes to under the bag's symbol, each so many times.
+    /// Takes the arguments that `term` stands for under the bag's symbol out of the bag, each `times` times. Returns
+    /// the new cursor, or `None` if the bag has too few.
     pub(crate) fn without_term(
         self,
         heap: &mut Heap,
@@ -112,14 +124,15 @@ impl BagCursor {
             return self.without(heap, &mut [], times);
         } else if heap.dissolves(term, symbol) {
             matcher.histories.has_seen_group = true;
-            // A variable takes one argument as it stands, and only several wrapped.
+            // A variable's value is `f(…)` only for two or more arguments of `f`, so `f()` and `f(a)` cannot match.
             return if heap.arity(term) > 1 { self.without_arguments(heap, term, times) } else { Ok(None) };
         }
         let term = heap.intern(term)?;
         self.without(heap, &mut [term], times)
     }
 
-    /// Takes each of a node's arguments out of the bag so many times, or gives `None` if the bag has too few.
+    /// Takes each argument of `node` out of the bag `times` times. Returns the new cursor, or `None` if the bag has too
+    /// few.
     pub(crate) fn without_arguments(self, heap: &mut Heap, node: TermId, times: usize) -> Result<Option<TermId>> {
         if heap.arity(node) * times > self.len(heap) {
             return Ok(None);

@@ -1,5 +1,6 @@
-//! Finds out whether a rule's outermost loop can keep a [history](super::history): whether the failure of a candidate depends
-//! only on the terms that the pattern takes there, and on a few values that can be compared.
+//! Decides whether a rule's outermost loop can keep a [history](super::history). It can if the failure of a candidate
+//! depends only on the terms that the pattern takes with that candidate, and on a few *inputs*: values from before the
+//! loop, which can be compared from one run to the next.
 
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use crate::rules::{RuleBase, TermClass, fixed_arguments};
 use crate::term::{Nodes, Symbol, TermId, VariableKind};
 
 impl Step {
-    /// The variables and the ground terms that it binds or reads.
+    /// The variables and the ground terms that the step binds or reads.
     fn terms(&self) -> Vec<TermId> {
         match self {
             Step::Match { pattern: term, .. }
@@ -29,7 +30,7 @@ impl Step {
         }
     }
 
-    /// The register that it works on, and those that it fills.
+    /// The register that the step reads or takes from, and the registers that it writes.
     fn registers(&self) -> (Option<Register>, std::ops::Range<Register>) {
         match *self {
             Step::Match { from, .. } | Step::MatchHead { from, .. } => (Some(from), 0..0),
@@ -58,17 +59,18 @@ impl Step {
     }
 }
 
-/// For each variable that has no value before the match, the step that gives it one.
+/// For each variable that is unbound before the match, the index of the step that binds it.
 pub(super) fn first_uses(steps: &[Step], setting: &Setting<'_>) -> HashMap<TermId, usize> {
     let uses =
         steps.iter().enumerate().rev().flat_map(|(at, step)| step.terms().into_iter().map(move |term| (term, at)));
     uses.filter(|(term, _)| !setting.bound.contains(term)).collect()
 }
 
-/// Gives the first loop a history, if it can have one.
+/// Gives the first loop a history, if it can have one. The result only serves for early returns.
 pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting<'_>) -> Option<()> {
     let at = steps.iter().position(Step::is_loop)?;
-    // What a share has taken depends on all of its bag, and where a stripped list starts depends on a value.
+    // No history after a `Share` or a `Strip` on the same list: what a `Share` takes depends on the whole bag, and
+    // where a stripped list starts depends on a variable's value.
     if steps[..at].iter().any(|step| {
         matches!(step, Step::Share { .. } | Step::Strip { .. }) && step.registers().0 == steps[at].registers().0
     }) {
@@ -116,7 +118,7 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
     Some(())
 }
 
-/// The variables from before a loop on which the fate of its candidates depends, unless that depends on more than those and
+/// The inputs of the loop at index `at`. `None` if a candidate's failure may depend on anything other than inputs and
 /// the terms that the pattern takes.
 fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> Option<Vec<TermId>> {
     let (tested, first_uses, own) = (setting.tested?, first_uses(steps, setting), steps[at].registers().0);
@@ -143,7 +145,7 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
     }
     // A term that was chosen from another bag may be among a later lookup's keys.
     let has_outer_key = |step: &Step| matches!(step, Step::Seek { registers, .. } if !registers.iter().all(|from| inner.contains(from)));
-    // What was taken out of the bag before decides what is left for the loop.
+    // A value that was removed from the bag before the loop is an input too, since it decides what the loop sees.
     let removed = steps[..at].iter().filter(|step| matches!(step, Step::Remove { .. }));
     let read = removed.chain(&steps[at + 1..]).flat_map(Step::terms).chain(tested.iter().copied());
     let is_outer =
@@ -162,13 +164,14 @@ struct Outer<'a> {
     base: &'a RuleBase,
     element: TermId,
     symbol: Option<Symbol>,
-    /// The register of its candidate.
+    /// The register of the loop's candidate.
     chosen: Register,
     later: &'a [Step],
 }
 
 impl Outer<'_> {
-    /// How a term that is new in the bag, and that a later step could take, leads back to the candidates that it may help.
+    /// The [`Role`] of a later step on the same bag: which new arguments it could take, and how to find the outer
+    /// loop's candidates that such an argument may let succeed.
     fn role(&self, step: &Step) -> Role {
         let image = &self.base.image;
         match *step {
@@ -198,7 +201,8 @@ impl Outer<'_> {
         }
     }
 
-    /// A link by the candidate's fixed arguments, if `key` knows any of the variables among them.
+    /// A link that finds candidates by their fixed leading arguments. `key` says where the new argument holds a
+    /// variable's value. `None` if it holds none of the variables among those arguments.
     fn by_places(&self, key: impl Fn(TermId) -> Option<LinkKey>) -> Option<Link> {
         let key = |arg: TermId| match self.base.image.variable(arg) {
             Some(_) => key(arg),
@@ -220,7 +224,8 @@ impl Outer<'_> {
         Link { lookup, keys: vec![LinkKey::Whole] }
     }
 
-    /// If the candidate is a bag of which the variable takes the rest, the classes of the arguments that it does not take.
+    /// If the candidate is itself a bag, and the variable `wanted` takes the rest of it, the classes of its other
+    /// arguments.
     fn classes_beside(&self, wanted: TermId) -> Option<Vec<TermClass>> {
         let (end, bag) = self.later.iter().enumerate().find_map(|(at, step)| match *step {
             Step::Rest { list, variable, symbol }

@@ -1,13 +1,14 @@
-//! Where a rule's outermost loop has been in vain.
+//! A *history* remembers which candidates of a rule's outermost loop have failed.
 //!
-//! A step changes a few arguments of a wide term, and the rule is then tried on the result. A candidate that failed will fail
-//! again, unless the change has touched it or has brought it a partner. So each such loop keeps its last few subjects, with the
-//! candidates that are *ruled out* in each. When it starts on a new subject it finds the differences from one of those, which
-//! is cheap where the two share their pieces, and carries over what still holds. This is the semi-naive evaluation of Datalog.
+//! A rewrite step changes a few arguments of a wide term, and the rule is then tried on the result. A candidate that
+//! failed will fail again, unless the change touched it or added an argument that it can be paired with. So the loop
+//! keeps its last few subjects, each with the candidates that are *ruled out* in it. On a new subject, the loop finds
+//! the differences from an old one, which is cheap if the two ropes share their pieces, and tries only the candidates
+//! that those differences affect. This is the semi-naive evaluation of Datalog.
 //!
-//! What a loop knew at its start is a *note*: a term with the subject, a [`RuledOut`] and the loop's values. The loop's cursors
-//! carry the note, and each turn files it with the place reached. Every such entry is true by itself, so a condition may run
-//! the same rule in between.
+//! A *note* is a heap term that holds what a loop knew when it started: the subject, a [`RuledOut`] and the loop's
+//! input values. The loop's cursors carry the note, and each iteration records it in the history with the index
+//! reached. Each entry is valid independently of the others, so a condition may run the same rule recursively.
 
 use std::ops::Range;
 
@@ -17,20 +18,22 @@ use smallvec::SmallVec;
 use crate::error::Result;
 use crate::term::{Heap, Marks, Nodes, Symbol, TermId};
 
+/// How many subjects each loop remembers.
 const SUBJECTS_A_LOOP: usize = 4;
-/// The smallest ranges beyond this many are forgotten.
+/// A note keeps at most this many ranges of failed candidates, and drops the smallest.
 const MOST_RANGES: usize = 64;
 
-/// A subject with fewer arguments is as quick to search again as to compare with another.
+/// The fewest arguments that a subject needs for a history. A shorter one is as quick to search again as to compare.
 #[inline]
 pub(crate) fn fewest_recalled(heap: &Heap) -> usize {
     heap.widest_narrow() / 4 + 4
 }
 
-/// It marks a loop that keeps a history.
+/// Marks a loop that keeps a history, and says for which subjects.
 #[derive(Clone, Copy)]
 pub(super) struct HistoryUse {
-    /// In a subject with fewer arguments, a candidate may fail just for lack of others.
+    /// The fewest arguments that a subject needs. With fewer, a candidate may fail only because there are too few
+    /// others.
     pub(super) shortest: usize,
 }
 
@@ -41,16 +44,18 @@ impl HistoryUse {
     }
 }
 
+/// The candidates of a loop that are known to fail.
 #[derive(Default)]
 pub(super) struct RuledOut {
     /// The indices of the candidates, as increasing ranges that do not touch.
     pub(super) ranges: SmallVec<[Range<usize>; 8]>,
-    /// In a bag, the increasing indices of the new arguments that those candidates have yet to be paired with.
+    /// In a bag, the increasing indices of the *partners*: new arguments that those candidates have yet to be tried
+    /// with.
     pub(super) partners: SmallVec<[usize; 4]>,
 }
 
 impl RuledOut {
-    /// Adds the candidates that a loop has been through.
+    /// Rules out a range of candidates that the loop has tried.
     fn add(&mut self, new: Range<usize>) {
         if self.ranges.last().is_none_or(|last| last.end <= new.end) {
             self.partners.clear();
@@ -64,7 +69,7 @@ impl RuledOut {
         }
     }
 
-    /// Makes some candidates worth trying again.
+    /// Stops ruling out a range of candidates, so that they are tried again.
     pub(super) fn remove(&mut self, gone: Range<usize>) {
         let from = self.ranges.partition_point(|range| range.end <= gone.start);
         let to = self.ranges.partition_point(|range| range.start < gone.end);
@@ -75,7 +80,8 @@ impl RuledOut {
         }
     }
 
-    /// Follows the replacement of the arguments at some indices by so many others.
+    /// Adjusts the indices after the arguments in `old` have been replaced by `count` new ones, which are not ruled
+    /// out.
     pub(super) fn replace(&mut self, old: Range<usize>, count: usize) {
         let moved = |index: usize| if index >= old.end { index - old.len() + count } else { index.min(old.start) };
         self.ranges.iter_mut().for_each(|range| *range = moved(range.start)..moved(range.end));
@@ -87,18 +93,18 @@ impl RuledOut {
     }
 }
 
-/// A note, as a loop reads it. Its arguments are the subject, the numbers below, and the loop's values.
+/// The handle of a note. Its arguments are the subject, a leaf of numbers (see [`PLACE`]), and the loop's input values.
 #[derive(Clone, Copy)]
 pub(super) struct Note(pub(super) TermId);
 
-/// A note's numbers: its place in its loop's history, the loop's first candidate, the number of partners, the partners, and
-/// then the start and the end of each range.
+/// The layout of a note's numbers: the note's index among its history's entries, the index of the loop's first
+/// candidate, the number of partners, the partners, and then the start and the end of each range.
 const PLACE: usize = 0;
 const START: usize = 1;
 const PARTNERS: usize = 2;
 
 impl Note {
-    /// What a cursor has in place of a note is some other term.
+    /// The note in a cursor's note slot. A cursor without a note has some other kind of term there.
     #[inline]
     pub(super) fn of(heap: &Heap, term: TermId) -> Option<Note> {
         (heap.header(term).symbol() == Symbol::CURSOR).then_some(Note(term))
@@ -125,7 +131,7 @@ impl Note {
         self.ranges(heap).iter().any(|[start, end]| (start.index()..end.index()).contains(&index))
     }
 
-    /// The parts of `indices` that a note does not rule out, if there is one.
+    /// The ranges within `indices` that the note does not rule out. Without a note, that is all of `indices`.
     #[inline]
     pub(super) fn gaps(note: Option<Note>, heap: &Heap, indices: Range<usize>) -> impl Iterator<Item = Range<usize>> {
         let ranges = note.map_or(&[][..], |note| note.ranges(heap));
@@ -137,7 +143,7 @@ impl Note {
     }
 }
 
-/// The loop had this note, and has tried its candidates before `reached`.
+/// Records that a loop started with `note`, and that its candidates before the index `reached` have failed.
 #[derive(Clone, Copy, Default)]
 struct Entry {
     note: TermId,
@@ -149,15 +155,16 @@ struct History {
     entries: [Entry; SUBJECTS_A_LOOP],
     /// The entry that was written last.
     latest: usize,
+    /// How many notes have been made from scratch. It picks the entry for the next one, in rotation.
     made: usize,
 }
 
-/// A worker's histories. They last for one piece of work.
+/// A worker's histories. They are cleared whenever the matcher is reset.
 #[derive(Default)]
 pub(in crate::matching) struct Histories {
-    /// By the addresses of their loops.
+    /// Keyed by the address of the loop's `Scan` or `Seek`.
     by_loop: HashMap<usize, History>,
-    /// Whether a value that was to be taken out of a bag has come to several of its arguments.
+    /// Whether a variable's value that was taken out of a bag has ever stood for other than one argument.
     pub(super) has_seen_group: bool,
 }
 
@@ -167,7 +174,7 @@ pub(super) struct LoopRun<'a> {
     pub(super) id: usize,
     pub(super) subject: TermId,
     pub(super) values: &'a [TermId],
-    /// The index of its first candidate.
+    /// The index of the run's first candidate.
     pub(super) start: usize,
 }
 
@@ -189,8 +196,9 @@ impl LoopRun<'_> {
 }
 
 impl Histories {
-    /// A note for the run, if the loop has had the same values and a similar subject. `carry_over` is given that subject and
-    /// what is ruled out in it. It brings that up to date, or returns false if the subjects differ too much.
+    /// A note for the run, if the loop has run before with the same values on a similar subject. `carry_over` gets the
+    /// old subject and its ruled-out candidates. It updates those for the new subject, or returns false if the subjects
+    /// differ too much.
     #[inline]
     pub(super) fn recall(
         &self,
@@ -219,8 +227,8 @@ impl Histories {
         Ok(None)
     }
 
-    /// Notes that the run has tried its candidates before `reached`, and returns its note. One that has none gets one if it
-    /// has `passed` enough candidates for that to pay.
+    /// Records that the run's candidates before `reached` have failed, and returns the run's note. A run without a note
+    /// gets one only if `passed`, the work that a history would have saved, is large enough.
     #[inline]
     pub(super) fn record(
         &mut self,

@@ -1,10 +1,11 @@
-//! Patterns over sequences and bags as loops that a plan runs itself, with no matcher between it and the term.
+//! Translates patterns over sequences and bags into loops that a plan runs itself, without calling the matcher.
 //!
-//! The loops are a translation of the matcher's own program, so they give the same matchers in the same order. A pattern that
-//! has an operation without a translation, such as a context or a subset of a bag, stays with the matcher.
+//! The loops are translated from the matcher's own program, so they give the same matchers in the same order. If any
+//! operation has no translation, such as the search for a context or for a subset of a bag, the pattern stays with the
+//! matcher.
 //!
-//! A loop's state is a *cursor*, a young node of [`Symbol::CURSOR`] that the plan keeps in a slot. A rule's outermost loop
-//! also remembers where it has been in vain, so that the next step need not look there again. See [`history`].
+//! A loop's state is a *cursor*, a young node of [`Symbol::CURSOR`] that the plan keeps in a slot. A rule's outermost
+//! loop may also keep a [`history`] of its failed candidates, so that the next rewrite step need not try them again.
 
 mod cursor;
 mod dependence;
@@ -27,7 +28,8 @@ pub(crate) use seek::Seek;
 use crate::error::Result;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
-/// Each is written once, with a term, except that a list or a bag shrinks as it is taken from.
+/// A register holds a term and is written once, except that one with a list or a bag shrinks as terms are taken from
+/// it.
 pub(crate) type Register = usize;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -54,6 +56,7 @@ pub(crate) enum Vanishing {
 }
 
 impl Vanishing {
+    /// Whether `term` stands for no arguments of `symbol`.
     #[inline]
     pub(crate) fn applies(self, heap: &mut Heap, term: TermId, symbol: Symbol) -> Result<bool> {
         match heap.theories.of(symbol).identity().filter(|_| self == Vanishing::Allowed) {
@@ -63,13 +66,16 @@ impl Vanishing {
     }
 }
 
-/// A variable is given as its node, and so are the `values` that a loop is passed, some of which are ground terms.
+/// One step of a pattern's loops. A variable is given as its node in the program's image. So are a loop's `values`,
+/// which are variables or ground terms.
 pub(crate) enum Step {
-    /// The term equals a ground one, or the value of a variable. A variable without a value gets it.
+    /// Fails unless the term equals `pattern`, a ground term or a bound variable. An unbound variable is bound to the
+    /// term.
     Match {
         from: Register,
         pattern: TermId,
     },
+    /// Binds a function variable to the term's head, or compares the two if the variable is bound.
     MatchHead {
         from: Register,
         variable: TermId,
@@ -96,26 +102,27 @@ pub(crate) enum Step {
         symbol: Option<Symbol>,
         list: Register,
     },
-    /// Fails unless a list or a bag has so many terms.
+    /// Fails unless a list or a bag has this size.
     Size {
         list: Register,
         size: Size,
     },
-    /// Takes so many terms off the start and the end of a list, into consecutive registers.
+    /// Moves `first` terms from the start of a list and `last` from its end into consecutive registers.
     Take {
         list: Register,
         first: usize,
         last: usize,
         to: Register,
     },
-    /// All that is left of a list or a bag is the variable's value. An individual variable takes one term, several
-    /// wrapped in `symbol`, or for none its identity element.
+    /// Matches a variable against all that is left of a list or a bag. For an individual variable, one term stands for
+    /// itself, several are wrapped in `symbol`, and none stand for the identity element.
     Rest {
         list: Register,
         variable: TermId,
         symbol: Symbol,
     },
-    /// Takes each fitting prefix off a list in turn, and gives it to the variable as `Rest` does.
+    /// A loop that takes each prefix that `scan` accepts off a list. The variable gets the prefix, wrapped as by
+    /// `Rest`.
     Scan {
         list: Register,
         variable: Option<TermId>,
@@ -123,7 +130,8 @@ pub(crate) enum Step {
         scan: Arc<Scan>,
         values: Vec<TermId>,
     },
-    /// Takes each distinct argument that may match `element` out of a bag in turn. The registers are passed after the values.
+    /// A loop that takes each distinct argument that may match `element` out of a bag. `seek` is passed the `values`,
+    /// and then the terms in the `registers`.
     Seek {
         bag: Register,
         element: TermId,
@@ -132,33 +140,34 @@ pub(crate) enum Step {
         values: Vec<TermId>,
         registers: Vec<Register>,
     },
-    /// Takes some arguments out of a bag, and gives them to an individual variable as `Rest` does.
+    /// Takes the arguments that `share` selects out of a bag. An individual variable gets them, wrapped as by `Rest`.
     Share {
         bag: Register,
         variable: TermId,
         symbol: Symbol,
         share: Share,
     },
-    /// Takes a ground term or a variable's value out of a bag, so many times.
+    /// Takes a ground term or a variable's value out of a bag `times` times, or fails.
     Remove {
         bag: Register,
         value: TermId,
         times: usize,
         vanishing: Vanishing,
     },
-    /// Takes the arguments that a variable's value comes to under `symbol` off the start of a list.
+    /// Takes the arguments that a variable's value stands for under `symbol` off the start of a list, or fails.
     Strip {
         list: Register,
         value: TermId,
         symbol: Symbol,
         vanishing: Vanishing,
     },
-    /// After a `Commit`, a failure goes where it did at the `Mark`.
+    /// Saves the place that a failure jumps to.
     Mark(Register),
+    /// A cut: later failures jump to the place that the `Mark` with this register has saved.
     Commit(Register),
     /// Tests the sorts of these variables.
     Sort(Vec<TermId>),
-    /// Fails if these sequence variables are all empty.
+    /// Fails if these sequence variables, which extend a rule to more arguments, are all empty.
     Aside(Vec<TermId>),
 }
 
@@ -169,14 +178,15 @@ pub(crate) struct Loops {
     pub(crate) parts: Vec<(TermId, Register)>,
 }
 
-/// What the rule around a pattern does.
+/// What the translation needs to know about the rule around a pattern.
 pub(crate) struct Setting<'a> {
     /// The variables that have values before the match.
     pub(crate) bound: &'a [TermId],
     /// Whether the first matcher is sure to be the last that is wanted.
     pub(crate) takes_first: bool,
-    /// Whether trying a matcher twice could cost a recursion twice.
+    /// Whether the conditions may recurse, so that trying the same matcher twice could be expensive.
     pub(crate) is_costly: bool,
-    /// The variables on whose values alone it depends whether a matcher is rejected, if that is so.
+    /// The variables whose values alone decide whether the rule rejects a matcher. `None` if anything else may, in
+    /// which case no loop keeps a history.
     pub(crate) tested: Option<&'a [TermId]>,
 }

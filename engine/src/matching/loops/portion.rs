@@ -1,4 +1,5 @@
-//! The first part of a bag that the matcher would give to a variable which may take several arguments.
+//! Divides a bag for a variable that may take several arguments. The result is the first part that the matcher would
+//! choose, so this serves only where no other part will be asked for.
 
 use smallvec::SmallVec;
 
@@ -7,31 +8,26 @@ use crate::error::Result;
 use crate::matching::bag::Bag;
 use crate::term::{BODY, Header, Heap, Nodes, Symbol, TermId};
 
+/// Which arguments of a bag the variable takes. `times` is the number of the variable's occurrences in the bag.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Share {
-    /// The first half, as far as that leaves so many.
-    Half {
-        left: u32,
-    },
-    /// For a variable that occurs so many times: the first argument that the bag has that often, all that it has that often,
-    /// or the same where that must leave nothing.
-    First {
-        times: u32,
-    },
-    Most {
-        times: u32,
-    },
-    All {
-        times: u32,
-    },
+    /// The first half of the arguments, or fewer if that is needed to leave `left` of them.
+    Half { left: u32 },
+    /// The first argument of which the bag has `times` copies.
+    First { times: u32 },
+    /// One copy of an argument for every `times` copies that the bag has.
+    Most { times: u32 },
+    /// The whole bag, divided by `times`. It fails unless each argument's number of copies is a multiple of `times`.
+    All { times: u32 },
 }
 
 impl Share {
-    /// The words of its result: a node with the variable's arguments, and the bag that is left.
+    /// The word offsets in the result of [`Share::of`]: a node with the variable's arguments, and the bag that is left.
     pub(crate) const PART: usize = BODY;
     pub(crate) const REST: usize = BODY + 1;
 
-    /// Divides a bag, as a plan holds it.
+    /// Divides `operand`, a bag's node or cursor. Returns a pair of the part and the rest, or `None` if there is no
+    /// such part.
     pub(crate) fn of(self, heap: &mut Heap, operand: TermId) -> Result<Option<TermId>> {
         let node = BagCursor::read(heap, operand).build(heap)?;
         let halves = match self {

@@ -1,4 +1,5 @@
-//! Which candidates of a loop over a bag a new argument makes worth trying again.
+//! For a loop over a bag that keeps a [history](super::history): which failed candidates must be tried again when an
+//! argument is added to the bag.
 
 use smallvec::SmallVec;
 
@@ -7,15 +8,15 @@ use crate::matching::bag_index::BagIndexes;
 use crate::matching::lookup::Lookup;
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
-/// After so many candidates have been found one by one, all the later ones are taken for found.
+/// After finding this many candidates one by one, a link revives all the rest of its range without testing them.
 const MOST_FOUND: usize = 64;
 
 /// A later step that takes an argument out of the outer loop's bag. A new argument that it could take may let candidates of
 /// that loop succeed.
 pub(super) struct Role {
-    /// That of the arguments which it can take.
+    /// The root symbol of the arguments that the step can take, or `None` for any.
     pub(super) symbol: Option<Symbol>,
-    /// Without one, the new argument may help any candidate.
+    /// How to find the candidates that the new argument may help. Without a link, it may help any of them.
     pub(super) link: Option<Link>,
 }
 
@@ -25,15 +26,17 @@ pub(super) struct Link {
     pub(super) keys: Vec<LinkKey>,
 }
 
+/// Where a key of a link's lookup comes from.
 pub(super) enum LinkKey {
     Term(TermId),
-    /// The new argument, or one of its own.
+    /// The new argument itself.
     Whole,
+    /// The new argument's own argument at this index.
     Argument(usize),
 }
 
 impl Link {
-    /// Takes the candidates that it finds for the `new` argument out of those that are ruled out.
+    /// Finds the candidates that agree with the argument `new`, and stops ruling them out in `known`.
     pub(super) fn revive(&self, heap: &Heap, indexes: &mut BagIndexes, bag: TermId, new: TermId, known: &mut RuledOut) {
         let key = |key: &LinkKey| match *key {
             LinkKey::Term(term) => Some(term),

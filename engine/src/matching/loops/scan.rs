@@ -1,4 +1,4 @@
-//! The loop along a list: it finds each place at which a prefix may end.
+//! A plan's loop along a list. Each iteration finds the next index at which a variable's prefix may end.
 
 use std::ops::Range;
 
@@ -12,25 +12,30 @@ use crate::term::{BODY, Header, Heap, Nodes, Symbol, TermId};
 /// The most terms after the prefix that a cursor holds.
 const WINDOW: usize = 8;
 
+/// An operand of a scan's guard.
 #[derive(Clone, Copy)]
 pub(super) enum Compared {
-    /// The term so many places after the prefix.
+    /// The term at this offset after the prefix.
     Ahead(usize),
-    /// One of the loop's values.
+    /// The value at this index among those that the plan passes to the loop.
     Value(usize),
 }
 
-/// Its cursor has a slice of the prefix, a slice of the rest, a note, and the first few terms of the rest.
+/// The tests that the end of a prefix must pass. The loop's cursor holds a slice of the prefix, a slice of the rest, a
+/// [`Note`] for its history, and the first few terms of the rest.
 #[derive(Default)]
 pub(crate) struct Scan {
-    /// The fewest terms in the prefix and after it, and whether there must be no more after it.
+    /// The fewest terms in the prefix.
     pub(super) fewest: usize,
+    /// The fewest terms after the prefix.
     pub(super) after: usize,
+    /// Whether exactly `after` terms must follow the prefix.
     pub(super) is_exact: bool,
-    /// The term after the prefix must have this symbol, and must equal the first value if the scan `has_key`.
+    /// The symbol that the term after the prefix must have.
     pub(super) head: Option<Symbol>,
+    /// Whether the term after the prefix must equal the loop's first value.
     pub(super) has_key: bool,
-    /// Whether all that follows the prefix is what the first value comes to under the list's symbol.
+    /// Whether the terms after the prefix must be exactly the arguments that the loop's first value stands for.
     pub(super) has_suffix: bool,
     pub(super) guard: Option<Guard<Compared>>,
     pub(super) history_use: Option<HistoryUse>,
@@ -51,22 +56,24 @@ fn may_be_equal(heap: &Heap, a: TermId, b: TermId) -> bool {
 }
 
 impl Scan {
-    /// The words of its cursor.
+    /// The word offsets of a cursor's parts.
     pub(crate) const PREFIX: usize = BODY;
     pub(crate) const REST: usize = BODY + 1;
     const NOTE: usize = BODY + 2;
     pub(crate) const WINDOW: usize = BODY + 3;
 
-    /// How many terms of the rest its cursor has.
+    /// How many terms after the prefix the cursor holds.
     pub(crate) fn window(&self) -> usize {
         self.after.min(WINDOW)
     }
 
+    /// Whether the scan has no test, and so yields every prefix that leaves enough terms.
     pub(super) fn stops_anywhere(&self) -> bool {
         !self.is_exact && self.head.is_none() && !self.has_key && !self.has_suffix && self.guard.is_none()
     }
 
-    /// The first of some places at which the terms pass the tests. They are ones that the plan then makes in full.
+    /// The first index in `places` at which the terms pass the scan's tests. The tests only filter: the plan repeats
+    /// them in full.
     #[inline(never)]
     fn first_fit(&self, heap: &Heap, node: TermId, mut places: Range<usize>, values: &[TermId]) -> Option<usize> {
         if self.after == 0 {
@@ -101,7 +108,9 @@ impl Scan {
         None
     }
 
-    /// A candidate stays ruled out if the terms that it takes are all in the part before a change, or all in that after it.
+    /// Updates the failed candidates in `known` from the subject `old` to `new`. A candidate stays ruled out if its
+    /// terms lie wholly in their common prefix or wholly in their common suffix. Returns false if those make up less
+    /// than half of `new`.
     fn carry_over(&self, heap: &Heap, [old, new]: [TermId; 2], known: &mut RuledOut) -> bool {
         let ([old_len, new_len], [before, behind]) =
             ([old, new].map(|node| heap.arity(node)), heap.shared_ends(old, new));
@@ -111,7 +120,8 @@ impl Scan {
         2 * (before + behind) >= new_len
     }
 
-    /// The cursor after `previous`, or the first if that is `NONE`, on some of a node's arguments.
+    /// The cursor for the next prefix of the arguments of `node` at `indices`, or `None` if there is no more.
+    /// `previous` is the last cursor, or `NONE` at the start.
     #[inline]
     pub(crate) fn advance(
         &self,
@@ -129,7 +139,7 @@ impl Scan {
         let mut end = indices.end - self.after + 1;
         let mut start = if self.is_exact { end - 1 } else { indices.start + self.fewest };
         if self.has_suffix {
-            // A single term may be the identity element, which is no argument.
+            // A value that is a single term stands for one argument, or for none if it is the identity element.
             let is_group = heap.dissolves(values[0], heap.header(node).symbol());
             let [most, fewest] = if is_group { [heap.arity(values[0]); 2] } else { [1, 0] };
             (start, end) =
@@ -138,7 +148,7 @@ impl Scan {
                 return Ok(None);
             }
         }
-        // An interned key is told from interned terms by its handle alone.
+        // Before a long scan, intern the key, so that it can be compared with interned terms by handle alone.
         if self.has_key && end - start > heap.widest_narrow() / 2 && heap.header(values[0]).is_leaf() {
             values[0] = heap.intern(values[0])?;
         }
@@ -165,7 +175,7 @@ impl Scan {
         meter.count_search(1 + passed / 8);
         if recalls {
             let reached = found.unwrap_or(end);
-            // A candidate that the plan has had to try is worth many that the scan has passed over by itself.
+            // A candidate that the plan had to try costs about 16 times as much as one that the scan skipped by itself.
             let worth = (reached - start) / if previous == TermId::NONE { 16 } else { 1 };
             note = matcher.histories.record(heap, &run, note, reached, worth)?;
         }

@@ -1,4 +1,4 @@
-//! The loop over a bag: it takes out each distinct argument that may match a pattern.
+//! A plan's loop over a bag. Each iteration takes out the next distinct argument that may match a pattern.
 
 use super::BagCursor;
 use super::history::{Histories, HistoryUse, LoopRun, Note, RuledOut};
@@ -11,31 +11,38 @@ use crate::matching::lookup::Lookup;
 use crate::runtime::Runtime;
 use crate::term::{Change, Header, Heap, Nodes, Symbol, TermId};
 
-/// With more new arguments than this to pair the old candidates with, the bag is searched afresh.
+/// If more arguments than this are new, the failed candidates are forgotten and the bag is searched afresh.
 const MOST_PARTNERS: usize = 32;
 
-/// Its values are the lookup's keys, so many `inputs` for its history, and the twin's argument if it has a twin.
+/// What a loop over a bag looks for. The plan passes it these values: the lookup's keys, then the `inputs` for its
+/// [history](super::history), and last the twin's argument if it `has_twin`.
 #[derive(Default)]
 pub(crate) struct Seek {
     pub(super) lookup: Lookup,
-    /// It passes over an argument whose least sort is known, and is not marked here. The plan tests the sort of any other.
+    /// The least sorts that the argument may have, as a flag for each sort. An argument whose least sort is cached and
+    /// not among them is skipped. The plan tests the sort of any other.
     pub(super) sorts: Option<Box<[bool]>>,
+    /// How many of the values are inputs for the history.
     pub(super) inputs: usize,
-    /// Whether an equal pattern has chosen before, so that this one takes nothing that comes earlier.
+    /// Whether an equivalent pattern, its *twin*, has chosen from the bag before. This loop then takes no smaller
+    /// argument.
     pub(super) has_twin: bool,
-    /// Whether it only checks that there is such an argument, and takes nothing out.
+    /// Whether the step only checks that a matching argument exists, and takes nothing out.
     pub(crate) only_looks: bool,
     pub(super) history_use: Option<HistoryUse>,
+    /// For the history, the later steps that take arguments from the same bag.
     pub(super) roles: Vec<Role>,
-    /// Whether its history holds only while each variable that is taken out of the bag has been one argument.
+    /// Whether the history is valid only while each variable's value that is removed from the bag is a single argument.
     pub(super) assumes_singles: bool,
-    /// Whether its one role is a loop without a link, and whether it is that loop. For a candidate that was ruled out, that
-    /// loop tries only the new arguments.
+    /// Whether the only role is an inner loop that shares no variable with this one. For a candidate that is ruled out,
+    /// the inner loop tries only the arguments that are new.
     pub(super) has_partner: bool,
+    /// Whether this is the inner loop of an outer loop that `has_partner`.
     pub(super) is_partner: bool,
 }
 
 impl Seek {
+    /// Updates the failed candidates in `known` from the bag `old` to `new`. Returns false if the bags differ too much.
     fn carry_over(&self, heap: &Heap, indexes: &mut BagIndexes, [old, new]: [TermId; 2], known: &mut RuledOut) -> bool {
         let Some(changes) = heap.changes(old, new, MOST_CHANGES.min(heap.arity(new) / 2)) else { return false };
         for &change in &changes {
@@ -46,7 +53,8 @@ impl Seek {
         }
         for change in changes {
             let Change::Added { index, term } = change else { continue };
-            // An equal argument may have been passed over because another step had taken it.
+            // Retry the older copies of this argument: one may have been skipped only because another step had taken
+            // it.
             if index > 0 && heap.argument(new, index - 1) == term {
                 known.remove(heap.lower_bound(new, |arg| heap.compare(arg, term).is_lt()).0..index);
             }
@@ -63,7 +71,8 @@ impl Seek {
         true
     }
 
-    /// The cursor after `previous`, or the first if that is `NONE`, on what `operand` has left of a bag.
+    /// The cursor with the next argument taken out of `operand`, a bag's node or cursor, or `None` if there is no more.
+    /// `previous` is this loop's last cursor, or `NONE` at the start.
     #[inline(always)]
     pub(crate) fn advance(
         &self,
@@ -94,7 +103,7 @@ impl Seek {
             cursor.note =
                 histories.recall(heap, &run, |heap, old, known| self.carry_over(heap, indexes, [old, node], known))?;
         }
-        // Most often the first argument that the order gives is the one.
+        // A fast path: the first argument in the lookup's range is usually acceptable.
         let is_plain = !self.has_twin
             && if self.history_use.is_some() {
                 cursor.note.is_none()
@@ -109,14 +118,14 @@ impl Seek {
         self.search(runtime, matcher, cursor, values, index, 0)
     }
 
-    /// The symbol and the places of the known arguments, if without a history it may take each distinct argument that has those.
+    /// The wanted symbol and the indices of the known arguments, if the loop, history aside, tests nothing else.
     pub(crate) fn by_arguments(&self) -> Option<(Option<Symbol>, &[usize])> {
         self.lookup
             .by_arguments()
             .filter(|(_, places)| !self.has_twin && places.iter().all(|place| place + 1 < Header::LONG))
     }
 
-    /// Whether a history may decide its candidates, in a bag that is long enough for one.
+    /// Whether a history may restrict the loop's candidates, in a bag that is long enough to have one.
     pub(crate) fn has_history(&self) -> bool {
         self.history_use.is_some() || self.is_partner
     }
@@ -126,6 +135,7 @@ impl Seek {
         &values[..values.len() - self.inputs - usize::from(self.has_twin)]
     }
 
+    /// Whether the loop uses its history for this bag.
     #[inline]
     fn recalls(&self, heap: &Heap, histories: &Histories, bag: TermId) -> bool {
         self.history_use.is_some_and(|history_use| history_use.suits(heap, bag))
@@ -137,7 +147,8 @@ impl Seek {
         LoopRun { id: std::ptr::from_ref(self).addr(), subject, values, start: 0 }
     }
 
-    /// Goes through the arguments from the index `from` on. The loop has passed over so many `earlier`.
+    /// Looks for the next candidate from the index `from` on. `earlier` counts the arguments that this run of the loop
+    /// has already tried or skipped.
     #[inline(never)]
     fn search(
         &self,
@@ -166,11 +177,11 @@ impl Seek {
         } else {
             Note::gaps(cursor.note.filter(|_| recalls && partners.is_empty()), nodes, from..len).find_map(find)
         };
-        // Native code counts the turns over a short bag in this way too.
+        // For a short bag, charge the same as native code does, which runs that loop itself.
         meter.count_search(if len <= BagCursor::MASKED { usize::from(earlier > 0) } else { 1 + passed / 8 });
         if recalls {
             let reached = found.map_or(len, |(index, _)| index);
-            // Even one candidate is worth ruling out if it has been paired with all the arguments.
+            // With an inner loop, even one failed candidate is worth recording, since it was tried with every argument.
             let worth = if self.has_partner && earlier > 0 { len } else { earlier + passed };
             cursor.is_ruled_out = cursor.note.is_some_and(|note| self.has_partner && note.rules_out(heap, reached));
             cursor.note = histories.record(heap, &self.run(node, values), cursor.note, reached, worth)?;

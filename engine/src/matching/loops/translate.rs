@@ -1,4 +1,5 @@
-//! Translates the matcher's program for a pattern into [`Loops`], where each of its operations has a translation.
+//! Translates the matcher's program for a pattern into [`Loops`]. A function here returns `None` if it meets an
+//! operation that has no translation, and the pattern then stays with the matcher.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -15,21 +16,22 @@ use crate::matching::pattern::{self, Filter, Name, Op, Pattern, Split};
 use crate::rules::{Head, RuleBase, Shape, basic_sorts, without_constraints};
 use crate::term::{Nodes, Symbol, TermId, Variant};
 
-/// Past this many operations, or this many patterns that compete for the arguments of one bag, the matcher's pruning is worth more
-/// than the loops save.
+/// A longer program stays with the matcher, whose pruning is then worth more than the loops would save.
 const MOST_OPS: usize = 1024;
+/// If more patterns than this compete for the arguments of one bag, the matcher's bipartite matching beats the loops.
 const MOST_ELEMENTS: usize = 4;
 
-/// What is known of a list or a bag as the steps go by.
+/// What is known of a list or a bag after the steps emitted so far.
 #[derive(Clone, Copy)]
 struct List {
     symbol: Symbol,
     /// Whether a variable has taken all that was left.
     is_used_up: bool,
-    /// Whether a bag's size was last checked from below only, and whether it has lost an unknown number of terms since.
+    /// Whether the last check of the size gave only a lower bound.
     is_open: bool,
+    /// Whether the size is unchecked, or an unknown number of terms has been taken since the last check.
     is_uncounted: bool,
-    /// Whether a bag has been looked through for the symbols that its patterns need.
+    /// Whether the early check that a bag has the symbols that its patterns need has been emitted.
     is_checked: bool,
 }
 
@@ -38,13 +40,14 @@ struct Translator {
     bound: HashSet<TermId>,
     /// The variables that are known to have taken a single argument.
     singles: HashSet<TermId>,
-    /// For a variable whose sort is narrower than its place asks, the least sorts that its value may have.
+    /// For each variable whose sort is narrower than the signature requires at its position, the least sorts that its
+    /// value may have.
     sorts: HashMap<TermId, Box<[bool]>>,
     /// The symbol of the term in a register, once that has been tested.
     symbols: HashMap<Register, Symbol>,
     lists: HashMap<Register, List>,
     loops: Loops,
-    /// The steps that give a variable only the first few of the parts of a bag that the matcher would.
+    /// The indices of the *narrowed* steps, which try only the first few of the parts of a bag that the matcher would.
     narrowed: Vec<usize>,
 }
 
@@ -52,7 +55,8 @@ fn register(pattern::Register(number): pattern::Register) -> Register {
     number as Register
 }
 
-/// The variables whose sorts are no narrower than the signature asks of their places. They seldom fail, so they are tested last.
+/// The variables whose sorts are no narrower than the signature requires at their positions. Their sort tests seldom
+/// fail, so they are made last.
 fn sorted_as_declared(base: &RuleBase, whole: TermId) -> HashSet<TermId> {
     let (image, signature) = (&base.image, &base.declarations.signature);
     let ((pattern, constraints), mut declared) = (without_constraints(image, whole), HashSet::default());
@@ -76,7 +80,7 @@ fn vanishing(portion: &Portion) -> Vanishing {
 }
 
 impl Pattern {
-    /// The loops for the pattern that this was compiled from, if it has them.
+    /// Translates this program, which was compiled from the pattern `whole`. `None` if it has to stay with the matcher.
     pub(crate) fn loops(&self, base: &RuleBase, whole: TermId, setting: &Setting<'_>) -> Option<Loops> {
         let (image, (_, constraints)) = (&base.image, without_constraints(&base.image, whole));
         let is_sort = |&[variable, sorts]: &[TermId; 2]| {
@@ -107,7 +111,7 @@ impl Pattern {
         let mut ops = self.ops.iter().take_while(|op| !matches!(op, Op::Succeed));
         while let Some(op) = ops.next() {
             match *op {
-                // The operation after it runs the automaton for the sorts.
+                // A `Recall` and the `Accepts` after it check a sort constraint. Together they become one sort test.
                 Op::Recall { name, .. } if matches!(ops.next(), Some(Op::Accepts { .. })) => {
                     let variable = translator.variable(name).filter(|variable| translator.bound.contains(variable))?;
                     if declared.contains(&variable) {
@@ -140,7 +144,7 @@ impl Translator {
         self.variables.get(&name).copied()
     }
 
-    /// A ground term, or a variable that has its value by now.
+    /// The operand's node, if it is a ground term or a variable that is bound at this point.
     fn known(&self, operand: Operand) -> Option<TermId> {
         match operand {
             Operand::Term(term) => Some(term),
@@ -181,7 +185,7 @@ impl Translator {
         self.emit(Step::Rest { list, variable, symbol });
     }
 
-    /// A check that an earlier one implies is left out.
+    /// Emits a check of a list's size, unless an earlier check implies it.
     fn size(&mut self, list: Register, size: Size) {
         let (known, is_open) = (*self.list(list), matches!(size, Size::AtLeast(_)));
         if known.is_used_up || size == Size::AtLeast(0) || (!known.is_uncounted && (is_open || !known.is_open)) {
@@ -193,7 +197,7 @@ impl Translator {
 
     fn operation(&mut self, op: &Op) -> Option<()> {
         match *op {
-            // The steps take young terms as they are, and the rule's own test follows them.
+            // The steps need no interning, and the rule's own condition repeats the guard.
             Op::Intern { .. } | Op::Guard(_) => {}
             Op::Is { from, term } => self.emit(Step::Match { from: register(from), pattern: term }),
             Op::Constant { term, to } => self.emit(Step::Constant { term, to: register(to) }),
@@ -246,7 +250,7 @@ impl Translator {
         self.emit(Step::Scan { list, variable, symbol, scan: Arc::new(scan), values });
     }
 
-    /// A scan that stops only where the next term passes a filter, and its values.
+    /// A scan that stops only where the next term passes the filter, and the values to pass to it.
     fn filtered(filter: Filter) -> (Scan, Vec<TermId>) {
         match filter {
             Filter::Any => (Scan::default(), Vec::new()),
@@ -257,7 +261,8 @@ impl Translator {
 
     fn split(&mut self, Split { list, name, automaton, next, guard, lengths }: &Split) -> Option<()> {
         let variable = if let Some(name) = *name { Some(self.variable(name)?) } else { None };
-        // The matcher solves for the length of a variable that is repeated, or that comes after one with a value.
+        // Leave the pattern to the matcher if this or a later sequence variable is repeated or bound: the matcher
+        // computes the length, where a scan would search for it.
         let is_new = |name: Name| self.known(Operand::Variable(name)).is_none();
         let is_simple = |&(other, count): &(Name, usize)| count == 1 && Some(other) != *name && is_new(other);
         if automaton.is_some() || !name.is_none_or(is_new) || !lengths.named.iter().all(is_simple) {
@@ -308,7 +313,8 @@ impl Translator {
                 }
             }
             Modulo::Aside { ref names, from } => {
-                // The matcher also wants two arguments for the rule itself, which only a shorter pattern can lack.
+                // The matcher also checks that two arguments are left for the rule itself. That holds anyway if the
+                // pattern has checked for two or more at its root.
                 let is_enough = |step: &Step| matches!(*step, Step::Size { size: Size::AtLeast(2..), .. });
                 self.loops.steps.get(1).filter(|step| register(from) == 0 && is_enough(step))?;
                 self.emit(Step::Aside(names.iter().map(|&name| self.variable(name)).collect::<Option<_>>()?));
@@ -318,8 +324,9 @@ impl Translator {
         Some(())
     }
 
-    /// Before the first of some patterns for one bag chooses, given by their symbols. Many with symbols of their own are the fields
-    /// of a record, which are seldom missing.
+    /// Emits early checks that a bag has the root `symbols` of the patterns still to be matched in it. With many
+    /// patterns the checks are left out, since those are usually the fields of a record and seldom missing. `None` if
+    /// too many patterns compete for the same arguments.
     fn check_ahead(&mut self, bag: Register, symbols: &[Option<Symbol>]) -> Option<()> {
         let has_rival = |own: &&Option<_>| own.is_none() || symbols.iter().filter(|other| other == own).count() > 1;
         (symbols.iter().filter(has_rival).count() <= MOST_ELEMENTS).then_some(())?;
@@ -377,8 +384,7 @@ impl Translator {
         Some(())
     }
 
-    /// Notes that the next step gives only the first few of the parts that the matcher would. It is for a variable after
-    /// which another takes whatever is left.
+    /// Marks the next step as narrowed. `None` unless a later variable can take whatever the step leaves.
     fn narrow(&mut self, portion: &Portion) -> Option<()> {
         (portion.later.is_open && portion.later.takers.is_empty()).then(|| self.narrowed.push(self.loops.steps.len()))
     }
@@ -433,7 +439,8 @@ impl Translator {
         Some(())
     }
 
-    /// If a scan comes just before a list's last variable, which has a value, it need stop only where that can start.
+    /// For a bound variable `suffix` that ends the list `own`: restricts a scan just before it to the indices at which
+    /// the variable's value can start.
     fn end_with(&mut self, own: Register, suffix: TermId) {
         let last = self.loops.steps.iter_mut().rfind(|step| !matches!(step, Step::Sort(_)));
         if let Some(Step::Scan { list, variable, scan, values, .. }) = last
@@ -444,8 +451,8 @@ impl Translator {
         }
     }
 
-    /// Where nothing that follows can fail, a variable takes as little as it can, and needs no loop. There is no translation
-    /// if a failure could ask for a part of a bag that a step leaves out.
+    /// Replaces a scan by its first iteration wherever no later step can fail back into it. Returns `None` if a failure
+    /// could come back into a narrowed step, which lacks the matcher's other alternatives.
     fn drop_needless_loops(&mut self, setting: &Setting<'_>) -> Option<()> {
         let steps = std::mem::take(&mut self.loops.steps);
         let first_uses = dependence::first_uses(&steps, setting);
@@ -470,13 +477,13 @@ impl Translator {
                     }
                 }
                 Step::Commit(_) => is_sure = true,
-                // Too few arguments for the least that a variable can take are too few for more.
+                // These steps may fail, but if they fail after the shortest prefix, they fail after any longer one too.
                 Step::Constant { .. }
                 | Step::Take { .. }
                 | Step::Aside(_)
                 | Step::Size { size: Size::AtLeast(_), .. } => {}
                 Step::Match { pattern: ref variable, .. } | Step::Rest { ref variable, .. } if is_new(variable) => {}
-                // A bag may have no argument several times, but it has a first one and a first half.
+                // Taking half of a bag cannot fail, but taking a repeated argument can.
                 Step::Share { share, .. } => is_sure &= matches!(share, Share::Half { .. }),
                 _ => is_sure &= is_narrowed,
             }

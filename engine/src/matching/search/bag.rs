@@ -1,4 +1,4 @@
-//! Finding arguments in a bag, and taking them out.
+//! Runs the operations that find arguments in a bag and take them out.
 
 use smallvec::SmallVec;
 
@@ -13,7 +13,7 @@ use crate::matching::value::{Item, Run, Value};
 use crate::term::{Nodes, Symbol, TermId};
 
 impl Bag {
-    /// In the pool, a bag is an item for the node and one for each index.
+    /// Decodes a bag from the pool, where it is one item for the node and then one for each index taken out.
     #[inline(always)]
     pub(super) fn from_pool(pool: &[Item], run: Run) -> Bag {
         let (node, taken) = pool[run.start as usize..run.end as usize].split_first().expect("a bag has a node");
@@ -29,20 +29,21 @@ impl Execution<'_> {
         Bag::from_pool(&self.state.pool, self.list(register))
     }
 
-    /// A bag's node and its size.
+    /// A bag's node, and the number of arguments left in it.
     #[inline]
     pub(super) fn bag_size(&self, bag: Run) -> (TermId, usize) {
         let node = self.state.pool[bag.start as usize].term;
         (node, self.heap.arity(node) + 1 - bag.len())
     }
 
+    /// Encodes a bag at the top of the pool.
     #[inline]
     pub(super) fn store(&mut self, bag: &Bag) -> Run {
         let taken = bag.taken.iter().map(|&index| Item { term: TermId::NONE, index });
         self.pool(std::iter::once(Item::whole(bag.node)).chain(taken))
     }
 
-    /// Leaves in the register what the bag has apart from the arguments at some indices.
+    /// Takes the arguments at `indices` out of `bag`, and stores the result in the register.
     pub(super) fn take_out(
         &mut self,
         register: Register,
@@ -59,7 +60,7 @@ impl Execution<'_> {
         Ok(())
     }
 
-    /// Takes some terms out, each so many times, if the bag has them.
+    /// Takes each of `terms` out of the register's bag `times` times. Returns false if the bag has too few copies.
     pub(super) fn remove_all(&mut self, register: Register, terms: &mut [TermId], times: usize) -> Result<bool> {
         let mut bag = self.bag(register);
         self.spend(terms.len())?;
@@ -70,7 +71,7 @@ impl Execution<'_> {
         }
     }
 
-    /// Leaves in the register what a bag has apart from the argument at an index.
+    /// Takes the argument at `index` out of `bag`, and stores the result in the register.
     #[inline(always)]
     pub(super) fn take_one(&mut self, register: Register, bag: Bag, index: usize) -> Result<()> {
         if bag.taken.len() >= FEW {
@@ -87,12 +88,13 @@ impl Execution<'_> {
         Ok(())
     }
 
-    /// The state of a choice is the index of the next argument that the lookup covers.
+    /// Takes the next distinct argument that the lookup accepts. The choice point holds the index at which to resume.
     pub(super) fn choose(&mut self, choose: &Choose, attempt: Attempt) -> Result<bool> {
         let (bag, lookup, mut keys) = (self.bag(choose.bag), &choose.lookup, SmallVec::<[_; 4]>::new());
         choose.keys.iter().for_each(|&key| keys.push(self.operand(key)));
         choose.like.into_iter().for_each(|like| keys.push(self.term(like)));
-        // The bag may have been built afresh since the twin chose, so what counts is its term and not its index.
+        // The bag may have been rebuilt since the earlier, equivalent pattern chose, so compare with its term and not
+        // its index.
         let (heap, twin) = (&*self.heap, choose.after.map(|twin| self.term(twin)));
         let first = match attempt.resumed {
             Some([index, _]) => Some((index, heap.argument(bag.node, index))),
@@ -116,6 +118,7 @@ impl Execution<'_> {
         self.take_one(choose.bag, bag, index).map(|()| true)
     }
 
+    /// Whether each of the elements can be assigned a different argument of the bag that passes its label.
     pub(super) fn are_feasible(&mut self, bag: Register, elements: &[(Option<Symbol>, Label)]) -> Result<bool> {
         let (bag, mut words) = (self.bag(bag), SmallVec::<[u64; 32]>::new());
         for (symbol, label) in elements {

@@ -1,7 +1,8 @@
-//! Choosing the subterm at which a context variable has its hole.
+//! Chooses the subterm at which a context variable has its hole, by a depth-first search.
 //!
-//! The path of the search is the top of the pool, so the variable's value is there without being built. For each term on
-//! it, the stack of words has the count of matches when the term was entered, and the state of the automaton.
+//! The current path is kept at the top of the pool, where it serves as the variable's value without being built. For
+//! each *level* of the path, the stack of words holds the number of matches when that level was entered, and then the
+//! state of the constraint's automaton.
 
 use super::run::{Attempt, Execution};
 use crate::error::Result;
@@ -10,18 +11,21 @@ use crate::matching::value::{Item, Run, Value, is_commutative};
 use crate::regular::{State, accepts, is_dead};
 use crate::term::{Nodes, TermId};
 
-/// A smaller subterm is as quick to search again as to look up.
+/// Subterms without a match are memoised from this size up. A smaller one is as quick to search again.
 const WORTH_REMEMBERING: u16 = 48;
-/// The words before the first level: the count of matches, and the scope of the subterms that have none.
+/// The number of words before the first level: the count of matches, and the index of the scope that memoises subterms
+/// without a match.
 const PREAMBLE: usize = 2;
 
 /// Where one search keeps its state.
 #[derive(Clone, Copy)]
 struct Descent<'a> {
     descend: &'a Descend,
+    /// The offset of the path in the pool.
     path: usize,
+    /// The offset of the preamble on the stack of words.
     words: usize,
-    /// The words of a level.
+    /// The number of words for each level.
     width: usize,
 }
 
@@ -59,13 +63,14 @@ impl Execution<'_> {
         Ok(true)
     }
 
-    /// The variable has its value already, so there is only one place to go.
+    /// Matches a context variable that is already bound, by following its path down from `term`.
     fn follow(&mut self, descend: &Descend, mut term: TermId, path: Run) -> Result<bool> {
         for index in 0..path.len() {
             let step = self.item(path, index);
             self.spend(1 + self.heap.size(term) / 8)?;
             let args = self.heap.args(term);
-            // Among sorted arguments, the hole is at the first that is not the next of the step's others.
+            // Under a commutative symbol the hole's index may differ. It is at the first argument that departs from the
+            // step's other arguments.
             let others = (0..).zip(self.heap.args(step.term)).filter(|(at, _)| *at != step.index);
             let at = match is_commutative(self.heap, term) {
                 true => args.iter().zip(others).take_while(|(own, (_, other))| own == other).count(),
@@ -101,8 +106,8 @@ impl Execution<'_> {
         descent.descend.filter.admits(self.heap, term) && (descent.width == 1 || accepts(self.level_state(descent)))
     }
 
-    /// What the subterm at the end of the path is remembered by, if it is to be. Only a parent with several arguments
-    /// can make a graph smaller than its tree.
+    /// The memo key for `term` at the end of the path, or `None` if it is not worth memoising. A child of a unary
+    /// parent is left out, since only branching can make a shared graph smaller than its tree.
     #[inline]
     fn key(&self, descent: Descent<'_>, term: TermId, state: &[u64]) -> Option<[Value; 2]> {
         let is_worth = descent.descend.counter.is_some()
@@ -112,7 +117,7 @@ impl Execution<'_> {
         is_worth.then(|| [Value::Term(term), Value::Number(state.first().copied().unwrap_or(0))])
     }
 
-    /// The subterm after `current` in pre-order that is worth a visit.
+    /// Moves the path to the next subterm after `current` in pre-order, skipping subtrees that cannot contain a match.
     fn advance(&mut self, descent: Descent<'_>, current: TermId) -> Result<Option<TermId>> {
         let scope = self.state.words[descent.words + PREAMBLE - 1] as usize;
         self.state.pool.push(Item::whole(current));
@@ -157,8 +162,8 @@ impl Execution<'_> {
         Ok(None)
     }
 
-    /// Whether the arguments on either side of a step's hole are in their languages. For a wide term, two passes answer
-    /// that for every place of the hole.
+    /// Whether the automata accept the arguments before and after a step's hole. Two passes answer that for every
+    /// position of the hole, and for a wide term the answers are cached.
     pub(super) fn may_have_hole(&mut self, step: Item, before: AutomatonId, after: AutomatonId) -> Result<bool> {
         const WIDE: usize = 16;
         let (len, at) = (self.heap.arity(step.term), step.index as usize);

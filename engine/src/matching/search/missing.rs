@@ -1,4 +1,4 @@
-//! Running the operations for arguments that the subject does not have.
+//! Runs the operations for arguments that the subject does not have: defaults and identity elements.
 
 use super::run::{Attempt, Execution};
 use crate::error::Result;
@@ -32,7 +32,8 @@ impl Execution<'_> {
         self.heap.theories.of(self.heap.header(node).symbol()).identity()
     }
 
-    /// The state of a choice is the number of the next of the three ways.
+    /// The next view of `term` as an application of `symbol`: 0 is the term itself, 1 has no arguments, and 2 has the
+    /// term as its only argument. The choice point holds the number of the next view.
     fn next_spread(
         &mut self,
         term: TermId,
@@ -59,6 +60,7 @@ impl Execution<'_> {
         .transpose()
     }
 
+    /// Runs [`Missing::Pad`]. `lists` hold the list before and after `term` was taken from it.
     fn padded(&mut self, term: TermId, lists: [Register; 2]) -> Result<Option<TermId>> {
         let [before, after] = lists.map(|list| self.list(list));
         let (symbol, following) =

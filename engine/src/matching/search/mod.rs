@@ -1,7 +1,8 @@
-//! The matcher: a backtracking machine that gives one matcher at a time.
+//! The matcher: a backtracking machine that runs a [`Pattern`] and yields its matchers one at a time.
 //!
-//! Its state is a few stacks, which searches and their callers share. Before a search goes on, the stacks must be put
-//! back as they were after its last matcher. A search interns what it compares.
+//! The machine's state is a few stacks, which all the open searches and their callers share. Before resuming a search,
+//! the caller must restore the stacks to their state after that search's last result. A search interns the terms that
+//! it compares.
 
 mod bag;
 mod context;
@@ -30,10 +31,10 @@ use crate::error::Result;
 use crate::sorts::LeastSorts;
 use crate::term::{Heap, Marks, Moves, Segment, Segments, Symbol, TermId};
 
-/// This much of the matcher's work counts as one step, so that a step budget bounds a search too.
+/// This many units of the matcher's work count as one rewrite step, so that a step budget also bounds a search.
 const WORK_A_STEP: u64 = 256;
 
-/// How full the stacks were.
+/// The heights of the stacks that backtracking restores.
 #[derive(Clone, Copy)]
 struct Heights {
     trail: u32,
@@ -42,11 +43,12 @@ struct Heights {
     scopes: u32,
 }
 
-/// How many times a search passes a place where it could note what it has seen, before it starts to.
+/// A search skips this many optional `Fresh` operations before it starts to record visited states, so that short
+/// searches pay nothing for them.
 const FRESH_SKIPS: u8 = 64;
 
-/// How full the stacks were that the matcher's caller can change. The others change only in searches,
-/// which note their heights themselves.
+/// The heights of the stacks that the matcher's caller can change. Only searches change the other stacks, and each
+/// search saves their heights itself.
 #[derive(Clone, Copy)]
 pub(crate) struct Mark {
     pub(crate) cells: u32,
@@ -55,7 +57,7 @@ pub(crate) struct Mark {
 }
 
 impl Mark {
-    /// The frame that starts so many cells above it.
+    /// The frame that starts `skipped` cells above the mark.
     #[inline]
     pub(crate) fn frame(self, skipped: u32) -> Frame {
         Frame(self.cells + skipped)
@@ -76,34 +78,36 @@ enum Pausing {
     Never,
 }
 
-/// An operation that has another alternative.
+/// A choice point: the operation at address `at` has another alternative.
 #[derive(Clone, Copy)]
 struct Choice {
     at: usize,
     heights: Heights,
-    /// How far it had got.
+    /// Where the operation is to resume. Each operation has its own meaning for the two words.
     state: [usize; 2],
 }
 
 #[derive(Default)]
 pub(crate) struct Matcher {
-    /// The variables of the frames and the registers of the searches, and the values to put back when backtracking.
+    /// The variables of the frames, and the registers of the searches.
     cells: Vec<Cell>,
+    /// The cells to restore on backtracking, each with its old value.
     trail: Vec<(usize, Cell)>,
-    /// The heights and the count of choices before each open search.
+    /// For each open search, the stack heights and the number of choice points when it was opened.
     searches: Vec<(Heights, u32)>,
     choices: Vec<Choice>,
-    /// The items of paths, and of sequences that are no slice.
+    /// The items of paths, of bags, and of sequences that are not slices of a node.
     pool: Vec<Item>,
-    /// What choices keep besides terms.
+    /// The *stack of words*: the state of choice points that does not fit in [`Choice::state`]. It holds no terms.
     words: Vec<u64>,
-    /// The first `live_scopes` are in use. The rest are kept for their allocations.
+    /// The sets of visited states. The first `live_scopes` are in use, and the rest are kept for their allocations.
     scopes: Vec<Seen>,
     live_scopes: usize,
-    /// For a wide term and a step's automaton: the arguments at which the hole may be.
+    /// A cache for `may_have_hole`, keyed by an automaton's address and a wide term: whether each argument can be the
+    /// hole.
     holes: HashMap<(usize, TermId), Vec<bool>>,
-    /// For a sequence variable with an automaton, a term, and the last place where it may end there: at each argument,
-    /// the positions from which the automaton is known to accept nothing.
+    /// A cache for `next_guided_length`: at each argument, the NFA states from which no prefix is accepted. The key is
+    /// the `Split`'s address, the term, the last index at which the prefix may end, and whether it must end there.
     dead_ends: HashMap<(usize, TermId, u32, bool), Vec<u64>>,
     summaries: Summaries,
     pub(super) indexes: BagIndexes,
@@ -117,12 +121,15 @@ pub(crate) struct Matcher {
 #[derive(Clone, Copy)]
 pub(crate) struct Frame(u32);
 
+/// How far a search has got.
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
     New,
+    /// The search has run, but has given no matcher yet.
     Started,
-    /// Its first matcher is often the last that is wanted, so that is noted only when another is.
+    /// The first matcher is often the only one wanted, so it is recorded as given only when a second is asked for.
     HasGivenOne,
+    /// Each matcher is recorded as it is given, to filter out duplicates.
     Recording,
 }
 
@@ -130,25 +137,29 @@ enum Stage {
 pub(crate) enum Outcome {
     Found,
     Exhausted,
-    /// It has built so much that a collection should come before it goes on.
+    /// The search has allocated so much that the caller should collect garbage before resuming it.
     Paused,
 }
 
+/// The state of one pattern's search on one subject, between two matchers.
 #[derive(Clone, Copy)]
 pub(crate) struct Search {
     frame: Frame,
+    /// The index of the cell that is register zero.
     registers: u32,
+    /// The number of choice points that belong to earlier searches.
     choices: u32,
-    /// The scope of the matchers that it has given, if it must not repeat them.
+    /// If duplicates must be filtered out, the index of the scope that records the matchers given so far.
     given: Option<u32>,
     stage: Stage,
     fresh_skips_left: u8,
     work: u64,
 }
 
-/// What a search runs in.
+/// The heap and the limits that a search runs with.
 pub(crate) struct Surroundings<'a> {
     pub(crate) heap: &'a mut Heap,
+    /// The search pauses for a collection once the nursery's top passes this address.
     pub(crate) young_limit: usize,
     pub(crate) budget: &'a Budget,
     /// The steps that the budget has been charged so far.
@@ -156,7 +167,7 @@ pub(crate) struct Surroundings<'a> {
 }
 
 impl Search {
-    /// The steps that its work has come to since this was last called.
+    /// The work done since the last call, in steps of the budget.
     pub(crate) fn take_steps(&mut self) -> u64 {
         let steps = self.work / WORK_A_STEP;
         self.work %= WORK_A_STEP;
@@ -194,7 +205,7 @@ impl Matcher {
         self.cells.iter_mut().chain(self.trail.iter_mut().map(|(_, cell)| cell))
     }
 
-    /// Visits the terms that it holds.
+    /// Visits every term that the matcher holds, as roots for a major collection.
     pub(crate) fn each_term(&mut self, mut visit: impl FnMut(&mut TermId)) {
         self.stored().for_each(|cell| cell.with_term(&mut visit));
         self.pool.iter_mut().for_each(|item| visit(&mut item.term));
@@ -212,7 +223,7 @@ impl Matcher {
         self.indexes.bytes()
     }
 
-    /// Follows a major collection, for which its terms were roots.
+    /// Updates the handles after a major collection, and drops the caches that the collection has made invalid.
     pub(crate) fn update(&mut self, moves: &Moves) {
         self.each_term(|term| moves.update(std::slice::from_mut(term)));
         self.summaries.forget(moves.floor());
@@ -223,7 +234,8 @@ impl Matcher {
         self.dead_ends.clear();
     }
 
-    /// Before a minor collection. Only subjects, and what the caller has put in cells, can be young.
+    /// Interns the young terms that the matcher holds, before a minor collection. Only subjects, and values that the
+    /// caller has put in cells, can be young.
     pub(crate) fn intern(&mut self, heap: &mut Heap) -> Result<()> {
         let mut outcome = Ok(());
         let mut intern = |term: &mut TermId| match heap.intern(*term) {
@@ -238,7 +250,8 @@ impl Matcher {
         outcome
     }
 
-    /// Builds a variable's value if that was put off. Backtracking need not undo it.
+    /// A variable's value, after building it if it is a [`Value::Rest`]. The built value is equivalent, so the write is
+    /// not trailed.
     pub(crate) fn build_value(&mut self, heap: &mut Heap, frame: Frame, variable: u32) -> Result<Value> {
         if let Value::Rest(run, is_sequence) = self.value(frame, variable) {
             let node = Bag::from_pool(&self.pool, run).build(heap)?;
@@ -252,7 +265,7 @@ impl Matcher {
         Ok(self.value(frame, variable))
     }
 
-    /// Prepares a variable's value for a search.
+    /// Builds and interns a variable's value, so that a search can compare it by handle.
     #[inline]
     pub(crate) fn intern_value(&mut self, heap: &mut Heap, frame: Frame, variable: u32) -> Result<()> {
         self.build_value(heap, frame, variable)?;
@@ -284,13 +297,14 @@ impl Matcher {
         }
     }
 
-    /// Gives a cell a value, which backtracking takes away if the cell is among the first so many.
+    /// Binds a variable. The write is trailed only if the cell's index is below `protected`.
     #[inline(always)]
     pub(crate) fn bind(&mut self, frame: Frame, variable: u32, value: Value, protected: u32) {
         let trailing = if frame.0 + variable < protected { Trailing::Trailed } else { Trailing::Untrailed };
         self.write((frame.0 + variable) as usize, value, trailing);
     }
 
+    /// Binds a variable, and always trails the write.
     #[inline]
     pub(crate) fn set(&mut self, frame: Frame, variable: u32, value: Value) {
         self.bind(frame, variable, value, u32::MAX);
@@ -318,6 +332,7 @@ impl Matcher {
         }
     }
 
+    /// Drops the open searches from index `first` on, without unbinding.
     fn close_searches(&mut self, first: usize) {
         let (heights, choices) = self.searches[first];
         self.restore(Heights { trail: u32::MAX, ..heights });
@@ -340,7 +355,7 @@ impl Matcher {
         run.item(index, heap, &self.pool)
     }
 
-    /// Adds the terms of a sequence.
+    /// Appends the terms of a sequence to `segments`.
     #[inline]
     pub(crate) fn add_segments(&self, run: Run, segments: &mut Segments) {
         match run.place() {
@@ -393,7 +408,8 @@ impl Matcher {
         verdict.inspect(|&pretest| self.rejections[pretest as usize] += 1).is_none()
     }
 
-    /// Starts to match a subject. Unless it `is_distinct`, it may give a matcher more than once.
+    /// Starts a search for the matchers of `subject`. Unless `is_distinct` is set, it may give a matcher more than
+    /// once.
     #[inline]
     pub(crate) fn open(&mut self, pattern: &Pattern, frame: Frame, subject: TermId, is_distinct: bool) -> Search {
         self.searches.push((self.heights(), self.choices.len() as u32));
@@ -452,7 +468,7 @@ impl Matcher {
         })
     }
 
-    /// False only if the matcher that it has just given is its last.
+    /// Whether the search has a choice point left. False means that there is no further matcher.
     #[inline]
     pub(crate) fn has_more(&self, search: &Search) -> bool {
         self.choices.len() > search.choices as usize

@@ -1,4 +1,7 @@
-//! Running the operations for associative and commutative symbols, and the levels that make an endless stream fair.
+//! Runs the operations for associative and commutative symbols.
+//!
+//! In the `complete` variant a pattern can have infinitely many matchers, since variables may add empty applications
+//! such as `f()`. Iterative deepening enumerates them fairly. The *level* is the number of empty applications added.
 
 use super::run::{Attempt, Execution};
 use crate::error::Result;
@@ -7,7 +10,8 @@ use crate::matching::pattern::Register;
 use crate::matching::value::{Item, Value};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
-/// The notes of a search by levels, which backtracking does not undo.
+/// The offsets of two words of the deepening's state, which backtracking does not undo: whether the current level has
+/// cut off a branch, and the highest level that has had a matcher or may still have the first.
 const WAS_CUT_OFF: usize = 0;
 const LAST_WITH_MATCHER: usize = 1;
 
@@ -74,7 +78,7 @@ impl Execution<'_> {
         registers
     }
 
-    /// The terms so far are a list, backwards.
+    /// Adds a term to the register `items`, which holds a list in reverse order. Fails if that would exceed the level.
     fn append(&mut self, term: TermId, items: Register, parent: TermId) -> Result<bool> {
         if self.pattern.levels.is_some()
             && self.heap.dissolves(term, self.heap.header(parent).symbol())
@@ -93,9 +97,12 @@ impl Execution<'_> {
         Ok(true)
     }
 
-    /// An empty application that a variable adds is either one of the subject's, which another occurrence needs, or can be
-    /// left out to give a matcher of a lower level. So past the level that the subject accounts for, a few levels without
-    /// a matcher mean that there is no more. Constraints can space the matchers out, by no more than the `slack`.
+    /// Chooses the next level, or fails if no higher level can have a matcher.
+    ///
+    /// An added empty application either equals one in the subject, which another occurrence of the variable needs, or
+    /// can be dropped to give a matcher of a lower level. So above the level that the subject's own empty applications
+    /// account for, a run of levels without a matcher means that there are no more. Constraints can leave up to `slack`
+    /// levels between two matchers.
     fn deepen(&mut self, variables: usize, slack: usize, attempt: Attempt) -> Result<bool> {
         let [level, notes] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
         if level == 0 {
@@ -115,6 +122,7 @@ impl Execution<'_> {
         Ok(true)
     }
 
+    /// Counts the empty applications of associative symbols in the subject.
     fn empty_applications(&mut self) -> Result<usize> {
         let (mut pending, mut count) = (vec![self.term(Register(0))], 0);
         while let Some(term) = pending.pop() {

@@ -1,4 +1,5 @@
-//! The orders of a bag's terms: whether one is in a language, and which one a loose variable takes.
+//! Permutations of a bag's terms: whether an automaton accepts any of them, and which one a *loose* variable takes. A
+//! sequence variable is loose if it was bound from a bag and its order is still undecided.
 
 use foldhash::HashMap;
 
@@ -10,11 +11,11 @@ use crate::matching::value::{Item, Run, Value};
 use crate::regular::{Automaton, ClassAutomaton, State, accepts, has_order, is_dead};
 use crate::term::TermId;
 
-/// Some automata that run side by side over the terms of a bag.
+/// The product of some automata, run over the terms of a bag.
 struct Product<'e, 'a> {
     execution: &'e mut Execution<'a>,
     automata: Vec<&'a Automaton<Label>>,
-    /// For each class of terms, the positions of each automaton that admit them.
+    /// Terms that no label tells apart form a class. For each class and automaton, the NFA states that admit its terms.
     classes: Vec<Vec<State>>,
 }
 
@@ -45,7 +46,7 @@ impl ClassAutomaton for Product<'_, '_> {
 }
 
 impl<'e, 'a> Product<'e, 'a> {
-    /// Equal terms must be adjacent.
+    /// Builds the product, and groups `terms`, in which equal terms must be adjacent.
     fn over(execution: &'e mut Execution<'a>, ids: &[AutomatonId], terms: &[TermId]) -> Result<(Self, Vec<Group>)> {
         let automata: Vec<_> = ids.iter().map(|id| &execution.pattern.automata[id.0]).collect();
         let (mut classes, mut numbers, mut groups) = (Vec::new(), HashMap::default(), Vec::new());
@@ -68,20 +69,22 @@ impl<'e, 'a> Product<'e, 'a> {
         self.automata.iter().map(|automaton| automaton.start().clone()).collect()
     }
 
+    /// Whether some permutation of the terms left in `groups` leads from `state` to acceptance.
     fn can_finish(&mut self, state: Vec<State>, groups: &[Group]) -> Result<bool> {
         let mut counts = vec![0; self.classes.len()];
         groups.iter().for_each(|group| counts[group.class] += group.count);
         has_order(self, state, &counts)
     }
 
-    /// Makes `order`, which lists groups, the least accepted order, or the next after itself unless it is empty.
+    /// Advances `order`, a permutation given as indices of groups, to the next accepted one. An empty `order` becomes
+    /// the least. Returns false if there is no more.
     fn next_order(&mut self, groups: &mut [Group], order: &mut Vec<usize>) -> Result<bool> {
         let (len, mut states) = (groups.iter().map(|group| group.count).sum(), vec![self.start()]);
         for &group in &*order {
             groups[group].count -= 1;
             states.extend(self.step(&states[states.len() - 1], groups[group].class)?);
         }
-        // The first group to try for the next place. `None` takes the last place back.
+        // The first group to try at the next position. `None` means to backtrack by one position.
         let mut first = order.is_empty().then_some(0);
         while first.is_none() || order.len() < len {
             let Some(group) = first.filter(|&group| group < groups.len()) else {
@@ -152,7 +155,7 @@ impl Execution<'_> {
         self.items(run).map(|item| item.term).collect()
     }
 
-    /// The last order is on the stack of words.
+    /// Binds a loose variable to its next accepted permutation. The previous one is kept on the stack of words.
     fn arrange(&mut self, name: Name, flag: Register, automata: &[AutomatonId], attempt: Attempt) -> Result<bool> {
         let Value::Run(value) = self.value(name) else { unreachable!("a loose variable has a sequence") };
         let (terms, [words, _]) = (self.terms(value), attempt.resumed.unwrap_or([self.state.words.len(), 0]));

@@ -1,7 +1,7 @@
-//! Choosing a sub-multiset of a bag for a variable.
+//! Chooses a *part*, a sub-multiset of a bag, for a variable.
 //!
-//! Sub-multisets come by size. Equal arguments are one group, of which only a count is chosen, and that count must leave
-//! what the later variables' multiplicities can make up.
+//! Parts are enumerated by size. Equal arguments form a *group*, and only the number taken from each group is chosen.
+//! What is left of a group must be a sum of multiples of the later variables' numbers of occurrences.
 
 use smallvec::SmallVec;
 
@@ -14,17 +14,18 @@ use crate::matching::value::{Item, Value};
 use crate::rules::TermClass;
 use crate::term::{Nodes, Symbol, TermId};
 
-/// The place among the parts of one size, when the first was given without counting groups.
+/// A choice point's position when the first part was given by `give_first`, which computes no counts to resume from.
 const AFTER_THE_FIRST: usize = usize::MAX;
 
-/// Equal arguments of a bag, and how many of them one occurrence of the variable can take.
+/// The `len` equal arguments of a bag from index `first` on.
 struct Group {
     first: usize,
     len: usize,
+    /// The most of them that one occurrence of the variable can take.
     most: usize,
-    /// The later variables that can take them, as bits of their indices.
+    /// A bit for each of the portion's `later.takers` that can take these arguments.
     takers: u64,
-    /// The fewest and the most that can be taken from here on.
+    /// The fewest and the most arguments that the variable can take from this group and all later ones together.
     onwards: [usize; 2],
 }
 
@@ -43,7 +44,7 @@ enum Counts {
     Next,
 }
 
-/// Whether the number is a sum of the counts, each any number of times.
+/// Whether `number` may be a sum of multiples of `counts`. It answers true if there are too many cases to try.
 fn is_sum(number: usize, counts: &[usize]) -> bool {
     match *counts {
         [] => number == 0,
@@ -55,7 +56,7 @@ fn is_sum(number: usize, counts: &[usize]) -> bool {
 }
 
 impl Portion {
-    /// Whether the later variables can take what is left of a group after this many.
+    /// Whether the later variables can use up a group after each occurrence of this variable has taken `take` of it.
     fn allows(&self, group: &Group, take: usize) -> bool {
         let takers = self.later.takers.iter().enumerate().filter(|&(at, _)| group.takers >> at.min(63) & 1 == 1);
         let counts: SmallVec<[_; 4]> = takers.map(|(_, taker)| taker.0).collect();
@@ -64,7 +65,8 @@ impl Portion {
 }
 
 impl Execution<'_> {
-    /// The state of a choice is the number of a size in their order, and a place among the parts of that size.
+    /// Gives the variable its next part, of `fewest` to `most` arguments. The choice point holds the index of the size
+    /// in the order in which sizes are tried, and a position among the parts of that size.
     pub(super) fn choose_part(
         &mut self,
         portion: &Portion,
@@ -147,7 +149,7 @@ impl Execution<'_> {
         Ok(false)
     }
 
-    /// Gives the first so many arguments, which is the first part of that size.
+    /// Gives the variable the bag's first `size` arguments, which is the first part of that size.
     fn give_first(&mut self, portion: &Portion, bag: &Bag, size: usize) -> Result<bool> {
         let node = bag.build(self.heap)?;
         let len = self.heap.arity(node);
@@ -156,7 +158,8 @@ impl Execution<'_> {
         self.heap.with_arguments(node, 0..size).and_then(|first| self.give_all(portion, first))
     }
 
-    /// All that is left is built only when its value is wanted.
+    /// Gives the variable all the remaining arguments. If the pattern does not use the value again, building it is put
+    /// off.
     fn give_rest(&mut self, portion: &Portion, bag: Bag) -> Result<bool> {
         let (left, empty) = (self.list(portion.list), self.heap.constant(self.heap.header(bag.node).symbol())?);
         let emptied = self.store(&Bag::of(empty));
@@ -172,7 +175,8 @@ impl Execution<'_> {
         Ok(true)
     }
 
-    /// How many times at most one occurrence can take an argument of a term with this symbol.
+    /// The most copies of `term` that one occurrence of the variable can take, out of `len` copies in a bag of
+    /// `symbol`.
     fn most_of(&mut self, portion: &Portion, symbol: Symbol, term: TermId, len: usize) -> Result<usize> {
         let is_sequence = matches!(portion.target, Target::Sequence(_));
         let mut most = if portion.class.is_none_or(|class| self.wraps(portion) || class.has(self.heap, term)) {
@@ -190,7 +194,7 @@ impl Execution<'_> {
         Ok(if most == 0 || !is_checked || self.is_in_alphabet(portion.alphabet, Item::whole(term))? { most } else { 0 })
     }
 
-    /// The first index from `from` on of an argument that can be the whole part.
+    /// The index, from `from` on, of the next argument that the variable can take as a part of size one.
     fn next_single(&mut self, portion: &Portion, bag: &Bag, mut from: usize) -> Result<Option<usize>> {
         let symbol = self.heap.header(bag.node).symbol();
         loop {
@@ -210,8 +214,9 @@ impl Execution<'_> {
         }
     }
 
-    /// A part of several arguments is one term, which a bag of another symbol must have. So only arguments of those
-    /// terms can be in it.
+    /// The groups for a part of several arguments, if the variable also occurs in a bag of another symbol. The part is
+    /// a single argument of that bag, so only terms within such arguments qualify. `None` if this restriction does not
+    /// apply.
     fn narrowed(&mut self, portion: &Portion, node: TermId, size: usize) -> Result<Option<Vec<Group>>> {
         let is_foreign = |&peer: &_| self.heap.header(self.bag(peer).node).symbol() != self.heap.header(node).symbol();
         if size < 2 || !matches!(portion.target, Target::Individual(_)) || !portion.peers.iter().any(is_foreign) {
@@ -220,7 +225,8 @@ impl Execution<'_> {
         Ok(Some(self.groups(portion, node, InPeers::Wrapped)?.unwrap_or_default()))
     }
 
-    /// The groups that the variable can take from, unless one is left that nothing can take.
+    /// The groups that the variable can take from. `None` if some group cannot be used up by this variable and the
+    /// later ones.
     fn groups(&mut self, portion: &Portion, node: TermId, in_peers: InPeers) -> Result<Option<Vec<Group>>> {
         let (mut groups, mut first, symbol) = (Vec::<Group>::new(), 0, self.heap.header(node).symbol());
         let (takers, total) = (&portion.later.takers, self.heap.arity(node));
@@ -259,7 +265,8 @@ impl Execution<'_> {
         Ok(Some(groups))
     }
 
-    /// Finds the first counts that add up to the size, or those after the given ones. Early groups give most first.
+    /// Sets `takes` to the first or the next choice of a count for each group, such that the counts add up to `size`.
+    /// Earlier groups give as many as they can first. Returns false if there is no such choice.
     fn next_takes(
         &mut self,
         portion: &Portion,

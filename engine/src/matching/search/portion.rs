@@ -1,4 +1,5 @@
-//! Giving a variable its arguments under a symbol with a theory: a start of a list, or a sub-multiset of a bag.
+//! Runs a [`Portion`], which gives a variable its arguments under a symbol with a theory: a prefix of a list, or a
+//! sub-multiset of a bag.
 
 use smallvec::SmallVec;
 
@@ -10,6 +11,7 @@ use crate::matching::value::{Item, Run, Value};
 use crate::term::{Nodes, Symbol, TermId, Variant};
 
 impl Execution<'_> {
+    /// Whether, on this path, the variable takes a single argument `a` as `f(a)`.
     pub(super) fn wraps(&self, portion: &Portion) -> bool {
         portion.wraps.is_some_and(|register| self.number(register) == 1)
     }
@@ -52,7 +54,7 @@ impl Execution<'_> {
             fewest = fewest.max(room.div_ceil(portion.count));
         }
         if self.wraps(portion) {
-            // What it would share with the other setting is left out.
+            // Skip the sizes for which the branch without wrapping gives the same matcher.
             fewest = fewest.max(1 + usize::from(theories.of(symbol).may_collapse()));
             most = if theories.variant.regroups() { most.min(1) } else { most };
         }
@@ -63,7 +65,8 @@ impl Execution<'_> {
         }
     }
 
-    /// The usual end of a pattern for a bag, in few instructions.
+    /// A fast path for the usual end of a bag's pattern: binds a sequence variable to all that is left, without
+    /// building it.
     #[inline(always)]
     fn give_rest_unbuilt(&mut self, portion: &Portion, name: Name, bag: Run) -> Result<()> {
         let empty = self.heap.constant(self.heap.header(self.bag_size(bag).0).symbol())?;
@@ -73,7 +76,8 @@ impl Execution<'_> {
         Ok(())
     }
 
-    /// Takes out the arguments that a value comes to under the symbol.
+    /// For a bound variable, removes the arguments that its value stands for under `symbol`. Returns false if they are
+    /// not there.
     fn take_value(&mut self, portion: &Portion, symbol: Symbol, value: Value) -> Result<bool> {
         let (heap, mut terms) = (&*self.heap, SmallVec::<[TermId; 16]>::new());
         let (variant, wraps) = (heap.theories().variant, self.wraps(portion));
@@ -116,7 +120,7 @@ impl Execution<'_> {
         self.spend(terms.len() / 8).map(|()| is_start)
     }
 
-    /// Gives the target the arguments of a node.
+    /// Gives the portion's target all the arguments of `node`, as a sequence or as one term.
     pub(super) fn give_all(&mut self, portion: &Portion, node: TermId) -> Result<bool> {
         match (portion.target, self.heap.arity(node)) {
             (Target::Sequence(name), _) => self.bind(name, Value::Run(Run::arguments(self.heap, node))),
@@ -149,6 +153,7 @@ impl Execution<'_> {
         Ok(true)
     }
 
+    /// Gives the variable the next prefix of a list, of `fewest` to `most` arguments, the shortest first.
     fn choose_start(&mut self, portion: &Portion, [fewest, most]: [usize; 2], attempt: Attempt) -> Result<bool> {
         let list = self.list(portion.list);
         let (heap, first) = (&*self.heap, attempt.resumed.map_or(fewest, |state| state[0]));

@@ -1,4 +1,4 @@
-//! The matcher's loop, and the operations that are too small for a file of their own.
+//! The matcher's dispatch loop, and the operations that are too small for a file of their own.
 
 use smallvec::SmallVec;
 
@@ -10,38 +10,39 @@ use crate::matching::pattern::{Fresh, Name, Op, Pattern, Register};
 use crate::matching::value::{Item, Reader, Run, Value, have_same_head};
 use crate::term::{Heap, Nodes, TermId};
 
-/// How much work there is between two looks at the budget.
+/// The units of work between two checks of the budget.
 const SLICE: u64 = 1 << 12;
-/// The words that it may intern before it pauses.
+/// A search pauses for a collection after the interned terms have grown by this many words.
 const GROWTH: usize = 1 << 20;
 
-/// It looks at several terms at a time.
+/// Whether `terms` contains `wanted`. It compares 16 at a time without branching, so that the loop is vectorised.
 #[inline]
 fn has_term(terms: &[TermId], wanted: TermId) -> bool {
     let (chunks, rest) = terms.as_chunks::<16>();
     chunks.iter().any(|chunk| chunk.iter().fold(false, |has, &term| has | (term == wanted))) || rest.contains(&wanted)
 }
 
-/// The operation that is running, and how far it had got if it is being tried again.
+/// The address of the running operation, and the state from its choice point if it is being resumed.
 #[derive(Clone, Copy)]
 pub(super) struct Attempt {
     at: usize,
     pub(super) resumed: Option<[usize; 2]>,
 }
 
-/// A matcher at work on one search.
+/// The matcher's state and a pattern's program, borrowed together while one search runs.
 pub(super) struct Execution<'a> {
     pub(super) state: &'a mut Matcher,
     pub(super) pattern: &'a Pattern,
     pub(super) heap: &'a mut Heap,
     budget: &'a Budget,
     steps: u64,
-    /// How far the young and the interned terms may grow before it pauses for a collection, and whether it has.
+    /// The tops of the young and of the interned terms above which the search pauses for a collection.
     limits: [usize; 2],
     pub(super) is_paused: bool,
+    /// The index of the frame's first cell.
     variables: usize,
     registers: usize,
-    /// The choices of earlier searches.
+    /// The number of choice points that belong to earlier searches.
     floor: usize,
     pub(super) work: u64,
     pub(super) fresh_skips_left: u8,
@@ -79,7 +80,7 @@ impl<'a> Execution<'a> {
         if self.work < self.next_check { Ok(()) } else { self.check_budget() }
     }
 
-    /// Fails unless so many bytes fit in the budget beside the search's stacks.
+    /// Returns an error unless `bytes` more would fit in the memory budget, beside the search's stacks.
     pub(super) fn check_memory(&self, bytes: usize) -> Result<()> {
         self.budget.check_memory(bytes + self.state.search_bytes() + self.budget.baseline())
     }
@@ -98,7 +99,7 @@ impl<'a> Execution<'a> {
         self.state.cells[self.registers + register.0 as usize].get()
     }
 
-    /// Gives a register its first value on this path.
+    /// Writes a register for the first time on this path. That needs no trail entry unless the program has loops.
     #[inline(always)]
     pub(super) fn set(&mut self, register: Register, value: Value) {
         if self.pattern.has_loops {
@@ -108,6 +109,7 @@ impl<'a> Execution<'a> {
         }
     }
 
+    /// Overwrites a register, and trails the write if the search has a choice point.
     #[inline(always)]
     pub(super) fn replace(&mut self, register: Register, value: Value) {
         let trailing = if self.state.choices.len() > self.floor { Trailing::Trailed } else { Trailing::Untrailed };
@@ -124,7 +126,7 @@ impl<'a> Execution<'a> {
         self.state.write(self.variables + name.0 as usize, value, Trailing::Trailed);
     }
 
-    /// `NONE` stands for one that is not known yet.
+    /// The operand's term, or `NONE` if it is not known yet.
     #[inline]
     pub(super) fn operand(&self, operand: Operand) -> TermId {
         match operand {
@@ -162,13 +164,15 @@ impl<'a> Execution<'a> {
         reader.item(index, self.heap, &self.state.pool)
     }
 
-    /// Notes that the operation has another alternative. What it has put on the stacks by now is kept for that.
+    /// Pushes a choice point that resumes the running operation with `state`. Whatever the operation has pushed on the
+    /// stacks so far survives backtracking to it.
     #[inline]
     pub(super) fn push_choice(&mut self, attempt: Attempt, state: [usize; 2]) {
         self.state.choices.push(Choice { at: attempt.at, heights: self.state.heights(), state });
     }
 
-    /// Runs from `start`, or else from the latest choice, until it succeeds or only `floor` choices are left.
+    /// Runs from the address `start`, or else from the latest choice point. Returns true on success, and false once
+    /// only `floor` choice points are left or the search has paused.
     pub(super) fn run(&mut self, mut start: Option<usize>, floor: usize, pausing: Pausing) -> Result<bool> {
         loop {
             let mut attempt = match start.take() {
@@ -204,6 +208,7 @@ impl<'a> Execution<'a> {
         }
     }
 
+    /// Runs one operation, and returns whether it succeeds.
     #[inline(always)]
     fn passes(&mut self, op: &'a Op, attempt: Attempt) -> Result<bool> {
         let heap = &*self.heap;
@@ -333,6 +338,7 @@ impl<'a> Execution<'a> {
         (0..run.len()).map(move |index| self.read(&mut reader, index))
     }
 
+    /// Pushes items on the pool, and returns them as a run.
     pub(super) fn pool(&mut self, items: impl IntoIterator<Item = Item>) -> Run {
         let start = self.state.pool.len();
         self.state.pool.extend(items);
@@ -353,7 +359,8 @@ impl<'a> Execution<'a> {
         self.is_fresh(self.number(*scope), place, names)
     }
 
-    /// Adds some values and those of some variables to a scope, and returns whether they are new to it.
+    /// Adds the tuple of `values` and the values of `names` to a set of visited states. Returns whether the tuple is
+    /// new.
     pub(super) fn is_fresh(
         &mut self,
         scope: usize,

@@ -1,4 +1,4 @@
-//! Choosing the prefix of a list that a sequence variable takes, and running automata over lists.
+//! Chooses the prefix of a list that a sequence variable takes, and runs automata over lists.
 
 use num_integer::Integer;
 
@@ -12,18 +12,19 @@ use crate::regular::{State, accepts, is_dead};
 use crate::rules::Guard;
 use crate::term::{Nodes, TermId};
 
-/// A shorter scan is as quick to repeat as to remember.
+/// A failed scan is cached only if its NFA states take more words than this. A shorter one is as quick to repeat.
 const WORTH_NOTING: usize = 4;
-/// Up to so many places for the next item are all looked at when the first is wanted.
+/// With fewer possible prefix lengths than this, all of them are tested at once, into a bit set.
 const FEW_PLACES: usize = 32;
 
 /// The lengths that the rest of a list leaves possible for a prefix.
 #[derive(Clone, Copy)]
 struct Room {
-    /// The items that the prefix, its repetitions and the other unbound variables share.
+    /// The number of items to divide among all the occurrences of this variable and of the other unbound ones.
     free: usize,
+    /// How often this variable occurs in the list, counting the present occurrence.
     repetitions: usize,
-    /// What the others take is a multiple of this. It is zero if there are none.
+    /// The other unbound variables together take a multiple of this many items. It is zero if there are none.
     stride: usize,
 }
 
@@ -73,7 +74,8 @@ impl Execution<'_> {
         Ok(true)
     }
 
-    /// The next length that the room and the automaton allow, and that leaves the right item next.
+    /// The next prefix length, up to `longest`, that the room and the automaton allow, and after which the next item
+    /// passes its filter.
     #[inline]
     fn next_length(
         &mut self,
@@ -116,8 +118,8 @@ impl Execution<'_> {
         self.next_guided_length(split, items, room, longest, next, attempt)
     }
 
-    /// The next place at which a term passes a filter, and a bit for each later one. Finding them all at once takes no
-    /// branch that depends on the terms, and no choice is then left open in vain.
+    /// The next index at which a term passes the filter, and a bit set of the later such indices. Finding them all at
+    /// once needs no branch that depends on the terms, and leaves no choice point that is bound to fail.
     #[inline]
     fn next_of_few(&self, filter: Filter, terms: &[TermId], attempt: Attempt) -> Option<(usize, usize)> {
         let add = |places: usize, &term: &TermId| places << 1 | usize::from(filter.admits(self.heap, term));
@@ -142,7 +144,8 @@ impl Execution<'_> {
         })
     }
 
-    /// The automaton's state is kept between alternatives, so all of them together take one pass.
+    /// The general case of [`Execution::next_length`]. The automaton's state is saved with the choice point, so all the
+    /// alternatives together take one pass over the list.
     #[inline(never)]
     fn next_guided_length(
         &mut self,
@@ -159,7 +162,8 @@ impl Execution<'_> {
             Some(automaton) if first == 0 => automaton.start().clone(),
             _ => self.state.words.drain(words..).collect(),
         };
-        // A scan that finds nothing is noted, so that one from a later start stops where it joins it.
+        // The NFA states of a failed scan are cached, so a scan from a later start can stop once it reaches only such
+        // states.
         let (width, limit) = (state.len(), items.start + longest as u32);
         let key = (std::ptr::from_ref(split).addr(), items.node, limit, room.stride == 0);
         let can_note = automaton.is_some() && items.node != TermId::NONE && room.repetitions == 1;
@@ -214,8 +218,8 @@ impl Execution<'_> {
         Ok(last && count == items.len())
     }
 
-    /// Runs an automaton over up to `len` items, and reports for each prefix whether it is accepted. Returns the length
-    /// of the last, after which none is.
+    /// Runs an automaton over up to `len` items, and reports for each prefix, from the empty one on, whether it is
+    /// accepted. Stops early if the automaton dies. Returns the length of the last prefix reported.
     #[inline]
     pub(super) fn scan(
         &mut self,
@@ -250,7 +254,8 @@ impl Execution<'_> {
                 Ok(sorts.signature.is_below(least, sort))
             }
             ExtraTest::Test(test) => self.test(test, item),
-            // Under a theory it is left to the walk.
+            // Under a theory the automata cannot decide this, so the backtracking match of the expression checks it
+            // later.
             ExtraTest::Sides(..) if !self.heap.theories.of(self.heap.header(item.term).symbol()).is_positional() => {
                 Ok(true)
             }
@@ -258,6 +263,7 @@ impl Execution<'_> {
         }
     }
 
+    /// Runs one of the pattern's test subprograms on an item, and restores the stacks afterwards.
     fn test(&mut self, test: usize, item: Item) -> Result<bool> {
         let ((start, subject), heights, floor) =
             (self.pattern.tests[test], self.state.heights(), self.state.choices.len());

@@ -1,4 +1,5 @@
-//! Between terms and the matcher: subjects as it takes them, and its values as terms.
+//! The matcher's interface in terms: preparing a subject, running a search on a `Runtime`, and turning values into
+//! terms.
 
 use super::{Frame, Matcher, Outcome, Search, Surroundings};
 use crate::error::Result;
@@ -7,7 +8,8 @@ use crate::runtime::{Meter, Runtime};
 use crate::term::{Header, Heap, Nodes, Segments, Symbol, TermId, Variable, VariableKind};
 
 impl Matcher {
-    /// A term or a sequence as the pattern takes it, unless the pretests reject it.
+    /// The subject in the form that the pattern expects, a term or a sequence. `None` if it has no such form, or if the
+    /// pretests reject it.
     #[inline]
     pub(crate) fn subject_for(
         &mut self,
@@ -32,8 +34,8 @@ impl Matcher {
         }
     }
 
-    /// A value as a plan holds it: a term, any term with a function variable's head, a node or a slice with a sequence's
-    /// terms, or a [`Symbol::PATH`].
+    /// Converts a value to the form that a plan holds. A function variable's value is any term with that head, a
+    /// sequence is a node or a slice with its terms, and a context is a [`Symbol::PATH`].
     #[inline]
     pub(crate) fn operand(&self, heap: &mut Heap, value: Value, kind: VariableKind) -> Result<TermId> {
         match value {
@@ -57,7 +59,7 @@ impl Matcher {
         heap.concatenate(Symbol::SEQUENCE, &segments)
     }
 
-    /// Goes on with a search, and charges its work.
+    /// Runs a search up to its next matcher or pause, and charges the work to the budget.
     #[inline(always)]
     pub(crate) fn advance(&mut self, runtime: &mut Runtime, search: &mut Search, pattern: &Pattern) -> Result<Outcome> {
         let Runtime { heap, budget, meter, collector, .. } = runtime;

@@ -1,7 +1,8 @@
-//! Choosing the arguments for an unordered pattern.
+//! Chooses the arguments for an unordered pattern, `f{…}`. An *element* is an argument of the pattern that matches one
+//! term.
 //!
-//! An element takes an argument only if a bipartite matching still gives each remaining element one that it could
-//! match. So no permutation is tried that the elements' shapes rule out.
+//! An element takes an argument only if a bipartite matching still gives each remaining element an argument that passes
+//! its label. So no permutation is tried that the elements' shapes rule out.
 
 use foldhash::{HashMap, HashSet};
 
@@ -10,7 +11,8 @@ use crate::error::Result;
 use crate::matching::pattern::{AutomatonId, Register, Subsequence, Unordered};
 use crate::matching::value::{Item, Reader, Run, Value};
 
-/// For each element, its count of candidates and then those. With `k` elements, `k` candidates are as good as more.
+/// A row for each element: its number of candidates, and then their indices. With `k` elements, an element with `k`
+/// candidates can always be placed, so a row holds at most `k`.
 #[derive(Clone, Copy)]
 pub(super) struct Table<'a> {
     pub(super) words: &'a [u64],
@@ -23,7 +25,7 @@ impl<'a> Table<'a> {
         &row[1..][..row[0] as usize]
     }
 
-    /// Whether the elements can each have an argument, apart from those that are picked already.
+    /// Whether each of `elements` can be assigned a different candidate that is not among `picks`.
     pub(super) fn can_assign(
         self,
         elements: impl Iterator<Item = usize>,
@@ -37,7 +39,8 @@ impl<'a> Table<'a> {
         scarce.all(|element| self.assign(element, &mut owners, &mut HashSet::default()))
     }
 
-    /// Finds an argument for the element, moving others if need be. An argument without an owner is picked already.
+    /// Looks for an augmenting path from `element`. `owners` maps each argument in use to its element, or to `None` if
+    /// it has been picked and cannot be reassigned.
     fn assign(self, element: usize, owners: &mut HashMap<u64, Option<usize>>, visited: &mut HashSet<u64>) -> bool {
         let candidates = self.candidates(element).iter().copied();
         let found = candidates.clone().find(|index| !owners.contains_key(index)).or_else(|| {
@@ -50,6 +53,7 @@ impl<'a> Table<'a> {
 }
 
 impl Execution<'_> {
+    /// Builds the [`Table`] on the stack of words, and returns whether each element can have a different argument.
     #[inline(never)]
     pub(super) fn gather(&mut self, unordered: &Unordered) -> Result<bool> {
         let (items, start, count) = (self.list(unordered.list), self.state.words.len(), unordered.elements.len());
@@ -97,6 +101,7 @@ impl Execution<'_> {
         ))
     }
 
+    /// Chooses the next argument for the element at index `number`.
     #[inline(never)]
     pub(super) fn pick(
         &mut self,
@@ -110,7 +115,8 @@ impl Execution<'_> {
         let [first, scope] = attempt.resumed.unwrap_or_else(|| {
             [element.twin.map_or(0, |twin| self.number(unordered.elements[twin].pick) + 1), self.state.open_scope()]
         });
-        // An argument that equals one tried before leaves the same rest: anywhere if order is no matter, else next to it.
+        // Skip an argument that equals one tried before, if picking it would leave the same leftovers. If their order
+        // matters, that holds only for adjacent arguments.
         let mut previous = attempt.resumed.map(|_| self.item(items, first - 1).term);
         if let Some(term) = previous.filter(|_| !unordered.keeps_order) {
             self.state.scopes[scope].insert(&[Value::Term(term)], self.heap, &[]);
@@ -160,12 +166,14 @@ impl Execution<'_> {
         self.remove(unordered.list, &picks)
     }
 
+    /// Whether any label of the automaton admits the item. Without an automaton, every item is admitted.
     pub(super) fn is_in_alphabet(&mut self, alphabet: Option<AutomatonId>, item: Item) -> Result<bool> {
         let Some(automaton) = alphabet.map(|id| &self.pattern.automata[id.0]) else { return Ok(true) };
         automaton.labels().try_fold(false, |is_in, label| Ok(is_in || self.admits(label, item)?))
     }
 
-    /// For each index and for the end, how many items from there on the variable can take, and how many it must.
+    /// For each index, and for the list's end: how many of the items from there on the variable can take, and how many
+    /// it must.
     fn takings(&mut self, subsequence: &Subsequence, items: Run) -> Result<Vec<[usize; 2]>> {
         let mut counts = vec![[0; 2]; items.len() + 1];
         for index in (0..items.len()).rev() {
@@ -182,7 +190,8 @@ impl Execution<'_> {
         Ok(counts)
     }
 
-    /// Subsequences come by length, and then by their indices. Those of the last alternative are on the stack of words.
+    /// Binds a variable to the next subsequence, by length and then by indices. The previous alternative's indices are
+    /// kept on the stack of words.
     #[inline(never)]
     pub(super) fn subsequence(&mut self, subsequence: &Subsequence, attempt: Attempt) -> Result<bool> {
         let (&Subsequence { list, name, .. }, items) = (subsequence, self.list(subsequence.list));
@@ -197,7 +206,7 @@ impl Execution<'_> {
         let [mut len, words] =
             attempt.resumed.unwrap_or([wanted.map_or(counts[0][1], Run::len), self.state.words.len()]);
         let mut chosen: Vec<_> = self.state.words.drain(words..).collect();
-        // The index to try next for the next place. `None` takes the last place back.
+        // The index to try for the subsequence's next position. `None` means to backtrack by one position.
         let mut next = attempt.resumed.is_none().then_some(0);
         loop {
             self.spend(1)?;
@@ -213,7 +222,8 @@ impl Execution<'_> {
                 }
                 None => match chosen.pop().map(|last| last as usize) {
                     Some(last) if is_counted(last, 1) => None,
-                    // Taking an equal neighbour in its place would give the same two sequences.
+                    // Taking an equal neighbour of the dropped item would give the same subsequence and the same
+                    // leftovers.
                     Some(last) => (last + 1..items.len())
                         .find(|&index| self.item(items, index).term != self.item(items, last).term),
                     None if wanted.is_some() || len >= counts[0][0] => return Ok(false),

@@ -1,4 +1,5 @@
-//! The operations of a regular expression's walk over the arguments of a symbol with a theory.
+//! Runs the operations for a *walk*, the backtracking match of a regular expression, over the arguments of a symbol
+//! with a theory.
 
 use super::run::{Attempt, Execution};
 use crate::error::Result;
