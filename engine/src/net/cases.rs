@@ -1,7 +1,7 @@
-//! A table from the values that a probe reads to non-zero numbers, as plain words. The interpreter's switches and the trie's
-//! forks keep theirs among their other words.
+//! A jump table, encoded as plain words, from the values that a [`super::Probe`] reads to non-zero case numbers. The
+//! interpreter's switches and the trie's forks embed such tables in their own arrays of words.
 
-/// A dense table may have this many entries for each case.
+/// A table is dense if that takes at most about this many entries for each case, and hashed otherwise.
 const SPARSEST: u32 = 16;
 
 /// How a table is laid out.
@@ -14,7 +14,7 @@ pub(crate) enum CaseTable {
     Hashed { bits: u32 },
 }
 
-/// A word of a table, with a case's number in any form.
+/// A word of a table under construction: a literal word, or a case's number in the caller's own form.
 pub(crate) enum CaseWord<T> {
     Plain(u32),
     Number(T),
@@ -25,7 +25,7 @@ fn home(value: u32, bits: u32) -> usize {
 }
 
 impl CaseTable {
-    /// The search for a value starts at the highest `bits` of its product with this.
+    /// For multiplicative hashing: probing for a value starts at the highest `bits` bits of its product with this.
     pub(crate) const MULTIPLIER: u32 = 0x9e37_79b9;
 
     /// The layout and the words of a table with two cases or more.
@@ -56,16 +56,18 @@ impl CaseTable {
         }
     }
 
+    /// The index of the entry that contains the table's word at this offset.
     pub(crate) fn entry_of_word(self, word: usize) -> usize {
         if let CaseTable::Dense { .. } = self { word } else { word / 2 }
     }
 
-    /// A value's number, or zero. `words` starts with the table's. A dense one takes no branch that could be mispredicted.
+    /// A value's case number, or zero if it has none. `words` must start with the table. A dense table is read without
+    /// a branch.
     #[inline(always)]
     pub(crate) fn find(self, words: &[u32], value: u32) -> u32 {
         match self {
             CaseTable::Dense { first, shift, len } => {
-                // A value between two steps gets a high bit, and so is out of range.
+                // The rotation gives a value between two steps a high bit, which puts it out of range.
                 let index = value.wrapping_sub(first).rotate_right(shift);
                 std::hint::select_unpredictable(index < len, words[index.min(len - 1) as usize], 0)
             }

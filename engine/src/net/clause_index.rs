@@ -1,4 +1,4 @@
-//! The clauses of a predicate that may unify with a goal, by the heads of its first arguments.
+//! Finds the clauses of a predicate that may unify with a goal, by the head of one of the goal's first arguments.
 
 use std::sync::OnceLock;
 
@@ -8,19 +8,20 @@ use crate::error::Result;
 use crate::rules::RuleBase;
 use crate::term::{Header, Heap, Nodes, TermId};
 
+/// An index for each of the first arguments, built on first use.
 #[derive(Default)]
 pub(crate) struct ClauseIndex([OnceLock<HeadIndex>; ClauseIndex::ARGUMENTS]);
 
-/// Rules by the header or the leaf that they have at one place.
+/// Clauses, by the header or the leaf that they have at one argument position.
 #[derive(Default)]
 struct HeadIndex {
     by_header: HashMap<Header, Vec<u32>>,
     by_leaf: HashMap<TermId, Vec<u32>>,
-    /// Those that take any.
+    /// The clauses that have a variable there.
     open: Vec<u32>,
 }
 
-/// Two increasing lists of rules, taken as one.
+/// The merge of two increasing lists of rule numbers.
 #[derive(Clone, Copy)]
 pub(crate) struct Selection<'a>(&'a [u32], &'a [u32]);
 
@@ -35,7 +36,7 @@ impl Selection<'_> {
         self.0.len() + self.1.len()
     }
 
-    /// It must not be empty.
+    /// Removes and returns the lowest rule number. The selection must not be empty.
     #[inline(always)]
     pub(crate) fn take(&mut self) -> u32 {
         let (first, rest) = match (self.0, self.1) {
@@ -80,7 +81,7 @@ impl ClauseIndex {
     /// How many of a goal's arguments can be looked at.
     pub(crate) const ARGUMENTS: usize = 4;
 
-    /// Those of the predicate's `clauses` that may take a term with this head as the argument at `position`.
+    /// The `clauses` whose argument at `position` may unify with `arg`, judged by its head.
     #[inline]
     pub(crate) fn candidates(
         &self,

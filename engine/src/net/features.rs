@@ -1,22 +1,28 @@
-//! An index of patterns that have sequence, function or context variables, whose symbols have no fixed positions.
+//! An index of patterns with sequence, function or context variables, whose symbols have no fixed positions.
 //!
-//! A *feature* is a path of symbols from the root, where each step goes to an argument counted from either end, to any
-//! argument, or to any subterm. A pattern needs some features. One trie finds the features that a subject has, and a
-//! second finds the patterns whose rarest features are all among those. Neither looks at a pattern that is not near.
+//! A *feature* is a path of symbols from the root. Each step of the path goes to an argument counted from either end,
+//! to any argument, or to any subterm. Each pattern requires some features of its subject. The *feature trie* finds the
+//! features that a subject has, and the *set trie* then finds the patterns whose rarest features are all among them. So
+//! a look-up does not visit every pattern.
 
 use foldhash::{HashMap, HashSet};
 
 use crate::rules::{Head, Shape, may_collapse, sure_argument, without_constraints};
 use crate::term::{Heap, Image, Nodes, Symbol, TermId};
 
-/// How far into a pattern features are looked for, and how many of them it is found by.
+/// The most steps in a feature.
 const DEEPEST: usize = 8;
+/// The most arguments at each end of an application that are identified by their indices.
 const FARTHEST: usize = 8;
+/// The most features that are collected from one pattern.
 const MOST_FOUND: usize = 64;
+/// A pattern is indexed under at most this many of its features, the rarest.
 const MOST_KEPT: usize = 8;
-/// Searching all subterms, or all of what may be a very wide sum, costs more than the pretests of this many patterns do.
+/// With up to this many patterns, no feature searches all subterms or the arguments of a symbol with a theory, which
+/// may be very many. That would cost more than running the patterns' pretests.
 const FEW_PATTERNS: usize = 32;
-/// Only a walk that has gone on for this long can be lost in a shared graph, and starts to note what it has visited.
+/// After this many visits a traversal starts to record the nodes that it has seen, so that shared subterms cannot make
+/// it exponential.
 const FEW_VISITS: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -24,10 +30,11 @@ enum Step {
     FromStart(u8),
     FromEnd(u8),
     AnyArgument,
-    /// The term itself too.
+    /// Any subterm, including the term itself.
     AnySubterm,
 }
 
+/// The head that a step must arrive at.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Key {
     Any,
@@ -42,24 +49,26 @@ impl Key {
     }
 }
 
-/// A node of the first trie. Its root is the subject as a sequence, whose terms count as its arguments.
+/// A node of the feature trie. The root stands for the subject as a sequence, whose terms count as its arguments.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 struct Feature(u32);
 
-/// A node of the second.
+/// A node of the set trie. It stands for the set of features on the path to it.
 #[derive(Default)]
 struct Set {
+    /// The patterns that are indexed under exactly this set.
     patterns: Vec<u32>,
+    /// The children, by the feature that each adds.
     larger: HashMap<Feature, u32>,
 }
 
-/// The edges of one kind that leave a feature.
+/// A summary of the edges that leave a feature by one [`Step`].
 #[derive(Clone, Copy)]
 struct Exit {
     step: Step,
-    /// A bit for each symbol that an edge has, which spares most subterms the table.
+    /// A lossy bit set of the edges' symbols. It saves most subterms a look-up in the table of edges.
     symbols: u64,
-    /// The one for [`Key::Any`].
+    /// The target of the edge for [`Key::Any`].
     wildcard: Option<Feature>,
 }
 
@@ -70,6 +79,7 @@ fn bit(symbol: Symbol) -> u64 {
 
 pub(crate) struct FeatureIndex {
     edges: HashMap<(Feature, Step, Key), Feature>,
+    /// The exits of each feature.
     steps: Vec<Vec<Exit>>,
     sets: Vec<Set>,
     patterns: usize,
@@ -133,8 +143,9 @@ impl FeatureIndex {
         index
     }
 
-    /// Appends the patterns that may match an interned term or sequence, in increasing order. It appends none, and
-    /// returns `None`, if it would have to go through more arguments of a rope than there are patterns.
+    /// Appends the numbers of the patterns that may match an interned term or sequence, in increasing order. Gives up,
+    /// and returns `None` with nothing appended, if it would have to scan more arguments of a rope than there are
+    /// patterns.
     pub(crate) fn candidates(
         &self,
         heap: &Heap,
@@ -160,7 +171,7 @@ impl FeatureIndex {
         outcome
     }
 
-    /// Each pattern's number, and the features that it is found by, for people to read.
+    /// Each pattern's number, and the features that it is indexed under, as text for people to read.
     pub(crate) fn needs(
         &self,
         name: impl Fn(Symbol) -> String,
@@ -198,6 +209,7 @@ impl FeatureIndex {
         needs
     }
 
+    /// Records the subject's features in `search`. `None` if a rope is too wide to scan.
     fn find_features(&self, heap: &Heap, subject: TermId, search: &mut FeatureSearch) -> Option<()> {
         let FeatureSearch { present, is_present, pending, visited, .. } = search;
         let (mut visits, mut outcome) = (0, Some(()));
@@ -243,7 +255,7 @@ impl FeatureIndex {
     }
 }
 
-/// Visits each subterm, and a shared one not much more than once.
+/// Visits each subterm. A shared subterm may be visited several times, but the time is linear in the term's graph.
 fn each_subterm(heap: &Heap, term: TermId, mut visit: impl FnMut(TermId)) {
     let (mut pending, mut visited, mut visits) =
         (smallvec::SmallVec::<[TermId; 32]>::from_slice(&[term]), HashSet::default(), 0);
@@ -257,14 +269,16 @@ fn each_subterm(heap: &Heap, term: TermId, mut visit: impl FnMut(TermId)) {
 }
 
 impl Builder<'_> {
-    /// Adds the features of a pattern that is one step away from `parent`. One that a longer one implies is left out.
+    /// Adds the features of a subpattern that `step` reaches from `parent`. A feature is not listed in `found` if a
+    /// longer one implies it.
     fn add(&mut self, pattern: TermId, parent: Feature, step: Step, depth: usize) {
         let (key, head, args, is_unordered) = match Shape::of(self.image, pattern) {
             _ if depth == DEEPEST || self.found.len() >= MOST_FOUND => return,
             Shape::Context(_, inner) if self.searches_subterms => {
                 return self.add(inner, parent, Step::AnySubterm, depth + 1);
             }
-            // The argument that it is sure to have is the term at this place, or is in that term.
+            // A pattern that may collapse has at most one mandatory argument, which matches this term or one of its
+            // subterms.
             _ if may_collapse(self.image, pattern) => {
                 let only = sure_argument(self.image, pattern).filter(|_| self.searches_subterms);
                 return only.into_iter().for_each(|only| self.add(only, parent, Step::AnySubterm, depth + 1));

@@ -16,7 +16,8 @@ pub(crate) enum NetNode {
     Fail,
     /// The cases are sorted by value.
     Test { position: Position, probe: Probe, cases: Vec<(u32, NetId)>, default: NetId },
-    /// All the checks of the pattern have passed. If it is certain, `otherwise` is `Fail`.
+    /// All the pattern's checks have passed, so its rule is tried, and `otherwise` follows if the rule fails. For a
+    /// rule that is sure to apply, `otherwise` is `Fail`.
     Try { pattern: usize, otherwise: NetId },
 }
 
@@ -26,10 +27,11 @@ pub(crate) struct Net {
     pub(crate) root: NetId,
 }
 
-/// A pattern that may still match, and those of its checks that can be made next.
+/// A row of the matrix: a pattern that may still match.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Contender {
     pattern: u32,
+    /// The indices of the pattern's checks that have not been made yet, and depend on no such check.
     frontier: SmallVec<[u32; 4]>,
 }
 
@@ -43,12 +45,13 @@ struct Builder<'a> {
 }
 
 const FAIL: NetId = NetId(0);
-/// How many candidates may be copied or visited before the net is given up. This keeps the time linear in the patterns.
+/// The net is abandoned after copying or visiting `WORK` candidates, plus `WORK_A_CHECK` for each check of a pattern.
+/// This keeps the time linear in the size of the patterns.
 const WORK: usize = 1 << 17;
 const WORK_A_CHECK: usize = 8;
 
 impl Net {
-    /// The net of the patterns, unless it would have more than `limit` nodes.
+    /// The net of the patterns, or `None` if it would have more than `limit` nodes or take too long to build.
     pub(crate) fn build(patterns: &Patterns, limit: usize) -> Option<Net> {
         let candidates = patterns.rows.iter().enumerate().map(|(pattern, row)| Contender {
             pattern: pattern as u32,
@@ -102,7 +105,7 @@ impl Builder<'_> {
         &self.patterns.rows[candidate.pattern as usize].checks
     }
 
-    /// Where in its frontier the candidate reads the same word as `wanted`.
+    /// The index, in the candidate's frontier, of the check that reads the same word as `wanted`.
     fn reads(&self, candidate: &Contender, wanted: Check) -> Option<usize> {
         let checks = self.checks(candidate);
         let word = |check: Check| (check.position, check.probe);
@@ -110,7 +113,7 @@ impl Builder<'_> {
     }
 
     fn split(&mut self, candidates: &[Contender]) -> Option<NetNode> {
-        // Of the words that the first candidate needs, take the one that the longest run after it needs too.
+        // Of the words that the first candidate reads, switch on the one that the most consecutive candidates read too.
         let needed = candidates[0].frontier.iter().take(8).map(|&at| self.checks(&candidates[0])[at as usize]);
         let run = |check: &Check| candidates.iter().take_while(|other| self.reads(other, *check).is_some()).count();
         let chosen = needed.rev().max_by_key(run).expect("the frontier is not empty");

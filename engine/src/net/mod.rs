@@ -1,7 +1,7 @@
-//! One question: which rules may apply to this term, in order.
+//! Finds the rules that may apply to a term, in their order.
 //!
-//! A plan asks it of a [`Selector`], which picks one of three structures by the patterns that it is given. The backtracker
-//! asks it of the third directly, and of a [`ClauseIndex`] where the goal may have variables too.
+//! Plans use a [`Selector`], which is a decision graph, a trie or a [`RuleIndex`], depending on the patterns. The
+//! backtracker uses a [`RuleIndex`] directly, and a [`ClauseIndex`] for goals, which may contain variables.
 
 mod cases;
 mod clause_index;
@@ -25,10 +25,11 @@ use patterns::{Check, Coverage};
 use crate::rules::RuleBase;
 use crate::term::TermId;
 
-/// A decision graph may have this many nodes, and this many more for each rule.
+/// A decision graph may have `NET_NODES` nodes, plus `NET_NODES_A_RULE` for each rule.
 const NET_NODES: usize = 2048;
 const NET_NODES_A_RULE: usize = 12;
-/// Past this many patterns that their fixed positions do not tell apart, their features tell them apart better than trying each does.
+/// If about this many patterns cannot be told apart by checks at fixed positions, a [`RuleIndex`] is faster than trying
+/// each.
 const MOST_UNFIXED: usize = 32;
 
 /// A rule as a selector sees it.
@@ -38,32 +39,35 @@ pub(crate) struct Candidate {
     /// The pattern for the subject as a whole, without its constraints.
     pub(crate) whole: TermId,
     pub(crate) matching: Matching,
-    /// Whether it is sure to apply once its `roots` have matched.
+    /// Whether the rule is sure to apply once its `roots` have matched.
     pub(crate) is_unconditional: bool,
 }
 
-/// How much of a rule's left side has fixed positions.
+/// How a rule's left side is matched.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Matching {
+    /// Every subpattern has a fixed position.
     Fixed,
-    /// It has sequence or function variables, and still matches in one way.
+    /// The left side has sequence or function variables, but matches in at most one way.
     OneWay,
+    /// The left side may match in several ways.
     Search,
 }
 
-/// The candidates are numbered from zero.
+/// The structure that chooses among a function's rules. It identifies them by their indices among the candidates.
 pub(crate) enum Selector {
     /// A decision graph, which reads each word of the subject at most once and becomes straight code.
     Net(Net, Patterns),
-    /// For rules whose graph would be too large. It is linear in the patterns, and backtracks.
+    /// For rules whose graph would be too large. Its size is linear in the patterns, but a look-up backtracks.
     Trie(Trie),
-    /// For rules that fixed positions do not tell apart. It takes the subject as a whole, and checks nothing for certain.
+    /// For rules that fixed positions do not tell apart. It only filters, so each rule must still be matched in full.
     Index(RuleIndex),
 }
 
 impl Selector {
     pub(crate) fn new(base: &RuleBase, roots: usize, candidates: &[Candidate]) -> Selector {
-        // A sketch is much cheaper than a search that finds nothing, and the graph could not rule this one out.
+        // The graph has no check for such a rule, and the index's filter is much cheaper than a search that finds
+        // nothing.
         let is_blind_search = |Candidate { roots, whole, matching, .. }: &Candidate| {
             *matching == Matching::Search && roots.last() == Some(&Some(*whole)) && !Patterns::checks(base, *whole)
         };

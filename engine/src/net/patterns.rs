@@ -1,4 +1,5 @@
-//! Patterns as the decision graph and the trie see them: lists of checks, each of one word of the subject.
+//! Patterns as the decision graph and the trie see them: lists of *checks*, each of which compares one word of the
+//! subject with a constant. The *roots* are the terms being matched, such as a function's arguments.
 
 use foldhash::{HashMap, HashSet};
 
@@ -6,29 +7,31 @@ use super::Candidate;
 use crate::rules::{Head, RuleBase, Shape, is_fixed, may_collapse};
 use crate::term::{BODY, Header, Nodes, TermId};
 
-/// Past this many ground terms at one position, the subject's handle is looked up among theirs. Reading its words instead
-/// would miss the cache at each level.
+/// With more ground patterns than this at one position, one switch on the subject's handle replaces their checks.
+/// Reading the subject word by word would miss the cache at each level.
 const MOST_GROUND_TERMS: usize = 256;
 
-/// A place in the subject: one of the roots, or an argument of another place.
+/// A position in the subject: one of the roots, or an argument of another position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Position(pub(crate) u32);
 
-/// The way from a place to one below it.
+/// How to get from a position to one of its arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Descent {
-    /// A word of a node whose number of arguments has been checked.
+    /// The word at this offset in a node whose number of arguments has been checked.
     Word(u32),
-    /// An argument that may be missing, and is then a constant that no check accepts. A negative index counts from the end.
+    /// The argument at this index, where a negative index counts from the end. If the node has no such argument, the
+    /// result is a constant that no check accepts.
     Argument(i32),
 }
 
 /// Which parts of a pattern get checks.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Coverage {
-    /// Those that have a fixed number of arguments, as have all above them.
+    /// Only the subpatterns that have a fixed number of arguments, and whose ancestors all do.
     Fixed,
-    /// Also the symbols of the others, and the arguments that have fixed places at their ends.
+    /// In addition, the symbol of an application with a variable number of arguments, and its fixed leading and
+    /// trailing arguments.
     Ends,
 }
 
@@ -39,7 +42,8 @@ pub(crate) enum Probe {
     Word(u32),
     /// The handle itself, which is enough for terms that are never young.
     Handle,
-    /// The handle of a term that whoever reads it must intern first. It compares a ground pattern of any depth at once.
+    /// The handle of the term after interning it, which the reader of the probe must do. It compares with a ground
+    /// pattern of any depth at once.
     Interned,
     /// The symbol in the header.
     Symbol,
@@ -78,13 +82,14 @@ pub(super) struct Check {
 /// One pattern, as its checks in pre-order.
 pub(super) struct Row {
     pub(super) checks: Vec<Check>,
-    /// Whether the checks are all there is to it: no repeated variable, no condition.
+    /// Whether passing the checks is enough for the rule to apply: it has no repeated variable, no unchecked part and
+    /// no condition.
     pub(super) is_certain: bool,
 }
 
 /// The patterns for one tuple of roots, in order of priority.
 pub(crate) struct Patterns {
-    /// Each position's parent, and the way from there. The roots come first and have none.
+    /// Each position's parent, and the descent from that parent. The roots come first and have no parent.
     pub(crate) positions: Vec<Option<(Position, Descent)>>,
     children: HashMap<(Position, Descent), Position>,
     /// The positions that are compared by their handles, each with its probe.
@@ -110,8 +115,8 @@ impl Patterns {
         patterns
     }
 
-    /// Finds the positions at which many patterns have ground terms, and no other has a symbol. `parts` are the patterns'
-    /// subterms at this position.
+    /// Finds the positions at or below `position` that are best compared by handle: many patterns have ground terms
+    /// there, and no other pattern has a check there. `parts` are the patterns' subterms at `position`.
     fn find_keys(&mut self, base: &RuleBase, position: Position, mut parts: Vec<TermId>) {
         parts.retain(|&part| Patterns::checks(base, part));
         if parts.len() <= MOST_GROUND_TERMS {
@@ -146,14 +151,14 @@ impl Patterns {
         })
     }
 
-    /// Whether the checks of a pattern cover the root of this part of it, provided that they cover its parent.
+    /// Whether the root of this subpattern gets exact checks, provided that its parent does.
     pub(crate) fn checks(base: &RuleBase, pattern: TermId) -> bool {
         // Terms are canonical, so a ground pattern has fixed positions whatever its symbols' theories.
         let is_data = base.is_ground(pattern) && !base.image.header(pattern).symbol().is_reserved();
         (is_data || is_fixed(&base.image, pattern)) && !base.is_large(pattern)
     }
 
-    /// Adds a pattern. What the checks do not cover is left for the caller to match, as variables are.
+    /// Adds a rule's row. The caller must still match whatever the checks do not cover, such as the variables.
     fn add(&mut self, base: &RuleBase, candidate: &Candidate) {
         let mut row = Row { checks: Vec::new(), is_certain: candidate.is_unconditional };
         let mut seen = HashSet::default();
@@ -197,6 +202,7 @@ impl Patterns {
         row.checks[first].dependents = (row.checks.len() - first - 1) as u32;
     }
 
+    /// Appends the checks for a subpattern to `row`, in pre-order. `seen` holds the variables met so far.
     fn flatten(
         &mut self,
         base: &RuleBase,
@@ -217,7 +223,7 @@ impl Patterns {
             return row.checks.push(Check { position, probe, value: pattern.0, dependents: 0 });
         }
         let probes: &[Probe] = match header {
-            // Among many integers the shared half comes first, so that one switch on the other ends the choice.
+            // Many integers mostly share their high word. Checking it first leaves a single switch on the low word.
             Header::INTEGER if self.is_large => &[Probe::HEADER, Probe::HIGH_WORD, Probe::LOW_WORD],
             Header::INTEGER | Header::FLOAT => &[Probe::HEADER, Probe::LOW_WORD, Probe::HIGH_WORD],
             Header::BIG | Header::RATIONAL => &[Probe::HEADER, Probe::Interned],

@@ -1,8 +1,8 @@
-//! The rules that may match a whole term or sequence, whatever kinds of variable and theory their patterns have.
+//! Finds the rules that may match a whole term or sequence, whatever variables and theories their patterns have.
 //!
-//! A few rules for the term's symbol are told apart by a *sketch* of its arguments, which needs no interning. Up to some
-//! hundreds are tested all at once by a [`Sieve`]. Among more, and for the patterns and the terms that a sieve does not take,
-//! the [`FeatureIndex`] finds those whose rarest features the term has.
+//! The method depends on the number of rules for the term's root symbol. A few are filtered by a [`Sketch`] of the
+//! term's arguments, which needs no interning. Up to some hundreds are tested all at once by a [`Sieve`]. With more, or
+//! if a sieve cannot handle the patterns or the term, the [`FeatureIndex`] is used.
 
 use std::sync::OnceLock;
 
@@ -15,16 +15,18 @@ use crate::rules::{Head, Shape, may_collapse, root_symbol, root_symbols, spreads
 use crate::runtime::Runtime;
 use crate::term::{Heap, Image, Nodes, Symbol, TermId, Variant};
 
-/// Up to this many rules for a symbol are chosen among by their sketches, and up to this many arguments are sketched.
+/// Up to this many rules for one symbol are filtered by their sketches.
 const FEW_RULES: usize = 24;
+/// A term with more arguments than this gets a sketch that has every symbol.
 const FEW_ARGUMENTS: usize = 64;
-/// So many rules that may match any symbol are as quick to try as to look up by their features.
+/// Up to this many rules without a root symbol are as quick to try as to look up by their features.
 const FEW_FOR_ANY: usize = 3;
 
 pub(crate) struct RuleIndex {
-    /// Each pattern, after the number that a look-up gives for it.
+    /// Each pattern, with the number that a look-up returns for it.
     patterns: Vec<(u32, TermId)>,
     by_symbol: HashMap<Symbol, OwnRules>,
+    /// The numbers of the patterns that may match any root symbol.
     for_any: Vec<u32>,
     features: OnceLock<FeatureIndex>,
 }
@@ -33,7 +35,7 @@ pub(crate) struct RuleIndex {
 #[derive(Default)]
 struct OwnRules {
     patterns: Vec<TermId>,
-    /// The number and the sketch of each.
+    /// The number and the sketch of each pattern.
     sketches: Vec<(u32, Sketch)>,
     sieve: OnceLock<Option<Box<Sieve>>>,
 }
@@ -42,14 +44,15 @@ struct OwnRules {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Precision {
     Rough,
-    /// They have passed a [`Sieve`], after which the pretests would reject next to none.
+    /// The candidates have passed a [`Sieve`], so the pretests would reject almost none of them.
     Sifted,
 }
 
-/// What a term's arguments have, or the least that they have in an instance of a pattern. It holds modulo the theories.
+/// A summary of a term's arguments, or a lower bound on that of a pattern's instances. It is valid modulo the theories.
 #[derive(Clone, Copy, Default)]
 struct Sketch {
-    /// A bit for each symbol at their roots. The last is for two equal neighbours.
+    /// A lossy bit set of the arguments' root symbols. The top bit, [`Sketch::TWINS`], says that two adjacent arguments
+    /// are equal.
     heads: u64,
     len: usize,
 }
@@ -82,6 +85,7 @@ impl Sketch {
         sketch
     }
 
+    /// The sketch of a term. A wide term is searched for equal neighbours only if `wants_twins` returns true.
     #[inline]
     fn of_term(heap: &mut Heap, term: TermId, wants_twins: impl FnOnce() -> bool) -> Sketch {
         let len = heap.arity(term);
@@ -123,7 +127,8 @@ impl RuleIndex {
         self.features.get_or_init(|| FeatureIndex::build(image, &self.patterns))
     }
 
-    /// All the patterns' numbers, if they are few and a look at the subject could not tell them apart.
+    /// The numbers of all the patterns, if there are few and none has a root symbol, so that a look-up would reject
+    /// none.
     #[inline]
     pub(crate) fn without_look_up(&self) -> Option<&[u32]> {
         (self.by_symbol.is_empty() && self.for_any.len() <= FEW_FOR_ANY).then_some(&self.for_any)
@@ -148,7 +153,8 @@ impl RuleIndex {
                     self.add_those_for_any(first, out);
                     precision = if self.for_any.is_empty() { Precision::Sifted } else { Precision::Rough };
                 } else if self.features(image).candidates(heap, subject, search, out).is_none() {
-                    // A rule looks up what it needs in a rope, which is quicker than finding all that the rope has.
+                    // The subject is a wide rope. Letting each rule look up what it needs is quicker than finding all
+                    // the rope's features.
                     let own = self.by_symbol.get(&heap.header(subject).symbol()).map_or(&[][..], |own| &own.sketches);
                     out.extend(own.iter().map(|&(number, _)| number));
                     self.add_those_for_any(first, out);
@@ -180,7 +186,8 @@ impl RuleIndex {
 }
 
 impl OwnRules {
-    /// Appends the numbers of those that pass their sieve. `None` if they can have none, or the subject is too large for it.
+    /// Appends the numbers of the patterns that pass the sieve. `None` if no sieve can be built for the patterns, or if
+    /// the subject is too large for it.
     fn sift(&self, image: &Image, heap: &Heap, subject: TermId, out: &mut Vec<u32>) -> Option<()> {
         let sieve = self.sieve.get_or_init(|| Sieve::new(image, &self.patterns).map(Box::new)).as_ref()?;
         sieve.sift(heap, subject, |index| out.push(self.sketches[index].0))

@@ -1,9 +1,11 @@
 //! Tests a term against up to some hundreds of patterns with one root symbol, all in one pass over its arguments.
 //!
-//! It works on the patterns' *outlines*, in which each variable is anonymous. An outline's arguments are a row of bits, and
-//! the rows of all outlines advance together, a machine word at a time (the shift-and method of Baeza-Yates and Gonnet).
-//! The outlines that are arguments have sieves of their own. So under free symbols, a pattern that passes can fail only by
-//! a repeated variable or a constraint. Under a symbol with a theory, each argument of an outline must just occur.
+//! A pattern's *outline* is the pattern with every variable made anonymous. Each outline's argument list is an NFA
+//! whose states are a *row* of bits. All the rows advance together, a machine word at a time (the shift-and method of
+//! Baeza-Yates and Gonnet). Nested applications are tested by sieves of their own.
+//!
+//! Under free symbols, a pattern that passes can fail only by a repeated variable or a constraint. Under a symbol with
+//! a theory, the sieve tests only that each argument of the outline occurs somewhere.
 
 use foldhash::HashMap;
 
@@ -11,12 +13,13 @@ use super::features::Key;
 use crate::rules::{Head, Shape, may_collapse, without_constraints};
 use crate::term::{Heap, Image, Nodes, TermId};
 
-/// Each argument of the subject costs so many words at most. Past that, looking up features is faster.
+/// The most words of rows in a sieve, each of which is updated for every argument of the subject. With more, the index
+/// of features is faster.
 const MOST_WORDS: usize = 24;
-/// An outline's row has up to two bits more than it has arguments, and lies in one word.
+/// The most arguments of an outline. Its row needs up to two more bits than that, and must fit in one word.
 const WIDEST: usize = u64::BITS as usize - 2;
 const DEEPEST: usize = 8;
-/// A subject may be very wide, or share its subterms, so a look-up gives up after this many.
+/// A look-up gives up after visiting this many subterms, since a subject may be very wide or share its subterms.
 const MOST_VISITS: usize = 512;
 
 #[derive(PartialEq, Eq, Hash)]
@@ -46,24 +49,26 @@ impl Outline {
     }
 }
 
-/// One word of rows. A row has a bit for its start, and then one for each argument that stands for a term.
+/// The masks for the rows in one word. A row has a start bit, and then a bit for each argument that matches one term.
 #[derive(Clone, Copy, Default)]
 struct Rows {
     starts: u64,
-    /// The arguments that any term passes.
+    /// The bits of the arguments that match any term.
     wildcards: u64,
-    /// The bits that a sequence variable follows, which stay set.
+    /// The bits that a sequence variable follows. Once set, they stay set.
     gaps: u64,
-    /// The last bit of each row. Under a theory it is one more, which a carry through all the others sets.
+    /// The last bit of each row. Under a theory it is an extra bit: adding the start bit carries into it only if all
+    /// the row's other bits are set.
     ends: u64,
 }
 
-/// The outlines with one head that are arguments in a sieve.
+/// The nested outlines with one head, among the arguments of an outer sieve's outlines.
 struct Branch {
     sieve: Sieve,
-    /// For each of them in turn, words with a bit wherever it is an argument.
+    /// For each nested outline in turn, a mask over the outer sieve's words, with a bit wherever that outline is an
+    /// argument.
     places: Vec<u64>,
-    /// The places of those that a constant or a leaf passes.
+    /// The union of the masks of the nested outlines that match a term without arguments.
     places_of_atom: Vec<u64>,
 }
 
@@ -80,7 +85,7 @@ fn unite(into: &mut [u64], other: &[u64]) {
 }
 
 impl Sieve {
-    /// The patterns have one root symbol. `None` if they are too many, or one has no outline.
+    /// Builds the sieve for patterns with one root symbol. `None` if there are too many, or if one has no outline.
     pub(super) fn new(image: &Image, patterns: &[TermId]) -> Option<Sieve> {
         if patterns.len() > 64 * MOST_WORDS {
             return None;
@@ -117,7 +122,7 @@ impl Sieve {
         Some(sieve)
     }
 
-    /// Returns the head, the arguments and the bit of each argument that is no variable.
+    /// Adds the row for the outline at `index`. Returns the head, the arguments and the bit of each nested outline.
     fn add_row<'a>(&mut self, index: usize, list: &'a [Outline]) -> Vec<(Key, &'a [Outline], usize)> {
         let has_bit =
             |arg: &&Outline| matches!(arg, Outline::Node(..)) || (self.is_positional && **arg == Outline::AnyTerm);
@@ -148,8 +153,8 @@ impl Sieve {
         nodes
     }
 
-    /// Gives the index of each pattern that may match an interned term, in increasing order. If the term is too large, it
-    /// gives none and returns `None`.
+    /// Calls `passes` with the index of each pattern that may match an interned term, in increasing order. If the term
+    /// is too large, it makes no call and returns `None`.
     pub(super) fn sift(&self, heap: &Heap, term: TermId, passes: impl FnMut(usize)) -> Option<()> {
         let mut state = [0; MOST_WORDS];
         self.run(heap, term, &mut state, &mut { MOST_VISITS })?;
@@ -157,7 +162,8 @@ impl Sieve {
         Some(())
     }
 
-    /// Sets the bits that the rows reach with a term's arguments. It recurses as deep as the outlines are nested.
+    /// Runs all the rows over a term's arguments, and leaves the result in `state`. `None` once `visits` is used up. It
+    /// recurses as deep as the outlines are nested.
     fn run(&self, heap: &Heap, term: TermId, state: &mut [u64; MOST_WORDS], visits: &mut usize) -> Option<()> {
         *visits = visits.checked_sub(heap.arity(term))?;
         self.start(state);
@@ -181,7 +187,7 @@ impl Sieve {
         state.iter_mut().zip(&self.words).for_each(|(word, rows)| *word = rows.starts);
     }
 
-    /// Takes one argument, which passes the outlines at `places`.
+    /// Advances all the rows by one argument. `places` has the bits of the nested outlines that this argument matches.
     #[inline]
     fn advance(&self, state: &mut [u64], places: &[u64]) {
         if !self.is_positional {
@@ -192,6 +198,7 @@ impl Sieve {
         }
     }
 
+    /// Calls `passes` with the index of each outline whose row has reached its end.
     #[inline]
     fn each_passed(&self, state: &[u64], mut passes: impl FnMut(usize)) {
         for (at, (&word, rows)) in state.iter().zip(&self.words).enumerate() {
@@ -205,7 +212,7 @@ impl Sieve {
 }
 
 impl Branch {
-    /// `bits` are the places of each of the sieve's outlines, in an outer sieve of so many words.
+    /// `bits` lists, for each of the sieve's outlines, its bits in the outer sieve, which has `words` words.
     fn new(sieve: Sieve, bits: &[Vec<usize>], words: usize) -> Branch {
         let mut places = vec![0; bits.len() * words];
         for (own, bits) in places.chunks_mut(words).zip(bits) {
@@ -218,7 +225,7 @@ impl Branch {
         Branch { places_of_atom, ..branch }
     }
 
-    /// Adds the places of the outlines that have passed in a state of its sieve.
+    /// Adds to `places` the masks of the nested outlines that have matched in `state`, a state of the nested sieve.
     #[inline]
     fn add_places(&self, state: &[u64], places: &mut [u64]) {
         self.sieve.each_passed(state, |outline| unite(places, &self.places[outline * places.len()..]));

@@ -1,8 +1,9 @@
-//! A trie of the patterns' checks, for sets of rules whose net would be too large.
+//! A trie of the patterns' [checks](super::patterns), for sets of rules whose decision graph would be too large.
 //!
-//! Patterns that begin with the same checks share a path. Where paths part on different words, the search takes each
-//! in turn, and skips any that holds only patterns later than the best found so far. Its cost follows the number of
-//! *shapes* among the patterns, not their number.
+//! Patterns that begin with the same checks share a path. Where they go on to read different words of the subject, a
+//! state has a *fork* for each word. The search tries each fork in turn, but skips one whose patterns all come after
+//! the best match so far. So its cost grows with the number of different sequences of words that the patterns read, and
+//! not with the number of patterns.
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
@@ -16,7 +17,7 @@ pub(crate) struct Trie {
     forks: Vec<Fork>,
     /// The forks' tables, from a value to an [`Edge`].
     tables: Vec<u32>,
-    /// For each pattern, the next with the very same checks.
+    /// For each pattern, the next pattern with identical checks, or `NONE`.
     twins: Vec<u32>,
     /// The number of positions that the patterns have.
     pub(crate) positions: usize,
@@ -28,23 +29,24 @@ const NONE: u32 = u32::MAX;
 struct State {
     /// The first pattern whose checks end here.
     accepts: u32,
-    /// The first of the forks that leave it.
+    /// The state's first fork, or `NONE`.
     fork: u32,
 }
 
-/// The number of a state other than the first. For a state without forks it is [`Trie::LEAF`] plus the pattern that the
-/// state accepts, which spares the search a cache miss.
+/// The target of a case: the index of a state, which is never zero. A state without forks is encoded as [`Trie::LEAF`]
+/// plus the pattern that it accepts, which saves the search a cache miss.
 #[derive(Clone, Copy)]
 struct Edge(u32);
 
-/// A word that some patterns read next.
+/// A switch on one word of the subject.
 #[derive(Clone, Copy)]
 struct Fork {
     position: Position,
-    /// The position's parent and the word of it to follow. A root has none.
+    /// The parent position, and the offset of the word in the parent's node that holds this position's term. `None` for
+    /// a root.
     parent: Option<(Position, u32)>,
     probe: Probe,
-    /// The first pattern down this fork. A state's forks are linked in this order.
+    /// The lowest pattern that this fork leads to. A state's forks are linked through `sibling` in this order.
     first: u32,
     sibling: u32,
     cases: Cases,
@@ -59,7 +61,7 @@ enum Cases {
     Leaves(CaseTable, u32),
 }
 
-/// A table from a word of one root to [`Trie::LEAF`] plus the first pattern that needs only that.
+/// A table from one word of a root to [`Trie::LEAF`] plus the first pattern whose only check is for that value.
 pub(crate) struct RootTable<'a> {
     pub(crate) root: usize,
     pub(crate) probe: Probe,
@@ -133,7 +135,8 @@ impl Trie {
         }
     }
 
-    /// The whole trie as tables, if every pattern has one check, of a root. The first match is the least that any gives.
+    /// The whole trie as a list of tables, if each pattern has a single check, and that is of a root. The first
+    /// matching pattern is the lowest that any table gives.
     pub(crate) fn root_tables(&self) -> Option<Vec<RootTable<'_>>> {
         let table = |&Fork { position, parent, probe, cases, .. }: &Fork| match cases {
             Cases::Leaves(layout, start) if parent.is_none() && probe != Probe::Interned => {
@@ -144,9 +147,9 @@ impl Trie {
         self.forks.iter().map(table).collect::<Option<_>>().filter(|_| self.states[0].accepts == NONE)
     }
 
-    /// The first pattern from `from` on whose checks all pass.
+    /// The first pattern, from the number `from` on, whose checks all pass.
     ///
-    /// `subject` has a word for each position. It starts with the roots, and the search fills in the others.
+    /// `subject` has a slot for each position. The caller fills in the roots, and the search fills in the others.
     #[inline]
     pub(crate) fn first_match(&self, heap: &mut Heap, subject: &mut [TermId], from: u32) -> Result<Option<u32>> {
         let mut best = NONE;
@@ -180,7 +183,7 @@ impl Trie {
             };
             let edge = match fork.cases {
                 Cases::One(wanted, edge) => (value == wanted).then_some(edge),
-                // Which of several forks has the subject is as good as random, so this is done without a branch.
+                // Whether this fork matches is unpredictable, so the result is merged in without a branch.
                 Cases::Leaves(table, start) if from == 0 => {
                     let edge = table.find(&self.tables[start as usize..], value);
                     best = best.min(std::hint::select_unpredictable(edge == 0, NONE, edge.wrapping_sub(Trie::LEAF)));
