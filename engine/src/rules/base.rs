@@ -1,4 +1,5 @@
-//! A program's rules, with what is needed to read them. It is immutable, and shared by all workers.
+//! A program's rules, with the terms, tables and declarations that they refer to. A [`RuleBase`] is immutable, and
+//! shared by all workers.
 
 use std::sync::{Arc, OnceLock};
 
@@ -16,6 +17,7 @@ use crate::term::{FlatArities, Heap, Image, Nodes, Symbol, TermId, VariableKind}
 const LARGE: u8 = 96;
 
 pub(crate) struct RuleBase {
+    /// The program's terms. Every `TermId` in a rule refers to this.
     pub(crate) image: Image,
     pub(crate) rules: Vec<Rule>,
     /// Each label's term.
@@ -23,13 +25,14 @@ pub(crate) struct RuleBase {
     label_numbers: HashMap<TermId, Label>,
     pub(crate) procedures: Procedures,
     pub(crate) declarations: Declared,
-    /// Whether any rule is another's extension.
+    /// Whether any rule has a [`Rule::extension`].
     pub(crate) has_extensions: bool,
     /// Whether any pattern has a constraint, and so may test sorts.
     pub(crate) has_constraints: bool,
-    /// Whether a normaliser has rules of the library's, as the built-in operations of Maude are.
+    /// Whether the library has rules under the label `main`, as it does for Maude's built-in operations.
     pub(crate) has_library_steps: bool,
-    /// At each node's handle, the size of its tree up to [`LARGE`], or zero if it has a variable or a form of pattern.
+    /// Indexed by handle: the size of the node's tree, capped at [`LARGE`]. Zero if the tree has a variable, or pattern
+    /// syntax such as a regular operator.
     ground_sizes: Vec<u8>,
     pub(crate) call_modes: CallModes,
     pub(super) verdicts: OnceLock<Verdicts>,
@@ -41,7 +44,7 @@ pub(crate) struct Declared {
     pub(crate) signature: Arc<Signature>,
     pub(crate) evaluations: Evaluations,
     pub(crate) transitions: Transitions,
-    /// The names that the rules' origins refer to.
+    /// The file names that [`super::Origin::file`] indexes.
     pub(crate) files: Vec<String>,
 }
 
@@ -51,7 +54,7 @@ fn flat_arities(image: &Image, ground_sizes: &[u8]) -> FlatArities {
     for term in image.nodes() {
         let is_ground = ground_sizes[term.index()] > 0;
         match Shape::of(image, term) {
-            // Such a term is only ever compared as a whole.
+            // A long ground term is only ever compared as a whole.
             _ if is_ground && image.header(term).short_len().is_none() => {}
             Shape::Application { head, args, .. } if args.iter().all(|&arg| Shape::of(image, arg).is_single()) => {
                 arities.add(head.symbol(), args.len())
@@ -103,7 +106,7 @@ impl RuleBase {
         &self.rules[number as usize]
     }
 
-    /// The label that an interned term is, if it is one.
+    /// The label whose term is the interned `term`, if there is one.
     pub(crate) fn label_of(&self, term: TermId) -> Option<Label> {
         self.label_numbers.get(&term).copied()
     }
@@ -113,7 +116,7 @@ impl RuleBase {
         format!("{}:{}", self.declarations.files[rule.origin.file as usize], rule.origin.line)
     }
 
-    /// See [`Procedures::called_by`]. The library's strategies take only strategies, as the built-in ones do.
+    /// The program's strategies that a strategy term is sure to call. See [`Procedures::called_by`].
     pub(crate) fn called_by(&self, heap: &Heap, strategy: TermId) -> Vec<Result<(TermId, bool)>> {
         self.procedures.called_by(heap, strategy, |rule| self.rule(rule).origin.is_library())
     }
@@ -131,11 +134,12 @@ impl RuleBase {
         self.image.variable(term).is_some_and(|variable| variable.kind == VariableKind::Individual)
     }
 
+    /// Whether the term is ground and has at least [`LARGE`] nodes.
     pub(crate) fn is_large(&self, term: TermId) -> bool {
         self.ground_sizes[term.index()] == LARGE
     }
 
-    /// Each occurrence of a subterm, from left to right. A ground one is not entered.
+    /// Each occurrence of a subterm, in pre-order. The arguments of a ground subterm are skipped.
     pub(crate) fn subterms(&self, term: TermId) -> impl Iterator<Item = TermId> {
         let mut pending = SmallVec::<[TermId; 8]>::from_slice(&[term]);
         std::iter::from_fn(move || {

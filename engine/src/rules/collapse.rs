@@ -1,12 +1,13 @@
-//! Patterns that match terms with another head, because all their arguments but one may be missing.
+//! Patterns that *collapse*: they match terms with another head, because all their arguments but one may be missing.
+//! For example, `X + Y` matches `a` if `+` has the identity element `0`.
 
 use smallvec::SmallVec;
 
 use super::{Head, Shape, without_constraints};
 use crate::term::{Nodes, Sides, Symbol, TermId};
 
-/// Whether an application may match a term as its one argument, or as its identity element. That takes a symbol with an
-/// identity, or one with `one_identity` and an argument with a default.
+/// Whether an application may match a term as its only argument, or as its identity element. That needs a symbol with
+/// an identity, or a symbol with `one_identity` and an argument with a default.
 #[inline]
 pub(crate) fn may_collapse(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
     let Shape::Application { head: Head::Symbol(symbol), args, is_unordered } = Shape::of(nodes, pattern) else {
@@ -20,13 +21,14 @@ pub(crate) fn may_collapse(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bo
         && (theory.needs_element() || shapes().any(|shape| matches!(shape, Shape::Optional { .. })))
 }
 
-/// For a pattern that may collapse, the one argument that it is sure to have, if there is one. It is all that is then left.
+/// For a pattern that may collapse, its only mandatory argument, if it has one. The pattern collapses to that argument.
 pub(crate) fn sure_argument(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> Option<TermId> {
     let Shape::Application { args, .. } = Shape::of(nodes, pattern) else { return None };
     args.iter().copied().find(|&arg| Shape::of(nodes, arg).is_single())
 }
 
-/// For a pattern that may collapse, whether each term can be taken for a list of its symbol's arguments in only one way.
+/// For a pattern that may collapse, whether there is only one way to view any term as an application of the pattern's
+/// symbol.
 pub(crate) fn spreads_one_way(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
     let Shape::Application { head: Head::Symbol(symbol), .. } = Shape::of(nodes, pattern) else { return false };
     let theory = nodes.theories().of(symbol);
@@ -35,15 +37,17 @@ pub(crate) fn spreads_one_way(nodes: &(impl Nodes + ?Sized), pattern: TermId) ->
         && !keeps_whole(nodes, pattern)
 }
 
-/// For a pattern that may collapse, whether a term with the pattern's own symbol may be its one argument. Under an associative
-/// symbol that gives new matchers only to an argument which collapses too, and is no [`Shape::Group`].
+/// For a pattern that may collapse, whether a subject with the pattern's own symbol must also be tried as the only
+/// argument. Under an associative symbol, that gives new matchers only if the mandatory argument collapses too, and is
+/// not a [`Shape::Group`].
 pub(crate) fn keeps_whole(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
     let Shape::Application { head: Head::Symbol(symbol), .. } = Shape::of(nodes, pattern) else { return false };
     let takes_it = |arg| may_collapse(nodes, arg) && root_symbols(nodes, arg).is_none_or(|own| own.contains(&symbol));
     !nodes.theories().of(symbol).flattens() || sure_argument(nodes, pattern).is_some_and(takes_it)
 }
 
-/// The symbols that the instances of a left side have at their roots, unless they may have any.
+/// The symbols that an instance of a left side may have at its root, or `None` if it may have any. The first is the
+/// pattern's own.
 pub(crate) fn root_symbols(nodes: &(impl Nodes + ?Sized), left: TermId) -> Option<SmallVec<[Symbol; 2]>> {
     let (mut pattern, mut symbols) = (without_constraints(nodes, left).0, SmallVec::new());
     loop {
@@ -64,7 +68,7 @@ pub(crate) fn root_symbols(nodes: &(impl Nodes + ?Sized), left: TermId) -> Optio
     }
 }
 
-/// The parts of a pattern that may take all of the term that the pattern matches, since what is around them may collapse.
+/// The proper subpatterns that may match the whole subject, because everything around them may collapse.
 pub(crate) fn exposed_parts(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> Vec<TermId> {
     let (mut pending, mut parts) = (vec![pattern], Vec::new());
     while let Some(part) = pending.pop() {

@@ -1,4 +1,4 @@
-//! The built-in strategies (Dundua's thesis, section 5.2.3).
+//! The built-in strategies (Dundua, "Programming with Sequence and Context Variables", section 5.2.3).
 
 use super::Order;
 
@@ -17,12 +17,12 @@ pub(crate) enum Combinator {
     Search(Listing),
     /// The states that the program's [`super::Transitions`] reach.
     Rewrites,
-    /// Maude's `modelCheck` and `satSolve`, which take their arguments as those of `[]`.
+    /// Maude's `modelCheck` and `satSolve`. Their input is a `[]` node that holds the operator's arguments.
     ModelCheck,
     Satisfy,
 }
 
-/// What a search of the states that its argument reaches gives.
+/// What a search through the states that a strategy reaches returns.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Listing {
     States,
@@ -36,7 +36,7 @@ impl Combinator {
     pub(crate) const SATISFY: &str = "$satisfy";
 }
 
-/// Each one's name, and the fewest and the most arguments that it takes.
+/// Each combinator's name, and the fewest and the most arguments that it takes.
 pub(crate) const COMBINATORS: [(&str, Combinator, usize, usize); 17] = [
     ("id", Combinator::Id, 0, 0),
     ("compose", Combinator::Compose, 1, usize::MAX),

@@ -1,5 +1,6 @@
-//! Marks the arguments of a pattern that need not stand for just one argument of the subject: those with a default, and those
-//! that may be an identity element. The matcher and the nets then read that off the pattern.
+//! *Elaboration* marks the arguments of a pattern that need not match exactly one argument of the subject: those with a
+//! default, and those that may be an identity element. The marks are [`Shape::Optional`] and [`Shape::Group`], and the
+//! matcher and the nets rely on them.
 
 use foldhash::{HashMap, HashSet};
 
@@ -8,7 +9,8 @@ use crate::error::Result;
 use crate::sorts::{Signature, Sort};
 use crate::term::{Graph, Heap, Identity, Nodes, Sides, Symbol, TermId, Variable, VariableKind};
 
-/// A pattern with other arguments for some of its applications. `change` gets each with its head, from the leaves up.
+/// Rebuilds a pattern from the leaves up. `change` gets the head and the arguments of each application that is not
+/// ground, and may replace the arguments.
 pub(crate) fn with_arguments(
     heap: &mut Heap,
     pattern: TermId,
@@ -16,7 +18,7 @@ pub(crate) fn with_arguments(
 ) -> Result<TermId> {
     let (mut graph, mut results) = (Graph::default(), HashMap::default());
     heap.list_subterms(pattern, &mut graph)?;
-    // Only the terms with a variable or a form of pattern in them get a result.
+    // Only the subterms that contain a variable or pattern syntax get an entry in `results`.
     for &node in &graph.nodes {
         let (symbol, own) = (heap.header(node).symbol(), heap.args(node));
         if heap.variable(node).is_some() {
@@ -29,7 +31,8 @@ pub(crate) fn with_arguments(
                 let first = args.len() - written.len();
                 let is_rigid =
                     symbol == Symbol::UNORDERED && !head.symbol().is_some_and(|own| heap.theories.of(own).permutes());
-                // Braces take the arguments of an ordered symbol as they stand, as a free symbol does.
+                // Braces around the arguments of a non-commutative symbol ignore its theory, so `change` gets a free
+                // head.
                 change(heap, if is_rigid { Head::Symbol(symbol) } else { head }, &mut args[first..])?;
             }
             results.insert(node, heap.apply(symbol, &args)?);
@@ -38,7 +41,8 @@ pub(crate) fn with_arguments(
     Ok(*results.get(&pattern).unwrap_or(&pattern))
 }
 
-/// Makes each variable that has a default optional wherever it is an argument. Also returns those that are one somewhere.
+/// Wraps each argument that is a variable with a default in `OPTIONAL`. `defaults` are pairs of a variable and its
+/// default. Returns the new pattern, and the variables that were wrapped.
 pub(crate) fn with_defaults(
     heap: &mut Heap,
     pattern: TermId,
@@ -57,8 +61,8 @@ pub(crate) fn with_defaults(
     Ok((pattern, used))
 }
 
-/// Whether a pattern is the template, but for the marks for identity elements. The template's instance is then the term that the
-/// pattern has matched. It recurses as deep as the pattern is nested.
+/// Whether a pattern equals a template, ignoring the marks for identity elements. If so, the template's instance is the
+/// very term that the pattern has matched. It recurses as deep as the pattern is nested.
 pub(crate) fn is_written_as(nodes: &impl Nodes, pattern: TermId, template: TermId) -> bool {
     let (own, others) = (nodes.args(pattern), nodes.args(template));
     match Shape::of(nodes, pattern) {
@@ -75,15 +79,15 @@ pub(crate) fn is_written_as(nodes: &impl Nodes, pattern: TermId, template: TermI
     }
 }
 
-/// What decides whether an argument may be an identity element.
+/// The sorts that decide whether an argument may be an identity element.
 pub(crate) struct Elaboration<'a> {
     signature: &'a Signature,
-    /// The basic sorts that constraints allow each of some variables.
+    /// Each variable that has a sort constraint, with the basic sorts that the constraint allows.
     sorts: Vec<(TermId, Vec<Sort>)>,
 }
 
 impl Elaboration<'_> {
-    /// Takes a pattern with its constraints.
+    /// Marks the arguments that may be an identity element in `whole`, a pattern with its constraints.
     pub(crate) fn with_identities(heap: &mut Heap, signature: &Signature, whole: TermId) -> Result<TermId> {
         if !heap.theories.has_identity(None) {
             return Ok(whole);
@@ -107,7 +111,8 @@ impl Elaboration<'_> {
         })
     }
 
-    /// It recurses as deep as regular operators are nested.
+    /// Returns one argument with its marks. `vanishing` are the parent's identities that apply at this position. It
+    /// recurses as deep as regular operators are nested.
     fn argument(&self, heap: &mut Heap, parent: Head, vanishing: &[Identity], arg: TermId) -> Result<TermId> {
         let theory = parent.symbol().map(|symbol| heap.theories.of(symbol));
         match Shape::of(heap, arg) {
@@ -122,7 +127,8 @@ impl Elaboration<'_> {
                 let body = self.argument(heap, parent, vanishing, body)?;
                 return heap.apply(heap.header(arg).symbol(), &[body]);
             }
-            // It takes any number of arguments, and no matcher shows which.
+            // This variable can take any number of arguments, and its value is never seen, so a sequence variable is
+            // equivalent.
             Shape::Individual(variable)
                 if variable.is_anonymous
                     && theory.is_some_and(|theory| theory.flattens())
@@ -133,7 +139,8 @@ impl Elaboration<'_> {
             _ if has_hole(heap, arg) => return Ok(arg),
             _ => {}
         }
-        // With an identity on one side, a variable may take a group that has the element in it, whatever the element's sort.
+        // With a one-sided identity, a variable may take several arguments that include the element, whatever the
+        // element's sort.
         let may_hold = |identity: &Identity| {
             identity.sides != Sides::Both
                 && heap.theories.may_group(parent.symbol())
@@ -143,7 +150,8 @@ impl Elaboration<'_> {
         let is_group = may_take_group(heap, parent, arg) && !self.sorts_refuse_groups(heap, parent, arg);
         let inner = if is_group { heap.apply(Symbol::GROUP, &[arg])? } else { arg };
         let marked = if is_optional { heap.apply(Symbol::OPTIONAL, &[inner])? } else { inner };
-        // An application that is spliced into its parent may take no arguments, also where the element does not vanish.
+        // An application that is spliced into its parent may take no arguments even where a one-sided identity does not
+        // apply. So the unmarked form stays as an alternative.
         let is_spliced = parent.symbol().is_some_and(|symbol| heap.dissolves(arg, symbol));
         match is_spliced && marked != arg && vanishing.iter().any(|own| own.sides != Sides::Both) {
             true => heap.apply(Symbol::CHOICE, &[marked, arg]),
@@ -151,7 +159,7 @@ impl Elaboration<'_> {
         }
     }
 
-    /// False only if an argument cannot stand for the element.
+    /// False only if the pattern cannot match the identity element `element`.
     fn may_match(&self, heap: &Heap, mut pattern: TermId, element: TermId) -> bool {
         loop {
             pattern = match Shape::of(heap, pattern) {
@@ -173,7 +181,7 @@ impl Elaboration<'_> {
         }
     }
 
-    /// Whether an argument can collapse only to a variable whose sorts no group of its parent's arguments has.
+    /// Whether `arg` can collapse only to a variable whose sorts exclude every application of the parent's symbol.
     fn sorts_refuse_groups(&self, heap: &Heap, parent: Head, arg: TermId) -> bool {
         let Some(symbol) = parent.symbol().filter(|&own| !heap.dissolves(arg, own)) else { return false };
         let refuses = |sorts: &[Sort]| !sorts.iter().any(|&sort| self.signature.may_group_below(symbol, sort));
@@ -198,8 +206,8 @@ fn has_hole(heap: &Heap, pattern: TermId) -> bool {
     .any(|term| heap.header(term).symbol() == Symbol::HOLE)
 }
 
-/// Whether an argument may collapse to a term with its associative parent's symbol. Where neither has an identity, it collapses
-/// by its defaults, and takes only one argument, as it does in MatchPy.
+/// Whether `arg` may collapse and then match several arguments of its associative parent, as one term. If neither
+/// symbol has an identity, `arg` collapses only through its defaults, and takes a single argument, as in MatchPy.
 fn may_take_group(heap: &Heap, parent: Head, arg: TermId) -> bool {
     let Shape::Application { head: Head::Symbol(symbol), .. } = Shape::of(heap, arg) else { return false };
     let is_parent =

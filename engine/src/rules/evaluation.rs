@@ -1,4 +1,5 @@
-//! Which arguments `innermost` normalises before it tries a symbol's rules, as `:- evaluate` says.
+//! Orders of evaluation, as declared by `:- evaluate`: which arguments `innermost` normalises before it tries a
+//! symbol's rules. An order is a list of *stages*. Each stage normalises some arguments, and then the rules are tried.
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
@@ -12,20 +13,22 @@ pub(crate) type Positions = SmallVec<[usize; 4]>;
 /// The order of evaluation for one symbol and arity.
 #[derive(Clone, PartialEq)]
 pub(crate) struct Evaluation {
-    /// `None` for an associative symbol, whose order holds for any number of arguments. A stage then has all of them, or none.
+    /// `None` for an associative symbol, whose order holds for any arity. Each stage then normalises all the arguments
+    /// or none.
     pub(crate) arity: Option<usize>,
-    /// The arguments that are normalised before each try of the rules. There is at least one stage.
+    /// The arguments that each stage normalises. There is at least one stage.
     pub(crate) stages: Vec<Positions>,
 }
 
 impl Evaluation {
-    /// From the numbers of the arguments, which start from 1, with 0 for trying the rules.
+    /// Reads an order as it is declared: arguments are numbered from 1, and 0 means to try the rules. So `[1, 0, 2]`
+    /// has two stages.
     pub(crate) fn of_order(arity: Option<usize>, order: &[usize]) -> Evaluation {
         let stages = order.split(|&number| number == 0).enumerate().filter(|(at, stage)| *at == 0 || !stage.is_empty());
         Evaluation { arity, stages: stages.map(|(_, stage)| stage.iter().map(|number| number - 1).collect()).collect() }
     }
 
-    /// The arguments of a term with so many that a stage normalises, in order.
+    /// The indices that stage `number` normalises in a term with `arity` arguments, or `None` after the last stage.
     pub(crate) fn stage(&self, number: usize, arity: usize) -> Option<Positions> {
         let stage = self.stages.get(number)?;
         Some(if self.arity.is_none() && !stage.is_empty() { (0..arity).collect() } else { stage.clone() })
@@ -65,12 +68,14 @@ impl Evaluations {
         head.symbol().map_or(!self.is_empty(), |symbol| self.0.contains_key(&symbol))
     }
 
-    /// Whether a term with this symbol, or with any, may have arguments to normalise after its rules have failed.
+    /// Whether a term with this symbol (any symbol, for `None`) may have arguments to normalise after its rules have
+    /// failed.
     pub(crate) fn has_later_stage(&self, symbol: Option<Symbol>) -> bool {
         self.all(symbol).any(|own| own.stages.len() > 1)
     }
 
-    /// The parts of a pattern that may match what has not been normalised, although the term that the pattern matches has.
+    /// The subpatterns that lie in lazy arguments, and so may match unevaluated terms even if the subject has been
+    /// normalised.
     pub(crate) fn unevaluated_parts(&self, nodes: &impl Nodes, whole: TermId) -> Vec<TermId> {
         let (pattern, mut parts) = (without_constraints(nodes, whole).0, Vec::new());
         let mut pending = Vec::from_iter((!self.is_empty()).then_some((pattern, false)));

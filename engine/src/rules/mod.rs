@@ -1,4 +1,4 @@
-//! Rules as data, and how each of them runs.
+//! Rules as data, the analyses of their patterns and conditions, and the decision of how each rule runs.
 
 mod base;
 mod classify;

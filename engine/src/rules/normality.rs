@@ -6,16 +6,16 @@ use crate::term::{Nodes, Symbol, TermId};
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Normality {
     Unknown,
-    /// Its arguments are normal.
+    /// The value's arguments are in normal form, but its root may be a redex.
     BelowRoot,
-    /// It is normal, or some normal arguments that the matcher has wrapped in an associative symbol: this one, if that is
-    /// known.
+    /// The value is in normal form, unless the matcher built it by wrapping several normal arguments in an associative
+    /// symbol. The symbol is given if it is known.
     UnlessWrapped(Option<Symbol>),
     Whole,
 }
 
 impl Normality {
-    /// What holds of a value of which one of the two holds.
+    /// What is known of a value for which either `self` or `other` holds.
     pub(crate) fn or(self, other: Normality) -> Normality {
         match (self, other) {
             (Normality::Whole, either) | (either, Normality::Whole) => either,
@@ -28,12 +28,13 @@ impl Normality {
         }
     }
 
+    /// What is known of the arguments of a value for which `self` holds.
     pub(crate) fn of_arguments(self) -> Normality {
         if self == Normality::Unknown { Normality::Unknown } else { Normality::Whole }
     }
 
-    /// Each variable of a pattern, with what holds of its value after a match of a subject of which `self` holds. A context
-    /// counts as normal if the terms beside its path are. `is_normal` tells the ground terms that are known to be.
+    /// The normality of each variable of a pattern after a match, given that the subject's is `self`. A context counts
+    /// as normal if the terms beside its path are. `is_normal` says which ground terms are known to be normal.
     pub(crate) fn after_match(
         self,
         base: &RuleBase,
@@ -45,7 +46,7 @@ impl Normality {
         while let Shape::Context(_, inner) = Shape::of(image, root) {
             root = inner;
         }
-        // Otherwise a variable may take the whole subject.
+        // Unless the pattern's root is an application, a variable may take the whole subject.
         let is_below_root = matches!(Shape::of(image, root), Shape::Application { .. }) && !is_sequence(image, root);
         let inner = if is_below_root || self == Normality::Whole { self.of_arguments() } else { Normality::Unknown };
         let mut all: foldhash::HashMap<_, _> = base.variables(pattern).map(|variable| (variable, inner)).collect();

@@ -1,4 +1,4 @@
-//! What each name of a strategy or a predicate stands for.
+//! The tables that map the name and arity of a strategy or a predicate to its definition.
 
 use super::combinator::{COMBINATORS, Combinator};
 use super::{Rule, Shape};
@@ -24,12 +24,13 @@ pub(crate) enum Strategy {
     BuiltIn(Combinator),
 }
 
+/// The definition of a predicate.
 #[derive(Clone, Copy)]
 pub(crate) enum Callee {
     Clauses(Procedure),
     /// Clauses for any number of arguments. Their heads have the whole goal for their only argument.
     Variadic(Procedure),
-    /// A test, and whether it must hold.
+    /// A built-in test, and the result that it must have: false for a negated form.
     Test(Predicate, bool),
     Function(&'static BuiltIn),
     /// One of the solver's predicates, by its index.
@@ -41,7 +42,7 @@ pub(crate) enum Callee {
 /// A name, and the fewest and the most arguments that it is defined for.
 type Signature = (Symbol, usize, usize);
 
-/// The definitions for each symbol. There are few, since they differ in their numbers of arguments.
+/// The definitions, indexed by symbol. A symbol has only a few, one for each range of arities.
 struct Table<T>(Vec<Vec<(Signature, T)>>);
 
 pub(crate) struct Procedures {
@@ -82,7 +83,7 @@ impl<T: Copy> Table<T> {
             .filter(|name| !name.is_empty() && !name.starts_with('$'))
     }
 
-    /// Says what the name is defined for, or which name may be meant.
+    /// The error for a call of something undefined. It hints at the arity that the name has, or at a similar name.
     fn unknown(&self, heap: &Heap, term: TermId, kind: &str) -> Error {
         let (symbol, arity) = (heap.header(term).symbol(), heap.arity(term));
         let name = heap.name(symbol);
@@ -125,8 +126,8 @@ impl<T: Copy> Table<T> {
 }
 
 impl Procedures {
-    /// The program's own definitions come first, and so hide the built-in ones. `solver` has the names and the numbers of
-    /// arguments of the solver's predicates.
+    /// Builds the tables. The program's own definitions are entered first, so they hide built-in ones. `solver` has the
+    /// names and arities of the solver's predicates.
     pub(crate) fn new(heap: &mut Heap, rules: &[Rule], solver: &[(&str, usize)]) -> Result<Procedures> {
         let (mut strategies, mut predicates, mut lists) = (Table(Vec::new()), Table(Vec::new()), Vec::new());
         let new = |lists: &mut Vec<Vec<u32>>| {
@@ -192,7 +193,7 @@ impl Procedures {
         self.strategies.find(name, usize::MAX).is_some()
     }
 
-    /// The strategies that take at most so many arguments, each under its header.
+    /// Each strategy with its header, once for each arity up to `most_arguments` at which it is defined.
     pub(crate) fn strategies(&self, most_arguments: usize) -> impl Iterator<Item = (Header, Strategy)> {
         let symbols = self.strategies.0.iter().filter_map(|definitions| Some(definitions.first()?.0.0));
         let headers = symbols.flat_map(move |symbol| (0..=most_arguments).map(move |arity| (symbol, arity)));
@@ -214,8 +215,9 @@ impl Procedures {
         self.predicates.unknown(heap, goal, "predicate")
     }
 
-    /// The strategies that a strategy term is sure to call, as far as the built-in combinators tell, each with whether a
-    /// normaliser calls it. One that is not defined is an error.
+    /// The program's own strategies that a strategy term is sure to call, found by looking into the arguments of
+    /// built-in and library strategies, which are strategies too. The flag is true for the direct argument of a
+    /// normaliser. An undefined strategy gives an error.
     pub(crate) fn called_by(
         &self,
         heap: &Heap,

@@ -36,7 +36,7 @@ pub(crate) struct Origin {
 
 impl Origin {
     pub(crate) const LIBRARY: Origin = Origin { file: 0, line: 0 };
-    /// Of a goal or a strategy that comes from outside the program.
+    /// The origin of a goal or a strategy that comes from outside the program.
     pub(crate) const GIVEN: Origin = Origin { file: 0, line: 1 };
 
     pub(crate) fn is_library(self) -> bool {
@@ -48,24 +48,28 @@ impl Origin {
 /// too, with its head for the left side.
 #[derive(Clone)]
 pub(crate) struct Rule {
-    /// Its label as a pattern. A logic clause has `NONE`.
+    /// The rule's label, as a pattern. It is `NONE` for a logic clause.
     pub(crate) strategy: TermId,
-    /// The set that it is in, if its label is ground and no label with variables has the same symbol.
+    /// The rule's set, if its label is ground and no label with variables has the same symbol.
     pub(crate) label: Option<Label>,
     pub(crate) left: TermId,
     pub(crate) right: TermId,
     pub(crate) conditions: Vec<Condition>,
-    /// Whether it is written with `:=`.
+    /// Whether the rule is written with `:=`.
     pub(crate) is_definition: bool,
-    /// Whether it is a clause of a predicate that takes any number of arguments. Its head then has the goal for its only one.
+    /// Whether it is a clause of a predicate that takes any number of arguments. The head's only argument is then the
+    /// whole goal.
     pub(crate) is_variadic: bool,
     pub(crate) names: Vec<Named>,
+    /// The number of variables.
     pub(crate) variables: u32,
     /// The variables whose values may have logic variables in them, in increasing order.
     pub(crate) open: Vec<u32>,
-    /// If it extends a rule for an associative symbol to more arguments, its first variable for those. Only a normaliser runs it.
+    /// Set if the rule is an *extension*: a copy of a rule for an associative symbol, with extra sequence variables for
+    /// the arguments that the original does not match. The value is the number of the first extra variable. Only
+    /// normalisers run extensions.
     pub(crate) extension: Option<u32>,
-    /// Whether it is a further form of the rule before it, and not the first that a clause has come to.
+    /// Whether the loader made this rule from the same source clause as the rule before it.
     pub(crate) is_derived: bool,
     pub(crate) origin: Origin,
 }
@@ -80,7 +84,8 @@ impl Rule {
         }
     }
 
-    /// Whether it hands its matchers to someone outside, so that none may be skipped for having been tried before.
+    /// Whether the rule ends by reporting or collecting its matcher. A matcher then must not be skipped because it was
+    /// tried before.
     pub(crate) fn has_effects(&self, image: &Image) -> bool {
         let is_effect = |goal| [BuiltIn::REPORT, BuiltIn::COLLECT].contains(&image.name(image.header(goal).symbol()));
         matches!(self.conditions.last(), Some(&Condition::Call { goal, .. }) if is_effect(goal))
@@ -90,20 +95,22 @@ impl Rule {
         self.strategy == TermId::NONE
     }
 
+    /// Whether the variable's value may contain logic variables.
     pub(crate) fn is_open(&self, variable: Variable) -> bool {
         self.open.binary_search(&variable.number).is_ok()
     }
 }
 
+/// A variable with its name in the source.
 #[derive(Clone)]
 pub(crate) struct Named {
     pub(crate) text: CompactString,
     pub(crate) variable: Variable,
-    /// Where it is first written.
+    /// The source offset of its first occurrence.
     pub(crate) offset: usize,
 }
 
-/// A `site` is the source offset to blame for an error.
+/// One condition of a rule. A `site` is the source offset to blame for an error.
 #[derive(Clone)]
 pub(crate) enum Condition {
     /// The value matches the pattern, which binds the variables that are new in it.
@@ -111,7 +118,7 @@ pub(crate) enum Condition {
         value: Value,
         pattern: TermId,
     },
-    /// The predicate is `expected` of the operands.
+    /// Holds if the predicate's result on the operands equals `expected`.
     Test {
         predicate: Predicate,
         operands: [Value; 2],
@@ -132,20 +139,21 @@ pub(crate) enum Condition {
         site: usize,
     },
     Unify([Value; 2]),
-    /// Nothing before it in the clause is tried again, and no later clause is.
+    /// Prolog's cut: discards the choices made so far in the clause, and the later clauses.
     Cut,
-    /// The conditions hold, in at most so many ways if a count and its site are given. A cut stays within them.
+    /// The answers of the conditions, limited to a count if one is given (as a term, with its site). Cuts in them are
+    /// local.
     Limit(Option<(TermId, usize)>, Vec<Condition>),
-    /// The answers of each branch in turn. The last has no test.
+    /// The answers of each branch in turn. The last branch has no test.
     Or(Vec<Branch<Condition>>),
-    /// The variable is the list of a term's instances, one for each answer of the goal.
+    /// Binds `list` to the instances of `solution`, one for each answer of `goal`.
     Findall {
         solution: TermId,
         goal: Vec<Condition>,
         list: Variable,
     },
-    /// The goal's answers. After an error in it, `ball` is the error's term, and if `catcher` then holds the answers are
-    /// those of `recovery`. A cut stays within its part.
+    /// The answers of `goal`. If it raises an error, `ball` is bound to the error's term, and if `catcher` then holds,
+    /// the answers of `recovery` follow. Cuts are local to each part.
     Catch {
         goal: Vec<Condition>,
         ball: Variable,
@@ -175,19 +183,19 @@ impl<T> Branch<T> {
         Branch { test: None, then }
     }
 
-    /// The test's parts, and then the others.
+    /// The conditions of the test, and then those of `then`.
     pub(crate) fn parts(&self) -> impl Iterator<Item = &T> {
         self.test.iter().flat_map(|(_, test)| test).chain(&self.then)
     }
 }
 
-/// What a condition makes of a term whose variables are bound.
+/// An operand of a condition: a term whose variables are bound, and how to evaluate it.
 #[derive(Clone, Copy)]
 pub(crate) enum Value {
     Term(TermId),
-    /// Its normal form under the given normaliser, or else the one that is running.
+    /// The term's normal form under the given normaliser, or by default under the one that is running.
     NormalForm(TermId, Option<Normaliser>),
-    /// Its arithmetic value, and the source offset to blame if it has none.
+    /// The term's arithmetic value, and the source offset to blame if it has none.
     Number(TermId, usize),
 }
 
@@ -202,7 +210,7 @@ impl Condition {
     /// The predicate that hands a list of constraints to the solver.
     pub(crate) const POST: &str = "$post";
 
-    /// The constraints that it stands for, if it is an equation between terms or only posts some.
+    /// The constraints that the condition states, if it is an equation between terms or a call of [`Condition::POST`].
     pub(crate) fn constraints(&self, heap: &Heap) -> Vec<Constraint> {
         match *self {
             Condition::Unify([Value::Term(a), Value::Term(b)]) => vec![Relation::Equal.of(a, b)],
@@ -214,7 +222,7 @@ impl Condition {
         }
     }
 
-    /// Whether it has a cut that reaches out of it.
+    /// Whether the condition has a cut that affects the enclosing clause.
     pub(crate) fn cuts(&self) -> bool {
         match self {
             Condition::Or(branches) => branches.iter().flat_map(|branch| &branch.then).any(Condition::cuts),
@@ -222,7 +230,7 @@ impl Condition {
         }
     }
 
-    /// Visits it, and every condition in it.
+    /// Visits the condition and every condition nested in it.
     pub(crate) fn each(&self, visit: &mut impl FnMut(&Condition)) {
         visit(self);
         match self {
@@ -239,7 +247,7 @@ impl Condition {
         }
     }
 
-    /// Visits each pattern and template in it.
+    /// Visits each pattern and template in the condition.
     pub(crate) fn each_term(&self, visit: &mut impl FnMut(TermId)) {
         self.each(&mut |condition| match *condition {
             Condition::Match { value, pattern } => [value.term(), pattern].into_iter().for_each(&mut *visit),

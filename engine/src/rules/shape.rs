@@ -1,4 +1,5 @@
-//! How patterns are written as terms. The forms that are not plain applications use reserved symbols.
+//! Patterns are stored as terms, with reserved symbols for the forms that are not plain applications. [`Shape::of`]
+//! decodes the root of a pattern, and the functions here answer simple questions about patterns.
 
 use super::collapse::may_collapse;
 use crate::sorts::Sort;
@@ -15,7 +16,8 @@ impl Head {
         if let Head::Symbol(symbol) = self { Some(symbol) } else { None }
     }
 
-    /// Whether a pattern's arguments are sure to stand for the subject's at the same places.
+    /// Whether, under this head, each argument of a pattern is sure to match the subject's argument at the same
+    /// position.
     pub(crate) fn is_positional(self, nodes: &(impl Nodes + ?Sized)) -> bool {
         let theories = nodes.theories();
         match self {
@@ -36,6 +38,7 @@ pub(crate) enum Shape<'a> {
     Sequence(Variable),
     /// A context variable around a term.
     Context(Variable, TermId),
+    /// `is_unordered` is set for arguments in braces, `f{…}`.
     Application {
         head: Head,
         args: &'a [TermId],
@@ -44,7 +47,7 @@ pub(crate) enum Shape<'a> {
     Hole,
     /// Any one term of a basic sort. Only a constraint has it.
     Sorted(Sort),
-    /// Of sequences, or of contexts, each in the hole of the one before.
+    /// A concatenation of sequences, or of contexts. Each context goes in the hole of the one before.
     Concatenation(&'a [TermId]),
     Choice(&'a [TermId]),
     Repetition {
@@ -52,15 +55,16 @@ pub(crate) enum Shape<'a> {
         at_least_once: bool,
     },
     NonEmpty(TermId),
-    /// An argument that the subject need not have. The pattern then matches the default, or else the identity element of the
-    /// symbol that it is under.
+    /// An argument that the subject may lack. `inner` then matches the default, or without one the parent symbol's
+    /// identity element.
     Optional {
         inner: TermId,
         default: Option<TermId>,
     },
-    /// It is around a variable that takes no argument, and stands for the identity element.
+    /// A mark around a variable that takes no argument, and is bound to the identity element.
     Absent,
-    /// A pattern that may collapse, and so match several arguments of the associative symbol that it is under, as one term.
+    /// A mark around a pattern that may collapse, and so may match several arguments of its associative parent as one
+    /// term.
     Group(TermId),
 }
 
@@ -99,8 +103,8 @@ impl<'a> Shape<'a> {
         }
     }
 
-    /// Whether, as an argument of the parent, it may stand for no argument of the subject's own, because it adds none or
-    /// is spliced in.
+    /// Whether this argument of `parent` may correspond to no single argument of the subject, because it matches
+    /// nothing or its own arguments are spliced into the parent.
     pub(crate) fn may_dissolve(self, nodes: &(impl Nodes + ?Sized), parent: Head) -> bool {
         let theories = nodes.theories();
         theories.may_group(parent.symbol())
@@ -116,7 +120,7 @@ impl<'a> Shape<'a> {
             }
     }
 
-    /// Whether it is one of the forms that [`super::Elaboration`] puts around an argument.
+    /// Whether this is a mark around an argument that may match other than exactly one of the subject's arguments.
     pub(crate) fn is_elastic(self) -> bool {
         matches!(self, Shape::Optional { .. } | Shape::Absent | Shape::Group(_))
     }
@@ -137,7 +141,8 @@ pub(crate) fn without_constraints(nodes: &(impl Nodes + ?Sized), term: TermId) -
     }
 }
 
-/// Visits each occurrence of a variable. Patterns come from text, so their trees are no larger than it.
+/// Visits each occurrence of a variable. It ignores sharing, which is safe because a pattern's tree is no larger than
+/// its source text.
 pub(crate) fn each_variable(nodes: &(impl Nodes + ?Sized), term: TermId, mut visit: impl FnMut(Variable)) {
     let mut pending = vec![term];
     while let Some(term) = pending.pop() {
@@ -169,7 +174,7 @@ pub(crate) fn is_fixed(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
     }
 }
 
-/// The first arguments of a pattern, as far as they stand for the subject's at the same places.
+/// The leading arguments of a pattern that are sure to match the subject's arguments at the same positions.
 pub(crate) fn fixed_arguments(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> &[TermId] {
     match Shape::of(nodes, pattern) {
         Shape::Application { head: head @ Head::Symbol(_), args, is_unordered: false }
@@ -196,7 +201,7 @@ pub(crate) fn lone_sequence_variable(nodes: &(impl Nodes + ?Sized), term: TermId
     }
 }
 
-/// The basic sorts that a constraint's expression allows, if it only lists some.
+/// The basic sorts in a constraint's expression, if the expression is just a sort or a choice of sorts.
 pub(crate) fn basic_sorts(nodes: &(impl Nodes + ?Sized), expression: TermId) -> Option<Vec<Sort>> {
     match Shape::of(nodes, expression) {
         Shape::Sorted(sort) => Some(vec![sort]),

@@ -11,12 +11,14 @@ use crate::runtime::Predicate;
 use crate::sorts::Signature;
 use crate::term::{Nodes, Symbol, TermId, Variable};
 
-/// Pairs of a variable's number and an associative symbol, such that the variable's value is no group of the symbol.
+/// Pairs of a variable's number and an associative symbol, such that the variable never usefully takes a group of that
+/// symbol.
 #[derive(Clone, Default)]
 pub(crate) struct Singles(HashSet<(u32, Symbol)>);
 
 impl Singles {
-    /// For a pattern that the `next` conditions follow. `classes` are what the first of those establish.
+    /// Analyses a pattern and the conditions `next` that follow it. `classes` are the classes that the leading
+    /// conditions require of variables.
     pub(crate) fn of(
         nodes: &dyn Nodes,
         signature: &Signature,
@@ -78,7 +80,7 @@ enum Outcome {
     Holds,
     Fails,
     HoldsOrFails,
-    /// They may also raise an error, cut or never end, so leaving out the matcher could make a difference.
+    /// The conditions may also raise an error, cut or loop, so skipping the matcher could change the behaviour.
     Unknown,
 }
 
@@ -141,7 +143,7 @@ impl Group<'_> {
         self.nodes.variable(term) == Some(self.variable)
     }
 
-    /// It recurses as deep as the conditions are nested.
+    /// The outcome of the conditions under the assumption. It recurses as deep as they are nested.
     fn conjunction(&self, conditions: &[Condition]) -> Outcome {
         let mut outcome = Outcome::Holds;
         for condition in conditions {

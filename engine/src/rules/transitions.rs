@@ -1,4 +1,6 @@
-//! Rules that apply at any position of a term, between normalisations by `main`. Those of a Maude module do.
+//! *Transitions* are rules that apply at any position of a term, with normalisation by `main` between the steps. The
+//! rules of a Maude module are transitions. This file has the tables that rewriting, searching and model checking need
+//! for them.
 
 use crate::syntax::Connective;
 use crate::term::{Heap, Nodes, Symbol, TermId};
@@ -10,50 +12,55 @@ pub(crate) enum Position {
     Lazy,
 }
 
-/// What the rules can do to the terms with one symbol.
+/// How transitions apply to the terms with one root symbol.
 #[derive(Clone, Default)]
 pub(crate) struct SymbolEntry {
     pub(crate) has_rules: bool,
-    /// If anything searches, the functions of `main` that collect the results of all the rules at the root of their argument: for a
-    /// position that is evaluated, and for one that is not.
+    /// If the program searches, two functions of `main` that collect the results of all the rules at the root of their
+    /// argument. The first is for an eager position, and the second for a lazy one.
     pub(crate) collecting: Option<[Symbol; 2]>,
     /// Whether it is Maude's `counter`, which `rewrite` replaces and a search does not.
     pub(crate) is_counter: bool,
-    /// Each argument, with `None` for a frozen one. The last stands for any further ones.
+    /// The position of each argument, or `None` for a frozen one, in which no rule applies. The last entry also holds
+    /// for any further arguments.
     pub(crate) arguments: Box<[Option<Position>]>,
 }
 
 #[derive(Default)]
 pub(crate) struct Transitions {
+    /// Indexed by symbol.
     pub(crate) symbols: Vec<SymbolEntry>,
-    /// The symbol of the operator at the top of each class of leaves.
+    /// For each class of leaves, such as the strings, the symbol of the operator that stands for them in rules.
     pub(crate) leaves: [Option<Symbol>; 8],
     pub(crate) temporal: Option<Temporal>,
 }
 
-/// The symbols with which the program writes formulas of temporal logic, and the answers about them.
+/// The symbols with which the program writes formulas of temporal logic, and the results of checking them.
 pub(crate) struct Temporal {
     /// `true` and `false`.
     pub(crate) truths: [Symbol; 2],
-    /// Those of negation normal form.
+    /// The symbols for the connectives of negation normal form.
     pub(crate) connectives: Vec<(Symbol, Connective)>,
     pub(crate) checking: Option<Checking>,
-    /// For a model of a formula.
+    /// The symbols for writing a model of a satisfiable formula.
     pub(crate) model: Option<PathSymbols>,
 }
 
+/// The symbols that the model checker uses, to test states and to write a counterexample.
 pub(crate) struct Checking {
     /// The function that says whether a state satisfies a proposition.
     pub(crate) satisfies: Symbol,
     pub(crate) path: PathSymbols,
-    /// It pairs a state with the name of the rule that leads on from it.
+    /// The symbol that pairs a state with the name of the rule applied to it.
     pub(crate) step: Symbol,
-    /// By the rules' numbers.
+    /// The rules' names, indexed by their numbers.
     pub(crate) names: Vec<TermId>,
+    /// The name used for the step from a state that has no successor.
     pub(crate) deadlock: TermId,
 }
 
-/// `whole` takes a prefix and a cycle, which are lists under `join`.
+/// The symbols for writing an infinite path: `whole(prefix, cycle)`, where both are lists built from `join` and
+/// `empty`.
 pub(crate) struct PathSymbols {
     pub(crate) whole: Symbol,
     pub(crate) join: Symbol,
@@ -84,7 +91,8 @@ impl Transitions {
         self.symbols.get(self.symbol_of(heap, term).index())
     }
 
-    /// The indices of the arguments that rules may apply in, with those arguments and whether they are evaluated.
+    /// The arguments of `term` that are not frozen, each with its index and whether it is evaluated. `position` is that
+    /// of `term`.
     #[inline]
     pub(crate) fn open_arguments<'a>(
         &'a self,

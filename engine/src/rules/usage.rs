@@ -9,14 +9,15 @@ use crate::runtime::Predicate;
 use crate::sorts::Signature;
 use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
-/// A kind of term that no group of an associative symbol's arguments is.
+/// A class of terms that a condition such as `number(X)` restricts a variable to. No class contains an application of
+/// an associative symbol to several arguments, so a variable with a class takes a single argument.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum TermClass {
     Number,
     Atomic,
     List,
     Head(Symbol),
-    /// A union of the others. It has a bit for each head, which several symbols share, so it may have too many terms.
+    /// A union of classes. `heads` is a lossy bit set of symbols, so the union may admit extra terms.
     Union {
         heads: u64,
         has_atomic: bool,
@@ -65,41 +66,44 @@ impl TermClass {
     }
 }
 
-/// Variables are given by their numbers.
+/// How a rule uses one of its patterns. Variables are given by their numbers.
 #[derive(Clone, Default)]
 pub(crate) struct Usage {
-    /// Those that may have a value before, which is then interned, and those that are sure to.
+    /// The variables that may be bound before the match. Their values are interned.
     pub(crate) known: Vec<u32>,
+    /// The variables that are sure to be bound before the match.
     pub(crate) bound: Vec<u32>,
     /// The function variables whose values may come from outside the pattern.
     pub(crate) given_heads: Vec<u32>,
-    /// The sequence variables that take every order of what a bag gives them, and not only the least that will do.
+    /// The sequence variables that take every permutation of their part of a bag, and not only the least that fits.
     pub(crate) every_order: Vec<u32>,
-    /// Matchers that fail these may be left out. The guard's operands are leaves, constants or individual variables.
+    /// A comparison that follows the pattern. Its operands are leaves, constants or individual variables. The matcher
+    /// may skip any matcher that fails `guard`, `classes` or `singles`, since the rule would reject it.
     pub(crate) guard: Option<Guard>,
+    /// The class that the leading conditions require of each of some variables.
     pub(crate) classes: Vec<(u32, TermClass)>,
     pub(crate) singles: Singles,
-    /// Those that are best given many arguments of a commutative symbol first, and not one.
+    /// The variables for which the matcher should try a large part of a bag first, and not a single argument.
     pub(crate) bulk: Vec<u32>,
     /// The sequence variables that take the arguments which an extended rule does not touch.
     pub(crate) extension: Vec<u32>,
-    /// Whether a function variable takes arguments as they stand, whatever its symbol's theory.
+    /// Whether function variables ignore their symbols' theories, and match arguments by position.
     pub(crate) is_rigid: bool,
 }
 
-/// The operands compare this way, or do not if that is not `expected`.
+/// A comparison that holds if `(a.cmp(b) == order) == expected`, for the operands `a` and `b`.
 #[derive(Clone, Copy)]
 pub(crate) struct Guard<Operand = TermId> {
     pub(crate) operands: [Operand; 2],
-    /// By their values, and otherwise in the standard order.
+    /// Whether the operands are compared as numbers. Otherwise they are compared in the standard order.
     pub(crate) is_numeric: bool,
     pub(crate) order: Ordering,
     pub(crate) expected: bool,
 }
 
 impl Usage {
-    /// For a pattern that the `next` conditions follow. `is_known` tells the variables that may have a value before it, and
-    /// `is_bound` those that are sure to.
+    /// The usage of a pattern that the conditions `next` follow. `is_known` says which variables may be bound before
+    /// the match, and `is_bound` which are sure to be.
     pub(crate) fn of(
         nodes: &dyn Nodes,
         signature: &Signature,
@@ -119,13 +123,13 @@ impl Usage {
         let bound = known.iter().copied().filter(|&number| is_bound(number)).collect();
         let mut given_heads = Vec::new();
         each_variable(nodes, pattern, |variable| {
-            // One without a name stands in for a logic variable.
+            // A variable without a name in the source is the loader's stand-in for a logic variable.
             let is_given = || is_known(variable.number) || rule.names.iter().all(|named| named.variable != variable);
             if variable.kind == VariableKind::Function && !variable.is_anonymous && is_given() {
                 given_heads.push(variable.number);
             }
         });
-        // The library's traversals take arguments as they stand.
+        // In the library's traversals, a function variable ignores its symbol's theory.
         let is_rigid = rule.origin.is_library();
         let before_branches = next.iter().take_while(|condition| !matches!(condition, Condition::Or(_)));
         let singles = Singles::of(nodes, signature, pattern, next, &classes(nodes, before_branches));
@@ -133,7 +137,7 @@ impl Usage {
         Usage { known, bound, given_heads, guard, classes, singles, is_rigid, ..Usage::default() }
     }
 
-    /// Adds what holds only for the rule's left side.
+    /// Adds `bulk` and `extension`, which apply only if the pattern is the rule's left side.
     pub(crate) fn for_left_side(self, nodes: &dyn Nodes, rule: &Rule) -> Usage {
         let is_bag = || nodes.theories().of(nodes.header(without_constraints(nodes, rule.left).0).symbol()).permutes();
         let extension =
@@ -142,7 +146,7 @@ impl Usage {
     }
 }
 
-/// Symmetry is looked for only in a right side of up to so many variables.
+/// [`bulk`] gives up on a rule whose two sides together have more occurrences of variables than this.
 const FEW_VARIABLES: usize = 64;
 
 /// If the predicate is a comparison: whether it is numeric, and the ordering for which it holds.
@@ -155,7 +159,7 @@ pub(super) fn as_comparison(predicate: Predicate) -> Option<(bool, Ordering)> {
     }
 }
 
-/// The condition as something for the matcher to prune by, if it compares variables or constants.
+/// The condition as a [`Guard`], if it compares variables or constants.
 fn guard(nodes: &dyn Nodes, rule: &Rule, condition: &Condition) -> Option<Guard> {
     let &Condition::Test { predicate, operands, expected, .. } = condition else { return None };
     let (is_numeric, order) = as_comparison(predicate)?;
@@ -168,8 +172,8 @@ fn guard(nodes: &dyn Nodes, rule: &Rule, condition: &Condition) -> Option<Guard>
     operands.into_iter().all(is_simple).then_some(guard)
 }
 
-/// The class that the first tests and matches require of each variable. It reads on while no condition can raise an error
-/// or commit, since a matcher that is left out must make no difference.
+/// The classes that the leading tests and matches require of variables. It stops at the first condition that could
+/// raise an error or cut, since skipping a matcher must not change the behaviour.
 fn classes<'a>(nodes: &dyn Nodes, conditions: impl IntoIterator<Item = &'a Condition>) -> Vec<(u32, TermClass)> {
     let mut classes = Vec::new();
     for condition in conditions {
@@ -225,7 +229,7 @@ pub(crate) fn is_refused(nodes: &dyn Nodes, conditions: &[Condition], variable: 
         || classes(nodes, conditions).iter().any(|&(own, class)| Some(own) == number && !class.has(nodes, value))
 }
 
-/// The variables that each branch requires a class of, with the union of those.
+/// The variables that every branch restricts to a class, each with the union of its classes.
 fn common_classes(nodes: &dyn Nodes, branches: &[Branch<Condition>]) -> Vec<(u32, TermClass)> {
     let is_dead = |branch: &&Branch<Condition>| {
         branch.test.is_none() && matches!(&branch.then[..], [Condition::Not(inner)] if inner.is_empty())
@@ -240,10 +244,11 @@ fn common_classes(nodes: &dyn Nodes, branches: &[Branch<Condition>]) -> Vec<(u32
     common.unwrap_or_default()
 }
 
-/// The variables of a left side for which taking many arguments at once does the work of many steps.
+/// The variables of a left side for which taking many arguments at once saves many rewrite steps. There are two cases:
 ///
-/// Two variables that the rule treats alike split a sum in halves, so distributing over it takes logarithmic depth. A
-/// repeated variable takes all that it can, if the rule only moves it or drops it.
+/// - Two variables in which the rule is symmetric each take half of a sum, so distributing over the sum has logarithmic
+///   depth.
+/// - A repeated variable takes all that it can, if the rule only moves it or drops it.
 fn bulk(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
     let (mut in_left, mut in_right) = (Vec::new(), Vec::new());
     each_variable(nodes, rule.left, |variable| in_left.push(variable));
@@ -282,7 +287,8 @@ fn bulk(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
     bulk
 }
 
-/// A term as numbers, in which two of its variables show by their places and commutative arguments are sorted.
+/// Encodes a term as numbers, with the variables in `pair` replaced by their indices in `pair`, and commutative
+/// arguments sorted. A term is symmetric in the two variables if swapping `pair` leaves its encoding unchanged.
 fn encoding(nodes: &dyn Nodes, term: TermId, pair: [TermId; 2]) -> Vec<u32> {
     if let Some(place) = pair.iter().position(|&variable| variable == term) {
         return vec![0, place as u32];

@@ -1,5 +1,5 @@
-//! Where second answers matter. A plan keeps its own choices, those of disjunctions and of the matcher, but a call gives it
-//! only one answer.
+//! Finds out whether a rule ever needs a second answer from a call. A plan can backtrack into its own disjunctions and
+//! matches, but a call gives it only one answer.
 
 use super::{Goal, Reason, Verdict};
 use crate::rules::{Arrow, Branch};
@@ -7,9 +7,10 @@ use crate::rules::{Arrow, Branch};
 /// What is known of the predicate or the strategy that a goal calls.
 type Verdicts<'a> = &'a dyn Fn(&Goal) -> Verdict;
 
-/// Checks that no failure would ask a call for a second answer, and notes which disjunctions a failure comes back to.
+/// Checks that no failure would ask a call for a second answer, and sets `is_retried` in each disjunction.
 ///
-/// `is_retried` says whether a failure after the goals comes back into them. The result says the same of what comes before.
+/// This is a backward data-flow pass. The argument `is_retried` says whether the code after the goals can fail back
+/// into them. The result says whether a failure can reach the code before them.
 pub(super) fn check(goals: &mut [Goal], mut is_retried: bool, verdicts: Verdicts<'_>) -> Result<bool, Reason> {
     for goal in goals.iter_mut().rev() {
         is_retried = match *goal {
@@ -47,8 +48,9 @@ pub(super) fn check(goals: &mut [Goal], mut is_retried: bool, verdicts: Verdicts
     Ok(is_retried)
 }
 
-/// Where every result of a rule is wanted and no cut drops any, so is every result of the strategies that it calls. A plan can then
-/// get those at once, and loop over them.
+/// For a rule of which all results are wanted: turns each call of a non-deterministic strategy after the last cut into
+/// a [`Goal::EachResult`]. All of that call's results are needed too, so a plan can compute them at once and loop over
+/// them.
 pub(super) fn list_results(goals: &mut [Goal], verdicts: Verdicts<'_>) {
     for goal in goals.iter_mut().rev().take_while(|goal| !goal.has(&Goal::is_cut)) {
         if let Goal::Transform { strategy, input, pattern, site, .. } = *goal
@@ -59,7 +61,7 @@ pub(super) fn list_results(goals: &mut [Goal], verdicts: Verdicts<'_>) {
     }
 }
 
-/// Whether a choice may be open after the goals, given whether one is before them.
+/// Whether a choice point may be open after the goals. `has_choice` says whether one may be open before them.
 pub(super) fn leaves_choice(goals: &[Goal], has_choice: bool, verdicts: Verdicts<'_>) -> bool {
     goals.iter().fold(has_choice, |has_choice, goal| match goal {
         Goal::Cut | Goal::Fail => false,

@@ -1,11 +1,12 @@
-//! The ways in which a program's rules call its predicates. Each way gets a function of its own.
+//! The *modes* in which a program calls its predicates: which arguments are inputs, and which are outputs. Each mode of
+//! a predicate is compiled to a function of its own.
 
 use foldhash::HashMap;
 
 use super::{Use, moding};
 use crate::rules::{Condition, Procedure, RuleBase};
 
-/// A predicate that is called in more ways than this is left to the backtracker in the others.
+/// The most modes that are compiled for one predicate. Calls in any further mode run on the backtracker.
 const MOST_FOR_A_PREDICATE: usize = 16;
 
 /// A predicate, and which of its arguments are ground when it is called. The others are new variables.
@@ -13,7 +14,7 @@ const MOST_FOR_A_PREDICATE: usize = 16;
 pub(crate) struct CallMode {
     pub(crate) predicate: Procedure,
     pub(crate) arity: usize,
-    /// A bit for each argument, from the lowest.
+    /// Bit `i` is set if argument `i` is an input.
     pub(super) inputs: u64,
 }
 
@@ -44,7 +45,7 @@ pub(crate) struct CallModes {
 }
 
 impl CallModes {
-    /// Follows the calls from every rule that has any.
+    /// Finds the modes of the calls in the rules, and transitively in the clauses that those call.
     pub(crate) fn find(base: &RuleBase) -> CallModes {
         let (mut modes, mut found, mut counts) = (CallModes::default(), Vec::new(), HashMap::<_, usize>::default());
         for rule in base.rules.iter().filter(|rule| !rule.is_clause()) {
@@ -71,7 +72,7 @@ impl CallModes {
         modes
     }
 
-    /// Its place among them all.
+    /// The mode's index in `all`, or `None` if the mode is not compiled.
     pub(crate) fn number(&self, mode: CallMode) -> Option<usize> {
         self.numbers.get(&mode).copied()
     }

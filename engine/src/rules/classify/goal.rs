@@ -1,11 +1,12 @@
-//! Conditions as a plan runs them: every term that is used is ground, and every pattern binds what is new in it.
+//! A rule's conditions in the form that a plan runs: every term that is read is ground, and every pattern binds its
+//! unbound variables.
 
 use super::CallMode;
 use crate::rules::{Branch, Normality, Usage, Value};
 use crate::runtime::{BuiltIn, Predicate};
 use crate::term::TermId;
 
-/// A `site` is the source offset to blame for an error.
+/// One condition of a plan. A `site` is the source offset to blame for an error.
 pub(crate) enum Goal {
     /// The value matches a pattern that can match in only one way.
     Match {
@@ -21,19 +22,22 @@ pub(crate) enum Goal {
         variable: TermId,
         term: TermId,
     },
+    /// Holds if the predicate's result on the operands equals `expected`.
     Test {
         predicate: Predicate,
         operands: [Value; 2],
         expected: bool,
         site: usize,
     },
-    /// The function has a result for the first arguments of `goal`, which matches the last.
+    /// Applies a built-in function to the leading arguments of `goal`, and matches any result against the last
+    /// argument.
     Function {
         built_in: &'static BuiltIn,
         goal: TermId,
         site: usize,
     },
-    /// The first answer of a predicate. Each argument of `goal` that is no input stands for a new variable.
+    /// Takes the first answer of a predicate. Each argument of `goal` that `mode` does not list as an input is an
+    /// unbound variable.
     Call {
         mode: CallMode,
         goal: TermId,
@@ -44,8 +48,8 @@ pub(crate) enum Goal {
         goal: TermId,
         site: usize,
     },
-    /// The first result of a strategy matches the pattern. If that is a new individual variable, the first result that is one
-    /// term is taken, and so it cannot mismatch.
+    /// Matches the first result of a strategy against the pattern. If the pattern is an unbound individual variable,
+    /// the first result that is a single term is taken, so `can_mismatch` is false.
     Transform {
         strategy: TermId,
         input: TermId,
@@ -60,13 +64,14 @@ pub(crate) enum Goal {
         pattern: TermId,
         site: usize,
     },
-    /// A new variable takes each state in turn that the program's transitions reach from a normal term.
+    /// Binds `variable` in turn to each state that the program's transitions reach from `start`, which is in normal
+    /// form.
     EachState {
         start: TermId,
         variable: TermId,
     },
     Cut,
-    /// A conjunction that a cut does not reach out of.
+    /// A conjunction whose cuts are local to it.
     Scope(Vec<Goal>),
     Or(Disjunction),
     Fail,
@@ -80,33 +85,35 @@ pub(crate) struct Search {
     pub(crate) usage: Usage,
     /// The variables that `usage` lists as known, in the same order.
     pub(crate) known: Vec<TermId>,
-    /// Whether trying one matcher twice could cost more than making sure not to.
+    /// Whether the matcher should filter out duplicates, because running the conditions twice could cost more than the
+    /// filter.
     pub(crate) is_distinct: bool,
 }
 
 pub(crate) struct Disjunction {
-    /// The last has no test.
+    /// The last branch has no test.
     pub(crate) branches: Vec<Branch<Goal>>,
-    /// The variables that every branch binds, if the branches meet again. Otherwise each has its own copy of what follows.
+    /// If control flow merges after the branches, the variables that all of them bind. `None` if each branch has its
+    /// own copy of the rest of the rule.
     pub(crate) joined: Option<Vec<TermId>>,
-    /// Whether a failure after the branches have met can come back into them.
+    /// Whether a failure after the merge can backtrack into the branches.
     pub(crate) is_retried: bool,
 }
 
-/// What the backtracker does for a normaliser, with a rule that a plan cannot run alone.
+/// For a rule that a plan cannot run alone, how a normaliser divides the work between the backtracker and the plan.
 pub(crate) struct Subproof {
-    /// It matches the left side, and proves so many conditions.
+    /// The backtracker matches the left side, and proves this many of the leading conditions.
     pub(crate) conditions: usize,
-    /// It then gives the values of these variables.
+    /// The variables whose values the backtracker hands to the plan.
     pub(crate) outputs: Vec<TermId>,
     /// What `innermost` knows of the variables' values.
     pub(crate) normality: Vec<(TermId, Normality)>,
-    /// The other conditions, which cannot fail.
+    /// The remaining conditions, which cannot fail, and which the plan runs.
     pub(crate) rest: Vec<Goal>,
 }
 
 impl Goal {
-    /// Whether it or any goal in it passes a test.
+    /// Whether `is_wanted` holds of this goal or of any goal nested in it.
     pub(crate) fn has(&self, is_wanted: &impl Fn(&Goal) -> bool) -> bool {
         is_wanted(self)
             || match self {
@@ -132,12 +139,12 @@ impl Goal {
         }
     }
 
-    /// Whether it is sure to hold, as far as can be told from the goal alone.
+    /// Whether the goal is sure to succeed, judged by itself.
     pub(crate) fn is_certain(&self) -> bool {
         matches!(self, Goal::Match { can_fail: false, .. } | Goal::Alias { .. } | Goal::Cut | Goal::Succeed)
     }
 
-    /// Whether a conjunction never gets past its end.
+    /// Whether a conjunction can never succeed, because it ends in [`Goal::Fail`].
     pub(crate) fn always_fail(goals: &[Goal]) -> bool {
         matches!(goals.last(), Some(Goal::Fail))
     }

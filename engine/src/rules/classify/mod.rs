@@ -1,9 +1,12 @@
-//! How a rule runs. [`classify`] is the one place that decides it.
+//! Decides whether a rule runs as a plan or on the backtracker. [`classify`] is the one place that does so.
 //!
-//! Whoever wants only a rule's first answer can run it as a plan, provided that every variable is ground wherever it is
-//! used, and that no failure would have to go back into a call for a second answer. `moding` checks the first of these,
-//! and rewrites the conditions as [`Goal`]s in which each occurrence of a variable is known to be an input or an output.
-//! `answers` checks the second. A rule that fails either check is left to the backtracker, for a [`Reason`].
+//! If only its first answer is wanted, a rule can run as a plan under two conditions:
+//!
+//! - Every variable is ground wherever it is read. `moding` checks this, and rewrites the conditions as [`Goal`]s in
+//!   which each occurrence of a variable is known to be an input or an output.
+//! - No failure has to backtrack into a call for a second answer. `answers` checks this.
+//!
+//! A rule that fails either check is left to the backtracker, with a [`Reason`].
 
 mod answers;
 mod call_modes;
@@ -26,7 +29,7 @@ use crate::term::{Nodes, TermId};
 /// What a rule is run for.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Use {
-    /// A normaliser's step: its first result that is one term.
+    /// A normaliser's rewrite step, which takes the first result that is a single term.
     Step,
     /// A strategy's first result.
     Strategy,
@@ -38,15 +41,16 @@ pub(crate) enum Use {
 
 /// A rule in the form that plans are made from.
 pub(crate) struct Execution {
-    /// How the matcher is to match the left side, unless that matches in at most one way.
+    /// The search for the left side's matchers, or `None` if the left side matches in at most one way.
     pub(crate) search: Option<Search>,
-    /// Every path through them ends in [`Goal::Succeed`] or [`Goal::Fail`].
+    /// The conditions. Every path through them ends in [`Goal::Succeed`] or [`Goal::Fail`].
     pub(crate) goals: Vec<Goal>,
 }
 
 pub(crate) enum Class {
     Plan(Execution),
-    /// The backtracker matches the rule and proves its conditions. A normaliser still has a plan around that.
+    /// The backtracker matches the rule and proves its conditions. In a normaliser, a plan calls it for that and then
+    /// builds the right side.
     Backtracker(Reason, Subproof),
 }
 
@@ -69,7 +73,8 @@ pub(crate) fn classify(base: &RuleBase, rule: &Rule, purpose: Use) -> Class {
     checked.map_or_else(|reason| Class::Backtracker(reason, subproof(base, rule)), Class::Plan)
 }
 
-/// The backtracker's share of a rule: all but the last conditions that only give values to new variables.
+/// Divides a rule between the backtracker and a plan. The plan gets only the trailing conditions that assign to new
+/// variables.
 fn subproof(base: &RuleBase, rule: &Rule) -> Subproof {
     let mut seen: HashSet<_> = [rule.strategy, rule.left].into_iter().flat_map(|term| base.variables(term)).collect();
     let mut conditions = 0;

@@ -10,16 +10,17 @@ use crate::rules::{RuleBase, TermClass, Value, is_fixed, without_constraints};
 use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId};
 
-/// With more rules than this, only a table of ground ones is seen to have no overlap.
+/// With more rules than this, pairs are not compared. The rules are assumed to overlap, unless their patterns are all
+/// ground and distinct.
 const MOST_COMPARED: usize = 300;
 
-/// The patterns that a call's inputs must match, and the goals that come then.
+/// One rule: the patterns that a call's inputs must match, and the goals that follow the match.
 pub(super) struct Alternative<'a> {
     pub(super) patterns: Vec<TermId>,
     pub(super) goals: &'a [Goal],
 }
 
-/// A term of the earlier or of the later of two rules. One that is ground belongs to neither.
+/// A term, tagged with the rule that its variables belong to. A ground term means the same in both rules.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Operand {
     Earlier(TermId),
@@ -27,11 +28,11 @@ enum Operand {
     Ground(TermId),
 }
 
-/// A test as the outcomes of a comparison that pass it.
+/// A test, described by the orderings of its operands for which it holds.
 struct Comparison {
     is_numeric: bool,
     operands: [Operand; 2],
-    /// For less, equal and greater.
+    /// Whether the test holds when the first operand is less than, equal to and greater than the second.
     passes: [bool; 3],
 }
 
@@ -50,6 +51,7 @@ pub(super) fn with_later(base: &RuleBase, rules: &[Alternative<'_>]) -> Vec<bool
     rules.iter().enumerate().map(overlaps).collect()
 }
 
+/// False only if no call can satisfy both rules' patterns and leading comparisons.
 fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'_>) -> bool {
     let image = &base.image;
     let side =
@@ -86,7 +88,8 @@ fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'
         tests.flatten().collect::<Vec<_>>()
     };
     let (first, second) = (comparisons(earlier, Operand::Earlier), comparisons(later, Operand::Later));
-    // Leaving the later rule out must not hide an error, which arithmetic on an operand of its own could raise.
+    // Skipping the later rule must not hide an arithmetic error. So use its tests only up to the first whose operands
+    // are not known to be numbers.
     let is_number = |operand: &Operand| {
         matches!(*operand, Operand::Ground(term) if TermClass::Number.has(image, term))
             || first.iter().any(|test| test.is_numeric && test.operands.contains(operand))
@@ -108,6 +111,7 @@ impl Comparison {
         Comparison { passes: self.passes.map(|passes| !passes), ..self }
     }
 
+    /// Whether the test is sure to fail, as `X < X` and `2 < 1` are.
     fn is_false(&self, base: &RuleBase) -> bool {
         let integer = |operand| if let Operand::Ground(term) = operand { base.image.as_integer(term) } else { None };
         match (self.operands, self.operands.map(integer)) {
@@ -117,6 +121,7 @@ impl Comparison {
         }
     }
 
+    /// Whether the two tests cannot both hold, as with `X < Y` and `Y =< X`.
     fn excludes(&self, other: &Comparison) -> bool {
         let ([a, b], [less, equal, greater]) = (other.operands, other.passes);
         let is_disjoint = |passes: [bool; 3]| !self.passes.iter().zip(passes).any(|(&own, other)| own && other);

@@ -1,4 +1,4 @@
-//! Why a rule needs the backtracker.
+//! The reasons why a rule cannot run as a plan and needs the backtracker, as `hedge explain` prints them.
 
 use crate::rules::{Rule, RuleBase};
 use crate::term::{Nodes, TermId};
@@ -11,17 +11,18 @@ pub(crate) enum Reason {
     PartialArgument(TermId),
     /// Neither side of an equation is ground, or it is not first-order.
     Unification,
-    /// The goal is the constraint solver's, is not defined, or is known only when it is called.
+    /// The goal belongs to the constraint solver, is not defined, or is known only at run time.
     Goal(TermId),
-    /// `findall` and its like, or `limit`.
+    /// The rule uses `limit`, or `findall` or a similar predicate.
     AllAnswers,
     Catch,
     /// The goal or the strategy may have a second answer, and a failure after it would ask for that.
     SecondAnswer(TermId),
     /// A clause of the goal's predicate has no plan for these inputs.
     Callee(TermId),
+    /// The rule's label is a pattern that can match in several ways.
     LabelSearch,
-    /// Compiling it would take seconds.
+    /// The rule has so many variables and branches that compiling it would take seconds.
     TooLong,
     /// The context variable is matched when it has a value already.
     BoundContext(TermId),

@@ -1,7 +1,8 @@
-//! What holds of every call of a strategy, or of a predicate in one mode.
+//! Computes *verdicts*: facts, such as determinism, that hold of every call of a strategy, or of a predicate in one
+//! mode.
 //!
-//! Procedures call one another, so each starts with the best verdict, and loses what its rules do not bear out until nothing
-//! changes any more.
+//! Procedures may be mutually recursive, so this is a greatest fixed point. Each procedure starts with the best
+//! verdict, which is weakened until its rules justify it.
 
 use std::cell::RefCell;
 
@@ -10,14 +11,14 @@ use super::{Execution, Goal, Use, answers, moding};
 use crate::rules::{Combinator, Procedure, Rule, RuleBase, Shape, Strategy, is_sequence, lone_sequence_variable};
 use crate::term::{Nodes, TermId};
 
-/// A strategy term is looked into no deeper than this.
+/// A strategy term nested deeper than this gets the worst verdict.
 const DEEPEST: usize = 16;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Verdict {
-    /// None of its rules needs the backtracker for a first answer.
+    /// No rule of the procedure needs the backtracker to find a first answer.
     pub(crate) has_plan: bool,
-    /// It has at most one answer.
+    /// A call has at most one answer.
     pub(crate) is_deterministic: bool,
     /// Each of a strategy's results is one term.
     pub(crate) gives_terms: bool,
@@ -30,7 +31,7 @@ impl Verdict {
     const WORST: Verdict = Verdict { has_plan: false, is_deterministic: false, gives_terms: false, never_fails: false };
 }
 
-/// One for each procedure, of which only the strategies' mean anything, and then one for each mode of a predicate.
+/// A verdict for each procedure, and then one for each call mode. The first part is meaningful only for strategies.
 pub(crate) struct Verdicts(Vec<Verdict>);
 
 /// The rules of one procedure as goals, each with whether a later one may apply to the same call.
@@ -67,17 +68,17 @@ impl Verdicts {
         self.0[strategy.index()]
     }
 
-    /// For a strategy term, or for every instance of a template.
+    /// The verdict for a strategy term. If the term has variables, the verdict holds of all its instances.
     pub(crate) fn of_strategy(&self, base: &RuleBase, nodes: &dyn Nodes, strategy: TermId) -> Verdict {
         self.of_term(base, nodes, strategy, 0, &mut drop)
     }
 
-    /// For a call of a predicate or of a strategy.
+    /// The verdict for a goal that calls a predicate or a strategy.
     pub(crate) fn of_goal(&self, base: &RuleBase, goal: &Goal) -> Verdict {
         self.consult(base, goal, &mut drop)
     }
 
-    /// `note` is told each verdict that the result rests on.
+    /// The verdict for a goal. `note` is called with the index of each stored verdict that the result depends on.
     fn consult(&self, base: &RuleBase, goal: &Goal, note: &mut dyn FnMut(usize)) -> Verdict {
         match *goal {
             Goal::Call { mode, .. } if let Some(number) = base.call_modes.number(mode) => {
@@ -129,7 +130,7 @@ impl Verdicts {
     }
 }
 
-/// `None` if one of the rules needs logic variables.
+/// A procedure's rules after mode analysis, or `None` if the analysis fails for any of them.
 fn rules(base: &RuleBase, procedure: Procedure, purpose: Use) -> Option<Rules<'_>> {
     let own = base.procedures.rules(procedure).iter().map(|&number| base.rule(number));
     let moded = own.filter(|rule| rule.extension.is_none()).map(|rule| {
@@ -147,6 +148,7 @@ fn rules(base: &RuleBase, procedure: Procedure, purpose: Use) -> Option<Rules<'_
     Some(moded.into_iter().zip(overlaps).map(|((rule, execution), overlaps)| (rule, execution, overlaps)).collect())
 }
 
+/// The verdict that a procedure's rules justify, given the current `verdicts` of their calls.
 fn judge(base: &RuleBase, rules: &mut Rules<'_>, verdicts: &dyn Fn(&Goal) -> Verdict) -> Verdict {
     let (mut verdict, mut has_cut) = (Verdict { never_fails: false, ..Verdict::BEST }, false);
     for (rule, Execution { search, goals }, overlaps) in rules {
@@ -160,7 +162,7 @@ fn judge(base: &RuleBase, rules: &mut Rules<'_>, verdicts: &dyn Fn(&Goal) -> Ver
     verdict
 }
 
-/// Whether a rule's label and left side are distinct variables, apart from the label's name.
+/// Whether a rule matches every call: its left side and its label's arguments are distinct variables.
 fn takes_any_call(base: &RuleBase, rule: &Rule) -> bool {
     let (image, mut seen) = (&base.image, foldhash::HashSet::default());
     let left = lone_sequence_variable(image, rule.left).unwrap_or(rule.left);

@@ -1,4 +1,4 @@
-//! Calls of predicates.
+//! Mode analysis of a call of a predicate: which arguments are inputs, and which goal the call becomes.
 
 use super::{Moding, Result};
 use crate::rules::classify::{CallMode, Goal, Reason};
@@ -7,6 +7,8 @@ use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId};
 
 impl Moding<'_> {
+    /// Appends the goals for a call. A test that the modes alone decide adds nothing if it holds, and [`Goal::Fail`] if
+    /// not.
     pub(super) fn call(&mut self, goal: TermId, site: usize, goals: &mut Vec<Goal>) -> Result<()> {
         self.check_pattern(goal)?;
         let (image, args) = (&self.base.image, self.base.image.args(goal));
@@ -61,6 +63,7 @@ impl Moding<'_> {
         Ok(())
     }
 
+    /// The mode of a call. Fails unless each argument is ground or a distinct unbound variable.
     fn mode(&self, predicate: Procedure, goal: TermId) -> Result<CallMode> {
         let (mut inputs, mut outputs) = (0, Vec::new());
         for (index, &arg) in self.base.image.args(goal).iter().enumerate() {
@@ -74,7 +77,8 @@ impl Moding<'_> {
         Ok(CallMode { predicate, arity: self.base.image.args(goal).len(), inputs })
     }
 
-    /// The outcome of a test whose operands are not all ground, where that alone decides it.
+    /// The result of a test with an operand that is not ground, such as `integer(X)` with `X` unbound. Fails if the
+    /// modes do not decide the result.
     fn test_of_unbound(&self, predicate: Predicate, goal: TermId) -> Result<bool> {
         match (predicate, self.base.image.args(goal)) {
             (Predicate::Identical, &[a, b]) if self.is_ground(a) || self.is_ground(b) => Ok(false),

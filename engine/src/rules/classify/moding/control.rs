@@ -1,14 +1,14 @@
-//! Conjunctions, disjunctions and negations. A test that the modes alone decide is left out, with the branches that it
-//! rules out.
+//! Mode analysis of conjunctions, disjunctions and negations. A test that the modes alone decide is dropped, along with
+//! the branches that it makes unreachable.
 
 use super::{Moding, Result, State};
 use crate::rules::classify::{Disjunction, Goal, Reason};
 use crate::rules::{Arrow, Branch, Condition};
 
-/// The conditions that are left of some nested conjunctions, the innermost last.
+/// A stack of the conditions that remain in each enclosing conjunction, with the innermost last.
 type Pending<'c> = Vec<&'c [Condition]>;
 
-/// A branch whose test has been followed.
+/// A branch whose test has been analysed. `states` are the variables' states after the test.
 struct Entered<'c> {
     test: Option<(Arrow, Vec<Goal>)>,
     states: Vec<State>,
@@ -16,6 +16,7 @@ struct Entered<'c> {
 }
 
 impl Entered<'_> {
+    /// Whether the branch is sure to fail.
     fn is_dead(&self) -> bool {
         let test_fails = self.test.as_ref().is_some_and(|(_, test)| Goal::always_fail(test));
         test_fails || matches!(self.then, [Condition::Not(inner)] if inner.is_empty())
@@ -31,8 +32,9 @@ impl Moding<'_> {
         Ok(goals)
     }
 
-    /// The goals from here to the rule's end. A short rest is copied into each branch of a disjunction, which makes a call
-    /// at a branch's end a tail call, and lets the branches leave their variables in different states.
+    /// The goals from here to the end of the rule. If the code after a disjunction is short, it is copied into each
+    /// branch. That makes a call at the end of a branch a tail call, and lets the branches leave their variables in
+    /// different states.
     pub(super) fn until_end(&mut self, mut pending: Pending<'_>) -> Result<Vec<Goal>> {
         let mut goals = Vec::new();
         while let Some(entered) = self.until_disjunction(&mut pending, &mut goals)? {
@@ -55,7 +57,8 @@ impl Moding<'_> {
         Ok(goals)
     }
 
-    /// The nodes in a copy of the rule's rest, or `None` if they are too many to count. A result that is one variable is free.
+    /// The cost, in nodes, of one copy of the rest of the rule, or `None` if it is too large to copy. A result that is
+    /// a single variable costs nothing.
     fn cost_of_rest(&self, pending: &Pending<'_>) -> Option<usize> {
         let size = |term| self.base.subterms(term).take(super::MOST_COPIED).count();
         let mut cost: usize = self.results.iter().map(|&result| size(result) - 1).sum();
@@ -69,7 +72,8 @@ impl Moding<'_> {
         Some(cost)
     }
 
-    /// Adds goals up to the end, a sure failure, or a disjunction of several branches, which it returns.
+    /// Appends goals until the conditions end, a goal is sure to fail, or a disjunction has several reachable branches.
+    /// In the last case it returns those branches.
     fn until_disjunction<'c>(
         &mut self,
         pending: &mut Pending<'c>,
@@ -90,13 +94,13 @@ impl Moding<'_> {
         Ok(None)
     }
 
-    /// The states at the start of so many branches.
+    /// A copy of the variables' states. It charges `states_left` for one copy for each of the `branches`.
     fn copy_states(&mut self, branches: usize) -> Result<Vec<State>> {
         self.states_left = self.states_left.checked_sub(branches * self.states.len()).ok_or(Reason::TooLong)?;
         Ok(self.states.clone())
     }
 
-    /// The branches that can be reached. The last has no test.
+    /// Analyses the tests of a disjunction, and returns the reachable branches. The last of them has no test.
     fn enter<'c>(&mut self, branches: &'c [Branch<Condition>]) -> Result<Vec<Entered<'c>>> {
         let (before, mut entered) = (self.copy_states(branches.len())?, Vec::new());
         for Branch { test, then } in branches {
@@ -114,7 +118,8 @@ impl Moding<'_> {
         Ok(entered)
     }
 
-    /// Each branch with the goals that `follow` makes of what comes after its test, and the states at its end.
+    /// Finishes each branch, with `follow` making the goals for the conditions after its test. Returns each branch with
+    /// the variables' states at its end.
     fn branches<'c>(
         &mut self,
         entered: Vec<Entered<'c>>,
@@ -129,7 +134,7 @@ impl Moding<'_> {
         entered.into_iter().map(finish).collect()
     }
 
-    /// A disjunction whose branches meet again.
+    /// Appends a disjunction after which control flow merges, and merges the variables' states.
     fn joined(&mut self, entered: Vec<Entered<'_>>, goals: &mut Vec<Goal>) -> Result<()> {
         let before = self.states.clone();
         let (mut branches, mut after) = (Vec::new(), None::<Vec<State>>);
@@ -154,7 +159,7 @@ impl Moding<'_> {
         Ok(())
     }
 
-    /// The states without the aliases that a branch has made, since only values are passed on where branches meet.
+    /// The states at the end of a branch, without the aliases made in it, since only values survive a merge.
     fn states_at_join(&self, before: &[State]) -> Vec<State> {
         let mut states = self.states.clone();
         for (state, &old) in states.iter_mut().zip(before) {

@@ -1,4 +1,8 @@
-//! Follows which variables are ground through a rule, and turns its conditions into goals.
+//! Mode analysis: tracks which variables are ground at each point of a rule, and turns the rule's conditions into
+//! [`Goal`]s.
+//!
+//! An *alias* is a variable that has been unified with a first-order term at compile time. It is replaced by that term
+//! wherever it is used, so it needs no logic variable.
 
 mod calls;
 mod control;
@@ -13,26 +17,26 @@ use crate::term::{Nodes, TermId, Variable, VariableKind};
 
 type Result<T> = std::result::Result<T, Reason>;
 
-/// An alias is expanded wherever it is used, so one may stand for at most so many nodes.
+/// The most nodes that an alias may stand for, since it is expanded at each use.
 const LARGEST_ALIAS: usize = 64;
-/// So many nodes of a rule may be copied into the branches of its disjunctions.
+/// The most nodes of a rule that may be copied into the branches of its disjunctions.
 const MOST_COPIED: usize = 512;
 
-/// Each branch gets a copy of what is known of all the variables. This bounds the product of their numbers.
+/// The limit on the number of branches times the number of variables, since each branch copies every variable's state.
 const MOST_STATES: usize = 1 << 24;
 
 /// What is known of a variable at one point of a rule.
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     Free,
-    /// It has a value. The term is the variable's own node.
+    /// The variable has a value. The term is the variable's own node.
     Ground(TermId),
-    /// It stands for a first-order term that was not ground when the two were unified.
+    /// The variable stands for a first-order term that was not ground when the two were unified.
     Alias {
         variable: TermId,
         term: TermId,
     },
-    /// It has a value on some paths only.
+    /// The variable has a value on some paths only.
     Mixed,
 }
 
@@ -44,12 +48,15 @@ struct Moding<'a> {
     states: Vec<State>,
     /// For each variable that has been an alias, the most nodes that it has stood for.
     alias_sizes: Vec<usize>,
+    /// What remains of [`MOST_COPIED`].
     copies_left: usize,
+    /// What remains of [`MOST_STATES`].
     states_left: usize,
     calls: &'a mut Vec<CallMode>,
 }
 
-/// `calls` gets the modes of the predicates that it meets.
+/// Analyses a rule for one purpose, or says why it cannot have a plan. The modes of the calls in it are appended to
+/// `calls`.
 pub(super) fn execution(base: &RuleBase, rule: &Rule, purpose: Use, calls: &mut Vec<CallMode>) -> Result<Execution> {
     let (states, alias_sizes) = (vec![State::Free; rule.variables as usize], Vec::new());
     let mut moding = Moding {
@@ -95,7 +102,7 @@ impl Moding<'_> {
         self.states[number as usize] = state;
     }
 
-    /// The term, or what it is an alias of.
+    /// Resolves aliases at the root of `term`.
     fn followed(&self, mut term: TermId) -> TermId {
         while self.base.image.variable(term).is_some()
             && let State::Alias { term: other, .. } = self.state(term)
@@ -124,6 +131,7 @@ impl Moding<'_> {
         self.unbound(term).is_empty()
     }
 
+    /// Fails unless the term is ground.
     fn need(&self, term: TermId) -> Result<()> {
         self.unbound(term).first().map_or(Ok(()), |&variable| Err(Reason::Unbound(variable)))
     }
@@ -134,7 +142,7 @@ impl Moding<'_> {
         mixed.map_or(Ok(()), |variable| Err(Reason::Unbound(variable)))
     }
 
-    /// The variable without a value that the term is, if it is one.
+    /// The unbound variable that `term` is, after resolving aliases.
     fn as_free(&self, term: TermId) -> Option<TermId> {
         Some(self.followed(term))
             .filter(|&own| self.base.image.variable(own).is_some() && self.state(own) == State::Free)
@@ -144,7 +152,7 @@ impl Moding<'_> {
         self.unbound(pattern).into_iter().for_each(|variable| self.set_state(variable, State::Ground(variable)));
     }
 
-    /// Whether it has only individual variables, and none below a symbol that moves or drops its arguments.
+    /// Whether the term has only individual variables, and none below a symbol whose theory moves or drops arguments.
     fn is_first_order(&self, term: TermId) -> bool {
         let image = &self.base.image;
         let is_rigid =
@@ -154,8 +162,8 @@ impl Moding<'_> {
             .all(|term| self.base.is_ground(term) || self.base.is_individual_variable(term) || is_rigid(term))
     }
 
-    /// Whether its unifiers with a ground term are its matchers, in their order. Under a commutative symbol they are more,
-    /// since a sequence variable then takes every order.
+    /// Whether unifying the pattern with a ground term gives exactly its matchers, in the same order. Under a
+    /// commutative symbol unification gives more, since a sequence variable then takes every permutation.
     fn unifies_as_it_matches(&self, pattern: TermId) -> bool {
         let image = &self.base.image;
         self.base.subterms(pattern).all(|term| match Shape::of(image, term) {
@@ -184,7 +192,7 @@ impl Moding<'_> {
                 _ if self.base.is_ground(term) => true,
                 Shape::Individual(_) | Shape::Sequence(_) => true,
                 Shape::Application { head, args, is_unordered: false } => {
-                    // The library's traversals take arguments as they stand.
+                    // In the library's traversals, a function variable ignores its symbol's theory.
                     let is_rigid = self.rule.origin.is_library() && matches!(head, Head::Variable(_));
                     let has_places = is_rigid || args.is_empty() || head.is_positional(image);
                     has_places && !may_collapse(image, term) && args.iter().filter(is_sequence).count() <= 1
@@ -193,7 +201,8 @@ impl Moding<'_> {
             })
     }
 
-    /// Binds a pattern's variables, and says how the matcher is to do that unless the pattern matches in one way.
+    /// Marks a pattern's variables as bound. Returns the search that the matcher must run, or `None` if the pattern
+    /// matches in at most one way.
     fn matching(&mut self, pattern: TermId, next: &[Condition]) -> Result<Option<Search>> {
         self.check_pattern(pattern)?;
         let base = self.base;
@@ -218,12 +227,14 @@ impl Moding<'_> {
         let known = usage.known.iter().filter_map(|&number| node(number)).collect();
         let is_distinct = !self.rule.conditions.iter().all(|condition| matches!(condition, Condition::Test { .. }));
         self.bind(without_constraints(&base.image, pattern).0);
-        // A variable that only a constraint has gets no value from a repetition that is taken no times.
+        // A variable that occurs only in a constraint may stay unbound, if it is in a repetition that matches zero
+        // times.
         self.unbound(pattern).into_iter().for_each(|variable| self.set_state(variable, State::Mixed));
         Ok(Some(Search { pattern, usage, known, is_distinct }))
     }
 
-    /// Makes a free variable stand for a term, and returns whether that is worth doing and safe.
+    /// Makes an unbound variable an alias of `term`. Returns false, and adds no goal, if the term is too large, is not
+    /// first-order or contains the variable.
     fn try_alias(&mut self, variable: TermId, term: TermId, goals: &mut Vec<Goal>) -> bool {
         self.alias_sizes.resize(self.states.len(), 0);
         let size = |term| self.base.image.variable(term).map_or(1, |own| self.alias_sizes[own.number as usize].max(1));
@@ -239,11 +250,13 @@ impl Moding<'_> {
         true
     }
 
-    /// The loader gives a pattern stand-ins for the variables that may hold logic variables, and unifies the two afterwards.
-    /// Where such a variable is ground after all, its stand-in gets that value first, so that the match can look it up.
+    /// In a pattern, the loader replaces each variable that may hold a logic variable by a fresh *stand-in*, and
+    /// unifies the two after the match. If the original turns out to be ground, this binds the stand-in before the
+    /// match, so that the matcher can look its value up.
     fn pass_known_values(&mut self, pattern: TermId, next: &[Condition], goals: &mut Vec<Goal>) {
         let (base, image) = (self.base, &self.base.image);
-        // Known values decide which of several patterns for one bag chooses first, and so the order of the matchers.
+        // Bound variables change which of a bag's patterns is matched first, and so the order of the matchers. So this
+        // is done only if no bag has two such patterns.
         let has_one_order = |term| {
             let singles = image.args(term).iter().filter(|&&arg| Shape::of(image, arg).is_single());
             base.is_ground(term) || !image.theories().of(image.header(term).symbol()).permutes() || singles.count() <= 1
@@ -298,7 +311,7 @@ impl Moding<'_> {
         if a == b || alias(a, b) || alias(b, a) { Ok(()) } else { Err(Reason::Unification) }
     }
 
-    /// Adds the goals for a condition that is no disjunction. `next` are the conditions that follow it.
+    /// Appends the goals for any condition but a disjunction. `next` are the conditions that follow it.
     fn condition(&mut self, condition: &Condition, next: &[Condition], goals: &mut Vec<Goal>) -> Result<()> {
         match *condition {
             Condition::Match { value, pattern } => self.match_value(value, pattern, next, goals)?,
