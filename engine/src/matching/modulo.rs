@@ -105,8 +105,8 @@ pub(super) enum Spreading {
 
 /// The operations on the order of a bag's terms.
 ///
-/// A sequence variable that has its value from a bag is *loose*: it holds the terms in the standard order, and its flag says
-/// that any other order would do as well.
+/// A sequence variable that has its value from a bag is *loose*: it holds the terms in the standard order, and its flag
+/// says that any other order would do as well.
 pub(super) enum Ordering {
     /// Fails unless some order of the bag is a word of the automaton.
     Accepts { bag: Register, automaton: AutomatonId },

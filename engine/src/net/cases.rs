@@ -7,8 +7,8 @@ const SPARSEST: u32 = 16;
 /// How a table is laid out.
 #[derive(Clone, Copy)]
 pub(crate) enum CaseTable {
-    /// A number for each value from `first` on, in steps of `1 << shift`. Symbols, small integers and the handles of one
-    /// table's keys tend to lie close together.
+    /// A number for each value from `first` on, in steps of `1 << shift`. Symbols, small integers and the handles of
+    /// one table's keys tend to lie close together.
     Dense { first: u32, shift: u32, len: u32 },
     /// A value and a number for each of `1 << bits` entries, with linear probing.
     Hashed { bits: u32 },

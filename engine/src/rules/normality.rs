@@ -1,4 +1,5 @@
-//! How much of a variable's value `innermost` knows to be in normal form, so that a right side need not go through it again.
+//! How much of a variable's value `innermost` knows to be in normal form, so that a right side need not go through it
+//! again.
 
 use super::{RuleBase, Shape, exposed_parts, is_sequence, without_constraints};
 use crate::term::{Nodes, Symbol, TermId};

@@ -44,8 +44,8 @@ impl Origin {
     }
 }
 
-/// A well-moded rule: each variable is bound by the left side or by a condition before it is used. A logic clause is one
-/// too, with its head for the left side.
+/// A well-moded rule: each variable is bound by the left side or by a condition before it is used. A logic clause is
+/// one too, with its head for the left side.
 #[derive(Clone)]
 pub(crate) struct Rule {
     /// The rule's label, as a pattern. It is `NONE` for a logic clause.

@@ -1,8 +1,8 @@
 //! Finds the variables that can take only single arguments of an associative symbol.
 //!
-//! An individual variable under such a symbol may take a *group*: two or more arguments, as one application of the symbol.
-//! There are exponentially many groups, so the matcher leaves them out where a constraint or a condition is sure to
-//! refuse each of them.
+//! An individual variable under such a symbol may take a *group*: two or more arguments, as one application of the
+//! symbol. There are exponentially many groups, so the matcher leaves them out where a constraint or a condition is
+//! sure to refuse each of them.
 
 use foldhash::HashSet;
 

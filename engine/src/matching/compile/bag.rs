@@ -206,9 +206,9 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// Whether a bag's only variable is also the only variable without a class in one of its elements, as `A` is in `A
-    /// + N * A` if `N` is a number. Binding the variable in that element is cheaper than building the rest of the outer
-    /// bag.
+    /// Whether a bag's only variable is also the only variable without a class in one of its elements. An example is
+    /// `A` in `A + N * A`, if `N` is a number. Binding the variable in that element is cheaper than building the rest
+    /// of the outer bag.
     fn is_bound_by_inner_bag(&self, outer: &PendingBag) -> bool {
         let has_class =
             |item: &TermId| self.nodes.variable(*item).is_some_and(|variable| self.class(variable).is_some());

@@ -144,7 +144,8 @@ impl<'a> Compiler<'a> {
             && identities.any(|identity| identity.sides != Sides::Both)
     }
 
-    /// With a right identity `e`, the term `f(a, b)` is also `f(a, f(e, b))`. So a pattern for `b` may match `f(e, b)` too.
+    /// With a right identity `e`, the term `f(a, b)` is also `f(a, f(e, b))`. So a pattern for `b` may match `f(e, b)`
+    /// too.
     fn padded(&mut self, pattern: TermId, arguments: Arguments) {
         let (list, before) = (arguments.list, self.register());
         self.emit(Op::Copy { from: Some(list), to: before });

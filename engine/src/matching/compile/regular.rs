@@ -20,8 +20,8 @@ const ANY: Label = Label { filter: Filter::Any, rest: ExtraTest::Nothing };
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Word {
     Sequence,
-    /// The arguments of an associative head. An individual variable takes one or more, and an application of the same head is
-    /// spliced in.
+    /// The arguments of an associative head. An individual variable takes one or more, and an application of the same
+    /// head is spliced in.
     Grouped(Head, Arrangement),
     /// The layers of a context, from its root to its hole.
     Path,

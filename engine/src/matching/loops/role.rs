@@ -11,8 +11,8 @@ use crate::term::{Heap, Nodes, Symbol, TermId};
 /// After finding this many candidates one by one, a link revives all the rest of its range without testing them.
 const MOST_FOUND: usize = 64;
 
-/// A later step that takes an argument out of the outer loop's bag. A new argument that it could take may let candidates of
-/// that loop succeed.
+/// A later step that takes an argument out of the outer loop's bag. A new argument that it could take may let
+/// candidates of that loop succeed.
 pub(super) struct Role {
     /// The root symbol of the arguments that the step can take, or `None` for any.
     pub(super) symbol: Option<Symbol>,

@@ -212,7 +212,8 @@ impl Matcher {
         self.scopes[..self.live_scopes].iter_mut().for_each(|scope| scope.each_term(&mut visit));
     }
 
-    /// Keeps the subjects of the loops' histories alive, so that what a search tries does not depend on when collections come.
+    /// Keeps the subjects of the loops' histories alive, so that what a search tries does not depend on when
+    /// collections come.
     pub(crate) fn mark_histories(&self, heap: &Heap, marks: &mut Marks) {
         self.histories.mark(marks);
         heap.trace(marks);
@@ -322,7 +323,8 @@ impl Matcher {
         self.release(mark);
     }
 
-    /// Drops what was made since the mark, without unbinding. Use [`Matcher::undo`] unless no older cell has been bound.
+    /// Drops what was made since the mark, without unbinding. Use [`Matcher::undo`] unless no older cell has been
+    /// bound.
     #[inline(always)]
     pub(crate) fn release(&mut self, mark: Mark) {
         self.trail.truncate(mark.trail as usize);

@@ -16,8 +16,8 @@ pub(crate) enum Goal {
     },
     /// The matcher gives each way in which the value matches.
     Search(Value, Box<Search>),
-    /// From here on the variable stands for a first-order term, which is built where the variable is used. The term's own
-    /// variables may get their values later.
+    /// From here on the variable stands for a first-order term, which is built where the variable is used. The term's
+    /// own variables may get their values later.
     Alias {
         variable: TermId,
         term: TermId,
