@@ -276,7 +276,8 @@ fn bulk(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
                     && nodes.args(rule.right).contains(&arg)
                     && count(&in_right, variable) == 1);
             let is_repeated = count(&in_left, variable) > 1 && (is_moved || in_right.iter().all(is_aside));
-            let is_half = matches!(individuals[..], [a, b] if a != b && args.len() == 2 && count(&in_right, variable) > 0
+            let is_half = matches!(individuals[..], [a, b]
+                if a != b && args.len() == 2 && count(&in_right, variable) > 0
             && [rule.left, rule.right].iter().all(|&side| {
                 let side = without_constraints(nodes, side).0;
                 encoding(nodes, side, [a.0, b.0]) == encoding(nodes, side, [b.0, a.0])

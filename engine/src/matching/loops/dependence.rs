@@ -126,7 +126,10 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
         steps.iter().flat_map(Step::terms).chain(tested.iter().copied()).filter(|&other| other == variable).count()
     };
     let is_idle = |variable: TermId| uses(variable) == 1 && first_uses.contains_key(&variable);
-    let takes_terms = |step: &Step| !matches!(step, Step::Remove { value, .. } if !base.is_ground(*value) && !base.is_individual_variable(*value));
+    let takes_terms = |step: &Step| match *step {
+        Step::Remove { value, .. } => base.is_ground(value) || base.is_individual_variable(value),
+        _ => true,
+    };
     let mut inner: HashSet<_> = steps[at].registers().1.collect();
     for (index, step) in steps.iter().enumerate().skip(at) {
         let (from, filled) = step.registers();
@@ -144,7 +147,10 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
         is_local.then(|| inner.extend(filled))?;
     }
     // A term that was chosen from another bag may be among a later lookup's keys.
-    let has_outer_key = |step: &Step| matches!(step, Step::Seek { registers, .. } if !registers.iter().all(|from| inner.contains(from)));
+    let has_outer_key = |step: &Step| match step {
+        Step::Seek { registers, .. } => !registers.iter().all(|from| inner.contains(from)),
+        _ => false,
+    };
     // A value that was removed from the bag before the loop is an input too, since it decides what the loop sees.
     let removed = steps[..at].iter().filter(|step| matches!(step, Step::Remove { .. }));
     let read = removed.chain(&steps[at + 1..]).flat_map(Step::terms).chain(tested.iter().copied());

@@ -80,7 +80,9 @@ fn subproof(base: &RuleBase, rule: &Rule) -> Subproof {
     let mut conditions = 0;
     for (index, condition) in rule.conditions.iter().enumerate() {
         let is_assignment = matches!(*condition, Condition::Match { value, pattern }
-            if base.image.variable(pattern).is_some() && !seen.contains(&pattern) && !is_sequence(&base.image, value.term()));
+            if base.image.variable(pattern).is_some()
+                && !seen.contains(&pattern)
+                && !is_sequence(&base.image, value.term()));
         if !is_assignment || is_sequence(&base.image, rule.right) {
             conditions = index + 1;
         }
