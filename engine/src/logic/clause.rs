@@ -61,6 +61,15 @@ pub(super) struct Demand {
     pub(super) wants_one: bool,
 }
 
+/// Whether a call is a tail call.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum CallPosition {
+    /// The clause has more to do after the call returns.
+    Inner,
+    /// The call's result is the clause's own, so it can go straight to the clause's caller.
+    Tail,
+}
+
 #[repr(u8)]
 pub(super) enum Literal {
     Direct(Source, Direct),
@@ -83,13 +92,12 @@ pub(super) enum Literal {
         input: Vec<Piece>,
         site: usize,
         demand: Demand,
-        /// Whether its result is only the rule's own.
-        is_last: bool,
+        position: CallPosition,
     },
     Call {
         goal: Vec<Piece>,
         site: usize,
-        is_last: bool,
+        position: CallPosition,
     },
     Unify([Source; 2]),
     /// Unifies a term with a pattern, which is built only as far as a variable is bound to it.

@@ -2,8 +2,8 @@
 
 use foldhash::HashSet;
 
-use super::clause::{Clause, Demand, Division, Literal, Piece, Slot, Source};
-use super::direct::Direct;
+use super::clause::{CallPosition, Clause, Demand, Division, Literal, Piece, Slot, Source};
+use super::direct::{Direct, VariableHeads};
 use super::ground_equation::Equation;
 use super::{CALLED, INPUT};
 use crate::error::Result;
@@ -36,7 +36,9 @@ impl Clause {
         let mut head = Box::default();
         if rule.is_clause() {
             compiler.meet(rule.left);
-            let argument = |&arg: &TermId| direct(heap, arg, false).expect("a logic clause's head is first-order");
+            let argument = |&arg: &TermId| {
+                direct(heap, arg, VariableHeads::ModuloTheories).expect("a logic clause's head is first-order")
+            };
             head = heap.args(rule.left).iter().map(argument).collect();
         } else {
             compiler.matching(Source::Cell(CALLED), rule.strategy, &[])?;
@@ -46,8 +48,8 @@ impl Clause {
         let right = compiler.template(rule.right, Piece::Splice);
         let Compiler { mut literals, cells, assignments, .. } = compiler;
 
-        let result = direct(heap, rule.right, true).and_then(|result| result.lone_cell());
-        mark_last_calls(&mut literals, &assignments, rule.is_clause(), result);
+        let result = direct(heap, rule.right, VariableHeads::Positional).and_then(|result| result.lone_cell());
+        mark_last_calls(&mut literals, &assignments, rule, result);
         for at in assignments {
             if let Literal::Direct(Source::Result, Direct::Variable(cell)) = literals[at] {
                 literals[at] = Literal::Assign(cell);
@@ -90,9 +92,9 @@ fn ground_subterms(heap: &Heap, term: TermId) -> HashSet<TermId> {
     ground
 }
 
-fn direct(heap: &Heap, pattern: TermId, is_rigid: bool) -> Option<Direct> {
+fn direct(heap: &Heap, pattern: TermId, heads: VariableHeads) -> Option<Direct> {
     let ground = ground_subterms(heap, pattern);
-    Direct::compile(heap, pattern, &|term| ground.contains(&term), is_rigid)
+    Direct::compile(heap, pattern, &|term| ground.contains(&term), heads)
 }
 
 /// A pattern's sequence variables, if each occurs once and it has no function variable.
@@ -106,7 +108,7 @@ fn sequence_variables(heap: &Heap, pattern: TermId) -> Option<Vec<u32>> {
     is_simple.then_some(numbers)
 }
 
-fn mark_last_calls(literals: &mut [Literal], assignments: &HashSet<usize>, is_logic: bool, result: Option<u32>) {
+fn mark_last_calls(literals: &mut [Literal], assignments: &HashSet<usize>, rule: &Rule, result: Option<u32>) {
     for at in 0..literals.len() {
         let (current, rest) = literals[at..].split_first_mut().expect("the index is in range");
         let following = |mut next: usize| loop {
@@ -116,14 +118,16 @@ fn mark_last_calls(literals: &mut [Literal], assignments: &HashSet<usize>, is_lo
             }
         };
         match (current, following(at + 1)) {
-            (Literal::Call { is_last, .. }, next) => *is_last = is_logic && next.is_none(),
-            (Literal::Apply { demand, is_last, .. }, Some(Literal::Direct(_, pattern))) => {
+            (Literal::Call { position, .. }, None) if rule.is_clause() => *position = CallPosition::Tail,
+            (Literal::Apply { demand, position, .. }, Some(Literal::Direct(_, pattern))) => {
                 let (is_new, next) = (assignments.contains(&(at + 1)), following(at + 2));
                 *demand = Demand {
                     is_single: matches!(pattern, Direct::Any | Direct::Variable(_)),
                     wants_one: is_new && matches!(next, Some(Literal::Cut | Literal::CutTo(_))),
                 };
-                *is_last = is_new && !is_logic && next.is_none() && result.is_some() && pattern.lone_cell() == result;
+                if is_new && !rule.is_clause() && next.is_none() && result.is_some() && pattern.lone_cell() == result {
+                    *position = CallPosition::Tail;
+                }
             }
             _ => {}
         }
@@ -155,9 +159,10 @@ impl Compiler<'_> {
 
     /// `next` are the conditions that follow.
     fn matching(&mut self, source: Source, pattern: TermId, next: &[Condition]) -> Result<()> {
-        // The library's traversals take arguments as they stand.
-        let (heap, rule, is_rigid) = (self.heap, self.rule, self.rule.origin.is_library());
-        let literal = match direct(heap, pattern, is_rigid) {
+        let (heap, rule) = (self.heap, self.rule);
+        // The library's traversals visit a term's arguments in their stored order, whatever theory its symbol has.
+        let heads = if rule.origin.is_library() { VariableHeads::Positional } else { VariableHeads::ModuloTheories };
+        let literal = match direct(heap, pattern, heads) {
             Some(direct) => {
                 let is_new = direct.lone_cell().is_some_and(|cell| !self.is_met[cell as usize]);
                 self.assignments.extend((is_new || matches!(direct, Direct::Any)).then_some(self.literals.len()));
@@ -281,12 +286,18 @@ impl Compiler<'_> {
                 let is_own = strategy == self.rule.strategy;
                 let strategy = if is_own { vec![Piece::Called] } else { self.template(strategy, Piece::Splice) };
                 let input = self.template(input, Piece::Splice);
-                self.literals.push(Literal::Apply { strategy, input, site, demand: Demand::default(), is_last: false });
+                self.literals.push(Literal::Apply {
+                    strategy,
+                    input,
+                    site,
+                    demand: Demand::default(),
+                    position: CallPosition::Inner,
+                });
                 return self.matching(Source::Result, pattern, next);
             }
             Condition::Call { goal, site } => {
                 self.meet(goal);
-                Literal::Call { goal: self.template(goal, Piece::Logic), site, is_last: false }
+                Literal::Call { goal: self.template(goal, Piece::Logic), site, position: CallPosition::Inner }
             }
             Condition::Unify(sides) => {
                 let is_new = sides
@@ -300,7 +311,11 @@ impl Compiler<'_> {
                     (Value::Term(own), Value::Term(pattern))
                         if self.heap.variable(own).is_some() && self.heap.variable(pattern).is_none() =>
                     {
-                        Some((logic(term), direct(self.heap, pattern, false)?, sequence_variables(self.heap, pattern)?))
+                        Some((
+                            logic(term),
+                            direct(self.heap, pattern, VariableHeads::ModuloTheories)?,
+                            sequence_variables(self.heap, pattern)?,
+                        ))
                     }
                     _ => None,
                 });

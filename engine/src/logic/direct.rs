@@ -25,6 +25,15 @@ pub(super) struct Variadic {
     last: Box<[Direct]>,
 }
 
+/// How an application of a function variable matches a term whose symbol has a theory.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum VariableHeads {
+    /// Modulo the theory. In a program with theories, such a pattern may need the matcher.
+    ModuloTheories,
+    /// By the positions of the arguments as they are stored, ignoring the theory.
+    Positional,
+}
+
 /// Whether the head is only associative, and no argument but a sequence variable can take several of the subject's.
 fn keeps_places(heap: &Heap, head: Head, args: &[TermId]) -> bool {
     let takes_one = |&arg: &TermId| {
@@ -42,10 +51,10 @@ impl Direct {
         heap: &Heap,
         term: TermId,
         is_ground: &dyn Fn(TermId) -> bool,
-        is_rigid: bool,
+        heads: VariableHeads,
     ) -> Option<Direct> {
         let all = |args: &[TermId]| {
-            args.iter().map(|&arg| Direct::compile(heap, arg, is_ground, is_rigid)).collect::<Option<_>>()
+            args.iter().map(|&arg| Direct::compile(heap, arg, is_ground, heads)).collect::<Option<_>>()
         };
         match Shape::of(heap, term) {
             _ if heap.header(term).symbol() == Symbol::WHERE => None,
@@ -57,7 +66,7 @@ impl Direct {
             Shape::Individual(variable) => Some(Direct::Variable(variable.number)),
             Shape::Application { head, args, is_unordered: false }
                 if head.is_positional(heap)
-                    || (is_rigid && matches!(head, Head::Variable(_)))
+                    || (heads == VariableHeads::Positional && matches!(head, Head::Variable(_)))
                     || keeps_places(heap, head, args) =>
             {
                 let middle = args.iter().position(|&arg| matches!(Shape::of(heap, arg), Shape::Sequence(_)));

@@ -1,6 +1,6 @@
 //! Running the literals of a clause.
 
-use super::clause::{Division, Literal, Piece, Slot, Source};
+use super::clause::{CallPosition, Division, Literal, Piece, Slot, Source};
 use super::{Alternative, Backtracker, CALLED, Continuation, Next, Purpose, Scope};
 use crate::error::{Error, Result};
 use crate::matching::{Outcome, Pattern, Search, Value};
@@ -33,7 +33,7 @@ impl<'a> Backtracker<'a> {
                 Literal::Assign(cell) => self.cells(scope.frame).bind(rewriter, cell, Value::Term(result)),
                 Literal::Search { ref source, ref pattern, ref known } => {
                     let subject = self.subject(rewriter, scope, source, result)?;
-                    self.start_search(rewriter, scope, (subject, pattern, known), at)?
+                    self.start_search(rewriter, scope, subject, pattern, known, at)?
                 }
                 Literal::Test { predicate, ref operands, expected, site } => {
                     let operands = self.sources(rewriter, scope, operands)?;
@@ -42,18 +42,18 @@ impl<'a> Backtracker<'a> {
                         .map_err(|error| error.at(site))?
                         == expected
                 }
-                Literal::Apply { ref strategy, ref input, site, demand, is_last } => {
+                Literal::Apply { ref strategy, ref input, site, demand, position } => {
                     let terms = [scope.instance(rewriter, strategy)?, scope.input(rewriter, input)?];
                     self.note_call(rewriter, activation, site);
                     // The trace shows a rule's step once it has its result.
-                    let continuation =
-                        self.after_call(rewriter, scope, at, is_last && !self.plans.observation.is_traced);
+                    let position = if self.plans.observation.is_traced { CallPosition::Inner } else { position };
+                    let continuation = self.after_call(rewriter, scope, at, position);
                     return Ok(Next::Apply(terms, continuation.and(demand)));
                 }
-                Literal::Call { ref goal, site, is_last } => {
+                Literal::Call { ref goal, site, position } => {
                     let goal = scope.goal(rewriter, goal)?;
                     self.note_call(rewriter, activation, site);
-                    return Ok(Next::Call(goal, self.after_call(rewriter, scope, at, is_last)));
+                    return Ok(Next::Call(goal, self.after_call(rewriter, scope, at, position)));
                 }
                 Literal::Unify(_) | Literal::Unfold(..) | Literal::Divide(_) => {
                     let holds = self.poll(rewriter).and_then(|()| self.unify_literal(rewriter, scope, literal))?;
@@ -100,8 +100,14 @@ impl<'a> Backtracker<'a> {
 
     /// Where the result of the running clause's call goes: to its literal `at`, or for its last call to its own caller.
     #[inline(always)]
-    fn after_call(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, at: usize, is_last: bool) -> Continuation {
-        if !is_last || self.current == self.first {
+    fn after_call(
+        &mut self,
+        rewriter: &mut Rewriter,
+        scope: &Scope<'a>,
+        at: usize,
+        position: CallPosition,
+    ) -> Continuation {
+        if position == CallPosition::Inner || self.current == self.first {
             return Continuation::to(self.current, at);
         }
         self.report(rewriter, Event::Apply, scope.rule);
@@ -234,7 +240,9 @@ impl<'a> Backtracker<'a> {
         &mut self,
         rewriter: &mut Rewriter,
         scope: &Scope<'a>,
-        (subject, pattern, known): (TermId, &Pattern, &[u32]),
+        subject: TermId,
+        pattern: &Pattern,
+        known: &[u32],
         at: usize,
     ) -> Result<bool> {
         let Some(subject) = rewriter.matcher.subject_for(&mut rewriter.runtime.heap, pattern, subject)? else {

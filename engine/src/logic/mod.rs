@@ -432,7 +432,7 @@ impl<'a> Backtracker<'a> {
             None => Ok(Next::Answer(result)),
             Some(Task::Split) => self.after_case(rewriter, activation),
             Some(Task::Clause(..)) => Ok(Next::Run(activation, at, result)),
-            Some(Task::Combinator(combinator)) => self.combine(rewriter, (activation, combinator), at, result),
+            Some(Task::Combinator(combinator)) => self.combine(rewriter, activation, combinator, at, result),
         }
     }
 

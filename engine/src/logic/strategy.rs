@@ -90,7 +90,7 @@ impl<'a> Backtracker<'a> {
             (self.plans, self.cell(rewriter, activation, INPUT), self.argument(rewriter, activation, 0));
         let result = match combinator {
             Combinator::Id => input,
-            Combinator::Compose => return self.combine(rewriter, (activation, combinator), 0, input),
+            Combinator::Compose => return self.combine(rewriter, activation, combinator, 0, input),
             Combinator::Choice | Combinator::FirstOne | Combinator::FirstAll => {
                 return self.try_argument(rewriter, activation, 0);
             }
@@ -163,7 +163,8 @@ impl<'a> Backtracker<'a> {
     pub(super) fn combine(
         &mut self,
         rewriter: &mut Rewriter,
-        (activation, combinator): (u32, Combinator),
+        activation: u32,
+        combinator: Combinator,
         at: usize,
         result: TermId,
     ) -> Result<Next> {

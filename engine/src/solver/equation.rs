@@ -169,8 +169,8 @@ impl Reduction<'_, '_> {
     fn stretched(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
         let lone = |word: &[TermId]| word.as_array().and_then(|&[only]| self.workspace.stretch(axis, only));
         match [lone(a), lone(b)] {
-            [Some(variable), _] => self.lone(axis, (variable, a[0]), b),
-            [_, Some(variable)] => self.lone(axis, (variable, b[0]), a),
+            [Some(variable), _] => self.lone(axis, variable, a[0], b),
+            [_, Some(variable)] => self.lone(axis, variable, b[0], a),
             // F6 and F7
             _ if a.is_empty() || b.is_empty() => {
                 for &letter in a.iter().chain(b) {
@@ -187,7 +187,7 @@ impl Reduction<'_, '_> {
     }
 
     /// E2, E3, F4, F5 and Del5.
-    fn lone(&mut self, axis: Axis, (variable, letter): (TermId, TermId), word: &[TermId]) -> Result<Verdict> {
+    fn lone(&mut self, axis: Axis, variable: TermId, letter: TermId, word: &[TermId]) -> Result<Verdict> {
         if let Some(own) = word.iter().position(|&other| other == letter) {
             return self.require_words(axis, &without(word, own), &[]);
         }

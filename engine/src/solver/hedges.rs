@@ -111,7 +111,7 @@ impl Hedges {
         term: TermId,
     ) -> Result<Option<Expression>> {
         let mut is_plain = workspace.is_ground(term)?;
-        let expression = is_plain.then(|| self.part(workspace, axis, (term, 0), &mut is_plain)).transpose()?;
+        let expression = is_plain.then(|| self.part(workspace, axis, term, 0, &mut is_plain)).transpose()?;
         Ok(expression.filter(|&own| is_plain && (axis == Axis::Across || !self.may_chain(workspace.heap, own))))
     }
 
@@ -130,7 +130,8 @@ impl Hedges {
         &mut self,
         workspace: &mut Workspace<'_>,
         axis: Axis,
-        (term, depth): (TermId, usize),
+        term: TermId,
+        depth: usize,
         is_plain: &mut bool,
     ) -> Result<Expression> {
         workspace.spend(1, depth)?;
@@ -140,7 +141,7 @@ impl Hedges {
         let (symbol, args) = (workspace.heap.header(term).symbol(), workspace.heap.args(term).to_vec());
         let mut chain = |this: &mut Hedges, workspace: &mut Workspace<'_>, axis, parts: &[TermId]| {
             parts.iter().try_rfold(Expression::UNIT, |rest, &part| {
-                this.part(workspace, axis, (part, depth + 1), is_plain).map(|part| this.expressions.then(part, rest))
+                this.part(workspace, axis, part, depth + 1, is_plain).map(|part| this.expressions.then(part, rest))
             })
         };
         Ok(match (Shape::of(workspace.heap, term), axis) {

@@ -24,23 +24,27 @@ struct Translation {
 }
 
 impl Translation {
-    fn variable(&mut self, kind: VariableKind, is_anonymous: bool) -> Variable {
+    fn named_variable(&mut self, kind: VariableKind) -> Variable {
         self.count += 1;
-        Variable { number: self.count - 1, kind, is_anonymous }
+        Variable { number: self.count - 1, kind, is_anonymous: false }
+    }
+
+    fn anonymous_variable(&mut self, kind: VariableKind) -> Variable {
+        Variable { is_anonymous: true, ..self.named_variable(kind) }
     }
 
     fn pattern(&mut self, workspace: &mut Workspace<'_>, term: TermId, depth: usize) -> Result<TermId> {
         workspace.spend(4, depth)?;
         let symbol = workspace.heap.header(term).symbol();
         let variable = match (workspace.heap.logic_kind(term), workspace.heap.variable(term)) {
-            (Some(kind), _) if self.anonymous.contains(&term) => self.variable(kind, true),
+            (Some(kind), _) if self.anonymous.contains(&term) => self.anonymous_variable(kind),
             (Some(kind), _) => self.known.get(&term).copied().unwrap_or_else(|| {
-                let variable = self.variable(kind, false);
+                let variable = self.named_variable(kind);
                 self.known.insert(term, variable);
                 self.links.push((term, variable));
                 variable
             }),
-            (_, Some(wildcard)) => self.variable(wildcard.kind, true),
+            (_, Some(wildcard)) => self.anonymous_variable(wildcard.kind),
             _ if workspace.heap.arity(term) == 0 => return Ok(term),
             _ if workspace.is_data(term)? => return self.data(workspace, term),
             _ => return self.application(workspace, symbol, term, depth),
@@ -53,7 +57,7 @@ impl Translation {
     fn data(&mut self, workspace: &mut Workspace<'_>, term: TermId) -> Result<TermId> {
         let symbol = workspace.heap.header(term).symbol();
         let is_wrapped = workspace.heap.theories.of(symbol).flattens() && workspace.heap.arity(term) == 1;
-        let variable = self.variable(VariableKind::Individual, false);
+        let variable = self.named_variable(VariableKind::Individual);
         self.given.push((variable.number, if is_wrapped { workspace.heap.argument(term, 0) } else { term }));
         let variable = workspace.heap.numbered_variable(variable)?;
         if is_wrapped { workspace.heap.apply(symbol, &[variable]) } else { Ok(variable) }
@@ -116,7 +120,7 @@ impl Translation {
             (Relation::ContextIn, _) => VariableKind::Context,
             _ => return Err(Error::eval("this is no matching problem")),
         };
-        let member = workspace.heap.numbered_variable(self.variable(kind, false))?;
+        let member = workspace.heap.numbered_variable(self.named_variable(kind))?;
         let [subject, pattern] = if kind == VariableKind::Sequence {
             [sequence(workspace)?, workspace.heap.apply(Symbol::SEQUENCE, &[member])?]
         } else {

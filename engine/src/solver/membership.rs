@@ -55,7 +55,7 @@ impl Reduction<'_, '_> {
             return Ok(Verdict::Fails);
         };
         let chosen = self.workspace.heap.args(chosen).to_vec();
-        Membership { step: self, hedges, axis }.bag(&chosen, terms, (language, written))
+        Membership { step: self, hedges, axis }.bag(&chosen, terms, language, written)
     }
 }
 
@@ -213,12 +213,7 @@ impl Membership<'_, '_, '_> {
     }
 
     /// MS11. Each term with a variable in it takes a label, and not a place, or each order would repeat the answers.
-    fn bag(
-        &mut self,
-        chosen: &[TermId],
-        terms: &[TermId],
-        (language, written): (Expression, TermId),
-    ) -> Result<Verdict> {
+    fn bag(&mut self, chosen: &[TermId], terms: &[TermId], language: Expression, written: TermId) -> Result<Verdict> {
         let (labels, mut classes, mut open) = (self.hedges.labels(language), Vec::new(), None);
         let only = |number| (0..labels.len()).map(|own| Some(own as i64) == number).collect::<Vec<_>>();
         for (at, &term) in terms.iter().enumerate() {

@@ -17,7 +17,10 @@ use crate::sorts::Sort;
 pub(super) type Narrowing = BTreeMap<Variable, Language>;
 
 /// A narrowing so far, and the sort that the rest must be of.
-type Way = (Narrowing, Language);
+struct Way {
+    narrowing: Narrowing,
+    rest: Language,
+}
 
 struct Weakening<'a, 'w> {
     workspace: &'a mut Workspace<'w>,
@@ -48,40 +51,41 @@ pub(super) fn lowest_sorts(
 
 impl Weakening<'_, '_> {
     fn sequence(&mut self, items: &[Item], sort: Language, depth: usize) -> Result<Vec<Narrowing>> {
-        let (mut ways, mut items) = (vec![(Narrowing::new(), sort)], self.solution.expand(items).peekable());
+        let (mut ways, mut items) =
+            (vec![Way { narrowing: Narrowing::new(), rest: sort }], self.solution.expand(items).peekable());
         while let Some(item) = items.next().filter(|_| sort != Language::ALL && !ways.is_empty()) {
             let mut next = Vec::new();
             for way in ways {
-                self.workspace.spend(1 + way.0.len(), depth)?;
-                self.extend(way, item, items.peek().is_none(), depth, &mut next)?;
+                self.workspace.spend(1 + way.narrowing.len(), depth)?;
+                self.extend(way, item, items.peek().copied(), depth, &mut next)?;
             }
             ways = next;
         }
         let mut finished = Vec::new();
-        for (narrowing, rest) in ways {
+        for Way { narrowing, rest } in ways {
             if self.workspace.languages.has_unit(rest) {
-                self.keep((narrowing, Language::UNIT), &mut finished)?;
+                self.keep(Way { narrowing, rest: Language::UNIT }, &mut finished)?;
             }
         }
-        Ok(finished.into_iter().map(|(narrowing, _)| narrowing).collect())
+        Ok(finished.into_iter().map(|way| way.narrowing).collect())
     }
 
     fn extend(
         &mut self,
-        (narrowing, rest): Way,
+        Way { narrowing, rest }: Way,
         item: &Item,
-        is_last: bool,
+        following: Option<&Item>,
         depth: usize,
         ways: &mut Vec<Way>,
     ) -> Result<()> {
         let Workspace { heap, matcher, languages, .. } = self.workspace;
-        let options: Vec<Way> = match *item {
+        let options: Vec<(Narrowing, Language)> = match *item {
             Item::Ground(term) => {
                 let rest = languages.derivative(rest, matcher.sorts.of(heap, term)?.letter());
-                return self.keep((narrowing, rest), ways);
+                return self.keep(Way { narrowing, rest }, ways);
             }
             Item::Variable(variable) => {
-                let splits = if is_last { vec![[rest, Language::UNIT]] } else { languages.splits(rest)? };
+                let splits = if following.is_none() { vec![[rest, Language::UNIT]] } else { languages.splits(rest)? };
                 splits.into_iter().map(|[own, rest]| (Narrowing::from([(variable, own)]), rest)).collect()
             }
             // Any term will do.
@@ -89,7 +93,7 @@ impl Weakening<'_, '_> {
                 if let after = languages.derivative(rest, Sort::NONE.letter())
                     && after != Language::NOTHING =>
             {
-                return self.keep((narrowing, after), ways);
+                return self.keep(Way { narrowing, rest: after }, ways);
             }
             Item::Application(..) => {
                 let sorts = self.sorts_of(item, depth + 1)?.into_iter();
@@ -98,7 +102,7 @@ impl Weakening<'_, '_> {
         };
         for (own, rest) in options {
             if let Some(both) = self.meet(&narrowing, own)? {
-                self.keep((both, rest), ways)?;
+                self.keep(Way { narrowing: both, rest }, ways)?;
             }
         }
         Ok(())
@@ -134,18 +138,18 @@ impl Weakening<'_, '_> {
     }
 
     fn covers(&mut self, general: &Way, special: &Way) -> Result<bool> {
-        self.workspace.spend(1 + general.0.len(), 0)?;
-        for (&variable, &language) in &general.0 {
-            if !self.workspace.languages.is_within(self.language(&special.0, variable), language)? {
+        self.workspace.spend(1 + general.narrowing.len(), 0)?;
+        for (&variable, &language) in &general.narrowing {
+            if !self.workspace.languages.is_within(self.language(&special.narrowing, variable), language)? {
                 return Ok(false);
             }
         }
-        self.workspace.languages.is_within(special.1, general.1)
+        self.workspace.languages.is_within(special.rest, general.rest)
     }
 
     /// Adds a way unless another covers it, and removes those that it covers.
     fn keep(&mut self, way: Way, ways: &mut Vec<Way>) -> Result<()> {
-        if way.1 == Language::NOTHING {
+        if way.rest == Language::NOTHING {
             return Ok(());
         }
         for at in (0..ways.len()).rev() {

@@ -25,11 +25,11 @@ impl Workspace<'_> {
             return Ok(self.heap.args(whole).to_vec());
         }
         let hole = self.heap.constant(Symbol::HOLE)?;
-        self.path(whole)?.into_iter().map(|step| self.layer(step, hole)).collect()
+        self.path(whole)?.into_iter().map(|(term, index)| self.layer(term, index, hole)).collect()
     }
 
     /// It is not made canonical, or a symbol with `one_identity` could vanish.
-    fn layer(&mut self, (term, index): (TermId, usize), hole: TermId) -> Result<TermId> {
+    fn layer(&mut self, term: TermId, index: usize, hole: TermId) -> Result<TermId> {
         let mut args = self.heap.args(term).to_vec();
         args[index] = hole;
         self.heap.apply(self.heap.header(term).symbol(), &args)
