@@ -33,7 +33,7 @@ impl Backtracker<'_> {
             [CASES, LATER].map(|cell| rewriter.runtime.heap.args(self.cell(rewriter, activation, cell)));
         let (Some(&case), is_all) = (cases.get(index), later.is_empty()) else { return Ok(Next::Fail) };
         if index + 1 < cases.len() {
-            self.offer(rewriter, activation, Alternative::Case(index + 1));
+            self.push_choice(rewriter, activation, Alternative::Case(index + 1));
         }
         rewriter.runtime.meter.fuel -= 1;
         Solver::of(rewriter).post(case)?;

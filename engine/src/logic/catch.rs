@@ -35,7 +35,11 @@ impl Backtracker<'_> {
     pub(super) fn enter_catch(&mut self, rewriter: &mut Rewriter, activation: u32, slot: Slot, address: usize) {
         self.catching.get_or_insert_with(|| Catching { nesting: rewriter.nesting(), caught: None }.into());
         let (choice, solutions) = (self.choices.len() as u64, rewriter.runtime.bindings.solutions.len() as u32);
-        self.offer(rewriter, activation, Alternative::Catch(Handler { slot, address: address as u32, solutions }));
+        self.push_choice(
+            rewriter,
+            activation,
+            Alternative::Catch(Handler { slot, address: address as u32, solutions }),
+        );
         rewriter.matcher.set(self.variables(activation), slot.0, Value::Number(choice));
     }
 

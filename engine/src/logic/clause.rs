@@ -101,8 +101,8 @@ pub(super) enum Literal {
     },
     Unify([Source; 2]),
     /// Unifies a term with a pattern, which is built only as far as a variable is bound to it.
-    Unfold(Source, Direct),
-    Divide(Box<Division>),
+    UnifyPattern(Source, Direct),
+    UnifySequence(Box<SequenceUnification>),
     /// Goes to the address unless the equation there is a match.
     UnlessGround(Box<Groundness>, usize),
 
@@ -115,7 +115,7 @@ pub(super) enum Literal {
     /// Notes how many choices are open. `CutTo` drops those made since, and `Spend` only the first of them.
     Mark(Slot),
     CutTo(Slot),
-    Spend(Slot),
+    SoftCut(Slot),
     /// Starts a conjunction whose answers are counted. `Count` ends it, and cuts it off at this many.
     Limit {
         most: Vec<Piece>,
@@ -139,7 +139,7 @@ pub(super) enum Literal {
 
 /// The unification of a term with a pattern that has sequence variables, and matches in at most one way. If the term is ground
 /// and those have no values yet, they get parts of it. Only otherwise do the `sides` go to the solver.
-pub(super) struct Division {
+pub(super) struct SequenceUnification {
     pub(super) term: Source,
     pub(super) pattern: Direct,
     pub(super) sequence_variables: Vec<u32>,

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::clause::{CallPosition, Clause, Demand, Division, Literal, Piece, Slot, Source};
+use super::clause::{CallPosition, Clause, Demand, Literal, Piece, SequenceUnification, Slot, Source};
 use super::direct::{Direct, VariableHeads};
 use super::ground_equation::Equation;
 use super::{CALLED, INPUT};
@@ -20,7 +20,7 @@ struct Compiler<'a> {
     literals: Vec<Literal>,
     cells: u32,
     /// For each variable, whether it may have a value here, and whether it is sure to.
-    is_met: Vec<bool>,
+    may_be_bound: Vec<bool>,
     is_bound: Vec<bool>,
     /// The literals that only give a value to a variable that is new there.
     assignments: HashSet<usize>,
@@ -29,13 +29,13 @@ struct Compiler<'a> {
 impl Clause {
     /// `conditions` are the rule's, or its first few. It recurses as deep as they are nested.
     pub(super) fn compile(heap: &Heap, signature: &Signature, rule: &Rule, conditions: &[Condition]) -> Result<Clause> {
-        let [is_met, is_bound] = [(); 2].map(|()| vec![false; rule.variables as usize]);
+        let [may_be_bound, is_bound] = [(); 2].map(|()| vec![false; rule.variables as usize]);
         let (literals, assignments) = Default::default();
         let mut compiler =
-            Compiler { heap, signature, rule, literals, cells: rule.variables, is_met, is_bound, assignments };
+            Compiler { heap, signature, rule, literals, cells: rule.variables, may_be_bound, is_bound, assignments };
         let mut head = Box::default();
         if rule.is_clause() {
-            compiler.meet(rule.left);
+            compiler.note_variables(rule.left);
             let argument = |&arg: &TermId| {
                 direct(heap, arg, VariableHeads::ModuloTheories).expect("a logic clause's head is first-order")
             };
@@ -49,7 +49,7 @@ impl Clause {
         let Compiler { mut literals, cells, assignments, .. } = compiler;
 
         let result = direct(heap, rule.right, VariableHeads::Positional).and_then(|result| result.lone_cell());
-        mark_last_calls(&mut literals, &assignments, rule, result);
+        annotate_calls(&mut literals, &assignments, rule, result);
         for at in assignments {
             if let Literal::Direct(Source::Result, Direct::Variable(cell)) = literals[at] {
                 literals[at] = Literal::Assign(cell);
@@ -108,7 +108,7 @@ fn sequence_variables(heap: &Heap, pattern: TermId) -> Option<Vec<u32>> {
     is_simple.then_some(numbers)
 }
 
-fn mark_last_calls(literals: &mut [Literal], assignments: &HashSet<usize>, rule: &Rule, result: Option<u32>) {
+fn annotate_calls(literals: &mut [Literal], assignments: &HashSet<usize>, rule: &Rule, result: Option<u32>) {
     for at in 0..literals.len() {
         let (current, rest) = literals[at..].split_first_mut().expect("the index is in range");
         let following = |mut next: usize| loop {
@@ -153,8 +153,8 @@ impl Compiler<'_> {
     }
 
     /// Notes that the term's variables have occurred, and so may have values.
-    fn meet(&mut self, term: TermId) {
-        each_variable(self.heap, term, |variable| self.is_met[variable.number as usize] = true);
+    fn note_variables(&mut self, term: TermId) {
+        each_variable(self.heap, term, |variable| self.may_be_bound[variable.number as usize] = true);
     }
 
     /// `next` are the conditions that follow.
@@ -164,7 +164,7 @@ impl Compiler<'_> {
         let heads = if rule.origin.is_library() { VariableHeads::Positional } else { VariableHeads::ModuloTheories };
         let literal = match direct(heap, pattern, heads) {
             Some(direct) => {
-                let is_new = direct.lone_cell().is_some_and(|cell| !self.is_met[cell as usize]);
+                let is_new = direct.lone_cell().is_some_and(|cell| !self.may_be_bound[cell as usize]);
                 self.assignments.extend((is_new || matches!(direct, Direct::Any)).then_some(self.literals.len()));
                 Literal::Direct(source, direct)
             }
@@ -176,7 +176,7 @@ impl Compiler<'_> {
                     rule,
                     pattern,
                     next,
-                    |own| holds(&self.is_met, own),
+                    |own| holds(&self.may_be_bound, own),
                     |own| holds(&self.is_bound, own),
                 );
                 if matches!(source, Source::Cell(INPUT)) {
@@ -193,7 +193,7 @@ impl Compiler<'_> {
         each_variable(heap, without_constraints(heap, pattern).0, |variable| {
             self.is_bound[variable.number as usize] = true
         });
-        self.meet(pattern);
+        self.note_variables(pattern);
         Ok(())
     }
 
@@ -213,7 +213,7 @@ impl Compiler<'_> {
 
     fn disjunction(&mut self, branches: &[Branch<Condition>], cut: Option<Slot>) -> Result<()> {
         let (last, others) = branches.split_last().expect("a disjunction has branches");
-        let (before, mut after, mut ends) = (self.is_met.clone(), self.is_met.clone(), Vec::new());
+        let (before, mut after, mut ends) = (self.may_be_bound.clone(), self.may_be_bound.clone(), Vec::new());
         // A branch is done with its mark before the next one is tried, so they can share a slot.
         let mark = self.slot();
         for Branch { test, then } in others {
@@ -221,18 +221,18 @@ impl Compiler<'_> {
             let next = self.placeholder();
             if let Some((arrow, test)) = test {
                 self.opaque(test)?;
-                self.literals.push(if *arrow == Arrow::Soft { Literal::Spend(mark) } else { Literal::CutTo(mark) });
+                self.literals.push(if *arrow == Arrow::Soft { Literal::SoftCut(mark) } else { Literal::CutTo(mark) });
             }
             self.conjunction(then, cut)?;
             ends.push(self.placeholder());
             self.literals[next] = Literal::Try(self.literals.len());
             after
                 .iter_mut()
-                .zip(std::mem::replace(&mut self.is_met, before.clone()))
+                .zip(std::mem::replace(&mut self.may_be_bound, before.clone()))
                 .for_each(|(any, own)| *any |= own);
         }
         self.conjunction(&last.then, cut)?;
-        self.is_met.iter_mut().zip(after).for_each(|(own, any)| *own |= any);
+        self.may_be_bound.iter_mut().zip(after).for_each(|(own, any)| *own |= any);
         ends.into_iter().for_each(|end| self.literals[end] = Literal::Jump(self.literals.len()));
         Ok(())
     }
@@ -244,7 +244,7 @@ impl Compiler<'_> {
         let after_goal = self.placeholder();
         self.literals[start] = Literal::Catch(slot, self.literals.len());
         self.literals.push(Literal::Caught(ball));
-        self.is_met[ball.number as usize] = true;
+        self.may_be_bound[ball.number as usize] = true;
         let (mark, otherwise) = (self.mark(), self.placeholder());
         self.opaque(std::slice::from_ref(catcher))?;
         self.literals.push(Literal::CutTo(mark));
@@ -257,8 +257,8 @@ impl Compiler<'_> {
 
     /// An equation that would go to the solver is first tried as a match.
     fn condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
-        let equation = Equation::of(self.heap, condition, &self.is_met);
-        self.in_general(condition, next, cut)?;
+        let equation = Equation::of(self.heap, condition, &self.may_be_bound);
+        self.general_condition(condition, next, cut)?;
         if let Some(Literal::Unify(_) | Literal::Call { .. }) = self.literals.last()
             && let Some((test, search)) = equation.and_then(|equation| equation.as_match(self.heap))
         {
@@ -271,7 +271,7 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    fn in_general(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
+    fn general_condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
         let literal = match *condition {
             Condition::Match { value, pattern } => {
                 return self.matching(self.source(value, Piece::Splice, Evaluator::Source), pattern, next);
@@ -296,15 +296,15 @@ impl Compiler<'_> {
                 return self.matching(Source::Result, pattern, next);
             }
             Condition::Call { goal, site } => {
-                self.meet(goal);
+                self.note_variables(goal);
                 Literal::Call { goal: self.template(goal, Piece::Logic), site, position: CallPosition::Inner }
             }
             Condition::Unify(sides) => {
                 let is_new = sides
                     .iter()
                     .filter_map(|side| self.heap.variable(side.term()))
-                    .any(|variable| !self.is_met[variable.number as usize]);
-                sides.iter().for_each(|side| self.meet(side.term()));
+                    .any(|variable| !self.may_be_bound[variable.number as usize]);
+                sides.iter().for_each(|side| self.note_variables(side.term()));
                 let orders = [sides, [sides[1], sides[0]]].into_iter().filter(|_| !is_new);
                 let logic = |side| self.source(side, Piece::Logic, Evaluator::Source);
                 let mut shortcuts = orders.filter_map(|[term, pattern]| match (term, pattern) {
@@ -320,13 +320,15 @@ impl Compiler<'_> {
                     _ => None,
                 });
                 match shortcuts.next() {
-                    Some((term, pattern, _)) if pattern.is_first_order() => Literal::Unfold(term, pattern),
-                    Some((term, pattern, sequence_variables)) => Literal::Divide(Box::new(Division {
-                        term,
-                        pattern,
-                        sequence_variables,
-                        sides: sides.map(logic),
-                    })),
+                    Some((term, pattern, _)) if pattern.is_first_order() => Literal::UnifyPattern(term, pattern),
+                    Some((term, pattern, sequence_variables)) => {
+                        Literal::UnifySequence(Box::new(SequenceUnification {
+                            term,
+                            pattern,
+                            sequence_variables,
+                            sides: sides.map(logic),
+                        }))
+                    }
                     None => Literal::Unify(sides.map(logic)),
                 }
             }
@@ -352,7 +354,7 @@ impl Compiler<'_> {
                 self.literals.push(Literal::Gather(slot));
                 let end = self.placeholder();
                 self.opaque(goal)?;
-                self.meet(solution);
+                self.note_variables(solution);
                 self.literals.push(Literal::Collect(self.template(solution, Piece::Logic)));
                 self.literals[end] = Literal::Try(self.literals.len());
                 Literal::Gathered(slot, list)

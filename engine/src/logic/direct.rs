@@ -125,22 +125,22 @@ pub(super) struct Cells {
 }
 
 /// How the value that an individual variable has already is held against a term.
-pub(super) trait Values {
+pub(super) trait Comparison {
     fn agree(rewriter: &mut Rewriter, value: TermId, term: TermId) -> Result<bool>;
 }
 
-struct Ground;
+struct ByEquality;
 /// The values may have logic variables in them.
-pub(super) struct Open;
+pub(super) struct ByUnification;
 
-impl Values for Ground {
+impl Comparison for ByEquality {
     #[inline(always)]
     fn agree(rewriter: &mut Rewriter, value: TermId, term: TermId) -> Result<bool> {
         rewriter.runtime.heap.equal(value, term)
     }
 }
 
-impl Values for Open {
+impl Comparison for ByUnification {
     fn agree(rewriter: &mut Rewriter, value: TermId, term: TermId) -> Result<bool> {
         Solver::of(rewriter).unify(value, term)
     }
@@ -162,33 +162,38 @@ impl Cells {
                 (false, true) => Ok(false),
                 (true, false) => {
                     let sequence = rewriter.runtime.heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?;
-                    self.matches_variadic::<Ground>(rewriter, pattern, sequence)
+                    self.matches_variadic::<ByEquality>(rewriter, pattern, sequence)
                 }
-                _ => self.matches_variadic::<Ground>(rewriter, pattern, subject),
+                _ => self.matches_variadic::<ByEquality>(rewriter, pattern, subject),
             },
             _ => rewriter
                 .runtime
                 .heap
                 .unsliced(subject)
-                .and_then(|subject| self.matches::<Ground>(rewriter, pattern, subject)),
+                .and_then(|subject| self.matches::<ByEquality>(rewriter, pattern, subject)),
         }
     }
 
     #[inline(always)]
-    pub(super) fn matches<V: Values>(self, rewriter: &mut Rewriter, pattern: &Direct, term: TermId) -> Result<bool> {
+    pub(super) fn matches<C: Comparison>(
+        self,
+        rewriter: &mut Rewriter,
+        pattern: &Direct,
+        term: TermId,
+    ) -> Result<bool> {
         match *pattern {
             Direct::Any => Ok(true),
             Direct::Variable(cell) => {
                 match rewriter.matcher.built_value(&mut rewriter.runtime.heap, self.frame, cell)? {
-                    Value::Term(value) => V::agree(rewriter, value, term),
+                    Value::Term(value) => C::agree(rewriter, value, term),
                     _ => Ok(self.bind(rewriter, cell, Value::Term(term))),
                 }
             }
             Direct::Ground(ground) => rewriter.runtime.heap.equal(ground, term),
             Direct::Node(header, ref args) => Ok(rewriter.runtime.heap.header(term) == header
                 && (header.short_len().is_some() || rewriter.runtime.heap.arity(term) == args.len())
-                && self.matches_all::<V>(rewriter, args, term, 0)?),
-            Direct::Variadic(ref pattern) => self.matches_variadic::<V>(rewriter, pattern, term),
+                && self.matches_all::<C>(rewriter, args, term, 0)?),
+            Direct::Variadic(ref pattern) => self.matches_variadic::<C>(rewriter, pattern, term),
         }
     }
 
@@ -200,7 +205,7 @@ impl Cells {
     }
 
     /// The terms are the node's arguments from `start` on.
-    fn matches_all<V: Values>(
+    fn matches_all<C: Comparison>(
         self,
         rewriter: &mut Rewriter,
         patterns: &[Direct],
@@ -209,14 +214,19 @@ impl Cells {
     ) -> Result<bool> {
         for (index, pattern) in (start..).zip(patterns) {
             let term = rewriter.runtime.heap.argument(node, index);
-            if !self.matches::<V>(rewriter, pattern, term)? {
+            if !self.matches::<C>(rewriter, pattern, term)? {
                 return Ok(false);
             }
         }
         Ok(true)
     }
 
-    fn matches_variadic<V: Values>(self, rewriter: &mut Rewriter, pattern: &Variadic, term: TermId) -> Result<bool> {
+    fn matches_variadic<C: Comparison>(
+        self,
+        rewriter: &mut Rewriter,
+        pattern: &Variadic,
+        term: TermId,
+    ) -> Result<bool> {
         let (Variadic { head, first, rest, last }, header) = (pattern, rewriter.runtime.heap.header(term));
         let has_head = match *head {
             Head::Symbol(symbol) => header.symbol() == symbol || header.symbol() == Symbol::SLICE,
@@ -232,8 +242,8 @@ impl Cells {
         let spare = indices.len().checked_sub(first.len() + last.len());
         let Some(spare) = spare.filter(|&spare| has_head && (spare == 0 || rest.is_some())) else { return Ok(false) };
         let middle = indices.start + first.len();
-        if !self.matches_all::<V>(rewriter, first, term, indices.start)?
-            || !self.matches_all::<V>(rewriter, last, term, middle + spare)?
+        if !self.matches_all::<C>(rewriter, first, term, indices.start)?
+            || !self.matches_all::<C>(rewriter, last, term, middle + spare)?
         {
             return Ok(false);
         }

@@ -50,12 +50,12 @@ fn sides(heap: &Heap, condition: &Condition) -> Option<(Variable, TermId, Vec<Te
 
 impl Equation {
     /// `is_met` tells the variables that may have a value before the condition.
-    pub(super) fn of(heap: &Heap, condition: &Condition, is_met: &[bool]) -> Option<Equation> {
+    pub(super) fn of(heap: &Heap, condition: &Condition, may_be_bound: &[bool]) -> Option<Equation> {
         let (subject, pattern, orderless) =
-            sides(heap, condition).filter(|(subject, ..)| is_met[subject.number as usize])?;
+            sides(heap, condition).filter(|(subject, ..)| may_be_bound[subject.number as usize])?;
         let mut known = Vec::new();
         each_variable(heap, pattern, |own| {
-            known.extend((!own.is_anonymous && is_met[own.number as usize]).then_some(own.number))
+            known.extend((!own.is_anonymous && may_be_bound[own.number as usize]).then_some(own.number))
         });
         Some(Equation { subject, pattern, known, orderless })
     }

@@ -1,6 +1,6 @@
 //! Running the literals of a clause.
 
-use super::clause::{CallPosition, Division, Literal, Piece, Slot, Source};
+use super::clause::{CallPosition, Literal, Piece, SequenceUnification, Slot, Source};
 use super::{Alternative, Backtracker, CALLED, Continuation, Next, Purpose, Scope};
 use crate::error::{Error, Result};
 use crate::matching::{Outcome, Pattern, Search, Value};
@@ -55,7 +55,7 @@ impl<'a> Backtracker<'a> {
                     self.note_call(rewriter, activation, site);
                     return Ok(Next::Call(goal, self.after_call(rewriter, scope, at, position)));
                 }
-                Literal::Unify(_) | Literal::Unfold(..) | Literal::Divide(_) => {
+                Literal::Unify(_) | Literal::UnifyPattern(..) | Literal::UnifySequence(_) => {
                     let holds = self.poll(rewriter).and_then(|()| self.unify_literal(rewriter, scope, literal))?;
                     if holds && rewriter.runtime.bindings.has_agenda() {
                         return Ok(Next::Propagate(Continuation::to(activation, at)));
@@ -140,11 +140,11 @@ impl<'a> Backtracker<'a> {
             rewriter.matcher.set(scope.frame, cell, Value::Number(number as u64))
         };
         match *literal {
-            Literal::Try(target) => self.offer(rewriter, activation, Alternative::Literal(target)),
+            Literal::Try(target) => self.push_choice(rewriter, activation, Alternative::Literal(target)),
             Literal::Fail => return Ok(false),
             Literal::Mark(slot) => set(rewriter, slot, self.choices.len()),
             Literal::CutTo(slot) => self.choices.truncate(get(rewriter, slot)),
-            Literal::Spend(slot) => self.spend(get(rewriter, slot)),
+            Literal::SoftCut(slot) => self.soft_cut(get(rewriter, slot)),
             Literal::Limit { ref most, slot, site } => {
                 let most = scope.instance(rewriter, most)?;
                 let Some(most @ 0..) = rewriter.runtime.heap.as_integer(most) else {
@@ -155,7 +155,7 @@ impl<'a> Backtracker<'a> {
                     .at(site));
                 };
                 set(rewriter, slot, self.choices.len());
-                self.offer(rewriter, activation, Alternative::Limit(most as u64));
+                self.push_choice(rewriter, activation, Alternative::Limit(most as u64));
                 return Ok(most > 0);
             }
             Literal::Count(slot) => match &mut self.choices[get(rewriter, slot)].alternative {
@@ -193,12 +193,12 @@ impl<'a> Backtracker<'a> {
     #[inline(never)]
     fn unify_literal(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, literal: &Literal) -> Result<bool> {
         match literal {
-            Literal::Unfold(source, pattern) => {
+            Literal::UnifyPattern(source, pattern) => {
                 let term = self.source(rewriter, scope, source)?;
-                self.unfold(rewriter, scope.frame, pattern, term)
+                self.unify_with_pattern(rewriter, scope.frame, pattern, term)
             }
-            Literal::Divide(division) => {
-                let Division { term, pattern, sequence_variables, sides } = &**division;
+            Literal::UnifySequence(unification) => {
+                let SequenceUnification { term, pattern, sequence_variables, sides } = &**unification;
                 if sequence_variables
                     .iter()
                     .all(|&number| rewriter.matcher.value(scope.frame, number) == Value::Unbound)
@@ -206,7 +206,7 @@ impl<'a> Backtracker<'a> {
                     let term = self.source(rewriter, scope, term)?;
                     let term = Solver::of(rewriter).resolved(term)?;
                     if !Solver::of(rewriter).may_be_open(term) {
-                        return self.divide(rewriter, scope.frame, pattern, term);
+                        return self.unify_with_ground(rewriter, scope.frame, pattern, term);
                     }
                 }
                 self.unify_sides(rewriter, scope, sides)
@@ -280,7 +280,7 @@ impl<'a> Backtracker<'a> {
             }
         };
         if is_found && rewriter.matcher.has_more(&search) {
-            self.offer(rewriter, self.current, Alternative::Matcher(search, at));
+            self.push_choice(rewriter, self.current, Alternative::Matcher(search, at));
         }
         Ok(is_found)
     }

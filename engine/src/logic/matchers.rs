@@ -12,7 +12,7 @@ use crate::rules::{Label, Order, Strategy};
 use crate::term::TermId;
 
 /// The matchers of one subject, while they are being listed.
-struct Listing<'a, 'b> {
+struct MatcherListing<'a, 'b> {
     prover: &'a Prover,
     plans: &'a Plans,
     count: u64,
@@ -35,7 +35,7 @@ impl Prover {
         else {
             unreachable!("every program has `main`")
         };
-        let mut listing = Listing { prover: self, plans, count: 0, limit, on_solution };
+        let mut listing = MatcherListing { prover: self, plans, count: 0, limit, on_solution };
         rewriter.run(|rewriter| {
             let place = rewriter.runtime.sp;
             (rewriter.runtime.stack[place], rewriter.runtime.sp) = (subject, place + 1);
@@ -55,7 +55,7 @@ impl Prover {
     }
 }
 
-impl Listing<'_, '_> {
+impl MatcherListing<'_, '_> {
     /// Lists the matchers of one rule's left side. The rule has no conditions, so a search needs no backtracker around it.
     fn pattern(&mut self, rewriter: &mut Rewriter, number: u32, subject: TermId, precision: Precision) -> Result<()> {
         let (rules, Rewriter { runtime, matcher, .. }) = (&*self.plans.rules, &mut *rewriter);

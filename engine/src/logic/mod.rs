@@ -355,7 +355,7 @@ impl<'a> Backtracker<'a> {
     }
 
     #[inline(always)]
-    fn offer(&mut self, rewriter: &Rewriter, activation: u32, alternative: Alternative<'a>) {
+    fn push_choice(&mut self, rewriter: &Rewriter, activation: u32, alternative: Alternative<'a>) {
         self.choices.push(Choice { alternative, activation, heights: Heights::of(rewriter, self.activations.len()) });
     }
 
@@ -365,7 +365,7 @@ impl<'a> Backtracker<'a> {
     }
 
     /// Drops one choice and keeps those after it.
-    fn spend(&mut self, choice: usize) {
+    fn soft_cut(&mut self, choice: usize) {
         self.choices[choice].alternative = Alternative::Limit(0);
         self.choices.truncate(if choice + 1 == self.choices.len() { choice } else { usize::MAX });
     }

@@ -1,6 +1,6 @@
 //! Calling a predicate: choosing among its clauses, and unifying a clause's head with the goal.
 
-use super::direct::{Cells, Direct, Open};
+use super::direct::{ByUnification, Cells, Direct};
 use super::{Alternative, Backtracker, CALLED, Continuation, Next, Task};
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Value};
@@ -27,7 +27,7 @@ impl<'a> Backtracker<'a> {
                 goal = rewriter.runtime.heap.young(Header::new(Symbol::NIL, 1), &[goal])?;
                 clauses
             }
-            Some(Callee::Call) => return Ok(Next::Call(extended(rewriter, goal)?, continuation)),
+            Some(Callee::Call) => return Ok(Next::Call(goal_of_call(rewriter, goal)?, continuation)),
             Some(callee) => {
                 rewriter.runtime.bindings.protect(self.protected().bindings);
                 return match holds(rewriter, callee, goal)? {
@@ -69,7 +69,7 @@ impl<'a> Backtracker<'a> {
     pub(super) fn try_clauses(&mut self, rewriter: &Rewriter, activation: u32, mut selection: Selection<'a>) -> Next {
         let number = selection.take();
         if selection.len() > 0 {
-            self.offer(rewriter, activation, Alternative::Clauses(selection));
+            self.push_choice(rewriter, activation, Alternative::Clauses(selection));
         }
         Next::Enter(activation, number)
     }
@@ -87,15 +87,27 @@ impl<'a> Backtracker<'a> {
     }
 
     #[inline(never)]
-    pub(super) fn unfold(&self, rewriter: &mut Rewriter, frame: Frame, pattern: &Direct, term: TermId) -> Result<bool> {
+    pub(super) fn unify_with_pattern(
+        &self,
+        rewriter: &mut Rewriter,
+        frame: Frame,
+        pattern: &Direct,
+        term: TermId,
+    ) -> Result<bool> {
         rewriter.runtime.bindings.protect(self.protected().bindings);
         unify_pattern(rewriter, self.cells(frame), pattern, term)
     }
 
     /// Unifies a pattern with a ground term.
-    pub(super) fn divide(&self, rewriter: &mut Rewriter, frame: Frame, pattern: &Direct, term: TermId) -> Result<bool> {
+    pub(super) fn unify_with_ground(
+        &self,
+        rewriter: &mut Rewriter,
+        frame: Frame,
+        pattern: &Direct,
+        term: TermId,
+    ) -> Result<bool> {
         rewriter.runtime.bindings.protect(self.protected().bindings);
-        self.cells(frame).matches::<Open>(rewriter, pattern, term)
+        self.cells(frame).matches::<ByUnification>(rewriter, pattern, term)
     }
 
     pub(super) fn unify(&self, rewriter: &mut Rewriter, a: TermId, b: TermId) -> Result<bool> {
@@ -156,7 +168,7 @@ fn settled_goal(solver: &mut Solver<'_>, rules: &RuleBase, goal: TermId) -> Resu
 }
 
 /// The goal that `call(G, …)` stands for.
-fn extended(rewriter: &mut Rewriter, call: TermId) -> Result<TermId> {
+fn goal_of_call(rewriter: &mut Rewriter, call: TermId) -> Result<TermId> {
     let Rewriter { runtime: Runtime { heap, bindings, .. }, .. } = rewriter;
     let (goal, more) = (bindings.follow(heap, heap.args(call)[0]), &heap.args(call)[1..]);
     if more.is_empty() || heap.header(goal).is_leaf() {

@@ -32,7 +32,7 @@ pub(super) struct StrategyIndex {
     pub(super) facts: Option<HashMap<TermId, Vec<TermId>>>,
 }
 
-fn cells<T>(count: usize) -> Box<[OnceLock<T>]> {
+fn empty_cache<T>(count: usize) -> Box<[OnceLock<T>]> {
     (0..count).map(|_| OnceLock::new()).collect()
 }
 
@@ -40,10 +40,10 @@ impl Prover {
     pub(crate) fn new(base: &RuleBase) -> Prover {
         let (rules, procedures) = (base.rules.len(), base.procedures.all().len());
         Prover {
-            clauses: cells(rules),
-            steps: cells(rules),
-            strategies: cells(procedures),
-            predicates: cells(procedures),
+            clauses: empty_cache(rules),
+            steps: empty_cache(rules),
+            strategies: empty_cache(procedures),
+            predicates: empty_cache(procedures),
         }
     }
 

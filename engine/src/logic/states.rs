@@ -21,7 +21,7 @@ impl Backtracker<'_> {
         let input = self.cell(rewriter, activation, INPUT);
         let state = self.in_plans(rewriter, |rewriter| rewriter.reachable_state(self.plans, input, number))?;
         let Some(state) = state else { return Ok(Next::Fail) };
-        self.offer(rewriter, activation, Alternative::Rewrites(number + 1));
+        self.push_choice(rewriter, activation, Alternative::Rewrites(number + 1));
         Ok(Next::Return(state, self.leave(rewriter, activation)))
     }
 
@@ -71,7 +71,7 @@ impl Backtracker<'_> {
         searches.truncate(index + usize::from(matches!(result, Ok(Some(_)))));
         self.searches = searches;
         let Some(result) = result? else { return Ok(Next::Fail) };
-        self.offer(rewriter, activation, Alternative::States(index));
+        self.push_choice(rewriter, activation, Alternative::States(index));
         Ok(Next::Return(result, self.leave(rewriter, activation)))
     }
 }

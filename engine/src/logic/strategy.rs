@@ -39,7 +39,7 @@ impl<'a> Backtracker<'a> {
                 return Ok(Next::Fail);
             };
             if !others.is_empty() {
-                self.offer(rewriter, self.current, Alternative::Facts(others, continuation));
+                self.push_choice(rewriter, self.current, Alternative::Facts(others, continuation));
             }
             rewriter.runtime.meter.fuel -= 1;
             return Ok(Next::Return(first, continuation));
@@ -61,7 +61,7 @@ impl<'a> Backtracker<'a> {
         let activation = self.activate(rewriter, Task::Combinator(Combinator::Id), continuation, terms);
         self.poll(rewriter)?;
         if rewriter.candidates.rules.len() > first + 1 {
-            self.offer(rewriter, activation, Alternative::Candidates(first + 1..rewriter.candidates.rules.len()));
+            self.push_choice(rewriter, activation, Alternative::Candidates(first + 1..rewriter.candidates.rules.len()));
         }
         Ok(Next::Enter(activation, number))
     }
@@ -96,7 +96,7 @@ impl<'a> Backtracker<'a> {
             }
             Combinator::Nf => {
                 // It never fails, so if only its first result is wanted, so is that of each step.
-                self.offer(rewriter, activation, Alternative::Argument(0));
+                self.push_choice(rewriter, activation, Alternative::Argument(0));
                 let continuation = Continuation::to(activation, 0)
                     .and(Demand { is_single: false, wants_one: parent.wants_one() && !parent.is_single() });
                 return Ok(Next::Apply([first.expect("it has an argument"), input], continuation));
@@ -148,7 +148,7 @@ impl<'a> Backtracker<'a> {
         let strategy = self.argument(rewriter, activation, index).expect("the argument was offered");
         let is_last = self.argument(rewriter, activation, index + 1).is_none();
         if !is_last {
-            self.offer(rewriter, activation, Alternative::Argument(index + 1));
+            self.push_choice(rewriter, activation, Alternative::Argument(index + 1));
         }
         let continuation = match combinator {
             Combinator::FirstOne => Continuation::to(activation, 0).and(Demand { is_single: false, wants_one: true }),
@@ -186,7 +186,7 @@ impl<'a> Backtracker<'a> {
                 if commits {
                     self.choices.truncate(barrier)
                 } else {
-                    self.spend(barrier)
+                    self.soft_cut(barrier)
                 }
                 ((combinator == Combinator::Nf).then(|| self.cell(rewriter, activation, CALLED)), true, 0)
             }

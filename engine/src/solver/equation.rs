@@ -24,7 +24,7 @@ impl Reduction<'_, '_> {
     }
 
     pub(super) fn terms(&mut self, a: TermId, b: TermId) -> Result<Verdict> {
-        match [a, b].map(|term| self.workspace.around(term)) {
+        match [a, b].map(|term| self.workspace.as_context_application(term)) {
             _ if a == b => Ok(Verdict::Holds),
             _ if self.is_variable(a) => self.individual(a, b),
             _ if self.is_variable(b) => self.individual(b, a),
@@ -62,7 +62,7 @@ impl Reduction<'_, '_> {
             return Ok(Verdict::Waits(Relation::Terms.of(variable, value)));
         }
         let hole = self.workspace.heap.constant(Symbol::HOLE)?;
-        while let Some([context, inner]) = self.workspace.around(value) {
+        while let Some([context, inner]) = self.workspace.as_context_application(value) {
             let context = self.workspace.heap.apply(Symbol::APPLY, &[context, hole])?;
             self.require(Relation::Contexts.of(context, hole));
             value = inner;
@@ -159,18 +159,18 @@ impl Reduction<'_, '_> {
         self.workspace.spend(1 + (front + back) / 8, 0)?;
         (a, b) = (&a[front..a.len() - back], &b[front..b.len() - back]);
         match self.consequences.is_empty() {
-            true => self.stretched(axis, a, b),
+            true => self.flexible_words(axis, a, b),
             false if a.is_empty() && b.is_empty() => Ok(Verdict::Holds),
             false => self.require_words(axis, a, b),
         }
     }
 
     /// Two words that are not both rigid at either end.
-    fn stretched(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
-        let lone = |word: &[TermId]| word.as_array().and_then(|&[only]| self.workspace.stretch(axis, only));
+    fn flexible_words(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
+        let lone = |word: &[TermId]| word.as_array().and_then(|&[only]| self.workspace.word_variable(axis, only));
         match [lone(a), lone(b)] {
-            [Some(variable), _] => self.lone(axis, variable, a[0], b),
-            [_, Some(variable)] => self.lone(axis, variable, b[0], a),
+            [Some(variable), _] => self.eliminate(axis, variable, a[0], b),
+            [_, Some(variable)] => self.eliminate(axis, variable, b[0], a),
             // F6 and F7
             _ if a.is_empty() || b.is_empty() => {
                 for &letter in a.iter().chain(b) {
@@ -187,7 +187,7 @@ impl Reduction<'_, '_> {
     }
 
     /// E2, E3, F4, F5 and Del5.
-    fn lone(&mut self, axis: Axis, variable: TermId, letter: TermId, word: &[TermId]) -> Result<Verdict> {
+    fn eliminate(&mut self, axis: Axis, variable: TermId, letter: TermId, word: &[TermId]) -> Result<Verdict> {
         if let Some(own) = word.iter().position(|&other| other == letter) {
             return self.require_words(axis, &without(word, own), &[]);
         }
@@ -201,7 +201,7 @@ impl Reduction<'_, '_> {
 
     /// E5, E6 and E8. The first word starts with a variable, which takes a prefix of the second if only so many will do.
     fn prefix(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
-        let variable = self.workspace.stretch(axis, a[0]).expect("the word starts with one");
+        let variable = self.workspace.word_variable(axis, a[0]).expect("the word starts with one");
         let rigid = b.iter().take_while(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
         let mut longest = None;
         if rigid == b.len() {

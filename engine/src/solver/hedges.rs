@@ -111,7 +111,7 @@ impl Hedges {
         term: TermId,
     ) -> Result<Option<Expression>> {
         let mut is_plain = workspace.is_ground(term)?;
-        let expression = is_plain.then(|| self.part(workspace, axis, term, 0, &mut is_plain)).transpose()?;
+        let expression = is_plain.then(|| self.read_part(workspace, axis, term, 0, &mut is_plain)).transpose()?;
         Ok(expression.filter(|&own| is_plain && (axis == Axis::Across || !self.may_chain(workspace.heap, own))))
     }
 
@@ -126,7 +126,7 @@ impl Hedges {
         })
     }
 
-    fn part(
+    fn read_part(
         &mut self,
         workspace: &mut Workspace<'_>,
         axis: Axis,
@@ -141,7 +141,7 @@ impl Hedges {
         let (symbol, args) = (workspace.heap.header(term).symbol(), workspace.heap.args(term).to_vec());
         let mut chain = |this: &mut Hedges, workspace: &mut Workspace<'_>, axis, parts: &[TermId]| {
             parts.iter().try_rfold(Expression::UNIT, |rest, &part| {
-                this.part(workspace, axis, part, depth + 1, is_plain).map(|part| this.expressions.then(part, rest))
+                this.read_part(workspace, axis, part, depth + 1, is_plain).map(|part| this.expressions.then(part, rest))
             })
         };
         Ok(match (Shape::of(workspace.heap, term), axis) {
@@ -234,7 +234,7 @@ impl Hedges {
     }
 
     /// What may follow a ground letter.
-    pub(super) fn after(
+    pub(super) fn derivative(
         &mut self,
         workspace: &mut Workspace<'_>,
         expression: Expression,
@@ -266,15 +266,15 @@ impl Hedges {
                 words.concat().into_iter().map(|term| self.class(workspace, &labels, term)).collect::<Result<_>>()?;
             return self.has_permutation(workspace, both, &labels, classes);
         }
-        Ok(self.has(workspace, sides[0], words[0])? && self.has(workspace, sides[1], words[1])?)
+        Ok(self.has_word(workspace, sides[0], words[0])? && self.has_word(workspace, sides[1], words[1])?)
     }
 
-    fn has(&mut self, workspace: &mut Workspace<'_>, mut expression: Expression, word: &[TermId]) -> Result<bool> {
+    fn has_word(&mut self, workspace: &mut Workspace<'_>, mut expression: Expression, word: &[TermId]) -> Result<bool> {
         for &letter in word {
             if expression == Expression::NOTHING || expression == self.all(Axis::Across) {
                 break;
             }
-            expression = self.after(workspace, expression, letter)?;
+            expression = self.derivative(workspace, expression, letter)?;
         }
         Ok(self.expressions.has_unit(expression))
     }

@@ -227,7 +227,7 @@ impl Solver<'_> {
         let (mut cases, is_all) = self.matchers_after(Constraint::of_term(self.heap, problem)?, given)?;
         if !is_all {
             let given = self.heap.young_integer((given + cases.len()) as i64)?;
-            cases.push(self.only(Relation::Matchers.of(problem, given))?);
+            cases.push(self.single_case(Relation::Matchers.of(problem, given))?);
         }
         Ok(cases)
     }

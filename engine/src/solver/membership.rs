@@ -81,11 +81,11 @@ impl Membership<'_, '_, '_> {
             && language != self.hedges.all(self.axis)
         {
             if self.step.workspace.is_ground(first)? {
-                (word, language) = (rest, self.hedges.after(self.step.workspace, language, first)?);
+                (word, language) = (rest, self.hedges.derivative(self.step.workspace, language, first)?);
                 continue;
             }
             if !self.step.workspace.is_rigid(self.axis, &[first]) {
-                return self.stretched(word, language);
+                return self.flexible_word(word, language);
             }
             let form = self.hedges.expressions.linear_form(language);
             let fits = |&(label, after): &(Label, Expression)| {
@@ -120,7 +120,7 @@ impl Membership<'_, '_, '_> {
     }
 
     /// MS1, MS3, MS7, MC1, MC3 and MC7, for a word that starts with a variable.
-    fn stretched(&mut self, word: &[TermId], language: Expression) -> Result<Verdict> {
+    fn flexible_word(&mut self, word: &[TermId], language: Expression) -> Result<Verdict> {
         let (axis, alternatives) = (self.axis, self.hedges.expressions.alternatives(language));
         let words = alternatives.into_iter().map(|part| self.hedges.only_word(self.step.workspace, part));
         if let Some(words) = words.collect::<Result<Option<Vec<_>>>>()? {
@@ -133,14 +133,14 @@ impl Membership<'_, '_, '_> {
             self.step.require_words(axis, parts[case], &[])?;
             return self.require(axis, parts[1 - case], language);
         }
-        match self.may_have(word, language)? {
+        match self.may_be_member(word, language)? {
             true => self.constraint(axis, word, language).map(Verdict::Waits),
             false => Ok(Verdict::Fails),
         }
     }
 
     /// False if no instance is a member, even where each occurrence of a variable may have a value of its own.
-    fn may_have(&mut self, word: &[TermId], language: Expression) -> Result<bool> {
+    fn may_be_member(&mut self, word: &[TermId], language: Expression) -> Result<bool> {
         let mut states = vec![language];
         for &letter in word {
             self.step.workspace.spend(states.len(), 0)?;
@@ -169,7 +169,7 @@ impl Membership<'_, '_, '_> {
         }
         let workspace = &*self.step.workspace;
         let is_shapeless = workspace.heap.header(letter) == Header::LOGIC
-            || workspace.around(letter).is_some()
+            || workspace.as_context_application(letter).is_some()
             || workspace.has_identity(letter);
         if is_shapeless && !labels.iter().all(|label| matches!(label, Label::Data(_))) {
             return self.wait(letter, labels);

@@ -71,7 +71,7 @@ impl Solver<'_> {
                 let count = self.heap.as_integer(count).expect("a split counts its cases");
                 let case = |number| {
                     let number = self.heap.young_integer(number)?;
-                    self.only(Relation::Case.of(constraint, number))
+                    self.single_case(Relation::Case.of(constraint, number))
                 };
                 (0..count).map(case).collect::<Result<_>>()?
             }
@@ -80,7 +80,7 @@ impl Solver<'_> {
     }
 
     /// The case that has just this constraint.
-    pub(super) fn only(&mut self, constraint: Constraint) -> Result<TermId> {
+    pub(super) fn single_case(&mut self, constraint: Constraint) -> Result<TermId> {
         listed(self.heap, std::iter::once(constraint))
     }
 

@@ -41,9 +41,9 @@ impl Abstraction {
         Item::Variable(*variable)
     }
 
-    fn is_hopeless(&self, workspace: &mut Workspace<'_>) -> Result<bool> {
+    fn is_unsatisfiable(&self, workspace: &mut Workspace<'_>) -> Result<bool> {
         let is_finite = !self.has_repeats && self.variables.values().all(|&(_, count)| count <= 2);
-        Search::of(workspace, self.problem.clone())?.is_hopeless(if is_finite { EFFORT_IF_FINITE } else { EFFORT })
+        Search::of(workspace, self.problem.clone())?.is_unsatisfiable(if is_finite { EFFORT_IF_FINITE } else { EFFORT })
     }
 
     fn item(&mut self, workspace: &mut Workspace<'_>, term: TermId, depth: usize) -> Result<Item> {
@@ -84,7 +84,7 @@ impl Abstraction {
     /// A context's layers, of which one with a variable in it may be any.
     fn layers(&mut self, workspace: &mut Workspace<'_>, context: TermId) -> Result<Vec<Item>> {
         let letters = workspace.letters(Axis::Down, context)?;
-        let item = |letter| match workspace.stretch(Axis::Down, letter) {
+        let item = |letter| match workspace.word_variable(Axis::Down, letter) {
             Some(variable) => Ok(self.variable(variable, Language::ALL)),
             None if workspace.is_ground(letter)? => Ok(Item::Ground(letter)),
             None => Ok(self.variable(letter, Language::LETTER)),
@@ -131,14 +131,14 @@ impl Solver<'_> {
                 return Ok(!may_balance(workspace, &solution, [&sides[0], &sides[1]])?);
             }
             abstraction.problem.equations.push(sides);
-            if abstraction.is_hopeless(workspace)? {
+            if abstraction.is_unsatisfiable(workspace)? {
                 return Ok(true);
             }
             for &other in &neighbours {
                 let sides = abstraction.sides(workspace, other)?;
                 abstraction.problem.equations.extend(sides.map(|(sides, _)| sides));
             }
-            Ok(!neighbours.is_empty() && abstraction.is_hopeless(workspace)?)
+            Ok(!neighbours.is_empty() && abstraction.is_unsatisfiable(workspace)?)
         })
     }
 }

@@ -15,7 +15,7 @@ use crate::regular::Language;
 use crate::term::{Symbol, TermId};
 
 /// A problem with more items is not looked into, since copying it recurses.
-const LARGEST: usize = 1 << 13;
+const MOST_ITEMS: usize = 1 << 13;
 
 /// A problem is spelt as a list of these.
 #[derive(PartialEq, Eq, Hash)]
@@ -33,7 +33,7 @@ struct Renaming<'a> {
     old: &'a Solution,
     numbers: HashMap<Variable, Variable>,
     languages: Vec<Language>,
-    spelling: Vec<Token>,
+    key: Vec<Token>,
     room: usize,
 }
 
@@ -41,7 +41,7 @@ impl Renaming<'_> {
     /// `None` once there is no more room.
     fn items(&mut self, items: &[Item]) -> Option<Vec<Item>> {
         let copies = self.old.expand(items).map(|item| self.item(item)).collect();
-        self.spelling.push(Token::Close);
+        self.key.push(Token::Close);
         copies
     }
 
@@ -49,18 +49,18 @@ impl Renaming<'_> {
         self.room = self.room.checked_sub(1)?;
         Some(match *item {
             Item::Ground(term) => {
-                self.spelling.push(Token::Ground(term));
+                self.key.push(Token::Ground(term));
                 Item::Ground(term)
             }
             Item::Variable(old) => {
                 let (language, count) = (self.old.language(old), self.languages.len());
                 let new = *self.numbers.entry(old).or_insert(Variable(count));
                 self.languages.extend((new.0 == count).then_some(language));
-                self.spelling.push(Token::Variable(new, language));
+                self.key.push(Token::Variable(new, language));
                 Item::Variable(new)
             }
             Item::Application(symbol, ref args) => {
-                self.spelling.push(Token::Open(symbol));
+                self.key.push(Token::Open(symbol));
                 Item::Application(symbol, self.items(args)?.into())
             }
         })
@@ -68,28 +68,28 @@ impl Renaming<'_> {
 }
 
 fn renamed(mut state: State) -> Option<(State, Vec<Token>)> {
-    let (numbers, languages, spelling) = Default::default();
-    let mut renaming = Renaming { old: &state.solution, numbers, languages, spelling, room: LARGEST };
+    let (numbers, languages, key) = Default::default();
+    let mut renaming = Renaming { old: &state.solution, numbers, languages, key, room: MOST_ITEMS };
     for side in state.equations.iter_mut().flatten() {
         *side = renaming.items(side.make_contiguous())?.into();
     }
     for (items, sort) in &mut state.weakenings {
-        renaming.spelling.push(Token::Sort(*sort));
+        renaming.key.push(Token::Sort(*sort));
         *items = Rc::from(renaming.items(items)?);
     }
-    let Renaming { languages, spelling, .. } = renaming;
-    Some((State { solution: Solution::unsolved(languages), ..state }, spelling))
+    let Renaming { languages, key, .. } = renaming;
+    Some((State { solution: Solution::unsolved(languages), ..state }, key))
 }
 
 impl Search<'_, '_> {
     /// Whether so much effort shows that no state in the queue leads to a solution. It uses the queue up.
-    pub(super) fn is_hopeless(&mut self, mut effort: usize) -> Result<bool> {
+    pub(super) fn is_unsatisfiable(&mut self, mut effort: usize) -> Result<bool> {
         let (mut seen, mut distinct) = (HashSet::default(), VecDeque::new());
         loop {
             for state in std::mem::take(&mut self.queue) {
-                let Some((state, spelling)) = renamed(state) else { return Ok(false) };
-                self.workspace.spend(spelling.len() / 4, 0)?;
-                distinct.extend(seen.insert(spelling).then_some(state));
+                let Some((state, key)) = renamed(state) else { return Ok(false) };
+                self.workspace.spend(key.len() / 4, 0)?;
+                distinct.extend(seen.insert(key).then_some(state));
             }
             let Some(state) = distinct.pop_front() else { return Ok(true) };
             if effort == 0 || self.advance(state)?.is_some() {

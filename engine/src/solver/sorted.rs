@@ -141,12 +141,12 @@ impl Solver<'_> {
                 }
                 let Workspace { heap, matcher, languages, .. } = &*workspace;
                 let (symbol, args, signature) = (heap.header(term).symbol(), heap.args(term), &matcher.sorts.signature);
-                let is_there = |arg: TermId| {
+                let is_nonempty = |arg: TermId| {
                     heap.header(arg) != Header::LOGIC || !languages.has_unit(Domain::of(heap, arg).language)
                 };
-                let fewest = args.iter().filter(|&&arg| is_there(arg)).count();
+                let fewest = args.iter().filter(|&&arg| is_nonempty(arg)).count();
                 let hides_sorts = |&arg: &TermId| {
-                    let others = fewest - usize::from(is_there(arg));
+                    let others = fewest - usize::from(is_nonempty(arg));
                     heap.header(arg) == Header::LOGIC
                         && signature.may_hide_sorts(symbol, others, languages, Domain::of(heap, arg).language)
                 };
@@ -249,12 +249,12 @@ impl Solver<'_> {
         let count = |index| self.heap.args(progress).get(index).and_then(|&count| self.heap.as_integer(count));
         let (effort, given) = (count(0).unwrap_or(FIRST_EFFORT), count(1).unwrap_or(0));
         let (found, is_all) = self.solutions(problem, effort as usize)?;
-        let new = found.iter().skip(given as usize).map(|&found| self.only(Relation::Unifier.of(found, found)));
+        let new = found.iter().skip(given as usize).map(|&found| self.single_case(Relation::Unifier.of(found, found)));
         let mut cases = new.collect::<Result<Vec<_>>>()?;
         if !is_all {
             let counts = [self.heap.young_integer(2 * effort)?, self.heap.young_integer(found.len() as i64)?];
             let progress = self.heap.application(Symbol::NIL, &counts)?;
-            cases.push(self.only(Relation::Unifiers.of(problem, progress))?);
+            cases.push(self.single_case(Relation::Unifiers.of(problem, progress))?);
         }
         Ok(cases)
     }

@@ -64,7 +64,7 @@ pub(super) fn solve(
         search.bytes -= state.bytes();
         search.advance(state)?.map_or(Ok(()), |solution| found(search.workspace, &solution))?;
     }
-    search.is_hopeless(effort)
+    search.is_unsatisfiable(effort)
 }
 
 impl End {
@@ -112,11 +112,11 @@ impl<'a, 'w> Search<'a, 'w> {
         let weakenings = problem.weakenings.into_iter().rev().map(|(items, sort)| (items.into(), sort)).collect();
         let equations = problem.equations.into_iter().map(|sides| sides.map(Side::from)).collect();
         let mut search = Search { workspace, queue: VecDeque::new(), bytes: 0 };
-        search.offer(State { solution: Solution::unsolved(problem.variables), weakenings, equations })?;
+        search.enqueue(State { solution: Solution::unsolved(problem.variables), weakenings, equations })?;
         Ok(search)
     }
 
-    fn offer(&mut self, state: State) -> Result<()> {
+    fn enqueue(&mut self, state: State) -> Result<()> {
         self.bytes += state.bytes();
         self.workspace.spend(state.bytes() / 128, 0)?;
         self.queue.push_back(state);
@@ -139,7 +139,7 @@ impl<'a, 'w> Search<'a, 'w> {
                 for way in ways {
                     let mut branch = state.clone();
                     way.into_iter().for_each(|pair| narrow(&mut branch, pair));
-                    self.offer(branch)?;
+                    self.enqueue(branch)?;
                 }
                 return Ok(None);
             }
@@ -293,7 +293,7 @@ impl<'a, 'w> Search<'a, 'w> {
         for projected in [variable].into_iter().chain(other) {
             let language = state.solution.language(projected);
             if self.workspace.languages.has_unit(language) {
-                self.offer_binding(&state, projected, None, None)?;
+                self.enqueue_binding(&state, projected, None, None)?;
                 state.solution.0[projected.0].0 = self.workspace.languages.meet(language, Language::NONEMPTY)?;
                 if state.solution.language(projected) == Language::NOTHING {
                     return Ok(());
@@ -303,7 +303,7 @@ impl<'a, 'w> Search<'a, 'w> {
         if self.occurs(&state, variable, &facing)? {
             return Ok(());
         }
-        self.offer_binding(&state, variable, Some(&facing), None)?;
+        self.enqueue_binding(&state, variable, Some(&facing), None)?;
         self.widen(&state, variable, &facing)?;
         other.map_or(Ok(()), |other| self.widen(&state, other, &Item::Variable(variable)))
     }
@@ -313,11 +313,11 @@ impl<'a, 'w> Search<'a, 'w> {
         if self.is_single(state, &Item::Variable(variable))? {
             return Ok(());
         }
-        self.offer_binding(state, variable, Some(first), Some(Language::NONEMPTY))
+        self.enqueue_binding(state, variable, Some(first), Some(Language::NONEMPTY))
     }
 
     /// Offers the state in which the variable is `first`, and then a new variable of the language `rest`.
-    fn offer_binding(
+    fn enqueue_binding(
         &mut self,
         state: &State,
         variable: Variable,
@@ -327,6 +327,6 @@ impl<'a, 'w> Search<'a, 'w> {
         let mut branch = state.clone();
         let rest = rest.map(|language| branch.fresh(language));
         branch.bind(variable, first.cloned().into_iter().chain(rest).collect::<Vec<_>>());
-        self.offer(branch)
+        self.enqueue(branch)
     }
 }

@@ -17,7 +17,7 @@ use crate::sorts::Sort;
 pub(super) type Narrowing = BTreeMap<Variable, Language>;
 
 /// A narrowing so far, and the sort that the rest must be of.
-struct Way {
+struct Candidate {
     narrowing: Narrowing,
     rest: Language,
 }
@@ -44,45 +44,45 @@ pub(super) fn lowest_sorts(
     solution: &Solution,
     application: &Item,
 ) -> Result<Vec<Sort>> {
-    let ways = Weakening { workspace, solution, known: HashMap::default() }.sorts_of(application, 0)?;
-    let sorts = ways.into_iter().filter(|(_, narrowing)| narrowing.is_empty()).map(|(sort, _)| sort);
+    let candidates = Weakening { workspace, solution, known: HashMap::default() }.sorts_of(application, 0)?;
+    let sorts = candidates.into_iter().filter(|(_, narrowing)| narrowing.is_empty()).map(|(sort, _)| sort);
     Ok(workspace.matcher.sorts.signature.lowest(sorts))
 }
 
 impl Weakening<'_, '_> {
     fn sequence(&mut self, items: &[Item], sort: Language, depth: usize) -> Result<Vec<Narrowing>> {
-        let (mut ways, mut items) =
-            (vec![Way { narrowing: Narrowing::new(), rest: sort }], self.solution.expand(items).peekable());
-        while let Some(item) = items.next().filter(|_| sort != Language::ALL && !ways.is_empty()) {
+        let (mut candidates, mut items) =
+            (vec![Candidate { narrowing: Narrowing::new(), rest: sort }], self.solution.expand(items).peekable());
+        while let Some(item) = items.next().filter(|_| sort != Language::ALL && !candidates.is_empty()) {
             let mut next = Vec::new();
-            for way in ways {
-                self.workspace.spend(1 + way.narrowing.len(), depth)?;
-                self.extend(way, item, items.peek().copied(), depth, &mut next)?;
+            for candidate in candidates {
+                self.workspace.spend(1 + candidate.narrowing.len(), depth)?;
+                self.extend(candidate, item, items.peek().copied(), depth, &mut next)?;
             }
-            ways = next;
+            candidates = next;
         }
         let mut finished = Vec::new();
-        for Way { narrowing, rest } in ways {
+        for Candidate { narrowing, rest } in candidates {
             if self.workspace.languages.has_unit(rest) {
-                self.keep(Way { narrowing, rest: Language::UNIT }, &mut finished)?;
+                self.keep(Candidate { narrowing, rest: Language::UNIT }, &mut finished)?;
             }
         }
-        Ok(finished.into_iter().map(|way| way.narrowing).collect())
+        Ok(finished.into_iter().map(|candidate| candidate.narrowing).collect())
     }
 
     fn extend(
         &mut self,
-        Way { narrowing, rest }: Way,
+        Candidate { narrowing, rest }: Candidate,
         item: &Item,
         following: Option<&Item>,
         depth: usize,
-        ways: &mut Vec<Way>,
+        candidates: &mut Vec<Candidate>,
     ) -> Result<()> {
         let Workspace { heap, matcher, languages, .. } = self.workspace;
         let options: Vec<(Narrowing, Language)> = match *item {
             Item::Ground(term) => {
                 let rest = languages.derivative(rest, matcher.sorts.of(heap, term)?.letter());
-                return self.keep(Way { narrowing, rest }, ways);
+                return self.keep(Candidate { narrowing, rest }, candidates);
             }
             Item::Variable(variable) => {
                 let splits = if following.is_none() { vec![[rest, Language::UNIT]] } else { languages.splits(rest)? };
@@ -93,7 +93,7 @@ impl Weakening<'_, '_> {
                 if let after = languages.derivative(rest, Sort::NONE.letter())
                     && after != Language::NOTHING =>
             {
-                return self.keep(Way { narrowing, rest: after }, ways);
+                return self.keep(Candidate { narrowing, rest: after }, candidates);
             }
             Item::Application(..) => {
                 let sorts = self.sorts_of(item, depth + 1)?.into_iter();
@@ -102,7 +102,7 @@ impl Weakening<'_, '_> {
         };
         for (own, rest) in options {
             if let Some(both) = self.meet(&narrowing, own)? {
-                self.keep(Way { narrowing: both, rest }, ways)?;
+                self.keep(Candidate { narrowing: both, rest }, candidates)?;
             }
         }
         Ok(())
@@ -137,7 +137,7 @@ impl Weakening<'_, '_> {
         Ok(Some(both))
     }
 
-    fn covers(&mut self, general: &Way, special: &Way) -> Result<bool> {
+    fn subsumes(&mut self, general: &Candidate, special: &Candidate) -> Result<bool> {
         self.workspace.spend(1 + general.narrowing.len(), 0)?;
         for (&variable, &language) in &general.narrowing {
             if !self.workspace.languages.is_within(self.language(&special.narrowing, variable), language)? {
@@ -148,18 +148,18 @@ impl Weakening<'_, '_> {
     }
 
     /// Adds a way unless another covers it, and removes those that it covers.
-    fn keep(&mut self, way: Way, ways: &mut Vec<Way>) -> Result<()> {
-        if way.rest == Language::NOTHING {
+    fn keep(&mut self, candidate: Candidate, candidates: &mut Vec<Candidate>) -> Result<()> {
+        if candidate.rest == Language::NOTHING {
             return Ok(());
         }
-        for at in (0..ways.len()).rev() {
-            if self.covers(&ways[at], &way)? {
+        for at in (0..candidates.len()).rev() {
+            if self.subsumes(&candidates[at], &candidate)? {
                 return Ok(());
-            } else if self.covers(&way, &ways[at])? {
-                ways.remove(at);
+            } else if self.subsumes(&candidate, &candidates[at])? {
+                candidates.remove(at);
             }
         }
-        ways.push(way);
+        candidates.push(candidate);
         Ok(())
     }
 }

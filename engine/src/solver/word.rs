@@ -45,22 +45,22 @@ impl Workspace<'_> {
     }
 
     /// The context variable that a term starts with, and the term in it.
-    pub(super) fn around(&self, term: TermId) -> Option<[TermId; 2]> {
+    pub(super) fn as_context_application(&self, term: TermId) -> Option<[TermId; 2]> {
         let parts: [TermId; 2] = self.heap.args(term).try_into().ok()?;
         (self.heap.header(term).symbol() == Symbol::APPLY && self.heap.logic_kind(parts[0])? == VariableKind::Context)
             .then_some(parts)
     }
 
     /// The variable, if the letter stands for any number.
-    pub(super) fn stretch(&self, axis: Axis, letter: TermId) -> Option<TermId> {
+    pub(super) fn word_variable(&self, axis: Axis, letter: TermId) -> Option<TermId> {
         match axis {
             Axis::Across => (self.heap.logic_kind(letter)? == VariableKind::Sequence).then_some(letter),
-            Axis::Down => self.around(letter).map(|[variable, _]| variable),
+            Axis::Down => self.as_context_application(letter).map(|[variable, _]| variable),
         }
     }
 
     pub(super) fn is_rigid(&self, axis: Axis, letters: &[TermId]) -> bool {
-        letters.iter().all(|&letter| self.stretch(axis, letter).is_none())
+        letters.iter().all(|&letter| self.word_variable(axis, letter).is_none())
     }
 
     /// An application's head, which is a constant, a number, a string or a function variable, and its arguments.

@@ -12,9 +12,9 @@ use crate::runtime::Bindings;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
 /// The parts of a term that have variables in them are walked by recursion.
-const DEEPEST: usize = 10_000;
+const MAX_DEPTH: usize = 10_000;
 /// This much work counts as one step.
-const WORK_A_STEP: u64 = 32;
+const WORK_PER_STEP: u64 = 32;
 
 pub(crate) struct Workspace<'a> {
     pub(crate) heap: &'a mut Heap,
@@ -47,7 +47,7 @@ impl Solver<'_> {
             work: bindings.work,
         };
         let (outcome, steps) = (work(&mut workspace, bindings), workspace.steps());
-        (bindings.work, bindings.languages) = (workspace.rest(), Some(languages));
+        (bindings.work, bindings.languages) = (workspace.leftover_work(), Some(languages));
         meter.charge(steps);
         meter.spend(steps as usize);
         if steps > 0 && meter.fuel < 0 {
@@ -59,12 +59,12 @@ impl Solver<'_> {
 
 impl Workspace<'_> {
     fn steps(&self) -> u64 {
-        self.work / WORK_A_STEP
+        self.work / WORK_PER_STEP
     }
 
     /// The work that is left over after those.
-    fn rest(&self) -> u64 {
-        self.work % WORK_A_STEP
+    fn leftover_work(&self) -> u64 {
+        self.work % WORK_PER_STEP
     }
 
     /// Accounts for some work, so many levels down in a term.
@@ -72,8 +72,10 @@ impl Workspace<'_> {
     pub(crate) fn spend(&mut self, work: usize, depth: usize) -> Result<()> {
         let before = self.work;
         self.work += (work + std::mem::take(&mut self.languages.work) / 8) as u64;
-        if depth > DEEPEST {
-            return Err(Error::eval(format!("in unification, a variable may be nested at most {DEEPEST} levels deep")));
+        if depth > MAX_DEPTH {
+            return Err(Error::eval(format!(
+                "in unification, a variable may be nested at most {MAX_DEPTH} levels deep"
+            )));
         }
         if before >> 10 == self.work >> 10 {
             return Ok(());
@@ -89,22 +91,22 @@ impl Workspace<'_> {
         symbols: &[Symbol],
         mut wanted: impl FnMut(TermId) -> bool,
     ) -> Result<Option<Vec<(TermId, usize)>>> {
-        let (mut way, mut seen, mut next) = (Vec::<(TermId, usize)>::new(), HashSet::default(), term);
+        let (mut path, mut seen, mut next) = (Vec::<(TermId, usize)>::new(), HashSet::default(), term);
         loop {
             if symbols.contains(&self.heap.header(next).symbol()) && wanted(next) {
-                return Ok(Some(way));
+                return Ok(Some(path));
             }
             let may_have = self.heap.arity(next) > 0
                 && symbols.iter().any(|&symbol| self.matcher.may_contain(self.heap, next, symbol));
-            if may_have && (way.is_empty() || seen.insert(next)) {
+            if may_have && (path.is_empty() || seen.insert(next)) {
                 self.spend(1 + self.heap.arity(next) / 8, 0)?;
-                way.push((next, 0));
+                path.push((next, 0));
             } else {
-                while way.pop_if(|(term, index)| *index + 1 == self.heap.arity(*term)).is_some() {}
-                let Some((_, index)) = way.last_mut() else { return Ok(None) };
+                while path.pop_if(|(term, index)| *index + 1 == self.heap.arity(*term)).is_some() {}
+                let Some((_, index)) = path.last_mut() else { return Ok(None) };
                 *index += 1;
             }
-            let (term, index) = way[way.len() - 1];
+            let (term, index) = path[path.len() - 1];
             next = self.heap.args(term)[index];
         }
     }
