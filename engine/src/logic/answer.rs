@@ -1,4 +1,5 @@
-//! An answer as it is shown: the values of the named variables, and what is known of the variables that are left.
+//! Prepares an answer for printing: the values of the named variables, and the constraints and sorts of the logic
+//! variables that are still unbound.
 
 use foldhash::{HashMap, HashSet};
 
@@ -14,22 +15,26 @@ use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 pub(crate) struct Answer<'a> {
     /// Each named variable that has a value.
     pub(crate) bindings: &'a [(&'a str, TermId)],
-    /// The sides of each constraint that waits, and its kind.
+    /// The two sides and the kind of each suspended constraint.
     pub(crate) residue: &'a [([TermId; 2], Residual)],
-    /// The sorts of the variables that are left, each as text.
+    /// The sorts of the unbound variables, each written as `Name : Sort`.
     pub(crate) sorts: &'a [String],
 }
 
-/// A logic variable without a value is shown by the last name that it has, or else by a number.
+/// Names the unbound logic variables of an answer. Each takes the name of the last variable of the goal that is bound
+/// to it, or else a generated name such as `_G1`.
 struct Names<'a> {
     scope: &'a Scope<'a>,
     names: HashMap<u32, String>,
+    /// The number in the latest generated name.
     unnamed: usize,
+    /// The logic variables whose sorts have been considered for `sorts`.
     shown: HashSet<u32>,
     sorts: Vec<String>,
 }
 
 impl Names<'_> {
+    /// The term with bound logic variables replaced by their values, and unbound ones by their names.
     fn show(&mut self, solver: &mut Solver<'_>, term: TermId) -> Result<TermId> {
         solver.substitute(term, &mut |solver, variable| {
             let number = solver.heap.logic_variable(variable).expect("it is one");
@@ -52,7 +57,7 @@ impl Names<'_> {
 }
 
 impl Scope<'_> {
-    /// Hands the answer that its variables hold to `write`.
+    /// Passes the answer that the scope's variables hold to `write`.
     pub(crate) fn report(
         &self,
         rewriter: &mut Rewriter,

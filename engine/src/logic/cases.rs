@@ -6,12 +6,13 @@ use crate::rewrite::Rewriter;
 use crate::solver::{Progress, Solver};
 use crate::term::{Nodes, TermId};
 
-/// The cells of a split's activation: its cases, and the constraints that are posted after each.
+/// In the activation of a constraint that splits, this cell holds the list of its cases.
 const CASES: u32 = CALLED;
+/// This cell holds the other constraints, which were put off and are posted again after each case.
 const LATER: u32 = INPUT;
 
 impl Backtracker<'_> {
-    /// Goes on once the constraints that a unification has posted or woken are solved.
+    /// Solves the constraints that a unification has posted or woken, and then continues at `continuation`.
     #[cold]
     pub(super) fn propagate(&mut self, rewriter: &mut Rewriter, continuation: Continuation) -> Result<Next> {
         let mut solver = Solver::of(rewriter);
@@ -26,7 +27,7 @@ impl Backtracker<'_> {
         self.try_case(rewriter, activation, 0)
     }
 
-    /// Each case is a step.
+    /// Posts the case with this index, leaving a choice point for the next. Each case costs one unit of fuel.
     #[cold]
     pub(super) fn try_case(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize) -> Result<Next> {
         let [cases, later] =
@@ -40,7 +41,7 @@ impl Backtracker<'_> {
         Ok(Next::Propagate(if is_all { self.leave(rewriter, activation) } else { Continuation::to(activation, 0) }))
     }
 
-    /// Takes up the constraints that were put off, once a case has been solved.
+    /// Posts the constraints that were put off, once a case has been solved.
     #[cold]
     pub(super) fn after_case(&mut self, rewriter: &mut Rewriter, activation: u32) -> Result<Next> {
         let later = self.cell(rewriter, activation, LATER);

@@ -1,5 +1,5 @@
-//! `catch/3`. Its goal runs above a choice of its own, and an error backtracks to the nearest such choice whose goal is
-//! still running.
+//! `catch/3`. It pushes a choice point before it runs its goal. An error backtracks to the nearest such choice point
+//! whose goal is still running.
 
 use super::clause::Slot;
 use super::{Alternative, Backtracker, FIRST_VARIABLE, Next};
@@ -9,16 +9,21 @@ use crate::rewrite::{Nesting, Rewriter};
 use crate::solver::Solver;
 use crate::term::{Heap, TermId};
 
+/// What the choice point of a `catch` remembers.
 #[derive(Clone, Copy)]
 pub(super) struct Handler {
+    /// Holds the choice point's index while the goal runs, and is unbound once the goal has succeeded.
     slot: Slot,
+    /// The index of the handler's first literal.
     address: u32,
-    /// The solutions that the calls of `findall` around it had found.
+    /// The height of the stack of `findall` solutions when the `catch` was entered.
     solutions: u32,
 }
 
+/// The state that all the `catch`es of one backtracker share.
 pub(super) struct Catching {
-    /// The calls that the backtracker runs inside. They are the same between any two of its literals.
+    /// The rewriter's calls that enclose the backtracker, to unwind to after an error. They are the same at the start
+    /// of every literal, so one copy serves every `catch`.
     nesting: Nesting,
     caught: Option<Error>,
 }
@@ -43,7 +48,8 @@ impl Backtracker<'_> {
         rewriter.matcher.set(self.variables(activation), slot.0, Value::Number(choice));
     }
 
-    /// Backtracking into the goal puts the slot back, and so makes the handler count again.
+    /// Disables the handler once its goal has succeeded. Backtracking into the goal restores the slot, which enables
+    /// the handler again.
     pub(super) fn leave_catch(&mut self, rewriter: &mut Rewriter, activation: u32, slot: Slot) {
         let frame = self.variables(activation);
         if rewriter.matcher.value(frame, slot.0) == Value::Number(self.choices.len() as u64 - 1) {
@@ -52,7 +58,8 @@ impl Backtracker<'_> {
         rewriter.matcher.set(frame, slot.0, Value::Unbound);
     }
 
-    /// Goes on at the handler of an error, if it has one. A budget that has run out has none.
+    /// Continues at the nearest enabled handler, or returns the error if there is none. Budget, busy and I/O errors
+    /// cannot be caught.
     #[cold]
     pub(super) fn recover(&mut self, rewriter: &mut Rewriter, error: Error) -> Result<Next> {
         let error = self.blame(error);
@@ -81,7 +88,8 @@ impl Backtracker<'_> {
         self.catching.as_ref().and_then(|catching| catching.caught.as_ref()).expect("an error has been caught")
     }
 
-    /// A copy of what was thrown, or `error(Formal, Message)` for an error of Hedge's own.
+    /// The caught error as a term: a copy of the thrown term, or `error(Formal, Message)` for an error that Hedge
+    /// raised.
     pub(super) fn ball(&self, rewriter: &mut Rewriter) -> Result<TermId> {
         let (error, mut solver) = (self.caught(), Solver::of(rewriter));
         let (formal, kind, has_culprit) = match error.fault() {

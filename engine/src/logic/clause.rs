@@ -1,5 +1,7 @@
-//! A rule, a logic clause or a goal as the backtracker runs it: a list of literals with jumps, compiled patterns, and
-//! templates for the terms that it builds.
+//! The compiled form of a rule, a logic clause or a goal, as the backtracker runs it: a list of instructions with jumps
+//! ([`Literal`]s), compiled patterns, and *templates*, which are postfix code that builds a term ([`Piece`]s).
+//!
+//! An *address* is the index of a literal. A *site* is an offset in the source text, at which an error is reported.
 
 use super::direct::Direct;
 use super::ground_equation::Groundness;
@@ -10,41 +12,47 @@ use crate::rules::{Head, Normaliser};
 use crate::runtime::{Arithmetic, Predicate};
 use crate::term::{Header, TermId, Variable};
 
-/// A template is a list of these, in post-order. Each leaves terms on the stack.
+/// One instruction of a template. A template lists them in post-order, and they work on the runtime's stack of terms.
 #[derive(Clone, Copy)]
 #[repr(u8)]
 pub(super) enum Piece {
     Ground(TermId),
-    /// The term or terms that a variable stands for, which must be ground.
+    /// Pushes the term or terms that a variable is bound to. They must be ground.
     Splice(Variable),
-    /// An individual variable's value, with its logic variables replaced by theirs. All must have one.
+    /// Pushes an individual variable's value, with the logic variables in it replaced by their values. An unbound logic
+    /// variable is an error.
     Resolve(Variable),
-    /// An individual variable's value as it stands, which is a new logic variable if it has none.
+    /// Pushes an individual variable's value unchanged, or a fresh logic variable if the variable is unbound.
     Logic(Variable),
-    /// A logic variable for a variable of another kind. It stands in the term until that is settled, even with a value.
+    /// Pushes a logic variable for a sequence, function or context variable. Even if the logic variable is bound, it
+    /// stays in the term until the solver next resolves that term.
     Unknown(Variable),
-    /// The terms of a sequence variable if the matcher has given it some, and else as `Unknown`.
+    /// Pushes a sequence variable's terms if the matcher has bound it, and otherwise a logic variable for it.
     Sequence(Variable),
-    /// Applies a symbol to as many of the last terms as the header says.
+    /// Applies a symbol to the top terms of the stack. The header gives the symbol and the number of terms.
     Build(Header),
     /// The strategy that the rule was called as.
     Called,
-    /// Starts the arguments for the next `Apply` that has none yet.
+    /// Marks the start of a list of arguments, like an opening parenthesis.
     Open,
+    /// Applies a head to the terms pushed since the matching `Open`.
     Apply(Head),
-    /// Puts the last term into a context.
+    /// Puts the top term into the hole of a context variable's value.
     Plug(Variable),
-    /// Applies a function to so many of the last terms. The last is the offset to blame.
+    /// Applies an arithmetic function to the top terms. The fields are the function, its arity and its site.
     Compute(Arithmetic, u8, usize),
 }
 
+/// Where a literal gets a term from.
 #[repr(u8)]
 pub(super) enum Source {
+    /// The instance of a template.
     Term(Vec<Piece>),
+    /// The normal form of a template's instance. Without a normaliser, the running rule's own label is used.
     NormalForm(Vec<Piece>, Option<Normaliser>),
-    /// The strategy that the rule was called as, or its input.
+    /// The activation's cell `CALLED` or `INPUT`.
     Cell(u32),
-    /// What the call just before has given.
+    /// The result of the preceding `Literal::Apply`.
     Result,
 }
 
@@ -55,9 +63,9 @@ pub(super) struct Slot(pub(super) u32);
 /// Which of a strategy's results its caller takes.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Demand {
-    /// Only those that are one term.
+    /// The caller accepts only results that are a single term, not a sequence.
     pub(super) is_single: bool,
-    /// Only the first of those.
+    /// The caller commits to the first result that it accepts.
     pub(super) wants_one: bool,
 }
 
@@ -70,23 +78,28 @@ pub(super) enum CallPosition {
     Tail,
 }
 
+/// One instruction of a clause. It either succeeds or makes the backtracker backtrack.
 #[repr(u8)]
 pub(super) enum Literal {
+    /// Matches a term against a pattern that has at most one matcher.
     Direct(Source, Direct),
-    /// Gives the result of the call just before, which is one term, to a new variable.
+    /// Binds the unbound variable in this cell to the result of the preceding `Apply`, which is a single term.
     Assign(u32),
-    /// `known` are the variables that the matcher may find with a value.
+    /// Matches a term against a pattern that needs the matcher, leaving a choice point for further matchers. `known`
+    /// lists the pattern's variables that may be bound already.
     Search {
         source: Source,
         pattern: Box<Pattern>,
         known: Vec<u32>,
     },
+    /// Succeeds if the built-in test gives the truth value `expected`.
     Test {
         predicate: Predicate,
         operands: [Source; 2],
         expected: bool,
         site: usize,
     },
+    /// Applies a strategy to an input. The next literal matches the result.
     Apply {
         strategy: Vec<Piece>,
         input: Vec<Piece>,
@@ -94,51 +107,59 @@ pub(super) enum Literal {
         demand: Demand,
         position: CallPosition,
     },
+    /// Calls a predicate.
     Call {
         goal: Vec<Piece>,
         site: usize,
         position: CallPosition,
     },
     Unify([Source; 2]),
-    /// Unifies a term with a pattern, which is built only as far as a variable is bound to it.
+    /// Unifies a term with a first-order pattern. A part of the pattern is built only if a logic variable has to be
+    /// bound to it.
     UnifyPattern(Source, Direct),
     UnifySequence(Box<SequenceUnification>),
-    /// Goes to the address unless the equation there is a match.
+    /// Jumps to the address unless the next literal can solve an equation by matching. See `ground_equation.rs`.
     UnlessGround(Box<Groundness>, usize),
 
-    /// Goes on, and goes to the address on backtracking.
+    /// Pushes a choice point that resumes at the address, and continues.
     Try(usize),
     Jump(usize),
     Fail,
-    /// Drops the choices made since the clause was called.
+    /// Removes the choice points pushed since the clause was called.
     Cut,
-    /// Notes how many choices are open. `CutTo` drops those made since, and `Spend` only the first of them.
+    /// Stores the number of choice points in the slot.
     Mark(Slot),
+    /// Removes the choice points pushed since the slot's `Mark`.
     CutTo(Slot),
+    /// Disables only the first choice point pushed since the slot's `Mark`.
     SoftCut(Slot),
-    /// Starts a conjunction whose answers are counted. `Count` ends it, and cuts it off at this many.
+    /// Starts a conjunction that may give at most `most` answers.
     Limit {
         most: Vec<Piece>,
         slot: Slot,
         site: usize,
     },
+    /// Ends the conjunction of a `Limit`: counts an answer, and cuts if it is the last one allowed.
     Count(Slot),
-    /// The start of `findall`, each of its solutions, and its end.
+    /// Starts a `findall`: stores the height of the stack of solutions in the slot.
     Gather(Slot),
+    /// Pushes a template's instance as a solution of `findall`, and fails.
     Collect(Vec<Piece>),
+    /// Ends a `findall`: binds the variable to the list of the solutions pushed since `Gather`.
     Gathered(Slot, Variable),
-    /// Starts the goal of a `catch`, whose errors go to the address. The slot holds the number of its choice while the goal runs.
+    /// Starts the goal of a `catch`, whose handler is at the address. While the goal runs, the slot holds the index of
+    /// the choice point that this literal pushes.
     Catch(Slot, usize),
-    /// The goal has given an answer.
+    /// Ends the goal of a `catch`, so that later errors do not go to its handler.
     Uncatch(Slot),
-    /// Gives the variable the term of the error that has been caught.
+    /// Binds the variable to the caught error, as a term.
     Caught(Variable),
-    /// Raises that error again.
+    /// Raises the caught error again.
     Rethrow,
 }
 
-/// The unification of a term with a pattern that has sequence variables, and matches in at most one way. If the term is ground
-/// and those have no values yet, they get parts of it. Only otherwise do the `sides` go to the solver.
+/// The unification of a term with a pattern that has sequence variables and at most one matcher. If the term is ground
+/// and the sequence variables are unbound, the pattern is matched directly. Otherwise the `sides` go to the solver.
 pub(super) struct SequenceUnification {
     pub(super) term: Source,
     pub(super) pattern: Direct,
@@ -147,18 +168,21 @@ pub(super) struct SequenceUnification {
 }
 
 pub(super) struct Clause {
-    /// Those of a rule start by matching its label and then its left side.
+    /// In a rule, literal 0 matches the label against the called strategy, and literal 1 matches the left side against
+    /// the input.
     pub(super) literals: Vec<Literal>,
-    /// The label's header, if its arguments are the first variables, and whether the left side is the next. These take
-    /// their values as the frame is made, in place of the first two literals.
+    /// Set if the label's arguments are just the variables 0, 1, … in order. It holds the label's header, and whether
+    /// the left side is just the next variable. Such variables are bound as the frame is made, which skips literal 0,
+    /// or both literals 0 and 1.
     pub(super) parameters: Option<(Header, bool)>,
-    /// A logic clause's arguments.
+    /// The arguments of a logic clause's head. It is empty for a rule.
     pub(super) head: Box<[Direct]>,
     pub(super) right: Vec<Piece>,
-    /// Whether the right side may come to any number of terms.
+    /// Whether the right side is a sequence, whose instance may have any number of terms.
     pub(super) is_sequence: bool,
-    /// Whether it has no conditions but tests.
+    /// Whether all the conditions are built-in tests.
     pub(super) only_tests: bool,
+    /// The size of the frame: the variables, and then the slots.
     pub(super) cells: u32,
 }
 

@@ -19,15 +19,17 @@ struct Compiler<'a> {
     rule: &'a Rule,
     literals: Vec<Literal>,
     cells: u32,
-    /// For each variable, whether it may have a value here, and whether it is sure to.
+    /// For each variable, whether it may be bound at the literal being compiled.
     may_be_bound: Vec<bool>,
+    /// For each variable, whether it is certainly bound at the literal being compiled.
     is_bound: Vec<bool>,
-    /// The literals that only give a value to a variable that is new there.
+    /// The indices of the literals whose pattern is just an unbound or anonymous variable.
     assignments: HashSet<usize>,
 }
 
 impl Clause {
-    /// `conditions` are the rule's, or its first few. It recurses as deep as they are nested.
+    /// Compiles a rule with `conditions`, which are all its conditions or a prefix of them. The recursion is as deep as
+    /// the conditions are nested.
     pub(super) fn compile(heap: &Heap, signature: &Signature, rule: &Rule, conditions: &[Condition]) -> Result<Clause> {
         let [may_be_bound, is_bound] = [(); 2].map(|()| vec![false; rule.variables as usize]);
         let (literals, assignments) = Default::default();
@@ -66,15 +68,16 @@ impl Clause {
     }
 }
 
-/// Who turns a term that a variable holds into a number.
+/// Which code evaluates an arithmetic operand that is just a variable, whose value may be an expression.
 #[derive(Clone, Copy, PartialEq)]
 enum Evaluator {
+    /// The template that builds the operand.
     Source,
-    /// The comparison that takes it.
+    /// The comparison that receives the operand.
     Test,
 }
 
-/// The subterms without a variable or any other form of pattern in them.
+/// The subterms that contain no variable and no other pattern construct, such as braces or a regular operator.
 fn ground_subterms(heap: &Heap, term: TermId) -> HashSet<TermId> {
     let (mut pending, mut ground) = (vec![(term, false)], HashSet::default());
     while let Some((term, has_arguments)) = pending.pop() {
@@ -92,12 +95,14 @@ fn ground_subterms(heap: &Heap, term: TermId) -> HashSet<TermId> {
     ground
 }
 
+/// Compiles a pattern that has at most one matcher. `None` means that the pattern needs the matcher.
 fn direct(heap: &Heap, pattern: TermId, heads: VariableHeads) -> Option<Direct> {
     let ground = ground_subterms(heap, pattern);
     Direct::compile(heap, pattern, &|term| ground.contains(&term), heads)
 }
 
-/// A pattern's sequence variables, if each occurs once and it has no function variable.
+/// The numbers of a pattern's sequence variables. `None` if one is repeated, or if the pattern has a function or
+/// context variable.
 fn sequence_variables(heap: &Heap, pattern: TermId) -> Option<Vec<u32>> {
     let (mut numbers, mut is_simple) = (Vec::new(), true);
     each_variable(heap, pattern, |variable| match variable.kind {
@@ -108,6 +113,8 @@ fn sequence_variables(heap: &Heap, pattern: TermId) -> Option<Vec<u32>> {
     is_simple.then_some(numbers)
 }
 
+/// Marks the tail calls, and works out the [`Demand`] on each strategy call from the literals that follow it. `result`
+/// is the variable that makes up the rule's whole right side, if there is one.
 fn annotate_calls(literals: &mut [Literal], assignments: &HashSet<usize>, rule: &Rule, result: Option<u32>) {
     for at in 0..literals.len() {
         let (current, rest) = literals[at..].split_first_mut().expect("the index is in range");
@@ -135,11 +142,13 @@ fn annotate_calls(literals: &mut [Literal], assignments: &HashSet<usize>, rule: 
 }
 
 impl Compiler<'_> {
+    /// Adds a cell to the frame.
     fn slot(&mut self) -> Slot {
         self.cells += 1;
         Slot(self.cells - 1)
     }
 
+    /// Emits a `Mark`, and returns its new slot.
     fn mark(&mut self) -> Slot {
         let slot = self.slot();
         self.literals.push(Literal::Mark(slot));
@@ -157,7 +166,8 @@ impl Compiler<'_> {
         each_variable(self.heap, term, |variable| self.may_be_bound[variable.number as usize] = true);
     }
 
-    /// `next` are the conditions that follow.
+    /// Emits the literal that matches `pattern` against `source`. `next` are the conditions that follow, which the
+    /// pattern's compiler inspects to see how the variables are used.
     fn matching(&mut self, source: Source, pattern: TermId, next: &[Condition]) -> Result<()> {
         let (heap, rule) = (self.heap, self.rule);
         // The library's traversals visit a term's arguments in their stored order, whatever theory its symbol has.
@@ -197,13 +207,14 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    /// A conjunction that a cut in it does not reach out of.
+    /// Compiles a conjunction that is opaque to cuts: a cut inside removes only the conjunction's own choice points.
     fn opaque(&mut self, conditions: &[Condition]) -> Result<()> {
         let cut = if conditions.iter().any(Condition::cuts) { self.mark() } else { Slot(0) };
         self.conjunction(conditions, Some(cut))
     }
 
-    /// A cut goes back to `cut`, or else to the clause's call. It may be a branch, so what it binds is not sure afterwards.
+    /// Compiles a conjunction. A cut in it cuts back to the mark in `cut`, or to the clause's call if that is `None`.
+    /// The conjunction may be one branch of several, so its variables do not count as certainly bound afterwards.
     fn conjunction(&mut self, conditions: &[Condition], cut: Option<Slot>) -> Result<()> {
         let before = self.is_bound.clone();
         (1..).zip(conditions).try_for_each(|(next, condition)| self.condition(condition, &conditions[next..], cut))?;
@@ -255,7 +266,8 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    /// An equation that would go to the solver is first tried as a match.
+    /// Compiles one condition. An equation that would go to the solver also gets a fast path, which solves it by
+    /// matching if one side turns out to be ground.
     fn condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
         let equation = Equation::of(self.heap, condition, &self.may_be_bound);
         self.general_condition(condition, next, cut)?;
@@ -271,6 +283,7 @@ impl Compiler<'_> {
         Ok(())
     }
 
+    /// Compiles one condition, without the fast path for equations that have a ground side.
     fn general_condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
         let literal = match *condition {
             Condition::Match { value, pattern } => {
@@ -367,7 +380,8 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    /// Arithmetic that is written out is computed in place. `evaluator` says who evaluates a variable's value.
+    /// Compiles a value. Arithmetic operators in the rule's text become `Compute` pieces, so the expression is never
+    /// built as a term.
     fn source(&self, value: Value, individual: fn(Variable) -> Piece, evaluator: Evaluator) -> Source {
         match value {
             Value::Term(term) => Source::Term(self.template(term, individual)),
@@ -394,6 +408,8 @@ impl Compiler<'_> {
         }
     }
 
+    /// Compiles a term to build. `individual` is `Piece::Splice` if the instance must be ground, or `Piece::Logic` if
+    /// it may contain logic variables.
     fn template(&self, term: TermId, individual: fn(Variable) -> Piece) -> Vec<Piece> {
         let mut pieces = Vec::new();
         self.add_template(term, &ground_subterms(self.heap, term), individual, &mut pieces);
@@ -408,7 +424,9 @@ impl Compiler<'_> {
         pieces: &mut Vec<Piece>,
     ) {
         let heap = self.heap;
-        // In a term that is unified, an anonymous variable that is not open is one of a regular expression.
+        // Whether the variable is left to the solver. A variable is *open* if its value may contain logic variables. In
+        // a term to be unified, an anonymous variable that is not open is a wildcard of a regular expression, and is
+        // kept as it is.
         let is_unknown = |variable: Variable| {
             matches!(individual(variable), Piece::Logic(_)) && (self.rule.is_open(variable) || variable.is_anonymous)
         };
@@ -445,7 +463,8 @@ impl Compiler<'_> {
                 }
                 if is_fixed { Piece::Build(heap.header(term)) } else { Piece::Apply(head) }
             }
-            // What the solver of constraints takes as it is written.
+            // Any other construct, such as a regular expression, is built as it is written, for the solver to
+            // interpret.
             _ => {
                 pieces.push(Piece::Open);
                 heap.args(term).iter().for_each(|&arg| self.add_template(arg, ground, individual, pieces));

@@ -1,5 +1,6 @@
-//! Patterns that match in at most one way: each list of arguments has at most one sequence variable, and there is no
-//! context, no constraint, and no theory that gives a choice. They need no search, and take young terms as they are.
+//! Matching for patterns that have at most one matcher. Each list of arguments has at most one sequence variable, and
+//! there is no context, no constraint, and no theory that gives a choice. Such patterns need no search, and do not need
+//! the subject to be interned.
 
 use crate::error::Result;
 use crate::matching::{Frame, Value, have_same_head};
@@ -8,6 +9,7 @@ use crate::rules::{Head, Shape, may_collapse};
 use crate::solver::Solver;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
 
+/// A compiled pattern that has at most one matcher.
 pub(super) enum Direct {
     Any,
     /// An individual variable's cell.
@@ -17,7 +19,8 @@ pub(super) enum Direct {
     Variadic(Box<Variadic>),
 }
 
-/// An application with a variable for its head, or for some of its arguments.
+/// The pattern `head(first…, rest, last…)`, where the head may be a function variable and `rest` is an optional
+/// sequence variable.
 pub(super) struct Variadic {
     head: Head,
     first: Box<[Direct]>,
@@ -34,7 +37,8 @@ pub(super) enum VariableHeads {
     Positional,
 }
 
-/// Whether the head is only associative, and no argument but a sequence variable can take several of the subject's.
+/// Whether the arguments can be matched by position although the head has a theory. That holds if the theory keeps the
+/// order of arguments, and only a sequence variable can match a group of the subject's arguments.
 fn keeps_places(heap: &Heap, head: Head, args: &[TermId]) -> bool {
     let takes_one = |&arg: &TermId| {
         matches!(
@@ -46,7 +50,7 @@ fn keeps_places(heap: &Heap, head: Head, args: &[TermId]) -> bool {
 }
 
 impl Direct {
-    /// It recurses as deep as the pattern is nested.
+    /// Returns `None` if the pattern needs the matcher. The recursion is as deep as the pattern.
     pub(super) fn compile(
         heap: &Heap,
         term: TermId,
@@ -60,7 +64,8 @@ impl Direct {
             _ if heap.header(term).symbol() == Symbol::WHERE => None,
             _ if is_ground(term) => Some(Direct::Ground(term)),
             _ if may_collapse(heap, term) => None,
-            // The sides of an equation have no marks for the arguments that may be an identity element.
+            // The loader marks the arguments that may be an identity element, but not in the sides of an equation. So
+            // any symbol with an identity is refused.
             _ if heap.theories.has_identity(Some(heap.header(term).symbol())) => None,
             Shape::Individual(variable) if variable.is_anonymous => Some(Direct::Any),
             Shape::Individual(variable) => Some(Direct::Variable(variable.number)),
@@ -90,7 +95,7 @@ impl Direct {
         }
     }
 
-    /// The number of its arguments, if that is fixed.
+    /// The pattern's number of arguments, or `usize::MAX` if that is not fixed.
     fn len(&self, heap: &Heap) -> usize {
         match self {
             Direct::Ground(term) => heap.arity(*term),
@@ -99,7 +104,7 @@ impl Direct {
         }
     }
 
-    /// The variable that takes any subject at all, or any one term, if that is all there is to the pattern.
+    /// The variable's cell, if the whole pattern is one individual variable or one sequence variable.
     pub(super) fn lone_cell(&self) -> Option<u32> {
         match self {
             Direct::Variable(cell) => Some(*cell),
@@ -117,20 +122,22 @@ impl Variadic {
     }
 }
 
-/// The variables that a pattern binds, and how many of the matcher's cells a choice can come back to.
+/// The frame in which a pattern binds its variables.
 #[derive(Clone, Copy)]
 pub(super) struct Cells {
     pub(super) frame: Frame,
+    /// The matcher's cells below this index are older than the latest choice point, so their bindings are trailed.
     pub(super) protected: u32,
 }
 
-/// How the value that an individual variable has already is held against a term.
+/// How the value of an individual variable that is already bound is compared with a subterm.
 pub(super) trait Comparison {
     fn agree(rewriter: &mut Rewriter, value: TermId, term: TermId) -> Result<bool>;
 }
 
+/// For values that are ground.
 struct ByEquality;
-/// The values may have logic variables in them.
+/// For values that may contain logic variables.
 pub(super) struct ByUnification;
 
 impl Comparison for ByEquality {
@@ -147,7 +154,7 @@ impl Comparison for ByUnification {
 }
 
 impl Cells {
-    /// Matches a term, or a sequence of any other length than one.
+    /// Matches a subject that is either one term or a sequence whose length is not one.
     #[inline(always)]
     pub(super) fn matches_sequence(self, rewriter: &mut Rewriter, pattern: &Direct, subject: TermId) -> Result<bool> {
         match pattern {
@@ -197,14 +204,14 @@ impl Cells {
         }
     }
 
-    /// Always true.
+    /// Binds a cell. It always returns true, so that a match can end with it.
     #[inline(always)]
     pub(super) fn bind(self, rewriter: &mut Rewriter, cell: u32, value: Value) -> bool {
         rewriter.matcher.bind(self.frame, cell, value, self.protected);
         true
     }
 
-    /// The terms are the node's arguments from `start` on.
+    /// Matches the patterns against the node's arguments from index `start` on.
     fn matches_all<C: Comparison>(
         self,
         rewriter: &mut Rewriter,

@@ -1,7 +1,9 @@
-//! An equation between a variable and a pattern that can match in several ways, such as an argument of a clause's head.
+//! A fast path for an equation between a variable and a pattern that can match in several ways, such as an argument of
+//! a clause's head.
 //!
-//! The solver takes it in general. But the variable's value is usually ground, and the pattern's variables new or ground. The
-//! equation is then a match, whose pattern is compiled with its clause.
+//! In general such an equation needs the solver. But the variable's value is usually ground, and the pattern's
+//! variables are usually unbound or ground. The equation can then be solved by matching, with a pattern that was
+//! compiled along with its clause.
 
 use super::clause::{Literal, Piece, Source};
 use super::{Backtracker, Scope};
@@ -13,24 +15,29 @@ use crate::runtime::{Constraint, Relation};
 use crate::solver::Solver;
 use crate::term::{Heap, Nodes, TermId, Variable, VariableKind};
 
-/// What must hold for an equation to be a match.
+/// The run-time test that an equation can be solved by matching: `subject` is ground, and each of the pattern's
+/// `variables` is unbound or ground.
 pub(super) struct Groundness {
     subject: Variable,
     variables: Vec<Variable>,
-    /// Whether those may have ground values. The solver puts a value in its variable's place, where it may be spliced in or
-    /// make a term collapse, and the matcher does not.
+    /// Whether the pattern's variables may be ground, or must all be unbound. The solver substitutes a value for its
+    /// variable, where a theory may splice it into the parent or collapse the parent. The matcher does neither, so this
+    /// is false if the pattern may involve such a theory.
     allows_values: bool,
 }
 
+/// An equation `subject = pattern` that may be solvable by matching.
 pub(super) struct Equation {
     subject: Variable,
     pattern: TermId,
-    /// The pattern's variables that may have a value before it, and those whose order does not count.
+    /// The pattern's variables that may be bound before the equation.
     known: Vec<u32>,
+    /// The sequence variables for which one order of a bag's elements is enough.
     orderless: Vec<TermId>,
 }
 
-/// The variable, the pattern, and the variables whose order does not count.
+/// If the condition equates a variable with a compound pattern: the variable, the pattern, and the sequence variables
+/// for which one order is enough.
 fn sides(heap: &Heap, condition: &Condition) -> Option<(Variable, TermId, Vec<TermId>)> {
     let ([a, b], orderless) = match condition.constraints(heap)[..] {
         [Constraint { relation: Relation::Equal, sides }] => (sides, Vec::new()),
@@ -49,7 +56,8 @@ fn sides(heap: &Heap, condition: &Condition) -> Option<(Variable, TermId, Vec<Te
 }
 
 impl Equation {
-    /// `is_met` tells the variables that may have a value before the condition.
+    /// `None` if the condition is no such equation. `may_be_bound` says which variables may be bound before the
+    /// condition.
     pub(super) fn of(heap: &Heap, condition: &Condition, may_be_bound: &[bool]) -> Option<Equation> {
         let (subject, pattern, orderless) =
             sides(heap, condition).filter(|(subject, ..)| may_be_bound[subject.number as usize])?;
@@ -60,14 +68,16 @@ impl Equation {
         Some(Equation { subject, pattern, known, orderless })
     }
 
-    /// The test for it to be a match, and that match.
+    /// The run-time test, and the literal that does the matching if the test passes. `None` if matching could give
+    /// other answers than the solver.
     pub(super) fn as_match(&self, heap: &Heap) -> Option<(Groundness, Literal)> {
         let Equation { subject, pattern, ref known, ref orderless } = *self;
         let (mut variables, mut pending, mut allows_values) = (Vec::new(), vec![pattern], true);
         each_variable(heap, pattern, |variable| variables.extend((!variable.is_anonymous).then_some(variable)));
         while let Some(term) = pending.pop() {
             if let Shape::Application { head, .. } = Shape::of(heap, term) {
-                // The solver marks the arguments that may be an identity element, and this pattern has no such marks.
+                // To match modulo an identity, the arguments that may be the identity element must be marked. The
+                // solver does that at run time, and this pattern has no such marks.
                 if heap.theories.has_identity(head.symbol()) && heap.arity(term) > 0 {
                     return None;
                 }
@@ -97,7 +107,8 @@ impl Equation {
 }
 
 impl Backtracker<'_> {
-    /// If it holds, the cells of the variables with values have those without any logic variable in them.
+    /// Runs the test. If it passes, each bound variable's cell has been set to its value with all logic variables
+    /// substituted, as the matcher needs.
     #[inline(never)]
     pub(super) fn is_ground(&self, rewriter: &mut Rewriter, scope: &Scope<'_>, test: &Groundness) -> Result<bool> {
         for variable in [&test.subject].into_iter().chain(&test.variables) {

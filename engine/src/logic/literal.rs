@@ -1,4 +1,4 @@
-//! Running the literals of a clause.
+//! The interpreter for a clause's instructions, its [`Literal`]s.
 
 use super::clause::{CallPosition, Literal, Piece, SequenceUnification, Slot, Source};
 use super::{Alternative, Backtracker, CALLED, Continuation, Next, Purpose, Scope};
@@ -11,7 +11,8 @@ use crate::syntax::describe;
 use crate::term::{Nodes, Symbol, TermId};
 
 impl<'a> Backtracker<'a> {
-    /// Runs a clause from a literal on, until it calls, fails or ends.
+    /// Runs a clause from literal `at` until it makes a call, fails or ends. `result` is the result of the preceding
+    /// call, if there was one.
     #[inline(always)]
     pub(super) fn run(
         &mut self,
@@ -45,7 +46,7 @@ impl<'a> Backtracker<'a> {
                 Literal::Apply { ref strategy, ref input, site, demand, position } => {
                     let terms = [scope.instance(rewriter, strategy)?, scope.input(rewriter, input)?];
                     self.note_call(rewriter, activation, site);
-                    // The trace shows a rule's step once it has its result.
+                    // The trace needs the rule's result to show its step, so tail calls are off while tracing.
                     let position = if self.plans.observation.is_traced { CallPosition::Inner } else { position };
                     let continuation = self.after_call(rewriter, scope, at, position);
                     return Ok(Next::Apply(terms, continuation.and(demand)));
@@ -87,7 +88,7 @@ impl<'a> Backtracker<'a> {
         self.report(rewriter, Event::Apply, scope.rule);
         let mut result = TermId::NONE;
         if !scope.rule.is_clause() {
-            // Unwinding a deep recursion builds without making a call.
+            // Returning from a deep recursion builds terms without making any call, so it needs a safepoint of its own.
             self.poll(rewriter)?;
             result = scope.instance(rewriter, &scope.clause.right)?;
             rewriter.runtime.meter.fuel -= 1;
@@ -98,7 +99,7 @@ impl<'a> Backtracker<'a> {
         Ok(Next::Return(result, self.leave(rewriter, activation)))
     }
 
-    /// Where the result of the running clause's call goes: to its literal `at`, or for its last call to its own caller.
+    /// The continuation for a call by the running clause: its literal `at`, or for a tail call the clause's own caller.
     #[inline(always)]
     fn after_call(
         &mut self,
@@ -114,7 +115,8 @@ impl<'a> Backtracker<'a> {
         self.leave(rewriter, self.current)
     }
 
-    /// A call is a step, or recursion would cost nothing.
+    /// Records a call's source offset for errors, and charges one unit of fuel so that recursion is bounded by the
+    /// budget. The calls written in a query itself are free.
     #[inline(always)]
     fn note_call(&mut self, rewriter: &mut Rewriter, activation: u32, site: usize) {
         rewriter.runtime.meter.fuel -= i64::from(activation != 0 || !matches!(self.purpose, Purpose::Goal(_)));
@@ -123,7 +125,8 @@ impl<'a> Backtracker<'a> {
         }
     }
 
-    /// The literals that work on choices.
+    /// Runs a control literal: a branch, a cut to a mark, or part of `limit`, `findall` or `catch`. Returns whether it
+    /// succeeds.
     #[inline(never)]
     fn control(
         &mut self,
@@ -216,7 +219,8 @@ impl<'a> Backtracker<'a> {
         }
     }
 
-    /// A variable that has no value yet takes the other side as it is, and needs no logic variable.
+    /// Unifies two sides. If one is just an unbound variable, its cell is set to the other side, and no logic variable
+    /// is made.
     fn unify_sides(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, sides: &[Source; 2]) -> Result<bool> {
         let free = |side: &Source| match side {
             Source::Term(pieces) if let [Piece::Logic(variable)] = pieces[..] => {
@@ -235,6 +239,8 @@ impl<'a> Backtracker<'a> {
         self.unify(rewriter, value, other)
     }
 
+    /// Looks for the first matcher of a `Literal::Search`, and returns whether there is one. `at` is the index of the
+    /// next literal.
     #[inline(never)]
     fn start_search(
         &mut self,
@@ -257,6 +263,7 @@ impl<'a> Backtracker<'a> {
         self.search(rewriter, search, pattern, at)
     }
 
+    /// Looks for a search's next matcher on backtracking, and returns whether there is one.
     #[inline(never)]
     pub(super) fn retry_search(
         &mut self,
@@ -285,6 +292,7 @@ impl<'a> Backtracker<'a> {
         Ok(is_found)
     }
 
+    /// Evaluates two operands. Normalising the second may collect garbage, so the first waits on the stack meanwhile.
     #[inline(always)]
     fn sources(
         &mut self,
@@ -326,6 +334,7 @@ impl<'a> Backtracker<'a> {
         }
     }
 
+    /// Normalises a template's instance with the `given` normaliser, or else with the running rule's own strategy.
     #[inline(never)]
     fn normal_form(
         &mut self,
@@ -355,7 +364,8 @@ impl<'a> Backtracker<'a> {
     }
 }
 
-/// A node whose arguments are the values in a template's instance that `innermost` knows to be normal.
+/// Builds `[](value…)` from the values of those variables of the template that are known to be in normal form under
+/// `innermost`. The normaliser can skip these subterms.
 fn normal_values(
     rewriter: &mut Rewriter,
     scope: &Scope<'_>,

@@ -1,4 +1,5 @@
-//! Listing the matchers of some patterns.
+//! Lists the matchers of a subject against a set of patterns. The patterns are loaded as the left sides of the rules of
+//! `main`.
 
 use std::ops::ControlFlow;
 
@@ -11,7 +12,7 @@ use crate::rewrite::{Plans, Rewriter};
 use crate::rules::{Label, Order, Strategy};
 use crate::term::TermId;
 
-/// The matchers of one subject, while they are being listed.
+/// The state of listing one subject's matchers.
 struct MatcherListing<'a, 'b> {
     prover: &'a Prover,
     plans: &'a Plans,
@@ -110,7 +111,7 @@ impl MatcherListing<'_, '_> {
         }
     }
 
-    /// Hands over the matcher that the scope holds, and says whether to look for another.
+    /// Passes the matcher in `scope` to the callback, and returns whether to look for another.
     #[inline]
     fn give(&mut self, rewriter: &mut Rewriter, scope: Scope<'_>, number: u32) -> Result<ControlFlow<()>> {
         self.count += 1;

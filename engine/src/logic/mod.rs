@@ -1,11 +1,14 @@
 //! The backtracker: one machine for rules, strategies, logic clauses and goals (Dundua's thesis, section 5.2.2).
 //!
-//! As in a Prolog machine, a call makes an *activation* and an alternative makes a *choice*. An activation is dropped
-//! when it has given its result or made its last call, unless a later choice can come back to it. So a deterministic
-//! loop runs in constant memory, and recursion needs no call stack. The terms are all in the matcher's
-//! cells, where the collector finds them.
+//! As in a Prolog machine, a call pushes an [`Activation`] and an untried alternative pushes a [`Choice`] point. An
+//! activation is dropped when it has returned its result or made its tail call, unless a later choice point can
+//! backtrack into it. So a deterministic loop runs in constant memory, and recursion does not use the native stack.
 //!
-//! What a call, a return and a retry need is inlined into the one loop, so that [`Next`] stays in registers.
+//! An activation keeps its terms in *cells*: slots on the matcher's stack of variables, which the collector treats as
+//! roots.
+//!
+//! The code for a call, a return and a retry is inlined into the loop of [`Backtracker::next`], so that [`Next`] stays
+//! in registers.
 
 mod answer;
 mod cases;
@@ -43,18 +46,21 @@ use crate::rules::{Combinator, Order, Rule, RuleBase, Subproof};
 use crate::runtime::{BindingsMark, Runtime};
 use crate::term::{Nodes, TermId};
 
-/// The cells that every activation starts with: the strategy or the goal, and the input.
+/// An activation's first cell holds the strategy or the goal that was called.
 const CALLED: u32 = 0;
+/// An activation's second cell holds the strategy's input.
 const INPUT: u32 = 1;
+/// The cells from here on hold a clause's variables, or a combinator's state.
 const FIRST_VARIABLE: u32 = 2;
-/// The backtracker's caller, in place of an activation.
+/// Stands in place of an activation's index for the code that started the backtracker.
 const CALLER: u32 = u32::MAX;
 
 /// Where a result goes.
 #[derive(Clone, Copy)]
 struct Continuation {
     activation: u32,
-    /// A literal, or how far a combinator has got, above two flags.
+    /// The two lowest bits are the flags of a [`Demand`]. The other bits say where to resume: the index of a clause's
+    /// literal or of a combinator's argument.
     word: u32,
 }
 
@@ -64,70 +70,80 @@ impl Continuation {
         Continuation { activation, word: (at as u32) << 2 }
     }
 
+    /// Adds a demand's flags.
     #[inline(always)]
     fn and(self, Demand { is_single, wants_one }: Demand) -> Continuation {
         Continuation { word: self.word | u32::from(is_single) | u32::from(wants_one) << 1, ..self }
     }
 
+    /// The index of the literal or of the combinator's argument to resume at.
     #[inline(always)]
     fn at(self) -> usize {
         self.word as usize >> 2
     }
 
-    /// Whether only a result of one term will do.
+    /// Whether the receiver accepts only a result that is a single term, and fails on a sequence.
     #[inline(always)]
     fn is_single(self) -> bool {
         self.word & 1 != 0
     }
 
-    /// Whether the first result that gets there is the last.
+    /// Whether the receiver commits to the first result that it accepts, and so never asks for another.
     fn wants_one(self) -> bool {
         self.word & 2 != 0
     }
 }
 
+/// What an activation runs.
 #[derive(Clone, Copy)]
 enum Task<'a> {
     Clause(&'a Rule, &'a Clause),
     Combinator(Combinator),
-    /// A constraint that has several cases.
+    /// A constraint with several cases, which are tried in turn.
     Split,
 }
 
+/// The record of one call.
 #[derive(Clone, Copy)]
 struct Activation<'a> {
     task: Task<'a>,
-    /// The matcher's stacks before it, and so the start of its cells.
+    /// The heights of the matcher's stacks before the call. The activation's cells start here.
     mark: matching::Mark,
     parent: Continuation,
-    /// The choices that were open when it was called.
+    /// The number of choice points at the time of the call. A cut removes all later ones.
     barrier: u32,
 }
 
+/// What to try on backtracking to a choice point.
 enum Alternative<'a> {
+    /// Resume the clause at the literal with this index.
     Literal(usize),
-    /// Another matcher for the literal before this one.
+    /// Find the search's next matcher, and resume at the literal with this index. The search belongs to the preceding
+    /// literal.
     Matcher(Search, usize),
-    /// Rules or logic clauses, from an index or from a range of the stack of candidates.
+    /// The untried rules or logic clauses that an index has selected.
     Clauses(Selection<'a>),
+    /// The untried rules, as a range of the rewriter's stack of candidate rules.
     Candidates(Range<usize>),
-    /// The other results of a strategy that is a table of facts.
+    /// The remaining results of a strategy whose rules are all ground facts.
     Facts(&'a [TermId], Continuation),
-    /// The combinator's argument to try next. For `nf`, that the input is normal.
+    /// The index of the combinator's argument to try next. For `nf`, it means that no step applied, so the input is the
+    /// result.
     Argument(usize),
     /// The case of a constraint to try next.
     Case(usize),
-    /// The next state of a search, by its index among the backtracker's.
+    /// Take the next state from the search with this index in `Backtracker::searches`.
     States(usize),
     /// The number of the next state that the program's transitions reach.
     Rewrites(usize),
-    /// The answers that a `limit` may still give. Coming back to it fails, as it does with none.
+    /// The number of answers that a `limit` may still give. Backtracking to this choice point just fails, so `Limit(0)`
+    /// also stands for a choice point that a soft cut has disabled.
     Limit(u64),
-    /// Where an error in the goal of a `catch` goes. Coming back to it without one fails.
+    /// The handler for errors in the goal of a `catch`. Ordinary backtracking to this choice point just fails.
     Catch(catch::Handler),
 }
 
-/// How full the stacks were.
+/// The heights of the stacks at some moment, to restore on backtracking.
 #[derive(Clone, Copy)]
 struct Heights {
     matcher: matching::Mark,
@@ -136,54 +152,62 @@ struct Heights {
     candidates: u32,
 }
 
+/// A choice point.
 struct Choice<'a> {
     alternative: Alternative<'a>,
     activation: u32,
     heights: Heights,
 }
 
-/// What the backtracker does next. No collection comes before it has put these terms in cells. A sequence of one term is
-/// that term.
+/// What the backtracker does next. The terms here are not roots, so each step stores them in cells before it reaches a
+/// safepoint. A sequence of one term is represented by that term.
 enum Next {
-    /// A strategy and its input.
+    /// Apply a strategy (the first term) to an input (the second).
     Apply([TermId; 2], Continuation),
+    /// Call a goal.
     Call(TermId, Continuation),
-    /// An activation, and the rule or the logic clause to try for it.
+    /// For an activation (the first number), try a rule or a logic clause (the second).
     Enter(u32, u32),
     Return(TermId, Continuation),
-    /// An activation's literal, and the result of the call before that.
+    /// Run an activation from the literal with this index. The term is the result of the preceding call, or `NONE`.
     Run(u32, usize, TermId),
-    /// The constraints on the agenda are to be solved first.
+    /// Solve the constraints on the agenda, and then continue.
     Propagate(Continuation),
     Fail,
+    /// Return a result to the code that started the backtracker.
     Answer(TermId),
 }
 
 /// What a backtracker is for.
 #[derive(Clone, Copy)]
 enum Purpose<'a> {
-    /// The first result of a strategy, or the first answer of a ground goal.
+    /// The results of a strategy, or the first answer of a ground goal.
     Result,
     /// The ways in which one rule's left side matches.
     Matchers,
-    /// A normaliser's step with one rule. It needs no two matchers to differ, and under `innermost` has normal arguments.
+    /// One rewrite step with one rule, for a normaliser. Duplicate matchers are harmless here, and under `innermost`
+    /// the subject's arguments are in normal form.
     Step(&'a Subproof),
-    /// A goal's answers. Its text is not the program's, so errors in the rules that it runs are placed by this.
+    /// The answers of a goal from outside the program. The function marks an error as lying in the program's text and
+    /// not in the goal's.
     Goal(&'a dyn Fn(Error) -> Error),
 }
 
 thread_local! {
-    /// The allocations of a backtracker that has finished.
+    /// The emptied stacks of the last backtracker that finished on this thread, kept so that the next need not
+    /// allocate.
     static SPARE: Cell<(Vec<Activation<'static>>, Vec<Choice<'static>>)> = const { Cell::new((Vec::new(), Vec::new())) };
 }
 
-/// An empty vector in the same allocation, for elements that differ only in a lifetime.
+/// Empties a vector and changes the lifetime in its element type, reusing the allocation. A large allocation is freed
+/// instead.
 #[inline]
 fn recycled<T, U>(mut vector: Vec<T>) -> Vec<U> {
     vector.clear();
     if vector.capacity() > 64 { Vec::new() } else { vector.into_iter().map(|_| unreachable!()).collect() }
 }
 
+/// The state of one run. Runs nest: a plan that a backtracker calls may start another backtracker.
 struct Backtracker<'a> {
     prover: &'a Prover,
     plans: &'a Plans,
@@ -193,23 +217,28 @@ struct Backtracker<'a> {
     order: Order,
     activations: Vec<Activation<'a>>,
     choices: Vec<Choice<'a>>,
+    /// The heights of the stacks when the run began.
     start: Heights,
     next: Next,
-    /// The activation of the rule or the goal that it was started on, if it was.
+    /// The activation of the rule or goal that the run was started on, or `CALLER` if it was started with a call.
     first: u32,
-    /// The activation that is running, and the place and the activation of the last call that has a place.
+    /// The activation that is running.
     current: u32,
+    /// The source offset and the activation of the latest call that has an offset. Errors without an offset are
+    /// reported there.
     site: (usize, u32),
-    /// The cell of the term that a normaliser wants a step at, where rules have their extensions.
+    /// The cell that holds the term at which a normaliser wants a step. The extensions of rules for associative symbols
+    /// apply only to this term.
     focus: Option<Frame>,
-    /// The memory of the backtrackers that this one runs inside.
+    /// The bytes on the stacks of the enclosing backtrackers.
     outer_bytes: usize,
-    /// Whether the rule that it was started on has passed a cut.
+    /// Whether the rule that the run was started on has executed a cut.
     has_cut: bool,
-    /// The plan that gives its result, once nothing else is left to do. The arguments are at `sp`.
+    /// A function whose result is the run's result. The caller is to call it, with the arguments at `sp`.
     tail_call: Option<Function>,
-    /// Only once it has met a `catch`.
+    /// Allocated when the first `catch` is entered.
     catching: Option<Box<catch::Catching>>,
+    /// The searches of `reachable`, `terminal` and `paths` that may be asked for more states.
     searches: Vec<states::OpenSearch>,
 }
 
@@ -246,7 +275,7 @@ impl<'a> Backtracker<'a> {
         }
     }
 
-    /// Starts it on one rule and a subject, or on a goal and the values that are given.
+    /// Starts the run on a rule and its subject, or on a goal and the values of its given variables.
     #[inline]
     fn begin_clause(&mut self, rewriter: &mut Rewriter, rule: &'a Rule, clause: &'a Clause, subject: TermId) {
         self.activate(rewriter, Task::Clause(rule, clause), Continuation::to(CALLER, 0), [rule.strategy, subject]);
@@ -255,7 +284,8 @@ impl<'a> Backtracker<'a> {
         self.next = Next::Run(0, usize::from(!rule.is_clause()), TermId::NONE);
     }
 
-    /// The next result. For a rule or a goal it is `NONE`, and the answer is in [`Backtracker::scope`].
+    /// Runs until the next result, or returns `None` if there are no more. After `begin_clause` the result is
+    /// `TermId::NONE`, and the answer is in the variables of [`Backtracker::scope`].
     fn next(&mut self, rewriter: &mut Rewriter) -> Result<Option<TermId>> {
         let mut next = std::mem::replace(&mut self.next, Next::Fail);
         loop {
@@ -277,12 +307,12 @@ impl<'a> Backtracker<'a> {
         }
     }
 
-    /// False only if the last result was the last.
+    /// Whether a choice point is left. If none is, there are no more results.
     fn has_more(&self) -> bool {
         !self.choices.is_empty()
     }
 
-    /// Undoes all that it did.
+    /// Ends the run: undoes its bindings and pops everything that it pushed.
     #[inline]
     fn finish(self, rewriter: &mut Rewriter) {
         self.start.restore(rewriter);
@@ -290,7 +320,7 @@ impl<'a> Backtracker<'a> {
         SPARE.set((recycled(self.activations), recycled(self.choices)));
     }
 
-    /// The variables of the rule or the goal that it was started on.
+    /// The variables of the rule or goal that the run was started on.
     fn scope(&self) -> Scope<'a> {
         self.scope_of(0)
     }
@@ -303,7 +333,8 @@ impl<'a> Backtracker<'a> {
         Scope { rules: self.rules, rule, clause, own: mark.frame(0), frame: mark.frame(FIRST_VARIABLE) }
     }
 
-    /// An error without a place, such as one in the library, belongs to the last call that has one.
+    /// Gives an error its source position. An error that has none, such as one from the library, gets that of the
+    /// latest call that has one.
     #[cold]
     fn blame(&self, error: Error) -> Error {
         let is_placed = error.offset().is_some() || error.kind() == ErrorKind::Budget || self.site.0 == Error::NOWHERE;
@@ -311,10 +342,12 @@ impl<'a> Backtracker<'a> {
         if activation == self.first { error } else { self.in_rules(error) }
     }
 
+    /// When running a goal, marks an error as lying in the program's text and not in the goal's.
     fn in_rules(&self, error: Error) -> Error {
         if let Purpose::Goal(in_rules) = self.purpose { in_rules(error) } else { error }
     }
 
+    /// Pushes an activation with `terms` in its cells `CALLED` and `INPUT`, makes it current, and returns its index.
     #[inline(always)]
     fn activate(&mut self, rewriter: &mut Rewriter, task: Task<'a>, parent: Continuation, terms: [TermId; 2]) -> u32 {
         let mark = rewriter.matcher.mark();
@@ -337,7 +370,8 @@ impl<'a> Backtracker<'a> {
         term
     }
 
-    /// The stacks as the latest choice has them. What is above that is dropped as soon as it is done with.
+    /// The heights of the stacks at the latest choice point. Backtracking cannot return to anything above them, so that
+    /// part needs no trailing and can be popped early.
     #[inline(always)]
     fn protected(&self) -> &Heights {
         self.choices.last().map_or(&self.start, |choice| &choice.heights)
@@ -359,18 +393,19 @@ impl<'a> Backtracker<'a> {
         self.choices.push(Choice { alternative, activation, heights: Heights::of(rewriter, self.activations.len()) });
     }
 
+    /// A frame's cells, together with the height below which a binding must be trailed.
     #[inline(always)]
     fn cells(&self, frame: Frame) -> direct::Cells {
         direct::Cells { frame, protected: self.protected().matcher.cells }
     }
 
-    /// Drops one choice and keeps those after it.
+    /// Disables the choice point with this index and keeps the later ones. It is popped only if it is the latest.
     fn soft_cut(&mut self, choice: usize) {
         self.choices[choice].alternative = Alternative::Limit(0);
         self.choices.truncate(if choice + 1 == self.choices.len() { choice } else { usize::MAX });
     }
 
-    /// A safepoint if one is due.
+    /// Charges one unit of work, and goes to the safepoint if one is due. That may collect garbage.
     #[inline(always)]
     fn poll(&self, rewriter: &mut Rewriter) -> Result<()> {
         rewriter.runtime.meter.spend(1);
@@ -381,13 +416,15 @@ impl<'a> Backtracker<'a> {
         rewriter.safepoint(0)
     }
 
-    /// Tells the memory budget what its stacks take.
+    /// Reports the size of the backtracker's stacks to the memory budget.
     #[inline]
     fn count_stacks(&self, rewriter: &mut Rewriter) {
         rewriter.runtime.prover_bytes =
             self.outer_bytes + size_of_val(&self.activations[..]) + size_of_val(&self.choices[..]);
     }
 
+    /// Tries rule or clause `number` for an activation: makes the frame for its variables, and binds its parameters or
+    /// unifies its head.
     #[inline(always)]
     fn enter(&mut self, rewriter: &mut Rewriter, activation: u32, number: u32) -> Result<Next> {
         let (rule, clause) = (self.rules.rule(number), self.prover.clause(self.rules, &rewriter.runtime.heap, number)?);
@@ -416,6 +453,7 @@ impl<'a> Backtracker<'a> {
         Ok(Next::Run(activation, start, TermId::NONE))
     }
 
+    /// Whether `term` is the term at which a normaliser wants a step.
     #[cold]
     fn is_focus(&self, rewriter: &mut Rewriter, term: TermId) -> Result<bool> {
         match self.focus.map(|cell| rewriter.matcher.value(cell, 0)) {
@@ -424,6 +462,7 @@ impl<'a> Backtracker<'a> {
         }
     }
 
+    /// Passes a result to its continuation.
     #[inline(always)]
     fn resume(&mut self, rewriter: &mut Rewriter, result: TermId, continuation: Continuation) -> Result<Next> {
         let (activation, at) = (continuation.activation, continuation.at());
@@ -436,7 +475,8 @@ impl<'a> Backtracker<'a> {
         }
     }
 
-    /// A choice with several alternatives stays in place until its last is taken.
+    /// Restores the latest choice point and takes its next alternative. A choice point among several rules or facts
+    /// stays on the stack until its last alternative is taken.
     #[inline(always)]
     fn backtrack(&mut self, rewriter: &mut Rewriter) -> Result<Next> {
         let choice = self.choices.last().expect("a choice is open");

@@ -1,4 +1,4 @@
-//! What the backtracker tells the trace and the profile.
+//! The events and steps that the backtracker reports to the trace and the profile.
 
 use super::{Backtracker, CALLER, INPUT, Scope, Task};
 use crate::error::Result;
@@ -7,11 +7,11 @@ use crate::rewrite::{Event, Rewriter};
 use crate::rules::{Head, Rule, Shape};
 use crate::term::TermId;
 
-/// A step's position is looked for in no more activations than this.
+/// At most this many callers are inspected to work out the position of a traced step.
 const MOST_CALLERS: usize = 10_000;
 
 impl<'a> Backtracker<'a> {
-    /// A goal is none of the program's rules, and so has no events.
+    /// Reports an event for a rule to the profile. A goal is not one of the program's rules, so it has no events.
     #[inline(always)]
     pub(super) fn report(&self, rewriter: &mut Rewriter, event: fn(u32) -> Event, rule: &Rule) {
         if self.plans.observation.is_profiled
@@ -30,7 +30,8 @@ impl<'a> Backtracker<'a> {
         })
     }
 
-    /// Does some work whose steps the trace shows where an activation and its callers have got to.
+    /// Runs `work`, having told the trace where its steps take place: the position in the term and the depth of nested
+    /// conditions. Both are worked out from `activation` and its callers.
     pub(super) fn traced_within<T>(
         &self,
         rewriter: &mut Rewriter,
@@ -49,7 +50,7 @@ impl<'a> Backtracker<'a> {
                 Task::Clause(rule, _) if rule.origin.is_library() && conditions == 0 => {
                     add_position(rewriter, &self.scope_of(caller), &mut backwards)
                 }
-                // A goal or a definition is no condition.
+                // Each calling rule adds a level of conditions. A goal, a logic clause or a `:=` definition does not.
                 Task::Clause(rule, _) => {
                     conditions += usize::from(!rule.origin.is_library() && !rule.is_clause() && !rule.is_definition)
                 }
@@ -64,8 +65,9 @@ impl<'a> Backtracker<'a> {
     }
 }
 
-/// Adds how far one of the library's traversals has gone down, from the bottom up. That is the path of a context variable,
-/// or the length of the sequence variable that comes first under a function variable.
+/// Appends to `backwards`, innermost first, the argument indices by which a traversal rule of the library has
+/// descended. They are the path of a context variable, or the length of `s_Before` in a pattern such as
+/// `f_F(s_Before, X, s_After)`.
 fn add_position(rewriter: &Rewriter, scope: &Scope<'_>, backwards: &mut Vec<usize>) {
     let (base, matcher, mut terms, mut seen) = (scope.rules, &rewriter.matcher, vec![scope.rule.left], Vec::new());
     scope.rule.conditions.iter().for_each(|condition| condition.each_term(&mut |term| terms.push(term)));

@@ -1,4 +1,5 @@
-//! Between the backtracker and the plans: what a plan asks of it, and its own calls of plans.
+//! The interface between the backtracker and the plans, in both directions: [`Backtracking`], through which a plan
+//! calls the backtracker, and the backtracker's own calls of plans.
 
 use super::{Backtracker, CALLER, Continuation, Demand, INPUT, Next, Prover, Purpose};
 use crate::error::{Error, Result};
@@ -27,7 +28,7 @@ impl Backtracking for Prover {
                 break if backtracker.has_cut { Proved::Cut } else { Proved::Failed };
             }
             let scope = backtracker.scope();
-            // Only one term is a step.
+            // A rewrite step must give exactly one term, so skip an answer whose right side is a sequence.
             if step.clause.is_sequence {
                 let result = scope.instance(rewriter, &step.clause.right)?;
                 if rewriter.runtime.heap.is_sequence(result) {
@@ -91,7 +92,7 @@ impl Backtracking for Prover {
 }
 
 impl Backtracker<'_> {
-    /// Runs plans, whose errors have their places in the program's text.
+    /// Runs `work`, which calls plans, and marks its errors as lying in the program's text.
     pub(super) fn in_plans<T>(
         &self,
         rewriter: &mut Rewriter,
@@ -104,7 +105,8 @@ impl Backtracker<'_> {
         outcome
     }
 
-    /// Has a plan apply a strategy, if it has one and no second result can be wanted. `terms` are kept up to date.
+    /// Applies a strategy through its plan, if it has one and no second result can be wanted. `None` means that the
+    /// caller must apply the strategy itself. A collection may have moved `terms` by then, so they are updated.
     #[inline]
     pub(super) fn apply_plan(
         &mut self,
@@ -116,7 +118,8 @@ impl Backtracker<'_> {
         let verdict =
             if let Strategy::Rules(own) = strategy { Some(self.rules.verdicts().of_procedure(own)) } else { None };
         let is_deterministic = verdict.is_some_and(|verdict| verdict.is_deterministic);
-        // A plan for a strategy has no extensions of its rules.
+        // A strategy's plan leaves out the extensions of rules for associative symbols, which a normaliser's step
+        // needs.
         if !(is_deterministic || continuation.wants_one()) || (self.focus.is_some() && self.rules.has_extensions) {
             return Ok(None);
         }
@@ -131,6 +134,8 @@ impl Backtracker<'_> {
             }
             return Ok(Some(Next::Answer(TermId::NONE)));
         }
+        // If the plan's first result is a sequence and the caller needs one term, the backtracker must start again and
+        // look for a later result. So the terms stay on the stack as roots.
         let may_start_again = !takes_any && !is_deterministic;
         rewriter.runtime.sp += if may_start_again { 2 } else { 0 };
         let result = self.in_plans(rewriter, |rewriter| rewriter.call_with(self.plans, function, *terms))?;

@@ -45,7 +45,7 @@ impl<'a> Backtracker<'a> {
         Ok(if selection.len() == 0 { Next::Fail } else { self.try_clauses(rewriter, activation, selection) })
     }
 
-    /// The clauses that may unify with the goal, by the argument that leaves the fewest.
+    /// The clauses that may unify with the goal. It indexes on whichever of the first few arguments leaves the fewest.
     #[inline]
     fn select(&self, rewriter: &mut Rewriter, predicate: Procedure, goal: TermId) -> Result<Selection<'a>> {
         let clauses = self.rules.procedures.rules(predicate);
@@ -65,6 +65,7 @@ impl<'a> Backtracker<'a> {
         Ok(best)
     }
 
+    /// Enters the first of the selected clauses, leaving a choice point for the rest. The selection must not be empty.
     #[inline(always)]
     pub(super) fn try_clauses(&mut self, rewriter: &Rewriter, activation: u32, mut selection: Selection<'a>) -> Next {
         let number = selection.take();
@@ -116,7 +117,7 @@ impl<'a> Backtracker<'a> {
     }
 }
 
-/// Whether a predicate that is not defined by clauses holds.
+/// Runs a built-in predicate, and returns whether it succeeds.
 #[inline(never)]
 fn holds(rewriter: &mut Rewriter, callee: Callee, goal: TermId) -> Result<bool> {
     let mut solver = Solver::of(rewriter);
@@ -151,7 +152,8 @@ fn holds(rewriter: &mut Rewriter, callee: Callee, goal: TermId) -> Result<bool> 
     }
 }
 
-/// The goal with its name and its number of arguments, and those of its arguments where they are known by now.
+/// Substitutes the values of bound variables into a goal, if variables hide its head or arity, or those of an argument.
+/// It is an error if the goal's own head or arity is still unknown, unless the predicate is variadic.
 #[inline(never)]
 fn settled_goal(solver: &mut Solver<'_>, rules: &RuleBase, goal: TermId) -> Result<TermId> {
     let is_unsettled = |solver: &mut Solver<'_>, index| {
@@ -191,7 +193,8 @@ fn unify_arguments(rewriter: &mut Rewriter, cells: Cells, patterns: &[Direct], t
     Ok(true)
 }
 
-/// A part of the pattern is built only if a variable is to be bound to it.
+/// Unifies a term with a first-order pattern. A part of the pattern is built only where the term cannot be taken apart,
+/// as when it is an unbound logic variable.
 #[inline(always)]
 fn unify_pattern(rewriter: &mut Rewriter, cells: Cells, pattern: &Direct, term: TermId) -> Result<bool> {
     let term = rewriter.runtime.bindings.follow(&rewriter.runtime.heap, term);
@@ -211,6 +214,7 @@ fn unify_pattern(rewriter: &mut Rewriter, cells: Cells, pattern: &Direct, term: 
     }
 }
 
+/// Builds a first-order pattern as a term, with fresh logic variables for its unbound variables.
 fn instance(rewriter: &mut Rewriter, frame: Frame, pattern: &Direct) -> Result<TermId> {
     match *pattern {
         Direct::Any => rewriter.runtime.bindings.fresh(&mut rewriter.runtime.heap),

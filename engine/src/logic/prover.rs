@@ -1,4 +1,4 @@
-//! A program as the backtracker runs it. All workers share it, and it makes each clause and index when that is first wanted.
+//! The compiled clauses and indexes that the backtracker runs. All workers share them, and each is built on first use.
 
 use std::sync::OnceLock;
 
@@ -10,11 +10,13 @@ use crate::net::{ClauseIndex, RuleIndex};
 use crate::rules::{Class, Procedure, RuleBase, Subproof, Use, classify, is_sequence};
 use crate::term::{Heap, Nodes, TermId};
 
+/// A program's code for the backtracker, and the entry point for running it.
 pub(crate) struct Prover {
-    /// By the rules' numbers.
+    /// Each rule compiled whole, indexed by the rule's number.
     clauses: Box<[OnceLock<Result<Box<Clause>>>]>,
+    /// Each rule compiled for a normaliser's step, indexed by the rule's number.
     steps: Box<[OnceLock<Result<Box<StepClause>>>]>,
-    /// By the procedures' numbers.
+    /// Indexed by the procedure's number, as is `predicates`.
     strategies: Box<[OnceLock<Box<StrategyIndex>>]>,
     predicates: Box<[OnceLock<Box<ClauseIndex>>]>,
 }
@@ -25,10 +27,12 @@ pub(super) struct StepClause {
     pub(super) subproof: Subproof,
 }
 
+/// Selects the rules of a strategy that may apply to an input.
 pub(super) struct StrategyIndex {
     pub(super) rules: RuleIndex,
     pub(super) is_deterministic: bool,
-    /// Each input's results, if no rule has a variable, a sequence or a condition.
+    /// A table from each input to its results. It exists only if the label has no arguments and no rule has a variable,
+    /// a sequence or a condition.
     pub(super) facts: Option<HashMap<TermId, Vec<TermId>>>,
 }
 

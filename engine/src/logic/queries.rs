@@ -7,32 +7,33 @@ use crate::rewrite::{Plans, Rewriter};
 use crate::rules::{Order, Rule};
 use crate::term::TermId;
 
-/// An answer or a matcher, while its values are in the variables of its scope.
+/// An answer or a matcher. Its bindings are in the variables of `scope`, and are valid only during the callback.
 pub(crate) struct Solution<'a> {
     pub(crate) scope: Scope<'a>,
-    /// The index of the pattern that it is a matcher of.
+    /// For a matcher, the index of the pattern that matched. For an answer it is 0.
     pub(crate) pattern: usize,
     pub(crate) may_have_more: bool,
 }
 
-/// It returns whether another solution is wanted.
+/// The callback for each solution. It returns whether another solution is wanted.
 pub(crate) type OnSolution<'a> = dyn FnMut(&mut Rewriter, Solution<'_>) -> Result<bool> + 'a;
 
-/// A goal's code, once it has been run.
+/// A cache for a goal's compiled clause, filled when the goal is first run.
 #[derive(Default)]
 pub(crate) struct GoalCode(Option<Clause>);
 
+/// A goal to run, with its inputs.
 pub(crate) struct Query<'a> {
     pub(crate) goal: &'a Rule,
     pub(crate) code: &'a mut GoalCode,
-    /// The values of the variables that are given.
+    /// The values that the caller gives to the goal's input variables.
     pub(crate) input: TermId,
-    /// Places an error in a rule, whose offset is in the program's text and not in the goal's.
+    /// Marks an error from a rule as lying in the program's text and not in the goal's.
     pub(crate) in_rules: &'a dyn Fn(Error) -> Error,
 }
 
 impl Prover {
-    /// Finds up to `limit` answers to a goal, and returns their number. The rewriter must be running.
+    /// Finds up to `limit` answers to a goal, and returns their number. It must be called inside `Rewriter::run`.
     pub(crate) fn answer(
         &self,
         rewriter: &mut Rewriter,

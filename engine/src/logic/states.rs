@@ -1,4 +1,5 @@
-//! The strategies `reachable`, `terminal` and `paths`. Each keeps a search, and takes one more state from it when it is retried.
+//! The strategies that list the states of a search, such as `reachable`, `terminal` and `paths`. Each keeps its
+//! breadth-first search open, and takes one more state from it on backtracking.
 
 use super::{Alternative, Backtracker, INPUT, Next};
 use crate::error::Result;
@@ -10,12 +11,13 @@ use crate::term::{Nodes, Symbol};
 pub(super) struct OpenSearch {
     search: Breadth,
     listing: Listing,
-    /// The index of the choice that comes back to it.
+    /// The index of the choice point that resumes this search.
     choice: usize,
 }
 
 impl Backtracker<'_> {
-    /// The state with this number, of those that the program's transitions reach from the input.
+    /// Returns the state with this number among those that the program's transitions reach from the input, leaving a
+    /// choice point for the next.
     #[inline(never)]
     pub(super) fn rewritten_state(&mut self, rewriter: &mut Rewriter, activation: u32, number: usize) -> Result<Next> {
         let input = self.cell(rewriter, activation, INPUT);
@@ -25,9 +27,10 @@ impl Backtracker<'_> {
         Ok(Next::Return(state, self.leave(rewriter, activation)))
     }
 
+    /// Opens a search from the activation's input, and returns its first result.
     #[inline(never)]
     pub(super) fn first_state(&mut self, rewriter: &mut Rewriter, activation: u32, listing: Listing) -> Result<Next> {
-        // A cut drops choices without looking at them, so their searches are freed only now.
+        // A cut removes choice points without inspecting them. So free the searches whose choice points have gone.
         while let Some(last) = self.searches.last()
             && !matches!(self.choices.get(last.choice), Some(own) if matches!(own.alternative, Alternative::States(index) if index + 1 == self.searches.len()))
         {
@@ -45,6 +48,8 @@ impl Backtracker<'_> {
         self.next_state(rewriter, activation, self.searches.len() - 1)
     }
 
+    /// Returns the next state or path of the search with this index, leaving a choice point. Fails if there are no
+    /// more.
     #[inline(never)]
     pub(super) fn next_state(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize) -> Result<Next> {
         self.searches.truncate(index + 1);

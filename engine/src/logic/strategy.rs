@@ -10,11 +10,14 @@ use crate::search::{model_check, satisfy};
 use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
-/// The cells of `iterate` and `map1`: how far they have got, and the latest result or all of them, backwards.
+/// The cell that holds the remaining iterations of `iterate`, or the index of the next item of `map1`.
 const COUNT: u32 = FIRST_VARIABLE;
+/// The cell that holds the latest result of `iterate`, or the results of `map1` so far as a reversed list.
 const RESULTS: u32 = FIRST_VARIABLE + 1;
 
 impl<'a> Backtracker<'a> {
+    /// Applies the strategy `terms[0]` to the input `terms[1]`. It uses a table of facts or a plan where it can, and
+    /// otherwise tries the candidate rules in turn.
     #[inline(always)]
     pub(super) fn apply(
         &mut self,
@@ -72,10 +75,12 @@ impl<'a> Backtracker<'a> {
         self.poll(rewriter)
     }
 
+    /// An argument of the combinator that an activation runs.
     pub(super) fn argument(&self, rewriter: &Rewriter, activation: u32, index: usize) -> Option<TermId> {
         rewriter.runtime.heap.args(self.cell(rewriter, activation, CALLED)).get(index).copied()
     }
 
+    /// Starts to apply a built-in combinator.
     #[inline(never)]
     fn start(
         &mut self,
@@ -95,7 +100,8 @@ impl<'a> Backtracker<'a> {
                 return self.try_argument(rewriter, activation, 0);
             }
             Combinator::Nf => {
-                // It never fails, so if only its first result is wanted, so is that of each step.
+                // `nf` never fails. So if its caller wants only one result, only the first result of each step is
+                // needed.
                 self.push_choice(rewriter, activation, Alternative::Argument(0));
                 let continuation = Continuation::to(activation, 0)
                     .and(Demand { is_single: false, wants_one: parent.wants_one() && !parent.is_single() });
@@ -134,7 +140,8 @@ impl<'a> Backtracker<'a> {
         Ok(Next::Return(result, self.leave(rewriter, activation)))
     }
 
-    /// Tries one of the alternatives of `choice`, `first_one` or `first_all`, or comes back to `nf` without a result.
+    /// Tries the argument with this index of `choice`, `first_one` or `first_all`. For `nf` it is reached when the step
+    /// has no result, and returns the input.
     #[inline(never)]
     pub(super) fn try_argument(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize) -> Result<Next> {
         let (Task::Combinator(combinator), input) =
@@ -158,7 +165,7 @@ impl<'a> Backtracker<'a> {
         Ok(Next::Apply([strategy, input], continuation))
     }
 
-    /// Goes on with a combinator after one of its arguments has given a result.
+    /// Continues a combinator after one of its arguments has given a result.
     #[inline(never)]
     pub(super) fn combine(
         &mut self,
@@ -203,7 +210,7 @@ impl<'a> Backtracker<'a> {
         count
     }
 
-    /// Notes how far a combinator has got, and returns its argument.
+    /// Stores the progress of `iterate` or `map1` in its cells, and returns the strategy that it applies.
     fn advance(&mut self, rewriter: &mut Rewriter, activation: u32, count: u64, results: TermId) -> Result<TermId> {
         let cells = self.cells(self.frame(activation));
         cells.bind(rewriter, COUNT, Value::Number(count));
@@ -220,6 +227,7 @@ impl<'a> Backtracker<'a> {
         Ok(Next::Apply([strategy, self.cell(rewriter, activation, RESULTS)], Continuation::to(activation, 0)))
     }
 
+    /// Continues `map1` at the input's item `index`. `results` lists the earlier items' results in reverse.
     fn map_from(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize, results: TermId) -> Result<Next> {
         let input = self.cell(rewriter, activation, INPUT);
         if index < rewriter.runtime.heap.items(&input).len() {

@@ -1,4 +1,4 @@
-//! The instance of a template, built on the stack from the values of a clause's variables.
+//! Instantiates templates: runs their [`Piece`]s on the runtime's stack, with the values of a clause's variables.
 
 use smallvec::SmallVec;
 
@@ -13,21 +13,23 @@ use crate::solver::Solver;
 use crate::syntax::describe;
 use crate::term::{Heap, Nodes, Segment, Segments, Symbol, TermId, Variable, VariableKind};
 
+/// A goal with at most this many arguments can be built without the runtime's stack.
 const FEW_ARGUMENTS: usize = 8;
 
-/// One use of a clause.
+/// One activation of a clause: its code, and the cells that hold its variables.
 #[derive(Clone, Copy)]
 pub(crate) struct Scope<'a> {
     pub(crate) rules: &'a RuleBase,
     pub(crate) rule: &'a Rule,
     pub(super) clause: &'a Clause,
-    /// The activation's own cells, and its variables.
+    /// The activation's cells `CALLED` and `INPUT`.
     pub(super) own: Frame,
+    /// The cells of the clause's variables.
     pub(crate) frame: Frame,
 }
 
 impl Scope<'_> {
-    /// The one term of an instance. No collection comes while it is built.
+    /// Builds a template's instance. No garbage is collected meanwhile.
     #[inline(always)]
     pub(super) fn instance(&self, rewriter: &mut Rewriter, template: &[Piece]) -> Result<TermId> {
         match *template {
@@ -42,7 +44,7 @@ impl Scope<'_> {
         }
     }
 
-    /// The instance of a goal. Most are a name over variables, and need no stack.
+    /// Builds a goal. Most goals are a free symbol applied to variables and ground terms, and these take a fast path.
     #[inline(always)]
     pub(super) fn goal(&self, rewriter: &mut Rewriter, template: &[Piece]) -> Result<TermId> {
         let mut args = [TermId::NONE; FEW_ARGUMENTS];
@@ -63,7 +65,8 @@ impl Scope<'_> {
         }
     }
 
-    /// The instance of a strategy's input, which may be a slice. So recursion on the rest of a sequence copies nothing.
+    /// Builds a strategy's input. If the template is just a sequence variable, the result may be a slice of the matched
+    /// term, so recursion on the rest of a sequence copies nothing.
     #[inline(always)]
     pub(super) fn input(&self, rewriter: &mut Rewriter, template: &[Piece]) -> Result<TermId> {
         match self.lone_sequence(rewriter, template).and_then(|run| run.place()) {
@@ -72,7 +75,7 @@ impl Scope<'_> {
         }
     }
 
-    /// A variable's value as a plan holds it.
+    /// A variable's ground value, in the representation that plans use.
     pub(super) fn operand(&self, rewriter: &mut Rewriter, variable: Variable) -> Result<TermId> {
         match (self.value(rewriter, variable)?, variable.kind) {
             (Value::Term(context), VariableKind::Context) => {
@@ -84,7 +87,7 @@ impl Scope<'_> {
         }
     }
 
-    /// A variable's whole sequence, if that is all there is to the template.
+    /// If the template is just one sequence variable, the terms that the matcher has bound it to.
     fn lone_sequence(&self, rewriter: &Rewriter, template: &[Piece]) -> Option<Run> {
         let [Piece::Open, Piece::Splice(variable), Piece::Apply(Head::Symbol(Symbol::SEQUENCE))] = *template else {
             return None;
@@ -157,6 +160,7 @@ impl Scope<'_> {
         }
     }
 
+    /// Replaces the logic variables in `term` by their values. If one is unbound, the error names `variable`.
     fn ground(&self, rewriter: &mut Rewriter, variable: Variable, term: TermId) -> Result<TermId> {
         let unbound = || {
             self.rule
@@ -166,7 +170,8 @@ impl Scope<'_> {
         Solver::of(rewriter).substitute(term, &mut |_, _| Err(unbound()))
     }
 
-    /// A logic variable's value as the matcher would have it, except that a context stays a term with its hole.
+    /// Converts the ground value of the logic variable `logic` to the matcher's representation for `variable`'s kind. A
+    /// context is the exception: it stays a term with a hole.
     #[cold]
     fn solved(&self, rewriter: &mut Rewriter, variable: Variable, logic: TermId) -> Result<Value> {
         let value = self.ground(rewriter, variable, logic)?;
@@ -181,8 +186,8 @@ impl Scope<'_> {
         })
     }
 
-    /// The logic variable for a variable that is not an individual one. If the matcher has given that a value, it is a new
-    /// one with that value.
+    /// The logic variable for a sequence, function or context variable, made on first use. If the matcher has bound the
+    /// variable, the result is a fresh logic variable bound to the same value.
     #[inline(never)]
     fn unknown(&self, Rewriter { runtime, matcher, .. }: &mut Rewriter, variable: Variable) -> Result<TermId> {
         if let Value::Term(known) = matcher.value(self.frame, variable.number) {
@@ -219,7 +224,7 @@ impl Scope<'_> {
         Ok(())
     }
 
-    /// Takes the terms from `start` on off the stack, and applies a head to them.
+    /// Pops the terms from index `start` up, and applies a head to them.
     #[inline(always)]
     fn apply(&self, rewriter: &mut Rewriter, head: Head, start: usize) -> Result<TermId> {
         let symbol = match head {
@@ -252,7 +257,7 @@ impl Scope<'_> {
         heap.canonical_of(symbol, &segments).inspect(|_| meter.spend((heap.young_top - young_top) / 16))
     }
 
-    /// Takes the last term off the stack, and puts it into a context.
+    /// Pops the top term, and puts it into the hole of a context variable's value.
     fn plug(&self, rewriter: &mut Rewriter, variable: Variable) -> Result<TermId> {
         let steps: SmallVec<[_; 8]> = match self.value(rewriter, variable)? {
             Value::Run(path) => {
@@ -277,7 +282,7 @@ fn push(runtime: &mut Runtime, term: TermId) {
     runtime.sp += 1;
 }
 
-/// An individual variable's value, which is a new logic variable if it has none.
+/// An individual variable's value, dereferenced. An unbound variable first gets a fresh logic variable.
 #[inline(always)]
 pub(super) fn logic_value(rewriter: &mut Rewriter, frame: Frame, cell: u32) -> Result<TermId> {
     match rewriter.matcher.value(frame, cell) {

@@ -9,14 +9,14 @@ use crate::error::Result;
 use crate::regular::Language;
 use crate::term::{Nodes, Symbol, TermId};
 
-/// Terms of two kinds are never equal.
+/// A class of terms to count. Terms in different classes are never equal.
 #[derive(PartialEq, Eq, Hash)]
 enum Kind {
     Ground(TermId),
     Head(Symbol),
 }
 
-/// False only if no natural numbers, each times its factor, add up to the total.
+/// False only if `factors[0] * x0 + factors[1] * x1 + … = total` has no solution in natural numbers.
 fn may_add_up(factors: &[i64], total: i64) -> bool {
     let divisor = factors.iter().fold(0, |divisor, factor| divisor.gcd(factor));
     total == 0 || (factors.iter().any(|factor| factor.signum() == total.signum()) && total % divisor == 0)
@@ -29,7 +29,8 @@ pub(super) fn may_balance(workspace: &mut Workspace<'_>, solution: &Solution, si
     let open: HashSet<_> = items()
         .filter_map(|(_, item)| if let Item::Application(symbol, _) = *item { Some(symbol) } else { None })
         .collect();
-    // How much more often each variable is on the first side, and each kind of term on the second.
+    // For each variable, its occurrences on the first side minus those on the second. For each kind of term, the
+    // reverse.
     let (mut variables, mut kinds) = (HashMap::<Variable, i64>::default(), HashMap::<Kind, i64>::default());
     for (sign, item) in items() {
         workspace.spend(1, 0)?;

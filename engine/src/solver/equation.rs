@@ -1,4 +1,8 @@
-//! The rules for equations: failure, deletion, decomposition and elimination, by their names in the thesis.
+//! The solver's rules for equations: failure, deletion, decomposition and elimination. Names such as F1, Del1, D1 and
+//! E1 are those of Dundua's thesis, section 3.4.
+//!
+//! Sequences and contexts are both treated as *words* of *letters* (see `word.rs`). A letter is *rigid* unless it is a
+//! sequence or context variable.
 
 use super::word::{Axis, without};
 use super::{Reduction, Verdict};
@@ -6,7 +10,7 @@ use crate::error::Result;
 use crate::runtime::Relation;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
-/// The indices of the items that differ from all before them.
+/// The index of the first occurrence of each distinct item.
 fn distinct(items: &[TermId]) -> Vec<usize> {
     let mut seen = foldhash::HashSet::default();
     (0..items.len()).filter(|&index| seen.insert(items[index])).collect()
@@ -17,12 +21,14 @@ impl Reduction<'_, '_> {
         self.workspace.heap.header(term) == Header::LOGIC
     }
 
+    /// Hands an equation between a ground sequence and a pattern to the matcher.
     fn matching(&mut self, subject: &[TermId], pattern: &[TermId]) -> Result<Verdict> {
         let (subject, pattern) =
             (self.workspace.join(Axis::Across, subject)?, self.workspace.join(Axis::Across, pattern)?);
         Ok(Verdict::Matches(Relation::Pattern.of(subject, self.workspace.join(Axis::Across, &[pattern])?)))
     }
 
+    /// One step on an equation between two terms.
     pub(super) fn terms(&mut self, a: TermId, b: TermId) -> Result<Verdict> {
         match [a, b].map(|term| self.workspace.as_context_application(term)) {
             _ if a == b => Ok(Verdict::Holds),
@@ -37,7 +43,8 @@ impl Reduction<'_, '_> {
         }
     }
 
-    /// An application with an identity and a variable in it is not taken apart, since it may lose its head or any argument.
+    /// Handles an equation in which a side's symbol has an identity element, or returns `None` if the ordinary rules
+    /// apply. Such a side is not decomposed unless it is ground, since an instance may lose its head or any argument.
     fn with_identity(&mut self, [a, b]: [TermId; 2]) -> Result<Option<Verdict>> {
         if !self.workspace.has_identity(a) && !self.workspace.has_identity(b) {
             return Ok(None);
@@ -53,7 +60,8 @@ impl Reduction<'_, '_> {
         })
     }
 
-    /// E1 and F3. A variable may occur in its own value only below contexts, and they are then empty.
+    /// Solves `variable = value` for an individual variable (E1 and F3). The variable may occur in the value only
+    /// directly under context variables, which must then all be the empty context.
     fn individual(&mut self, variable: TermId, mut value: TermId) -> Result<Verdict> {
         if !self.workspace.occurs(variable, value)? {
             return Ok(Verdict::Binds([variable, value]));
@@ -70,7 +78,9 @@ impl Reduction<'_, '_> {
         Ok(if value == variable { Verdict::Holds } else { Verdict::Fails })
     }
 
-    /// E7, a level at a time. It needs a term whose shape is known, which a function variable does not hide.
+    /// Solves `context(inner) = other`, where `whole` is the left side (E7). The hole is at the root of `other` or in
+    /// one of its arguments, so each step descends one level. The shape of `other` must be known, so the equation is
+    /// suspended if `other` has any variables but function variables.
     fn context_around(&mut self, [whole, other]: [TermId; 2], [context, inner]: [TermId; 2]) -> Result<Verdict> {
         let variables = self.workspace.variables(other)?;
         if variables.is_empty() {
@@ -94,7 +104,8 @@ impl Reduction<'_, '_> {
         Ok(Verdict::Binds([context, self.workspace.fill(&[(other, index)], below?)?]))
     }
 
-    /// F1, F2, D1, D4, E9 and E10, for two terms or two layers.
+    /// Equates the heads and then the arguments of two terms, or of two layers of contexts (F1, F2, D1, D4, E9 and
+    /// E10).
     fn applications(&mut self, axis: Axis, [a, b]: [TermId; 2]) -> Result<Verdict> {
         let ((f, first), (g, second)) = (self.workspace.parts(a)?, self.workspace.parts(b)?);
         let again = if axis == Axis::Across { Relation::Equal } else { Relation::Contexts }.of(a, b);
@@ -111,7 +122,8 @@ impl Reduction<'_, '_> {
             return Ok(Verdict::Binds([variable, head]));
         }
         if self.is_variable(f) {
-            // Equal arguments will do for any head. Others will only for a symbol with a theory.
+            // Both heads are the same function variable. Case 0 equates the arguments, which works for any head. Each
+            // other case binds the variable to a symbol whose theory could make different arguments equal.
             let has_orders =
                 [&first, &second].iter().all(|args| args.len() > 1 || !self.workspace.is_rigid(Axis::Across, args));
             let theories = self.workspace.heap.theories.declared();
@@ -142,7 +154,8 @@ impl Reduction<'_, '_> {
         if axis == Axis::Down { self.require_words(Axis::Across, first[1], second[1]) } else { Ok(Verdict::Holds) }
     }
 
-    /// Del2, Del4, D3 and D4, from both ends.
+    /// One step on an equation between two sequences or two contexts. It pairs off equal or rigid letters from both
+    /// ends (Del2, Del4, D3 and D4).
     pub(super) fn equation(&mut self, axis: Axis, sides: [TermId; 2]) -> Result<Verdict> {
         let (a, b) = (self.workspace.letters(axis, sides[0])?, self.workspace.letters(axis, sides[1])?);
         let (mut a, mut b) = (&a[..], &b[..]);
@@ -165,7 +178,7 @@ impl Reduction<'_, '_> {
         }
     }
 
-    /// Two words that are not both rigid at either end.
+    /// One step on an equation between two words from which no letters can be paired off at either end.
     fn flexible_words(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
         let lone = |word: &[TermId]| word.as_array().and_then(|&[only]| self.workspace.word_variable(axis, only));
         match [lone(a), lone(b)] {
@@ -186,7 +199,7 @@ impl Reduction<'_, '_> {
         }
     }
 
-    /// E2, E3, F4, F5 and Del5.
+    /// Solves `letter = word`, where `letter` is the sequence or context variable `variable` (E2, E3, F4, F5 and Del5).
     fn eliminate(&mut self, axis: Axis, variable: TermId, letter: TermId, word: &[TermId]) -> Result<Verdict> {
         if let Some(own) = word.iter().position(|&other| other == letter) {
             return self.require_words(axis, &without(word, own), &[]);
@@ -199,7 +212,8 @@ impl Reduction<'_, '_> {
         Ok(if self.workspace.occurs(variable, value)? { Verdict::Fails } else { Verdict::Binds([variable, value]) })
     }
 
-    /// E5, E6 and E8. The first word starts with a variable, which takes a prefix of the second if only so many will do.
+    /// Solves `a = b`, where `a` starts with a sequence or context variable (E5, E6 and E8). If the length of the
+    /// variable's value is bounded, there is a case for each prefix of `b`. Otherwise the equation is suspended.
     fn prefix(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
         let variable = self.workspace.word_variable(axis, a[0]).expect("the word starts with one");
         let rigid = b.iter().take_while(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
@@ -226,7 +240,8 @@ impl Reduction<'_, '_> {
         self.require_words(axis, &a[1..], &b[len..])
     }
 
-    /// Del3 and D2. A permutation is made a term at a time, so that a clash cuts off all that start with it.
+    /// One step on an equation between the arguments of a commutative symbol (Del3 and D2). It cancels common terms,
+    /// and then chooses a partner for just one term, so a clash prunes all the permutations that start with that pair.
     pub(super) fn bags(&mut self, left: TermId, right: TermId) -> Result<Verdict> {
         let (left, mut b) = (self.workspace.heap.args(left).to_vec(), self.workspace.heap.args(right).to_vec());
         let Some((&head, items)) = left.split_first() else { return Ok(Verdict::Fails) };
@@ -252,7 +267,7 @@ impl Reduction<'_, '_> {
             [true, false] => std::mem::swap(&mut a, &mut b),
             _ => {}
         }
-        // The term with the fewest partners goes first, so that one with none ends the search.
+        // Choose the term with the fewest possible partners, so that a term with none fails the equation at once.
         let (all, heap) = (distinct(&b), &*self.workspace.heap);
         let partners = |item: TermId| {
             let own = heap.header(item).symbol();

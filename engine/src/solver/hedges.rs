@@ -1,5 +1,5 @@
 //! Regular languages of sequences and of contexts: reading them from terms, testing ground letters, intersecting them,
-//! and writing them back.
+//! and writing them back as terms. A *letter* is a term of a sequence or a layer of a context (see `word.rs`).
 
 use std::collections::BTreeMap;
 
@@ -12,21 +12,24 @@ use crate::regular::{ClassAutomaton, Expression, Expressions, Part, Regex, has_o
 use crate::rules::{Head, Shape};
 use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
-/// Two languages whose product has more states are kept apart.
+/// Two languages are not intersected if their product automaton has more states than this.
 const MOST_STATES: usize = 1 << 10;
 
-/// A set of letters. One without a symbol has any head.
+/// An atom of a regular expression, which stands for a set of letters. A symbol of `None` allows any head.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Label {
     Any,
+    /// Exactly this ground term.
     Data(TermId),
+    /// The terms with this head whose arguments are in the language.
     Term(Option<Symbol>, Expression),
-    /// With the arguments before the hole and after it.
+    /// The layers with this head whose arguments before and after the hole are in the two languages.
     Layer(Option<Symbol>, [Expression; 2]),
 }
 
 impl Label {
-    /// Its head, and the arguments before the hole and after it. A term has none after.
+    /// The label's head, and the languages of the arguments before and after the hole. For a `Term`, the second
+    /// language is just the empty word.
     pub(super) fn parts(self) -> (Option<Symbol>, [Expression; 2]) {
         match self {
             Label::Term(head, args) => (head, [args, Expression::UNIT]),
@@ -36,13 +39,15 @@ impl Label {
     }
 }
 
+/// The regular expressions that one step of the solver works with.
 pub(super) struct Hedges {
     pub(super) expressions: Expressions<Label>,
-    /// Every sequence, and every context.
+    /// The language of all sequences and that of all contexts, indexed by [`Axis`].
     all: [Expression; 2],
 }
 
-/// The derivatives of expressions by classes of terms. A class says which of the labels admit its terms.
+/// The automaton whose states are an expression's derivatives and whose input is classes of terms. A class has a flag
+/// for each label, which says whether the label admits the class's terms.
 struct Derivatives<'a, 'w> {
     expressions: &'a mut Expressions<Label>,
     workspace: &'a mut Workspace<'w>,
@@ -70,8 +75,8 @@ impl ClassAutomaton for Derivatives<'_, '_> {
     }
 }
 
-/// Whether the arguments of an application with this head could be grouped, spliced in or left out, so that they are not those of
-/// the terms that it describes.
+/// Whether the head's theory could group, splice or drop some of these arguments. If so, they need not line up with the
+/// arguments of the terms that the application describes.
 fn may_regroup(heap: &Heap, head: Head, args: &[TermId]) -> bool {
     if heap.theories.has_identity(head.symbol()) {
         return true;
@@ -102,8 +107,9 @@ impl Hedges {
         self.all[axis as usize]
     }
 
-    /// It is `None` if only the matcher can test for the language: if the expression has a named variable, a pattern in
-    /// braces, a context variable around a term, or parts that associativity may regroup.
+    /// Reads a regular expression from a term. Returns `None` if only the matcher can test membership: if the
+    /// expression has a named variable, a pattern in braces, a context variable around a term, or parts that
+    /// associativity may regroup.
     pub(super) fn read(
         &mut self,
         workspace: &mut Workspace<'_>,
@@ -115,7 +121,8 @@ impl Hedges {
         Ok(expression.filter(|&own| is_plain && (axis == Axis::Across || !self.may_chain(workspace.heap, own))))
     }
 
-    /// Whether a layer of an associative symbol may come directly inside another, with which it would be one.
+    /// Whether the language may put a layer of an associative symbol directly inside another of the same symbol. The
+    /// two would flatten into one layer.
     fn may_chain(&mut self, heap: &Heap, expression: Expression) -> bool {
         let states =
             if heap.theories.may_group(None) { self.expressions.reachable(vec![expression]) } else { Vec::new() };
@@ -126,6 +133,7 @@ impl Hedges {
         })
     }
 
+    /// Reads a subexpression. Clears `is_plain` on meeting a construct that only the matcher supports.
     fn read_part(
         &mut self,
         workspace: &mut Workspace<'_>,
@@ -193,6 +201,7 @@ impl Hedges {
         })
     }
 
+    /// The expression for one term with this head and with arguments in `args`.
     fn term(&mut self, workspace: &mut Workspace<'_>, head: Option<Symbol>, args: Expression) -> Result<Expression> {
         let label = match (head, self.only_word(workspace, args)?) {
             _ if args == Expression::NOTHING => return Ok(args),
@@ -215,7 +224,7 @@ impl Hedges {
         }
     }
 
-    /// The word, if the expression spells out just one.
+    /// The expression's only word, if the expression is a concatenation of ground letters.
     pub(super) fn only_word(
         &self,
         workspace: &mut Workspace<'_>,
@@ -233,7 +242,7 @@ impl Hedges {
         self.expressions.factors(expression).into_iter().map(letter).collect()
     }
 
-    /// What may follow a ground letter.
+    /// The derivative by a ground letter: the language of the words that may follow the letter.
     pub(super) fn derivative(
         &mut self,
         workspace: &mut Workspace<'_>,
@@ -247,6 +256,7 @@ impl Hedges {
         Ok(self.expressions.choice(rests))
     }
 
+    /// Whether a ground letter is in the label's set.
     pub(super) fn admits(&mut self, workspace: &mut Workspace<'_>, label: Label, letter: TermId) -> Result<bool> {
         workspace.spend(1, 0)?;
         let (head, sides) = match label {
@@ -279,7 +289,7 @@ impl Hedges {
         Ok(self.expressions.has_unit(expression))
     }
 
-    /// Those that its words have, in a fixed order.
+    /// The distinct labels that occur in the expression's words, in a fixed order.
     pub(super) fn labels(&mut self, expression: Expression) -> Vec<Label> {
         let mut labels = Vec::new();
         for state in self.expressions.reachable(vec![expression]) {
@@ -295,7 +305,7 @@ impl Hedges {
         labels.iter().map(|&label| self.admits(workspace, label, term)).collect()
     }
 
-    /// Whether terms of these classes make a word in some order.
+    /// Whether some order of the terms is a word of the language. Each term is given by its [`Hedges::class`].
     pub(super) fn has_permutation(
         &mut self,
         workspace: &mut Workspace<'_>,
@@ -313,7 +323,7 @@ impl Hedges {
         )
     }
 
-    /// The intersection, unless that is too large or, under a symbol with a theory, may not be regular.
+    /// The intersection of two languages. `None` if it is too large, or if a symbol's theory may make it non-regular.
     pub(super) fn meet(
         &mut self,
         workspace: &mut Workspace<'_>,
@@ -344,7 +354,8 @@ impl Hedges {
         Ok(regex.map(|regex| regex.map_or(Expression::NOTHING, |regex| self.expressions.of(&regex))))
     }
 
-    /// One label, or nothing.
+    /// The intersection of two labels, as an expression that is one label or the empty language. `None` if it cannot be
+    /// computed.
     fn meet_labels(&mut self, workspace: &mut Workspace<'_>, a: Label, b: Label) -> Result<Option<Expression>> {
         workspace.spend(1, 0)?;
         let ((f, first), (g, second)) = match [a, b] {
@@ -373,6 +384,7 @@ impl Hedges {
         }
     }
 
+    /// The expression as a term, which [`Hedges::read`] can read back.
     pub(super) fn write(&self, workspace: &mut Workspace<'_>, axis: Axis, expression: Expression) -> Result<TermId> {
         match self.written_factors(workspace, axis, expression)?[..] {
             [] if axis == Axis::Down => workspace.heap.constant(Symbol::HOLE),
@@ -381,7 +393,7 @@ impl Hedges {
         }
     }
 
-    /// A repetition that follows its own body takes that in.
+    /// The factors of a concatenation, as terms. `R, R*` is written as `R+`.
     fn written_factors(
         &self,
         workspace: &mut Workspace<'_>,

@@ -1,4 +1,5 @@
-//! Hands a constraint with a ground side to the matcher. Its other side is compiled as a pattern when it comes up.
+//! Solves a constraint that has a ground side by running the matcher. The other side is compiled as a pattern at run
+//! time, and each matcher becomes one case of the constraint.
 
 use foldhash::{HashMap, HashSet};
 
@@ -10,16 +11,21 @@ use crate::rules::{Elaboration, Usage};
 use crate::runtime::{Bindings, Constraint, Relation};
 use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
+/// The translation of a term with logic variables into a pattern.
 #[derive(Default)]
 struct Translation {
+    /// The number of pattern variables made so far.
     count: u32,
     /// Each logic variable, with the pattern's variable for it.
     links: Vec<(TermId, Variable)>,
+    /// The same pairs as `links`, for look-up.
     known: HashMap<TermId, Variable>,
+    /// The logic variables whose values are not wanted.
     anonymous: HashSet<TermId>,
-    /// The sequence variables that need only one order of what a bag gives them.
+    /// The sequence variables for which one order of a bag's elements is enough.
     orderless: HashSet<TermId>,
-    /// Large ground parts are values that the pattern has from the start, since it is walked as a tree.
+    /// Pattern variables that are bound before matching starts, with their values. They replace ground subterms,
+    /// because the pattern's compiler would unfold a shared graph into a tree.
     given: Vec<(u32, TermId)>,
 }
 
@@ -52,8 +58,8 @@ impl Translation {
         workspace.heap.numbered_variable(variable)
     }
 
-    /// A variable that has the term for its value from the start. As a value, `f(a)` would not be spliced into an associative `f`,
-    /// so that is written out.
+    /// Replaces a ground subterm by a variable that is bound to it in advance. For an associative `f`, `f(a)` becomes
+    /// `f(X)` with `X` bound to `a`, because the matcher would not splice a variable's value into an enclosing `f`.
     fn data(&mut self, workspace: &mut Workspace<'_>, term: TermId) -> Result<TermId> {
         let symbol = workspace.heap.header(term).symbol();
         let is_wrapped = workspace.heap.theories.of(symbol).flattens() && workspace.heap.arity(term) == 1;
@@ -75,7 +81,8 @@ impl Translation {
         workspace.heap.apply(symbol, &args)
     }
 
-    /// Adds the memberships that wait for the pattern's variables as its constraints, so that they guide the search.
+    /// Attaches the suspended memberships of the pattern's variables to the pattern as regular constraints, so that
+    /// they prune the matcher's search.
     fn constrained(&mut self, workspace: &mut Workspace<'_>, bindings: &Bindings, pattern: TermId) -> Result<TermId> {
         let mut parts = vec![pattern];
         for (logic, variable) in self.links.clone() {
@@ -134,7 +141,8 @@ impl Translation {
 }
 
 impl Workspace<'_> {
-    /// The variable, if the constraint is a membership of one in a language that has none.
+    /// If the constraint is `V in R`, for a logic variable `V` and an expression `R` without logic variables, returns
+    /// `V`.
     fn constrained_variable(
         &mut self,
         Constraint { relation, sides: [member, expression] }: Constraint,
@@ -149,8 +157,8 @@ impl Workspace<'_> {
 }
 
 impl Solver<'_> {
-    /// Makes a membership wait if the matching problem is about to bind its variable, so that it guides the matcher. Returns
-    /// whether it does.
+    /// Suspends `membership` if its variable occurs in the pattern of the matching `problem`, so that the matcher picks
+    /// it up as a regular constraint. Returns whether it was suspended.
     pub(super) fn guide_matcher(&mut self, problem: TermId, membership: Constraint) -> Result<bool> {
         let (problem, membership) = (Constraint::of_term(self.heap, problem)?, self.current(membership)?);
         let variable = self.in_workspace(|workspace| match workspace.constrained_variable(membership)? {
@@ -166,7 +174,7 @@ impl Solver<'_> {
         Ok(true)
     }
 
-    /// The equations that the frame's matcher comes to, as a list of constraints.
+    /// The matcher in `frame` as a list of equations, one for each linked logic variable that has a value there.
     fn equations(&mut self, frame: Frame, links: &[(TermId, Variable)]) -> Result<TermId> {
         let mut equations = Vec::new();
         for &(logic, variable) in links {
@@ -187,8 +195,10 @@ impl Solver<'_> {
         self.heap.apply(Symbol::NIL, &equations)
     }
 
-    /// Some of the matchers after the first `given`, and whether there are no more. A collection would move the pattern's
-    /// terms, so the search is not kept. To start it again costs little, as each batch is larger than all before it.
+    /// The next batch of matchers after the first `given`, and whether it is the last batch.
+    ///
+    /// A collection would move the pattern's terms, so the search is not kept between batches. Restarting it is cheap,
+    /// because each batch is larger than all the earlier ones together.
     fn matchers_after(&mut self, problem: Constraint, given: usize) -> Result<(Vec<TermId>, bool)> {
         let (mut translation, problem) = (Translation::default(), self.current(problem)?);
         let [subject, pattern] =
@@ -203,7 +213,8 @@ impl Solver<'_> {
         translation.given.iter().for_each(|&(number, term)| self.matcher.bind(frame, number, Value::Term(term), 0));
         let (mut search, mut found) = (self.matcher.open(pattern, frame, subject, true), Vec::new());
         let (mut count, mut effort, mut is_all) = (0, 0, false);
-        // The first matcher is often all that is wanted, so a batch also ends once the search has become hard.
+        // Often only the first matcher is wanted, so the first batch also ends early once the search has taken some
+        // steps.
         while !is_all && (found.is_empty() || (count < 2 * given + 8 && (given > 0 || effort < 16))) {
             let Solver { heap, budget, meter, matcher, .. } = self;
             let surroundings = Surroundings { heap, young_limit: usize::MAX, budget, steps: meter.steps() };

@@ -1,7 +1,10 @@
-//! The rules for memberships, by their names in the thesis. Those for contexts are those for sequences along the other axis.
+//! The solver's rules for membership in a regular language. Names such as MS1 (for sequences) and MC1 (for contexts)
+//! are those of Dundua's thesis, section 3.4. One implementation serves both, since both are words of letters (see
+//! `word.rs`).
 //!
-//! A ground letter takes a derivative, and so leaves no choice. A variable is split by cases only where these are ground:
-//! the alternatives of another language may overlap, and an answer would then come twice.
+//! A ground letter is consumed by taking the language's derivative, which leaves no choice. A variable is split into
+//! cases only if the language is a choice among ground words. The alternatives of any other language may overlap, which
+//! would repeat answers.
 
 use super::hedges::{Hedges, Label};
 use super::word::{Axis, without};
@@ -12,7 +15,8 @@ use crate::regular::{Expression, Part};
 use crate::runtime::{Constraint, Relation};
 use crate::term::{Header, Nodes, Number, TermId};
 
-/// MS8 and MC8: one membership in place of two of the same sequence or context, if there is one.
+/// Merges two memberships of the same sequence or context into one, by intersecting their languages (MS8 and MC8).
+/// `None` if they cannot be merged.
 pub(super) fn intersect(workspace: &mut Workspace<'_>, a: Constraint, b: Constraint) -> Result<Option<Constraint>> {
     let axis = match a.relation {
         _ if a.relation != b.relation || a.sides[0] != b.sides[0] => return Ok(None),
@@ -27,7 +31,7 @@ pub(super) fn intersect(workspace: &mut Workspace<'_>, a: Constraint, b: Constra
     Ok(meet.map(|meet| a.relation.of(a.sides[0], meet)))
 }
 
-/// The step on one membership.
+/// The state of one step on a membership.
 struct Membership<'r, 'a, 'w> {
     step: &'r mut Reduction<'a, 'w>,
     hedges: Hedges,
@@ -74,7 +78,7 @@ impl Membership<'_, '_, '_> {
         self.require(self.axis, &[letter], language)
     }
 
-    /// MS2 and MC2, and the failure rules.
+    /// Reduces `word in language`, consuming letters from the front (MS2, MC2 and the failure rules).
     fn word(&mut self, mut word: &[TermId], mut language: Expression) -> Result<Verdict> {
         while let [first, ref rest @ ..] = *word
             && language != Expression::NOTHING
@@ -107,7 +111,7 @@ impl Membership<'_, '_, '_> {
         Ok(if self.hedges.expressions.has_unit(language) { Verdict::Holds } else { Verdict::Fails })
     }
 
-    /// Whether their heads allow it.
+    /// False only if the label and the letter have heads that can never agree.
     fn may_admit(&self, label: Label, letter: TermId) -> bool {
         let heap = &self.step.workspace.heap;
         let wanted = match label {
@@ -119,7 +123,8 @@ impl Membership<'_, '_, '_> {
         wanted.is_none_or(|wanted| wanted == own || own.is_unknown_head() || self.step.workspace.has_identity(letter))
     }
 
-    /// MS1, MS3, MS7, MC1, MC3 and MC7, for a word that starts with a variable.
+    /// Reduces the membership of a word that starts with a sequence or context variable (MS1, MS3, MS7, MC1, MC3 and
+    /// MC7).
     fn flexible_word(&mut self, word: &[TermId], language: Expression) -> Result<Verdict> {
         let (axis, alternatives) = (self.axis, self.hedges.expressions.alternatives(language));
         let words = alternatives.into_iter().map(|part| self.hedges.only_word(self.step.workspace, part));
@@ -139,7 +144,8 @@ impl Membership<'_, '_, '_> {
         }
     }
 
-    /// False if no instance is a member, even where each occurrence of a variable may have a value of its own.
+    /// False only if no instance of the word is in the language. The test is approximate: it lets each occurrence of a
+    /// variable take a different value.
     fn may_be_member(&mut self, word: &[TermId], language: Expression) -> Result<bool> {
         let mut states = vec![language];
         for &letter in word {
@@ -162,7 +168,8 @@ impl Membership<'_, '_, '_> {
         Ok(states.into_iter().any(|state| self.hedges.expressions.has_unit(state)))
     }
 
-    /// MS4 to MS6, MS9 to MS11, and their counterparts: one letter with a variable in it, and the labels that it may have.
+    /// Reduces the constraint that a non-ground letter fits one of `labels` (MS4 to MS6, MS9 to MS11, and their
+    /// counterparts for contexts).
     fn letter(&mut self, letter: TermId, labels: Vec<Label>) -> Result<Verdict> {
         if labels.contains(&Label::Any) {
             return Ok(Verdict::Holds);
@@ -212,7 +219,10 @@ impl Membership<'_, '_, '_> {
         Ok(self.step.require(Relation::BagIn.of(bag, language)))
     }
 
-    /// MS11. Each term with a variable in it takes a label, and not a place, or each order would repeat the answers.
+    /// Reduces the constraint that `terms` are in the language in some order (MS11). Each step chooses a label for one
+    /// non-ground term. Choosing a position instead would repeat the answers for each order.
+    ///
+    /// `chosen` holds the indices of the labels chosen by earlier steps, and `written` is the language as a term.
     fn bag(&mut self, chosen: &[TermId], terms: &[TermId], language: Expression, written: TermId) -> Result<Verdict> {
         let (labels, mut classes, mut open) = (self.hedges.labels(language), Vec::new(), None);
         let only = |number| (0..labels.len()).map(|own| Some(own as i64) == number).collect::<Vec<_>>();
@@ -242,6 +252,7 @@ impl Membership<'_, '_, '_> {
         self.require_bag(&[chosen, &[number]].concat(), &without(terms, at), written)
     }
 
+    /// Suspends the constraint that the letter fits one of `labels`.
     fn wait(&mut self, letter: TermId, labels: Vec<Label>) -> Result<Verdict> {
         let parts: Vec<_> = labels.into_iter().map(|label| self.hedges.expressions.label(label)).collect();
         let language = self.hedges.expressions.choice(parts);

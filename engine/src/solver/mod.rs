@@ -1,12 +1,17 @@
-//! Equations and memberships with variables on both sides. Two procedures solve them, as functions on terms. `propagation`,
-//! `matchers` and `sorted` put them to work on logic variables, and `unify` does the plain unification that comes first.
+//! The solver for equations and membership constraints that have variables on both sides.
 //!
-//! - [`reduce`] makes one step of the constraint solver of Dundua's thesis, section 3.4. It takes all four kinds of
-//!   variable and always ends, so it leaves some constraints to wait.
-//! - [`solve`] enumerates all the sorted unifiers, of which there may be no end (Kutsia and Marin, "Regular Expression
-//!   Order-Sorted Unification and Matching", sections 4.3 and 8.1). To it every variable stands for a sequence, and has a
-//!   regular language of sorts. That of an individual variable has only words of one letter. The language of one without
-//!   a sort also has the letter for terms without a sort.
+//! `unify` does plain unification first, and puts what it cannot decide on the *agenda*, the stack of unsolved
+//! constraints. Two procedures solve these. Both are functions on terms that bind nothing themselves; `propagation`,
+//! `matchers` and `sorted` apply their results to logic variables.
+//!
+//! - [`reduce`] makes one step of the constraint solver of Dundua's thesis, section 3.4. It handles all four kinds of
+//!   variable. To terminate, it leaves some constraints suspended until a variable is bound.
+//! - [`solve`] enumerates all the sorted unifiers, which may be infinitely many (Kutsia and Marin, "Regular Expression
+//!   Order-Sorted Unification and Matching", sections 4.3 and 8.1). It treats every variable as a sequence variable
+//!   with a regular language over sorts. An individual variable's language has only words of length one. An unsorted
+//!   variable's language also has a letter for the terms that have no sort.
+//!
+//! Lists are passed around as terms with the symbol `[]`, written `[](a, b, …)` in the comments.
 
 mod counting;
 mod equation;
@@ -42,7 +47,7 @@ use crate::rules::Condition;
 use crate::runtime::{Bindings, Meter, Runtime};
 use crate::term::{Header, Heap, Nodes, TermId};
 
-/// The parts of a worker that unification and constraint solving use. No collection comes while it exists.
+/// The parts of a worker that unification and constraint solving use. No garbage is collected while a `Solver` exists.
 pub(crate) struct Solver<'a> {
     pub(crate) heap: &'a mut Heap,
     pub(crate) bindings: &'a mut Bindings,
@@ -59,10 +64,11 @@ impl Solver<'_> {
     }
 }
 
-/// A predicate of the solver's, which has at most one answer. Its arguments have been followed to their values.
+/// A built-in predicate with at most one answer, which returns whether it succeeds. Its arguments have been
+/// dereferenced.
 pub(crate) type SolverPredicate = fn(&mut Solver<'_>, &[TermId]) -> Result<bool>;
 
-/// The loader and the library call those whose names start with `$`.
+/// Each predicate's name, arity and code. Names that start with `$` are for the loader and the library.
 pub(crate) const PREDICATES: [(&str, usize, SolverPredicate); 12] = [
     ("=", 2, |solver, args| solver.unify(args[0], args[1])),
     ("var", 1, |solver, args| Ok(solver.heap.header(args[0]) == Header::LOGIC)),

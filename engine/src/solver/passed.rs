@@ -1,5 +1,8 @@
-//! Patterns and regular expressions in goals that were passed as terms. They are made of plain symbols there, and get the
-//! forms that the loader gives to written ones when the goal is called.
+//! Patterns and regular expressions in goals that are passed as terms, such as the argument of `call`.
+//!
+//! In such a goal, holes, braces, anonymous variables and regular operators are ordinary symbols (see
+//! `syntax::quoted`). When the goal is called, they are converted to the internal forms that the loader produces for a
+//! goal written in a clause.
 
 use super::Solver;
 use super::workspace::Workspace;
@@ -8,22 +11,25 @@ use crate::runtime::{Relation, unbound};
 use crate::syntax::{REGULAR_OPERATORS, describe, quoted};
 use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
-/// What a term describes.
+/// How the term being converted is to be read.
 #[derive(Clone, Copy, PartialEq)]
 enum Described {
     /// A pattern, or a context. It has no regular operators.
     Term,
+    /// A regular expression over sequences.
     Sequences,
+    /// A regular expression over contexts.
     Contexts,
-    /// Contexts, by the symbols from their root down.
+    /// The argument of `path(…)`: a regular expression over the symbols from a context's root down to its hole.
     Paths,
 }
 
 struct Conversion<'a, 'w> {
     workspace: &'a mut Workspace<'w>,
     hole: Symbol,
-    /// The symbols that are converted in any term, and those that are in an expression.
+    /// The symbols that need converting in any term.
     in_terms: Vec<Symbol>,
+    /// The symbols that need converting in a regular expression.
     in_expressions: Vec<Symbol>,
 }
 
@@ -41,6 +47,7 @@ impl<'a, 'w> Conversion<'a, 'w> {
         self.workspace.heap.numbered_variable(Variable { number: 0, kind, is_anonymous: true })
     }
 
+    /// The expression for the empty word: the empty sequence, or the hole.
     fn unit(&mut self, described: Described) -> Result<TermId> {
         self.workspace.heap.constant(if described == Described::Sequences {
             Symbol::CONCATENATION
@@ -76,7 +83,7 @@ impl<'a, 'w> Conversion<'a, 'w> {
         self.workspace.heap.apply(operator, &parts)
     }
 
-    /// An application that is no regular operator.
+    /// Converts an application whose symbol is not a regular operator.
     fn element(&mut self, term: TermId, described: Described, depth: usize) -> Result<TermId> {
         let (symbol, mut args) = (self.workspace.heap.header(term).symbol(), self.workspace.heap.args(term).to_vec());
         let name = self.workspace.heap.name(symbol).to_owned();
@@ -112,7 +119,8 @@ impl<'a, 'w> Conversion<'a, 'w> {
     }
 }
 
-/// `$match(A, B)`: the side with the parts of a pattern, or else the second, matches the other as a rule's pattern would.
+/// `$match(A, B)`: matches one side against the other, as a rule's left side would. `A` is the pattern if it alone
+/// contains pattern constructs, and otherwise `B` is. The subject must be ground.
 pub(super) fn matches(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let [a, b] = [solver.resolved(args[0])?, solver.resolved(args[1])?];
     let constraint = solver.in_workspace(|workspace| {
@@ -133,7 +141,7 @@ pub(super) fn matches(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> 
     Ok(true)
 }
 
-/// `$in(Member, Expression)`.
+/// `$in(Member, Expression)`: posts the membership of a term, a sequence or a context in a regular language.
 pub(super) fn is_member(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let [member, expression] = [solver.resolved(args[0])?, solver.resolved(args[1])?];
     let constraint = solver.in_workspace(|workspace| {

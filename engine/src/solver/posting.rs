@@ -1,4 +1,5 @@
-//! Posting constraints, and keeping them with the solutions of `findall`.
+//! Puts constraints on the agenda, and saves and restores the suspended constraints that belong to a solution of
+//! `findall`.
 
 use foldhash::HashSet;
 
@@ -16,13 +17,15 @@ impl Solver<'_> {
         Ok(())
     }
 
+    /// The numbers of the distinct logic variables in the terms.
     pub(crate) fn variables_of(&mut self, terms: &[TermId]) -> Result<Vec<u32>> {
         let all = self.heap.apply(Symbol::NIL, terms)?;
         let variables = self.in_workspace(|workspace| workspace.variables(all))?;
         Ok(variables.into_iter().filter_map(|variable| self.heap.logic_variable(variable)).collect())
     }
 
-    /// A solution of `findall` as it is kept: with the constraints on its variables, and on theirs.
+    /// Packs a solution of `findall` into one term, together with every suspended constraint that is connected to it
+    /// through shared variables.
     pub(crate) fn packed(&mut self, solution: TermId) -> Result<TermId> {
         let solution = self.resolved(solution)?;
         if self.bindings.waiting.is_empty() {
@@ -40,7 +43,7 @@ impl Solver<'_> {
         self.heap.apply(Symbol::WHERE, &[solution, constraints])
     }
 
-    /// A copy of it with new variables. Its constraints go on the agenda.
+    /// Copies a packed solution with fresh variables, and puts its constraints on the agenda.
     pub(crate) fn unpacked(&mut self, packed: TermId) -> Result<TermId> {
         let copy = self.renamed(packed)?;
         match *self.heap.args(copy) {

@@ -1,4 +1,5 @@
-//! A problem of sorted unification, in terms of its own, and its solutions.
+//! A problem of sorted unification and its solutions. They have their own representation of terms, [`Item`], outside
+//! the heap.
 
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
@@ -6,9 +7,11 @@ use std::rc::Rc;
 use crate::regular::Language;
 use crate::term::{Symbol, TermId};
 
+/// An index into a problem's or a solution's variables.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Variable(pub(super) usize);
 
+/// A term or a variable, as an element of a sequence.
 #[derive(Clone)]
 pub(super) enum Item {
     /// An interned term without variables.
@@ -17,7 +20,7 @@ pub(super) enum Item {
     Application(Symbol, Rc<[Item]>),
 }
 
-/// Applications are the same only if they are one, so that nothing walks a graph as a tree.
+/// Applications are compared by pointer, so that comparing and hashing never unfold a shared graph into a tree.
 impl PartialEq for Item {
     fn eq(&self, other: &Item) -> bool {
         match (self, other) {
@@ -43,9 +46,9 @@ impl Hash for Item {
 
 #[derive(Clone, Default)]
 pub(super) struct Problem {
-    /// Each variable's language.
+    /// Each variable's sort, as a regular language.
     pub(super) variables: Vec<Language>,
-    /// Sequences that must be of a sort, and pairs that must be equal.
+    /// Each sequence must have the sort beside it.
     pub(super) weakenings: Vec<(Vec<Item>, Language)>,
     pub(super) equations: Vec<[Vec<Item>; 2]>,
 }
@@ -68,7 +71,8 @@ impl Solution {
         if let Item::Variable(variable) = item { self.0[variable.0].1.as_ref() } else { None }
     }
 
-    /// The items, with the values of the variables among them in their place.
+    /// Iterates over the items, with each bound variable replaced by the items of its value. It does not descend into
+    /// arguments.
     pub(super) fn expand<'a>(&'a self, items: &'a [Item]) -> impl Iterator<Item = &'a Item> {
         let mut open = vec![items.iter()];
         std::iter::from_fn(move || {

@@ -1,5 +1,5 @@
-//! Solves the agenda of constraints as far as that takes no choice. A constraint that does take one is *split*: the
-//! backtracker asks for its cases, and posts each in turn.
+//! Solves the constraints on the agenda as far as possible without making a choice. A constraint that needs a choice is
+//! *split*: the backtracker asks for its cases, and posts each in turn.
 
 use super::membership::intersect;
 use super::{Reduction, Solver, Verdict, reduce};
@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::runtime::{Constraint, Domain, Relation, listed};
 use crate::term::{Header, Heap, Nodes, Symbol, TermId, VariableKind};
 
+/// The outcome of solving the agenda.
 pub(crate) enum Progress {
     Failed,
     Done,
@@ -22,7 +23,7 @@ pub(crate) enum Residual {
     Sort,
 }
 
-/// What one step on a constraint has come to.
+/// The outcome of one step on one constraint.
 enum Step {
     Failed,
     Done,
@@ -30,7 +31,8 @@ enum Step {
 }
 
 impl Solver<'_> {
-    /// A choice is put off until nothing else can be done, since that may decide it.
+    /// Solves the agenda. Constraints that split are put off until no other is left, because a binding made meanwhile
+    /// may decide them.
     pub(crate) fn propagate(&mut self) -> Result<Progress> {
         let (mut later, mut first_split, mut is_stale) = (Vec::new(), None, false);
         loop {
@@ -60,8 +62,8 @@ impl Solver<'_> {
         Ok(Progress::Split(split, listed(self.heap, others.into_iter())?))
     }
 
-    /// The cases of a constraint that has split, as `[]([](constraint…)…)`. Where there are many, the last stands for
-    /// all that are not listed, and splits again.
+    /// The cases of a constraint that has split, as `[](case…)`, where each case is `[](constraint…)`. If there are
+    /// many, only a batch is listed, and the last case splits again into the rest.
     pub(crate) fn cases(&mut self, split: Constraint) -> Result<TermId> {
         let cases = match split.relation {
             Relation::Matchers => self.matcher_cases(split.sides)?,
@@ -79,16 +81,17 @@ impl Solver<'_> {
         self.heap.apply(Symbol::NIL, &cases)
     }
 
-    /// The case that has just this constraint.
+    /// A case that consists of one constraint.
     pub(super) fn single_case(&mut self, constraint: Constraint) -> Result<TermId> {
         listed(self.heap, std::iter::once(constraint))
     }
 
-    /// With the values of its variables in their places.
+    /// The constraint with its bound variables replaced by their values.
     pub(super) fn current(&mut self, Constraint { relation, sides }: Constraint) -> Result<Constraint> {
         Ok(relation.of(self.resolved(sides[0])?, self.resolved(sides[1])?))
     }
 
+    /// Makes one step on a constraint. If it has split before, `case` is the number of the case to take.
     fn step(&mut self, constraint: Constraint, case: Option<usize>) -> Result<Step> {
         let (outcome, [left, right]) = (|holds| if holds { Step::Done } else { Step::Failed }, constraint.sides);
         match constraint.relation {
@@ -145,6 +148,8 @@ impl Solver<'_> {
         })
     }
 
+    /// Binds a variable, and posts the constraint that the value has the variable's sort. If the value is an unsorted
+    /// variable of the same kind, that one is bound instead, which needs no constraint.
     fn bind_within_sort(&mut self, variable: TermId, value: TermId) -> Result<()> {
         let domain = Domain::of(self.heap, variable);
         let is_freer =
@@ -159,8 +164,8 @@ impl Solver<'_> {
         Ok(())
     }
 
-    /// Puts a constraint on the waiting lists, unless it is there. Two memberships of one variable are intersected.
-    /// Returns false if it is seen to have no solution.
+    /// Suspends a constraint on its variables, unless it is suspended already. Two memberships of the same variable are
+    /// replaced by their intersection. Returns false if the constraint is found to have no solution.
     fn suspend(&mut self, constraint: Constraint) -> Result<bool> {
         let variables = self.variables_of(&constraint.sides)?;
         let others: Vec<_> = variables.iter().take(1).flat_map(|&first| self.bindings.waiting.on(first)).collect();
@@ -181,7 +186,7 @@ impl Solver<'_> {
         Ok(true)
     }
 
-    /// The constraints that wait, as two terms and what stands between them.
+    /// The suspended constraints in the form in which an answer shows them: the two sides and the kind of each.
     pub(crate) fn residue(&mut self) -> Result<Vec<([TermId; 2], Residual)>> {
         let mut residue = Vec::new();
         for Constraint { relation, mut sides } in self.bindings.waiting.all().collect::<Vec<_>>() {

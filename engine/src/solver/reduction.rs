@@ -1,7 +1,7 @@
-//! What one step of the solver makes of a constraint.
+//! One step of the constraint solver: the dispatch to its rules, and the helpers that they share.
 //!
-//! A step sees interned terms in which no variable has a value. Where the thesis's rule gives a disjunction, the step only
-//! counts its cases, and is made again for each as the caller backtracks.
+//! A step sees interned terms without bound variables. Where a rule of Dundua's thesis gives a disjunction, the step
+//! returns only the number of cases. Backtracking then runs the step again with each case's number.
 
 use super::word::Axis;
 use super::workspace::Workspace;
@@ -9,30 +9,35 @@ use crate::error::Result;
 use crate::runtime::{Constraint, Relation};
 use crate::term::{Heap, Nodes, TermId, VariableKind};
 
+/// What a step found out about its constraint. The step's *consequences* are the simpler constraints that it has added
+/// to [`Reduction::consequences`].
 pub(super) enum Verdict {
     Fails,
-    /// It holds if the step's consequences do.
+    /// The constraint holds if the consequences do.
     Holds,
-    /// It holds if the step's consequences do, once the variable has the value.
+    /// The constraint holds if the consequences do, once the variable (the first term) is bound to the value (the
+    /// second).
     Binds([TermId; 2]),
-    /// It holds if the step's consequences and this constraint do. The constraint waits until one of its variables has a
-    /// value.
+    /// The constraint holds if the consequences and this remainder do. The remainder is suspended until one of its
+    /// variables is bound.
     Waits(Constraint),
-    /// It has so many cases, and the step has no consequences.
+    /// The constraint has this many cases. There are no consequences.
     Splits(usize),
-    /// It is this, whose first side is ground, and the step has no consequences.
+    /// The constraint is equivalent to this one, which goes to the matcher (its first side is then ground) or, for a
+    /// sort, to sorted unification. There are no consequences.
     Matches(Constraint),
 }
 
 /// Makes a new logic variable, interned.
 type Fresh<'a> = dyn FnMut(&mut Heap, VariableKind) -> Result<TermId> + 'a;
 
+/// The state of one step.
 pub(super) struct Reduction<'a, 'w> {
     pub(super) workspace: &'a mut Workspace<'w>,
     pub(super) fresh: &'a mut Fresh<'a>,
-    /// The case to take, if it has been counted before.
+    /// The case to take, if an earlier run of this step returned [`Verdict::Splits`].
     pub(super) case: Option<usize>,
-    /// In the order in which they are best solved.
+    /// The constraints that replace the one being reduced, in the order in which they are best solved.
     pub(super) consequences: &'a mut Vec<Constraint>,
 }
 
@@ -63,11 +68,12 @@ pub(super) fn reduce(mut step: Reduction<'_, '_>, constraint: Constraint) -> Res
 }
 
 impl Reduction<'_, '_> {
-    /// The case to take of so many, or `None` if they are only to be counted.
+    /// Which of `cases` cases to take. `None` means that the rule should return [`Verdict::Splits`].
     pub(super) fn choose(&self, cases: usize) -> Option<usize> {
         if cases == 1 { Some(0) } else { self.case.filter(|&case| case < cases) }
     }
 
+    /// Adds a consequence.
     pub(super) fn require(&mut self, constraint: Constraint) -> Verdict {
         self.consequences.push(constraint);
         Verdict::Holds
@@ -77,6 +83,7 @@ impl Reduction<'_, '_> {
         (self.fresh)(self.workspace.heap, kind)
     }
 
+    /// The equation between two sequences or two contexts, given as their letters.
     pub(super) fn words(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Constraint> {
         let relation = if axis == Axis::Across { Relation::Sequences } else { Relation::Contexts };
         Ok(relation.of(self.workspace.join(axis, a)?, self.workspace.join(axis, b)?))
@@ -86,6 +93,7 @@ impl Reduction<'_, '_> {
         self.words(axis, a, b).map(|equation| self.require(equation))
     }
 
+    /// The equation between two lists of arguments of the commutative symbol `head`.
     pub(super) fn bag_equation(&mut self, head: TermId, a: &[TermId], b: &[TermId]) -> Result<Constraint> {
         let first = self.workspace.join(Axis::Across, &[&[head], a].concat())?;
         Ok(Relation::Bags.of(first, self.workspace.join(Axis::Across, b)?))

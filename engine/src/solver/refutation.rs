@@ -1,7 +1,8 @@
-//! Before an equation waits, the tests of sorted unification try to show that it has no solution.
+//! Tries to show that an equation has no solution before it is suspended, using the tests of sorted unification.
 //!
-//! They are made on a coarser problem, in which a variable stands for each term that unification does not take apart: one with a
-//! function or context variable at its root, or with a theory.
+//! The tests run on an abstraction of the equation. It has a variable in place of each non-ground term that sorted
+//! unification cannot decompose: a term whose head is a function variable, a context variable or a symbol with a
+//! theory.
 
 use foldhash::{HashMap, HashSet};
 
@@ -15,19 +16,22 @@ use crate::regular::Language;
 use crate::runtime::{Constraint, Domain, Relation};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
-/// How many problems the search may go through: where it is sure to end, and elsewhere.
+/// How many states the search may expand if it is known to terminate.
 const EFFORT_IF_FINITE: usize = 1 << 14;
+/// How many states the search may expand otherwise.
 const EFFORT: usize = 1 << 6;
-/// So many equations that share a variable with the new one are solved along with it.
+/// At most this many suspended equations that share a variable with the new one are tested along with it.
 const MOST_NEIGHBOURS: usize = 8;
 
+/// A problem of sorted unification that is solvable whenever the original equations are.
 #[derive(Default)]
 struct Abstraction {
     problem: Problem,
     /// The variable for each term and language, and how often it occurs.
     variables: HashMap<(TermId, Language), (Variable, usize)>,
-    /// The applications with variables in them, and whether one has come twice.
+    /// The item for each non-ground application that has been translated.
     applications: HashMap<TermId, Item>,
+    /// Whether a non-ground application occurs twice. The counts in `variables` are then too low.
     has_repeats: bool,
 }
 
@@ -68,7 +72,8 @@ impl Abstraction {
         terms.iter().map(|&term| self.item(workspace, term, depth)).collect()
     }
 
-    /// The arguments of an associative symbol, where a term with a variable at its root may come to any number.
+    /// Abstracts the arguments of an associative symbol. An argument whose head is not yet fixed may be spliced in, so
+    /// it becomes a variable for any sequence.
     fn flat_items(&mut self, workspace: &mut Workspace<'_>, args: &[TermId]) -> Result<Vec<Item>> {
         let item = |&arg: &TermId| match workspace.heap.header(arg).symbol() {
             own if own.is_unknown_head()
@@ -81,7 +86,7 @@ impl Abstraction {
         args.iter().map(item).collect()
     }
 
-    /// A context's layers, of which one with a variable in it may be any.
+    /// Abstracts a context as the sequence of its layers. A non-ground layer becomes a variable for any one letter.
     fn layers(&mut self, workspace: &mut Workspace<'_>, context: TermId) -> Result<Vec<Item>> {
         let letters = workspace.letters(Axis::Down, context)?;
         let item = |letter| match workspace.word_variable(Axis::Down, letter) {
@@ -92,7 +97,8 @@ impl Abstraction {
         letters.into_iter().map(item).collect()
     }
 
-    /// The sides of an equation, and whether their order counts.
+    /// The abstracted sides of an equation, and whether the order of their items matters. `None` if the constraint has
+    /// no abstraction.
     fn sides(
         &mut self,
         workspace: &mut Workspace<'_>,
@@ -116,7 +122,7 @@ impl Abstraction {
 }
 
 impl Solver<'_> {
-    /// True only if the constraint has no solution along with the equations that wait for its variables.
+    /// True only if the constraint, together with the equations suspended on its `variables`, has no solution.
     pub(super) fn is_refuted(&mut self, constraint: Constraint, variables: &[u32]) -> Result<bool> {
         let (mut places, waiting) =
             (HashSet::default(), variables.iter().flat_map(|&own| self.bindings.waiting.on(own)));

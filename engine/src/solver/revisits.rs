@@ -1,7 +1,7 @@
-//! Finds that a search for unifiers has no more, by recognising the problems that it has met before.
+//! Shows that a search for unifiers has no more solutions, by skipping the problems that it has met before.
 //!
-//! Whether a problem has a solution depends only on its equations and the sorts of their variables, up to renaming. If no
-//! variable occurs more than twice, no step makes the equations longer, so there are finitely many such problems.
+//! Whether a problem is solvable depends only on its equations and the sorts of their variables, up to renaming. If no
+//! variable occurs more than twice, no step makes the equations longer, so only finitely many distinct problems arise.
 
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -14,31 +14,34 @@ use crate::error::Result;
 use crate::regular::Language;
 use crate::term::{Symbol, TermId};
 
-/// A problem with more items is not looked into, since copying it recurses.
+/// The test gives up on a problem with more items than this, because copying a problem is recursive.
 const MOST_ITEMS: usize = 1 << 13;
 
-/// A problem is spelt as a list of these.
+/// A list of tokens is a problem's key in the set of problems seen.
 #[derive(PartialEq, Eq, Hash)]
 enum Token {
     Ground(TermId),
     Variable(Variable, Language),
-    /// These start an application's arguments, and a sequence that must be of a sort.
+    /// Starts an application's arguments.
     Open(Symbol),
+    /// Starts a sequence that must have this sort.
     Sort(Language),
     Close,
 }
 
-/// A copy of a problem without the variables that have values, and with the others numbered as they come.
+/// Copies a problem, substituting its bound variables and numbering the others in order of first occurrence. Problems
+/// that are equal up to renaming thus get the same `key`.
 struct Renaming<'a> {
     old: &'a Solution,
     numbers: HashMap<Variable, Variable>,
     languages: Vec<Language>,
     key: Vec<Token>,
+    /// How many more items may be copied.
     room: usize,
 }
 
 impl Renaming<'_> {
-    /// `None` once there is no more room.
+    /// Copies a sequence, or returns `None` if the problem is too large.
     fn items(&mut self, items: &[Item]) -> Option<Vec<Item>> {
         let copies = self.old.expand(items).map(|item| self.item(item)).collect();
         self.key.push(Token::Close);
@@ -67,6 +70,7 @@ impl Renaming<'_> {
     }
 }
 
+/// The state with its variables renumbered, and its key. `None` if the state is too large.
 fn renamed(mut state: State) -> Option<(State, Vec<Token>)> {
     let (numbers, languages, key) = Default::default();
     let mut renaming = Renaming { old: &state.solution, numbers, languages, key, room: MOST_ITEMS };
@@ -82,7 +86,8 @@ fn renamed(mut state: State) -> Option<(State, Vec<Token>)> {
 }
 
 impl Search<'_, '_> {
-    /// Whether so much effort shows that no state in the queue leads to a solution. It uses the queue up.
+    /// True if expanding at most `effort` states shows that no state in the queue leads to a solution. It consumes the
+    /// queue.
     pub(super) fn is_unsatisfiable(&mut self, mut effort: usize) -> Result<bool> {
         let (mut seen, mut distinct) = (HashSet::default(), VecDeque::new());
         loop {

@@ -1,4 +1,5 @@
-//! The predicates on sorts, and the bridge between logic variables and sorted unification.
+//! The built-in predicates on sorts, and the translation between terms with logic variables and problems of sorted
+//! unification. A *weakening* is the constraint that a sequence has a given sort (see `weakening.rs`).
 
 use foldhash::{HashMap, HashSet};
 
@@ -11,10 +12,10 @@ use crate::runtime::{Constraint, Domain, Relation};
 use crate::sorts::{Sort, expression_term, read_expression, show_expression};
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
-/// The effort of the first search for unifiers.
+/// How many states the first search for unifiers may expand.
 const FIRST_EFFORT: i64 = 16;
 
-/// A problem as it is taken from the heap.
+/// The translation of terms in the heap into a [`Problem`].
 #[derive(Default)]
 struct Translation {
     problem: Problem,
@@ -23,11 +24,13 @@ struct Translation {
     known: HashMap<TermId, Item>,
 }
 
-/// Builds a solution's values in the heap. Its free variables are numbered as they come, so equal solutions are equal terms.
+/// Builds a solution's values in the heap. Free variables are numbered in order of first occurrence, so equal solutions
+/// become equal terms.
 struct Values<'a> {
     solution: &'a Solution,
-    /// The first of the new logic variables' numbers, and the epoch.
+    /// The number of the first new logic variable, and the bindings' epoch. Both go into a logic variable's node.
     words: [u32; 2],
+    /// The domain of each new logic variable made so far.
     free: Vec<Domain>,
     known: HashMap<Item, TermId>,
     /// Whether each of the problem's variables is an individual one.
@@ -35,7 +38,7 @@ struct Values<'a> {
 }
 
 impl Translation {
-    /// The arguments of an interned term, in which no variable has a value.
+    /// Translates the arguments of an interned term that has no bound variables.
     fn items(&mut self, solver: &mut Solver<'_>, parent: TermId, depth: usize) -> Result<Vec<Item>> {
         let args = solver.heap.args(parent).to_vec();
         let item = |term| match self.known.get(&term) {
@@ -84,7 +87,8 @@ impl Values<'_> {
         let language = self.solution.language(variable);
         let is_individual = self.is_individual.get(variable.0) == Some(&true);
         let is_sequence = !is_individual && !workspace.languages.is_within(language, Language::LETTER)?;
-        // That a variable without a sort is not empty only kept the search from repeating itself.
+        // The search restricts unsorted variables to be non-empty only to avoid duplicate solutions, so the answer
+        // drops that restriction.
         self.free.push(if language == Language::NONEMPTY {
             Domain::any(VariableKind::Sequence)
         } else {
@@ -125,13 +129,14 @@ impl Solver<'_> {
         }
     }
 
-    /// A sort as a term that reads back. It is `None` if the sort has no sequence.
+    /// A sort as a term that can be read back as the same sort. `None` if the sort is empty.
     pub(super) fn sort_term(&mut self, sort: TermId) -> Result<Option<TermId>> {
         let expression = self.language(sort).and_then(|language| self.expression(language))?;
         expression.map(|own| expression_term(self.heap, &self.matcher.sorts.signature, &own)).transpose()
     }
 
-    /// Whether the sorts of the variables in some interned terms cannot settle those of the terms, so that their values must.
+    /// Whether a sort constraint on the interned `[](term…)` must be suspended, because the terms' sorts depend on the
+    /// values of their variables and not just on those variables' sorts.
     pub(super) fn must_wait_for_sort(&mut self, terms: TermId) -> Result<bool> {
         self.in_workspace(|workspace| {
             let (mut pending, mut seen) = (workspace.heap.args(terms).to_vec(), HashSet::default());
@@ -165,7 +170,7 @@ impl Solver<'_> {
         })
     }
 
-    /// Takes the weakenings that must wait out of a problem, and returns them as constraints of their own.
+    /// Removes the weakenings that must be suspended from a problem, and returns them as separate constraints.
     pub(super) fn put_off_weakenings(&mut self, tasks: &mut TermId) -> Result<Vec<Constraint>> {
         let (all, mut kept, mut put_off) = (self.resolved(*tasks)?, Vec::new(), Vec::new());
         for task in self.heap.args(all).to_vec() {
@@ -184,11 +189,13 @@ impl Solver<'_> {
         Ok(put_off)
     }
 
-    /// The distinct solutions that so much effort finds, and whether they are all. Each is a term with an equation for each
-    /// variable, `[]([](variable), [](value…))`.
+    /// The distinct solutions found by expanding at most `effort` states, and whether there are no others. A solution
+    /// is a list with one `[]([](variable), [](value…))` for each variable.
     ///
-    /// The problem is `[](task…)`, where a task is `[]([](…), [](…))` for an equation, or `[]([](…), sort)` for a weakening.
-    /// `[]([](…))` lists anonymous variables, which a solution leaves out.
+    /// The problem is `[](task…)`, where a task is one of:
+    /// - `[]([](term…), [](term…))`, an equation;
+    /// - `[]([](term…), sort)`, a weakening;
+    /// - `[]([](variable…))`, the anonymous variables, which solutions leave out.
     fn solutions(&mut self, tasks: TermId, effort: usize) -> Result<(Vec<TermId>, bool)> {
         let tasks = self.resolved(tasks)?;
         let (mut translation, mut anonymous) = (Translation::default(), HashSet::<TermId>::default());
@@ -242,9 +249,8 @@ impl Solver<'_> {
         Ok((found, is_all))
     }
 
-    /// The next batch of solutions, each as a case. The sides are those of [`Relation::Unifiers`].
-    ///
-    /// A search that may have no end is made again for each batch, with twice the effort, so it holds nothing in between.
+    /// The search may be infinite. It is restarted with twice the effort for each batch, so it keeps no state between
+    /// batches.
     pub(super) fn unifier_cases(&mut self, [problem, progress]: [TermId; 2]) -> Result<Vec<TermId>> {
         let count = |index| self.heap.args(progress).get(index).and_then(|&count| self.heap.as_integer(count));
         let (effort, given) = (count(0).unwrap_or(FIRST_EFFORT), count(1).unwrap_or(0));
@@ -283,6 +289,7 @@ impl Solver<'_> {
     }
 }
 
+/// Unifies `result` with the sort as a term. Fails if there is no sort.
 fn give_sort(solver: &mut Solver<'_>, sort: Option<Regex<Sort>>, result: TermId) -> Result<bool> {
     let Some(sort) = sort else { return Ok(false) };
     expression_term(solver.heap, &solver.matcher.sorts.signature, &sort).and_then(|sort| solver.unify(result, sort))
@@ -312,12 +319,14 @@ pub(super) fn least_sort(solver: &mut Solver<'_>, args: &[TermId]) -> Result<boo
     give_sort(solver, word.map(Regex::Concatenation), args[1])
 }
 
+/// `subsort_of(Low, High)`: every sequence of the sort `Low` has the sort `High`.
 pub(super) fn subsort_of(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let (low, high) = (solver.language(args[0])?, solver.language(args[1])?);
     solver.in_workspace(|workspace| workspace.languages.is_within(low, high))
 }
 
-/// A bound that is given already may be any expression for it.
+/// `glb(A, B, Glb)`: the greatest lower bound of two sorts. If `Glb` is given, it may be any expression that is
+/// equivalent to the bound.
 pub(super) fn glb(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let (a, b) = (solver.language(args[0])?, solver.language(args[1])?);
     let meet = solver.in_workspace(|workspace| workspace.languages.meet(a, b))?;

@@ -1,8 +1,10 @@
-//! The unification procedure of section 8.1, searched breadth first.
+//! Sorted unification of sequences, by breadth-first search (Kutsia and Marin, "Regular Expression Order-Sorted
+//! Unification and Matching", section 8.1). The names of the rules are the paper's.
 //!
-//! It differs from the paper's in two ways that only spare work. A variable is tried as empty when it comes to the front,
-//! and not all at the start. And a variable that is a whole side takes the other side at once, which makes the problems
-//! whose sequence variables come last unitary.
+//! It differs from the paper in two ways, which only save work. A variable is tried as the empty sequence when it
+//! reaches the front of an equation, whereas the paper tries all variables at the start. And a variable that makes up a
+//! whole side is bound to the other side at once, so a problem whose sequence variables all come last has one most
+//! general unifier.
 
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -23,7 +25,7 @@ type Side = VecDeque<Item>;
 #[derive(Clone)]
 pub(super) struct State {
     pub(super) solution: Solution,
-    /// The next is last.
+    /// A stack of sequences, each with the sort that it must be shown to have.
     pub(super) weakenings: Vec<(Rc<[Item]>, Language)>,
     pub(super) equations: Vec<[Side; 2]>,
 }
@@ -34,7 +36,7 @@ enum End {
     Back,
 }
 
-/// What is left of an equation once all is done that needs no choice.
+/// The form of an equation after all the simplifications that need no choice.
 enum Form {
     Solved,
     Clash,
@@ -47,11 +49,13 @@ enum Form {
 pub(super) struct Search<'a, 'w> {
     pub(super) workspace: &'a mut Workspace<'w>,
     pub(super) queue: VecDeque<State>,
+    /// The approximate size of the states in the queue, for the memory budget.
     bytes: usize,
 }
 
-/// Gives `found` the solutions that are reached with so much `effort`, and returns whether there are no others. A greater
-/// effort gives the same ones first. Two of them may be the same.
+/// Expands at most `effort` states, and passes each solution to `found`. Returns true if there are certainly no other
+/// solutions. A greater effort gives the same solutions first, in the same order. A solution may be given more than
+/// once.
 pub(super) fn solve(
     workspace: &mut Workspace<'_>,
     problem: Problem,
@@ -76,7 +80,7 @@ impl End {
         if let End::Front = self { side.push_front(item) } else { side.push_back(item) }
     }
 
-    /// Takes an item that is no variable with a value.
+    /// Takes the item at this end, after replacing bound variables there by their values.
     fn take_expanded(self, side: &mut Side, solution: &Solution) -> Option<Item> {
         loop {
             let item = self.take(side)?;
@@ -100,7 +104,7 @@ impl State {
         Item::Variable(Variable(self.solution.0.len() - 1))
     }
 
-    /// The value is yet to be weakened to the variable's sort.
+    /// Binds a variable, and schedules the check that the value has the variable's sort.
     fn bind(&mut self, variable: Variable, value: impl Into<Rc<[Item]>>) {
         let (language, slot) = &mut self.solution.0[variable.0];
         self.weakenings.push((slot.insert(value.into()).clone(), *language));
@@ -123,7 +127,8 @@ impl<'a, 'w> Search<'a, 'w> {
         self.workspace.budget.check_memory(self.workspace.heap.bytes() + self.bytes)
     }
 
-    /// Goes on until the state is solved, fails, or branches.
+    /// Simplifies a state until it is solved, fails or branches. Returns the solution in the first case. Branches go on
+    /// the queue.
     pub(super) fn advance(&mut self, mut state: State) -> Result<Option<Solution>> {
         let mut stuck = Vec::new();
         loop {
@@ -173,11 +178,13 @@ impl<'a, 'w> Search<'a, 'w> {
         self.branch(state, variable, first).map(|()| None)
     }
 
+    /// Whether the item stands for exactly one term.
     fn is_single(&mut self, state: &State, item: &Item) -> Result<bool> {
         let Item::Variable(variable) = *item else { return Ok(true) };
         self.workspace.languages.is_within(state.solution.language(variable), Language::LETTER)
     }
 
+    /// An item's symbol and arguments, unless it is a variable.
     fn parts(&self, item: &Item) -> Option<(Symbol, Side)> {
         let heap = &self.workspace.heap;
         match *item {
@@ -189,7 +196,8 @@ impl<'a, 'w> Search<'a, 'w> {
         }
     }
 
-    /// The rules T, TP, D and O, from both ends. Pairs of single terms become equations of their own.
+    /// Applies the rules T, TP, D and O at both ends of an equation. A pair of items that each stand for one term
+    /// becomes an equation of its own.
     fn simplify(&mut self, state: &mut State, sides: &mut [Side; 2]) -> Result<Form> {
         for end in [End::Back, End::Front] {
             loop {
@@ -227,7 +235,8 @@ impl<'a, 'w> Search<'a, 'w> {
                 }
             }
         }
-        // A variable alone comes first, and of two the later one.
+        // Orient the equation. A side that is just a variable goes first; on a tie, the side with the newer variable
+        // does.
         let rank =
             |side: &Side| if let Item::Variable(variable) = side[0] { Some((side.len() == 1, variable)) } else { None };
         if rank(&sides[1]) > rank(&sides[0]) {
@@ -250,7 +259,7 @@ impl<'a, 'w> Search<'a, 'w> {
         }
     }
 
-    /// Makes all the items empty, if they are variables.
+    /// Binds all the items to the empty sequence. Returns false if one of them is not a variable.
     fn empty(&mut self, state: &mut State, items: &[Item]) -> Result<bool> {
         let variable = |item: &Item| if let Item::Variable(variable) = *item { Some(variable) } else { None };
         let variables: Option<Vec<_>> = state.solution.expand(items).map(variable).collect();
@@ -273,21 +282,23 @@ impl<'a, 'w> Search<'a, 'w> {
         Ok(false)
     }
 
-    /// Solves `variable = items`, and returns false if nothing does.
+    /// Solves `variable = items`. Returns false if there is no solution.
     fn eliminate(&mut self, state: &mut State, variable: Variable, items: &[Item]) -> Result<bool> {
         let whole = Item::Application(Symbol::SEQUENCE, items.into());
         if !self.occurs(state, variable, &whole)? {
             state.bind(variable, items);
             return Ok(true);
         }
-        // It can only be one of the items itself, and all the others are then empty.
+        // The variable occurs in the items. That is solvable only if it is itself one of them, and all the others are
+        // empty.
         let mut others: Vec<_> = state.solution.expand(items).cloned().collect();
         let Some(own) = others.iter().position(|item| *item == Item::Variable(variable)) else { return Ok(false) };
         others.remove(own);
         self.empty(state, &others)
     }
 
-    /// The rules P, WkE and WkWd, for a variable and the item that faces it.
+    /// Enqueues the branches for a variable at the front of one side and the item `facing` it on the other: projection
+    /// to the empty sequence (rule P), elimination (WkE) and widening (WkWd).
     fn branch(&mut self, mut state: State, variable: Variable, facing: Item) -> Result<()> {
         let other = if let Item::Variable(other) = facing { Some(other) } else { None };
         for projected in [variable].into_iter().chain(other) {
@@ -308,7 +319,8 @@ impl<'a, 'w> Search<'a, 'w> {
         other.map_or(Ok(()), |other| self.widen(&state, other, &Item::Variable(variable)))
     }
 
-    /// The variable starts with the item and has more. Weakening then chooses among the linear form or the splits.
+    /// Enqueues the branch in which the variable is `first` followed by a non-empty rest. The weakening of that value
+    /// to the variable's sort then works out the possible sorts of the rest.
     fn widen(&mut self, state: &State, variable: Variable, first: &Item) -> Result<()> {
         if self.is_single(state, &Item::Variable(variable))? {
             return Ok(());
@@ -316,7 +328,8 @@ impl<'a, 'w> Search<'a, 'w> {
         self.enqueue_binding(state, variable, Some(first), Some(Language::NONEMPTY))
     }
 
-    /// Offers the state in which the variable is `first`, and then a new variable of the language `rest`.
+    /// Enqueues a copy of the state with the variable bound to `first` followed by a fresh variable of the language
+    /// `rest`. Either part may be absent.
     fn enqueue_binding(
         &mut self,
         state: &State,

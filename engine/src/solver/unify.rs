@@ -1,6 +1,7 @@
-//! Unification, and putting the values of logic variables in their places.
+//! Syntactic unification, and substitution of the values of logic variables.
 //!
-//! What has one most general unifier by the shapes of the terms is done here. Any other pair goes on the agenda.
+//! A pair of terms whose shapes determine one most general unifier is unified here. Any other pair goes on the agenda,
+//! for the constraint solver.
 
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
@@ -11,10 +12,11 @@ use crate::runtime::{Domain, Relation, unbound};
 use crate::syntax::{describe, plain_text};
 use crate::term::{Header, Nodes, Segments, Symbol, TermId, VariableKind};
 
-/// A walk that has gone on for this long starts to use the summaries, and to note what it has visited.
+/// After this many nodes, a traversal starts to skip ground subterms and to remember what it has visited. Most
+/// traversals are shorter, and so avoid that overhead.
 const SHORT_WALK: usize = 32;
 
-/// Gives the term that stands in for a variable without a value.
+/// Returns the term to substitute for an unbound logic variable.
 type OnFree<'a> = dyn FnMut(&mut Solver<'_>, TermId) -> Result<TermId> + 'a;
 
 /// What happens to a variable with a value when a term is rebuilt.
@@ -30,8 +32,11 @@ impl Solver<'_> {
         self.matcher.may_contain(self.heap, term, Symbol::LOGIC)
     }
 
+    /// The occurs check for the logic variable with this number. It also records which bound variables have ground
+    /// values, so that later checks skip them.
     fn occurs(&mut self, number: u32, term: TermId) -> Result<bool> {
-        /// A term to look at, or a variable whose value has been, with the count of unbound variables that were seen before that.
+        /// `Leave` comes after a bound variable's value has been visited. It holds the variable's number, and the
+        /// earlier count of unbound variables seen. If the count is unchanged, the value is ground.
         enum Task {
             Visit(TermId),
             Leave(u32, usize),
@@ -75,7 +80,8 @@ impl Solver<'_> {
         Ok(false)
     }
 
-    /// It has the occurs check. After a failure some variables may be bound, until the backtracker backtracks.
+    /// Unifies two terms, with the occurs check. Success is provisional if it leaves constraints on the agenda. A
+    /// failure may leave variables bound, which backtracking undoes.
     #[inline]
     pub(crate) fn unify(&mut self, a: TermId, b: TermId) -> Result<bool> {
         let (a, b) = (self.bindings.follow(self.heap, a), self.bindings.follow(self.heap, b));
@@ -90,6 +96,7 @@ impl Solver<'_> {
         }
     }
 
+    /// Binds a logic variable, or returns false if the occurs check fails.
     #[inline]
     fn assign(&mut self, number: u32, value: TermId) -> Result<bool> {
         let is_flat = |&arg: &TermId| {
@@ -117,7 +124,7 @@ impl Solver<'_> {
                 let symbol = self.heap.header(term).symbol();
                 symbol == Symbol::APPLY || self.heap.theories.has_identity(Some(symbol))
             };
-            // Of two variables the later is bound, since it is the likelier to need no undoing.
+            // Of two variables the newer is bound, since its binding is less likely to need trailing.
             let (number, value) = match [a, b].map(|term| self.heap.logic_variable(term)) {
                 [first, second] if a == b || (first.is_some() && first == second) => continue,
                 [Some(first), second] if is_plain(a) && (Some(first) > second || !is_plain(b)) && !is_applied(b) => {
@@ -156,20 +163,21 @@ impl Solver<'_> {
         Ok(true)
     }
 
-    /// Whether any term may be unsettled.
+    /// A cheap test: if it is false, [`Solver::is_unsettled`] is false for every term.
     #[inline]
     pub(crate) fn has_unknown_shapes(&self) -> bool {
         self.bindings.has_domains || !self.heap.theories.is_empty()
     }
 
-    /// Whether a term may not have the head or the arguments that it seems to, once its variables have their values.
+    /// Whether a term's head, arity or order of arguments may change when its variables are replaced by their values.
     #[inline]
     pub(crate) fn is_unsettled(&mut self, term: TermId) -> bool {
         self.has_unknown_shapes() && (self.hides_shape(term) || self.has_open_theory(term))
     }
 
+    /// Whether the term's head is a function or context variable, or one of its arguments is a sequence variable.
     fn hides_shape(&mut self, term: TermId) -> bool {
-        // The summary of a rope takes as long as its new pieces do.
+        // Avoid scanning a ground rope: the test for variables costs only as much as the rope's new pieces.
         if self.bindings.has_domains
             && self.heap.is_rope(term)
             && self.heap.intern(term).is_ok_and(|own| !self.may_be_open(own))
@@ -181,13 +189,15 @@ impl Solver<'_> {
             && (self.heap.header(term).symbol() == Symbol::APPLY || self.heap.args(term).iter().any(is_sequence))
     }
 
+    /// Whether the term's symbol has a theory, and its arguments may contain logic variables.
     fn has_open_theory(&self, term: TermId) -> bool {
         !self.heap.theories.of(self.heap.header(term).symbol()).is_free()
             && self.heap.arity(term) > 0
             && self.bindings.is_used()
     }
 
-    /// For a term in which no variable has a value.
+    /// Returns an error if a variable hides the term's head or arity. Bound variables must have been substituted
+    /// already.
     pub(crate) fn check_shape(&mut self, term: TermId) -> Result<()> {
         match self.hides_shape(term) {
             true => Err(Error::eval(
@@ -197,7 +207,7 @@ impl Solver<'_> {
         }
     }
 
-    /// The term with the values of its variables in their places, interned.
+    /// The term with its bound variables replaced by their values, interned.
     pub(crate) fn resolved(&mut self, term: TermId) -> Result<TermId> {
         self.substitute(term, &mut |_, variable| Ok(variable)).and_then(|term| self.heap.intern(term))
     }
@@ -211,12 +221,13 @@ impl Solver<'_> {
         Ok(is_ground)
     }
 
-    /// The term with the values of its variables in their places. It is an error if one has none.
+    /// The term with its logic variables replaced by their values. It is an error if one is unbound.
     pub(crate) fn ground(&mut self, term: TermId) -> Result<TermId> {
         self.substitute(term, &mut |_, _| Err(unbound()))
     }
 
-    /// The application of a function or context variable, whose value comes before its arguments.
+    /// Builds the application of a function or context variable. `parts` are the term substituted for the variable, and
+    /// then the arguments.
     fn applied(&mut self, variable: TermId, parts: &[TermId]) -> Result<TermId> {
         let (head, args) = (parts[0], &parts[1..]);
         match (self.heap.header(head), self.heap.logic_kind(variable)) {
@@ -247,7 +258,8 @@ impl Solver<'_> {
         }
     }
 
-    /// A solution of `findall`, with new variables for its own. Their numbers were given up when it backtracked.
+    /// Copies a saved term, such as a solution of `findall`, with fresh logic variables. Backtracking has released the
+    /// old variables' numbers, so any bindings under those numbers are ignored.
     pub(crate) fn renamed(&mut self, solution: TermId) -> Result<TermId> {
         if !self.bindings.is_used() {
             return Ok(solution);
@@ -257,7 +269,8 @@ impl Solver<'_> {
         })
     }
 
-    /// The result is interned, and `on_free` is asked once for each variable.
+    /// Rebuilds a term bottom-up, substituting for its logic variables. The result is interned, and `on_free` is called
+    /// once for each distinct variable.
     fn rebuild(&mut self, term: TermId, bound: Bound, on_free: &mut OnFree<'_>) -> Result<TermId> {
         let (mut pending, mut done) =
             (SmallVec::<[(TermId, bool); 16]>::from_slice(&[(term, false)]), HashMap::default());

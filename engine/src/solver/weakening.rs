@@ -1,7 +1,9 @@
-//! Weakening: the ways to narrow the sorts of a sequence's variables so that it is of a given sort (section 4.3).
+//! Weakening: finds the ways to narrow the sorts of a sequence's variables so that the sequence has a given sort
+//! (Kutsia and Marin, "Regular Expression Order-Sorted Unification and Matching", section 4.3).
 //!
-//! It goes from left to right with what is left of the sort: a term takes a derivative, and a variable a split. Only the
-//! most general ways are kept.
+//! It goes through the sequence from left to right, keeping the language that the remaining items must be in. For a
+//! term it takes that language's derivative. For a variable it tries each split of the language into a prefix and a
+//! suffix. Only the most general narrowings are kept.
 
 use std::collections::BTreeMap;
 
@@ -13,10 +15,10 @@ use crate::error::Result;
 use crate::regular::Language;
 use crate::sorts::Sort;
 
-/// The variables whose languages get smaller.
+/// A smaller language for each of some variables.
 pub(super) type Narrowing = BTreeMap<Variable, Language>;
 
-/// A narrowing so far, and the sort that the rest must be of.
+/// A partial result: the narrowing for the items so far, and the language that the remaining items must be in.
 struct Candidate {
     narrowing: Narrowing,
     rest: Language,
@@ -25,10 +27,11 @@ struct Candidate {
 struct Weakening<'a, 'w> {
     workspace: &'a mut Workspace<'w>,
     solution: &'a Solution,
-    /// For each application, the sorts that it can be given and how.
+    /// A cache of `sorts_of`.
     known: HashMap<Item, Vec<(Sort, Narrowing)>>,
 }
 
+/// The most general narrowings that give `items` the sort `sort`.
 pub(super) fn weaken(
     workspace: &mut Workspace<'_>,
     solution: &Solution,
@@ -70,6 +73,8 @@ impl Weakening<'_, '_> {
         Ok(finished.into_iter().map(|candidate| candidate.narrowing).collect())
     }
 
+    /// Adds to `candidates` each extension of a candidate over `item`. `following` is the item after that, if there is
+    /// one.
     fn extend(
         &mut self,
         Candidate { narrowing, rest }: Candidate,
@@ -88,7 +93,7 @@ impl Weakening<'_, '_> {
                 let splits = if following.is_none() { vec![[rest, Language::UNIT]] } else { languages.splits(rest)? };
                 splits.into_iter().map(|[own, rest]| (Narrowing::from([(variable, own)]), rest)).collect()
             }
-            // Any term will do.
+            // The language allows even a term without a sort here, so the application needs no narrowing.
             Item::Application(..)
                 if let after = languages.derivative(rest, Sort::NONE.letter())
                     && after != Language::NOTHING =>
@@ -108,6 +113,7 @@ impl Weakening<'_, '_> {
         Ok(())
     }
 
+    /// The sorts that an application can have, each with a narrowing that gives it that sort.
     fn sorts_of(&mut self, item: &Item, depth: usize) -> Result<Vec<(Sort, Narrowing)>> {
         let (Item::Application(symbol, args), None) = (item, self.known.get(item)) else {
             return Ok(self.known[item].clone());
@@ -124,7 +130,7 @@ impl Weakening<'_, '_> {
         narrowing.get(&variable).copied().unwrap_or(self.solution.language(variable))
     }
 
-    /// `None` if that leaves a variable no value.
+    /// Combines two narrowings. `None` if a variable's language becomes empty.
     fn meet(&mut self, first: &Narrowing, second: Narrowing) -> Result<Option<Narrowing>> {
         let mut both = first.clone();
         for (variable, language) in second {
@@ -137,6 +143,7 @@ impl Weakening<'_, '_> {
         Ok(Some(both))
     }
 
+    /// Whether `general` allows everything that `special` does.
     fn subsumes(&mut self, general: &Candidate, special: &Candidate) -> Result<bool> {
         self.workspace.spend(1 + general.narrowing.len(), 0)?;
         for (&variable, &language) in &general.narrowing {
@@ -147,7 +154,7 @@ impl Weakening<'_, '_> {
         self.workspace.languages.is_within(special.rest, general.rest)
     }
 
-    /// Adds a way unless another covers it, and removes those that it covers.
+    /// Adds a candidate unless another subsumes it, and removes the candidates that it subsumes.
     fn keep(&mut self, candidate: Candidate, candidates: &mut Vec<Candidate>) -> Result<()> {
         if candidate.rest == Language::NOTHING {
             return Ok(());

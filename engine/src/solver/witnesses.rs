@@ -1,11 +1,13 @@
-//! What `bagof` and `setof` need beside `findall`: a goal's free variables, and its solutions grouped by their values.
+//! Helper predicates for `bagof` and `setof`: finding a goal's free variables, and grouping its solutions by the values
+//! of those variables.
 
 use super::Solver;
 use crate::error::Result;
 use crate::syntax::quoted;
 use crate::term::{Nodes, Symbol, TermId, VariableKind};
 
-/// `$witness(Bound, Goal, Witness)`: a term with the variables of the goal that are not in `Bound`.
+/// `$witness(Bound, Goal, Witness)`: `Witness` is a term that holds the variables of `Goal` that do not occur in
+/// `Bound`.
 pub(super) fn witness(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let [bound, goal] = [solver.resolved(args[0])?, solver.resolved(args[1])?];
     let witness = solver.in_workspace(|workspace| {
@@ -24,8 +26,8 @@ pub(super) fn witness(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> 
     solver.unify(args[2], witness)
 }
 
-/// `$groups(Pairs, Groups)`: the lists of the pairs whose first parts are the same up to the names of their variables. They
-/// are in the standard order of those parts, and each keeps the order of its pairs.
+/// `$groups(Pairs, Groups)`: groups the pairs whose keys (first arguments) are equal up to the renaming of variables.
+/// The groups are in the standard order of their keys, and each keeps the order of its pairs.
 pub(super) fn groups(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let (list, mut keyed) = (solver.resolved(args[0])?, Vec::new());
     for pair in solver.heap.elements(list).0 {

@@ -1,15 +1,17 @@
 //! Sequences and contexts as words, so that one set of rules serves both.
 //!
-//! A sequence's letters are its terms. A context's are its layers from the root down, each a term with the hole for one
-//! of its own arguments. A sequence or context variable is a letter that stands for any number.
+//! The letters of a sequence are its terms. The letters of a context are its *layers* from the root down, each an
+//! application with the hole as a direct argument: `f(a, g(hole))` is the word `f(a, hole)`, `g(hole)`. A sequence or
+//! context variable is a letter that stands for any number of letters. All other letters are *rigid*.
 
 use super::workspace::Workspace;
 use crate::error::Result;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
+/// The direction in which a word runs through a term.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Axis {
-    /// Along a sequence, which is the arguments of `[]`.
+    /// Along a sequence, which is represented as `[](term…)`.
     Across,
     /// Along a context, which is a term with a hole.
     Down,
@@ -20,6 +22,7 @@ pub(super) fn without(items: &[TermId], index: usize) -> Vec<TermId> {
 }
 
 impl Workspace<'_> {
+    /// Splits a sequence or a context into its letters.
     pub(super) fn letters(&mut self, axis: Axis, whole: TermId) -> Result<Vec<TermId>> {
         if axis == Axis::Across {
             return Ok(self.heap.args(whole).to_vec());
@@ -28,13 +31,15 @@ impl Workspace<'_> {
         self.path(whole)?.into_iter().map(|(term, index)| self.layer(term, index, hole)).collect()
     }
 
-    /// It is not made canonical, or a symbol with `one_identity` could vanish.
+    /// The term with the hole in place of argument `index`. The layer is not put in canonical form, because that could
+    /// remove a symbol with `one_identity`.
     fn layer(&mut self, term: TermId, index: usize, hole: TermId) -> Result<TermId> {
         let mut args = self.heap.args(term).to_vec();
         args[index] = hole;
         self.heap.apply(self.heap.header(term).symbol(), &args)
     }
 
+    /// Builds a sequence or a context from its letters.
     pub(super) fn join(&mut self, axis: Axis, letters: &[TermId]) -> Result<TermId> {
         self.spend(1 + letters.len() / 8, 0)?;
         if axis == Axis::Across {
@@ -44,14 +49,14 @@ impl Workspace<'_> {
         letters.iter().try_rfold(hole, |inner, &layer| self.plug(layer, inner))
     }
 
-    /// The context variable that a term starts with, and the term in it.
+    /// For a term `c_C(T)`, the context variable `c_C` and the term `T`.
     pub(super) fn as_context_application(&self, term: TermId) -> Option<[TermId; 2]> {
         let parts: [TermId; 2] = self.heap.args(term).try_into().ok()?;
         (self.heap.header(term).symbol() == Symbol::APPLY && self.heap.logic_kind(parts[0])? == VariableKind::Context)
             .then_some(parts)
     }
 
-    /// The variable, if the letter stands for any number.
+    /// The letter's sequence or context variable, or `None` if the letter is rigid.
     pub(super) fn word_variable(&self, axis: Axis, letter: TermId) -> Option<TermId> {
         match axis {
             Axis::Across => (self.heap.logic_kind(letter)? == VariableKind::Sequence).then_some(letter),
@@ -98,7 +103,8 @@ impl Workspace<'_> {
         may_group && letters.iter().any(|&letter| self.symbol(letter).is_none())
     }
 
-    /// Whether it is an application of a symbol with an identity. With a variable in it, it may come to a term with any head.
+    /// Whether the term applies a symbol that has an identity element. If such a term contains a variable, an instance
+    /// may collapse to a term with any head.
     pub(super) fn has_identity(&self, term: TermId) -> bool {
         self.heap.theories.has_identity(Some(self.heap.header(term).symbol())) && self.heap.arity(term) > 0
     }

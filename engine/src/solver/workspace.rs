@@ -1,5 +1,8 @@
-//! Work on interned terms during which no collection comes, and its walks. A walk follows the shared graph, and skips what the
-//! summaries rule out.
+//! The [`Workspace`] in which the solver's rules inspect and build interned terms, and which charges their work to the
+//! budget.
+//!
+//! Its traversals visit a shared subterm only once. They skip a subterm if its *summary*, the matcher's lossy set of
+//! the symbols in it, rules out what they look for.
 
 use foldhash::HashSet;
 
@@ -11,26 +14,30 @@ use crate::regular::Languages;
 use crate::runtime::Bindings;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
-/// The parts of a term that have variables in them are walked by recursion.
+/// The solver recurses on the non-ground parts of a term, so their depth is limited to this.
 const MAX_DEPTH: usize = 10_000;
-/// This much work counts as one step.
+/// This many units of work cost one step of the budget.
 const WORK_PER_STEP: u64 = 32;
 
+/// What the solver's rules need. No garbage is collected while a `Workspace` exists.
 pub(crate) struct Workspace<'a> {
     pub(crate) heap: &'a mut Heap,
     pub(crate) matcher: &'a mut Matcher,
     pub(crate) languages: &'a mut Languages,
     pub(crate) budget: &'a Budget,
-    /// The steps that the budget had been charged before, and the work since.
+    /// The steps that had been charged when the workspace was opened.
     earlier_steps: u64,
+    /// The units of work that have not been charged as steps yet.
     work: u64,
 }
 
 impl Solver<'_> {
+    /// Runs `work` in a workspace, and then charges the budget for it.
     pub(crate) fn in_workspace<T>(&mut self, work: impl FnOnce(&mut Workspace<'_>) -> Result<T>) -> Result<T> {
         self.with_bindings(|workspace, _| work(workspace))
     }
 
+    /// Runs `work` in a workspace and with the logic variables' bindings, and then charges the budget for it.
     pub(crate) fn with_bindings<T>(
         &mut self,
         work: impl FnOnce(&mut Workspace<'_>, &mut Bindings) -> Result<T>,
@@ -62,12 +69,13 @@ impl Workspace<'_> {
         self.work / WORK_PER_STEP
     }
 
-    /// The work that is left over after those.
+    /// The units of work that do not make up a whole step.
     fn leftover_work(&self) -> u64 {
         self.work % WORK_PER_STEP
     }
 
-    /// Accounts for some work, so many levels down in a term.
+    /// Counts units of work, and checks the budget after every 1,024. Fails if `depth`, the caller's depth of
+    /// recursion, is too great.
     #[inline]
     pub(crate) fn spend(&mut self, work: usize, depth: usize) -> Result<()> {
         let before = self.work;
@@ -84,7 +92,8 @@ impl Workspace<'_> {
         self.budget.check(self.heap.bytes())
     }
 
-    /// The way to the first subterm that has one of the symbols and is `wanted`: each term on it, with the index of the next.
+    /// Finds the first subterm in pre-order that has one of `symbols` as its head and is `wanted`. Returns the path to
+    /// it: each ancestor from the root down, with the index of the argument taken.
     fn search(
         &mut self,
         term: TermId,
@@ -115,7 +124,7 @@ impl Workspace<'_> {
         Ok(self.search(term, &[Symbol::LOGIC], |_| true)?.is_none())
     }
 
-    /// Whether it has no variable, no hole and no regular operator.
+    /// Whether the term has no variable, no hole and no regular operator.
     pub(crate) fn is_data(&mut self, term: TermId) -> Result<bool> {
         let forms =
             [Symbol::HOLE, Symbol::UNORDERED, Symbol::CONCATENATION, Symbol::CHOICE, Symbol::STAR, Symbol::PLUS];
@@ -127,7 +136,7 @@ impl Workspace<'_> {
         Ok(self.search(term, &[Symbol::LOGIC], |found| found == variable)?.is_some())
     }
 
-    /// Its logic variables, each once.
+    /// The term's distinct logic variables.
     pub(crate) fn variables(&mut self, term: TermId) -> Result<Vec<TermId>> {
         let (mut variables, mut seen) = (Vec::new(), HashSet::default());
         self.search(term, &[Symbol::LOGIC], |found| {
@@ -145,7 +154,7 @@ impl Workspace<'_> {
         self.has_symbol(term, &[Symbol::HOLE])
     }
 
-    /// The terms from a context's root down to its hole, each with the index of the next.
+    /// The path to a context's hole: each ancestor from the root down, with the index of the argument taken.
     pub(crate) fn path(&mut self, context: TermId) -> Result<Vec<(TermId, usize)>> {
         self.search(context, &[Symbol::HOLE], |_| true)?.ok_or_else(|| Error::eval("a context is needed here"))
     }
@@ -156,7 +165,7 @@ impl Workspace<'_> {
         self.heap.canonical(symbol, args).and_then(|term| self.heap.intern(term))
     }
 
-    /// Puts a term at the end of a path.
+    /// Rebuilds the terms on a path, with `inner` in place of the subterm at its end.
     pub(crate) fn fill(&mut self, path: &[(TermId, usize)], inner: TermId) -> Result<TermId> {
         path.iter().try_rfold(inner, |inner, &(term, index)| {
             let mut args = self.heap.args(term).to_vec();
@@ -165,6 +174,7 @@ impl Workspace<'_> {
         })
     }
 
+    /// Puts `inner` into the context's hole.
     pub(crate) fn plug(&mut self, context: TermId, inner: TermId) -> Result<TermId> {
         self.path(context).and_then(|path| self.fill(&path, inner))
     }
