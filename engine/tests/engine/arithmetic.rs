@@ -1,6 +1,6 @@
 //! `is` and the comparisons.
 
-use crate::assert_normal_forms;
+use crate::{Mode, assert_normal_forms};
 
 /// Each expression is computed twice: with its operator written in a rule, and as a term that a variable holds.
 #[track_caller]
@@ -162,7 +162,7 @@ fn a_quotient_of_integers_is_the_nearest_float() {
             let len = choices.pick(&[1, 7, 8, 9, 30, 125]);
             BigInt::from_bytes_le(Sign::Plus, &choices.several(len, |choices| choices.below(256) as u8)) + 1
         });
-        let mut machine = crate::machine(&program, crate::options(true, false, true), "innermost");
+        let mut machine = crate::machine(&program, Mode { memo: false, ..Mode::STRESSED }.options(), "innermost");
         let text = crate::normalize(&mut machine, &format!("quotient({a}, {b})")).unwrap();
         let distance = |float: f64| {
             let (bits, scale) = (float.to_bits(), 1075usize);

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use hedge_engine::{ErrorKind, Format, Limits, Machine, Node, Options, Program, Style, TermGraph};
 
-use crate::{PEANO, STRATEGIES, every_mode, load, machine, normalize, peano};
+use crate::{Mode, PEANO, STRATEGIES, load, machine, normalize, peano};
 
 const ENDLESS: &str = "loop ==> loop.
     ping(X) ==> pong(X).  pong(X) ==> ping(X).
@@ -22,7 +22,8 @@ const CONSTANT: [&str; 3] = ["loop", "ping(z)", "count(0)"];
 #[track_caller]
 fn assert_stopped(terms: &[&str], limit: impl Fn(&mut Limits), message: &str) {
     let program = load(&format!("{PEANO}{ENDLESS}"));
-    for (options, strategy) in every_mode(false).into_iter().flat_map(|options| STRATEGIES.map(|name| (options, name)))
+    for (options, strategy) in
+        Mode::PLAIN.variants().into_iter().flat_map(|options| STRATEGIES.map(|name| (options, name)))
     {
         let mut machine = machine(&program, options, strategy);
         for term in terms {
@@ -70,7 +71,8 @@ fn garbage_does_not_count_against_the_memory_limit() {
 #[test]
 fn a_term_may_take_exactly_its_steps() {
     let (program, term) = (load(PEANO), format!("plus({}, z)", peano(20_000)));
-    for (options, strategy) in every_mode(false).into_iter().flat_map(|options| STRATEGIES.map(|name| (options, name)))
+    for (options, strategy) in
+        Mode::PLAIN.variants().into_iter().flat_map(|options| STRATEGIES.map(|name| (options, name)))
     {
         let mut machine = machine(&program, options, strategy);
         for (steps, ends) in [(20_000, false), (20_001, true), (20_000, false), (20_001, true)] {
@@ -84,7 +86,7 @@ fn a_term_may_take_exactly_its_steps() {
 fn comparing_computed_big_integers_leaves_the_count_of_steps_right() {
     let program = load("f(0, _) ==> z.  f(N, X) ==> f(M, X) :- X * X > X + 1, M is N - 1.");
     let term = format!("f(20000, {})", "7".repeat(1000));
-    for options in every_mode(false) {
+    for options in Mode::PLAIN.variants() {
         let mut machine = machine(&program, options, "innermost");
         assert_eq!(normalize(&mut machine, &term).unwrap(), "z");
         assert_eq!(machine.statistics().steps, 20_001, "{options:?}");

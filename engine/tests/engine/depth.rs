@@ -2,7 +2,7 @@
 
 use hedge_engine::{Options, Style, TermGraph};
 
-use crate::{PEANO, STRATEGIES, load, machine, nest, normalize, options, peano};
+use crate::{Mode, PEANO, STRATEGIES, load, machine, nest, normalize, peano};
 
 const MILLION: usize = 1_000_000;
 
@@ -10,7 +10,7 @@ const MILLION: usize = 1_000_000;
 fn assert_large(rules: &str, term: &str, expected: &str) {
     let program = load(rules);
     for strategy in STRATEGIES {
-        for options in [Options::default(), options(false, false, false)] {
+        for options in [Options::default(), Mode::PLAIN.options()] {
             let found = normalize(&mut machine(&program, options, strategy), term).unwrap();
             assert!(found == expected, "{strategy}, {options:?}: {}…", &found[..found.len().min(60)]);
         }

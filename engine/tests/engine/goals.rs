@@ -2,7 +2,7 @@
 
 use hedge_engine::{Options, Style};
 
-use crate::{PEANO, load, machine};
+use crate::{Mode, PEANO, load, machine};
 
 #[track_caller]
 fn assert_answer(goal: &str, expected: &str) {
@@ -62,7 +62,7 @@ fn a_program_runs_its_own_goals_in_order() {
 #[test]
 fn a_goal_that_is_run_again_outlives_the_collections_between() {
     let goal = "findall(f(N, \"text\"), between(1, 300, N), L), last(L, T), f(s_, X, s_) = T, string(X), \\+ L = [_]";
-    for options in [hedge_engine::Options::default(), crate::options(true, true, true)] {
+    for options in [hedge_engine::Options::default(), Mode::STRESSED.options()] {
         let mut machine = crate::machine(&crate::load(""), options, "id");
         let first = crate::answers(&mut machine, goal, 2);
         assert!(first[0].ends_with("T = f(300,\"text\"), X = \"text\""));

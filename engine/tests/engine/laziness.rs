@@ -4,7 +4,7 @@ use hedge_engine::Options;
 use proptest::prelude::*;
 
 use crate::random::{Choices, check};
-use crate::{assert_answers, assert_normal_forms, every_mode, load, load_error, machine, normalize, options};
+use crate::{Mode, assert_answers, assert_normal_forms, load, load_error, machine, normalize};
 
 const LAZY: &str = ":- evaluate(if/3, [1, 0]). :- evaluate(cons/2, [1, 0]). :- evaluate(when/2, [1]).
     if(true, A, _) ==> A.  if(false, _, B) ==> B.
@@ -15,7 +15,8 @@ const LAZY: &str = ":- evaluate(if/3, [1, 0]). :- evaluate(cons/2, [1, 0]). :- e
     nth(0, cons(X, _)) ==> X.  nth(N, cons(_, S)) ==> nth(add(N, -1), S).\n";
 
 fn steps(rules: &str, term: &str) -> u64 {
-    let mut machine = machine(&load(&format!("{LAZY}{rules}")), options(true, false, false), "innermost");
+    let mut machine =
+        machine(&load(&format!("{LAZY}{rules}")), Mode { native: true, ..Mode::PLAIN }.options(), "innermost");
     normalize(&mut machine, term).unwrap();
     machine.statistics().steps
 }
@@ -109,9 +110,9 @@ fn plans_agree_with_single_steps() {
         }
         let program = load(&rules);
         let terms = choices.several(4, |choices| random_term(choices, 3, 0, 4));
-        let mut stepper = machine(&program, options(false, false, false), "innermost(choice(main))");
+        let mut stepper = machine(&program, Mode::PLAIN.options(), "innermost(choice(main))");
         stepper.limits_mut().steps = Some(2000);
-        for options in every_mode(true) {
+        for options in Mode::STRESSED.variants() {
             let mut planned = machine(&program, options, "innermost");
             for term in &terms {
                 let Ok(expected) = normalize(&mut stepper, term) else { continue };

@@ -48,15 +48,32 @@ fn load_error(rules: &str) -> String {
     Program::from_text("test.rho", rules, Format::Rho).err().expect("the program is refused").to_string()
 }
 
-fn options(native: bool, memo: bool, stress: bool) -> Options {
-    let mut options = Options::default();
-    (options.native, options.memo, options.stress) = (native, memo, stress);
-    options
+/// The engine's switches that the tests vary.
+#[derive(Clone, Copy)]
+struct Mode {
+    native: bool,
+    memo: bool,
+    /// Under stress, functions are compiled at once, the collector runs constantly, and even short terms become ropes.
+    stress: bool,
 }
 
-/// Each back end with and without the memo. Under stress, symbols are compiled at once and collections are constant.
-fn every_mode(stress: bool) -> [Options; 4] {
-    [(true, true), (true, false), (false, true), (false, false)].map(|(native, memo)| options(native, memo, stress))
+impl Mode {
+    /// The interpreter alone.
+    const PLAIN: Mode = Mode { native: false, memo: false, stress: false };
+    /// Native code and the memo, under stress.
+    const STRESSED: Mode = Mode { native: true, memo: true, stress: true };
+
+    fn options(self) -> Options {
+        let mut options = Options::default();
+        (options.native, options.memo, options.stress) = (self.native, self.memo, self.stress);
+        options
+    }
+
+    /// This mode under each back end, with and without the memo.
+    fn variants(self) -> [Options; 4] {
+        [(true, true), (true, false), (false, true), (false, false)]
+            .map(|(native, memo)| Mode { native, memo, ..self }.options())
+    }
 }
 
 fn machine(program: &Program, options: Options, strategy: &str) -> Machine {
@@ -75,7 +92,7 @@ fn normalize(machine: &mut Machine, term: &str) -> Result<String, Error> {
 #[track_caller]
 fn assert_normal_forms(rules: &str, strategy: &str, cases: &[(&str, &str)]) {
     let program = load(rules);
-    for options in every_mode(true).into_iter().chain([Options::default()]) {
+    for options in Mode::STRESSED.variants().into_iter().chain([Options::default()]) {
         let mut machine = machine(&program, options, strategy);
         for (term, expected) in [cases; 4].concat() {
             let found = normalize(&mut machine, term).unwrap_or_else(|error| error.to_string());
@@ -95,7 +112,7 @@ fn answers(machine: &mut Machine, goal: &str, limit: u64) -> Vec<String> {
 #[track_caller]
 fn assert_answers(rules: &str, goal: &str, expected: &[&str]) {
     let program = load(rules);
-    for options in [Options::default(), options(true, true, true)] {
+    for options in [Options::default(), Mode::STRESSED.options()] {
         assert_eq!(answers(&mut machine(&program, options, "innermost"), goal, u64::MAX), expected, "{goal}");
     }
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use hedge_engine::{Format, Machine, MaudeInput, MaudeOptions, MaudeSession, Options, Program, Style};
 
-use crate::every_mode;
+use crate::Mode;
 
 struct Lines<'a>(std::str::Lines<'a>);
 
@@ -59,7 +59,7 @@ fn each_file_prints_what_it_does_under_maude_in_every_mode() {
     for path in paths {
         let [text, expected] =
             [path.clone(), path.with_extension("out")].map(|own| std::fs::read_to_string(own).unwrap());
-        for engine in every_mode(true).into_iter().chain([Options::default()]) {
+        for engine in Mode::STRESSED.variants().into_iter().chain([Options::default()]) {
             let mut options = MaudeOptions::default();
             options.engine = engine;
             let [output, errors] = transcript(&text, options);

@@ -2,7 +2,7 @@
 
 use hedge_engine::Options;
 
-use crate::{STRATEGIES, load, machine, normalize, options};
+use crate::{Mode, STRATEGIES, load, machine, normalize};
 
 const FIBONACCI: &str = "fib(0) ==> 0.  fib(1) ==> 1.
     fib(N) ==> R :- A is N - 1, B is N - 2, fib(A) =>* X, fib(B) =>* Y, R is X + Y.";
@@ -19,7 +19,7 @@ fn repeated_calls_are_made_once() {
 #[test]
 fn a_hit_counts_the_steps_that_it_saved() {
     let statistics = [true, false].map(|memo| {
-        let mut machine = machine(&load(FIBONACCI), options(true, memo, false), "innermost");
+        let mut machine = machine(&load(FIBONACCI), Mode { native: true, memo, ..Mode::PLAIN }.options(), "innermost");
         normalize(&mut machine, "fib(20)").unwrap();
         machine.statistics()
     });
@@ -29,7 +29,7 @@ fn a_hit_counts_the_steps_that_it_saved() {
 
 #[test]
 fn it_serves_later_terms_across_collections() {
-    let mut machine = machine(&load(FIBONACCI), options(true, true, true), "innermost");
+    let mut machine = machine(&load(FIBONACCI), Mode::STRESSED.options(), "innermost");
     for round in 0..300 {
         assert_eq!(normalize(&mut machine, &format!("p(k{round}, fib(30))")).unwrap(), format!("p(k{round},832040)"));
     }

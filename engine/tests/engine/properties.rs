@@ -7,14 +7,14 @@ use proptest::prelude::*;
 
 use crate::random::{Choices, check};
 use crate::reference::{self, Condition, Normaliser, Rule, Stop, Term};
-use crate::{every_mode, load, machine, normalize};
+use crate::{Mode, load, machine, normalize};
 
 /// Returns how many of the subjects have a normal form other than themselves.
 fn agree(rules: &[Rule], normaliser: Normaliser, subjects: &[Term]) -> Result<usize, TestCaseError> {
     let text: String = rules.iter().map(Rule::to_string).collect();
     let program = load(&text);
     let expected: Vec<_> = subjects.iter().map(|term| reference::normalize(rules, normaliser, term)).collect();
-    for options in every_mode(true).into_iter().chain([Options::default()]) {
+    for options in Mode::STRESSED.variants().into_iter().chain([Options::default()]) {
         let mut machine = machine(&program, options, &normaliser.to_string());
         // The second round meets compiled code and a filled memo.
         for (term, expected) in subjects.iter().zip(&expected).cycle().take(2 * subjects.len()) {
@@ -38,12 +38,12 @@ fn agree(rules: &[Rule], normaliser: Normaliser, subjects: &[Term]) -> Result<us
         .count())
 }
 
-fn random_programs_agree(is_outermost: bool) {
+fn random_programs_agree(normaliser: Normaliser) {
     let (tried, rewritten) = (Cell::new(0), Cell::new(0));
     check(150, |choices| {
         let rules = choices.program();
         let subjects = choices.several(12, |choices| choices.subject(&rules, 3));
-        rewritten.set(rewritten.get() + agree(&rules, Normaliser { is_outermost, label: "main" }, &subjects)?);
+        rewritten.set(rewritten.get() + agree(&rules, normaliser, &subjects)?);
         tried.update(|count| count + subjects.len());
         Ok(())
     });
@@ -52,12 +52,12 @@ fn random_programs_agree(is_outermost: bool) {
 
 #[test]
 fn innermost_agrees_with_the_reference() {
-    random_programs_agree(false);
+    random_programs_agree(Normaliser { is_outermost: false, label: "main" });
 }
 
 #[test]
 fn outermost_agrees_with_the_reference() {
-    random_programs_agree(true);
+    random_programs_agree(Normaliser { is_outermost: true, label: "main" });
 }
 
 /// Functions that call one another on the rest of a list, under any constructors, become loops over unfinished terms.
@@ -209,7 +209,7 @@ fn a_step_budget_ends_the_same_terms_in_every_mode() {
         let text = rules.iter().map(Rule::to_string).collect::<String>().replace("outermost", "innermost");
         let (program, subjects) = (load(&text), choices.several(24, |choices| choices.subject(&rules, 3).to_string()));
         let limit = 1 + choices.below(12) as u64;
-        let outcomes = every_mode(true).map(|options| {
+        let outcomes = Mode::STRESSED.variants().map(|options| {
             let mut machine = machine(&program, options, "innermost");
             machine.limits_mut().steps = Some(limit);
             let outcome = |term: &String| machine.read(term).unwrap().normalize().err().map(|error| error.kind());

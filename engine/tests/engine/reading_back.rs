@@ -13,6 +13,8 @@ const NAMES: &str = "a f - + * ^ = :- ; \\+ \\ mod neg done ++ # $$ ? [] [|] {} 
                      where path sor % e5";
 const DECLARATIONS: &str = ":- theory(+, [assoc, comm, one_identity]). :- theory(++, [assoc]). :- theory(;, [assoc]). :- theory(*, [comm]).
                             :- subsort('Low', -). :- signature(++, ('Low', 'Low', 'Low'), -). :- signature(a, eps, 'Low').";
+/// Goals that need the sorts of `DECLARATIONS`.
+const SORT_GOALS: [&str; 3] = ["'++'(V, W) : '-'", "s_V : ('Low', ('-')+)", "V : '-'"];
 
 fn machines() -> RefCell<[Machine; 2]> {
     RefCell::new(
@@ -74,7 +76,7 @@ fn written(choices: &mut Choices, leaves: &[&str], depth: usize, inner: Option<S
     if args.is_empty() { head } else { format!("{head}({})", args.join(", ")) }
 }
 
-fn goal(choices: &mut Choices, has_sorts: bool) -> String {
+fn goal(choices: &mut Choices, sort_goals: &[&str]) -> String {
     let open =
         |choices: &mut Choices| written(choices, &["Y", "s_Y", "_", "s_", "c_D(Y)", "-1", "1.5", "\"s\""], 3, None);
     let part = |choices: &mut Choices| written(choices, &["_", "s_", "-1", "(a | 1)", "('-')*", "(b, s_)?"], 2, None);
@@ -95,10 +97,7 @@ fn goal(choices: &mut Choices, has_sorts: bool) -> String {
             .one_in(4)
             .then(|| format!("c_M in ({})+", written(choices, &["_", "(a)*"], 1, Some("hole".to_owned())))),
     );
-    goals.extend(
-        (has_sorts && choices.one_in(3))
-            .then(|| choices.pick(&["'++'(V, W) : '-'", "s_V : ('Low', ('-')+)", "V : '-'"]).to_owned()),
-    );
+    goals.extend((!sort_goals.is_empty() && choices.one_in(3)).then(|| choices.pick(sort_goals).to_owned()));
     goals.join(", ")
 }
 
@@ -107,7 +106,8 @@ fn an_answer_reads_back_as_a_goal_with_that_answer() {
     let machines = machines();
     check(4000, |choices| {
         let which = choices.below(2);
-        let (machine, goal) = (&mut machines.borrow_mut()[which], goal(choices, which == 1));
+        let (machine, goal) =
+            (&mut machines.borrow_mut()[which], goal(choices, if which == 1 { &SORT_GOALS } else { &[] }));
         let mut first = |goal: &str, style| {
             let mut out = Vec::new();
             machine

@@ -108,9 +108,9 @@ struct Naive<'a> {
 }
 
 impl Naive<'_> {
-    fn fresh(&mut self, is_sequence: bool) -> String {
+    fn fresh(&mut self, suffix: &str) -> String {
         self.names += 1;
-        format!("v{}{}", self.names, if is_sequence { "*" } else { "" })
+        format!("v{}{suffix}", self.names)
     }
 
     fn symbol(&mut self) -> Term {
@@ -134,7 +134,7 @@ impl Naive<'_> {
         let own: Vec<_> = (0..if is_plain { 1 } else { self.choices.below(3) })
             .map(|_| {
                 let is_sequence = !is_plain && self.choices.one_in(2);
-                self.fresh(is_sequence)
+                self.fresh(if is_sequence { "*" } else { "" })
             })
             .collect();
         let (inner, mut args) = ([scope, &own].concat(), own.iter().cloned().map(Variable).collect::<Vec<_>>());
@@ -174,8 +174,10 @@ impl Naive<'_> {
                 vec![sum(members.iter().flat_map(|member| self.substitute(member, matcher)).collect::<Vec<_>>())]
             }
             Lambda(own, parts) => {
-                let (new, mut inner) =
-                    (own.iter().map(|name| self.fresh(name.ends_with('*'))).collect::<Vec<_>>(), matcher.clone());
+                let (new, mut inner) = (
+                    own.iter().map(|name| self.fresh(if name.ends_with('*') { "*" } else { "" })).collect::<Vec<_>>(),
+                    matcher.clone(),
+                );
                 inner.extend(own.iter().cloned().zip(new.iter().map(|name| vec![Variable(name.clone())])));
                 vec![Lambda(new, parts.clone().map(|part| self.substitute(&part, &inner).remove(0)).into())]
             }
@@ -202,23 +204,17 @@ impl Naive<'_> {
         format!("({head} {})", keys.join(" "))
     }
 
-    fn sequences(
-        &self,
-        own: &[String],
-        patterns: &[Term],
-        terms: &[Term],
-        matcher: &Matcher,
-        is_unordered: bool,
-    ) -> Vec<Matcher> {
-        if is_unordered && !terms.is_empty() {
-            let orders = (0..terms.len()).fold(vec![Vec::new()], |orders: Vec<Vec<Term>>, at| {
-                let inserted = |order: Vec<Term>| {
-                    (0..=at).map(move |place| [&order[..place], &terms[at..=at], &order[place..]].concat())
-                };
-                orders.into_iter().flat_map(inserted).collect()
-            });
-            return orders.iter().flat_map(|order| self.sequences(own, patterns, order, matcher, false)).collect();
-        }
+    fn in_any_order(&self, own: &[String], patterns: &[Term], terms: &[Term], matcher: &Matcher) -> Vec<Matcher> {
+        let orders = (0..terms.len()).fold(vec![Vec::new()], |orders: Vec<Vec<Term>>, at| {
+            let inserted = |order: Vec<Term>| {
+                (0..=at).map(move |place| [&order[..place], &terms[at..=at], &order[place..]].concat())
+            };
+            orders.into_iter().flat_map(inserted).collect()
+        });
+        orders.iter().flat_map(|order| self.in_order(own, patterns, order, matcher)).collect()
+    }
+
+    fn in_order(&self, own: &[String], patterns: &[Term], terms: &[Term], matcher: &Matcher) -> Vec<Matcher> {
         let Some((first, patterns)) = patterns.split_first() else {
             return Vec::from_iter(terms.is_empty().then(|| matcher.clone()));
         };
@@ -226,7 +222,7 @@ impl Naive<'_> {
         let starts = lengths.flat_map(|len| {
             self.matchers(own, first, &terms[..len], matcher).into_iter().map(move |found| (len, found))
         });
-        starts.flat_map(|(len, found)| self.sequences(own, patterns, &terms[len..], &found, false)).collect()
+        starts.flat_map(|(len, found)| self.in_order(own, patterns, &terms[len..], &found)).collect()
     }
 
     fn matchers(&self, own: &[String], pattern: &Term, terms: &[Term], matcher: &Matcher) -> Vec<Matcher> {
@@ -238,7 +234,11 @@ impl Naive<'_> {
                 Vec::from_iter(fits.then_some(matcher))
             }
             (Apply(_), [term]) if term.spine().0 == head => {
-                self.sequences(own, &patterns, &term.spine().1, &matcher, self.is_unordered && head == Symbol("u"))
+                if self.is_unordered && head == Symbol("u") {
+                    self.in_any_order(own, &patterns, &term.spine().1, &matcher)
+                } else {
+                    self.in_order(own, &patterns, &term.spine().1, &matcher)
+                }
             }
             _ => Vec::from_iter((keys(std::slice::from_ref(pattern)) == keys(terms)).then_some(matcher)),
         }

@@ -5,7 +5,7 @@ mod properties;
 
 use hedge_engine::Options;
 
-use crate::{answers, assert_answers, load, machine, options};
+use crate::{Mode, answers, assert_answers, load, machine};
 
 const COUNTING: &str = "
     :- theory(set, [assoc, comm]).
@@ -17,7 +17,7 @@ const COUNTING: &str = "
 #[track_caller]
 fn assert_within(steps: u64, rules: &str, goal: &str, expected: &str) {
     let program = load(&format!("{COUNTING}{rules}"));
-    for options in [Options::default(), options(false, false, false)] {
+    for options in [Options::default(), Mode::PLAIN.options()] {
         let mut machine = machine(&program, options, "innermost");
         (machine.limits_mut().steps, machine.limits_mut().memory) = (Some(steps), 64 << 20);
         assert_eq!(answers(&mut machine, goal, 1), [expected], "{goal}");

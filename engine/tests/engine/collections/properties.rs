@@ -9,7 +9,7 @@ use hedge_engine::{Machine, Options};
 use proptest::prelude::*;
 
 use crate::random::{Choices, check};
-use crate::{every_mode, load, machine, normalize};
+use crate::{Mode, load, machine, normalize};
 
 /// The rule for `never` has an extension, which keeps `choice(main)` on the backtracker.
 const PRELUDE: &str = "
@@ -132,7 +132,7 @@ fn rules_on_ropes_with_histories_give_what_the_matcher_does_on_flat_terms() {
         let rules = choices.several(count, |choices| rule(choices, symbol)).concat();
         let (program, inert) = (load(&format!("{prelude}{rules}")), load(&prelude));
         let mut reference = machine(&program, Options::default(), "innermost(choice(main))");
-        let modes = every_mode(true).into_iter().chain([Options::default()]);
+        let modes = Mode::STRESSED.variants().into_iter().chain([Options::default()]);
         let mut machines: Vec<_> = modes.map(|options| machine(&program, options, "innermost")).collect();
         for _ in 0..3 {
             let start = choices.below(16);

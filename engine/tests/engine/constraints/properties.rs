@@ -7,7 +7,7 @@ use hedge_engine::{Machine, Options};
 use proptest::{prop_assert, prop_assert_eq};
 
 use crate::random::{Choices, check};
-use crate::{answers, load, machine, options};
+use crate::{Mode, answers, load, machine};
 
 const PROGRAM: &str = ":- theory(g, [comm]). same(X, X).";
 /// Each variable and the values that are tried for it.
@@ -122,6 +122,27 @@ fn permutations(terms: &[Term]) -> Vec<Vec<Term>> {
     if terms.is_empty() { vec![Vec::new()] } else { firsts.flat_map(starting).collect() }
 }
 
+/// Where a generated term stands, which decides whether it may be a sequence variable.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    InSequence,
+    Alone,
+}
+
+/// What a regular expression describes.
+#[derive(Clone, Copy)]
+enum Words {
+    Sequences,
+    Contexts,
+}
+
+struct Constraint {
+    left: Vec<Term>,
+    /// `=` or `in`.
+    relation: &'static str,
+    right: Vec<Term>,
+}
+
 struct Generator<'a> {
     choices: &'a mut Choices,
     variables: Vec<&'static str>,
@@ -140,18 +161,18 @@ impl Generator<'_> {
     }
 
     fn sequence(&mut self, depth: usize) -> Vec<Term> {
-        (0..self.choices.below(4)).map(|_| self.item(depth, true)).collect()
+        (0..self.choices.below(4)).map(|_| self.item(depth, Place::InSequence)).collect()
     }
 
-    fn item(&mut self, depth: usize, may_be_sequence: bool) -> Term {
+    fn item(&mut self, depth: usize, place: Place) -> Term {
         let symbols = if depth == 0 { &["a", "b"][..] } else { &["a", "b", "f", "g"] };
         let name = self.name(symbols, |name| {
-            (may_be_sequence || !name.starts_with("s_")) && (depth > 0 || !name.starts_with("c_"))
+            (place == Place::InSequence || !name.starts_with("s_")) && (depth > 0 || !name.starts_with("c_"))
         });
         Term(
             name.to_owned(),
             match name {
-                "c_C" | "c_D" => vec![self.item(depth - 1, false)],
+                "c_C" | "c_D" => vec![self.item(depth - 1, Place::Alone)],
                 "f" | "g" | "f_F" if depth > 0 => self.sequence(depth - 1),
                 _ => Vec::new(),
             },
@@ -161,7 +182,7 @@ impl Generator<'_> {
     fn context(&mut self) -> Term {
         (0..self.choices.below(3)).fold(leaf("hole"), |inner, _| {
             let name = self.name(&["f", "g"], |name| name.starts_with(['c', 'f']));
-            let mut side = || (0..self.choices.below(3) / 2).map(|_| self.item(0, true)).collect();
+            let mut side = || (0..self.choices.below(3) / 2).map(|_| self.item(0, Place::InSequence)).collect();
             Term(
                 name.to_owned(),
                 if name.starts_with('c') { vec![inner] } else { [side(), vec![inner], side()].concat() },
@@ -169,34 +190,36 @@ impl Generator<'_> {
         })
     }
 
-    fn expression(&mut self, depth: usize, is_context: bool) -> Term {
+    fn expression(&mut self, depth: usize, words: Words) -> Term {
         let kind = if depth == 0 { 0 } else { self.choices.below(7) };
         let head = ["f", "g"][self.choices.below(2)];
-        let mut part = |is_context| self.expression(depth.saturating_sub(1), is_context);
-        match (kind, is_context) {
-            (0, false) => leaf(["a", "b", "_"][self.choices.below(3)]),
-            (0, true) => Term(head.into(), vec![leaf("hole")]),
-            (1 | 2, _) => Term("*".into(), vec![part(is_context)]),
-            (3, _) => Term("|".into(), vec![part(is_context), part(is_context)]),
-            (4 | 5, _) => Term(",".into(), vec![part(is_context), part(is_context)]),
-            (_, false) => Term(head.into(), vec![part(false)]),
-            (_, true) => Term(head.into(), vec![Term("*".into(), vec![part(false)]), leaf("hole")]),
+        let mut part = |words| self.expression(depth.saturating_sub(1), words);
+        match (kind, words) {
+            (0, Words::Sequences) => leaf(["a", "b", "_"][self.choices.below(3)]),
+            (0, Words::Contexts) => Term(head.into(), vec![leaf("hole")]),
+            (1 | 2, _) => Term("*".into(), vec![part(words)]),
+            (3, _) => Term("|".into(), vec![part(words), part(words)]),
+            (4 | 5, _) => Term(",".into(), vec![part(words), part(words)]),
+            (_, Words::Sequences) => Term(head.into(), vec![part(Words::Sequences)]),
+            (_, Words::Contexts) => {
+                Term(head.into(), vec![Term("*".into(), vec![part(Words::Sequences)]), leaf("hole")])
+            }
         }
     }
 
-    /// Two sides, and the relation between them.
-    fn constraint(&mut self) -> (Vec<Term>, &'static str, Vec<Term>) {
-        match self.choices.below(8) {
+    fn constraint(&mut self) -> Constraint {
+        let (left, relation, right) = match self.choices.below(8) {
             0..3 => (self.sequence(1), "=", self.sequence(1)),
-            3 => (vec![self.item(2, false)], "=", vec![self.item(2, false)]),
+            3 => (vec![self.item(2, Place::Alone)], "=", vec![self.item(2, Place::Alone)]),
             4 => (vec![self.context()], "=", vec![self.context()]),
-            5 | 6 => (self.sequence(1), "in", vec![self.expression(3, false)]),
-            _ => (vec![self.context()], "in", vec![self.expression(2, true)]),
-        }
+            5 | 6 => (self.sequence(1), "in", vec![self.expression(3, Words::Sequences)]),
+            _ => (vec![self.context()], "in", vec![self.expression(2, Words::Contexts)]),
+        };
+        Constraint { left, relation, right }
     }
 }
 
-fn holds((left, relation, right): &(Vec<Term>, &str, Vec<Term>), values: &[(&str, Vec<Term>)]) -> bool {
+fn holds(Constraint { left, relation, right }: &Constraint, values: &[(&str, Vec<Term>)]) -> bool {
     let instance = |terms: &[Term]| terms.iter().flat_map(|term| term.instance(values)).collect::<Vec<_>>();
     match (*relation, instance(left)) {
         ("=", left) => left == instance(right),
@@ -225,7 +248,7 @@ fn solutions(machine: &mut Machine, goal: &str, variables: &[&str]) -> Vec<Strin
 
 #[test]
 fn a_constraint_and_its_result_have_the_same_ground_solutions() {
-    let machines = [Options::default(), options(true, true, true)]
+    let machines = [Options::default(), Mode::STRESSED.options()]
         .map(|options| RefCell::new(machine(&load(PROGRAM), options, "id")));
     check(2500, |choices| {
         let machine = &mut *machines[usize::from(choices.one_in(8))].borrow_mut();
@@ -249,7 +272,7 @@ fn a_constraint_and_its_result_have_the_same_ground_solutions() {
 
         let parts: Vec<_> = constraints
             .iter()
-            .map(|(left, relation, right)| format!("{} {relation} {}", show(left), show(right)))
+            .map(|Constraint { left, relation, right }| format!("{} {relation} {}", show(left), show(right)))
             .collect();
         let goal = parts.join(", ");
         prop_assert_eq!(solutions(machine, &goal, &variables), &expected, "{}", goal);

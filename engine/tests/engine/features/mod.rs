@@ -12,7 +12,7 @@ use hedge_engine::{Machine, Report};
 use proptest::prelude::*;
 
 use crate::random::{Choices, check};
-use crate::{answers, load, machine, normalize, options};
+use crate::{Mode, answers, load, machine, normalize};
 use random::{Problem, SYMBOLS, VARIABLES};
 use reference::{Constraint, Reference, State, dissolving};
 use sorts::Signature;
@@ -267,7 +267,8 @@ fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
     let further: String = further.map(|(name, properties)| format!(":- theory({name}, [{properties}]).\n")).collect();
     let declarations = format!("{THEORIES}{further}{}", signature.text());
     let program = load(&format!("{declarations}same(X, X).\n{}", (1..).zip(&problems).map(rule).collect::<String>()));
-    let (copies, options) = (choices.pick(&[1, 4]), options(choices.one_in(4), false, choices.one_in(4)));
+    let (copies, options) =
+        (choices.pick(&[1, 4]), Mode { native: choices.one_in(4), stress: choices.one_in(4), ..Mode::PLAIN }.options());
     let listing = program.with_patterns("patterns", &format!("{}none.", patterns.repeat(copies))).unwrap();
     let (mut matcher, mut machine, mut counts) =
         (machine(&listing, options, "innermost"), machine(&program, options, "innermost"), [0; 2]);
@@ -306,7 +307,7 @@ fn the_matcher_the_net_the_plans_and_the_solver_agree_with_the_reference() {
 
 #[test]
 fn a_ground_bag_in_braces_dissolves_in_its_parent() {
-    let mut solver = machine(&load(THEORIES), options(false, false, false), "innermost");
+    let mut solver = machine(&load(THEORIES), Mode::PLAIN.options(), "innermost");
     assert_eq!(answers(&mut solver, "id :: p(x, y) ==> p(p{y}, x)", u64::MAX), ["true"]);
     assert_eq!(answers(&mut solver, "id :: f(p(x, y), z) ==> f(p(p{y}, x), X)", u64::MAX), ["X = z"]);
 }

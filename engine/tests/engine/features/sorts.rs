@@ -31,8 +31,15 @@ fn overloads(kind: usize) -> Vec<(Tree, &'static str)> {
     }
 }
 
-/// A kind of overloads, a symbol, and the sorts of each of its arguments.
-type Application = (usize, &'static str, Vec<Sorts>);
+/// Everything that the sorts of an application depend on.
+#[derive(PartialEq, Eq, Hash)]
+struct Application {
+    /// Which set of [`overloads`] the symbol has.
+    kind: usize,
+    name: &'static str,
+    /// The sorts of each argument.
+    args: Vec<Sorts>,
+}
 
 thread_local! {
     static KNOWN: RefCell<HashMap<Application, Sorts>> = RefCell::default();
@@ -56,7 +63,7 @@ impl Signature {
             ("x", _) if term.1.is_empty() => upwards("low"),
             ("y", _) if term.1.is_empty() => upwards("other"),
             (name, Some(&(_, kind))) => {
-                let application = (kind, name, term.1.iter().map(|arg| self.sorts(arg)).collect());
+                let application = Application { kind, name, args: term.1.iter().map(|arg| self.sorts(arg)).collect() };
                 KNOWN.with_borrow_mut(|known| known.entry(application).or_insert_with_key(of_application).clone())
             }
             _ => Sorts::new(),
@@ -68,7 +75,7 @@ fn upwards(sort: &'static str) -> Sorts {
     [sort].into_iter().chain(matches!(sort, "low" | "other").then_some("top")).collect()
 }
 
-fn of_application((kind, name, args): &Application) -> Sorts {
+fn of_application(Application { kind, name, args }: &Application) -> Sorts {
     let (overloads, mut known) = (overloads(*kind), HashMap::new());
     let mut results = |word: &[Tree]| -> Sorts {
         let fitting = || overloads.iter().filter(|(domain, _)| Reference::default().has_word(domain, word));

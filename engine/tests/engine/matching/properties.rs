@@ -5,10 +5,10 @@ use std::cell::Cell;
 use hedge_engine::{Options, Report};
 use proptest::prelude::*;
 
-use super::random::Generator;
+use super::random::{Fragment, Generator};
 use super::reference::{Bindings, Constrained, Rewriter, Tree, joined};
 use crate::random::check;
-use crate::{every_mode, load, machine, normalize, options};
+use crate::{Mode, load, machine, normalize};
 
 fn answer(pattern: &Constrained, bindings: &Bindings) -> String {
     let mut names = pattern.0.names();
@@ -25,10 +25,11 @@ fn answer(pattern: &Constrained, bindings: &Bindings) -> String {
 }
 
 /// Matches random subjects against sets of so many patterns at once.
-fn matchers_agree(cases: u32, count: usize, is_ordered: bool) {
+fn matchers_agree(cases: u32, count: usize, fragment: Fragment) {
+    let is_ordered = fragment == Fragment::Ordered;
     let (tried, matched) = (Cell::new(0), Cell::new(0));
     check(cases, |choices| {
-        let mut generator = Generator { choices, is_ordered };
+        let mut generator = Generator { choices, fragment };
         let mut subjects: Vec<Tree> = (0..10).map(|_| generator.tree(3)).filter(|tree| tree.size() <= 12).collect();
         subjects.extend(is_ordered.then(|| Tree("f", (0..9).map(|_| generator.tree(0)).collect())));
         let patterns: Vec<_> = (0..count).map(|_| generator.pattern(2)).collect();
@@ -36,7 +37,7 @@ fn matchers_agree(cases: u32, count: usize, is_ordered: bool) {
             patterns.iter().map(|pattern| format!("{}{} .\n", pattern.0, pattern.where_clause())).collect();
         let program =
             load("").with_patterns("patterns", &text).map_err(|error| TestCaseError::fail(format!("{error:#}")))?;
-        let mut machine = machine(&program, options(true, true, true), "innermost");
+        let mut machine = machine(&program, Mode::STRESSED.options(), "innermost");
         for subject in subjects {
             let numbered = |(number, pattern): (usize, &Constrained)| {
                 let answers = pattern.matchers(&subject, &Bindings::new());
@@ -62,17 +63,17 @@ fn matchers_agree(cases: u32, count: usize, is_ordered: bool) {
 
 #[test]
 fn matchers_come_in_the_references_order() {
-    matchers_agree(600, 2, true);
+    matchers_agree(600, 2, Fragment::Ordered);
 }
 
 #[test]
 fn unordered_patterns_and_constraints_with_variables_give_the_references_matchers() {
-    matchers_agree(600, 2, false);
+    matchers_agree(600, 2, Fragment::Full);
 }
 
 #[test]
 fn the_index_and_the_pretests_reject_no_real_match() {
-    matchers_agree(20, 60, true);
+    matchers_agree(20, 60, Fragment::Ordered);
 }
 
 #[test]
@@ -80,7 +81,7 @@ fn general_and_first_order_rules_together_agree_with_the_reference() {
     let rewritten = Cell::new(0);
     check(200, |choices| {
         let (is_outermost, count) = (choices.one_in(2), 1 + choices.below(6));
-        let mut generator = Generator { choices, is_ordered: true };
+        let mut generator = Generator { choices, fragment: Fragment::Ordered };
         let rules: Vec<_> = (0..count).map(|_| generator.rule()).collect();
         let text: String = rules.iter().map(ToString::to_string).collect();
         let solved = |subject: Tree| {
@@ -92,7 +93,7 @@ fn general_and_first_order_rules_together_agree_with_the_reference() {
         let cases: Vec<_> = (0..10).map(|_| generator.tree(3)).filter_map(solved).collect();
         rewritten.set(rewritten.get() + cases.iter().filter(|(subject, result)| subject != result).count());
         let (program, strategy) = (load(&text), if is_outermost { "outermost" } else { "innermost" });
-        for options in every_mode(true).into_iter().chain([Options::default()]) {
+        for options in Mode::STRESSED.variants().into_iter().chain([Options::default()]) {
             let mut machine = machine(&program, options, strategy);
             machine.limits_mut().steps = Some(100_000);
             for (subject, expected) in cases.iter().chain(&cases) {

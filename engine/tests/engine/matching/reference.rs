@@ -229,8 +229,16 @@ impl Pattern {
 pub(super) struct Rule {
     pub(super) left: Constrained,
     pub(super) right: Pattern,
-    /// Whether the term is normalised, whether the condition is negated, the term, and its pattern.
-    pub(super) conditions: Vec<(bool, bool, Pattern, Constrained)>,
+    pub(super) conditions: Vec<Condition>,
+}
+
+/// `term =>* pattern` if the term is normalised, and otherwise `id :: term ==> pattern`.
+#[derive(Clone, Debug)]
+pub(super) struct Condition {
+    pub(super) is_normalised: bool,
+    pub(super) is_negated: bool,
+    pub(super) term: Pattern,
+    pub(super) pattern: Constrained,
 }
 
 /// Its methods return `None` when the fuel runs out.
@@ -268,12 +276,8 @@ impl Rewriter<'_> {
         Some(None)
     }
 
-    fn first_answer(
-        &mut self,
-        conditions: &[(bool, bool, Pattern, Constrained)],
-        bindings: Bindings,
-    ) -> Option<Option<Bindings>> {
-        let Some(((is_normalised, is_negated, term, pattern), rest)) = conditions.split_first() else {
+    fn first_answer(&mut self, conditions: &[Condition], bindings: Bindings) -> Option<Option<Bindings>> {
+        let Some((Condition { is_normalised, is_negated, term, pattern }, rest)) = conditions.split_first() else {
             return Some(Some(bindings));
         };
         let term = term.instance(&bindings).remove(0);
@@ -329,7 +333,7 @@ impl Constrained {
 impl fmt::Display for Rule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} ==> {}{} :- true", self.left.0, self.right, self.left.where_clause())?;
-        for (is_normalised, is_negated, term, pattern) in &self.conditions {
+        for Condition { is_normalised, is_negated, term, pattern } in &self.conditions {
             let (sign, arrow) =
                 (if *is_negated { "\\+ " } else { "" }, if *is_normalised { ["", "=>*"] } else { ["id :: ", "==>"] });
             write!(f, ", {sign}{}{term} {} {}{}", arrow[0], arrow[1], pattern.0, pattern.where_clause())?;

@@ -6,10 +6,10 @@ use std::cell::Cell;
 use hedge_engine::Options;
 use proptest::prelude::*;
 
-use super::random::Generator;
-use super::reference::{Bindings, Rule, Tree};
+use super::random::{Fragment, Generator};
+use super::reference::{Bindings, Condition, Rule, Tree};
 use crate::random::{Choices, check};
-use crate::{answers, load, machine, options};
+use crate::{Mode, answers, load, machine};
 
 /// Sections 5.2.3 and 5.4 of Dundua's thesis, with `my_` before each name.
 const DEFINITIONS: &str = "
@@ -44,7 +44,7 @@ const DEFINITIONS: &str = "
 /// Rules whose conditions only match.
 fn rules(generator: &mut Generator<'_>) -> Vec<Rule> {
     let mut rules: Vec<_> = (0..1 + generator.choices.below(6)).map(|_| generator.rule()).collect();
-    rules.iter_mut().flat_map(|rule| &mut rule.conditions).for_each(|condition| condition.0 = false);
+    rules.iter_mut().flat_map(|rule| &mut rule.conditions).for_each(|condition| condition.is_normalised = false);
     rules
 }
 
@@ -80,11 +80,11 @@ fn strategy(choices: &mut Choices, depth: usize) -> String {
 fn built_in_strategies_agree_with_the_same_written_as_rules() {
     let answered = Cell::new(0);
     check(120, |choices| {
-        let mut generator = Generator { choices, is_ordered: true };
+        let mut generator = Generator { choices, fragment: Fragment::Ordered };
         let text = labelled("p", &rules(&mut generator)) + &labelled("q", &rules(&mut generator));
         let program = load(&format!("{text}{DEFINITIONS}"));
         let [mut plain, mut stressed] =
-            [Options::default(), options(true, true, true)].map(|options| machine(&program, options, "id"));
+            [Options::default(), Mode::STRESSED.options()].map(|options| machine(&program, options, "id"));
         (plain.limits_mut().steps, stressed.limits_mut().steps) = (Some(300), Some(30_000));
         plain.limits_mut().memory = 1 << 20;
         for _ in 0..12 {
@@ -111,7 +111,7 @@ fn built_in_strategies_agree_with_the_same_written_as_rules() {
 fn results(rule: &Rule, subject: &Tree) -> Vec<String> {
     let answers = rule.conditions.iter().fold(
         rule.left.matchers(subject, &Bindings::new()),
-        |all, (_, is_negated, term, pattern)| {
+        |all, Condition { is_negated, term, pattern, .. }| {
             let extend = |bindings: Bindings| match pattern.matchers(&term.instance(&bindings)[0], &bindings) {
                 found if *is_negated => found.is_empty().then_some(bindings).into_iter().collect(),
                 found => found,
@@ -125,10 +125,11 @@ fn results(rule: &Rule, subject: &Tree) -> Vec<String> {
 #[test]
 fn a_label_gives_the_references_results_in_order() {
     check(200, |choices| {
-        let mut generator = Generator { choices, is_ordered: true };
+        let mut generator = Generator { choices, fragment: Fragment::Ordered };
         let rules = rules(&mut generator);
         let text = labelled("p", &rules) + "copy :: f_F(s_X) ==> f_F(s_Y) :- map1(copy) :: s_X ==> s_Y.";
-        let mut machine = machine(&load(&text), options(true, true, generator.choices.one_in(2)), "id");
+        let mut machine =
+            machine(&load(&text), Mode { stress: generator.choices.one_in(2), ..Mode::STRESSED }.options(), "id");
         for subject in (0..10).map(|_| generator.tree(2)).filter(|tree| tree.size() < 8) {
             let expected: Vec<_> = rules.iter().flat_map(|rule| results(rule, &subject)).collect();
             // A copy is young, and so takes other paths.

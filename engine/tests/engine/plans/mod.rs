@@ -5,7 +5,7 @@ mod properties;
 
 use hedge_engine::{Options, Profile};
 
-use crate::{STRATEGIES, assert_normal_forms, load, machine, normalize};
+use crate::{Mode, STRATEGIES, assert_normal_forms, load, machine, normalize};
 
 /// It always holds, and leaves the rule that has it to the backtracker.
 pub(crate) const NEEDS_THE_BACKTRACKER: &str = "findall(x, true, _), \\+ fail";
@@ -32,7 +32,7 @@ fn a_chain_of_alternatives_may_have_any_length() {
 fn a_long_chain_becomes_native_code_after_few_calls() {
     let branches = (0..200).map(|n| format!("X = {n}")).collect::<Vec<_>>().join(" ; ");
     let rules = format!("go(0) ==> done.  go(N) ==> go(M) :- ( {branches} ), X == 199, M is N - 1.");
-    let mut machine = machine(&load(&rules), crate::options(true, false, false), "innermost");
+    let mut machine = machine(&load(&rules), Mode { native: true, ..Mode::PLAIN }.options(), "innermost");
     assert_eq!(normalize(&mut machine, "go(30000)").unwrap(), "done");
     assert_eq!(machine.statistics().compiled, 1);
 }
@@ -66,7 +66,8 @@ fn combinators_cost_the_same_steps_in_plans_and_on_the_backtracker() {
     // Each round has its rule, its call, four rules of the strategies, and six calls of combinators.
     let expected = 1 + 512 * 6 + 512 * 6 / 256;
     for (is_native, is_traced) in [(true, false), (false, false), (false, true)] {
-        let mut machine = machine(&program, crate::options(is_native, false, true), "innermost");
+        let mut machine =
+            machine(&program, Mode { native: is_native, stress: true, ..Mode::PLAIN }.options(), "innermost");
         machine.set_trace(is_traced.then(|| Box::new(std::io::sink()) as _));
         assert_eq!(normalize(&mut machine, "go(512)").unwrap(), "done");
         assert_eq!(machine.statistics().steps, expected, "native: {is_native}, traced: {is_traced}");
@@ -160,8 +161,10 @@ fn explain_says_how_each_rule_runs_and_why() {
 fn a_profile_counts_attempts_and_applications_under_both_back_ends() {
     let program = load("f(N) ==> f(M) :- less(N, M).\nf(_) ==> done.\nless(N, M) :- N > 0, M is N - 1.\nunused ==> x.");
     for is_native in [true, false] {
-        let (mut machine, profile) =
-            (machine(&program, crate::options(is_native, false, true), "innermost"), Profile::new(&program));
+        let (mut machine, profile) = (
+            machine(&program, Mode { native: is_native, stress: true, ..Mode::PLAIN }.options(), "innermost"),
+            Profile::new(&program),
+        );
         normalize(&mut machine, "f(50)").unwrap();
         machine.set_profile(Some(&profile));
         assert_eq!(normalize(&mut machine, "f(100)").unwrap(), "done");

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use super::NEEDS_THE_BACKTRACKER;
 use super::programs::DEFINITIONS;
 use crate::random::{Choices, check};
-use crate::{every_mode, load, machine, normalize, options};
+use crate::{Mode, load, machine, normalize};
 
 fn outcome(machine: &mut Machine, term: &str) -> Result<String, ErrorKind> {
     machine.limits_mut().steps = Some(20_000);
@@ -28,12 +28,15 @@ fn plans_agree_with_the_backtracker() {
                 true => format!("f{}({})", choices.below(DEFINITIONS), choices.mixed_subject()),
                 false => choices.mixed_subject(),
             });
-            let mut oracle = machine(&slow, options(false, false, false), strategy);
+            let mut oracle = machine(&slow, Mode::PLAIN.options(), strategy);
             let cases = terms.iter().map(|term| (term, outcome(&mut oracle, term)));
             let cases: Vec<_> = cases.filter(|(_, expected)| *expected != Err(ErrorKind::Budget)).collect();
-            for options in
-                [options(true, true, true), options(true, false, true), options(false, false, true), Options::default()]
-            {
+            for options in [
+                Mode::STRESSED.options(),
+                Mode { memo: false, ..Mode::STRESSED }.options(),
+                Mode { stress: true, ..Mode::PLAIN }.options(),
+                Options::default(),
+            ] {
                 let mut machine = machine(&program, options, strategy);
                 for (term, expected) in cases.iter().cycle().take(2 * cases.len()) {
                     prop_assert_eq!(
@@ -94,9 +97,9 @@ fn compiled_arithmetic_agrees_with_evaluating_a_term() {
         ));
         let operands =
             choices.several(30, |choices| format!("({}, {})", choices.pick(&NUMBERS), choices.pick(&NUMBERS)));
-        let mut oracle = machine(&program, options(false, false, false), "innermost");
+        let mut oracle = machine(&program, Mode::PLAIN.options(), "innermost");
         for mut machine in
-            every_mode(true).into_iter().step_by(2).map(|options| machine(&program, options, "innermost"))
+            Mode::STRESSED.variants().into_iter().step_by(2).map(|options| machine(&program, options, "innermost"))
         {
             for (operands, (name, general)) in
                 operands.iter().flat_map(|own| [(own, ("value", "value_of_term")), (own, ("test", "test_of_terms"))])

@@ -7,7 +7,7 @@ use std::num::NonZero;
 
 use hedge_engine::{ErrorKind, Format, Machine, Options, Program, Search, Style};
 
-use crate::{assert_answers, every_mode, load};
+use crate::{Mode, assert_answers, load};
 
 const RING: &str = "step :: n(X) ==> n(Y) :- Y is (X * 2) mod 7.  step :: n(X) ==> n(Y) :- Y is (X + 3) mod 7.
                     down :: n(X) ==> n(Y) :- X > 0, Y is X - 1.  down :: n(2) ==> stop.
@@ -29,7 +29,7 @@ fn with_threads(mut options: Options, count: usize) -> Options {
 
 #[track_caller]
 fn assert_lines<'a>(program: &Program, start: &str, choose: impl Fn(&mut Search<'a>), expected: &[&str]) {
-    for options in every_mode(true).into_iter().chain([Options::default()]) {
+    for options in Mode::STRESSED.variants().into_iter().chain([Options::default()]) {
         assert_eq!(lines(&mut Machine::new(program, options).unwrap(), start, &choose), expected, "{options:?}");
     }
 }

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use super::{lines, with_threads};
 use crate::plans::NEEDS_THE_BACKTRACKER;
 use crate::random::{Choices, check};
-use crate::{answers, every_mode, load, options};
+use crate::{Mode, answers, load};
 
 const MOST_STATES: usize = 12;
 
@@ -36,10 +36,10 @@ fn plans_reach_the_states_that_the_backtracker_does_in_the_same_order() {
     check(80, |choices| {
         let rules = choices.mixed_program();
         let (text, slow) = (rules.text(None), load(&rules.text(Some(NEEDS_THE_BACKTRACKER))));
-        let mut oracle = Machine::new(&slow, options(false, false, false)).unwrap();
+        let mut oracle = Machine::new(&slow, Mode::PLAIN.options()).unwrap();
         oracle.limits_mut().steps = Some(20_000);
         let mut machines =
-            [options(true, true, true), Options::default()].map(|own| Machine::new(&load(&text), own).unwrap());
+            [Mode::STRESSED.options(), Options::default()].map(|own| Machine::new(&load(&text), own).unwrap());
         for step in ["t0", "t2", "choice(t0, t1, t2)", "compose(choice(t0, t1), t2)", "rewrite(t1)"] {
             for start in choices.several(4, Choices::mixed_subject) {
                 let Some(expected) = naive_states(&mut oracle, step, &start) else { continue };
@@ -88,7 +88,7 @@ fn the_output_does_not_depend_on_the_number_of_threads() {
         |own| own.formula = Some("[] (bag(c(1), s_) -> <> bag(name(_), s_)) /\\ [] ~ bag(c(-1), s_)"),
     ];
     check(8, |choices| {
-        let (rules, mode) = (counters(choices), choices.pick(&every_mode(true)));
+        let (rules, mode) = (counters(choices), choices.pick(&Mode::STRESSED.variants()));
         let program = load(&rules);
         for question in questions {
             let output = |options| {

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use super::{lines, with_threads};
 use crate::maude::transcript;
 use crate::random::{Choices, check};
-use crate::{load, options};
+use crate::{Mode, load};
 
 const PROPOSITIONS: [&str; 3] = ["p", "q", "r"];
 /// Where the verdict is `true`, each lasso of up to so many states is tried.
@@ -146,7 +146,9 @@ fn a_verdict_is_right_and_a_counterexample_is_a_path_that_breaks_the_formula() {
             |state, name| format!("{name}(n({state})).\n"),
         );
         let program = load(&format!("step :: none ==> none. p(none). q(none). r(none).\n{rules}"));
-        let mut machine = Machine::new(&program, with_threads(options(true, true, choices.one_in(8)), 2)).unwrap();
+        let mut machine =
+            Machine::new(&program, with_threads(Mode { stress: choices.one_in(8), ..Mode::STRESSED }.options(), 2))
+                .unwrap();
         for formula in choices.several(6, |choices| Formula::random(choices, 3)) {
             let text = formula.text();
             let output = lines(&mut machine, "n(0)", |own| own.formula = Some(&text)).join(" ");

@@ -23,19 +23,27 @@ enum Sort {
     Star(Box<Sort>),
 }
 
+/// Whether random sorts may have infinitely many words.
+#[derive(Clone, Copy, PartialEq)]
+enum Sorts {
+    /// No sort has a star, and every variable has a sort. So unification must terminate.
+    Finite,
+    Any,
+}
+
 /// A name with arguments, or a variable.
 #[derive(Clone, PartialEq)]
 struct Term(&'static str, Vec<Term>);
 
 impl Sort {
-    fn random(choices: &mut Choices, depth: usize, has_star: bool) -> Sort {
+    fn random(choices: &mut Choices, depth: usize, allowed: Sorts) -> Sort {
         let kind = if depth == 0 { 0 } else { choices.below(7) };
-        let mut part = || Sort::random(choices, depth.saturating_sub(1), has_star);
+        let mut part = || Sort::random(choices, depth.saturating_sub(1), allowed);
         match kind {
             1 | 2 => Sort::Both([part(), part()].into()),
             3 => Sort::Either([part(), part()].into()),
             4 => Sort::Either([Sort::Unit, part()].into()),
-            5 | 6 if has_star => Sort::Star(part().into()),
+            5 | 6 if allowed == Sorts::Any => Sort::Star(part().into()),
             _ => Sort::Basic(choices.below(3)),
         }
     }
@@ -115,7 +123,7 @@ fn machine() -> RefCell<Machine> {
 fn the_order_and_greatest_lower_bounds_agree_with_short_words() {
     let (machine, words) = (machine(), words(&[0, 1, 2], 5));
     check(150, |choices| {
-        let [a, b] = [(); 2].map(|()| Sort::random(choices, 2, true));
+        let [a, b] = [(); 2].map(|()| Sort::random(choices, 2, Sorts::Any));
         let ask = |goal: String| answers(&mut machine.borrow_mut(), &goal, 9);
         let (pair, is_below) =
             (format!("{}, {}", a.text(), b.text()), words.iter().all(|word| !a.has(word) || b.has(word)));
@@ -133,10 +141,11 @@ fn the_order_and_greatest_lower_bounds_agree_with_short_words() {
 const VARIABLES: [&str; 3] = ["s_X", "s_Y", "Z"];
 
 /// Some of the variables in the terms get a sort. Also returns the `where` list that says so.
-fn random_sorts(choices: &mut Choices, terms: &str, has_star: bool) -> ([Option<Sort>; 3], String) {
+fn random_sorts(choices: &mut Choices, terms: &str, allowed: Sorts) -> ([Option<Sort>; 3], String) {
     let sorts = VARIABLES.map(|name| {
         let depth = if name == "Z" { 1 } else { 2 };
-        (terms.contains(name) && !(has_star && choices.one_in(3))).then(|| Sort::random(choices, depth, has_star))
+        (terms.contains(name) && !(allowed == Sorts::Any && choices.one_in(3)))
+            .then(|| Sort::random(choices, depth, allowed))
     });
     let list: Vec<_> = VARIABLES
         .iter()
@@ -163,7 +172,7 @@ fn sorted_matching_is_unsorted_matching_filtered_by_sort() {
         values[2].resize(1, Term("l", Vec::new()));
         let goal = format!("id :: {} ==> {}", text(&instance(&pattern, &values)), text(&pattern));
         let ((sorts, list), ask) =
-            (random_sorts(choices, &goal, true), |goal: &str| answers(&mut machine.borrow_mut(), goal, 999));
+            (random_sorts(choices, &goal, Sorts::Any), |goal: &str| answers(&mut machine.borrow_mut(), goal, 999));
         let tests = VARIABLES.iter().zip(&sorts).filter_map(|(name, sort)| {
             Some(format!(", \\+ \\+ (least_sort({name}, S), subsort_of(S, {}))", sort.as_ref()?.text()))
         });
@@ -190,7 +199,8 @@ fn the_instances_of_the_unifiers_are_the_ground_solutions() {
     check(400, |choices| {
         let sides = [(); 2].map(|()| random_terms(choices, &["s_X", "s_Y", "Z", "s_X", "s_Y", "l", "p"], 1));
         let (equation, has_star) = (format!("{}, {}", text(&sides[0]), text(&sides[1])), !choices.one_in(3));
-        let ((sorts, list), machine) = (random_sorts(choices, &equation, has_star), &mut *machine.borrow_mut());
+        let allowed = if has_star { Sorts::Any } else { Sorts::Finite };
+        let ((sorts, list), machine) = (random_sorts(choices, &equation, allowed), &mut *machine.borrow_mut());
         let goal = format!("unify({equation}){list}");
         machine.limits_mut().steps = Some(if has_star { 20_000 } else { 10_000_000 });
         let mut unifiers = answers(machine, &goal, u64::MAX);

@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use super::reference::Variant;
 use crate::features::tree::{Bindings, THEORIES, Tree, is_assoc, is_comm};
 use crate::random::{Choices, check};
-use crate::{answers, every_mode, load, machine, normalize, options};
+use crate::{Mode, answers, load, machine, normalize};
 
 const HEADS: [&str; 7] = ["p", "a", "c", "f", "q", "p", "a"];
 const PLAIN: Variant = Variant { name: "plain", empties: 0 };
@@ -69,7 +69,7 @@ fn matchers_agree_with(variables: &[&'static str], name: &'static str, cases: u3
         written.retain(|pattern| pattern.size() < 9);
         let text: String = written.iter().map(|pattern| format!("{pattern}.\n")).chain(["none.".to_owned()]).collect();
         let program = load(&format!("{THEORIES}:- matching({name}).")).with_patterns("patterns", &text).unwrap();
-        let mut machine = machine(&program, options(true, true, true), "innermost");
+        let mut machine = machine(&program, Mode::STRESSED.options(), "innermost");
         for tree in choices.several(8, |choices| subject(choices, 2)) {
             let canonical = variant.canonical(&tree);
             if canonical.size() > if name == "strict" { 6 } else { 8 }
@@ -251,7 +251,7 @@ fn both_normalisers_give_a_result_that_the_reference_allows() {
         let (program, order) =
             (load(&format!("{THEORIES}{text}")), if is_outermost { "outermost" } else { "innermost" });
         let mut machines: Vec<_> =
-            every_mode(true).into_iter().map(|options| machine(&program, options, order)).collect();
+            Mode::STRESSED.variants().into_iter().map(|options| machine(&program, options, order)).collect();
         machines.push(machine(&program, Options::default(), &format!("{order}(choice(main))")));
         for (forms, tree) in &cases {
             let result = |machine: &mut hedge_engine::Machine| {

@@ -13,8 +13,25 @@ pub(super) struct Variant {
     pub(super) empties: usize,
 }
 
-/// A variable's value. Where it has come only from commutative arguments, any order of it will do so far.
-type State = BTreeMap<&'static str, (Vec<Tree>, bool)>;
+/// Whether the order of the terms in a variable's value is significant.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Order {
+    Fixed,
+    /// The terms are arguments of a commutative symbol.
+    Free,
+}
+
+/// The symbol whose arguments are being matched.
+#[derive(Clone, Copy)]
+struct Parent {
+    head: &'static str,
+    /// Whether an individual variable that takes a single argument `x` of an associative head is bound to `head(x)`
+    /// and not to `x`. The `mathematica` variant tries both, but all the variables under one head choose alike.
+    wraps: bool,
+}
+
+/// Each variable's value, and whether a later occurrence may still reorder it.
+type State = BTreeMap<&'static str, (Vec<Tree>, Order)>;
 
 impl Variant {
     fn regroups(self) -> bool {
@@ -48,26 +65,27 @@ impl Variant {
     pub(super) fn matchers(self, pattern: &Tree, subject: &Tree) -> BTreeSet<Bindings> {
         // The function variables that dissolve under `plain` are noted in the state, under the empty name.
         let noted = dissolving([pattern]).into_iter().map(|name| Tree(name, Vec::new())).collect();
-        let states = self.term(pattern, subject, &State::from([("", (noted, false))]));
+        let states = self.term(pattern, subject, &State::from([("", (noted, Order::Fixed))]));
         states
             .into_iter()
             .map(|state| state.into_iter().skip(1).map(|(name, (value, _))| (name, value)).collect())
             .collect()
     }
 
-    fn bind(self, name: &'static str, mut value: Vec<Tree>, is_unordered: bool, state: &State) -> Vec<State> {
+    fn bind(self, name: &'static str, mut value: Vec<Tree>, order: Order, state: &State) -> Vec<State> {
         let sorted = |mut trees: Vec<Tree>| (trees.sort(), trees).1;
-        if is_unordered {
+        if order == Order::Free {
             value.sort();
         }
-        let (mut state, is_loose) = (state.clone(), is_unordered && self.name == "plain");
+        let (mut state, order) = (state.clone(), if self.name == "plain" { order } else { Order::Fixed });
         match state.get(name).cloned() {
             _ if name.len() == 2 => {}
-            None => _ = state.insert(name, (value, is_loose)),
-            Some((old, was_loose))
-                if old == value || ((was_loose || is_loose) && sorted(old.clone()) == sorted(value.clone())) =>
+            None => _ = state.insert(name, (value, order)),
+            Some((old, old_order))
+                if old == value
+                    || ([old_order, order].contains(&Order::Free) && sorted(old.clone()) == sorted(value.clone())) =>
             {
-                state.insert(name, if was_loose { (value, is_loose) } else { (old, false) });
+                state.insert(name, if old_order == Order::Free { (value, order) } else { (old, Order::Fixed) });
             }
             Some(_) => return Vec::new(),
         }
@@ -88,15 +106,15 @@ impl Variant {
 
     fn term(self, pattern: &Tree, subject: &Tree, state: &State) -> Vec<State> {
         let states = match pattern.kind() {
-            "i_" => return self.bind(pattern.0, vec![subject.clone()], false, state),
+            "i_" => return self.bind(pattern.0, vec![subject.clone()], Order::Fixed, state),
             "c_" => {
                 let inside = |(context, subterm): (Tree, Tree)| {
-                    let states = self.bind(pattern.0, vec![context], false, state);
+                    let states = self.bind(pattern.0, vec![context], Order::Fixed, state);
                     states.iter().flat_map(|state| self.term(&pattern.1[0], &subterm, state)).collect::<Vec<_>>()
                 };
                 return self.positions(subject).into_iter().flat_map(inside).collect();
             }
-            "f_" => self.bind(pattern.0, vec![Tree(subject.0, Vec::new())], false, state),
+            "f_" => self.bind(pattern.0, vec![Tree(subject.0, Vec::new())], Order::Fixed, state),
             _ if pattern.0 == subject.0 => vec![state.clone()],
             _ => Vec::new(),
         };
@@ -107,13 +125,13 @@ impl Variant {
         for (state, order, &wraps) in states.iter().flat_map(|state| {
             orders.iter().flat_map(move |order| markings.iter().map(move |wraps| (state, order, wraps)))
         }) {
-            found.extend(self.arguments((head, wraps), &pattern.1, order, state));
+            found.extend(self.arguments(Parent { head, wraps }, &pattern.1, order, state));
         }
         found.into_iter().collect()
     }
 
     /// The terms that an individual variable can be for these arguments.
-    fn terms(self, (head, wraps): (&'static str, bool), args: &[Tree]) -> Vec<Tree> {
+    fn terms(self, Parent { head, wraps }: Parent, args: &[Tree]) -> Vec<Tree> {
         let (may_be_bare, may_wrap) = match args.len() {
             _ if !is_assoc(head) => (args.len() == 1, false),
             0 => (false, self.name == "complete"),
@@ -133,7 +151,7 @@ impl Variant {
         }
         let mut sequences = if args.is_empty() { vec![Vec::new()] } else { Vec::new() };
         for len in usize::from(empties == 0)..=args.len() {
-            for first in self.terms((head, false), &args[..len]) {
+            for first in self.terms(Parent { head, wraps: false }, &args[..len]) {
                 let rests = self.sequences(head, &args[len..], empties - usize::from(len == 0));
                 sequences.extend(rests.into_iter().map(|rest| [vec![first.clone()], rest].concat()));
             }
@@ -141,23 +159,24 @@ impl Variant {
         sequences
     }
 
-    fn arguments(self, parent: (&'static str, bool), patterns: &[Tree], args: &[Tree], state: &State) -> Vec<State> {
+    fn arguments(self, parent: Parent, patterns: &[Tree], args: &[Tree], state: &State) -> Vec<State> {
         let Some((first, rest)) = patterns.split_first() else {
             return args.is_empty().then(|| state.clone()).into_iter().collect();
         };
-        let (head, mut found) = (parent.0, Vec::new());
+        let (head, mut found) = (parent.head, Vec::new());
         for len in 0..=args.len() {
-            let (taken, is_unordered) = (&args[..len], is_comm(head) && !self.regroups());
+            let (taken, order) =
+                (&args[..len], if is_comm(head) && !self.regroups() { Order::Free } else { Order::Fixed });
             let states: Vec<_> = match first.kind() {
                 "s_" => self
                     .sequences(head, taken, self.empties)
                     .into_iter()
-                    .flat_map(|value| self.bind(first.0, value, is_unordered, state))
+                    .flat_map(|value| self.bind(first.0, value, order, state))
                     .collect(),
                 "i_" => self
                     .terms(parent, taken)
                     .into_iter()
-                    .flat_map(|term| self.bind(first.0, vec![term], false, state))
+                    .flat_map(|term| self.bind(first.0, vec![term], Order::Fixed, state))
                     .collect(),
                 _ if len == 1 => self.term(first, &args[0], state),
                 _ => Vec::new(),
@@ -170,7 +189,7 @@ impl Variant {
             let states = if first.0 == head {
                 vec![state.clone()]
             } else {
-                self.bind(first.0, vec![Tree(head, Vec::new())], false, state)
+                self.bind(first.0, vec![Tree(head, Vec::new())], Order::Fixed, state)
             };
             found.extend(
                 states.iter().flat_map(|state| self.arguments(parent, &[&first.1[..], rest].concat(), args, state)),
