@@ -117,6 +117,11 @@ fn assert_answers(rules: &str, goal: &str, expected: &[&str]) {
     }
 }
 
+/// The items for the numbers below `count`, separated by commas.
+fn list(count: usize, item: impl Fn(usize) -> String) -> String {
+    (0..count).map(item).collect::<Vec<_>>().join(",")
+}
+
 /// `head` is everything before the nested argument, such as `s(`.
 fn nest(head: &str, depth: usize, inner: &str) -> String {
     format!("{}{inner}{}", head.repeat(depth), ")".repeat(depth))

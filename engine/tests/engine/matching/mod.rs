@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use hedge_engine::{ErrorKind, Machine, Options, Statistics, Style};
 
-use crate::{STRATEGIES, assert_normal_forms, load, load_error, machine, nest, normalize, peano};
+use crate::{STRATEGIES, assert_normal_forms, list, load, load_error, machine, nest, normalize, peano};
 
 /// Far more steps than any test of a search's cost needs, and far fewer than a naive search would.
 const STEPS: u64 = 200_000;
@@ -40,10 +40,6 @@ fn count(pattern: &str, subject: &str) -> (u64, Statistics) {
     let count =
         machine.read(subject).unwrap().matchers(u64::MAX, None).unwrap_or_else(|error| panic!("{pattern}: {error}"));
     (count, machine.statistics())
-}
-
-fn list(count: usize, item: impl Fn(usize) -> String) -> String {
-    (0..count).map(item).collect::<Vec<_>>().join(",")
 }
 
 fn copies(count: usize, item: &str) -> String {

@@ -7,11 +7,7 @@ mod singles;
 use hedge_engine::{Options, Style, TermGraph};
 
 use crate::features::tree::THEORIES;
-use crate::{STRATEGIES, answers, assert_answers, assert_normal_forms, load, load_error, machine, normalize};
-
-fn list(count: usize, item: impl Fn(usize) -> String) -> String {
-    (0..count).map(item).collect::<Vec<_>>().join(",")
-}
+use crate::{STRATEGIES, answers, assert_answers, assert_normal_forms, list, load, load_error, machine, normalize};
 
 /// The answers under a budget that a search through permutations or subsets would break.
 fn bounded(rules: &str, goal: &str, limit: u64) -> Vec<String> {

@@ -2,9 +2,9 @@
 
 use hedge_engine::Options;
 
-use super::{bounded, list};
+use super::bounded;
 use crate::features::tree::THEORIES;
-use crate::{answers, load, machine};
+use crate::{answers, list, load, machine};
 
 /// Groups of `p` have the sort `many` and groups of `a` have none, although an `a` of one argument has the sort `item`.
 const SORTS: &str = ":- subsort(item, many). :- signature(x, eps, item). :- signature(y, eps, item).
