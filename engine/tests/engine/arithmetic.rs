@@ -180,7 +180,7 @@ fn a_quotient_of_integers_is_the_nearest_float() {
 }
 
 #[test]
-fn prologs_other_functions_are_there() {
+fn prologs_other_arithmetic_functions_are_supported() {
     assert_expressions(&[
         ("msb(1000) + lsb(1000) + popcount(1000) + getbit(1000, 3)", "19"),
         ("msb(2 ** 100) + lsb(2 ** 100) + popcount(2 ** 100 - 1) + getbit(2 ** 100, 100)", "301"),

@@ -69,7 +69,7 @@ fn garbage_does_not_count_against_the_memory_limit() {
 }
 
 #[test]
-fn a_term_may_take_exactly_its_steps() {
+fn a_step_limit_equal_to_the_steps_needed_is_enough() {
     let (program, term) = (load(PEANO), format!("plus({}, z)", peano(20_000)));
     for (options, strategy) in
         Mode::PLAIN.variants().into_iter().flat_map(|options| STRATEGIES.map(|name| (options, name)))

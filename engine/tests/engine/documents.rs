@@ -147,7 +147,7 @@ fn json_keeps_its_order_and_its_digits() {
 }
 
 #[test]
-fn utf16_is_known_without_a_mark_whatever_it_starts_with() {
+fn utf16_is_detected_without_a_byte_order_mark() {
     for text in ["été(a)", "яблоко(a)"] {
         for bytes in
             [u16::to_le_bytes, u16::to_be_bytes].map(|unit| text.encode_utf16().flat_map(unit).collect::<Vec<_>>())

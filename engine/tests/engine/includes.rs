@@ -70,7 +70,7 @@ fn an_error_names_the_file_and_the_line_that_it_is_in() {
 }
 
 #[test]
-fn a_text_reaches_no_file() {
+fn a_program_given_as_text_cannot_include_a_file() {
     let folder = folder(&[("lib.rho", "a ==> b.")]);
     let text = format!(":- include(\"{}\").", folder.path().join("lib.rho").display());
     assert_eq!(Program::from_text("sent", &text, Format::Rho).err().unwrap().kind(), ErrorKind::NotFound);

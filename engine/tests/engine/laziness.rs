@@ -22,7 +22,7 @@ fn steps(rules: &str, term: &str) -> u64 {
 }
 
 #[test]
-fn an_argument_that_is_not_named_stays_as_it_is() {
+fn an_argument_that_evaluate_does_not_list_is_not_normalised() {
     let rules = format!(
         "{LAZY}loop ==> loop.  pick(C) ==> f(if(C, add(1, 1), loop)).  wrap(f_F(s_X)) ==> f_F(s_X, add(1, 1))."
     );

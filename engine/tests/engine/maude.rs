@@ -101,7 +101,7 @@ fn an_ambiguous_term_is_read_as_maude_reads_it() {
 }
 
 #[test]
-fn what_is_left_out_is_refused_by_name() {
+fn an_unsupported_feature_is_refused_by_name() {
     for (text, feature) in [
         ("fmod M is protecting META-LEVEL . endfm", "the meta-level"),
         ("omod M is class C . endom", "object-oriented modules"),
@@ -156,7 +156,7 @@ fn a_module_is_a_program_whose_terms_are_read_and_printed_in_either_syntax() {
 }
 
 #[test]
-fn another_module_than_the_last_may_be_chosen_and_a_text_reaches_no_file() {
+fn any_module_may_be_chosen_and_a_program_given_as_text_loads_no_file() {
     let program = Program::from_text_with_module("m", TWO_MODULES, Format::Maude, Some("DOUBLE")).unwrap();
     let mut machine = Machine::new(&program, Options::default()).unwrap();
     assert_eq!(crate::normalize(&mut machine, "twice 21").unwrap(), "42");

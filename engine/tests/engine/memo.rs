@@ -28,7 +28,7 @@ fn a_hit_counts_the_steps_that_it_saved() {
 }
 
 #[test]
-fn it_serves_later_terms_across_collections() {
+fn the_memo_serves_later_terms_across_collections() {
     let mut machine = machine(&load(FIBONACCI), Mode::STRESSED.options(), "innermost");
     for round in 0..300 {
         assert_eq!(normalize(&mut machine, &format!("p(k{round}, fib(30))")).unwrap(), format!("p(k{round},832040)"));
@@ -38,7 +38,7 @@ fn it_serves_later_terms_across_collections() {
 }
 
 #[test]
-fn it_turns_itself_off_where_nothing_repeats() {
+fn the_memo_turns_itself_off_where_nothing_repeats() {
     let rules = "down(0, A) ==> A.  down(N, A) ==> down(M, B) :- M is N - 1, B is A + N.";
     let mut machine = machine(&load(rules), Options::default(), "innermost");
     assert_eq!(normalize(&mut machine, "down(5000000, 0)").unwrap(), "12500002500000");

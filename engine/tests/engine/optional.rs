@@ -12,7 +12,7 @@ fn assert_rewrites(rules: &str, cases: &[(&str, &str)]) {
 }
 
 #[test]
-fn an_element_vanishes_where_its_side_says() {
+fn an_identity_element_vanishes_only_on_its_declared_side() {
     let cases = [
         ("f(p(), p(0), p(b, 0, a), w(nil, nil))", "f(0,0,p(a,b),nil)"),
         ("f(r(e, a, e), r(a, r(e, b)), r(e, e))", "f(r(e,a),r(a,b),e)"),
@@ -22,25 +22,25 @@ fn an_element_vanishes_where_its_side_says() {
 }
 
 #[test]
-fn an_element_that_a_rule_computes_vanishes_too() {
+fn an_identity_element_that_a_rule_computes_vanishes() {
     let rules = "less(X, p(s_R)) ==> p(Y, s_R) :- Y is X - 1.  cons(X, W) ==> w(X, W).";
     assert_rewrites(rules, &[("less(1, p(a, b))", "p(a,b)"), ("less(1, a)", "a"), ("cons(nil, w(a, b))", "w(a,b)")]);
 }
 
 #[test]
-fn a_symbol_may_be_its_own_element() {
+fn a_symbol_may_be_its_own_identity_element() {
     let rules = ":- theory(set, [assoc, comm, identity(set)]).  size(set) ==> z.  size(set(k(_), S)) ==> s(size(S)).";
     assert_rewrites(rules, &[("size(set(k(1), set, k(2)))", "s(s(z))")]);
 }
 
 #[test]
-fn a_variable_beside_a_one_sided_element_may_hold_it() {
+fn a_variables_value_may_include_a_one_sided_identity_element() {
     assert_answers(THEORIES, "id :: r(a, b) ==> r(a, X)", &["X = b", "X = r(e,b)"]);
     assert_answers(THEORIES, "id :: r(a, b) ==> r(s_A, X, Y), X == e, s_A = eps", &[]);
 }
 
 #[test]
-fn the_matchers_that_use_the_element_come_last() {
+fn the_matchers_that_use_the_identity_element_come_last() {
     let rules = "cut(w(X, Y, Z)) ==> t(X, Y, Z) :- Y \\== b, Y \\== w(b, c).  halve(p(X, Y)) ==> t(X, Y).";
     let cases = [
         ("cut(w(a, b, c, d))", "t(w(a,b),c,d)"),
@@ -58,7 +58,7 @@ fn a_rule_applies_to_the_term_that_its_left_side_collapses_to() {
 }
 
 #[test]
-fn an_element_with_a_rule_is_rewritten_wherever_it_comes_from() {
+fn an_identity_element_with_a_rule_is_rewritten_wherever_it_comes_from() {
     let rules = "nil ==> end.  tail(w(a, X)) ==> t(X).  rest(w(b, s_X)) ==> t(w(s_X)).";
     assert_rewrites(rules, &[("tail(a)", "t(end)"), ("rest(b)", "t(end)")]);
 }
@@ -137,7 +137,7 @@ fn a_clause_head_collapses_under_a_symbol_that_only_has_an_identity() {
 }
 
 #[test]
-fn a_pattern_that_collapses_may_hold_a_one_sided_element_too() {
+fn a_collapsing_pattern_may_match_a_group_with_a_one_sided_identity_element() {
     let goal = "id :: r(a, b) ==> r(a, p(c_C(b), X))";
     assert_answers(THEORIES, goal, &["c_C = hole, X = 0", "c_C = r(e,hole), X = 0"]);
 }

@@ -33,7 +33,7 @@ fn an_arrow_in_data_binds_tighter_than_the_comma() {
 }
 
 #[test]
-fn no_operator_swallows_a_sequence() {
+fn a_sequence_as_an_operand_is_not_spliced_into_the_operator() {
     let cases = [
         ("(a, b) + c", "+(','(a,b),c)"),
         ("- (a, b)", "-(','(a,b))"),
@@ -199,7 +199,7 @@ fn a_budget_that_runs_out_cannot_be_caught() {
 }
 
 #[test]
-fn a_program_hides_the_new_predicates_with_its_own() {
+fn a_program_may_define_its_own_throw_catch_and_setof() {
     assert_answers(
         "throw(ball).  catch(a, b, c).  setof(x, y, z).",
         "throw(A), catch(B, _, _), setof(C, _, _)",

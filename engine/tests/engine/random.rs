@@ -157,7 +157,7 @@ impl Choices {
         let count = self.pick(&[0, 0, 0, 1, 1, 2]) + usize::from(matches!(left, Term::Variable(_)));
         let conditions = self.conditions(count, &mut vocabulary);
         let mut right = self.term(3, vocabulary);
-        if let Some(call) = smaller(&left).filter(|_| self.one_in(2)) {
+        if let Some(call) = recursive_call(&left).filter(|_| self.one_in(2)) {
             right = match self.below(4) {
                 0 => call,
                 1 => Term::Apply("s", vec![call]),
@@ -207,7 +207,7 @@ impl Choices {
 }
 
 /// The left side with one argument replaced by the last of its own, if there is one to take.
-fn smaller(left: &Term) -> Option<Term> {
+fn recursive_call(left: &Term) -> Option<Term> {
     let Term::Apply(name, args) = left else { return None };
     let mut args = args.clone();
     let (place, inner) = args.iter().enumerate().find_map(|(place, arg)| match arg {

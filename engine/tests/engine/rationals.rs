@@ -71,7 +71,7 @@ fn a_rational_is_a_leaf_to_patterns_and_tests() {
 }
 
 #[test]
-fn a_programs_own_names_hide_the_new_ones() {
+fn a_program_may_define_its_own_sort_and_predicate_named_rational() {
     let rules = ":- signature(frac, (integer, integer), rational).  rational(yes).";
     assert_answers(
         rules,

@@ -48,7 +48,7 @@ fn layout_and_comments_may_stand_anywhere() {
 }
 
 #[test]
-fn a_fault_has_its_place_and_spares_the_other_terms() {
+fn a_syntax_error_has_its_place_and_the_other_terms_are_still_read() {
     let found = convert("a ) (f [x)) b\n  (g (h", Notation::Sexp, Style::Canonical);
     assert_eq!(
         found,

@@ -52,7 +52,7 @@ fn substitution_captures_nothing() {
 }
 
 #[test]
-fn a_redex_that_the_side_conditions_forbid_stays() {
+fn a_redex_that_the_side_conditions_forbid_is_not_contracted() {
     let same = |term| (term, term);
     assert_reduces(
         "",
@@ -87,7 +87,7 @@ fn a_lazy_pattern_waits_for_a_redex_that_could_add_a_matcher() {
 }
 
 #[test]
-fn a_variable_that_is_not_used_takes_one_order() {
+fn an_unused_sequence_variable_is_matched_in_only_one_order() {
     let names: Vec<_> = (10..40).map(|n| format!("a{n}")).collect();
     let term = format!(r"(\{{x, xs*}} f x xs* -> x) (f {})", names.join(" "));
     assert_reduces("", Calculus::Unordered(&["f".to_owned()]), &[(&term, &names.join(" | "))]);
@@ -137,7 +137,7 @@ fn a_faulty_term_is_refused_at_its_place() {
 }
 
 #[test]
-fn the_stack_grows_for_a_term_that_is_nearly_as_deep_as_may_be() {
+fn the_stack_grows_for_a_term_near_the_depth_limit() {
     let (mut machine, deep) = (machine(&load(""), Options::default(), "id"), nest("s (", 900_000, "s z"));
     assert!(reduce(&mut machine, Calculus::Sequence, &format!(r"(\{{x}} p x x -> x) (p ({deep}) ({deep}))")) == deep);
 }

@@ -104,7 +104,7 @@ struct Naive<'a> {
     names: usize,
     /// Whether a variable has taken, by way of a larger pattern, a term that it could not take alone. The side conditions
     /// do not survive that, and so neither does confluence.
-    is_fragile: bool,
+    may_lose_confluence: bool,
 }
 
 impl Naive<'_> {
@@ -299,7 +299,7 @@ impl Naive<'_> {
             (None, _) => {
                 let Lambda(own, inner) = &parts[0] else { unreachable!("it is a redex") };
                 let matchers = self.solve(own, &inner[0], &parts[1]);
-                self.is_fragile |=
+                self.may_lose_confluence |=
                     matchers.iter().flat_map(|matcher| matcher.values().flatten()).any(|value| !self.is_stable(value));
                 return sum(matchers
                     .iter()
@@ -333,11 +333,16 @@ fn any_order_of_reduction_reaches_the_same_normal_form() {
     check(4000, |choices| {
         let (machine, instance) = (&mut *machine.borrow_mut(), choices.below(3));
         let calculus = [Calculus::Sequence, Calculus::Unordered(&unordered), Calculus::Linear][instance];
-        let mut naive =
-            Naive { choices, is_unordered: instance == 1, is_linear: instance == 2, names: 0, is_fragile: false };
+        let mut naive = Naive {
+            choices,
+            is_unordered: instance == 1,
+            is_linear: instance == 2,
+            names: 0,
+            may_lose_confluence: false,
+        };
         let term = naive.term(4, &[]);
         let results = [(); 3].map(|()| naive.normal_form(term.clone()));
-        for result in results.into_iter().flatten().filter(|_| !naive.is_fragile) {
+        for result in results.into_iter().flatten().filter(|_| !naive.may_lose_confluence) {
             let (term, result) = (term.show(), result.show());
             // A sum of two terms has no more members than either only if they are the same up to renaming.
             let [own, other, both] = [term.clone(), result.clone(), format!("{term} | {result}")]

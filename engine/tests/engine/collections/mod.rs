@@ -34,7 +34,7 @@ fn old_versions_of_a_sequence_share_their_arguments_with_the_new() {
 }
 
 #[test]
-fn a_walk_through_more_arguments_than_memory_could_hold_meets_the_limit() {
+fn shared_ropes_too_large_to_flatten_meet_the_memory_limit() {
     let rules = "versions(0, _, All) ==> All.
                  versions(N, l(X, s_Rest), All) ==> versions(M, l(s_Rest, X), [l(X, s_Rest) | All]) :- M is N - 1.
                  again(All) :- versions(20000, upto(20000, l), []) =>* Once, f(Once) =>* All.";
@@ -96,7 +96,7 @@ fn a_sequence_that_doubles_meets_the_memory_limit() {
 }
 
 #[test]
-fn bubble_sort_goes_on_where_it_has_swapped() {
+fn bubble_sort_resumes_its_search_at_the_last_swap() {
     let rules = "sorted(s_A, X, Y, s_B) ==> sorted(s_A, Y, X, s_B) :- greater(X, Y).
                  greater(X, Y) :- X > Y.
                  sink(l(s_All)) ==> first(sorted(s_All, 0)).
@@ -105,7 +105,7 @@ fn bubble_sort_goes_on_where_it_has_swapped() {
 }
 
 #[test]
-fn a_pair_of_arguments_that_has_not_reacted_is_not_tried_again() {
+fn a_pair_of_arguments_that_a_rule_has_rejected_is_not_tried_again() {
     let rules = "set(n(X), n(Y)) ==> set(n(X)) :- divides(X, Y).
                  divides(X, Y) :- Y mod X =:= 0.
                  pour(1000, Soup) ==> Soup.
@@ -135,14 +135,14 @@ fn a_counter_that_no_condition_tests_does_not_restart_a_search() {
 }
 
 #[test]
-fn a_counter_that_a_later_condition_tests_does() {
+fn a_counter_that_a_later_condition_tests_restarts_a_search() {
     let rules = "find(l(s_, X, s_), Tick) ==> found(X) :- Next is Tick + 1, Next > 3, X =:= Next * 10.
                  find(All, Tick) ==> find(All, Next) :- Next is Tick + 1.";
     assert_within(100_000, rules, "find(upto(300, l), 0) =>* X", "X = found(40)");
 }
 
 #[test]
-fn a_search_with_an_order_as_its_parameter_goes_on_only_for_the_same_order() {
+fn a_search_with_a_comparison_as_its_parameter_resumes_only_for_the_same_comparison() {
     let rules = "swap(f_Order) :: (s_A, X, Y, s_B) ==> (s_A, Y, X, s_B) :- \\+ f_Order(X, Y).
                  least(X) :- upto(5000, l) =>* l(s_All),
                      first_one(nf(swap(=<))) :: (s_All, 0) ==> s_Sorted, first_one(swap(>=)) :: s_Sorted ==> (X, s_).";
@@ -197,7 +197,7 @@ fn a_sum_that_grows_by_a_summand_at_a_time_is_not_searched_again() {
 }
 
 #[test]
-fn a_strategy_on_a_sequence_goes_on_where_it_has_swapped() {
+fn a_strategy_on_a_sequence_resumes_its_search_at_the_last_swap() {
     let rules = "swap :: (s_A, X, Y, s_B) ==> (s_A, Y, X, s_B) :- greater(X, Y).
                  greater(X, Y) :- X > Y.
                  least(X) :- upto(5000, l) =>* l(s_All), first_one(nf(swap)) :: (s_All, 0) ==> (X, s_).";

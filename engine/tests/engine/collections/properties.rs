@@ -124,13 +124,13 @@ fn change(choices: &mut Choices) -> String {
 
 #[test]
 fn rules_on_ropes_with_histories_give_what_the_matcher_does_on_flat_terms() {
-    let reactions = Cell::new(0);
+    let rewritten = Cell::new(0);
     check(150, |choices| {
         let (symbol, count) = (choices.pick(&["bag", "list", "bag", "word", "crowd"]), 1 + choices.below(3));
         let before = if matches!(symbol, "bag" | "crowd") { "" } else { "s_Before, " };
         let prelude = PRELUDE.replace("SYMBOL", symbol).replace("BEFORE", before);
         let rules = choices.several(count, |choices| rule(choices, symbol)).concat();
-        let (program, inert) = (load(&format!("{prelude}{rules}")), load(&prelude));
+        let (program, without_rules) = (load(&format!("{prelude}{rules}")), load(&prelude));
         let mut reference = machine(&program, Options::default(), "innermost(choice(main))");
         let modes = Mode::STRESSED.variants().into_iter().chain([Options::default()]);
         let mut machines: Vec<_> = modes.map(|options| machine(&program, options, "innermost")).collect();
@@ -140,9 +140,9 @@ fn rules_on_ropes_with_histories_give_what_the_matcher_does_on_flat_terms() {
             let term = format!("feed([{}], box(0, {symbol}({})))", changes.join(", "), elements.join(", "));
             let result = |machine: &mut Machine| normalize(machine, &term).unwrap_or_else(|error| error.to_string());
             let expected = result(&mut reference);
-            reactions.set(
-                reactions.get()
-                    + usize::from(expected != result(&mut machine(&inert, Options::default(), "innermost"))),
+            rewritten.set(
+                rewritten.get()
+                    + usize::from(expected != result(&mut machine(&without_rules, Options::default(), "innermost"))),
             );
             for machine in &mut machines {
                 prop_assert_eq!(&result(machine), &expected, "{} with\n{}", term, rules);
@@ -150,5 +150,5 @@ fn rules_on_ropes_with_histories_give_what_the_matcher_does_on_flat_terms() {
         }
         Ok(())
     });
-    assert!(reactions.get() > 150, "only {reactions:?} terms met a rule");
+    assert!(rewritten.get() > 150, "only {rewritten:?} terms met a rule");
 }

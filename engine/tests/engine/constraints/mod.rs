@@ -33,7 +33,7 @@ fn equations_with_variables_on_both_sides_are_solved() {
 }
 
 #[test]
-fn a_variable_occurs_in_its_own_value_only_where_all_else_is_empty() {
+fn a_variable_equals_a_term_that_contains_it_only_if_the_rest_is_empty() {
     assert_goals(&[
         ("X = c_C(c_D(X))", &["c_C = hole, c_D = hole"]),
         ("X = c_C(f(X))", &[]),
@@ -45,7 +45,7 @@ fn a_variable_occurs_in_its_own_value_only_where_all_else_is_empty() {
 }
 
 #[test]
-fn what_is_not_solved_waits_and_is_shown() {
+fn an_unsolved_constraint_waits_and_is_shown_in_the_answer() {
     assert_goals(&[
         ("(s_X, a) = (a, s_X)", &["(s_X,a) = (a,s_X)"]),
         ("(s_X, a) = (a, s_X), (s_X, a) = (a, s_X), Y = 1", &["Y = 1, (s_X,a) = (a,s_X)"]),
@@ -96,7 +96,7 @@ fn order_under_a_commutative_symbol_multiplies_neither_answers_nor_work() {
 }
 
 #[test]
-fn control_and_odd_heads_combine_with_constraints() {
+fn constraints_work_under_ignore_and_with_a_number_as_a_head() {
     assert_goals(&[
         ("ignore((X = a, s_Y = (X, b))), ignore(X in b)", &["X = a, s_Y = (a,b)"]),
         ("(s_, f_F, s_) = (1, k), f_F(a) = k(a)", &["f_F = k"]),
@@ -218,7 +218,7 @@ fn bounded(rules: &str, goal: &str) -> Vec<String> {
 }
 
 #[test]
-fn a_clause_that_cannot_tell_a_bags_orders_apart_takes_one() {
+fn a_clause_that_ignores_the_order_of_a_bag_tries_only_one_order() {
     let rules = "within(g(), g(s_Any)).  within(g(X, s_A), g(X, s_B)) :- within(g(s_A), g(s_B)).
                  again(f_F(s_A), f_F(s_A)).  listed(g(s_A), f(s_A)).";
     assert_eq!(bounded(rules, "within(g(a, b, z), g(a, b, c, d, e, h, i, j, k, l))"), [""; 0]);
@@ -228,7 +228,7 @@ fn a_clause_that_cannot_tell_a_bags_orders_apart_takes_one() {
 
 /// Example 3.8 of Dundua's thesis, with more arguments.
 #[test]
-fn memberships_guide_an_equation_from_either_side() {
+fn memberships_prune_an_equation_whether_they_come_before_or_after_it() {
     let equation = "c_C(g(s_X, s_Y)) = f(b, g(a, c, d, e, h, i, j, k, l, m, n, o, p, q, r, s, t, v, w, x))";
     for language in ["z+", "z", "(z | b)", "(a, c, z)"] {
         let memberships = format!("c_C in f(b*, hole), s_X in {language}");

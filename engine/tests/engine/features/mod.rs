@@ -169,7 +169,8 @@ fn check_solver(
     // A context variable takes a group of an associative symbol's arguments only through a parent that collapses. The solver may
     // learn first that the parent's other arguments are empty, and then the parent is gone.
     let needs_its_parent = |values: &Bindings| {
-        let is_parent = |part: &&Tree| tree::element(part.0).is_some() && part.1.iter().any(|arg| arg.kind() == "c_");
+        let is_parent =
+            |part: &&Tree| tree::identity_element(part.0).is_some() && part.1.iter().any(|arg| arg.kind() == "c_");
         let empty = values.iter().filter(|(_, value)| value.is_empty()).map(|(&name, _)| (name, Vec::new())).collect();
         let mut state = State::default();
         state.values = values.clone();
@@ -244,7 +245,7 @@ fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) ->
     };
     // A symbol with an identity is its element where it has no arguments.
     goals.push(match name == function {
-        true if tree::element(value.0).is_some() => format!("same({name}(h, k), {value}(h, k))"),
+        true if tree::identity_element(value.0).is_some() => format!("same({name}(h, k), {value}(h, k))"),
         true => format!("same({name}, {value})"),
         false => format!("{name} = {value}"),
     });
@@ -306,7 +307,7 @@ fn the_matcher_the_net_the_plans_and_the_solver_agree_with_the_reference() {
 }
 
 #[test]
-fn a_ground_bag_in_braces_dissolves_in_its_parent() {
+fn a_ground_bag_in_braces_is_spliced_into_its_parent() {
     let mut solver = machine(&load(THEORIES), Mode::PLAIN.options(), "innermost");
     assert_eq!(answers(&mut solver, "id :: p(x, y) ==> p(p{y}, x)", u64::MAX), ["true"]);
     assert_eq!(answers(&mut solver, "id :: f(p(x, y), z) ==> f(p(p{y}, x), X)", u64::MAX), ["X = z"]);

@@ -3,7 +3,7 @@
 
 use super::reference::Constraint;
 use super::sorts::{KINDS, SORTS, Signature};
-use super::tree::{Bindings, Tree, apply, element, is_assoc, is_comm, is_one_sided, leaf};
+use super::tree::{Bindings, Tree, apply, identity_element, is_assoc, is_comm, is_one_sided, leaf};
 use crate::random::Choices;
 
 const HEADS: [&str; 7] = ["p", "c", "a", "f", "q", "p", "c"];
@@ -281,7 +281,7 @@ impl Problem {
         }
         let trees =
             || [&pattern].into_iter().chain(constraints.iter().map(|own| own.parts().1)).flat_map(Tree::subterms);
-        let may_have_twins = |tree: &Tree| {
+        let may_have_duplicates = |tree: &Tree| {
             let is_spliced = |arg: &Tree| arg.0 == "{}" || (arg.is_named() && pattern.subterms().contains(&arg));
             (0..tree.1.len()).any(|at| tree.1[..at].contains(&tree.1[at]) || is_spliced(&tree.1[at]))
         };
@@ -291,7 +291,7 @@ impl Problem {
             |tree: &Tree| tree.kind() == "f_" && tree.1.iter().flat_map(Tree::subterms).any(may_be_one_sided);
         if trees().any(|tree| tree.0 == "{}" && tree.1[0].kind() == "f_")
             || (names.iter().any(|pair| pair[1] == "l") && trees().any(nests_one_sided))
-            || expressions.any(|tree| tree.0 == "t" && may_have_twins(tree))
+            || expressions.any(|tree| tree.0 == "t" && may_have_duplicates(tree))
         {
             return None;
         }
@@ -301,7 +301,7 @@ impl Problem {
 
     /// Gives some variables defaults, and adds a subject that lacks them.
     pub(super) fn with_defaults(mut self, choices: &mut Choices, names: &[[&str; 2]]) -> Problem {
-        let has_identities = names.iter().any(|pair| element(pair[1]).is_some());
+        let has_identities = names.iter().any(|pair| identity_element(pair[1]).is_some());
         // Under a function variable, an application that collapses by its defaults takes one argument, whatever the symbol.
         let is_under_variable =
             |tree: &&Tree| tree.kind() == "f_" && tree.subterms().iter().any(|part| matches!(part.0, "q" | "n"));

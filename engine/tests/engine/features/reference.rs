@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::sorts::Signature;
-use super::tree::{Bindings, Tree, apply, collapses, element, is_assoc, is_comm, is_one_sided, leaf};
+use super::tree::{Bindings, Tree, apply, collapses, identity_element, is_assoc, is_comm, is_one_sided, leaf};
 
 #[derive(Clone)]
 pub(super) enum Constraint {
@@ -126,30 +126,31 @@ fn may_collapse(pattern: &Tree) -> bool {
     let own = if pattern.0 == "{}" && is_comm(pattern.1[0].0) { &pattern.1[0] } else { pattern };
     let is_spliced = |arg: &Tree| is_assoc(own.0) && (if arg.0 == "{}" { arg.1[0].0 } else { arg.0 }) == own.0;
     let is_optional = |arg: &Tree| arg.0 == "default" || (is_spliced(arg) && may_collapse(arg));
-    element(own.0).is_some() || (collapses(own.0) && own.1.iter().any(is_optional))
+    identity_element(own.0).is_some() || (collapses(own.0) && own.1.iter().any(is_optional))
 }
 
 /// The arguments, other than its own, to which the pattern's symbol can be applied to give the subject.
 fn collapsed(pattern: &Tree, subject: &Tree) -> Vec<Vec<Tree>> {
-    let (name, is_element) = (pattern.0, element(pattern.0).as_ref() == Some(subject));
+    let (name, is_element) = (pattern.0, identity_element(pattern.0).as_ref() == Some(subject));
     let is_argument = match is_element {
         true => is_one_sided(name),
-        false => !(subject.0 == name && is_assoc(name) && element(name).is_some()),
+        false => !(subject.0 == name && is_assoc(name) && identity_element(name).is_some()),
     };
     let ways = [is_element.then(Vec::new), is_argument.then(|| vec![subject.clone()])];
     ways.into_iter().flatten().filter(|_| may_collapse(pattern)).collect()
 }
 
 /// The ways to match a start of some items, each with the items that are left.
-type Ways<T> = BTreeSet<(State, Vec<T>)>;
+type PrefixMatches<T> = BTreeSet<(State, Vec<T>)>;
 
-type Part<'a, T> = dyn Fn(&Tree, &[T], &State) -> Ways<T> + 'a;
+type Part<'a, T> = dyn Fn(&Tree, &[T], &State) -> PrefixMatches<T> + 'a;
 
 /// The ways of a regular operator. `part` gives those of its operands.
-fn regular<T: Clone + Ord>(tree: &Tree, items: &[T], state: &State, part: &Part<'_, T>) -> Ways<T> {
-    let none = Ways::from([(state.clone(), items.to_vec())]);
-    let then =
-        |ways: &Ways<T>, next| ways.iter().flat_map(|(state, rest)| part(next, rest, state)).collect::<Ways<T>>();
+fn regular<T: Clone + Ord>(tree: &Tree, items: &[T], state: &State, part: &Part<'_, T>) -> PrefixMatches<T> {
+    let none = PrefixMatches::from([(state.clone(), items.to_vec())]);
+    let then = |ways: &PrefixMatches<T>, next| {
+        ways.iter().flat_map(|(state, rest)| part(next, rest, state)).collect::<PrefixMatches<T>>()
+    };
     match tree.0 {
         "|" => tree.1.iter().flat_map(|own| then(&none, own)).collect(),
         "?" => &none | &then(&none, &tree.1[0]),
@@ -195,19 +196,19 @@ impl Reference<'_> {
         let (variable, expression) = constraint.parts();
         match (state.values.get(variable), constraint) {
             (None, _) => BTreeSet::from([state.clone()]),
-            (Some(value), Constraint::Sort(..)) => finished(self.sort(expression, value, state)),
+            (Some(value), Constraint::Sort(..)) => complete_matches(self.sort(expression, value, state)),
             (Some(value), _) if variable.starts_with("c_") => {
-                finished(self.path(expression, &layers(&value[0]), state))
+                complete_matches(self.path(expression, &layers(&value[0]), state))
             }
-            (Some(value), _) => finished(self.part("", expression, value, state)),
+            (Some(value), _) => complete_matches(self.part("", expression, value, state)),
         }
     }
 
     pub(super) fn has_word(&self, expression: &Tree, word: &[Tree]) -> bool {
-        !finished(self.part("", expression, word, &State::default())).is_empty()
+        !complete_matches(self.part("", expression, word, &State::default())).is_empty()
     }
 
-    fn sort(&self, sort: &Tree, terms: &[Tree], state: &State) -> Ways<Tree> {
+    fn sort(&self, sort: &Tree, terms: &[Tree], state: &State) -> PrefixMatches<Tree> {
         if sort.is_operator() {
             return regular(sort, terms, state, &|own, terms, state| self.sort(own, terms, state));
         }
@@ -244,7 +245,7 @@ impl Reference<'_> {
             if is_comm(parent) { permutations(args) } else { BTreeSet::from([args.to_vec()]) },
             Tree(",", patterns.to_vec()),
         );
-        orders.iter().flat_map(|order| finished(self.part(parent, &all, order, state))).collect()
+        orders.iter().flat_map(|order| complete_matches(self.part(parent, &all, order, state))).collect()
     }
 
     fn in_braces(&self, patterns: &[Tree], args: &[Tree], state: &State) -> BTreeSet<State> {
@@ -252,7 +253,7 @@ impl Reference<'_> {
             return args.is_empty().then(|| state.clone()).into_iter().collect();
         };
         let ways = subsequences(args).flat_map(|[taken, rest]| {
-            finished(self.part("", first, &taken, state)).into_iter().map(move |state| (state, rest.clone()))
+            complete_matches(self.part("", first, &taken, state)).into_iter().map(move |state| (state, rest.clone()))
         });
         ways.flat_map(|(state, rest)| self.in_braces(others, &rest, &state)).collect()
     }
@@ -265,7 +266,7 @@ impl Reference<'_> {
     }
 
     /// Matches a start of some arguments of the parent.
-    fn part(&self, parent: &'static str, pattern: &Tree, args: &[Tree], state: &State) -> Ways<Tree> {
+    fn part(&self, parent: &'static str, pattern: &Tree, args: &[Tree], state: &State) -> PrefixMatches<Tree> {
         if pattern.is_operator() {
             return regular(pattern, args, state, &|own, args, state| self.part(parent, own, args, state));
         }
@@ -274,14 +275,14 @@ impl Reference<'_> {
             return absent.chain(self.part(parent, &pattern.1[0], args, state)).collect();
         }
         let own_name = if pattern.0 == "{}" { pattern.1[0].0 } else { pattern.0 };
-        let has_identity = element(parent).is_some() || element(own_name).is_some();
+        let has_identity = identity_element(parent).is_some() || identity_element(own_name).is_some();
         let takes_groups = is_assoc(parent) && (pattern.kind() == "i_" || (may_collapse(pattern) && has_identity));
         let mut ways = match self.as_group(pattern, parent, state) {
             Some((own, state)) => self.part(parent, &Tree(",", own.1.clone()), args, &state),
-            None => Ways::new(),
+            None => PrefixMatches::new(),
         };
         for (taken, rest) in (0..=args.len()).map(|len| args.split_at(len)) {
-            let vanishing = element(parent).filter(|_| !is_one_sided(parent) || !rest.is_empty());
+            let vanishing = identity_element(parent).filter(|_| !is_one_sided(parent) || !rest.is_empty());
             let mut states = match (pattern.kind(), taken) {
                 // Only a pattern that collapses too takes a whole term with its parent's associative symbol.
                 (_, [only]) if only.0 == parent && is_assoc(parent) && !may_collapse(pattern) => BTreeSet::new(),
@@ -303,8 +304,8 @@ impl Reference<'_> {
     }
 
     /// Matches the outer layers of a context.
-    fn path(&self, pattern: &Tree, path: &[Layer], state: &State) -> Ways<Layer> {
-        let inside = |inner: &Tree, ways: Ways<Layer>| {
+    fn path(&self, pattern: &Tree, path: &[Layer], state: &State) -> PrefixMatches<Layer> {
+        let inside = |inner: &Tree, ways: PrefixMatches<Layer>| {
             ways.iter().flat_map(|(state, rest)| self.path(inner, rest, state)).collect()
         };
         if pattern.is_operator() || matches!(pattern.0, "cconc" | "hole") {
@@ -315,7 +316,7 @@ impl Reference<'_> {
                 .filter_map(|len| Some((bind(pattern.0, vec![context(&path[..len])], state)?, path[len..].to_vec())));
             return inside(&pattern.1[0], ways.collect());
         }
-        let Some((layer, below)) = path.split_first() else { return Ways::new() };
+        let Some((layer, below)) = path.split_first() else { return PrefixMatches::new() };
         let (own, has_braces) =
             if pattern.0 == "{}" { (&pattern.1[0], !is_comm(layer.name)) } else { (pattern, false) };
         let state = if layer.is_group {
@@ -324,7 +325,7 @@ impl Reference<'_> {
             bind_head(own, layer.name, state)
         };
         let (Some(state), at) = (state, own.1.iter().position(Tree::has_hole).expect("a layer has a hole")) else {
-            return Ways::new();
+            return PrefixMatches::new();
         };
         let ([before, after], sides) = (&layer.sides, [&own.1[..at], &own.1[at + 1..]]);
         // The layer's own arguments, and those that it leaves to an inner group.
@@ -341,7 +342,7 @@ impl Reference<'_> {
                 ([outer.to_vec(), far.to_vec()], Some([inner.to_vec(), near.to_vec()]))
             }));
         }
-        let mut ways = Ways::new();
+        let mut ways = PrefixMatches::new();
         for (outer, inner) in shares {
             let states = match (is_comm(layer.name), has_braces) {
                 (true, _) => self.arguments(layer.name, &sides.concat(), &outer.concat(), &state),
@@ -362,6 +363,6 @@ impl Reference<'_> {
     }
 }
 
-fn finished<T>(ways: Ways<T>) -> BTreeSet<State> {
+fn complete_matches<T>(ways: PrefixMatches<T>) -> BTreeSet<State> {
     ways.into_iter().filter(|(_, rest)| rest.is_empty()).map(|(state, _)| state).collect()
 }

@@ -32,7 +32,7 @@ pub(crate) fn is_comm(name: &str) -> bool {
     matches!(name, "c" | "p" | "q" | "m" | "u" | "t")
 }
 
-pub(super) fn element(name: &str) -> Option<Tree> {
+pub(super) fn identity_element(name: &str) -> Option<Tree> {
     match name {
         "m" | "l" | "u" => Some(leaf("z")),
         "w" | "d" | "t" => Some(leaf("y")),
@@ -47,7 +47,7 @@ pub(super) fn is_one_sided(name: &str) -> bool {
 
 /// Whether its application to one argument is that argument.
 pub(super) fn collapses(name: &str) -> bool {
-    matches!(name, "q" | "n") || element(name).is_some()
+    matches!(name, "q" | "n") || identity_element(name).is_some()
 }
 
 pub(crate) fn leaf(name: &'static str) -> Tree {
@@ -60,7 +60,8 @@ pub(crate) fn apply(name: &'static str, args: Vec<Tree>) -> Tree {
         args.into_iter().flat_map(|arg| if arg.0 == name && is_assoc(name) { arg.1 } else { vec![arg] }).collect();
     let is_one_term = |arg: &Tree| arg.kind() != "s_" && !arg.is_operator();
     for at in (0..args.len()).rev() {
-        if Some(&args[at]) == element(name).as_ref() && (!is_one_sided(name) || args[at + 1..].iter().any(is_one_term))
+        if Some(&args[at]) == identity_element(name).as_ref()
+            && (!is_one_sided(name) || args[at + 1..].iter().any(is_one_term))
         {
             args.remove(at);
         }
@@ -69,7 +70,7 @@ pub(crate) fn apply(name: &'static str, args: Vec<Tree>) -> Tree {
         args.sort();
         args.dedup_by(|a, b| name == "t" && a == b);
     }
-    match (&args[..], element(name)) {
+    match (&args[..], identity_element(name)) {
         ([], Some(element)) => element,
         ([only], _) if collapses(name) && is_one_term(only) => only.clone(),
         _ => Tree(name, args),
@@ -113,7 +114,7 @@ impl Tree {
             [inner] if self.0 == "{}" && is_comm(inner.0) && is_assoc(inner.0) && inner.canonical().is_ground() => {
                 inner.canonical()
             }
-            [inner] if self.0 == "{}" && is_comm(inner.0) && Some(inner.canonical()) == element(inner.0) => {
+            [inner] if self.0 == "{}" && is_comm(inner.0) && Some(inner.canonical()) == identity_element(inner.0) => {
                 inner.canonical()
             }
             [inner] if self.0 == "{}" => Tree("{}", vec![Tree(inner.0, args(inner))]),

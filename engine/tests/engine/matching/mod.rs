@@ -47,7 +47,7 @@ fn copies(count: usize, item: &str) -> String {
 }
 
 #[test]
-fn a_leaf_is_its_own_head() {
+fn a_function_variable_matches_a_number_as_a_head_without_arguments() {
     assert_answers("id :: f(1, 2, 1) ==> f(s_, f_F, s_, f_F(s_A), s_)", &["f_F = 1, s_A = eps"]);
     assert_answers("id :: 1 ==> f_F, X = f_F(a)", &["goal:1:13: `f_F` is 1, which takes no arguments"]);
 }
@@ -100,7 +100,7 @@ fn path_expressions_follow_symbols_from_the_root() {
 }
 
 #[test]
-fn a_constraint_is_met_once_however_often_its_variable_occurs() {
+fn a_constraint_is_matched_once_however_often_its_variable_occurs() {
     let goal = "id :: f(g(a), g(a)) ==> f(s_L) where [s_L in g(s_X)*, s_X in (Y | s_Z)]";
     assert_answers(goal, &["s_L = (g(a),g(a)), s_X = a, Y = a", "s_L = (g(a),g(a)), s_X = a, s_Z = a"]);
 }
@@ -211,7 +211,7 @@ fn a_step_is_the_first_result_that_is_one_term() {
 }
 
 #[test]
-fn a_loop_of_general_rules_runs_in_constant_memory() {
+fn a_loop_of_rules_with_sequence_and_context_variables_runs_in_constant_memory() {
     let rules = "down(s_, 0) ==> done.  c_C(down(s_X, N)) ==> c_C(down(s_X, M)) :- N > 0, M is N - 1.";
     let mut machine = machine(&load(rules), Options::default(), "innermost");
     machine.limits_mut().memory = 8 << 20;

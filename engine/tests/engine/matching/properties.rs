@@ -77,7 +77,7 @@ fn the_index_and_the_pretests_reject_no_real_match() {
 }
 
 #[test]
-fn general_and_first_order_rules_together_agree_with_the_reference() {
+fn rules_with_every_kind_of_variable_agree_with_the_reference() {
     let rewritten = Cell::new(0);
     check(200, |choices| {
         let (is_outermost, count) = (choices.one_in(2), 1 + choices.below(6));

@@ -29,7 +29,7 @@ fn a_chain_of_alternatives_may_have_any_length() {
 }
 
 #[test]
-fn a_long_chain_becomes_native_code_after_few_calls() {
+fn a_long_disjunction_becomes_native_code_after_few_calls() {
     let branches = (0..200).map(|n| format!("X = {n}")).collect::<Vec<_>>().join(" ; ");
     let rules = format!("go(0) ==> done.  go(N) ==> go(M) :- ( {branches} ), X == 199, M is N - 1.");
     let mut machine = machine(&load(&rules), Mode { native: true, ..Mode::PLAIN }.options(), "innermost");
@@ -75,7 +75,7 @@ fn combinators_cost_the_same_steps_in_plans_and_on_the_backtracker() {
 }
 
 #[test]
-fn a_later_clause_that_a_failure_goes_back_to_raises_its_error() {
+fn an_error_in_a_clause_reached_by_backtracking_is_raised() {
     let program = load("p(X, _, a) :- X > 0.  p(X, Y, b) :- Y > 0, X =< 0.  f(X, Y) ==> R :- p(X, Y, R), R == b.");
     let error = normalize(&mut machine(&program, Options::default(), "innermost"), "f(1, foo)").unwrap_err();
     assert!(error.to_string().contains("arithmetic needs a number, but found foo"), "{error}");

@@ -87,7 +87,7 @@ fn weakening_gives_the_papers_solutions() {
 }
 
 #[test]
-fn a_variable_that_is_left_keeps_its_sort() {
+fn a_variable_that_stays_unbound_keeps_its_sort() {
     for (goal, expected) in [
         (
             "unify(X, sum(Y, one)) where [X : even], member(Y, [two, x, sum(one)])",
@@ -115,7 +115,7 @@ fn a_variable_that_is_left_keeps_its_sort() {
 }
 
 #[test]
-fn the_finitary_fragments_end() {
+fn unification_terminates_on_the_finitary_fragments() {
     assert_answers("", "unify(f(g(X, s_A), s_B), f(g(s_C), X, s_C))", &["s_B = (X,X,s_A), s_C = (X,s_A)"]);
     assert_answers("", "unify((a, s_X), (a, b, s_X))", &[]);
     assert_answers("", "unify(f(s_X, s_Y), f(A)), A = a", &["s_X = eps, s_Y = a, A = a", "s_X = a, s_Y = eps, A = a"]);
@@ -131,7 +131,7 @@ fn the_finitary_fragments_end() {
 }
 
 #[test]
-fn a_programs_own_predicate_hides_a_goal() {
+fn a_programs_own_predicate_hides_a_built_in_sort_predicate() {
     assert_answers("unify(A, B) :- A == B. glb(a, b, c).", "\\+ unify(_, a), glb(a, b, X)", &["X = c"]);
 }
 
@@ -139,7 +139,7 @@ const LETTERS: &str =
     ":- signature(a, eps, sa). :- signature(b, eps, sb). :- theory(u, [comm]). :- theory(l, [assoc]).";
 
 #[test]
-fn a_term_has_a_sort_if_some_order_and_grouping_of_its_arguments_has() {
+fn a_term_has_a_sort_if_some_order_and_grouping_of_its_arguments_fits() {
     let sums = ":- theory(+, [assoc, comm, one_identity]). :- subsort(even, whole). :- signature(two, eps, even).
                 :- signature(one, eps, whole). :- signature(+, (whole, whole), whole). :- signature(+, (even, even), even).";
     assert_answers(sums, "least_sort(two + two + two, S), least_sort(two + one + two, T)", &["S = even, T = whole"]);
@@ -159,7 +159,7 @@ fn a_term_has_a_sort_if_some_order_and_grouping_of_its_arguments_has() {
 }
 
 #[test]
-fn a_term_without_a_least_sort_gets_one_below_all_that_it_has() {
+fn a_term_without_a_least_sort_gets_the_intersection_of_its_sorts() {
     let program =
         format!("{LETTERS} :- signature(u, (sa, sb), r). :- signature(u, (sb, sa), t). :- signature(f, t, good).");
     assert_answers(&program, "u(a, b) : r, f(u(a, b)) : good, least_sort(u(a, b), S)", &["S = 'r & t'"]);
@@ -191,7 +191,7 @@ fn least_sort_takes_sorted_variables() {
 }
 
 #[test]
-fn unification_says_no_by_counting_and_by_meeting_a_problem_again() {
+fn unification_refutes_by_counting_and_by_detecting_a_repeated_problem() {
     for goal in [
         "unify((a, s_X), (s_X, b))",
         "unify((s_X, s_X, s_X, a), (s_Y, s_Y, s_Y))",

@@ -17,7 +17,7 @@ fn bounded(rules: &str, goal: &str, limit: u64) -> Vec<String> {
 }
 
 #[test]
-fn a_test_keeps_a_variable_to_single_arguments_wherever_no_error_can_come_before_it() {
+fn a_type_test_limits_a_variable_to_single_arguments_unless_an_error_could_come_first() {
     let rules = [
         "p(X, Y) ==> z :- integer(X), X > 100, integer(Y).",
         "p(X, Y) ==> z :- X = k(_), Y = j(_).",
@@ -37,7 +37,7 @@ fn a_word_cancels_against_its_inverse_without_building_each_segment() {
 }
 
 #[test]
-fn a_left_side_in_braces_has_its_extension() {
+fn a_left_side_in_braces_also_matches_part_of_a_bag() {
     assert_eq!(bounded("p{x, y} ==> z.", "p(y, k, x) =>* X", 1), ["X = p(k,z)"]);
 }
 
@@ -175,7 +175,7 @@ fn a_function_variable_takes_on_the_associativity_of_its_value() {
 }
 
 #[test]
-fn a_constraint_decides_the_order_of_a_bags_share() {
+fn a_constraint_orders_the_terms_that_a_variable_takes_from_a_bag() {
     assert_answers(THEORIES, "id :: c(x, y, z) ==> c(s_X) where [s_X in (z, s_)]", &["s_X = (z,x,y)"]);
     let wide = (0..200).map(|n| format!("k({n})")).collect::<Vec<_>>().join(",");
     assert_answers(THEORIES, &format!("id :: c(x, {wide}) ==> _X where [_X in c(x, k(_)*, k(7))], fail"), &[]);
@@ -183,7 +183,7 @@ fn a_constraint_decides_the_order_of_a_bags_share() {
 }
 
 #[test]
-fn several_layers_of_an_expression_can_be_one_of_an_associative_symbol() {
+fn several_layers_of_a_context_expression_can_match_one_associative_application() {
     assert_answers(
         THEORIES,
         "id :: a(x, x, z, y, y) ==> c_C(z) where [c_C in a(x, hole, y)*]",

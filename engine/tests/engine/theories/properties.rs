@@ -98,17 +98,17 @@ fn matchers_agree_with(variables: &[&'static str], name: &'static str, cases: u3
 }
 
 #[test]
-fn plain_gives_the_references_matchers_once_each() {
+fn the_plain_variant_gives_the_references_matchers_once_each() {
     matchers_agree("plain", 400, 6);
 }
 
 #[test]
-fn strict_gives_the_references_matchers_once_each() {
+fn the_strict_variant_gives_the_references_matchers_once_each() {
     matchers_agree("strict", 200, 6);
 }
 
 #[test]
-fn mathematica_gives_the_references_matchers_once_each() {
+fn the_mathematica_variant_gives_the_references_matchers_once_each() {
     matchers_agree("mathematica", 300, 6);
 }
 
@@ -127,7 +127,7 @@ fn the_sieve_is_sound_modulo_the_theories() {
 
 /// The stream may be endless. It must reach each matcher that adds few empty applications, and give nothing false.
 #[test]
-fn complete_is_fair_and_sound() {
+fn the_complete_variant_is_fair_and_sound() {
     let program = load(&format!("{THEORIES}:- matching(complete)."));
     let (variant, matched) = (Variant { name: "complete", empties: 1 }, Cell::new(0));
     check(1000, |choices| {

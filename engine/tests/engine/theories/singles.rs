@@ -58,7 +58,7 @@ fn a_disjunction_of_tests_spares_the_search_through_groups() {
 }
 
 #[test]
-fn a_variable_that_takes_single_arguments_chooses_before_those_that_take_any() {
+fn a_variable_limited_to_single_arguments_is_bound_before_unlimited_variables() {
     for test in ["number(N) ; atom(N)", "number(N) -> N > 0 ; N = j(_)", "is_list(N) -> true"] {
         let rule = format!("p(M, N) ==> z :- ( {test} ), compound(M).");
         assert_eq!(bounded(&rule, &format!("p({}) =>* p(s_)", list(40, |n| format!("k({n})"))), 1), ["true"], "{test}");
@@ -76,7 +76,7 @@ fn a_pattern_of_hedge_match_takes_single_arguments_too() {
 
 /// Arithmetic could raise an error, so all groups are tried for the tests that follow it.
 #[test]
-fn the_answers_are_those_of_the_full_search() {
+fn the_pruned_search_gives_the_same_answers_as_the_full_search() {
     let constraints =
         ["X : number", "X : item", "X : many", "X in (k(_) | x)", "X in (p(_, _) | a(x, _) | x)", "X in _"];
     for variant in ["plain", "strict", "mathematica"] {
