@@ -1,4 +1,5 @@
-//! Refutes an equation between sequences by counting: both sides must be equally long, and have each head equally often.
+//! Refutes an equation between sequences by counting: both sides must be equally long, and have each head equally
+//! often.
 
 use foldhash::{HashMap, HashSet};
 use num_integer::Integer;

@@ -2,7 +2,8 @@
 
 use crate::{Mode, assert_normal_forms};
 
-/// Each expression is computed twice: with its operator written in a rule, and as a term that a variable holds.
+/// Each case is a left operand, an operator, a right operand and the expected value. It is computed twice: with the
+/// operator written in a rule, and as a term that a variable holds.
 #[track_caller]
 fn assert_values(cases: &[(&str, &str, &str, &str)]) {
     for &(a, operator, b, expected) in cases {

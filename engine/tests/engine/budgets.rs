@@ -1,4 +1,5 @@
-//! Endless rules end in an error, and leave the machine fit for the next term.
+//! The limits on steps, time and memory, and cancellation. A rule that does not terminate ends in an error, and the
+//! machine can then normalise the next term.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -16,7 +17,9 @@ const ENDLESS: &str = "loop ==> loop.
     guarded(X) ==> done :- guarded(s(X)) =>* done.
     count(X) ==> count(Y) :- Y is X + 1.
     twice(0, X) ==> X.  twice(N, X) ==> twice(M, p(X, X)) :- M is N - 1.";
+/// Non-terminating terms whose use of memory grows.
 const GROWING: [&str; 4] = ["grow(z)", "recurse(z)", "branch(z)", "guarded(z)"];
+/// Non-terminating terms that run in constant memory.
 const CONSTANT: [&str; 3] = ["loop", "ping(z)", "count(0)"];
 
 #[track_caller]

@@ -22,7 +22,7 @@ fn show(mut term: Term<'_>, style: Style) -> Result<String, hedge_engine::Error>
     term.write(style, &mut text).map(|()| String::from_utf8(text).unwrap())
 }
 
-/// A line for each term or error.
+/// Reads an input, and returns a line for each term in `style` or for each error.
 fn convert(machine: &mut Machine, input: impl std::io::Read, layout: Layout, style: Style) -> String {
     let (mut file, mut batch, mut lines) = (machine.program().term_file(input, layout), Batch::default(), Vec::new());
     while file.next_batch(3, &mut batch).unwrap() {
@@ -192,7 +192,7 @@ fn a_term_that_is_no_document_is_refused() {
 const NUMBERS: [&str; 10] =
     ["0", "-7", "2.5", "1.50", "1e3", "-0", "-0.0", "1.0e21", "0.1234567890123456789012", "12345678901234567890123"];
 
-/// As Hedge writes it.
+/// A random XML element, spelt exactly as Hedge would write it.
 fn random_xml(choices: &mut Choices, depth: usize) -> String {
     let text = |choices: &mut Choices, special: &[&str]| {
         let pieces =
@@ -275,6 +275,7 @@ fn a_document_may_be_of_any_depth() {
     assert!(verdict("<!ELEMENT a (a | b)>", &nest("a(", depth, "c")).starts_with("<a> at /a/a[1]/a[1]/a[1]/…/a[1]"));
 }
 
+/// `fits` if the term is valid under the DTD, and otherwise the error message.
 fn verdict(dtd: &str, term: &str) -> String {
     let outcome = Dtd::from_text("t.dtd", dtd).and_then(|dtd| plain().read(term)?.validate(&dtd.into(), None));
     outcome.map_or_else(|error| error.to_string(), |()| "fits".to_owned())
@@ -315,7 +316,7 @@ fn a_malformed_dtd_is_refused_with_its_place() {
     }
 }
 
-/// It reads as a content model and as a constraint.
+/// A random expression that is valid both as a DTD's content model and as a regular constraint.
 fn random_model(choices: &mut Choices, depth: usize) -> String {
     let (count, between, repeat) =
         (2 + choices.below(2), choices.pick(&[",", "|"]), choices.pick(&["", "", "?", "*", "+"]));

@@ -1,4 +1,4 @@
-//! `:- evaluate` and `:- frozen`.
+//! Lazy arguments (`:- evaluate`), and arguments that the rewrite strategies may not enter (`:- frozen`).
 
 use hedge_engine::Options;
 use proptest::prelude::*;
@@ -81,7 +81,8 @@ fn an_associative_symbol_has_one_order_for_any_number_of_arguments() {
     assert_normal_forms(&rules, "innermost", &[("f(add(2, 2))", "all(4,add(1,1),zero(0))")]);
 }
 
-/// A term over symbols with every kind of order. Its variables are among the first so many.
+/// A random term over the constructors `c` and `d`, the first `functions` of `sel`, `f`, `g` and `h`, and the first
+/// `variables` of `X` and `Y`.
 fn random_term(choices: &mut Choices, depth: usize, variables: usize, functions: usize) -> String {
     let leaves = ["a", "b", "X", "Y"];
     if depth == 0 || choices.one_in(4) {
@@ -92,7 +93,8 @@ fn random_term(choices: &mut Choices, depth: usize, variables: usize, functions:
     format!("{head}({})", args.join(", "))
 }
 
-/// Under a strategy that is no label, the walk makes each step by itself, with no plan for a right side.
+/// The oracle uses `innermost(choice(main))`. Its argument is not a plain label, so the normaliser makes one step at a
+/// time and no right side is compiled into a plan.
 #[test]
 fn plans_agree_with_single_steps() {
     check(150, |choices| {

@@ -1,4 +1,5 @@
-//! The engine's tests, through its public interface. They are one program, so that Cranelift is linked once.
+//! The engine's tests, through its public interface, and the helpers that they all share. The tests form one program,
+//! so that Cranelift is linked only once.
 
 mod ari;
 mod arithmetic;
@@ -44,6 +45,7 @@ fn load(rules: &str) -> Program {
     Program::from_text("test.rho", rules, Format::Rho).unwrap_or_else(|error| panic!("{error:#}"))
 }
 
+/// The message with which a program is refused.
 fn load_error(rules: &str) -> String {
     Program::from_text("test.rho", rules, Format::Rho).err().expect("the program is refused").to_string()
 }
@@ -88,7 +90,8 @@ fn normalize(machine: &mut Machine, term: &str) -> Result<String, Error> {
     Ok(String::from_utf8(text).unwrap())
 }
 
-/// Checks normal forms in every mode. Each term is run several times, so that native code and the memo get their turn.
+/// Checks in every mode that each term has the expected normal form or error message. Each term is run several times,
+/// so that later runs use native code and the memo.
 #[track_caller]
 fn assert_normal_forms(rules: &str, strategy: &str, cases: &[(&str, &str)]) {
     let program = load(rules);
@@ -101,14 +104,14 @@ fn assert_normal_forms(rules: &str, strategy: &str, cases: &[(&str, &str)]) {
     }
 }
 
-/// Up to `limit` answers to a goal, and then its error if it has one.
+/// Up to `limit` answers to a goal, one a line, followed by the error message if the goal ends in an error.
 fn answers(machine: &mut Machine, goal: &str, limit: u64) -> Vec<String> {
     let mut out = Vec::new();
     let error = machine.query(goal, limit, Style::Canonical, &mut out).err().map(|error| error.to_string());
     String::from_utf8(out).unwrap().lines().map(str::to_owned).chain(error).collect()
 }
 
-/// Checks a goal's answers, also with constant collections.
+/// Checks all of a goal's answers, with the default options and under stress.
 #[track_caller]
 fn assert_answers(rules: &str, goal: &str, expected: &[&str]) {
     let program = load(rules);
@@ -122,7 +125,7 @@ fn list(count: usize, item: impl Fn(usize) -> String) -> String {
     (0..count).map(item).collect::<Vec<_>>().join(",")
 }
 
-/// `head` is everything before the nested argument, such as `s(`.
+/// Wraps `inner` in `head` and a closing parenthesis `depth` times. `nest("s(", 2, "z")` is `s(s(z))`.
 fn nest(head: &str, depth: usize, inner: &str) -> String {
     format!("{}{inner}{}", head.repeat(depth), ")".repeat(depth))
 }

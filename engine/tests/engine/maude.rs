@@ -29,7 +29,7 @@ impl Write for Buffer {
     }
 }
 
-/// The output and the warnings, without counts of rewrites.
+/// Runs a text in a Maude session. Returns the output, without counts of rewrites, and the warnings.
 pub(crate) fn transcript(text: &str, mut options: MaudeOptions) -> [String; 2] {
     options.width = Some(80);
     let [out, errors] = [Buffer::default(), Buffer::default()];

@@ -1,4 +1,5 @@
-//! The interpreter, the native code, the memo and the collector, held against the naive reference.
+//! Property tests that compare the interpreter, the native code, the memo and the collector with the naive rewriter in
+//! `reference.rs`.
 
 use std::cell::Cell;
 
@@ -9,20 +10,22 @@ use crate::random::{Choices, check};
 use crate::reference::{self, Condition, Normaliser, Rule, Stop, Term};
 use crate::{Mode, load, machine, normalize};
 
-/// Returns how many of the subjects have a normal form other than themselves.
+/// Checks that every mode gives the reference's result for each subject. Returns how many subjects were rewritten to a
+/// different term.
 fn agree(rules: &[Rule], normaliser: Normaliser, subjects: &[Term]) -> Result<usize, TestCaseError> {
     let text: String = rules.iter().map(Rule::to_string).collect();
     let program = load(&text);
     let expected: Vec<_> = subjects.iter().map(|term| reference::normalize(rules, normaliser, term)).collect();
     for options in Mode::STRESSED.variants().into_iter().chain([Options::default()]) {
         let mut machine = machine(&program, options, &normaliser.to_string());
-        // The second round meets compiled code and a filled memo.
+        // The second round runs with compiled code and a filled memo.
         for (term, expected) in subjects.iter().zip(&expected).cycle().take(2 * subjects.len()) {
             let place = || format!("{term} under {normaliser}, {options:?}, with\n{text}");
             let gave_up = *expected == Err(Stop::GaveUp);
             machine.limits_mut().steps = Some(if gave_up { 40 } else { 100_000 });
             if gave_up {
-                // It may still end, and then its text may be endless. It must not harm the terms after it.
+                // The engine may find a normal form that is far too large to print, so it is not printed. The point is
+                // that the attempt does not affect the terms after it.
                 let kind = machine.read(&term.to_string()).unwrap().normalize().err().map(|error| error.kind());
                 prop_assert!(matches!(kind, None | Some(ErrorKind::Budget | ErrorKind::Eval)), "{}", place());
                 continue;
@@ -60,7 +63,8 @@ fn outermost_agrees_with_the_reference() {
     random_programs_agree(Normaliser { is_outermost: true, label: "main" });
 }
 
-/// Functions that call one another on the rest of a list, under any constructors, become loops over unfinished terms.
+/// Native code turns functions that call one another under constructors into a loop, which builds each constructor with
+/// a hole and fills it later.
 #[test]
 fn mutual_recursion_under_constructors_agrees_with_the_reference() {
     const NAMES: [&str; 3] = ["u", "v", "w"];
@@ -94,8 +98,8 @@ fn mutual_recursion_under_constructors_agrees_with_the_reference() {
     });
 }
 
-/// Unconditional rules on constructors, with calls as arguments of calls. That is where `outermost` runs without its zipper,
-/// and where a deep pattern, a stuck call or a repeated variable sends it back there.
+/// Mostly unconditional rules on constructors, with calls as arguments of calls. `outermost` runs such rules on a fast
+/// path, and falls back to its general traversal (the zipper) for a deep pattern, a stuck call or a repeated variable.
 #[test]
 fn lazy_programs_agree_with_the_reference() {
     const FUNCTIONS: [(&str, usize); 5] = [("k", 0), ("u", 1), ("v", 2), ("w", 2), ("x", 3)];
@@ -134,7 +138,8 @@ fn lazy_programs_agree_with_the_reference() {
     assert!(rewritten.get() > 100, "only {rewritten:?} terms were rewritten");
 }
 
-/// Hundreds of ground patterns at one position are compared by their handles, and native code looks their rules up in tables.
+/// Hundreds of ground patterns at one position are compared by their interned handles, and native code looks their
+/// rules up in tables.
 #[test]
 fn tables_of_ground_terms_agree_with_the_reference() {
     fn nested(choices: &mut Choices) -> Term {
@@ -161,7 +166,7 @@ fn tables_of_ground_terms_agree_with_the_reference() {
             let right = Term::Apply("r", vec![Term::Integer(number), Term::Variable(0)]);
             Rule { label: "main", left: call(args), right, conditions: Vec::new() }
         });
-        // These build the keys afresh, so that they are young when they are looked up.
+        // These rules build the keys afresh, so that the keys are young when they are looked up.
         for [first, second] in [["a", "b"], ["b", "c"], ["c", "c"]] {
             let keys = |name| vec![Term::Apply(name, vec![Term::Variable(0)]), Term::Variable(1)];
             let (left, right) = (Term::Apply("g", keys(first)), call(keys(second)));
@@ -171,7 +176,8 @@ fn tables_of_ground_terms_agree_with_the_reference() {
     });
 }
 
-/// Rows that each test a few of many columns make a decision graph explode, so these go through the index.
+/// Rules that each test a few of many arguments would make a decision graph exponential, so the net uses an index for
+/// them instead.
 #[test]
 fn the_first_of_many_overlapping_rules_wins() {
     const COLUMNS: usize = 16;
@@ -201,7 +207,7 @@ fn the_first_of_many_overlapping_rules_wins() {
     });
 }
 
-/// Outermost is left out: how often it tries a rule in vain depends on which normal forms it still knows.
+/// `outermost` is left out, because its count of failed attempts depends on which normal forms it still has cached.
 #[test]
 fn a_step_budget_ends_the_same_terms_in_every_mode() {
     check(60, |choices| {

@@ -1,12 +1,15 @@
-//! Random programs and terms, drawn from a string of bytes. A smaller byte is a simpler choice, so when proptest shrinks
-//! the string it shrinks the program.
+//! The driver of the property tests, and a generator of random first-order programs and terms.
+//!
+//! Every generator takes its random choices from a string of bytes, through [`Choices`]. A smaller byte gives a simpler
+//! choice, so when proptest shrinks the string it shrinks the program.
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use crate::reference::{Condition, Normaliser, Rule, Term};
 
-/// Checks a property on `cases` strings of choices. `HEDGE_SEED` and `HEDGE_CASES` give other and longer runs.
+/// Checks a property on `cases` strings of bytes. The environment variable `HEDGE_SEED` changes the seed, and
+/// `HEDGE_CASES` the number of cases.
 pub(crate) fn check(cases: u32, property: impl Fn(&mut Choices) -> Result<(), TestCaseError>) {
     let setting = |name| std::env::var(name).ok().map(|text| text.parse::<u32>().expect("the setting is a number"));
     let config = Config {
@@ -23,11 +26,13 @@ pub(crate) fn check(cases: u32, property: impl Fn(&mut Choices) -> Result<(), Te
     }
 }
 
+/// A source of random choices. Each choice uses one byte, and once the bytes run out every choice is the first option.
 pub(crate) struct Choices(std::vec::IntoIter<u8>);
 
 const CONSTRUCTORS: [(&str, usize); 8] =
     [("a", 0), ("b", 0), ("s", 1), ("p", 2), ("s", 1), ("p", 2), ("c", 0), ("p", 1)];
-/// Arities on both sides of what fits registers and the memo's key. `f` has two.
+/// The symbols that get rules. Some arities fit the registers and the memo's key, and some do not. `f` occurs with two
+/// arities.
 const FUNCTIONS: [(&str, usize); 6] = [("f", 1), ("g", 2), ("f", 2), ("h", 3), ("k", 0), ("m", 5)];
 const INTEGERS: [i128; 8] = [0, 1, 2, 3, -1, -7, i64::MAX as i128, 1 << 64];
 const LABELS: [&str; 2] = ["main", "other"];
@@ -37,15 +42,17 @@ const LABELS: [&str; 2] = ["main", "other"];
 struct Vocabulary {
     /// The variables below this number are bound.
     variables: usize,
-    /// The first so many functions may be called.
+    /// This many of the first `FUNCTIONS` may be called.
     functions: usize,
 }
 
 impl Choices {
+    /// A number in `0..bound`, or 0 if `bound` is 0.
     pub(crate) fn below(&mut self, bound: usize) -> usize {
         usize::from(self.0.next().unwrap_or(0)) * bound / 256
     }
 
+    /// True with a probability of `1 / odds`.
     pub(crate) fn one_in(&mut self, odds: usize) -> bool {
         self.below(odds) == odds - 1
     }
@@ -63,7 +70,7 @@ impl Choices {
             0..36 => Term::Apply(self.pick(&["a", "b"]), Vec::new()),
             36..58 => Term::Integer(self.pick(&INTEGERS)),
             58..62 => Term::String("text"),
-            // Large ground terms and nodes too long for a header take paths of their own.
+            // The engine has separate code for large ground terms, and for nodes whose arity does not fit in a header.
             _ => Term::Apply("w", vec![Term::Apply("a", Vec::new()); self.pick(&[100, 255])]),
         }
     }
@@ -78,7 +85,8 @@ impl Choices {
         Term::Apply(name, self.several(arity, |this| this.term(depth - 1, vocabulary)))
     }
 
-    /// Binds new variables from `variables` on, and now and then repeats an old one.
+    /// A pattern. `variables` counts the variables bound so far: new ones are numbered from there, and sometimes an old
+    /// one is repeated.
     fn pattern(&mut self, depth: usize, variables: &mut usize) -> Term {
         let (name, arity) = match self.below(if depth == 0 { 10 } else { 18 }) {
             7 if *variables > 0 => return Term::Variable(self.below(*variables)),
@@ -93,7 +101,7 @@ impl Choices {
         Term::Apply(name, self.several(arity, |this| this.pattern(depth - 1, variables)))
     }
 
-    /// An expression, and the guards that keep it defined.
+    /// An arithmetic expression. For most of its variables, a test that the value is an integer is added to `guards`.
     fn expression(&mut self, depth: usize, variables: usize, guards: &mut Vec<Condition>) -> Term {
         match self.below(if depth == 0 { 3 } else { 6 }) {
             1..3 if variables > 0 => {
@@ -144,7 +152,8 @@ impl Choices {
         conditions
     }
 
-    /// Most rules call only earlier functions, or their own on smaller arguments, so that most programs end.
+    /// A rule. Most rules call only earlier functions, or their own function on smaller arguments, so that most
+    /// programs terminate.
     fn rule(&mut self, label: &'static str) -> Rule {
         let (rank, mut variables) = (self.below(FUNCTIONS.len()), 0);
         let (name, arity) = if self.one_in(12) { self.pick(&CONSTRUCTORS) } else { FUNCTIONS[rank] };
@@ -189,6 +198,8 @@ impl Choices {
         })
     }
 
+    /// A term that is usually an instance of the pattern. Sometimes a repeated variable gets a different value or a
+    /// subterm is replaced, so that the match just fails.
     fn instance(&mut self, pattern: &Term, values: &mut Vec<Term>, fresh: &mut dyn FnMut(&mut Self) -> Term) -> Term {
         match pattern {
             Term::Variable(number) if *number < values.len() && !self.one_in(4) => values[*number].clone(),
@@ -206,7 +217,8 @@ impl Choices {
     }
 }
 
-/// The left side with one argument replaced by the last of its own, if there is one to take.
+/// A recursive call on a smaller argument: the left side, with its first compound argument replaced by that argument's
+/// last argument. `f(p(X, Y))` gives `f(Y)`.
 fn recursive_call(left: &Term) -> Option<Term> {
     let Term::Apply(name, args) = left else { return None };
     let mut args = args.clone();

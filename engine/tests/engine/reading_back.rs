@@ -26,6 +26,7 @@ fn name(choices: &mut Choices) -> &'static str {
     choices.pick(&NAMES.split(' ').chain(["", " ", "\n"]).collect::<Vec<_>>())
 }
 
+/// Adds a random term to the graph, and returns its node's index.
 fn term(choices: &mut Choices, graph: &mut TermGraph, depth: usize) -> u32 {
     match choices.below(if depth == 0 { 4 } else { 16 }) {
         0 => graph.push(Node::Integer(choices.pick(&[0, 1, -1, i64::MIN]))),
@@ -64,7 +65,8 @@ fn quoted(choices: &mut Choices) -> String {
     format!("'{}'", name(choices).replace('\\', "\\\\").replace('\'', "\\'").replace('\n', "\\n"))
 }
 
-/// A term in prefix form. `leaves` are what it may have beside constants, and `inner` is one of its arguments, if it is given.
+/// The text of a random term in prefix form. Its leaves are constants or taken from `leaves`. If `inner` is given, it
+/// becomes one of the root's arguments.
 fn written(choices: &mut Choices, leaves: &[&str], depth: usize, inner: Option<String>) -> String {
     let arity = if depth == 0 { 0 } else { choices.pick(&[0, 1, 2, 2, 2, 3]) };
     let argument = |choices: &mut Choices| {
@@ -76,6 +78,7 @@ fn written(choices: &mut Choices, leaves: &[&str], depth: usize, inner: Option<S
     if args.is_empty() { head } else { format!("{head}({})", args.join(", ")) }
 }
 
+/// A random goal of equations and memberships, sometimes followed by one of `sort_goals`.
 fn goal(choices: &mut Choices, sort_goals: &[&str]) -> String {
     let open =
         |choices: &mut Choices| written(choices, &["Y", "s_Y", "_", "s_", "c_D(Y)", "-1", "1.5", "\"s\""], 3, None);

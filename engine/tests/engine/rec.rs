@@ -16,7 +16,7 @@ fn run(rest: &str) -> Result<String, String> {
     results(Program::from_text("test.rec", &format!("{NATURALS}{rest}"), Format::Rec))
 }
 
-/// Runs the first of some files.
+/// Writes the files, each given as a path and a text, to a temporary folder, and runs the first.
 fn run_files(files: &[(&str, &str)]) -> Result<String, String> {
     let folder = tempfile::tempdir().unwrap();
     for (name, text) in files {

@@ -1,12 +1,12 @@
-//! A naive rewriter on trees, written straight from the definitions of the two normalisers. It shares no code with the
-//! engine, and every fast path is held against it.
+//! A naive rewriter on trees, written straight from the definitions of `innermost` and `outermost`. It shares no code
+//! with the engine, and is the oracle for every fast path.
 
 use std::collections::BTreeMap;
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Term {
-    // In the standard order, so that the derived comparison is that order.
+    // The variants are listed in the standard order of terms, so that the derived `Ord` is that order.
     Variable(usize),
     Integer(i128),
     String(&'static str),
@@ -53,8 +53,9 @@ type Bindings = BTreeMap<usize, Term>;
 
 pub(crate) struct Reference<'a> {
     rules: &'a [Rule],
-    /// The nodes that may still be visited or built, and the calls that may still nest.
+    /// How many more nodes may be visited or built.
     fuel: usize,
+    /// How many more levels calls may nest.
     depth: usize,
 }
 
@@ -131,7 +132,7 @@ impl Reference<'_> {
         })
     }
 
-    /// Steps at the first position in pre-order where a rule applies.
+    /// Rewrites the first redex in pre-order, and returns whether there was one.
     fn step_outermost(&mut self, normaliser: Normaliser, term: &mut Term) -> Result<bool, Stop> {
         self.nested(|this| {
             if let Some(result) = this.step(normaliser, term)? {
@@ -149,6 +150,7 @@ impl Reference<'_> {
         })
     }
 
+    /// The result of the first rule that applies at the root, if any does.
     fn step(&mut self, normaliser: Normaliser, term: &Term) -> Result<Option<Term>, Stop> {
         for rule in self.rules.iter().filter(|rule| rule.label == normaliser.label) {
             let mut bindings = Bindings::new();
@@ -159,6 +161,7 @@ impl Reference<'_> {
         Ok(None)
     }
 
+    /// Whether all the conditions hold. `running` is the normaliser that `=>*` uses.
     fn all(&mut self, running: Normaliser, conditions: &[Condition], bindings: &mut Bindings) -> Result<bool, Stop> {
         for condition in conditions {
             let holds = match condition {

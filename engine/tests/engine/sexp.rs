@@ -1,10 +1,10 @@
-//! S-expressions.
+//! Reading and writing S-expressions.
 
 use hedge_engine::{Batch, Layout, Machine, Notation, Options, Style};
 
 use crate::load;
 
-/// Each term of an input in a style, or its error.
+/// Reads an input, and returns each term written in `style`, or its error message.
 fn convert(input: &str, notation: Notation, style: Style) -> Vec<String> {
     let (program, mut layout, mut batch, mut all) = (load(""), Layout::default(), Batch::default(), Vec::new());
     layout.notation = notation;

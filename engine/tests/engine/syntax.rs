@@ -95,7 +95,7 @@ fn any_text_is_read_or_refused_with_a_place() {
     });
 }
 
-/// A comment sends the text to the general parser.
+/// Simple terms are read by a fast path. Appending a comment forces the same text through the general parser.
 #[test]
 fn the_quick_reader_agrees_with_the_parser() {
     let pieces =

@@ -15,6 +15,7 @@ impl Read for Trickle<'_> {
     }
 }
 
+/// Checks the first line number and the text of each term in a file, read both at once and a byte at a time.
 #[track_caller]
 fn assert_terms(file: &str, expected: &[(u64, &str)]) {
     let readers: [Box<dyn Read>; 2] = [Box::new(file.as_bytes()), Box::new(Trickle(file.as_bytes()))];

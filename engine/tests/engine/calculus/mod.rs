@@ -1,4 +1,5 @@
-//! The pattern calculus, by example.
+//! Examples of reduction in the pattern calculus. `\{x} p -> b` is an abstraction that binds `x` in the pattern `p`,
+//! and `a | b` is a sum of alternative results.
 
 mod properties;
 
@@ -6,6 +7,7 @@ use hedge_engine::{Calculus, Machine, Options};
 
 use crate::{load, machine, nest};
 
+/// A term without a normal form.
 const OMEGA: &str = r"((\{x} x -> x x) (\{x} x -> x x))";
 
 fn reduce(machine: &mut Machine, calculus: Calculus<'_>, term: &str) -> String {

@@ -1,4 +1,5 @@
-//! The calculus, held against a naive one with named variables that contracts redexes in a random order.
+//! Compares the pattern calculus with a naive implementation that has named variables and contracts redexes in a random
+//! order.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -10,12 +11,14 @@ use super::reduce;
 use crate::random::{Choices, check};
 use crate::{load, machine};
 
-/// Each binder has variables of its own, and a sequence variable's name ends in a star. `u` may be unordered.
+/// No two binders use the same variable name. A sequence variable's name ends in `*`. The symbol `u` is unordered in
+/// the unordered calculus.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum Term {
     Symbol(&'static str),
     Variable(String),
     Apply(Box<[Term; 2]>),
+    /// The bound variables, and the pattern and the body.
     Lambda(Vec<String>, Box<[Term; 2]>),
     Sum(Vec<Term>),
 }
@@ -53,6 +56,7 @@ impl Term {
         }
     }
 
+    /// The head and the arguments of a curried application.
     fn spine(&self) -> (Term, Vec<Term>) {
         let Apply(parts) = self else { return (self.clone(), Vec::new()) };
         let (head, args) = parts[0].spine();
@@ -67,7 +71,7 @@ impl Term {
         1 + self.parts().iter().map(Term::size).sum::<usize>()
     }
 
-    /// With repeats.
+    /// The free variables, once for each occurrence.
     fn free(&self) -> Vec<String> {
         let all = self.parts().iter().flat_map(Term::free);
         match self {
@@ -97,17 +101,20 @@ impl Term {
     }
 }
 
+/// Generates random terms, and reduces them.
 struct Naive<'a> {
     choices: &'a mut Choices,
     is_unordered: bool,
     is_linear: bool,
+    /// How many variable names have been made.
     names: usize,
-    /// Whether a variable has taken, by way of a larger pattern, a term that it could not take alone. The side conditions
-    /// do not survive that, and so neither does confluence.
+    /// Whether a variable inside a larger pattern has been bound to a term that a pattern of just that variable may not
+    /// match. Such a step does not preserve the side conditions, so confluence is not guaranteed.
     may_lose_confluence: bool,
 }
 
 impl Naive<'_> {
+    /// A new variable name. `suffix` is `*` for a sequence variable, and otherwise empty.
     fn fresh(&mut self, suffix: &str) -> String {
         self.names += 1;
         format!("v{}{suffix}", self.names)
@@ -160,7 +167,7 @@ impl Naive<'_> {
         }
     }
 
-    /// Every binder that it passes gets new variables.
+    /// Applies a matcher to a term. Every binder on the way is renamed, to avoid capture.
     fn substitute(&mut self, term: &Term, matcher: &Matcher) -> Vec<Term> {
         match term {
             Variable(name) if let Some(value) = matcher.get(name) => {
@@ -204,6 +211,7 @@ impl Naive<'_> {
         format!("({head} {})", keys.join(" "))
     }
 
+    /// Matches the patterns against every permutation of the terms.
     fn in_any_order(&self, own: &[String], patterns: &[Term], terms: &[Term], matcher: &Matcher) -> Vec<Matcher> {
         let orders = (0..terms.len()).fold(vec![Vec::new()], |orders: Vec<Vec<Term>>, at| {
             let inserted = |order: Vec<Term>| {
@@ -225,6 +233,8 @@ impl Naive<'_> {
         starts.flat_map(|(len, found)| self.in_order(own, patterns, &terms[len..], &found)).collect()
     }
 
+    /// The extensions of `matcher` under which the pattern matches the terms. `own` are the variables that the
+    /// abstraction binds.
     fn matchers(&self, own: &[String], pattern: &Term, terms: &[Term], matcher: &Matcher) -> Vec<Matcher> {
         let keys = |terms: &[Term]| terms.iter().map(|term| self.key(term, &[])).collect::<Vec<_>>();
         let (mut matcher, (head, patterns)) = (matcher.clone(), pattern.spine());
@@ -244,6 +254,8 @@ impl Naive<'_> {
         }
     }
 
+    /// Whether a pattern that is just a variable may match the term: the term has no sum, no binder of a sequence
+    /// variable, and no unordered symbol.
     fn is_stable(&self, term: &Term) -> bool {
         !term.any(&|part| match part {
             Lambda(own, _) => own.iter().any(|name| name.ends_with('*')),
@@ -251,6 +263,8 @@ impl Naive<'_> {
         })
     }
 
+    /// The matchers of an abstraction's pattern against an argument. There are none if the side conditions forbid the
+    /// match.
     fn solve(&self, own: &[String], pattern: &Term, argument: &Term) -> Vec<Matcher> {
         let (free, has_sum) = (pattern.free(), |term: &Term| term.any(&|part| matches!(part, Sum(_))));
         let count = |name| free.iter().filter(|&other| other == name).count();
@@ -282,7 +296,7 @@ impl Naive<'_> {
         }
     }
 
-    /// Contracts some redex, of which the term must have one.
+    /// Contracts a randomly chosen redex. The term must have one.
     fn step(&mut self, term: &Term) -> Term {
         let places: Vec<_> =
             (0..term.parts().len()).filter(|&at| term.parts()[at].any(&|part| self.is_redex(part))).collect();
@@ -314,6 +328,7 @@ impl Naive<'_> {
         }
     }
 
+    /// `None` if the reduction takes too many steps or the term grows too large.
     fn normal_form(&mut self, mut term: Term) -> Option<Term> {
         for _ in 0..60 {
             if term.size() > 300 || term.any(&|part| part.spine().1.len() > 5) {
@@ -344,7 +359,8 @@ fn any_order_of_reduction_reaches_the_same_normal_form() {
         let results = [(); 3].map(|()| naive.normal_form(term.clone()));
         for result in results.into_iter().flatten().filter(|_| !naive.may_lose_confluence) {
             let (term, result) = (term.show(), result.show());
-            // A sum of two terms has no more members than either only if they are the same up to renaming.
+            // A sum is a set up to renaming. So the two results are equal exactly if their sum has as many members as
+            // each of them.
             let [own, other, both] = [term.clone(), result.clone(), format!("{term} | {result}")]
                 .map(|text| reduce(machine, calculus, &text));
             let members = |text: &str| text.split(" | ").count();

@@ -1,5 +1,5 @@
-//! Long sequences and bags. Where a test is about cost, it has a budget that copying or searching the whole term at each
-//! step would break.
+//! Long sequences and bags. A test about cost sets a budget that would run out if each step copied or searched the
+//! whole term.
 
 mod properties;
 
@@ -13,7 +13,7 @@ const COUNTING: &str = "
     upto(N, f_F(s_Rest)) ==> upto(M, f_F(N, s_Rest)) :- M is N - 1.
 ";
 
-/// A goal's first answer, on both back ends, within so many steps and 64 MiB.
+/// Checks a goal's first answer under both back ends, with a budget of `steps` and 64 MiB.
 #[track_caller]
 fn assert_within(steps: u64, rules: &str, goal: &str, expected: &str) {
     let program = load(&format!("{COUNTING}{rules}"));

@@ -1,7 +1,9 @@
-//! Ropes, the plans' loops, their histories and the bags' indexes, held against the matcher on flat terms.
+//! Compares the fast paths for wide terms with the matcher on flat terms. The fast paths are ropes, the plans' loops,
+//! the bags' indexes, and *histories*, which let a loop skip the arguments that an earlier search has rejected.
 //!
-//! A random program changes one sequence or bag many times, and after each change its rules react. The reference runs it on
-//! the backtracker, where terms of this size stay flat and each search starts afresh. Under stress they are ropes.
+//! A random program changes one sequence or bag many times, and its rules are tried after each change. The reference
+//! runs the program on the backtracker, where terms of this size stay flat and each search starts afresh. The other
+//! machines run under stress, where the same terms are ropes.
 
 use std::cell::Cell;
 
@@ -11,7 +13,10 @@ use proptest::prelude::*;
 use crate::random::{Choices, check};
 use crate::{Mode, load, machine, normalize};
 
-/// The rule for `never` has an extension, which keeps `choice(main)` on the backtracker.
+/// `feed` applies a list of changes to the collection in a `box`. `SYMBOL` and `BEFORE` are replaced before loading.
+///
+/// The rule for `never` is extended to larger bags, and a rule with such an extension keeps `choice(main)` on the
+/// backtracker.
 const PRELUDE: &str = "
     :- theory(bag, [assoc, comm]).  :- theory(word, [assoc]).  :- theory(crowd, [comm]).  :- theory(times, [assoc, comm]).
     bag(never, never) ==> never.
@@ -41,7 +46,8 @@ fn element(choices: &mut Choices) -> String {
     }
 }
 
-/// A pattern for one argument. A variable that stands alone is sure to be a number, by the first of the `tests`.
+/// A pattern for one argument. If it has a variable that could take a group of arguments, an `integer` test for that
+/// variable is added to `tests`.
 fn item(choices: &mut Choices, variables: &[&'static str], tests: &mut Vec<String>) -> String {
     let part = |choices: &mut Choices| match choices.below(8) {
         0 => number(choices),
@@ -88,7 +94,7 @@ fn rule(choices: &mut Choices, symbol: &str) -> String {
             _ => format!("\\+ {a} =:= {b}"),
         });
     }
-    // A value that is computed last, from what the tests need not have read.
+    // Sometimes the last condition computes a value, from a variable that the tests before it may not have read.
     let mut bound = bound;
     if choices.one_in(3) {
         tests.push(format!("Next is ({} + 1) mod 7", if is_boxed { "K" } else { "1" }));

@@ -176,6 +176,8 @@ fn constraints_follow_the_shared_graph_to_any_depth() {
     assert_eq!(answers(&mut machine(&load(""), Options::default(), "id"), &goal, 2), ["true"]);
 }
 
+/// What `hedge check` finds: whether the program is well-moded and whether it is in KIF form, each as `yes` or the
+/// reason why not, and the number of warnings.
 fn classes(program: &str) -> ([String; 2], usize) {
     let file = tempfile::Builder::new().suffix(".rho").tempfile().unwrap();
     std::fs::write(&file, program).unwrap();
@@ -210,7 +212,7 @@ fn a_check_says_whether_a_program_is_well_moded_or_in_kif_form() {
     assert!(load_error(":- mode(p(in)). :- mode(p(out)).").contains("`p/1` has another mode already"));
 }
 
-/// Answers to a goal, within a budget that trying every order of a bag would overrun.
+/// The first two answers to a goal, within a budget that trying every order of a bag would exceed.
 fn bounded(rules: &str, goal: &str) -> Vec<String> {
     let mut machine = machine(&load(&format!("{THEORIES}\n{rules}")), Options::default(), "innermost");
     machine.limits_mut().steps = Some(20_000);

@@ -1,4 +1,4 @@
-//! The solver, held against trying every small value, and against the matcher.
+//! Compares the solver with a brute-force search through small values, and with the matcher.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -29,6 +29,7 @@ fn leaf(name: &str) -> Term {
     Term(name.to_owned(), Vec::new())
 }
 
+/// Reads terms separated by commas, up to a closing parenthesis or the end, and advances `text` past them.
 fn parse(text: &mut &str) -> Vec<Term> {
     let mut terms = Vec::new();
     while !text.is_empty() && !text.starts_with(')') {
@@ -86,7 +87,8 @@ impl Term {
         }
     }
 
-    /// Whether a sequence is in this language. A context's layers are its letters, each with `hole` among its arguments.
+    /// Whether a word is in the language of this regular expression. A context is given as the word of its
+    /// [`Term::layers`].
     fn admits(&self, word: &[Term]) -> bool {
         let splits = |from| (from..=word.len()).map(|at| word.split_at(at));
         match (self.0.as_str(), &self.1[..], word) {
@@ -105,6 +107,7 @@ impl Term {
         }
     }
 
+    /// A context's applications from the root down to the hole, each with `hole` in place of the next.
     fn layers(&self) -> Vec<Term> {
         let Some(at) = self.1.iter().position(|arg| arg.has("hole")) else { return Vec::new() };
         let mut layer = self.clone();
@@ -154,6 +157,7 @@ impl Generator<'_> {
         Generator { choices, variables: variables.into_iter().collect() }
     }
 
+    /// One of the `symbols`, or one of the generator's variables that `is_wanted`.
     fn name(&mut self, symbols: &[&'static str], is_wanted: impl Fn(&str) -> bool) -> &'static str {
         let variables: Vec<_> = self.variables.iter().copied().filter(|name| is_wanted(name)).collect();
         let names = if variables.is_empty() || self.choices.one_in(2) { symbols } else { &variables };
@@ -232,7 +236,8 @@ fn values(name: &str) -> &'static [&'static str] {
     VARIABLES.iter().find(|(own, _)| *own == name).unwrap().1
 }
 
-/// The combinations of values, by number, with which the goal has an answer.
+/// The assignments under which the goal has an answer, as a sorted list of terms `n(…)`. Each argument is the index of
+/// a variable's value in `VARIABLES`.
 fn solutions(machine: &mut Machine, goal: &str, variables: &[&str]) -> Vec<String> {
     let choice = |(at, name): (usize, &&str)| {
         let cases = values(name).iter().enumerate().map(|(number, value)| {
@@ -287,7 +292,7 @@ fn a_constraint_and_its_result_have_the_same_ground_solutions() {
 
 #[test]
 fn the_solver_and_the_matcher_agree_when_one_side_is_ground() {
-    // In this variant the matcher too gives a sequence variable every order.
+    // Under `strict`, the matcher gives a sequence variable every order of a bag's terms, as the solver does.
     let machine = RefCell::new(machine(&load(&format!(":- matching(strict). {PROGRAM}")), Options::default(), "id"));
     check(1500, |choices| {
         let mut generator = Generator::new(choices, 4);
@@ -305,7 +310,8 @@ fn the_solver_and_the_matcher_agree_when_one_side_is_ground() {
         let expected = found(format!("id :: {subject} ==> {pattern}"));
         prop_assert!(!expected.is_empty());
         prop_assert_eq!(found(format!("same({pattern}, {subject})")), &expected[..], "{} {}", pattern, subject);
-        // The solver's own rules do the work if the subject's constants are not known yet.
+        // Hiding the subject's constants behind variables keeps it from being ground, so the solver uses its own rules
+        // and not the matcher.
         let hidden = subject.replace('a', "f_a").replace('b', "f_b");
         let late = found(format!("{pattern} = {hidden}, f_a = a, f_b = b"));
         let mut late: Vec<_> = late

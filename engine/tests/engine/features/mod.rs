@@ -1,4 +1,5 @@
-//! All the features of patterns at once. The matcher, the net, the plans and the solver are held against one naive reference.
+//! Property tests that combine all the features of patterns. They compare the matcher, the net, the plans and the
+//! solver with the naive matcher in `reference.rs`.
 
 mod random;
 pub(crate) mod reference;
@@ -18,6 +19,7 @@ use reference::{Constraint, Reference, State, dissolving};
 use sorts::Signature;
 use tree::{Bindings, FURTHER_THEORIES, THEORIES, Tree, leaf, read_answer, show};
 
+/// How many problems are drawn for each program.
 const PROBLEMS: usize = 12;
 
 type Outcome = Result<(), TestCaseError>;
@@ -40,8 +42,9 @@ impl Problem {
         Reference { signature: Some(signature), dissolving: dissolving(roots) }
     }
 
-    /// A sequence from a bag may come in several orders where either of two constraints can bind a variable, or where a constraint
-    /// mentions a sequence variable. These are the matchers of such a problem in all their orders.
+    /// The extra matchers that the engine is allowed to give. A sequence taken from a bag may come in several orders if
+    /// either of two constraints can bind a variable, or if a constraint mentions a sequence variable. For such a
+    /// problem this returns the matchers in all their orders, and otherwise nothing.
     fn reorderings(&self, signature: &Signature, subject: &Tree) -> BTreeSet<Bindings> {
         let mentions = |name| {
             self.constraints.iter().filter(|own| own.parts().1.subterms().iter().any(|part| part.0 == name)).count()
@@ -62,7 +65,8 @@ impl Problem {
         if all.is_empty() { String::new() } else { format!(" where [{}]", all.join(", ")) }
     }
 
-    /// Whether the pattern can be a side of an equation whose answers show all its values.
+    /// Whether the pattern can be one side of an equation whose answers show the whole matcher: it has no defaults, no
+    /// braces and no anonymous variables.
     fn is_equation(&self) -> bool {
         self.defaults.is_empty()
             && self.pattern.subterms().iter().all(|part| part.0 != "{}" && (part.kind().is_empty() || part.is_named()))
@@ -72,7 +76,7 @@ impl Problem {
         self.pattern.subterms().iter().any(|part| part.0 == variable)
     }
 
-    /// A term with the values of the pattern's variables.
+    /// A term `r(v(…), …)` that mentions each of the pattern's variables, so that an instance of it records a matcher.
     fn record(&self) -> Tree {
         let own = VARIABLES.into_iter().filter(|name| self.has(name));
         Tree(
@@ -85,8 +89,8 @@ impl Problem {
     }
 }
 
-/// The matcher gives each of the reference's matchers once, and may give any of the `reorderings`. The patterns come so many
-/// times, so that each kind of net chooses among them.
+/// Checks that the matcher gives each expected matcher exactly once, and otherwise only `reorderings`. The program has
+/// each pattern `copies` times, which varies the kind of net that is built.
 fn check_matcher(
     matcher: &mut Machine,
     copies: usize,
@@ -124,7 +128,8 @@ fn lines<'a>(all: impl IntoIterator<Item = &'a Bindings>) -> String {
     all.into_iter().map(|own| format!("  {{{}}}", line(own))).collect::<Vec<_>>().join("\n")
 }
 
-/// A rule whose condition wants one binding applies just if that is a matcher's.
+/// Checks the plan of a rule whose condition accepts only one given matcher. The rule must apply for the `expected`
+/// matchers, and must not for the other `candidates`, which ignore the constraints.
 fn check_plan(
     plans: &mut Machine,
     number: usize,
@@ -142,8 +147,10 @@ fn check_plan(
     Ok(())
 }
 
-/// The solver takes the equation and the constraints in any order. It must give each matcher in every order that will do. It
-/// puts values in the places of variables as it goes, so what else it gives must hold by the reference once that is done.
+/// Checks the solver on the problem as an equation, placed at random among the constraints.
+///
+/// The solver must give each matcher in every valid order. It may give more, because it substitutes values for
+/// variables as it goes. Any such answer must satisfy the reference once those values are substituted.
 fn check_solver(
     choices: &mut Choices,
     solver: &mut Machine,
@@ -166,8 +173,9 @@ fn check_solver(
     let found = answers(solver, &goal, u64::MAX).iter().map(|own| read(own)).collect::<Result<BTreeSet<_>, _>>();
     let found = found.map_err(|error| TestCaseError::fail(format!("{goal}: {error}")))?;
     let strict = Reference { signature: Some(signature), ..Reference::default() };
-    // A context variable takes a group of an associative symbol's arguments only through a parent that collapses. The solver may
-    // learn first that the parent's other arguments are empty, and then the parent is gone.
+    // The solver may miss one kind of matcher. A context variable takes a group of an associative symbol's arguments
+    // only through a parent that collapses. If the solver first learns that the parent's other arguments are empty, the
+    // parent has already gone by then.
     let needs_its_parent = |values: &Bindings| {
         let is_parent =
             |part: &&Tree| tree::identity_element(part.0).is_some() && part.1.iter().any(|arg| arg.kind() == "c_");
@@ -195,7 +203,8 @@ fn check_solver(
     Ok(())
 }
 
-/// A constraint holds of a value or does not, whichever of its parts are known when it is posted.
+/// Checks that a constraint's verdict on a value does not depend on which parts of the value are known when the
+/// constraint is posted.
 fn check_membership(
     choices: &mut Choices,
     solver: &mut Machine,
@@ -219,7 +228,7 @@ fn check_membership(
     Ok(())
 }
 
-/// The term with variables for some of its parts, whose equations are added to the goals.
+/// Replaces some parts of the term by variables, and adds the equations that bind those variables to `goals`.
 fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) -> Tree {
     const NAMES: [[&str; 4]; 3] =
         [["i_A", "s_A", "f_A", "c_A"], ["i_B", "s_B", "f_B", "c_B"], ["i_C", "s_C", "f_C", "c_E"]];
@@ -243,7 +252,7 @@ fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) ->
         }
         _ => return Tree(term.0, term.1.iter().map(|arg| with_unknowns(choices, arg, goals)).collect()),
     };
-    // A symbol with an identity is its element where it has no arguments.
+    // Without arguments, a symbol with an identity would be read as its identity element. So the equation gives it two.
     goals.push(match name == function {
         true if tree::identity_element(value.0).is_some() => format!("same({name}(h, k), {value}(h, k))"),
         true => format!("same({name}, {value})"),
@@ -252,7 +261,8 @@ fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) ->
     own
 }
 
-/// Returns the number of cases, each a problem and a subject, and how many of them have a matcher.
+/// Checks one random program. Returns the number of cases (pairs of a problem and a subject), and how many of them have
+/// a matcher.
 fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
     let signature = random::signature(choices);
     let names = random::replacements(choices);
@@ -296,7 +306,7 @@ fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
     Ok(counts)
 }
 
-/// `HEDGE_CASES` counts programs. Run it with `--nocapture` to see how many cases those come to.
+/// `HEDGE_CASES` sets the number of programs. Run with `--nocapture` to see the number of cases.
 #[test]
 fn the_matcher_the_net_the_plans_and_the_solver_agree_with_the_reference() {
     let counts = Cell::new([0; 2]);

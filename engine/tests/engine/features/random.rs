@@ -1,5 +1,8 @@
-//! Random problems that have every feature. A subject is an instance of its pattern, and a constraint loosely describes its
-//! variable's value there, so that many problems have matchers and many just miss.
+//! Random matching problems that use every feature. Each subject is an instance of its pattern, and each constraint
+//! loosely describes its variable's value in that instance. So many problems have matchers, and many others only just
+//! fail.
+//!
+//! The symbols and their theories are listed in `tree.rs`.
 
 use super::reference::Constraint;
 use super::sorts::{KINDS, SORTS, Signature};
@@ -7,7 +10,7 @@ use super::tree::{Bindings, Tree, apply, identity_element, is_assoc, is_comm, is
 use crate::random::Choices;
 
 const HEADS: [&str; 7] = ["p", "c", "a", "f", "q", "p", "c"];
-/// A constraint on one of these may mention only those after it.
+/// A constraint on one of these variables may mention only the variables after it.
 pub(super) const VARIABLES: [&str; 8] = ["c_C", "s_X", "i_X", "c_D", "s_Y", "i_Y", "f_F", "f_G"];
 pub(super) const SYMBOLS: [&str; 16] =
     ["a", "c", "f", "p", "q", "m", "w", "l", "u", "d", "n", "t", "x", "y", "z", "hole"];
@@ -48,6 +51,7 @@ fn pattern(choices: &mut Choices, depth: usize) -> Tree {
     }
 }
 
+/// A random value for a variable with the prefix `kind`.
 fn value(choices: &mut Choices, kind: &str) -> Vec<Tree> {
     let count = choices.pick(&[2, 1, 0, 2, 3]);
     match kind {
@@ -90,10 +94,10 @@ fn shuffle(choices: &mut Choices, items: &mut [Tree]) {
     (1..items.len()).for_each(|at| items.swap(at, at - choices.below(at + 1)));
 }
 
-/// Makes an expression for a value.
+/// Generates a regular expression that usually matches a given value.
 struct Description<'a> {
     choices: &'a mut Choices,
-    /// The variables that it may mention.
+    /// The named variables that the expression may mention.
     variables: &'static [&'static str],
 }
 
@@ -158,8 +162,8 @@ impl Description<'_> {
         }
     }
 
-    /// An expression for the context. A repeated layer has no named sequence variable, since the manual does not say what that
-    /// is bound to by a group without arguments.
+    /// An expression for a context. A layer under a repetition gets no named sequence variable, since the manual does
+    /// not say what a group without arguments binds such a variable to.
     fn context(&mut self, value: &Tree) -> Tree {
         let Some(at) = value.1.iter().position(Tree::has_hole) else {
             return if self.choices.one_in(8) { Tree(self.variable("c_"), vec![leaf("hole")]) } else { leaf("hole") };
@@ -205,16 +209,18 @@ fn sort(choices: &mut Choices, signature: &Signature, value: &[Tree]) -> Tree {
     Tree(",", value.iter().rev().map(&mut one).collect())
 }
 
-/// Whether the reference can go through all of its equal terms quickly.
+/// Whether the term is small enough for the reference to try all its orders and groupings.
 fn is_small(term: &Tree) -> bool {
     term.size() <= 11 && term.subterms().iter().all(|part| part.1.len() <= 4)
 }
 
-/// The matcher does not take an associative symbol without arguments for the only argument of a pattern that collapses.
+/// Whether the term has no `q` without arguments. Such subjects are left out, because the matcher does not let an empty
+/// associative application be the only argument of a pattern that collapses.
 fn has_no_empty_group(term: &Tree) -> bool {
     !term.subterms().contains(&&leaf("q"))
 }
 
+/// A random problem, or `None` if it has come out too large.
 pub(super) fn problem(choices: &mut Choices, signature: &Signature) -> Option<Problem> {
     let (pattern, mut values) = (pattern(choices, 1).canonical(), Bindings::new());
     let subjects =
@@ -247,7 +253,8 @@ pub(super) fn problem(choices: &mut Choices, signature: &Signature) -> Option<Pr
     })
 }
 
-/// For half of the programs, symbols with further theories in the places of some of those that the problems are drawn with.
+/// Pairs `[old, new]` that replace the symbols of the generated problems by symbols with `FURTHER_THEORIES`. Half of
+/// the programs get no replacements.
 pub(super) fn replacements(choices: &mut Choices) -> Vec<[&'static str; 2]> {
     const OTHERS: [(&str, [&str; 4]); 5] = [
         ("p", ["m", "m", "t", "p"]),
@@ -260,10 +267,14 @@ pub(super) fn replacements(choices: &mut Choices) -> Vec<[&'static str; 2]> {
 }
 
 impl Problem {
-    /// The problem with those symbols. The reference does not know braces under a function variable for them, nor
-    /// constraints on contexts with an identity on one side. Whether an expression has equal arguments of an idempotent symbol
-    /// once or twice depends on when it is built, so none can get them. Nor has a pattern an associative symbol with an identity on
-    /// one side below a function variable, for which the manual promises nothing.
+    /// The problem with its symbols replaced as `names` says. It avoids the cases that the reference cannot judge:
+    ///
+    /// - A constraint on a context, if a symbol has a one-sided identity. All the constraints are then dropped.
+    /// - Braces under a function variable. This and the next two cases give `None`.
+    /// - An expression in which an idempotent symbol may get equal arguments. Whether they are merged depends on when
+    ///   the expression is built.
+    /// - An associative symbol with a one-sided identity below a function variable, for which the manual promises
+    ///   nothing.
     pub(super) fn renamed(self, names: &[[&'static str; 2]]) -> Option<Problem> {
         if names.is_empty() {
             return Some(self);
@@ -299,7 +310,7 @@ impl Problem {
         Some(Problem { pattern, constraints, subjects, ..self })
     }
 
-    /// Gives some variables defaults, and adds a subject that lacks them.
+    /// Gives some variables defaults, and adds a subject in which their arguments are absent.
     pub(super) fn with_defaults(mut self, choices: &mut Choices, names: &[[&str; 2]]) -> Problem {
         let has_identities = names.iter().any(|pair| identity_element(pair[1]).is_some());
         // Under a function variable, an application that collapses by its defaults takes one argument, whatever the symbol.

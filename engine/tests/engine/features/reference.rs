@@ -1,5 +1,8 @@
-//! The manual's meaning of a pattern with constraints, read naively. It goes through every order of a commutative symbol's
-//! arguments and every grouping of an associative one's, and matches each from left to right.
+//! A naive matcher for patterns with constraints, written from the manual. It tries every order of a commutative
+//! symbol's arguments and every grouping of an associative symbol's, and matches each from left to right.
+//!
+//! An application *dissolves* if its arguments are spliced into a parent with the same associative symbol. It
+//! *collapses* if it equals its only argument or an identity element, and so loses its head.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -19,6 +22,7 @@ impl Constraint {
     }
 }
 
+/// A partial matcher.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct State {
     pub(super) values: Bindings,
@@ -31,14 +35,14 @@ pub(super) struct State {
 struct Layer {
     name: &'static str,
     sides: [Vec<Tree>; 2],
-    /// Whether it is an inner group of the layer above.
+    /// Whether the layer was made by grouping some arguments of the associative layer above it.
     is_group: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Reference<'a> {
     pub(super) signature: Option<&'a Signature>,
-    /// The function variables that may stand for a group of their parent's arguments.
+    /// The function variables whose applications may dissolve.
     pub(super) dissolving: BTreeSet<&'static str>,
 }
 
@@ -50,7 +54,8 @@ pub(crate) fn permutations(items: &[Tree]) -> BTreeSet<Vec<Tree>> {
     if items.is_empty() { BTreeSet::from([Vec::new()]) } else { (0..items.len()).flat_map(starting).collect() }
 }
 
-/// The function variables that occur under two heads, or twice and once under none.
+/// The function variables whose applications may dissolve: those that occur under two different heads, or that occur
+/// twice and at least once under no head.
 pub(crate) fn dissolving<'t>(roots: impl IntoIterator<Item = &'t Tree>) -> BTreeSet<&'static str> {
     type Parents = BTreeMap<&'static str, BTreeSet<(&'static str, usize)>>;
     fn visit(tree: &Tree, parent: Option<(&'static str, usize)>, parents: &mut Parents, count: &mut usize) {
@@ -72,11 +77,13 @@ pub(crate) fn dissolving<'t>(roots: impl IntoIterator<Item = &'t Tree>) -> BTree
     parents.into_iter().filter(|(_, own)| own.len() > 1).map(|(name, _)| name).collect()
 }
 
+/// Binds a variable, or returns `None` if it has another value. A name of two characters, such as `s_`, is anonymous.
 fn bind(name: &'static str, value: Vec<Tree>, state: &State) -> Option<State> {
     let mut state = state.clone();
     (name.len() == 2 || *state.values.entry(name).or_insert(value.clone()) == value).then_some(state)
 }
 
+/// Notes that a sequence variable has been matched where the order of its terms matters.
 fn in_order(name: &'static str, mut state: State) -> State {
     state.ordered.extend((name.len() > 2).then_some(name));
     state
@@ -90,7 +97,7 @@ fn bind_head(pattern: &Tree, name: &'static str, state: &State) -> Option<State>
     }
 }
 
-/// Each way to take some items out, with those that are left.
+/// Each way to split the items into a subsequence and the rest.
 fn subsequences(items: &[Tree]) -> impl Iterator<Item = [Vec<Tree>; 2]> {
     let side = move |mask: usize| {
         (0..).zip(items).filter(|(at, _)| mask >> at & 1 == 1).map(|(_, item)| item.clone()).collect()
@@ -129,7 +136,7 @@ fn may_collapse(pattern: &Tree) -> bool {
     identity_element(own.0).is_some() || (collapses(own.0) && own.1.iter().any(is_optional))
 }
 
-/// The arguments, other than its own, to which the pattern's symbol can be applied to give the subject.
+/// The argument lists with which the pattern's symbol would collapse to the subject.
 fn collapsed(pattern: &Tree, subject: &Tree) -> Vec<Vec<Tree>> {
     let (name, is_element) = (pattern.0, identity_element(pattern.0).as_ref() == Some(subject));
     let is_argument = match is_element {
@@ -140,12 +147,13 @@ fn collapsed(pattern: &Tree, subject: &Tree) -> Vec<Vec<Tree>> {
     ways.into_iter().flatten().filter(|_| may_collapse(pattern)).collect()
 }
 
-/// The ways to match a start of some items, each with the items that are left.
+/// The ways to match a prefix of some items: each resulting state, with the items that are left.
 type PrefixMatches<T> = BTreeSet<(State, Vec<T>)>;
 
+/// Matches one operand of a regular operator against a prefix of the items.
 type Part<'a, T> = dyn Fn(&Tree, &[T], &State) -> PrefixMatches<T> + 'a;
 
-/// The ways of a regular operator. `part` gives those of its operands.
+/// Matches a regular operator against a prefix of the items. `part` matches its operands.
 fn regular<T: Clone + Ord>(tree: &Tree, items: &[T], state: &State, part: &Part<'_, T>) -> PrefixMatches<T> {
     let none = PrefixMatches::from([(state.clone(), items.to_vec())]);
     let then = |ways: &PrefixMatches<T>, next| {
@@ -169,14 +177,14 @@ fn regular<T: Clone + Ord>(tree: &Tree, items: &[T], state: &State, part: &Part<
 }
 
 impl Reference<'_> {
-    /// Every matcher, with each sequence variable in every order that will do.
+    /// Every matcher, with each sequence variable in every valid order.
     pub(super) fn states(&self, pattern: &Tree, constraints: &[Constraint], subject: &Tree) -> BTreeSet<State> {
         let states = self.term(pattern, subject, &State::default());
         constraints.iter().fold(states, |states, own| states.iter().flat_map(|state| self.check(own, state)).collect())
     }
 
-    /// The matchers, in which a sequence variable whose order nothing has fixed takes only the least that will do. Each
-    /// constraint may mention only the variables of later ones.
+    /// The matchers that the engine should give: a sequence variable whose order nothing fixes takes only its least
+    /// valid order. Each constraint may mention only the variables of later constraints.
     pub(super) fn matchers(&self, pattern: &Tree, constraints: &[Constraint], subject: &Tree) -> BTreeSet<Bindings> {
         let mut least = BTreeMap::new();
         for state in self.states(pattern, constraints, subject) {
@@ -192,6 +200,7 @@ impl Reference<'_> {
         least.into_values().collect()
     }
 
+    /// The extensions of `state` that satisfy the constraint. A constraint on an unbound variable holds.
     pub(super) fn check(&self, constraint: &Constraint, state: &State) -> BTreeSet<State> {
         let (variable, expression) = constraint.parts();
         match (state.values.get(variable), constraint) {
@@ -258,14 +267,15 @@ impl Reference<'_> {
         ways.flat_map(|(state, rest)| self.in_braces(others, &rest, &state)).collect()
     }
 
-    /// The application that a pattern is, and the state in which it stands for a group of the parent's arguments, if it can.
+    /// If the pattern can dissolve in `parent`: its application without any braces, and the state with its head bound
+    /// to `parent`.
     fn as_group<'t>(&self, pattern: &'t Tree, parent: &'static str, state: &State) -> Option<(&'t Tree, State)> {
         let own = if pattern.0 == "{}" && is_comm(parent) { &pattern.1[0] } else { pattern };
         let is_group = is_assoc(parent) && (own.0 == parent || self.dissolving.contains(own.0));
         Some((own, bind_head(own, parent, state).filter(|_| is_group)?))
     }
 
-    /// Matches a start of some arguments of the parent.
+    /// Matches a pattern against a prefix of `args`, which are arguments of the symbol `parent`.
     fn part(&self, parent: &'static str, pattern: &Tree, args: &[Tree], state: &State) -> PrefixMatches<Tree> {
         if pattern.is_operator() {
             return regular(pattern, args, state, &|own, args, state| self.part(parent, own, args, state));
@@ -284,7 +294,8 @@ impl Reference<'_> {
         for (taken, rest) in (0..=args.len()).map(|len| args.split_at(len)) {
             let vanishing = identity_element(parent).filter(|_| !is_one_sided(parent) || !rest.is_empty());
             let mut states = match (pattern.kind(), taken) {
-                // Only a pattern that collapses too takes a whole term with its parent's associative symbol.
+                // If the one argument has the parent's associative symbol, only a pattern that may collapse can match
+                // it whole.
                 (_, [only]) if only.0 == parent && is_assoc(parent) && !may_collapse(pattern) => BTreeSet::new(),
                 ("s_", _) if is_comm(parent) => bind(pattern.0, taken.to_vec(), state).into_iter().collect(),
                 ("s_", _) => {
@@ -303,7 +314,7 @@ impl Reference<'_> {
         ways
     }
 
-    /// Matches the outer layers of a context.
+    /// Matches a context expression against a prefix of a context's layers.
     fn path(&self, pattern: &Tree, path: &[Layer], state: &State) -> PrefixMatches<Layer> {
         let inside = |inner: &Tree, ways: PrefixMatches<Layer>| {
             ways.iter().flat_map(|(state, rest)| self.path(inner, rest, state)).collect()
@@ -328,7 +339,7 @@ impl Reference<'_> {
             return PrefixMatches::new();
         };
         let ([before, after], sides) = (&layer.sides, [&own.1[..at], &own.1[at + 1..]]);
-        // The layer's own arguments, and those that it leaves to an inner group.
+        // Each way to split the layer's arguments into those that it keeps and those that go to an inner group.
         let mut shares = vec![(layer.sides.clone(), None)];
         if is_assoc(layer.name) && is_comm(layer.name) {
             shares.extend(
@@ -363,6 +374,7 @@ impl Reference<'_> {
     }
 }
 
+/// The states of the matches that have consumed all the items.
 fn complete_matches<T>(ways: PrefixMatches<T>) -> BTreeSet<State> {
     ways.into_iter().filter(|(_, rest)| rest.is_empty()).map(|(state, _)| state).collect()
 }

@@ -1,4 +1,5 @@
-//! Sorts, naively: a term has a sort if some order and some grouping of its arguments fits an overload.
+//! A naive reference for sorts: a term has a sort if some order and some grouping of its arguments fits an overload of
+//! its symbol.
 
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
@@ -8,12 +9,13 @@ use super::tree::{Tree, is_assoc, is_comm, leaf};
 
 type Sorts = BTreeSet<&'static str>;
 
-/// `low` is below `top`, and so is `other`. The sorts `left` and `right` are below none.
+/// `low` and `other` are subsorts of `top`. `left` and `right` are unrelated to any other sort.
 pub(super) const SORTS: [&str; 5] = ["low", "top", "other", "left", "right"];
 
-/// How many sets of overloads a symbol can have.
+/// How many different sets [`overloads`] can return.
 pub(super) const KINDS: usize = 9;
 
+/// The set of overloads with the number `kind`. Each is an expression for the arguments' sorts, and a result sort.
 fn overloads(kind: usize) -> Vec<(Tree, &'static str)> {
     let all = |parts: &[Tree]| Tree(",", parts.to_vec());
     let (star, [low, top, other, left, _]) = (|body: &Tree| Tree("*", vec![body.clone()]), &SORTS.map(leaf));
@@ -45,7 +47,7 @@ thread_local! {
     static KNOWN: RefCell<HashMap<Application, Sorts>> = RefCell::default();
 }
 
-/// The kind of each symbol's overloads.
+/// Each symbol, with the number of its set of overloads.
 pub(super) struct Signature(pub(super) Vec<(&'static str, usize)>);
 
 impl Signature {
@@ -71,6 +73,7 @@ impl Signature {
     }
 }
 
+/// The sort and its supersorts.
 fn upwards(sort: &'static str) -> Sorts {
     [sort].into_iter().chain(matches!(sort, "low" | "other").then_some("top")).collect()
 }
@@ -89,7 +92,8 @@ fn of_application(Application { kind, name, args }: &Application) -> Sorts {
     });
     let orders = |word: &[Tree]| if is_comm(name) { permutations(word) } else { BTreeSet::from([word.to_vec()]) };
     let (mut pending, mut seen, mut sorts) = (words, BTreeSet::new(), Sorts::new());
-    // Each step puts a group's sort in the place of its arguments. An empty group adds one, so the length is bounded.
+    // Each step replaces a group of arguments by one of the group's sorts. An empty group makes the word longer, so the
+    // length has to be capped.
     while let Some(word) = pending.pop() {
         for word in orders(&word).into_iter().filter(|word| word.len() <= args.len() + 1 && seen.insert(word.clone())) {
             sorts.extend(results(&word));

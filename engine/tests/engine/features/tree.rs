@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-/// A name that starts with `i_`, `s_`, `f_` or `c_` is a variable. `{}` puts its argument's arguments in braces, and `,` is a
-/// concatenation. On terms, the derived order is the standard order.
+/// A name and its arguments. A name that starts with `i_`, `s_`, `f_` or `c_` is a variable. `Tree("{}", [f(a, b)])` is
+/// the unordered pattern `f{a, b}`, and `,` is concatenation. On ground terms, the derived `Ord` is the standard order.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Tree(pub(crate) &'static str, pub(crate) Vec<Tree>);
 
-/// Every value is a sequence. A context's hole is `hole`.
+/// Every value is stored as a sequence, even if it is a single term, a head or a context. A context's hole is `hole`.
 pub(crate) type Bindings = BTreeMap<&'static str, Vec<Tree>>;
 
 pub(crate) const THEORIES: &str = ":- theory(a, [assoc]). :- theory(c, [comm]). :- theory(p, [assoc, comm]). :- theory(q, [assoc, comm, one_identity]).\n";
@@ -40,12 +40,12 @@ pub(super) fn identity_element(name: &str) -> Option<Tree> {
     }
 }
 
-/// Whether its element vanishes only to the left of another argument.
+/// Whether the symbol's identity element vanishes only to the left of another argument.
 pub(super) fn is_one_sided(name: &str) -> bool {
     matches!(name, "l" | "d")
 }
 
-/// Whether its application to one argument is that argument.
+/// Whether the symbol applied to one argument equals that argument.
 pub(super) fn collapses(name: &str) -> bool {
     matches!(name, "q" | "n") || identity_element(name).is_some()
 }
@@ -54,7 +54,8 @@ pub(crate) fn leaf(name: &'static str) -> Tree {
     Tree(name, Vec::new())
 }
 
-/// The canonical application to canonical arguments. Those of a pattern keep their order.
+/// Applies a symbol to canonical arguments, and puts the result in canonical form. Arguments are sorted only if all are
+/// ground.
 pub(crate) fn apply(name: &'static str, args: Vec<Tree>) -> Tree {
     let mut args: Vec<_> =
         args.into_iter().flat_map(|arg| if arg.0 == name && is_assoc(name) { arg.1 } else { vec![arg] }).collect();
@@ -78,6 +79,7 @@ pub(crate) fn apply(name: &'static str, args: Vec<Tree>) -> Tree {
 }
 
 impl Tree {
+    /// A variable's prefix, such as `s_`, or the empty string for any other name.
     pub(crate) fn kind(&self) -> &'static str {
         self.0.get(..2).filter(|prefix| prefix.ends_with('_')).unwrap_or("")
     }
@@ -135,7 +137,8 @@ impl Tree {
         if self.0 == "hole" { inner.clone() } else { apply(self.0, self.1.iter().map(|arg| arg.plug(inner)).collect()) }
     }
 
-    /// Puts the values in the places of the variables that have one.
+    /// Substitutes the values of the bound variables. The result is a sequence, since the tree may be a sequence
+    /// variable.
     pub(crate) fn instance(&self, bindings: &Bindings) -> Vec<Tree> {
         let args = |tree: &Tree| -> Vec<_> { tree.1.iter().flat_map(|arg| arg.instance(bindings)).collect() };
         let head = |tree: &Tree| bindings.get(tree.0).map_or(tree.0, |head| head[0].0);
@@ -178,7 +181,7 @@ impl fmt::Display for Tree {
     }
 }
 
-/// Reads an answer that has no constraints and no variables in its values. `names` are those that it may have.
+/// Parses an answer. `None` if it has a constraint, a variable inside a value, or a name that is not in `names`.
 pub(crate) fn read_answer(text: &str, names: &[&'static str]) -> Option<Bindings> {
     fn read(text: &mut &str, names: &[&'static str]) -> Option<Tree> {
         let (name, rest) = text.split_at(text.find(['(', ',', ')']).unwrap_or(text.len()));

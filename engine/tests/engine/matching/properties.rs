@@ -1,4 +1,4 @@
-//! The matcher, its index, its pretests and the rules that use it, held against the naive reference.
+//! Compares the matcher, its index, its pretests and the rules that use it with the naive matcher in `reference.rs`.
 
 use std::cell::Cell;
 
@@ -10,6 +10,7 @@ use super::reference::{Bindings, Constrained, Rewriter, Tree, joined};
 use crate::random::check;
 use crate::{Mode, load, machine, normalize};
 
+/// A matcher as Hedge prints it.
 fn answer(pattern: &Constrained, bindings: &Bindings) -> String {
     let mut names = pattern.0.names();
     names.extend(pattern.1.iter().flat_map(|(_, expression)| expression.names()));
@@ -24,7 +25,8 @@ fn answer(pattern: &Constrained, bindings: &Bindings) -> String {
     Some(shown.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty()).unwrap_or("true".to_owned())
 }
 
-/// Matches random subjects against sets of so many patterns at once.
+/// Matches random subjects against sets of `count` patterns. The order of the matchers is compared only for
+/// `Fragment::Ordered`.
 fn matchers_agree(cases: u32, count: usize, fragment: Fragment) {
     let is_ordered = fragment == Fragment::Ordered;
     let (tried, matched) = (Cell::new(0), Cell::new(0));

@@ -4,7 +4,7 @@ use super::reference::{Condition, Constrained, Name, Pattern, Rule, Tree};
 use crate::random::Choices;
 
 const SYMBOLS: [Name; 5] = ["a", "f", "a", "f", "b"];
-/// Two named variables of each kind, in the order in which constraints may refer to them.
+/// Two named variables of each kind: individual, sequence, function and context.
 const NAMES: [[Name; 2]; 4] = [["i_X", "i_Y"], ["s_X", "s_Y"], ["f_F", "f_G"], ["c_C", "c_D"]];
 const ANONYMOUS: [Name; 4] = ["i_", "s_", "f_", "c_"];
 
@@ -49,7 +49,7 @@ impl Generator<'_> {
         )
     }
 
-    /// A variable of a kind, named only if it is one of `allowed`.
+    /// A variable whose kind is an index into `NAMES`. It is either one of `allowed` or anonymous.
     fn variable(&mut self, kind: usize, allowed: &[Name]) -> Name {
         Some(self.choices.pick(&NAMES[kind]))
             .filter(|name| allowed.contains(name) && !self.choices.one_in(3))
@@ -92,6 +92,7 @@ impl Generator<'_> {
         }
     }
 
+    /// A regular expression over sequences.
     fn sequence(&mut self, depth: usize, allowed: &[Name]) -> Pattern {
         match self.choices.below(if depth == 0 { 3 } else { 9 }) {
             0 | 1 => self.term(depth.min(1), allowed, Operators::Allowed),
@@ -103,6 +104,7 @@ impl Generator<'_> {
         }
     }
 
+    /// A regular expression over contexts.
     fn context(&mut self, depth: usize, allowed: &[Name]) -> Pattern {
         match self.choices.below(if depth == 0 { 1 } else { 11 }) {
             0 if self.choices.one_in(4) => Pattern::Hole,
@@ -158,7 +160,7 @@ impl Generator<'_> {
         }
     }
 
-    /// One in three is first-order.
+    /// A rule. One in three has a first-order left side.
     pub(super) fn rule(&mut self) -> Rule {
         let left = match self.choices.below(9) {
             0..3 => {

@@ -1,5 +1,5 @@
-//! A naive matcher and rewriter on trees. It follows the rules of Kutsia and Marin, "Matching with Regular Constraints",
-//! section 3, and then filters the matchers by the definitions of the regular languages.
+//! A naive matcher and rewriter on trees. It follows the rules of Kutsia and Marin, "Matching with Regular
+//! Constraints", section 3, and then filters the matchers by the definitions of the regular languages.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -7,7 +7,7 @@ use std::fmt;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Tree(pub(super) &'static str, pub(super) Vec<Tree>);
 
-/// A variable is its text. An anonymous one ends in `_`.
+/// A symbol or a variable, as it is written. An anonymous variable's name ends in `_`.
 pub(super) type Name = &'static str;
 
 #[derive(Clone, Debug)]
@@ -27,11 +27,12 @@ pub(super) enum Pattern {
     NonEmpty(Box<Pattern>),
 }
 
-/// Each constraint comes after those that mention its variable.
+/// A pattern and its regular constraints. A constraint comes after those whose expressions mention its variable.
 #[derive(Clone, Debug)]
 pub(super) struct Constrained(pub(super) Pattern, pub(super) Vec<(Name, Pattern)>);
 
-/// Every value is a sequence: of one term, of a head without arguments, or of a term with a hole.
+/// Every value is stored as a sequence. A function variable's value is one head without arguments, and a context
+/// variable's is one term with a hole.
 pub(super) type Bindings = BTreeMap<Name, Vec<Tree>>;
 
 fn hole() -> Tree {
@@ -71,6 +72,7 @@ fn bind(name: Name, value: &[Tree], bindings: &Bindings) -> Vec<Bindings> {
     if fits { vec![bindings] } else { Vec::new() }
 }
 
+/// Extends each matcher of `first` by `next`, in order and without duplicates.
 fn then(first: Vec<Bindings>, next: impl Fn(&Bindings) -> Vec<Bindings>) -> Vec<Bindings> {
     let mut seen = std::collections::BTreeSet::new();
     first.iter().flat_map(next).filter(|bindings| seen.insert(bindings.clone())).collect()
@@ -108,12 +110,13 @@ fn unordered(patterns: &[Pattern], subjects: &[Tree], bindings: &Bindings) -> Ve
     (0..1 << subjects.len()).flat_map(subset).collect()
 }
 
-/// The ways to write a context as one in another's hole.
+/// The ways to split a context into an outer and an inner context.
 fn halves(context: &Tree) -> impl Iterator<Item = (Tree, Tree)> {
     context.positions().into_iter().filter(|(_, inner)| inner.has_hole())
 }
 
-/// The subjects are a sequence of terms, or one of them has a hole, which only a context expression can match.
+/// The extensions of `bindings` under which the pattern matches the subjects. If a subject has a hole, only a pattern
+/// with a hole can match.
 fn matches(pattern: &Pattern, subjects: &[Tree], bindings: &Bindings) -> Vec<Bindings> {
     let is_context = pattern.has_hole();
     let is_unit = if is_context { subjects == [hole()] } else { subjects.is_empty() };
@@ -241,7 +244,7 @@ pub(super) struct Condition {
     pub(super) pattern: Constrained,
 }
 
-/// Its methods return `None` when the fuel runs out.
+/// A naive normaliser. Its methods return `None` if the fuel runs out or a term grows too large.
 pub(super) struct Rewriter<'a> {
     pub(super) rules: &'a [Rule],
     pub(super) is_outermost: bool,
@@ -264,6 +267,7 @@ impl Rewriter<'_> {
         }
     }
 
+    /// The result of the first rule that applies at the root, or `Some(None)` if none does.
     fn step(&mut self, term: &Tree) -> Option<Option<Tree>> {
         self.fuel = self.fuel.checked_sub(1).filter(|_| term.size() < 30 && term.1.len() < 9)?;
         for rule in self.rules {

@@ -1,5 +1,5 @@
-//! The solver on random rules: its results against the reference's, and the built-in strategies against their
-//! definitions as rules.
+//! Strategies over random rules. A label's results are compared with the naive reference, and the built-in combinators
+//! with their definitions as rules.
 
 use std::cell::Cell;
 
@@ -11,7 +11,8 @@ use super::reference::{Bindings, Condition, Rule, Tree};
 use crate::random::{Choices, check};
 use crate::{Mode, answers, load, machine};
 
-/// Sections 5.2.3 and 5.4 of Dundua's thesis, with `my_` before each name.
+/// The combinators as sections 5.2.3 and 5.4 of Dundua's thesis define them, with `my_` before each name, and a few
+/// small strategies to apply them to.
 const DEFINITIONS: &str = "
     my_compose(S, T) :: s_X ==> s_Z :- S :: s_X ==> s_Y, T :: s_Y ==> s_Z.
     my_choice(S, _) := S.
@@ -41,7 +42,7 @@ const DEFINITIONS: &str = "
     fact :: a ==> b.  fact :: a ==> f(b).  fact :: f(a) ==> b.
 ";
 
-/// Rules whose conditions only match.
+/// Random rules whose conditions match without normalising.
 fn rules(generator: &mut Generator<'_>) -> Vec<Rule> {
     let mut rules: Vec<_> = (0..1 + generator.choices.below(6)).map(|_| generator.rule()).collect();
     rules.iter_mut().flat_map(|rule| &mut rule.conditions).for_each(|condition| condition.is_normalised = false);
@@ -52,7 +53,7 @@ fn labelled(label: &str, rules: &[Rule]) -> String {
     rules.iter().map(|rule| format!("{label} :: {rule}")).collect()
 }
 
-/// Each combinator's name has `@` before it.
+/// A random strategy. Each combinator's name has `@` before it, which the caller replaces by `my_` or by nothing.
 fn strategy(choices: &mut Choices, depth: usize) -> String {
     const UNARY: [&str; 9] = [
         "nf",
@@ -132,7 +133,7 @@ fn a_label_gives_the_references_results_in_order() {
             machine(&load(&text), Mode { stress: generator.choices.one_in(2), ..Mode::STRESSED }.options(), "id");
         for subject in (0..10).map(|_| generator.tree(2)).filter(|tree| tree.size() < 8) {
             let expected: Vec<_> = rules.iter().flat_map(|rule| results(rule, &subject)).collect();
-            // A copy is young, and so takes other paths.
+            // `copy` makes the subject a young term, for which the engine has separate code.
             let found = answers(&mut machine, &format!("compose(copy, p) :: {subject} ==> R"), u64::MAX);
             prop_assert_eq!(found, expected, "{} with\n{}", subject, text);
         }

@@ -7,7 +7,7 @@ use hedge_engine::{Options, Profile};
 
 use crate::{Mode, STRATEGIES, assert_normal_forms, load, machine, normalize};
 
-/// It always holds, and leaves the rule that has it to the backtracker.
+/// A condition that always holds, and that forces its rule to run on the backtracker.
 pub(crate) const NEEDS_THE_BACKTRACKER: &str = "findall(x, true, _), \\+ fail";
 
 /// What `explain` says of each rule.
@@ -63,7 +63,8 @@ fn combinators_cost_the_same_steps_in_plans_and_on_the_backtracker() {
         "a :: X ==> s(X).  b :: s(X) ==> X.
          go(0) ==> done.  go(N) ==> go(M) :- compose(a, a, id, first_one(nf(b), a)) :: z ==> _, M is N - 1.",
     );
-    // Each round has its rule, its call, four rules of the strategies, and six calls of combinators.
+    // Each of the 512 rounds costs six steps: the rule for `go`, its call, and four applications of `a` or `b`. It also
+    // makes six calls of combinators, and 256 such calls cost one step.
     let expected = 1 + 512 * 6 + 512 * 6 / 256;
     for (is_native, is_traced) in [(true, false), (false, false), (false, true)] {
         let mut machine =

@@ -1,6 +1,7 @@
-//! Random programs that mix all that a plan can run: control, clauses, strategies, built-ins, sorts and searches.
+//! Random programs that mix everything a plan can run: control, clauses, strategies, built-ins, sorts and searches.
 //!
-//! A definition calls only earlier ones, so every program ends.
+//! Each function, strategy and predicate has a number, its *rank*, and calls only those of lower rank. So every program
+//! terminates.
 
 use crate::random::Choices;
 
@@ -9,12 +10,13 @@ const DECLARATIONS: &str = "
     :- subsort(zero, nat).  :- subsort(positive, nat).  :- subsort(nat, thing).  :- subsort(integer, thing).
     :- signature(a, eps, zero).  :- signature(s, nat, positive).  :- signature(l, thing*, thing).
 ";
-/// Of functions, of strategies and of predicates, each.
+/// A program has this many functions (`f0`, `f1`, …), this many strategies (`t0`, …) and this many predicates (`p0`,
+/// …).
 pub(super) const DEFINITIONS: usize = 3;
 const LEAVES: [&str; 10] = ["a", "b", "a", "0", "1", "2", "-3", "1.5", "\"text\"", "[a, 1, b]"];
 const SORTS: [&str; 7] = ["nat", "positive", "thing", "integer", "number", "zero", "(string | float)"];
 
-/// A rule or a clause, as the text before its body and the goals of that.
+/// A rule or a clause: the text before `:-`, and the goals of the body.
 pub(super) struct Clause {
     head: String,
     goals: Vec<String>,
@@ -23,7 +25,7 @@ pub(super) struct Clause {
 pub(crate) struct Program(Vec<Clause>);
 
 impl Program {
-    /// The text with a goal put before every body.
+    /// The program's text, with the goal `first`, if there is one, at the start of every body.
     pub(crate) fn text(&self, first: Option<&str>) -> String {
         let clause = |Clause { head, goals }: &Clause| {
             let goals: Vec<_> = first.into_iter().chain(goals.iter().map(String::as_str)).collect();
@@ -36,10 +38,11 @@ impl Program {
 /// Writes one clause.
 struct Writer<'a> {
     choices: &'a mut Choices,
-    /// The definitions below this may be called.
+    /// The rank of the definition being written. Only lower ranks may be called.
     rank: usize,
-    /// The variables that have values, and how many names have been given out.
+    /// The variables that are bound at this point of the clause.
     bound: Vec<String>,
+    /// How many variable names have been made.
     names: usize,
 }
 
@@ -50,6 +53,7 @@ impl Writer<'_> {
         self.bound[self.bound.len() - 1].clone()
     }
 
+    /// A bound variable with this prefix, if there is one.
     fn known(&mut self, prefix: &str) -> Option<String> {
         let own: Vec<_> = self.bound.iter().filter(|name| name.starts_with(&format!("{prefix}V"))).collect();
         (!own.is_empty()).then(|| own[self.choices.below(own.len())].clone())
@@ -128,7 +132,8 @@ impl Writer<'_> {
         }
     }
 
-    /// Some goals whose variables are not used afterwards, and then one that gives `result` a value.
+    /// One branch of a disjunction: a test and `arrow` unless `arrow` is empty, some goals, and a goal that binds
+    /// `result` if that is given. The branch's other variables are not used after it.
     fn branch(&mut self, depth: usize, arrow: &str, result: Option<&str>) -> String {
         let (before, mut text) = (self.bound.len(), String::new());
         if !arrow.is_empty() {

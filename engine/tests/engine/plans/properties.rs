@@ -1,4 +1,4 @@
-//! Plans under both back ends, held against the backtracker and against arithmetic on terms.
+//! Compares plans, under both back ends, with the backtracker, and compiled arithmetic with the evaluation of terms.
 
 use std::cell::Cell;
 
@@ -84,7 +84,7 @@ fn expression(choices: &mut Choices, depth: usize) -> String {
     }
 }
 
-/// An expression that is data is evaluated by the general code, on integers of any size.
+/// The oracle passes each expression as a term, which the general evaluator computes with integers of any size.
 #[test]
 fn compiled_arithmetic_agrees_with_evaluating_a_term() {
     check(150, |choices| {

@@ -1,4 +1,4 @@
-//! Searching the states that a term reaches.
+//! Breadth-first search of the states that a term can be rewritten to, and model checking over them.
 
 mod properties;
 mod temporal;
@@ -14,7 +14,8 @@ const RING: &str = "step :: n(X) ==> n(Y) :- Y is (X * 2) mod 7.  step :: n(X) =
                     small(n(X)) :- X < 7.  above(Y, n(X)) :- X > Y.";
 const ENDLESS: &str = "step :: X ==> l(X).  step :: X ==> r(X).";
 
-/// The lines that a search writes, and then its error if it has one.
+/// Runs a search whose settings are made by `choose`. Returns the lines that it writes, followed by the error message
+/// if it ends in an error.
 pub(crate) fn lines<'a>(machine: &mut Machine, start: &str, choose: impl FnOnce(&mut Search<'a>)) -> Vec<String> {
     let (mut search, mut out) = (Search::default(), Vec::new());
     choose(&mut search);

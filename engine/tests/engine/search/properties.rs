@@ -1,4 +1,5 @@
-//! Searches of random systems, held against a plain breadth-first search over the backtracker's answers, and against one thread.
+//! Searches of random systems. They are compared with a naive breadth-first search over the backtracker's answers, and
+//! runs on several threads are compared with a run on one.
 
 use std::collections::HashSet;
 
@@ -12,7 +13,8 @@ use crate::{Mode, answers, load};
 
 const MOST_STATES: usize = 12;
 
-/// The first states that a strategy reaches. There are none if a step fails with an error or gives a sequence.
+/// The first `MOST_STATES` states that the strategy `step` reaches. `None` if a step raises an error, gives a sequence
+/// or has too many results.
 fn naive_states(machine: &mut Machine, step: &str, start: &str) -> Option<Vec<String>> {
     let mut results = |step: &str, state: &str| {
         let lines = answers(machine, &format!("{step} :: {state} ==> s_All, s_All = State"), 200);
@@ -56,7 +58,8 @@ fn plans_reach_the_states_that_the_backtracker_does_in_the_same_order() {
     assert!(found.get() > 200, "only {found:?} states were found");
 }
 
-/// Counters in a bag, with some hundreds or thousands of states. Its steps make new names and big numbers too.
+/// A program over a bag of counters, with hundreds or thousands of states. Some of its steps make new symbols or big
+/// integers.
 fn counters(choices: &mut Choices) -> String {
     let modulus = 5 + choices.below(9);
     let rule = |choices: &mut Choices| {

@@ -1,4 +1,5 @@
-//! The model checker's verdicts and counterexamples on small random graphs, held against what a formula means on one path.
+//! Checks the model checker's verdicts and counterexamples on small random graphs, by evaluating the formula directly
+//! on paths. A *lasso* is a path that ends in a cycle.
 
 use std::cell::Cell;
 
@@ -11,7 +12,7 @@ use crate::random::{Choices, check};
 use crate::{Mode, load};
 
 const PROPOSITIONS: [&str; 3] = ["p", "q", "r"];
-/// Where the verdict is `true`, each lasso of up to so many states is tried.
+/// A verdict of `true` is checked on every lasso of up to this many states.
 const LONGEST_LASSO: usize = 7;
 
 enum Formula {
@@ -26,7 +27,7 @@ struct Graph {
     labels: Vec<usize>,
 }
 
-/// The states of a path, whose last is followed by the one at the index `cycle`.
+/// An infinite path: after the last of `states`, it continues at the index `cycle`.
 struct Lasso {
     states: Vec<usize>,
     cycle: usize,
@@ -44,7 +45,7 @@ impl Formula {
         }
     }
 
-    /// It reads the same in Maude.
+    /// The formula in a syntax that both Hedge and Maude accept.
     fn text(&self) -> String {
         match self {
             Formula::Proposition(index) => PROPOSITIONS[*index].to_owned(),
@@ -104,6 +105,7 @@ impl Graph {
         text
     }
 
+    /// A state without successors counts as having an edge to itself.
     fn has_edge(&self, from: usize, to: usize) -> bool {
         self.successors[from].contains(&to) || (self.successors[from].is_empty() && from == to)
     }
@@ -113,6 +115,7 @@ impl Graph {
         states[0] == 0 && closed.windows(2).all(|pair| self.has_edge(pair[0], pair[1]))
     }
 
+    /// Whether some short lasso that starts with `states` violates the formula.
     fn has_short_counterexample(&self, formula: &Formula, states: Vec<usize>) -> bool {
         let last = states[states.len() - 1];
         let breaks = |cycle| !formula.holds(self, &Lasso { states: states.clone(), cycle }, 0);
@@ -122,6 +125,7 @@ impl Graph {
             || onward.any(|next| self.has_short_counterexample(formula, [&states[..], &[next]].concat()))
     }
 
+    /// Whether the model checker's result is right. `None` stands for the verdict `true`.
     fn judge(&self, formula: &Formula, counterexample: Option<Lasso>) -> bool {
         match counterexample {
             Some(lasso) => self.has_path(&lasso) && !formula.holds(self, &lasso, 0),
@@ -130,7 +134,7 @@ impl Graph {
     }
 }
 
-/// The lasso of the states `n(…)` in two texts.
+/// Parses a lasso from the states `n(…)` in the printed prefix and cycle.
 fn lasso(prefix: &str, cycle: &str) -> Lasso {
     let states = |text: &str| text.split("n(").skip(1).map(|rest| rest[..1].parse().unwrap()).collect::<Vec<usize>>();
     Lasso { states: [states(prefix), states(cycle)].concat(), cycle: states(prefix).len() }

@@ -1,4 +1,4 @@
-//! Sorts, held against the enumeration of short words and small terms.
+//! Compares the operations on sorts with a brute-force enumeration of short words and small terms.
 
 use std::cell::RefCell;
 
@@ -8,7 +8,7 @@ use proptest::{prop_assert, prop_assert_eq};
 use crate::random::{Choices, check};
 use crate::{answers, load};
 
-/// `low` is below `left` and `right`, which have no other bound. Each has a constant of its own, and `x` has no sort.
+/// `low` is the only common subsort of `left` and `right`. Each sort has its own constant, and `x` has no sort.
 const SIGNATURE: &str = ":- subsort(low, left). :- subsort(low, right).
     :- signature(l, eps, low). :- signature(p, eps, left). :- signature(q, eps, right).
     :- signature(f, left*, left). :- signature(f, low+, low). :- signature(g, (right, left?), right).";
@@ -48,6 +48,7 @@ impl Sort {
         }
     }
 
+    /// Whether a word of basic sorts, given as indices into `SORTS`, is of this sort.
     fn has(&self, word: &[usize]) -> bool {
         let splits = |from| (from..=word.len()).map(|at| word.split_at(at));
         match self {
@@ -75,6 +76,7 @@ impl Sort {
 }
 
 impl Term {
+    /// The term's least sort under `SIGNATURE`, as an index into `SORTS`.
     fn sort(&self) -> Option<usize> {
         match (self.0, &self.1.iter().map(Term::sort).collect::<Option<Vec<_>>>()?[..]) {
             ("l", []) => Some(0),
@@ -94,7 +96,7 @@ fn random_terms(choices: &mut Choices, leaves: &[&'static str], depth: usize) ->
     })
 }
 
-/// As Hedge prints it.
+/// The sequence as Hedge prints it.
 fn text(terms: &[Term]) -> String {
     fn all(terms: &[Term]) -> String {
         let one = |Term(name, args): &Term| {
@@ -109,6 +111,7 @@ fn text(terms: &[Term]) -> String {
     }
 }
 
+/// All the words of at most `longest` letters.
 fn words<T: Clone>(letters: &[T], longest: usize) -> Vec<Vec<T>> {
     let longer = |word: Vec<T>| letters.iter().map(move |letter| [&word[..], std::slice::from_ref(letter)].concat());
     let rest = if longest == 0 { Vec::new() } else { words(letters, longest - 1) };
@@ -140,7 +143,8 @@ fn the_order_and_greatest_lower_bounds_agree_with_short_words() {
 
 const VARIABLES: [&str; 3] = ["s_X", "s_Y", "Z"];
 
-/// Some of the variables in the terms get a sort. Also returns the `where` list that says so.
+/// Gives random sorts to variables that occur in the text `terms`. Returns the sort of each of `VARIABLES`, and the
+/// `where` clause that declares them.
 fn random_sorts(choices: &mut Choices, terms: &str, allowed: Sorts) -> ([Option<Sort>; 3], String) {
     let sorts = VARIABLES.map(|name| {
         let depth = if name == "Z" { 1 } else { 2 };
@@ -189,8 +193,8 @@ fn sorted_matching_is_unsorted_matching_filtered_by_sort() {
     });
 }
 
-/// The ground instances of the unifiers are found by asking for each candidate after them. So a unifier that does not
-/// unify or is not well sorted lets a wrong candidate through, and a missing one keeps a right candidate out.
+/// A ground substitution is an instance of some unifier exactly if its bindings can follow `unify` in a goal. So an
+/// unsound or ill-sorted unifier accepts a wrong substitution, and a missing unifier rejects a right one.
 #[test]
 fn the_instances_of_the_unifiers_are_the_ground_solutions() {
     let leaf = |name| Term(name, Vec::new());

@@ -9,7 +9,7 @@ use hedge_engine::{Options, Style, TermGraph};
 use crate::features::tree::THEORIES;
 use crate::{STRATEGIES, answers, assert_answers, assert_normal_forms, list, load, load_error, machine, normalize};
 
-/// The answers under a budget that a search through permutations or subsets would break.
+/// A goal's answers, within a budget that a search through permutations or subsets would exceed.
 fn bounded(rules: &str, goal: &str, limit: u64) -> Vec<String> {
     let mut machine = machine(&load(&format!("{THEORIES}{rules}")), Options::default(), "innermost");
     machine.limits_mut().steps = Some(100_000);

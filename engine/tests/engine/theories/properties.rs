@@ -1,4 +1,5 @@
-//! The four variants and both normalisers, held against the naive reference.
+//! Compares the four variants of matching (`plain`, `strict`, `mathematica` and `complete`) and both normalisers with
+//! the naive matcher in `reference.rs`.
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
@@ -56,12 +57,13 @@ fn answer(bindings: &Bindings) -> String {
     Some(shown.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty()).unwrap_or("true".to_owned())
 }
 
-/// Matches random subjects against sets of so many patterns at once.
+/// Matches random subjects against sets of `count` patterns with all kinds of variable, under the variant `name`.
 fn matchers_agree(name: &'static str, cases: u32, count: usize) {
     matchers_agree_with(&["i_X", "s_X", "i_Y", "s_Y", "i_X", "i_", "s_"], name, cases, count);
 }
 
-/// The patterns have function and context variables only if `i_` is among the `variables`.
+/// Matches random subjects against sets of `count` patterns over `variables`. The patterns have function and context
+/// variables only if `variables` includes `i_`.
 fn matchers_agree_with(variables: &[&'static str], name: &'static str, cases: u32, count: usize) {
     let (variant, matched) = (Variant { name, empties: 0 }, Cell::new(0));
     check(cases, |choices| {
@@ -125,7 +127,8 @@ fn the_sieve_is_sound_modulo_the_theories() {
     }
 }
 
-/// The stream may be endless. It must reach each matcher that adds few empty applications, and give nothing false.
+/// Under `complete` there may be infinitely many matchers. Every matcher that adds few empty applications must be
+/// reached, and no wrong matcher may be given.
 #[test]
 fn the_complete_variant_is_fair_and_sound() {
     let program = load(&format!("{THEORIES}:- matching(complete)."));
@@ -157,7 +160,8 @@ fn the_complete_variant_is_fair_and_sound() {
     assert!(matched.get() > 50, "only {matched:?} subjects matched");
 }
 
-/// The results of the first rule that applies at the root, for all of the term if it can and else for part of it.
+/// The possible results of the first rule that applies at the root. Each rule is tried on the whole term, and then on
+/// part of the arguments of an associative symbol.
 fn steps(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
     let aside = |name| vec![Tree(name, Vec::new())];
     let attempts = rules.iter().flat_map(|[left, right]| {
@@ -182,7 +186,8 @@ fn steps(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
     attempts.map(results).find(|results| !results.is_empty()).unwrap_or_default()
 }
 
-/// The order of matchers is not specified, so these give every result that some order allows, until the fuel runs out.
+/// Every innermost normal form that some order of matchers allows, since that order is not specified. `None` if the
+/// fuel runs out or a term grows too large.
 fn innermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTreeSet<Tree>> {
     let mut lists = vec![Vec::new()];
     for arg in &term.1 {
@@ -202,6 +207,8 @@ fn innermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTree
     Some(forms)
 }
 
+/// Every outermost normal form that some order of matchers allows. `None` if the fuel runs out or a term grows too
+/// large.
 fn outermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTreeSet<Tree>> {
     fn step(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
         let inner = |at: usize| {

@@ -1,11 +1,14 @@
-//! A naive reading of Dundua, Kutsia and Marin, "Variadic Equational Matching": it tries every permutation of a
-//! commutative symbol's arguments, and gives each variable its value from the left.
+//! A naive matcher written from Dundua, Kutsia and Marin, "Variadic Equational Matching". It tries every permutation of
+//! a commutative symbol's arguments, and binds the variables from left to right.
+//!
+//! An application *dissolves* if its arguments are spliced into a parent with the same associative symbol.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::features::reference::{dissolving, permutations};
 use crate::features::tree::{Bindings, Tree, is_assoc, is_comm};
 
+/// A variant of matching, by its name in `:- matching(…)`.
 #[derive(Clone, Copy)]
 pub(super) struct Variant {
     pub(super) name: &'static str,
@@ -26,7 +29,7 @@ enum Order {
 struct Parent {
     head: &'static str,
     /// Whether an individual variable that takes a single argument `x` of an associative head is bound to `head(x)`
-    /// and not to `x`. The `mathematica` variant tries both, but all the variables under one head choose alike.
+    /// and not to `x`. The `mathematica` variant tries both, but all the variables in one application choose alike.
     wraps: bool,
 }
 
@@ -34,6 +37,8 @@ struct Parent {
 type State = BTreeMap<&'static str, (Vec<Tree>, Order)>;
 
 impl Variant {
+    /// Whether a sequence variable under an associative symbol may group the arguments that it takes into applications
+    /// of that symbol.
     fn regroups(self) -> bool {
         matches!(self.name, "strict" | "complete")
     }
@@ -130,7 +135,7 @@ impl Variant {
         found.into_iter().collect()
     }
 
-    /// The terms that an individual variable can be for these arguments.
+    /// The possible values of an individual variable that takes these arguments.
     fn terms(self, Parent { head, wraps }: Parent, args: &[Tree]) -> Vec<Tree> {
         let (may_be_bare, may_wrap) = match args.len() {
             _ if !is_assoc(head) => (args.len() == 1, false),
@@ -144,7 +149,8 @@ impl Variant {
             .collect()
     }
 
-    /// The values of a sequence variable that takes these arguments, and may add so many empty applications.
+    /// The possible values of a sequence variable that takes these arguments and may add up to `empties` empty
+    /// applications.
     fn sequences(self, head: &'static str, args: &[Tree], empties: usize) -> Vec<Vec<Tree>> {
         if !self.regroups() || !is_assoc(head) {
             return vec![args.to_vec()];

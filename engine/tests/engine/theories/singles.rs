@@ -1,4 +1,6 @@
-//! Variables that can take only single arguments of an associative symbol.
+//! Variables that can take only single arguments of an associative symbol. An individual variable there may normally
+//! take a *group* of arguments, as `X = p(a, b)` does in `p(X, c)`. If a sort, a constraint or a test rejects every
+//! group, the matcher must not try them.
 
 use hedge_engine::Options;
 
@@ -10,7 +12,7 @@ use crate::{answers, list, load, machine};
 const SORTS: &str = ":- subsort(item, many). :- signature(x, eps, item). :- signature(y, eps, item).
                      :- signature(p, many*, many). :- signature(a, item, item).";
 
-/// Tests that refuse every group.
+/// Tests that fail whenever `X` is a group.
 const SINGLE: [&str; 9] = [
     "( number(X) ; atom(X) )",
     "( number(X) -> X > 0 ; X = k(_) )",
@@ -23,7 +25,7 @@ const SINGLE: [&str; 9] = [
     "X \\= p(_, _), X \\= a(_, s_)",
 ];
 
-/// Tests that some groups pass, or that can tell whether they have been tried.
+/// Tests that some groups pass, or whose cuts or errors would show it if groups were skipped.
 const SEVERAL: [&str; 10] = [
     "( number(X) ; atom(R) )",
     "( number(X) ; X = p(_, _) ; X == a(x, y) )",
@@ -74,7 +76,8 @@ fn a_pattern_of_hedge_match_takes_single_arguments_too() {
     assert_eq!(machine.read(&subject).unwrap().matchers(u64::MAX, None).unwrap(), 40);
 }
 
-/// Arithmetic could raise an error, so all groups are tried for the tests that follow it.
+/// The full search is forced by putting `_ is 0` before the test. Arithmetic could raise an error, so the tests after
+/// it do not prune.
 #[test]
 fn the_pruned_search_gives_the_same_answers_as_the_full_search() {
     let constraints =
@@ -92,7 +95,7 @@ fn the_pruned_search_gives_the_same_answers_as_the_full_search() {
                     };
                     let found = answers(&mut machine, &pruned, u64::MAX);
                     let [mut found, mut expected] = [found, expected].map(without_places);
-                    // In a bag, a variable that a test gives a class chooses first, so the order differs.
+                    // In a bag, a variable that a test restricts is bound first, so the order of the answers differs.
                     if symbol == "p" {
                         found.sort();
                         expected.sort();
