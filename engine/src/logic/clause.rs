@@ -31,7 +31,7 @@ pub(super) enum Piece {
     Sequence(Variable),
     /// Applies a symbol to the top terms of the stack. The header gives the symbol and the number of terms.
     Build(Header),
-    /// The strategy that the rule was called as.
+    /// The strategy term that the rule was called with. This piece is always a whole template.
     Called,
     /// Marks the start of a list of arguments, like an opening parenthesis.
     Open,

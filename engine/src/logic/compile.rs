@@ -225,7 +225,7 @@ impl Compiler<'_> {
     fn disjunction(&mut self, branches: &[Branch<Condition>], cut: Option<Slot>) -> Result<()> {
         let (last, others) = branches.split_last().expect("a disjunction has branches");
         let (before, mut after, mut ends) = (self.may_be_bound.clone(), self.may_be_bound.clone(), Vec::new());
-        // A branch is done with its mark before the next one is tried, so they can share a slot.
+        // A branch needs its mark only until the next branch is tried, so all the branches share one slot.
         let mark = self.slot();
         for Branch { test, then } in others {
             self.literals.extend(test.as_ref().map(|_| Literal::Mark(mark)));

@@ -35,7 +35,7 @@ impl Reduction<'_, '_> {
             _ if self.is_variable(a) => self.individual(a, b),
             _ if self.is_variable(b) => self.individual(b, a),
             _ if let Some(verdict) = self.with_identity([a, b])? => Ok(verdict),
-            // Del1
+            // Del1: the same context variable surrounds both sides.
             [Some([c, s]), Some([d, t])] if c == d => Ok(self.require(Relation::Equal.of(s, t))),
             [Some(parts), _] => self.context_around([a, b], parts),
             [_, Some(parts)] => self.context_around([b, a], parts),
@@ -184,7 +184,7 @@ impl Reduction<'_, '_> {
         match [lone(a), lone(b)] {
             [Some(variable), _] => self.eliminate(axis, variable, a[0], b),
             [_, Some(variable)] => self.eliminate(axis, variable, b[0], a),
-            // F6 and F7
+            // F6 and F7: one side is empty, so every letter of the other must be a variable, and empty.
             _ if a.is_empty() || b.is_empty() => {
                 for &letter in a.iter().chain(b) {
                     if self.workspace.is_rigid(axis, &[letter]) {

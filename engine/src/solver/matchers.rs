@@ -105,7 +105,7 @@ impl Translation {
         Usage { bound: known.clone(), known, every_order, ..Usage::default() }
     }
 
-    /// The subject, and the pattern with its constraint.
+    /// Translates a constraint into a subject and a pattern, with any regular constraints attached to the pattern.
     fn problem(
         &mut self,
         workspace: &mut Workspace<'_>,

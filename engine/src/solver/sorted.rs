@@ -244,7 +244,8 @@ impl Solver<'_> {
             })
         })?;
         self.bindings.has_domains = true;
-        // Only one solution is adopted at a time, so they share the numbers of their new variables.
+        // Reserve the numbers of the new variables. Only one solution is adopted at a time, so all the solutions share
+        // them.
         (0..most_free).try_for_each(|_| self.bindings.fresh(self.heap).map(drop))?;
         Ok((found, is_all))
     }

@@ -27,7 +27,7 @@ enum Bound {
 }
 
 impl Solver<'_> {
-    /// False only if the term has no logic variable, bound or not. It must be interned.
+    /// False only if the term contains no logic variable, bound or unbound. The term must be interned.
     pub(crate) fn may_be_open(&mut self, term: TermId) -> bool {
         self.matcher.may_contain(self.heap, term, Symbol::LOGIC)
     }

@@ -41,7 +41,7 @@ pub(super) fn weaken(
     Weakening { workspace, solution, known: HashMap::default() }.sequence(items, sort, 0)
 }
 
-/// The lowest sorts that an application has whatever values its variables take (section 4.1).
+/// The lowest sorts that an application has for all values of its variables (section 4.1 of the paper).
 pub(super) fn lowest_sorts(
     workspace: &mut Workspace<'_>,
     solution: &Solution,
