@@ -14,7 +14,7 @@ use mio::event::Event;
 use socket2::Socket;
 
 use super::link::Link;
-use super::turn::Session;
+use super::session::Session;
 use super::{Shared, recycle};
 use crate::failure::Failure;
 

@@ -15,8 +15,8 @@ use super::Shared;
 use super::connection::{Connection, NextAction};
 use super::mailbox::Notice;
 use super::pool::Pool;
+use super::session::Session;
 use super::socket::{Listener, register};
-use super::turn::Session;
 use crate::failure::{Code, Failure};
 
 pub(super) const MAILBOX: Token = Token(0);

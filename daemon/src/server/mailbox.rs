@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use crossbeam_channel::{Receiver, Sender};
 use mio::{Token, Waker};
 
-use super::turn::Session;
+use super::session::Session;
 
 pub(super) enum Notice {
     /// A worker hands this session back.

@@ -1,7 +1,7 @@
 //! The daemon. One thread, the event loop, owns the sockets and only splits their bytes into lines. Worker threads
 //! answer the requests, and one more thread, the syncer, makes writes durable.
 //!
-//! Each connection has one [`turn::Session`], which holds its waiting requests and moves between the event loop and one
+//! Each connection has one [`session::Session`], which holds its waiting requests and moves between the event loop and one
 //! worker at a time. That alone keeps the replies in order, and lets each request see the effects of earlier ones.
 
 mod collector;
@@ -17,13 +17,13 @@ mod pool;
 mod relay;
 mod reply;
 mod request;
+mod session;
 mod settings;
 mod socket;
 mod stats;
 mod storage;
 mod syncer;
 mod system;
-mod turn;
 mod verbs;
 mod worker;
 

@@ -19,8 +19,8 @@ use mio::Token;
 
 use super::Shared;
 use super::mailbox::Notice;
+use super::session::Session;
 use super::system::Thread;
-use super::turn::Session;
 use super::worker::Worker;
 
 /// For each lane, how long a turn may take before its worker counts as stuck.

@@ -10,7 +10,7 @@ use hedge_store::{Reclaimed, Store};
 
 use super::Shared;
 use super::mailbox::Notice;
-use super::turn::Session;
+use super::session::Session;
 use crate::failure::Result;
 
 pub(super) struct Storage {

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use super::machines::BorrowedMachine;
 use super::reply::Reply;
+use super::session::{Frame, Session};
 use super::stats::Sample;
-use super::turn::{Frame, Session};
 use super::{Shared, verbs};
 use crate::failure::{Code, Failure, Result, catch_panic, one_line};
 

@@ -9,6 +9,7 @@ mod bulk;
 mod cancel;
 mod check;
 mod collections;
+mod connection;
 mod create;
 mod del;
 mod drop;
@@ -24,7 +25,6 @@ mod put;
 mod query;
 mod scan;
 mod search;
-mod session;
 mod source;
 mod stats;
 mod unload;
@@ -35,7 +35,7 @@ use hedge_store::{Entry, Store};
 use super::Shared;
 use super::machines::{BorrowedMachine, NO_PROGRAM};
 use super::request::{Request, short, split_word};
-use super::turn::Session;
+use super::session::Session;
 use super::worker::Worker;
 use crate::failure::{Code, Failure, Result};
 
@@ -71,10 +71,10 @@ const VERBS: [(&str, &str, Verb); COUNT] = [
     ("GC", "", gc::run),
     ("STATS", "", stats::run),
     ("AUTH", "TOKEN", auth::run),
-    ("PING", "", session::ping),
-    ("HELLO", "[on_eof=finish|cancel]", session::hello),
-    ("HELP", "", session::help),
-    ("QUIT", "", session::quit),
+    ("PING", "", connection::ping),
+    ("HELLO", "[on_eof=finish|cancel]", connection::hello),
+    ("HELP", "", connection::help),
+    ("QUIT", "", connection::quit),
 ];
 
 pub(super) fn name(verb: usize) -> &'static str {
