@@ -5,7 +5,7 @@ use super::clause::Slot;
 use super::{Alternative, Backtracker, FIRST_VARIABLE, Next};
 use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::matching::{Frame, Value};
-use crate::rewrite::{Nesting, Rewriter};
+use crate::rewrite::{Rewriter, StackHeights};
 use crate::solver::Solver;
 use crate::term::{Heap, TermId};
 
@@ -24,7 +24,7 @@ pub(super) struct Handler {
 pub(super) struct Catching {
     /// The rewriter's calls that enclose the backtracker, to unwind to after an error. They are the same at the start
     /// of every literal, so one copy serves every `catch`.
-    nesting: Nesting,
+    heights: StackHeights,
     caught: Option<Error>,
 }
 
@@ -38,7 +38,7 @@ impl Backtracker<'_> {
     }
 
     pub(super) fn enter_catch(&mut self, rewriter: &mut Rewriter, activation: u32, slot: Slot, address: usize) {
-        self.catching.get_or_insert_with(|| Catching { nesting: rewriter.nesting(), caught: None }.into());
+        self.catching.get_or_insert_with(|| Catching { heights: rewriter.stack_heights(), caught: None }.into());
         let (choice, solutions) = (self.choices.len() as u64, rewriter.runtime.bindings.solutions.len() as u32);
         self.push_choice(
             rewriter,
@@ -75,7 +75,7 @@ impl Backtracker<'_> {
         let (Some((index, handler)), Some(catching)) = (found, &mut self.catching) else { return Err(error) };
         let super::Choice { activation, heights, .. } = self.choices[index];
         catching.caught = Some(error);
-        rewriter.unwind(&catching.nesting);
+        rewriter.unwind(&catching.heights);
         rewriter.runtime.bindings.solutions.truncate(handler.solutions as usize);
         heights.restore(rewriter);
         self.choices.truncate(index);

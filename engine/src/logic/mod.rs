@@ -252,7 +252,7 @@ impl<'a> Backtracker<'a> {
         purpose: Purpose<'a>,
     ) -> Backtracker<'a> {
         let ((activations, choices), start) = (SPARE.take(), Heights::of(rewriter, 0));
-        let outer_bytes = rewriter.runtime.prover_bytes;
+        let outer_bytes = rewriter.runtime.backtracker_bytes;
         Backtracker {
             prover,
             plans,
@@ -316,7 +316,7 @@ impl<'a> Backtracker<'a> {
     #[inline]
     fn finish(self, rewriter: &mut Rewriter) {
         self.start.restore(rewriter);
-        rewriter.runtime.prover_bytes = self.outer_bytes;
+        rewriter.runtime.backtracker_bytes = self.outer_bytes;
         SPARE.set((recycled(self.activations), recycled(self.choices)));
     }
 
@@ -419,7 +419,7 @@ impl<'a> Backtracker<'a> {
     /// Reports the size of the backtracker's stacks to the memory budget.
     #[inline]
     fn count_stacks(&self, rewriter: &mut Rewriter) {
-        rewriter.runtime.prover_bytes =
+        rewriter.runtime.backtracker_bytes =
             self.outer_bytes + size_of_val(&self.activations[..]) + size_of_val(&self.choices[..]);
     }
 

@@ -5,11 +5,11 @@ use super::{Alternative, Backtracker, INPUT, Next};
 use crate::error::Result;
 use crate::rewrite::Rewriter;
 use crate::rules::Listing;
-use crate::search::{Aim, Breadth, Explorer, Monitor, Step};
+use crate::search::{Aim, BreadthFirstSearch, Explorer, Monitor, Step};
 use crate::term::{Nodes, Symbol};
 
 pub(super) struct OpenSearch {
-    search: Breadth,
+    search: BreadthFirstSearch,
     listing: Listing,
     /// The index of the choice point that resumes this search.
     choice: usize,
@@ -43,7 +43,7 @@ impl Backtracker<'_> {
             rewriter.runtime.heap.unsliced(input)?,
             if listing == Listing::FinalStates { Aim::Final } else { Aim::Any },
         );
-        let search = Breadth::new(explorer, Monitor::new(&rewriter.runtime, None), rewriter, start, aim)?;
+        let search = BreadthFirstSearch::new(explorer, Monitor::new(&rewriter.runtime, None), rewriter, start, aim)?;
         self.searches.push(OpenSearch { search, listing, choice: self.choices.len() });
         self.next_state(rewriter, activation, self.searches.len() - 1)
     }

@@ -61,7 +61,7 @@ pub(super) enum Modulo {
     },
     /// For a rule that is extended to more arguments of an associative symbol. Fails unless the extension's variables
     /// have taken at least one of the term's arguments, and have left two or more for the rule itself.
-    Aside {
+    ExtensionNotEmpty {
         from: Register,
         names: Vec<Name>,
     },

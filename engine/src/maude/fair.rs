@@ -82,7 +82,7 @@ impl Fair {
             if std::mem::take(&mut frame.is_changed) {
                 let rebuilt =
                     runtime.heap.canonical(runtime.heap.header(runtime.stack[place]).symbol(), &runtime.stack[args])?;
-                work.rewriter.runtime.stack[place] = work.settled(rebuilt, position)?;
+                work.rewriter.runtime.stack[place] = work.normalised_if_eager(rebuilt, position)?;
             }
             let apply = |work: &mut Work<'_>, symbol| match work.is_configuration(symbol) {
                 true => work.deliver_messages(place, position),

@@ -137,9 +137,9 @@ impl MaudeSession {
             if ahead.is_empty() {
                 ahead = self.read_ahead(lexer, if is_file { MOST_AHEAD } else { 1 });
             }
-            let (unit, echoes) = ahead.pop_front().expect("a unit has been read");
-            let mut echoes = echoes.into_iter().filter(|_| source == Source::EchoedFile);
-            echoes.try_for_each(|echo| writeln!(self.output, "{SEPARATOR}\n{echo}"))?;
+            let (unit, comments) = ahead.pop_front().expect("a unit has been read");
+            let mut comments = comments.into_iter().filter(|_| source == Source::EchoedFile);
+            comments.try_for_each(|comment| writeln!(self.output, "{SEPARATOR}\n{comment}"))?;
             let outcome = match unit {
                 None | Some(Unit::EndOfFile) => break,
                 Some(Unit::Module(block) | Unit::View(block)) => {
@@ -187,7 +187,7 @@ impl MaudeSession {
             if let Some(Unit::Command(clause)) = &unit {
                 self.next_searches.extend((clause.keyword == *"search").then(|| clause.clone()));
             }
-            units.push_back((unit, std::mem::take(&mut lexer.echoes)));
+            units.push_back((unit, std::mem::take(&mut lexer.printed_comments)));
         }
         units
     }

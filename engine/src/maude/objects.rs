@@ -58,7 +58,7 @@ impl Work<'_> {
         let parts: Vec<_> =
             runtime.stack[first..runtime.sp].iter().copied().filter(|&part| part != TermId::NONE).collect();
         runtime.sp = first;
-        let rest = runtime.heap.canonical(symbol, &parts).and_then(|rest| self.settled(rest, position))?;
+        let rest = runtime.heap.canonical(symbol, &parts).and_then(|rest| self.normalised_if_eager(rest, position))?;
         self.push(rest)?;
         let is_whole = self.rewriter.runtime.heap.header(rest).symbol() == symbol;
         let result = if is_whole { self.apply(Rules::BesideMessages(symbol), first, position)? } else { None };

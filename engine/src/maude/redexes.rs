@@ -4,7 +4,7 @@
 use super::running::Work;
 use crate::error::Result;
 use crate::load::maude::{Heads, Lowered, Transition};
-use crate::rewrite::{Descent, Status};
+use crate::rewrite::{PositionWalk, Status};
 use crate::rules::Position;
 use crate::term::{Nodes, Symbol, TermId};
 
@@ -50,7 +50,7 @@ pub(super) struct Redexes {
     /// The next value of Maude's built-in `counter`.
     count: i64,
     /// The buffers of the breadth-first search, kept for reuse.
-    descent: Descent,
+    walk: PositionWalk,
 }
 
 impl Redexes {
@@ -65,7 +65,7 @@ impl Redexes {
                 (|rule: &u32| transitions[*rule as usize].message.is_none(), encoding.symbol(id).index());
             beside[index].rules = rules_by_symbol[index].iter().copied().filter(is_other).collect();
         }
-        Redexes { rule_lists: [at, for_message, beside], count: 0, descent: Descent::default() }
+        Redexes { rule_lists: [at, for_message, beside], count: 0, walk: PositionWalk::default() }
     }
 
     /// Resets each list to its first rule, and `counter` to zero.
@@ -134,26 +134,28 @@ impl Work<'_> {
 
     /// Makes one step in the normal term at the top of the stack, and returns whether there was one to make.
     pub(super) fn step(&mut self) -> Result<bool> {
-        let mut descent = std::mem::take(&mut self.redexes.descent);
-        let root = descent.start(self.rewriter);
+        let mut walk = std::mem::take(&mut self.redexes.walk);
+        let root = walk.start(self.rewriter);
         let (mut place, mut result) = (root, None);
-        while let Some(position) = descent.position(place) {
+        while let Some(position) = walk.position(place) {
             result = self.rewrite_root(place, |work, symbol| work.apply(Rules::At(symbol), place, position))?;
             if let Some(result) = result {
-                let whole = descent.plug(self.rewriter, self.plans, place, result)?;
+                let whole = walk.plug(self.rewriter, self.plans, place, result)?;
                 self.rewriter.runtime.stack[root] = self.rewriter.runtime.heap.intern(whole)?;
                 break;
             }
-            descent.enter(self.rewriter, self.plans, place)?;
+            walk.enter(self.rewriter, self.plans, place)?;
             place += 1;
         }
-        (self.rewriter.runtime.sp, self.redexes.descent) = (root + 1, descent);
+        (self.rewriter.runtime.sp, self.redexes.walk) = (root + 1, walk);
         Ok(result.is_some())
     }
 
     /// Normalises a rebuilt term at its root, unless its position is lazy. Its arguments must be normal. The result is
     /// interned.
-    pub(super) fn settled(&mut self, term: TermId, position: Position) -> Result<TermId> {
-        self.rewriter.settled(self.plans, term, position).and_then(|term| self.rewriter.runtime.heap.intern(term))
+    pub(super) fn normalised_if_eager(&mut self, term: TermId, position: Position) -> Result<TermId> {
+        self.rewriter
+            .normalised_if_eager(self.plans, term, position)
+            .and_then(|term| self.rewriter.runtime.heap.intern(term))
     }
 }

@@ -10,7 +10,7 @@ use super::text::Writer;
 use super::{Fault, MaudeSession, Source};
 use crate::error::Result;
 use crate::load::maude::{Clause, QueryFunctions, Statement};
-use crate::search::{Aim, Breadth, Explorer, Monitor, Step, Test};
+use crate::search::{Aim, BreadthFirstSearch, Explorer, Monitor, Step, Test};
 use crate::syntax::maude::{ARROWS, Cursor, Goal, Kind, Layout, NameOrder, PrintOptions};
 use crate::term::{Nodes, Symbol};
 
@@ -21,7 +21,7 @@ const BETWEEN_FLUSHES: std::time::Duration = std::time::Duration::from_millis(50
 
 /// A search that `continue` can resume, and that `show path` and `show search graph` can inspect.
 pub(super) struct SearchState {
-    search: Breadth,
+    search: BreadthFirstSearch,
     functions: QueryFunctions,
     statement: Statement,
     kind: Kind,
@@ -118,7 +118,7 @@ impl MaudeSession {
                 Explorer::new(work.rewriter, Step::Everywhere, vec![test])?,
                 Monitor::new(&work.rewriter.runtime, None),
             );
-            Ok(Breadth::new(explorer, monitor, work.rewriter, start, aim)?.with_depth(depth))
+            Ok(BreadthFirstSearch::new(explorer, monitor, work.rewriter, start, aim)?.with_depth(depth))
         })?;
         self.machine().search = Some(SearchState {
             search,

@@ -33,13 +33,13 @@ pub(super) struct Statuses {
 /// A breadth-first walk over the subterms that may contain a redex. Its queue is on the runtime's stack, and starts
 /// with the whole term.
 #[derive(Default)]
-pub(crate) struct Descent {
+pub(crate) struct PositionWalk {
     /// The stack index of the whole term.
     root: usize,
     visits: Vec<Visit>,
 }
 
-/// An entry of a [`Descent`]'s queue: the stack index of the term's parent, the term's argument index, and whether its
+/// An entry of a [`PositionWalk`]'s queue: the stack index of the term's parent, the term's argument index, and whether its
 /// position is eager or lazy.
 struct Visit {
     parent: usize,
@@ -107,12 +107,12 @@ impl Rewriter {
     /// Normalises a rebuilt term at its root if its position is eager, and otherwise returns it unchanged. Its
     /// arguments must be normal. The result may be young.
     #[inline]
-    pub(crate) fn settled(&mut self, plans: &Plans, term: TermId, position: Position) -> Result<TermId> {
+    pub(crate) fn normalised_if_eager(&mut self, plans: &Plans, term: TermId, position: Position) -> Result<TermId> {
         if position == Position::Eager { self.normal_form_at_root(plans, Label::MAIN, term) } else { Ok(term) }
     }
 }
 
-impl Descent {
+impl PositionWalk {
     /// Starts a walk at the interned term on top of the stack, and returns that term's stack index.
     pub(crate) fn start(&mut self, rewriter: &Rewriter) -> usize {
         self.root = rewriter.runtime.sp - 1;
@@ -165,7 +165,8 @@ impl Descent {
         while place != self.root {
             let (Visit { parent, index, .. }, runtime) = (&self.visits[place - self.root], &mut rewriter.runtime);
             let rebuilt = runtime.heap.with_argument(runtime.stack[*parent], *index, term)?;
-            (term, place) = (rewriter.settled(plans, rebuilt, self.visits[parent - self.root].position)?, *parent);
+            (term, place) =
+                (rewriter.normalised_if_eager(plans, rebuilt, self.visits[parent - self.root].position)?, *parent);
         }
         Ok(term)
     }

@@ -168,7 +168,8 @@ impl Primitive {
                 let Rewriter { runtime: Runtime { heap, meter, .. }, zipper, .. } = rewriter;
                 meter.spend(1);
                 let is_inert = || plans.functions.for_header(label, Mode::Step, heap.header(first)).is_none();
-                let is_normal = zipper.is_normal(label, heap.settled(first)) || (heap.arity(first) == 0 && is_inert());
+                let is_normal =
+                    zipper.is_normal(label, heap.forwarded(first)) || (heap.arity(first) == 0 && is_inert());
                 is_normal.then_some(first)
             }
             &Primitive::NoteResult(label) => {

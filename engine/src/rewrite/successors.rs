@@ -47,7 +47,7 @@ pub(super) struct Expansions {
     /// How many expansions have been started for conditions.
     count: u64,
     /// Spare buffers for walking a term's positions.
-    descents: Vec<super::Descent>,
+    walks: Vec<super::PositionWalk>,
 }
 
 impl Expansions {
@@ -109,10 +109,10 @@ impl Rewriter {
     fn run_expansion(&mut self, plans: &Plans, state: TermId, expansion: Expansion, most: usize) -> Result<Extent> {
         let (outer, outer_limit) =
             (self.expansions.current.replace(expansion), std::mem::replace(&mut self.runtime.collected.limit, most));
-        let mut descent = self.expansions.descents.pop().unwrap_or_default();
-        let root = self.runtime.push(state).map(|_| descent.start(self))?;
+        let mut walk = self.expansions.walks.pop().unwrap_or_default();
+        let root = self.runtime.push(state).map(|_| walk.start(self))?;
         let (mut place, mut extent) = (root, Extent::All);
-        while let Some(position) = descent.position(place) {
+        while let Some(position) = walk.position(place) {
             let (term, first) = (self.runtime.stack[place], self.runtime.collected.len());
             if self.status(plans, term) == Status::MayBeRedex
                 && let Some(&SymbolEntry { collecting: Some([eager, lazy]), is_counter, .. }) =
@@ -124,7 +124,7 @@ impl Rewriter {
                 let stopped_at = self.expansions.current.and_then(|own| own.stopped_at);
                 stopped_at.into_iter().for_each(|len| self.runtime.collected.truncate(len));
                 for at in first..self.runtime.collected.len() {
-                    let whole = descent.plug(self, plans, place, self.runtime.collected.terms[at])?;
+                    let whole = walk.plug(self, plans, place, self.runtime.collected.terms[at])?;
                     self.runtime.collected.terms[at] = whole;
                 }
                 if stopped_at.is_some() || self.runtime.collected.len() >= most {
@@ -134,11 +134,11 @@ impl Rewriter {
                     self.note_no_redex(plans, self.runtime.stack[place]);
                 }
             }
-            descent.enter(self, plans, place)?;
+            walk.enter(self, plans, place)?;
             place += 1;
         }
         (self.runtime.sp, self.expansions.current, self.runtime.collected.limit) = (root, outer, outer_limit);
-        self.expansions.descents.push(descent);
+        self.expansions.walks.push(walk);
         Ok(extent)
     }
 }

@@ -3,7 +3,7 @@
 use super::Rewriter;
 
 /// A snapshot of the heights of the rewriter's stacks, and of the current source offset.
-pub(crate) struct Nesting {
+pub(crate) struct StackHeights {
     sp: usize,
     control: usize,
     searches: usize,
@@ -16,8 +16,8 @@ pub(crate) struct Nesting {
 }
 
 impl Rewriter {
-    pub(crate) fn nesting(&mut self) -> Nesting {
-        Nesting {
+    pub(crate) fn stack_heights(&mut self) -> StackHeights {
+        StackHeights {
             sp: self.runtime.sp,
             control: self.control.len(),
             searches: self.open_searches.len(),
@@ -30,7 +30,7 @@ impl Rewriter {
     }
 
     /// Restores a snapshot. The caller must restore the matcher's stacks and the logic variables.
-    pub(crate) fn unwind(&mut self, to: &Nesting) {
+    pub(crate) fn unwind(&mut self, to: &StackHeights) {
         self.runtime.sp = to.sp;
         self.control.truncate(to.control);
         self.open_searches.truncate(to.searches);

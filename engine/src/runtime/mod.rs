@@ -58,7 +58,7 @@ pub(crate) struct Runtime {
     /// The generator behind Maude's `random`, once it has been used.
     twister: Option<Box<built_in::Twister>>,
     /// The memory that the stacks of the running backtrackers took at the last safepoint.
-    pub(crate) prover_bytes: usize,
+    pub(crate) backtracker_bytes: usize,
     /// The bytes that this worker's open state searches take.
     pub(crate) search_bytes: Arc<AtomicUsize>,
     /// The call stack that the current work runs on.
@@ -83,7 +83,7 @@ impl Runtime {
             database: Connection::default(),
             listener: None,
             twister: None,
-            prover_bytes: 0,
+            backtracker_bytes: 0,
             search_bytes: Arc::default(),
             call_stack: None,
         })
@@ -92,7 +92,7 @@ impl Runtime {
     /// Starts a new request with a full budget. Returns whether the previous one was large, so that its memory was
     /// released and the caller should shrink its own buffers.
     pub(crate) fn begin(&mut self, others: &mut dyn Roots) -> bool {
-        (self.sp, self.prover_bytes) = (0, 0);
+        (self.sp, self.backtracker_bytes) = (0, 0);
         self.bindings.reset();
         if self.collected.terms.capacity() > 0 {
             self.collected = Collected::default();

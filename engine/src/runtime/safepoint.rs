@@ -173,7 +173,7 @@ impl Runtime {
         let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
         let RootSizes { stacks, exempt, .. } = others.sizes();
         let own = self.call_stack.as_deref().map_or(0, CallStack::depth)
-            + self.prover_bytes
+            + self.backtracker_bytes
             + self.bindings.bytes()
             + self.search_bytes.load(std::sync::atomic::Ordering::Relaxed);
         self.heap.bytes()

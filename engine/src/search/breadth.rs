@@ -28,8 +28,8 @@ pub(crate) enum Aim {
     Final,
 }
 
-/// A breadth-first search, which [`Breadth::next`] resumes.
-pub(crate) struct Breadth {
+/// A breadth-first search, which [`BreadthFirstSearch::next`] resumes.
+pub(crate) struct BreadthFirstSearch {
     explorer: Explorer,
     monitor: Monitor,
     jobs: Jobs,
@@ -104,17 +104,17 @@ pub(super) struct Expansion {
     needed: usize,
 }
 
-impl Breadth {
+impl BreadthFirstSearch {
     pub(crate) fn new(
         mut explorer: Explorer,
         monitor: Monitor,
         rewriter: &mut Rewriter,
         start: TermId,
         aim: Aim,
-    ) -> Result<Breadth> {
+    ) -> Result<BreadthFirstSearch> {
         let start = explorer.copier.export(&mut rewriter.runtime, start)?;
         explorer.system.store.mark(start).store(NUMBERED, Relaxed);
-        Ok(Breadth {
+        Ok(BreadthFirstSearch {
             explorer,
             monitor,
             jobs: Jobs::default(),
@@ -133,8 +133,8 @@ impl Breadth {
         })
     }
 
-    pub(crate) fn with_depth(self, depth: u64) -> Breadth {
-        Breadth { deepest: depth as usize, ..self }
+    pub(crate) fn with_depth(self, depth: u64) -> BreadthFirstSearch {
+        BreadthFirstSearch { deepest: depth as usize, ..self }
     }
 
     /// The number of the next state that fits the aim and passes the test, or `None` at the end. The search cannot be
@@ -213,7 +213,7 @@ impl Breadth {
             self.jobs.start(&self.explorer.system, rewriter, plans, self.monitor.last.elapsed);
             self.jobs.post(&self.states[..end], number, expansion);
         }
-        let Breadth { explorer, pending, states, .. } = self;
+        let BreadthFirstSearch { explorer, pending, states, .. } = self;
         if let Some(found) = self.jobs.take(&explorer.system.store, number, pending).filter(|_| expansion.needed == 1) {
             return Ok(found);
         }

@@ -219,7 +219,7 @@ impl Copier {
                     continue;
                 }
                 young += usize::from(heap.is_young(arg));
-                let arg = if young > MOST_YOUNG { heap.intern(arg)? } else { heap.settled(arg) };
+                let arg = if young > MOST_YOUNG { heap.intern(arg)? } else { heap.forwarded(arg) };
                 frame.next += 1;
                 if let Some(node) = self.exported.get(arg.0) {
                     self.words.push(node);

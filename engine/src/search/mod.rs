@@ -17,7 +17,7 @@ mod progress;
 mod store;
 mod temporal;
 
-pub(crate) use breadth::{Aim, Breadth};
+pub(crate) use breadth::{Aim, BreadthFirstSearch};
 pub(crate) use explorer::{Explorer, Goal, Holds, Step, Test};
 pub use progress::Progress;
 pub(crate) use progress::{Monitor, Reporter};

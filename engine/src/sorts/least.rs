@@ -86,11 +86,11 @@ impl LeastSorts {
         parts: usize,
         whole: impl Fn(&Heap, usize) -> Option<TermId>,
     ) {
-        let is_new = heap.is_young(heap.settled(term)) && heap.note(term).is_none() && heap.arity(term) > 1;
+        let is_new = heap.is_young(heap.forwarded(term)) && heap.note(term).is_none() && heap.arity(term) > 1;
         if !is_new || self.signature.closed(heap.header(term).symbol()).is_none() {
             return;
         }
-        let sources = || (0..parts).map(|index| whole(heap, index).map(|own| heap.settled(own)));
+        let sources = || (0..parts).map(|index| whole(heap, index).map(|own| heap.forwarded(own)));
         sources()
             .flatten()
             .filter(|&own| !heap.is_young(own))
@@ -129,7 +129,7 @@ impl LeastSorts {
 
     #[inline]
     fn known(&self, heap: &Heap, term: TermId) -> Option<Sort> {
-        match heap.settled(term) {
+        match heap.forwarded(term) {
             young if heap.is_young(young) => heap.note(young).filter(|note| !note.is_bound()).map(Note::sort),
             interned => (interned.index() < self.end).then(|| self.get(interned)).filter(|&sort| sort != PENDING),
         }
@@ -138,7 +138,7 @@ impl LeastSorts {
     fn find(&mut self, heap: &mut Heap, root: TermId) -> Result<Sort> {
         self.pending.clear();
         let mut next = Some(root);
-        while let Some(mut term) = next.map(|term| heap.settled(term)) {
+        while let Some(mut term) = next.map(|term| heap.forwarded(term)) {
             if let Some(sort) = heap.is_young(term).then(|| self.by_first_arguments(heap, term)).flatten() {
                 heap.set_note(term, Note(sort.0));
                 next = self.pending.pop();

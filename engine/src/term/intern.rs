@@ -216,7 +216,7 @@ impl Heap {
 
     /// The term's interned copy if it has one, and else the term.
     #[inline]
-    pub(crate) fn settled(&self, term: TermId) -> TermId {
+    pub(crate) fn forwarded(&self, term: TermId) -> TermId {
         if self.is_young(term) { self.copy_of(term).unwrap_or(term) } else { term }
     }
 
@@ -237,7 +237,7 @@ impl Heap {
 
     #[inline]
     pub(crate) fn set_note(&mut self, term: TermId, note: Note) {
-        debug_assert!(self.is_young(self.settled(term)));
+        debug_assert!(self.is_young(self.forwarded(term)));
         self.words[term.index() + LINK] = TermId(note.link());
     }
 

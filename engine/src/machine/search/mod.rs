@@ -14,7 +14,9 @@ use super::Machine;
 use crate::error::{Error, ErrorKind, Result};
 use crate::program::Program;
 use crate::rewrite::{Plans, Rewriter};
-use crate::search::{Aim, Breadth, Counterexample, Explorer, Lasso, ModelChecker, Monitor, Progress, Reporter};
+use crate::search::{
+    Aim, BreadthFirstSearch, Counterexample, Explorer, Lasso, ModelChecker, Monitor, Progress, Reporter,
+};
 use crate::syntax::{Printer, Style};
 use crate::term::TermId;
 
@@ -133,8 +135,8 @@ impl Machine {
                 return run.check(checker, start);
             }
             let aim = if search.is_final { Aim::Final } else { Aim::Any };
-            let states =
-                Breadth::new(explorer, monitor, run.rewriter, start, aim)?.with_depth(search.depth.unwrap_or(u64::MAX));
+            let states = BreadthFirstSearch::new(explorer, monitor, run.rewriter, start, aim)?
+                .with_depth(search.depth.unwrap_or(u64::MAX));
             run.find(states, &mut matchers[0])
         });
         outcome.map_err(|error| program.0.locate(error))
@@ -154,7 +156,7 @@ impl Run<'_> {
     }
 
     /// Searches breadth first, and writes the solutions or the graph.
-    fn find(&mut self, mut states: Breadth, matchers: &mut Matchers) -> Result<SearchOutcome> {
+    fn find(&mut self, mut states: BreadthFirstSearch, matchers: &mut Matchers) -> Result<SearchOutcome> {
         let (limit, mut found, mut drawing) = (self.search.limit.unwrap_or(u64::MAX), 0, Drawing::default());
         while found < limit
             && let Some(number) = states.next(self.rewriter, self.plans)?

@@ -148,7 +148,7 @@ impl Pattern {
         }
         usage.every_order.iter().for_each(|&number| compiler.give_every_order(Name(number)));
         if !usage.extension.is_empty() {
-            compiler.modulo(Modulo::Aside {
+            compiler.modulo(Modulo::ExtensionNotEmpty {
                 from: subject,
                 names: usage.extension.iter().map(|&number| Name(number)).collect(),
             });

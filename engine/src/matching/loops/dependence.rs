@@ -46,7 +46,7 @@ impl Step {
             | Step::Strip { list, .. }
             | Step::Share { bag: list, .. }
             | Step::Remove { bag: list, .. } => (Some(list), 0..0),
-            Step::Mark(_) | Step::Commit(_) | Step::Sort(_) | Step::Aside(_) => (None, 0..0),
+            Step::Mark(_) | Step::Commit(_) | Step::Sort(_) | Step::ExtensionNotEmpty(_) => (None, 0..0),
         }
     }
 

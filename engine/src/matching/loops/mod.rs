@@ -168,7 +168,7 @@ pub(crate) enum Step {
     /// Tests the sorts of these variables.
     Sort(Vec<TermId>),
     /// Fails if these sequence variables, which extend a rule to more arguments, are all empty.
-    Aside(Vec<TermId>),
+    ExtensionNotEmpty(Vec<TermId>),
 }
 
 pub(crate) struct Loops {

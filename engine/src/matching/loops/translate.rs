@@ -312,12 +312,14 @@ impl Translator {
                     self.start_of_list(portion, variable)?
                 }
             }
-            Modulo::Aside { ref names, from } => {
+            Modulo::ExtensionNotEmpty { ref names, from } => {
                 // The matcher also checks that two arguments are left for the rule itself. That holds anyway if the
                 // pattern has checked for two or more at its root.
                 let is_enough = |step: &Step| matches!(*step, Step::Size { size: Size::AtLeast(2..), .. });
                 self.loops.steps.get(1).filter(|step| register(from) == 0 && is_enough(step))?;
-                self.emit(Step::Aside(names.iter().map(|&name| self.variable(name)).collect::<Option<_>>()?));
+                self.emit(Step::ExtensionNotEmpty(
+                    names.iter().map(|&name| self.variable(name)).collect::<Option<_>>()?,
+                ));
             }
             _ => return None,
         }
@@ -480,7 +482,7 @@ impl Translator {
                 // These steps may fail, but if they fail after the shortest prefix, they fail after any longer one too.
                 Step::Constant { .. }
                 | Step::Take { .. }
-                | Step::Aside(_)
+                | Step::ExtensionNotEmpty(_)
                 | Step::Size { size: Size::AtLeast(_), .. } => {}
                 Step::Match { pattern: ref variable, .. } | Step::Rest { ref variable, .. } if is_new(variable) => {}
                 // Taking half of a bag cannot fail, but taking a repeated argument can.

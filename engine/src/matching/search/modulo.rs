@@ -53,7 +53,7 @@ impl Execution<'_> {
                 let run = self.pool(backwards.into_iter().rev().map(Item::whole));
                 self.bind(name, Value::Run(run));
             }
-            Modulo::Aside { from, ref names } => {
+            Modulo::ExtensionNotEmpty { from, ref names } => {
                 let len = |&name| match self.value(name) {
                     Value::Rest(run, _) => self.bag_size(run).1,
                     Value::Run(run) => run.len(),

@@ -19,7 +19,7 @@ impl Matcher {
     ) -> Result<Option<TermId>> {
         let subject = match pattern.is_sequence && !heap.is_sequence(subject) {
             true => heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?,
-            false => heap.unsliced(heap.settled(subject))?,
+            false => heap.unsliced(heap.forwarded(subject))?,
         };
         let fits = pattern.is_sequence == heap.is_sequence(subject) && self.pretest(heap, pattern, subject);
         Ok(fits.then_some(subject))

@@ -28,7 +28,7 @@ pub(in crate::rewrite) struct NormalForms {
     /// All other entries that were made since the last minor collection.
     recent: HashMap<(Key, TermId), TermId>,
     /// The entries that have survived a minor collection. Both their terms are interned.
-    settled: HashMap<(Key, TermId), TermId>,
+    interned: HashMap<(Key, TermId), TermId>,
     /// How many keys [`NormalForms::new_key`] has given out.
     strategies: u32,
     /// How many walks in tail position are under way.
@@ -59,9 +59,9 @@ impl NormalForms {
             Some(place) => self.young.get(place).copied().filter(|&own| own != TermId::NONE),
             None => self.recent.get(&(key, term)).copied(),
         };
-        match heap.settled(term) {
+        match heap.forwarded(term) {
             copy if own.is_some() || heap.is_young(copy) => own,
-            copy => self.recent.get(&(key, copy)).or_else(|| self.settled.get(&(key, copy))).copied(),
+            copy => self.recent.get(&(key, copy)).or_else(|| self.interned.get(&(key, copy))).copied(),
         }
     }
 
@@ -70,7 +70,7 @@ impl NormalForms {
         if term == normal_form && heap.arity(term) == 0 {
             return;
         }
-        let term = heap.settled(term);
+        let term = heap.forwarded(term);
         let Some(place) = young_place(heap, key, term) else {
             self.recent.insert((key, term), normal_form);
             return;
@@ -91,17 +91,17 @@ impl NormalForms {
             ((main, term), std::mem::replace(&mut self.young[place], TermId::NONE))
         });
         let survives = |((key, term), result): ((Key, TermId), TermId)| {
-            Some(heap.settled(term)).filter(|&term| !heap.is_young(term)).map(|term| (key, term, result))
+            Some(heap.forwarded(term)).filter(|&term| !heap.is_young(term)).map(|term| (key, term, result))
         };
         let survivors: Vec<_> = young.chain(self.recent.drain()).filter_map(survives).collect();
         survivors.into_iter().try_for_each(|(key, term, result)| {
-            heap.intern(result).map(|result| _ = self.settled.insert((key, term), result))
+            heap.intern(result).map(|result| _ = self.interned.insert((key, term), result))
         })
     }
 
     /// During a major collection, marks the normal form of each term that is live.
     pub(in crate::rewrite) fn mark(&self, heap: &Heap, marks: &mut Marks) {
-        for (&(_, term), &result) in &self.settled {
+        for (&(_, term), &result) in &self.interned {
             if marks.is_live(term) {
                 marks.add(result);
             }
@@ -111,11 +111,11 @@ impl NormalForms {
 
     pub(in crate::rewrite) fn update(&mut self, moves: &Moves) {
         let moved = |((key, term), result)| Some(((key, moves.get(term)?), moves.get(result)?));
-        self.settled = std::mem::take(&mut self.settled).into_iter().filter_map(moved).collect();
+        self.interned = std::mem::take(&mut self.interned).into_iter().filter_map(moved).collect();
     }
 
     pub(in crate::rewrite) fn bytes(&self) -> usize {
-        (self.recent.capacity() + self.settled.capacity()) * size_of::<(Key, TermId, TermId)>()
+        (self.recent.capacity() + self.interned.capacity()) * size_of::<(Key, TermId, TermId)>()
             + (self.young.capacity() + self.noted.capacity()) * size_of::<TermId>()
     }
 

@@ -218,8 +218,8 @@ impl Emitter<'_, '_> {
         let is_rope = self.builder.ins().band_imm_u(header, i64::from(Header::ROPE));
         self.require(is_rope, other);
         // If a young rope has an interned copy, Rust builds on that copy, so this case is left to Rust.
-        let settled = self.settled(rope);
-        let has_copy = self.builder.ins().icmp(IntCC::NotEqual, settled, rope);
+        let forwarded = self.forwarded(rope);
+        let has_copy = self.builder.ins().icmp(IntCC::NotEqual, forwarded, rope);
         self.branch_if(has_copy, other);
         let [len, count, front] = [BODY, ROPE_COUNT, ROPE_SHAPE].map(|word| self.load_word(rope, word));
         let back = self.builder.ins().isub(count, front);

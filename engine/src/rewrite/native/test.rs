@@ -66,8 +66,8 @@ impl Emitter<'_, '_> {
         self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, node, nursery)
     }
 
-    /// The node's interned copy if it has one, and otherwise the node, as in [`crate::term::Heap::settled`].
-    pub(super) fn settled(&mut self, node: Value) -> Value {
+    /// The node's interned copy if it has one, and otherwise the node, as in [`crate::term::Heap::forwarded`].
+    pub(super) fn forwarded(&mut self, node: Value) -> Value {
         let (nursery, link) = (load_cell(self.builder, Cell::Nursery.offset()), self.load_word(node, LINK));
         let (is_young, before) = (self.is_young(node), self.builder.ins().iadd_imm_s(link, -1));
         let is_copy = self.builder.ins().icmp(IntCC::UnsignedLessThan, before, nursery);
@@ -94,12 +94,12 @@ impl Emitter<'_, '_> {
         let may_be_same = self.builder.ins().icmp(IntCC::Equal, headers[0], headers[1]);
         self.require(may_be_same, outcomes.no);
         if !terms.iter().any(|term| matches!(*term, Term::Known(own) if self.plans.rules.image.header(own).is_leaf())) {
-            let ([a, b], unsettled) = ([a, b].map(|node| self.settled(node)), self.builder.create_block());
+            let ([a, b], undecided) = ([a, b].map(|node| self.forwarded(node)), self.builder.create_block());
             let youngest = self.builder.ins().umax(a, b);
             let (is_young, is_same) = (self.is_young(youngest), self.builder.ins().icmp(IntCC::Equal, a, b));
-            self.branch_if(is_young, unsettled);
+            self.branch_if(is_young, undecided);
             self.decide(is_same, outcomes);
-            self.builder.switch_to_block(unsettled);
+            self.builder.switch_to_block(undecided);
         }
         self.compare_integers(terms, std::cmp::Ordering::Equal, outcomes);
     }

@@ -98,7 +98,7 @@ impl Traversal<'_> {
         let order = self.mode.order();
         'visit: loop {
             self.rewriter.runtime.meter.spend(1);
-            focus = self.rewriter.poll(self.rewriter.runtime.heap.settled(focus))?;
+            focus = self.rewriter.poll(self.rewriter.runtime.heap.forwarded(focus))?;
             let mut is_normal = self.is_normal(focus);
             if !is_normal {
                 let outcome = match self.shortcut(focus)? {
@@ -271,7 +271,7 @@ impl Traversal<'_> {
         let Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. } = &*self.rewriter;
         let frame = &zipper.frames[level];
         let is_current = |node: TermId| {
-            heap.args(node).iter().zip(&stack[frame.args()]).all(|(&old, &new)| heap.settled(old) == new)
+            heap.args(node).iter().zip(&stack[frame.args()]).all(|(&old, &new)| heap.forwarded(old) == new)
         };
         Some(stack[frame.node as usize]).filter(|&node| node != TermId::NONE && is_current(node))
     }

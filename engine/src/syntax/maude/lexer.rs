@@ -32,7 +32,7 @@ pub(crate) struct Lexer<'a> {
     pending: VecDeque<Token>,
     /// The comments starting with `***>` or `--->` that have been skipped so far. Maude prints such comments, so the
     /// interpreter takes them from here.
-    pub(crate) echoes: Vec<String>,
+    pub(crate) printed_comments: Vec<String>,
 }
 
 fn is_comment(text: &str) -> bool {
@@ -56,8 +56,9 @@ fn string_len(text: &str) -> Option<usize> {
 
 impl<'a> Lexer<'a> {
     pub(crate) fn new(file: &str, input: &'a mut dyn Input) -> Lexer<'a> {
-        let (place, (line, at, pending, echoes)) = (Place { file: Arc::from(file), line: 0 }, Default::default());
-        Lexer { input, place, line, at, pending, echoes }
+        let (place, (line, at, pending, printed_comments)) =
+            (Place { file: Arc::from(file), line: 0 }, Default::default());
+        Lexer { input, place, line, at, pending, printed_comments }
     }
 
     fn next_line(&mut self) -> Option<()> {
@@ -121,7 +122,7 @@ impl<'a> Lexer<'a> {
     fn skip_comment(&mut self) -> Option<()> {
         let text = &self.line[self.at + 3..];
         if !text.trim_start_matches([' ', '\t']).starts_with('(') {
-            self.echoes.extend(text.starts_with('>').then(|| self.line[self.at..].to_owned()));
+            self.printed_comments.extend(text.starts_with('>').then(|| self.line[self.at..].to_owned()));
             self.at = self.line.len();
             return Some(());
         }

@@ -157,7 +157,7 @@ impl RopeBuilder<'_> {
     fn add_span(&mut self, node: TermId, indices: Range<usize>) -> Result<()> {
         // Build on the interned copy, if there is one. Ropes that are derived from equal ropes then share pieces, and
         // stay quick to compare.
-        let mut node = self.heap.settled(node);
+        let mut node = self.heap.forwarded(node);
         if !self.heap.is_rope(node) {
             if indices.len() <= LEAVES_COPIED * self.heap.ropes.leaf {
                 self.loose.extend_from_slice(&self.heap.args(node)[indices]);

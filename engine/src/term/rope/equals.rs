@@ -16,7 +16,7 @@ impl Heap {
         if self.ropes.trees.is_empty() {
             tree
         } else {
-            self.ropes.trees.get(&self.settled(tree)).copied().unwrap_or(tree)
+            self.ropes.trees.get(&self.forwarded(tree)).copied().unwrap_or(tree)
         }
     }
 
@@ -38,7 +38,7 @@ impl Heap {
             let indices = front.len()..self.len_of(rope) - back.len();
             // The memo measures the cost of its keys by `promotions`, so the slow comparison is added to it.
             self.promotions += indices.len() as u64 / 16;
-            let replacement = self.tree_of_span(self.settled(rope), indices).and_then(|made| self.intern(made));
+            let replacement = self.tree_of_span(self.forwarded(rope), indices).and_then(|made| self.intern(made));
             self.young_top = young_top;
             self.ropes.trees.insert(tree, replacement?);
         }

@@ -77,8 +77,8 @@ fn check_tree(heap: &Heap, piece: TermId) -> usize {
     let [a, b] = [left, right].map(|subtree| check_tree(heap, subtree));
     assert!(a.abs_diff(b) <= 1);
     assert_eq!((heap.height(piece), heap.len_of(piece)), (1 + a.max(b), heap.len_of(left) + heap.len_of(right)));
-    assert_eq!(heap.settled(heap.first_of(piece)), heap.settled(heap.first_of(left)));
-    assert_eq!(heap.settled(heap.middle_of(piece)), heap.settled(heap.first_of(right)));
+    assert_eq!(heap.forwarded(heap.first_of(piece)), heap.forwarded(heap.first_of(left)));
+    assert_eq!(heap.forwarded(heap.middle_of(piece)), heap.forwarded(heap.first_of(right)));
     heap.height(piece)
 }
 

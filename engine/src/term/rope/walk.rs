@@ -93,7 +93,7 @@ impl<'a> ArgumentWalk<'a> {
     /// against `comparisons_left`, and the walks stop early when that reaches zero.
     fn skip_common(&mut self, other: &mut ArgumentWalk<'a>, comparisons_left: &mut usize) -> usize {
         let (heap, mut count) = (self.heap, 0);
-        let is_same = |(&a, &b): (&TermId, &TermId)| a == b || heap.settled(a) == heap.settled(b);
+        let is_same = |(&a, &b): (&TermId, &TermId)| a == b || heap.forwarded(a) == heap.forwarded(b);
         loop {
             while let (Some(own), Some(others)) = (self.next_piece(), other.next_piece()) {
                 if is_same((&own, &others)) {

@@ -250,7 +250,7 @@ impl Body<'_> {
                 let constraints = without_constraints(&self.base.image, whole).1.iter().copied();
                 self.test_sorts(&Vec::from_iter(constraints.filter(|own| variables.contains(&own[0]))));
             }
-            Step::Aside(ref variables) => {
+            Step::ExtensionNotEmpty(ref variables) => {
                 let (args, trims): (Vec<_>, Vec<_>) = variables.iter().map(|&variable| self.span(variable)).unzip();
                 self.check(Pure::AnyTerm(trims.into()), &args);
             }
