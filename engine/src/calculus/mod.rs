@@ -36,7 +36,8 @@ pub enum Calculus<'a> {
 /// Reads a term, and writes its normal form.
 pub(crate) fn normalise(
     rewriter: &mut Rewriter,
-    (plans, calculus): (&Plans, Calculus<'_>),
+    plans: &Plans,
+    calculus: Calculus<'_>,
     text: &str,
     out: &mut dyn Write,
 ) -> Result<()> {

@@ -5,7 +5,7 @@ use super::{Alternative, Backtracker, CALLED, Continuation, Next, Purpose, Scope
 use crate::error::{Error, Result};
 use crate::matching::{Outcome, Pattern, Search, Value};
 use crate::rewrite::{Event, Rewriter};
-use crate::rules::{Head, Label, Normaliser, Normality, Order, Subproof};
+use crate::rules::{Duplicates, Head, Label, Normaliser, Normality, Order, Subproof};
 use crate::solver::Solver;
 use crate::syntax::describe;
 use crate::term::{Nodes, Symbol, TermId};
@@ -258,8 +258,9 @@ impl<'a> Backtracker<'a> {
             .iter()
             .try_for_each(|&cell| rewriter.matcher.intern_value(&mut rewriter.runtime.heap, scope.frame, cell))?;
         let is_first_enough = matches!(self.purpose, Purpose::Step(_)) && self.current == self.first;
-        let search =
-            rewriter.matcher.open(pattern, scope.frame, subject, !(is_first_enough && scope.clause.only_tests));
+        let duplicates =
+            if is_first_enough && scope.clause.only_tests { Duplicates::Allowed } else { Duplicates::Filtered };
+        let search = rewriter.matcher.open(pattern, scope.frame, subject, duplicates);
         self.search(rewriter, search, pattern, at)
     }
 

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::matching::{Outcome, Pattern};
 use crate::net::Precision;
 use crate::rewrite::{Plans, Rewriter};
-use crate::rules::{Label, Order, Strategy};
+use crate::rules::{Duplicates, Label, Order, Strategy};
 use crate::term::TermId;
 
 /// The state of listing one subject's matchers.
@@ -93,7 +93,7 @@ impl MatcherListing<'_, '_> {
         subject: TermId,
         number: u32,
     ) -> Result<()> {
-        let mut search = rewriter.matcher.open(pattern, scope.frame, subject, true);
+        let mut search = rewriter.matcher.open(pattern, scope.frame, subject, Duplicates::Filtered);
         loop {
             match rewriter.matcher.advance(&mut rewriter.runtime, &mut search, pattern)? {
                 Outcome::Exhausted => return Ok(()),

@@ -230,12 +230,12 @@ pub(super) fn write_answer(
     }
     for (index, &(name, value)) in bindings.iter().enumerate() {
         [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
-        printer.write_value(solver.heap, value, (style, operators), solver.budget, out)?;
+        printer.write_value(solver.heap, value, style, operators, solver.budget, out)?;
     }
     for (index, &([left, right], kind)) in (bindings.len()..).zip(residue) {
         out.write_all(if index == 0 { b"" } else { b", " })?;
         // The canonical style is used because operators would need parentheses here.
-        printer.write(solver.heap, left, (Style::Canonical, operators), solver.budget, out)?;
+        printer.write(solver.heap, left, Style::Canonical, operators, solver.budget, out)?;
         out.write_all(
             match kind {
                 Residual::Equation => " = ",
@@ -246,7 +246,7 @@ pub(super) fn write_answer(
         )?;
         match kind {
             Residual::Membership => write_expression(solver.heap, operators, right, solver.budget, out)?,
-            _ => printer.write(solver.heap, right, (Style::Canonical, operators), solver.budget, out)?,
+            _ => printer.write(solver.heap, right, Style::Canonical, operators, solver.budget, out)?,
         }
     }
     for (index, sort) in (bindings.len() + residue.len()..).zip(sorts) {

@@ -224,7 +224,7 @@ impl Machine {
     pub fn reduce(&mut self, term: &str, calculus: Calculus<'_>, out: &mut dyn Write) -> Result<()> {
         self.rewriter.begin();
         let Machine { program: Program(contents), rewriter, .. } = self;
-        calculus::normalise(rewriter, (rewriter.plans(&contents.plans), calculus), term, out)
+        calculus::normalise(rewriter, rewriter.plans(&contents.plans), calculus, term, out)
             .map_err(|error| contents.locate(error))
     }
 }
@@ -295,7 +295,7 @@ impl<'m> Term<'m> {
             Kind::Sort(program, sort) if program.is_same(&self.machine.program) => {
                 let Rewriter { runtime: Runtime { heap, budget, .. }, matcher, .. } = rewriter;
                 heap.intern(id)
-                    .and_then(|id| crate::sorts::validate(&mut matcher.sorts, heap, (id, source), sort, budget))
+                    .and_then(|id| crate::sorts::validate(&mut matcher.sorts, heap, id, source, sort, budget))
             }
             Kind::Sort(..) => Err(Error::new(ErrorKind::NotFound, "the sort is one of another program")),
         }
@@ -307,7 +307,7 @@ impl<'m> Term<'m> {
             program, rewriter: Rewriter { runtime: Runtime { heap, budget, .. }, .. }, printer, reader, ..
         } = &mut *self.machine;
         let mut write = |heap: &Heap, id| {
-            printer.write(heap, id, (style, &program.0.loaded.rules.declarations.operators), budget, out)
+            printer.write(heap, id, style, &program.0.loaded.rules.declarations.operators, budget, out)
         };
         match self.id {
             Some(id) => write(heap, id),

@@ -20,7 +20,7 @@ use super::{Plans, Wanted, native};
 use crate::error::{Error, ErrorKind, Result};
 use crate::matching::Matcher;
 use crate::rules::{Label, Normaliser, Order};
-use crate::runtime::{Options, Runtime};
+use crate::runtime::{Options, Pacing, Runtime};
 use crate::sorts::LeastSorts;
 use crate::term::{Graph, Header, Heap, Nodes, Postfix, TermId};
 
@@ -89,7 +89,11 @@ impl Rewriter {
         let (before, functions) = (self.observer.observation(), self.tiers.of.len());
         change(&mut self.observer);
         if self.observer.observation() != before {
-            self.runtime.meter.check_each_step(self.observer.tracer.is_some());
+            self.runtime.meter.set_pacing(if self.observer.tracer.is_some() {
+                Pacing::EachStep
+            } else {
+                Pacing::Slices
+            });
             (self.tiers, self.memo, self.native) =
                 (Tiers::new(functions), Memo::new(functions), native::NativeState::default());
         }

@@ -4,6 +4,7 @@
 use super::Rewriter;
 use crate::error::Result;
 use crate::matching::{Frame, Mark, Matcher, Outcome, Pattern, Search, Value};
+use crate::rules::Duplicates;
 use crate::runtime::Runtime;
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
@@ -15,8 +16,7 @@ pub(super) struct SearchCode {
     pub(super) variables: usize,
     /// The pattern's variables that are bound before the search.
     pub(super) known: Vec<Variable>,
-    /// Whether the matcher must avoid giving the same match twice.
-    pub(super) is_distinct: bool,
+    pub(super) duplicates: Duplicates,
 }
 
 pub(super) struct OpenSearch {
@@ -66,7 +66,7 @@ impl Searches<'_> {
             };
             self.matcher.bind(frame, variable.number, value, 0);
         }
-        let search = self.matcher.open(pattern, frame, subject, code.is_distinct);
+        let search = self.matcher.open(pattern, frame, subject, code.duplicates);
         self.open.push(OpenSearch { search, frame, before, after: None });
         Ok(Some(handle))
     }

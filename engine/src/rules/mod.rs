@@ -15,7 +15,9 @@ mod transitions;
 mod usage;
 
 pub(crate) use base::{Declared, RuleBase};
-pub(crate) use classify::{CallMode, Class, Disjunction, Execution, Goal, Search, Subproof, Use, Verdict, classify};
+pub(crate) use classify::{
+    CallMode, Class, Disjunction, Duplicates, Execution, Goal, Search, Subproof, Use, Verdict, classify,
+};
 pub(crate) use collapse::{exposed_parts, keeps_whole, may_collapse, root_symbols, spreads_one_way, sure_argument};
 pub(crate) use combinator::{Combinator, Listing};
 pub(crate) use elaboration::{Elaboration, is_written_as, with_arguments, with_defaults};

@@ -33,7 +33,16 @@ pub(crate) struct Meter {
     work: u64,
     /// The calls of strategy combinators that do not yet add up to a step.
     combinator_calls: u8,
-    checks_each_step: bool,
+    pacing: Pacing,
+}
+
+/// How often rewriting stops at a safepoint.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Pacing {
+    /// After each slice of many steps.
+    Slices,
+    /// After every step, so that a trace ends exactly where its budget does.
+    EachStep,
 }
 
 impl Meter {
@@ -47,7 +56,7 @@ impl Meter {
             steps: 0,
             work: 0,
             combinator_calls: 0,
-            checks_each_step: false,
+            pacing: Pacing::Slices,
         }
     }
 
@@ -117,14 +126,13 @@ impl Meter {
         self.grant(self.fuel.min(self.slice as i64));
     }
 
-    /// With `true`, each step is a safepoint, so that a trace ends where its budget does.
-    pub(crate) fn check_each_step(&mut self, checks: bool) {
-        self.checks_each_step = checks;
+    pub(crate) fn set_pacing(&mut self, pacing: Pacing) {
+        self.pacing = pacing;
         self.grant(self.fuel.min(0));
     }
 
     pub(super) fn refuel(&mut self) {
-        self.grant(if self.checks_each_step { 1 } else { self.slice as i64 });
+        self.grant(if self.pacing == Pacing::EachStep { 1 } else { self.slice as i64 });
     }
 
     fn grant(&mut self, fuel: i64) {

@@ -19,7 +19,7 @@ pub(crate) use built_in::{BUILT_INS, BuiltIn, Reads, maude_function, unbound};
 pub(crate) use collected::Collected;
 pub use database::Database;
 pub(crate) use expression::{ExpressionPart, Expressions};
-pub(crate) use meter::Meter;
+pub(crate) use meter::{Meter, Pacing};
 pub use options::Options;
 pub(crate) use predicate::Predicate;
 pub(crate) use safepoint::{Collector, RootSizes, Roots};

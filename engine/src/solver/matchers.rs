@@ -7,7 +7,7 @@ use super::Solver;
 use super::workspace::Workspace;
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Outcome, Pattern, Surroundings, Value};
-use crate::rules::{Elaboration, Usage};
+use crate::rules::{Duplicates, Elaboration, Usage};
 use crate::runtime::{Bindings, Constraint, Relation};
 use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
@@ -211,7 +211,7 @@ impl Solver<'_> {
         let mark = self.matcher.mark();
         let frame = self.matcher.push_frame(translation.count as usize);
         translation.given.iter().for_each(|&(number, term)| self.matcher.bind(frame, number, Value::Term(term), 0));
-        let (mut search, mut found) = (self.matcher.open(pattern, frame, subject, true), Vec::new());
+        let (mut search, mut found) = (self.matcher.open(pattern, frame, subject, Duplicates::Filtered), Vec::new());
         let (mut count, mut effort, mut is_all) = (0, 0, false);
         // Often only the first matcher is wanted, so the first batch also ends early once the search has taken some
         // steps.

@@ -258,7 +258,8 @@ impl Schema for &LeastSorts {
 pub(crate) fn validate(
     sorts: &mut LeastSorts,
     heap: &mut Heap,
-    (term, source): (TermId, Option<TermText<'_>>),
+    term: TermId,
+    source: Option<TermText<'_>>,
     wanted: &Regex<Sort>,
     budget: &Budget,
 ) -> Result<()> {

@@ -3,11 +3,11 @@
 use std::io::Write;
 
 use super::literal::write_quoted;
-use super::print::{NameRole, write_leaf, write_name};
+use super::print::{write_leaf, write_name};
 use super::{Operators, Style};
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{Header, Heap, Nodes, Symbol, TermId};
+use crate::term::{Header, Heap, NameRole, Nodes, Symbol, TermId};
 
 /// The names that are regular operators unless they are quoted, each with its arity.
 pub(crate) const REGULAR_OPERATORS: [(&str, usize); 12] = [

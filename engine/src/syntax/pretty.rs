@@ -5,10 +5,10 @@ use std::io::Write;
 
 use super::Style;
 use super::operators::{Operator, Operators};
-use super::print::{NameRole, is_list_cell, write_leaf, write_name};
+use super::print::{is_list_cell, write_leaf, write_name};
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId};
+use crate::term::{Header, Heap, NameRole, Nodes, Spelling, Symbol, TermId};
 
 const WIDTH: usize = 80;
 /// Deeper levels share a margin, or a deep term's text would grow with the square of its depth.

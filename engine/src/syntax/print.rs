@@ -10,7 +10,7 @@ use super::operators::Operators;
 use super::{Subject, Trivia, pretty, write_document};
 use crate::budget::Budget;
 use crate::error::{ErrorKind, Result, excerpt};
-use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId, View};
+use crate::term::{Header, Heap, NameRole, Nodes, Spelling, Symbol, TermId, View};
 
 /// How a term is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -108,7 +108,8 @@ impl Printer {
         &mut self,
         heap: &Heap,
         term: TermId,
-        (style, operators): (Style, &Operators),
+        style: Style,
+        operators: &Operators,
         budget: &Budget,
         out: &mut dyn Write,
     ) -> Result<()> {
@@ -152,15 +153,16 @@ impl Printer {
         &mut self,
         heap: &Heap,
         term: TermId,
-        style: (Style, &Operators),
+        style: Style,
+        operators: &Operators,
         budget: &Budget,
         out: &mut dyn Write,
     ) -> Result<()> {
         match heap.unwrapped(term) {
-            term if style.0.has_operators() && !heap.is_sequence(term) && self.own_syntax.is_none() => {
-                pretty::write(heap, style.1, term, style.0, pretty::SIDE, budget, out)
+            term if style.has_operators() && !heap.is_sequence(term) && self.own_syntax.is_none() => {
+                pretty::write(heap, operators, term, style, pretty::SIDE, budget, out)
             }
-            _ => self.write(heap, term, style, budget, out),
+            _ => self.write(heap, term, style, operators, budget, out),
         }
     }
 
@@ -264,17 +266,10 @@ fn slot(term: TermId) -> usize {
     (term.0.wrapping_mul(0x9e37_79b9) >> (u32::BITS - SPANS.ilog2())) as usize
 }
 
-/// Whether arguments follow a name. Some names need quotes in only one of the two roles.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum NameRole {
-    Constant,
-    Head,
-}
-
 #[inline]
 pub(super) fn write_name(heap: &Heap, symbol: Symbol, role: NameRole, style: Style, out: &mut Vec<u8>) {
     match heap.name(symbol).as_bytes() {
-        _ if !heap.spelling(symbol).is_bare(role == NameRole::Head) && style != Style::Unquoted => {
+        _ if !heap.spelling(symbol).is_bare(role) && style != Style::Unquoted => {
             write_quoted(heap.name(symbol), '\'', out);
         }
         &[letter] => out.push(letter),
@@ -295,7 +290,7 @@ pub(super) fn write_leaf(heap: &Heap, term: TermId, budget: &Budget, out: &mut V
 /// A constant's canonical text.
 pub(crate) fn show_name(name: &str) -> String {
     let mut text = Vec::new();
-    if Spelling::of(name).is_bare(false) {
+    if Spelling::of(name).is_bare(NameRole::Constant) {
         text.extend(name.bytes())
     } else {
         write_quoted(name, '\'', &mut text)
@@ -324,7 +319,7 @@ pub(crate) fn describe(heap: &Heap, term: TermId) -> String {
     budget.start(0);
     let (mut rest, mut printer) = (&mut text[..], Printer::default());
     // The write fails once the buffer is full, which is how a long term is cut short.
-    match printer.write(heap, term, (Style::Canonical, &Operators::default()), &budget, &mut rest) {
+    match printer.write(heap, term, Style::Canonical, &Operators::default(), &budget, &mut rest) {
         Err(error) if error.kind() == ErrorKind::Budget => excerpt(&(String::from_utf8_lossy(&printer.buffer) + "…")),
         _ => {
             let unused = rest.len();

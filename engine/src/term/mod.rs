@@ -42,6 +42,6 @@ pub(crate) use ratio::Ratio;
 pub(crate) use region::{Part, Region};
 pub(crate) use resource_limits::system_has_free;
 pub(crate) use rope::{Change, FlatArities, LEAF, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Segment, Segments};
-pub(crate) use symbol::{Spelling, Symbol, is_name_char, is_name_start, is_sign};
+pub(crate) use symbol::{NameRole, Spelling, Symbol, is_name_char, is_name_start, is_sign};
 pub(crate) use theory::{Arrangement, Identity, Sides, Theories, Theory, Variant};
 pub(crate) use variable::{Variable, VariableKind};

@@ -127,6 +127,13 @@ pub(crate) fn is_sign(c: char) -> bool {
         )
 }
 
+/// Whether arguments follow a name. Some names need quotes in only one of the two roles.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum NameRole {
+    Constant,
+    Head,
+}
+
 impl Spelling {
     pub(crate) fn of(name: &str) -> Spelling {
         let Some(first) = name.chars().next() else { return Spelling::Quoted };
@@ -148,12 +155,12 @@ impl Spelling {
         }
     }
 
-    /// Whether the name needs no quotes in canonical text, in a term with or without arguments.
-    pub(crate) fn is_bare(self, has_arguments: bool) -> bool {
+    /// Whether the name needs no quotes in canonical text.
+    pub(crate) fn is_bare(self, role: NameRole) -> bool {
         match self {
             Spelling::Bare | Spelling::Variable => true,
-            Spelling::BareWithArguments => has_arguments,
-            Spelling::BareAlone => !has_arguments,
+            Spelling::BareWithArguments => role == NameRole::Head,
+            Spelling::BareAlone => role == NameRole::Constant,
             Spelling::BareAsOperator | Spelling::Quoted => false,
         }
     }

@@ -146,8 +146,10 @@ impl Machine {
 impl Run<'_> {
     fn text(&mut self, state: TermId) -> Result<Vec<u8>> {
         let (runtime, mut text) = (&self.rewriter.runtime, Vec::new());
-        let style = (self.search.style, &self.program.0.loaded.rules.declarations.operators);
-        self.printer.write(&runtime.heap, state, style, &runtime.budget, &mut text).map(|()| text)
+        let operators = &self.program.0.loaded.rules.declarations.operators;
+        self.printer
+            .write(&runtime.heap, state, self.search.style, operators, &runtime.budget, &mut text)
+            .map(|()| text)
     }
 
     fn write_state(&mut self, state: TermId) -> Result<()> {

@@ -92,7 +92,7 @@ impl Matchers {
                         (&rewriter.runtime.heap, if names.is_empty() { b"true".to_vec() } else { Vec::new() });
                     for (name, &value) in names.iter().zip(heap.args(matcher)) {
                         line.extend([if line.is_empty() { "" } else { ", " }, name, " = "].concat().bytes());
-                        printer.write_value(heap, value, (style, operators), &rewriter.runtime.budget, &mut line)?;
+                        printer.write_value(heap, value, style, operators, &rewriter.runtime.budget, &mut line)?;
                     }
                     lines.push(line);
                 }

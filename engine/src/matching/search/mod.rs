@@ -28,6 +28,7 @@ use super::seen::Seen;
 use super::value::{Cell, Item, Run, Value};
 use crate::budget::Budget;
 use crate::error::Result;
+use crate::rules::Duplicates;
 use crate::sorts::LeastSorts;
 use crate::term::{Heap, Marks, Moves, Segment, Segments, Symbol, TermId};
 
@@ -410,14 +411,13 @@ impl Matcher {
         verdict.inspect(|&pretest| self.rejections[pretest as usize] += 1).is_none()
     }
 
-    /// Starts a search for the matchers of `subject`. Unless `is_distinct` is set, it may give a matcher more than
-    /// once.
+    /// Starts a search for the matchers of `subject`.
     #[inline]
-    pub(crate) fn open(&mut self, pattern: &Pattern, frame: Frame, subject: TermId, is_distinct: bool) -> Search {
+    pub(crate) fn open(&mut self, pattern: &Pattern, frame: Frame, subject: TermId, duplicates: Duplicates) -> Search {
         self.searches.push((self.heights(), self.choices.len() as u32));
         let Frame(registers) = self.push_frame(pattern.registers as usize);
         self.cells[registers as usize] = Value::Term(subject).into();
-        let given = (is_distinct && pattern.repeats.is_some()).then(|| self.open_scope() as u32);
+        let given = (duplicates == Duplicates::Filtered && pattern.repeats.is_some()).then(|| self.open_scope() as u32);
         Search {
             frame,
             registers,

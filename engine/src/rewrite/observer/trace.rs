@@ -66,11 +66,11 @@ impl Tracer {
         let Level { root, conditions, .. } = self.levels.last().copied().unwrap_or_default();
         let numbers: Vec<_> = self.indices[root..].iter().map(|index| (index + 1).to_string()).collect();
         let position = if numbers.is_empty() { "root".to_owned() } else { numbers.join(".") };
-        let (indent, style) = (2 * conditions.min(DEEPEST_INDENT), (Style::Canonical, &base.declarations.operators));
+        let (indent, operators) = (2 * conditions.min(DEEPEST_INDENT), &base.declarations.operators);
         write!(self.out, "{:indent$}{}: at {position}: ", "", base.place(rule))?;
         for (term, after) in step.into_iter().zip([" ==> ", "\n"]) {
             let term = runtime.heap.unsliced(term)?;
-            self.printer.write(&runtime.heap, term, style, &runtime.budget, &mut self.out)?;
+            self.printer.write(&runtime.heap, term, Style::Canonical, operators, &runtime.budget, &mut self.out)?;
             self.out.write_all(after.as_bytes())?;
         }
         Ok(self.out.flush()?)

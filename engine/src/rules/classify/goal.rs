@@ -85,9 +85,8 @@ pub(crate) struct Search {
     pub(crate) usage: Usage,
     /// The variables that `usage` lists as known, in the same order.
     pub(crate) known: Vec<TermId>,
-    /// Whether the matcher should filter out duplicates, because running the conditions twice could cost more than the
-    /// filter.
-    pub(crate) is_distinct: bool,
+    /// Duplicates are filtered if running the conditions twice could cost more than the filter.
+    pub(crate) duplicates: Duplicates,
 }
 
 pub(crate) struct Disjunction {
@@ -148,4 +147,11 @@ impl Goal {
     pub(crate) fn always_fail(goals: &[Goal]) -> bool {
         matches!(goals.last(), Some(Goal::Fail))
     }
+}
+
+/// Whether a search may give the same matcher more than once. Filtering keeps a set of the matchers given so far.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Duplicates {
+    Filtered,
+    Allowed,
 }

@@ -17,7 +17,7 @@ mod reason;
 mod verdicts;
 
 pub(crate) use call_modes::{CallMode, CallModes};
-pub(crate) use goal::{Disjunction, Goal, Search, Subproof};
+pub(crate) use goal::{Disjunction, Duplicates, Goal, Search, Subproof};
 pub(crate) use reason::Reason;
 pub(crate) use verdicts::{Verdict, Verdicts};
 

@@ -166,8 +166,8 @@ impl<'a> Printer<'a> {
             }
             // The term is not in the module's signature: it comes from a store, a document or a goal.
             _ => {
-                let (mut text, style) = (Vec::new(), (Style::Canonical, &Operators::default()));
-                _ = syntax::Printer::default().write(heap, term, style, self.budget, &mut text);
+                let (mut text, operators) = (Vec::new(), &Operators::default());
+                _ = syntax::Printer::default().write(heap, term, Style::Canonical, operators, self.budget, &mut text);
                 self.text += &String::from_utf8_lossy(&text);
             }
         }

@@ -39,7 +39,7 @@ impl Body<'_> {
             pattern,
             variables: self.rule.variables as usize,
             known: search.known.iter().filter_map(|&variable| image.variable(variable)).collect(),
-            is_distinct: search.is_distinct,
+            duplicates: search.duplicates,
         });
         let mut args = vec![subject];
         args.extend(search.known.iter().map(|&variable| self.whole_value(variable)));

@@ -7,7 +7,7 @@
 mod calls;
 mod control;
 
-use super::{CallMode, Execution, Goal, Reason, Search, Use};
+use super::{CallMode, Duplicates, Execution, Goal, Reason, Search, Use};
 use crate::rules::{
     Combinator, Condition, Head, Rule, RuleBase, Shape, Strategy, Usage, Value, basic_sorts, is_fixed, is_sequence,
     lone_sequence_variable, may_collapse, without_constraints,
@@ -225,12 +225,13 @@ impl Moding<'_> {
         let is_known = |number| node(number).is_some();
         let usage = Usage::of(&base.image, &base.declarations.signature, self.rule, pattern, next, is_known, is_known);
         let known = usage.known.iter().filter_map(|&number| node(number)).collect();
-        let is_distinct = !self.rule.conditions.iter().all(|condition| matches!(condition, Condition::Test { .. }));
+        let only_tests = self.rule.conditions.iter().all(|condition| matches!(condition, Condition::Test { .. }));
+        let duplicates = if only_tests { Duplicates::Allowed } else { Duplicates::Filtered };
         self.bind(without_constraints(&base.image, pattern).0);
         // A variable that occurs only in a constraint may stay unbound, if it is in a repetition that matches zero
         // times.
         self.unbound(pattern).into_iter().for_each(|variable| self.set_state(variable, State::Mixed));
-        Ok(Some(Search { pattern, usage, known, is_distinct }))
+        Ok(Some(Search { pattern, usage, known, duplicates }))
     }
 
     /// Makes an unbound variable an alias of `term`. Returns false, and adds no goal, if the term is too large, is not
