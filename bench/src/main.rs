@@ -13,6 +13,7 @@ mod matching;
 mod maude;
 mod paired;
 mod peer;
+#[expect(unsafe_code, reason = "limits a child, and reads its peak memory")]
 mod process;
 mod scaling;
 mod steps;

@@ -94,6 +94,7 @@ mod error;
 mod memory;
 
 // Each of the following modules may use only the modules listed before it.
+#[expect(unsafe_code, reason = "maps the heap, and views its words as text and as limbs")]
 mod term;
 
 mod syntax;

@@ -17,6 +17,7 @@ mod interpret;
 mod lazy;
 mod lists;
 mod memo;
+#[expect(unsafe_code, reason = "calls generated code, and frees it")]
 mod native;
 mod observer;
 mod plan;

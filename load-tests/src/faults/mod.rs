@@ -3,6 +3,7 @@
 
 mod fixture;
 mod injector;
+#[expect(unsafe_code, reason = "intercepts a child's system calls")]
 mod intercept;
 
 use std::fs::File;
