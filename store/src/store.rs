@@ -253,6 +253,7 @@ impl Store {
 
     /// Removes a job, and returns whether there was one.
     pub fn remove_job(&self, number: u64) -> Result<bool> {
+        self.0.check_room(0)?;
         self.0.edit(|editor| editor.set_texts(Kind::Job, &number.to_string(), None))
     }
 
