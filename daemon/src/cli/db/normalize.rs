@@ -33,7 +33,8 @@ pub(super) struct Arguments {
     /// Normalise every term again, instead of resuming an earlier run
     #[arg(long)]
     fresh: bool,
-    /// Continue after any term that fails. By default, only terms that exceed a step, time or memory limit are skipped
+    /// Continue after any term that fails. By default, only terms that exceed a step, time or memory limit are skipped.
+    /// With --connect this is always on
     #[arg(long)]
     keep_going: bool,
     #[command(flatten)]
