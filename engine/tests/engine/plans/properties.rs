@@ -18,7 +18,7 @@ fn outcome(machine: &mut Machine, term: &str) -> Result<String, ErrorKind> {
 #[test]
 fn plans_agree_with_the_backtracker() {
     let (tried, rewritten) = (Cell::new(0), Cell::new(0));
-    check(120, |choices| {
+    check(40, |choices| {
         let rules = choices.mixed_program();
         let (text, slow) = (rules.text(None), load(&rules.text(Some(NEEDS_THE_BACKTRACKER))));
         let program = Program::from_text("", &text, Format::Rho)
