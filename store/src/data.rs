@@ -32,10 +32,16 @@ pub(crate) struct Data {
     /// Held by the [`crate::editor::Editor`].
     pub(crate) editing: Mutex<()>,
     catalogue: Mutex<Catalogue>,
-    /// The file that records the last synced commit, and the catalogue's version at the last sync.
-    synced: Mutex<(AcknowledgedFile, u64)>,
+    synced: Mutex<LastSync>,
     /// The last field, so that the folder stays locked until the other fields are dropped.
     pub(crate) folder: Arc<Folder>,
+}
+
+struct LastSync {
+    /// The file that records the last synced commit.
+    acknowledged: AcknowledgedFile,
+    /// The catalogue's version at the last sync.
+    version: u64,
 }
 
 /// The collections, programs and jobs of a store at one moment. Later writes do not change it.
@@ -60,7 +66,7 @@ impl Data {
         let backend = Backend::create(&folder.path, path.clone())?;
         Catalogue::write_first_root(&backend)?;
         let data = Data::read(folder, path, backend)?;
-        data.synced().0.advance(0).map_err(|cause| data.folder.failed(cause))?;
+        data.synced().acknowledged.advance(0).map_err(|cause| data.folder.failed(cause))?;
         Ok(data)
     }
 
@@ -84,7 +90,8 @@ impl Data {
         let backend = Arc::new(backend);
         let pages = Arc::new(Pages::open(backend.clone())?);
         let catalogue = Catalogue::open(backend.clone(), pages.clone())?;
-        let synced = (AcknowledgedFile::open(&folder.path, &path, catalogue.last_commit(), folder.access)?, 0).into();
+        let acknowledged = AcknowledgedFile::open(&folder.path, &path, catalogue.last_commit(), folder.access)?;
+        let synced = LastSync { acknowledged, version: 0 }.into();
         let (interner, editing) = Default::default();
         Ok(Data { backend, pages, interner, editing, catalogue: catalogue.into(), synced, folder })
     }
@@ -96,7 +103,7 @@ impl Data {
         })
     }
 
-    fn synced(&self) -> MutexGuard<'_, (AcknowledgedFile, u64)> {
+    fn synced(&self) -> MutexGuard<'_, LastSync> {
         self.synced.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -169,7 +176,7 @@ impl Data {
     /// first of them then syncs for all, and the others find nothing left to do.
     pub(crate) fn sync(&self) -> Result<()> {
         let needed = self.catalogue().version;
-        let (acknowledged, synced) = &mut *self.synced();
+        let LastSync { acknowledged, version: synced } = &mut *self.synced();
         if *synced < needed {
             let version = self.catalogue().version;
             let commit = self.all_merged()?.last_commit();

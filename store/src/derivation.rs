@@ -134,8 +134,8 @@ impl Derivation {
     /// Returns up to `limit` more terms that need a result (possibly none), or `None` at the end of the source. Along
     /// the way it adds to `skipped`, and removes the results of keys that the source no longer has.
     pub fn next(&mut self, limit: usize, skipped: &mut Skipped) -> Result<Option<Vec<Pending>>> {
-        let (mut pending, mut edits, mut is_over) =
-            (Vec::with_capacity(limit.min(MOST_SKIPPED as usize)), Edits::default(), false);
+        let mut pending = Vec::with_capacity(limit.min(MOST_SKIPPED as usize));
+        let (mut edits, mut is_over) = (Edits::default(), false);
         for _ in 0..MOST_SKIPPED {
             let next = [self.source.peek()?, self.target.peek()?, self.failures.peek()?];
             let Some(key) = next.into_iter().flatten().map(|row| &row.key).min().cloned() else {
@@ -144,8 +144,8 @@ impl Derivation {
             };
             let take = |rows: &mut Rows| rows.next_if(|row| row.key == key);
             let rows = [take(&mut self.source)?, take(&mut self.target)?, take(&mut self.failures)?];
-            if let Some(one) = self.recorder.reconcile(key, rows, skipped, &mut edits)? {
-                pending.push(one);
+            if let Some(term) = self.recorder.reconcile(key, rows, skipped, &mut edits)? {
+                pending.push(term);
             }
             if pending.len() >= limit {
                 break;

@@ -126,7 +126,7 @@ impl Salvage<'_> {
                 for (id, bytes) in page.nodes(number) {
                     parts.clear();
                     let copies =
-                        encoding::parts(bytes, id).map(|part| self.node(part).inspect(|copy| parts.push(copy.0)));
+                        encoding::parts(bytes, id).map(|part| self.node(part).inspect(|&(copy, _)| parts.push(copy)));
                     let outlines = copies.map(|copy| copy.map(|(_, outline)| outline));
                     let verified = match encoding::decode_atom(bytes) {
                         Some(_) => Some((Outline::of_atom(bytes), Content::Atom(bytes))),
@@ -150,14 +150,16 @@ impl Salvage<'_> {
             let record = find::<Header>(self.remains, &address);
             digest = digest.wrapping_add(record.checksum);
             if let Some(header) = record.value {
-                collections.entry(name_in(&address)).or_default().0 = Some(header);
+                let (found_header, _) = collections.entry(name_in(&address)).or_default();
+                *found_header = Some(header);
             }
         }
         for address in addresses(self.remains, entries::PAGES) {
             let name = name_in(&address[..address.len().saturating_sub(size_of::<u64>())]);
             // A damaged record can yield a bogus address, but no page would pass its checksum at that address.
             if collections.contains_key(&name) || find::<RowPage>(self.remains, &address).value.is_some() {
-                collections.entry(name).or_default().1.push(address);
+                let (_, pages) = collections.entry(name).or_default();
+                pages.push(address);
             }
         }
         collections.retain(|name, _| key::check_readable_name(name).is_ok());

@@ -224,8 +224,8 @@ impl Store {
 
     fn texts(&self, kind: Kind) -> Vec<(String, Texts)> {
         let catalogue = self.0.catalogue();
-        let own = catalogue.texts.iter().filter(|(name, _)| name.0 == kind);
-        own.map(|((_, name), texts)| (name.clone(), texts.clone())).collect()
+        let records = catalogue.texts.iter().filter(|((record_kind, _), _)| *record_kind == kind);
+        records.map(|((_, name), texts)| (name.clone(), texts.clone())).collect()
     }
 
     /// Stores a program, replacing any of that name.

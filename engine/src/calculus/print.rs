@@ -78,10 +78,11 @@ impl Printer {
     /// Prints a subterm. An abstraction always gets parentheses, and any other compound term gets them as an argument.
     fn part(&mut self, reducer: &mut Reducer<'_>, term: &Term, position: Position) -> Result<()> {
         let is_argument = position == Position::Argument;
-        let is_open = matches!(term.form, Form::Abstraction(..)) || (is_argument && !term.form.parts().is_empty());
-        self.text.extend(is_open.then_some(b'('));
+        let needs_parentheses =
+            matches!(term.form, Form::Abstraction(..)) || (is_argument && !term.form.parts().is_empty());
+        self.text.extend(needs_parentheses.then_some(b'('));
         self.term(reducer, term)?;
-        self.text.extend(is_open.then_some(b')'));
+        self.text.extend(needs_parentheses.then_some(b')'));
         Ok(())
     }
 
@@ -115,16 +116,19 @@ impl Printer {
         [pattern, body]: &[Term; 2],
         reach: usize,
     ) -> Result<()> {
-        let (own, mut chosen) = (self.scope.len(), Vec::new());
+        let (this_binder, mut chosen) = (self.scope.len(), Vec::new());
         for name in names {
-            let is_free = |text: &String| {
+            let is_available = |text: &String| {
                 let binder = self.taken.get(text).and_then(|binders| binders.last());
-                !self.symbols.contains(text.as_str()) && binder.is_none_or(|&binder| binder + reach < own)
+                !self.symbols.contains(text.as_str()) && binder.is_none_or(|&binder| binder + reach < this_binder)
             };
             let numbered = (1..).map(|number| format!("{}{number}", name.text));
-            let text =
-                [name.text.to_string()].into_iter().chain(numbered).find(is_free).expect("there is no last number");
-            self.taken.entry(text.clone()).or_default().push(own);
+            let text = [name.text.to_string()]
+                .into_iter()
+                .chain(numbered)
+                .find(is_available)
+                .expect("there is no last number");
+            self.taken.entry(text.clone()).or_default().push(this_binder);
             chosen.push(text);
         }
         let mut written: Vec<_> = names.iter().zip(&chosen).collect();

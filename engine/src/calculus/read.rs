@@ -164,10 +164,10 @@ impl<'t> Reader<'t> {
             }
             let (rest, start) = (self.rest(), self.at);
             let name = (rest.starts_with(is_name_char) && !starts_number(rest)).then(|| self.name()).flatten();
-            let key = name.ok_or_else(|| self.expected("the name of a variable"))?;
+            let key @ (text, _) = name.ok_or_else(|| self.expected("the name of a variable"))?;
             let binders = self.scope.entry(key).or_default();
             if binders.last().is_some_and(|&(binder, _)| binder == self.binders) {
-                return Err(Error::syntax(start, format!("`{}` is in these braces twice", excerpt(key.0))));
+                return Err(Error::syntax(start, format!("`{}` is in these braces twice", excerpt(text))));
             }
             binders.push((self.binders, keys.len()));
             keys.push(key);

@@ -80,8 +80,8 @@ impl Reducer<'_> {
         let is_stable = !argument.has_sum && !argument.binds_sequence;
         let may_match = match pattern.index() {
             Some(index) => {
-                let is_own = variables == 1 && index.distance == 0;
-                let fits = is_own || (variables == 0 && self.instance(pattern, &[])? == *argument);
+                let is_bound_here = variables == 1 && index.distance == 0;
+                let fits = is_bound_here || (variables == 0 && self.instance(pattern, &[])? == *argument);
                 let body = (fits && is_stable && !argument.has_unordered).then_some(&parts[1]);
                 return body.into_iter().map(|body| self.instance(body, &[Some(vec![argument.clone()])])).collect();
             }

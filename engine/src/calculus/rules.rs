@@ -39,8 +39,8 @@ impl Reducer<'_> {
     pub(super) fn rewrite(&mut self, term: &Term) -> Result<Option<Term>> {
         let (head, args) = term.spine();
         for arity in self.arities(term)? {
-            let (redex, mut copies) =
-                (self.application(&[std::slice::from_ref(head), &args[..arity]].concat())?, Copies::default());
+            let redex = self.application(&[std::slice::from_ref(head), &args[..arity]].concat())?;
+            let mut copies = Copies::default();
             let redex = self.export(&redex, &mut copies)?;
             if let Some(result) = self.rewriter.step_at_root(self.plans, redex)? {
                 let result = self.import(result, &copies.opaque, &mut HashMap::default())?;
@@ -81,10 +81,12 @@ impl Reducer<'_> {
     /// Copies a term back from the heap, and restores the `opaque` subterms.
     fn import(&mut self, term: TermId, opaque: &[Term], known: &mut HashMap<TermId, Term>) -> Result<Term> {
         let (heap, budget) = (&self.rewriter.runtime.heap, &self.rewriter.runtime.budget);
-        let stood_for = |number| opaque.get(plain_text(heap, number, budget).ok()??.parse::<usize>().ok()?);
+        let original_of = |number| opaque.get(plain_text(heap, number, budget).ok()??.parse::<usize>().ok()?);
         let (atom, text) = match heap.view(term) {
             _ if let Some(known) = known.get(&term) => return Ok(known.clone()),
-            View::Application(Symbol::HOLE, &[number]) if let Some(own) = stood_for(number) => return Ok(own.clone()),
+            View::Application(Symbol::HOLE, &[number]) if let Some(original) = original_of(number) => {
+                return Ok(original.clone());
+            }
             View::Application(symbol, _) => (Atom::Symbol, heap.name(symbol).into()),
             View::Number(number) => {
                 (Atom::Number(number.into()), plain_text(heap, term, budget)?.unwrap_or_default().into())

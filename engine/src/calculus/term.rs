@@ -20,7 +20,7 @@ use crate::term::Number;
 
 const DEEPEST: u32 = 1_000_000;
 /// The bytes of call stack that comparing or dropping a term may need for each level of its depth.
-const STACK_A_LEVEL: usize = 512;
+const STACK_BYTES_PER_LEVEL: usize = 512;
 
 thread_local! {
     /// The bytes that this thread's live terms take.
@@ -202,7 +202,7 @@ impl<'a> Reducer<'a> {
             return Ok(());
         }
         self.effort = 0;
-        self.rewriter.runtime.reserve_call_stack(self.deepest_term as usize * STACK_A_LEVEL)?;
+        self.rewriter.runtime.reserve_call_stack(self.deepest_term as usize * STACK_BYTES_PER_LEVEL)?;
         self.rewriter.runtime.budget.check(self.rewriter.runtime.heap.bytes() + BYTES.get() + bytes)
     }
 
@@ -220,13 +220,14 @@ impl<'a> Reducer<'a> {
     pub(super) fn make(&mut self, form: Form) -> Result<Term> {
         let (parts, (kind, text, index, counts)) = (form.parts(), form.key());
         let mix = |hash: u64, part: &Term| FixedState::default().hash_one((hash, part.hash));
-        let own = FixedState::default().hash_one((
+        let key_hash = FixedState::default().hash_one((
             kind,
             text,
             index.map(|index| (index.distance, index.is_sequence)),
             counts,
         ));
-        let (hash, depth) = (parts.iter().fold(own, mix), 1 + parts.iter().map(|part| part.depth).max().unwrap_or(0));
+        let (hash, depth) =
+            (parts.iter().fold(key_hash, mix), 1 + parts.iter().map(|part| part.depth).max().unwrap_or(0));
         if depth > DEEPEST {
             return Err(too_deep());
         }

@@ -51,7 +51,8 @@ impl Collected {
 /// `$collect(Rule, Result)` records a result. It then fails, so that the rule goes on to its next matcher, unless the
 /// limit has been reached.
 pub(super) fn collect(Runtime { heap, collected, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    let (rule, term) = (heap.as_integer(args[0]).map_or(Collected::NO_RULE, |own| own as u32), heap.unsliced(args[1])?);
+    let rule = heap.as_integer(args[0]).map_or(Collected::NO_RULE, |number| number as u32);
+    let term = heap.unsliced(args[1])?;
     collected.push(term, rule);
     Ok((collected.len() >= collected.limit).then_some(term))
 }

@@ -47,7 +47,9 @@ impl Predicate {
 
     /// The predicate for a goal, and the outcome for which the goal succeeds.
     pub(crate) fn named(name: &str, arity: usize) -> Option<(Predicate, bool)> {
-        Predicate::NAMES.iter().find(|entry| (entry.0, entry.1) == (name, arity)).map(|entry| (entry.2, entry.3))
+        let &(_, _, predicate, outcome) =
+            Predicate::NAMES.iter().find(|&&(text, operands, ..)| (text, operands) == (name, arity))?;
+        Some((predicate, outcome))
     }
 
     /// Whether the test reads only the term's head.

@@ -172,13 +172,13 @@ impl Runtime {
     fn bytes_in_use(&self, others: &dyn Roots) -> usize {
         let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
         let RootSizes { stacks, exempt, .. } = others.sizes();
-        let own = self.call_stack.as_deref().map_or(0, CallStack::depth)
+        let runtime_bytes = self.call_stack.as_deref().map_or(0, CallStack::depth)
             + self.backtracker_bytes
             + self.bindings.bytes()
             + self.search_bytes.load(std::sync::atomic::Ordering::Relaxed);
         self.heap.bytes()
             + (young + self.sp + 2 * self.collected.len()) * size_of::<TermId>()
-            + (stacks + own).saturating_sub(exempt)
+            + (stacks + runtime_bytes).saturating_sub(exempt)
     }
 
     fn collect_young(&mut self, roots: usize, others: &mut dyn Roots) -> Result<()> {

@@ -52,7 +52,7 @@ pub(crate) struct BreadthFirstSearch {
     taken: usize,
     /// How many of the current state's successors have been found.
     found: Found,
-    has_tested_first: bool,
+    has_tested_start: bool,
     /// The total number of successors of the states before the current state.
     transitions: u64,
 }
@@ -128,7 +128,7 @@ impl BreadthFirstSearch {
             pending: Vec::new(),
             taken: 0,
             found: Found { count: 0, extent: Extent::All },
-            has_tested_first: false,
+            has_tested_start: false,
             transitions: 0,
         })
     }
@@ -144,7 +144,7 @@ impl BreadthFirstSearch {
     }
 
     fn advance(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<Option<u32>> {
-        if self.aim == Aim::Any && self.first_passes(rewriter, plans)? {
+        if self.aim == Aim::Any && self.start_passes(rewriter, plans)? {
             return Ok(Some(0));
         }
         loop {
@@ -161,7 +161,7 @@ impl BreadthFirstSearch {
                             return Ok(Some(number));
                         }
                     }
-                    NUMBERED if self.aim == Aim::Later && self.first_passes(rewriter, plans)? => return Ok(Some(0)),
+                    NUMBERED if self.aim == Aim::Later && self.start_passes(rewriter, plans)? => return Ok(Some(0)),
                     _ => {}
                 }
             }
@@ -231,8 +231,8 @@ impl BreadthFirstSearch {
     /// Whether the start state passes the test. Only the first call can return true, so the state is returned at most
     /// once.
     #[inline]
-    fn first_passes(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<bool> {
-        Ok(!std::mem::replace(&mut self.has_tested_first, true) && self.passes(rewriter, plans, 0)?)
+    fn start_passes(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<bool> {
+        Ok(!std::mem::replace(&mut self.has_tested_start, true) && self.passes(rewriter, plans, 0)?)
     }
 
     /// The number of states found so far.
@@ -257,7 +257,7 @@ impl BreadthFirstSearch {
 
     /// The numbers of the states on a shortest path from the start state to this one.
     pub(crate) fn path(&self, number: u32) -> Vec<u32> {
-        let parent = |&own: &u32| (own > 0).then(|| self.parents[own as usize]);
+        let parent = |&state: &u32| (state > 0).then(|| self.parents[state as usize]);
         let mut path: Vec<_> = std::iter::successors(Some(number), parent).collect();
         path.reverse();
         path
@@ -265,7 +265,7 @@ impl BreadthFirstSearch {
 
     /// The first rule that leads to a state from the one before it on its path.
     pub(crate) fn rule_to(&mut self, rewriter: &mut Rewriter, plans: &Plans, number: u32) -> Result<Option<u32>> {
-        let ends = [self.parents[number as usize], number].map(|own| self.states[own as usize]);
+        let ends = [self.parents[number as usize], number].map(|state| self.states[state as usize]);
         self.explorer.rule_between(rewriter, plans, ends)
     }
 
@@ -279,7 +279,9 @@ impl BreadthFirstSearch {
         let needed = if is_last { self.found.count.max(1) } else { usize::MAX };
         let mut arcs = self.explorer.arcs(rewriter, plans, self.states[number as usize], needed)?;
         if is_last && self.taken > 0 {
-            arcs.truncate(arcs.iter().position(|arc| arc.0 == self.pending[self.taken - 1]).map_or(0, |at| at + 1));
+            arcs.truncate(
+                arcs.iter().position(|&(target, _)| target == self.pending[self.taken - 1]).map_or(0, |at| at + 1),
+            );
         }
         let numbered =
             |(state, rule)| Some([self.explorer.system.store.mark(state).load(Relaxed).checked_sub(NUMBERED)?, rule]);

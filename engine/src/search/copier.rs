@@ -76,8 +76,8 @@ impl Cache {
     /// The index drops the key's lowest bit, since two nodes are always at least two words apart.
     #[inline(always)]
     fn get(&self, key: u32) -> Option<u32> {
-        let [own, value] = self.entries[(key as usize / 2) & (self.entries.len() - 1)];
-        (own == key).then_some(value)
+        let [stored_key, value] = self.entries[(key as usize / 2) & (self.entries.len() - 1)];
+        (stored_key == key).then_some(value)
     }
 
     #[inline]
@@ -157,7 +157,7 @@ impl Copier {
             self.draft_root(&mut runtime.heap, term)?;
             self.drafts.push((self.words.len(), self.writer.hash(&self.words[start..])));
         }
-        self.writer.prefetch(self.drafts.iter().map(|draft| draft.1));
+        self.writer.prefetch(self.drafts.iter().map(|&(_, hash)| hash));
         let mut start = 0;
         for &(end, hash) in &self.drafts {
             out.push(self.writer.intern(&self.words[std::mem::replace(&mut start, end)..end], hash)?);
@@ -304,7 +304,9 @@ impl Copier {
         self.terms.clear();
         self.words.push(root.0);
         loop {
-            if let Some(Import { node, finished, .. }) = self.imports.pop_if(|own| own.pending == self.words.len()) {
+            if let Some(Import { node, finished, .. }) =
+                self.imports.pop_if(|import| import.pending == self.words.len())
+            {
                 let term = self.build(&mut runtime.heap, node, finished)?;
                 self.terms.truncate(finished);
                 self.terms.push(term);

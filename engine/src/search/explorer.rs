@@ -145,9 +145,9 @@ impl Explorer {
         let mut needed = 1;
         loop {
             let arcs = self.arcs(rewriter, plans, from, needed)?;
-            match arcs.iter().find(|arc| arc.0 == to) {
+            match arcs.iter().find(|&&(target, _)| target == to) {
                 None if self.extent == Extent::First => needed = arcs.len() + 1,
-                arc => return Ok(arc.map(|arc| arc.1)),
+                arc => return Ok(arc.map(|&(_, rule)| rule)),
             }
         }
     }
@@ -158,7 +158,7 @@ impl Explorer {
         let Test::Call { function, argument, truth } = self.system.tests[test] else {
             return self.goals[test].as_mut().expect("a goal has been read")(rewriter, plans, state);
         };
-        let argument = argument.map(|own| self.copier.import(&mut rewriter.runtime, own)).transpose()?;
+        let argument = argument.map(|address| self.copier.import(&mut rewriter.runtime, address)).transpose()?;
         let args = [state, argument.unwrap_or_default()];
         let call = rewriter.runtime.heap.application(function, &args[..1 + usize::from(argument.is_some())])?;
         let result = rewriter.normal_form_at_root(plans, Label::MAIN, call)?;

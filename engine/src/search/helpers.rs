@@ -82,8 +82,8 @@ impl<T: Send + 'static> Helpers<T> {
     /// Starts one thread fewer than the options allow. It starts none if the work is observed or has a limit on steps,
     /// since helpers could neither report events nor count their steps.
     pub(super) fn start(system: &System, rewriter: &Rewriter, plans: &Plans, work: Work<T>) -> Helpers<T> {
-        let (runtime, options, (tasks, posted, waiting, idle, is_closed)) =
-            (&rewriter.runtime, rewriter.options, Default::default());
+        let (runtime, options) = (&rewriter.runtime, rewriter.options);
+        let (tasks, posted, waiting, idle, is_closed) = Default::default();
         let queue = Arc::new(Queue { tasks, posted, waiting, idle, is_closed });
         let is_alone = runtime.listener.is_some() || runtime.budget.limits.steps.is_some();
         let has_database = runtime.database.database.is_some();

@@ -96,20 +96,21 @@ impl Jobs {
 
     /// Keeps one job waiting for each helper. `next` is the number of the state that the search has come to.
     pub(super) fn post(&mut self, states: &[Address], next: usize, expansion: Expansion) {
-        let helpers = self.helpers.as_ref().map_or(0, |own| own.count);
+        let helpers = self.helpers.as_ref().map_or(0, |helpers| helpers.count);
         let size = (USUAL_JOB / (self.cost + 1)).min((states.len() - next) / (4 + 2 * helpers)).max(1);
-        (self.due, self.is_timing) = (next + size.div_ceil(4).max(SMALLEST_JOB / (self.cost + 1)).min(next + 1), true);
+        self.due = next + size.div_ceil(4).max(SMALLEST_JOB / (self.cost + 1)).min(next + 1);
+        self.is_timing = true;
         let Some(Helpers { queue, .. }) = self.helpers.as_ref().filter(|_| size * self.cost >= SMALLEST_JOB) else {
             return;
         };
         while queue.waiting() < helpers {
             let end = self.posted.back().map_or(next, |last| last.end().max(next));
-            let taken: usize = self.posted.iter().map(|job| job.end().saturating_sub(job.first.max(next))).sum();
-            let first = end + (5 * size).div_ceil(2).saturating_sub(end - next - taken);
-            let Some(own) = states.get(first..first + size) else { return };
+            let in_jobs: usize = self.posted.iter().map(|job| job.end().saturating_sub(job.first.max(next))).sum();
+            let first = end + (5 * size).div_ceil(2).saturating_sub(end - next - in_jobs);
+            let Some(job_states) = states.get(first..first + size) else { return };
             let job = Arc::new(Job {
                 first,
-                states: own.to_vec(),
+                states: job_states.to_vec(),
                 expansion,
                 results: OnceLock::new(),
                 is_obsolete: false.into(),
@@ -128,13 +129,18 @@ impl Jobs {
         }
         let job = self.posted.front()?;
         let (index, Results { successors, ends }) = (number.checked_sub(job.first)?, job.results.get()?);
-        let start = index.checked_sub(1).map_or(0, |before| ends[before].0);
+        let end_of = |index: usize| {
+            let (end, _) = ends[index];
+            end
+        };
+        let start = index.checked_sub(1).map_or(0, end_of);
         if index % MARKS_AT_ONCE == 0 {
-            let next = &successors[start..ends[(index + MARKS_AT_ONCE).min(ends.len()) - 1].0];
+            let next = &successors[start..end_of((index + MARKS_AT_ONCE).min(ends.len()) - 1)];
             std::hint::black_box(next.iter().fold(0, |all, &state| all ^ store.mark(state).load(Relaxed)));
         }
-        out.extend_from_slice(&successors[start..ends[index].0]);
-        Some(ends[index].1)
+        let (end, found) = ends[index];
+        out.extend_from_slice(&successors[start..end]);
+        Some(found)
     }
 
     /// Runs an expansion on the main thread, and updates `cost` if it is to be timed.

@@ -152,8 +152,8 @@ impl Writer {
         let entry = |hash| self.table.0[self.table.first_slot(hash)].load(Acquire);
         std::hint::black_box(hashes.clone().fold(0, |all, hash| all ^ entry(hash)));
         let nodes =
-            hashes.map(|hash| (hash, entry(hash))).filter(|&(hash, own)| (own >> 32) as u32 == hash && own > CLOSED);
-        std::hint::black_box(nodes.fold(0, |all, (_, own)| all ^ self.store.mark(Address(own as u32)).load(Relaxed)));
+            hashes.map(|hash| (hash, entry(hash))).filter(|&(hash, slot)| (slot >> 32) as u32 == hash && slot > CLOSED);
+        std::hint::black_box(nodes.fold(0, |all, (_, slot)| all ^ self.store.mark(Address(slot as u32)).load(Relaxed)));
     }
 
     /// The node with these contents, which is added if it is new.
@@ -164,7 +164,11 @@ impl Writer {
             match self.table.0[at].load(Acquire) {
                 0 if self.quota > 0 => {
                     let node = self.store.arena.room(&mut self.claim, 1 + contents.len())?;
-                    self.store.contents(node).iter().zip(contents).for_each(|(word, &own)| word.store(own, Relaxed));
+                    self.store
+                        .contents(node)
+                        .iter()
+                        .zip(contents)
+                        .for_each(|(word, &value)| word.store(value, Relaxed));
                     let entry = u64::from(hash) << 32 | u64::from(node.0);
                     if self.table.0[at].compare_exchange(0, entry, AcqRel, Acquire).is_ok() {
                         self.claim.take(1 + contents.len());
@@ -180,7 +184,7 @@ impl Writer {
                 entry => {
                     // Equal headers and lengths come first, so the comparison stays within the node.
                     let node = Address(entry as u32);
-                    let is_same = |(word, &own): (&AtomicU32, &u32)| word.load(Relaxed) == own;
+                    let is_same = |(word, &value): (&AtomicU32, &u32)| word.load(Relaxed) == value;
                     if (entry >> 32) as u32 == hash && self.store.contents(node).iter().zip(contents).all(is_same) {
                         return Ok(node);
                     }

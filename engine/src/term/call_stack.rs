@@ -14,10 +14,10 @@ use crate::error::{Error, Result};
 const MOST_BYTES: usize = 16 << 30;
 /// The bytes that [`CallStack::keep_room`] keeps free: enough for the calls between two safepoints, and for Cranelift.
 const HEADROOM: usize = 16 << 20;
-/// Extra headroom for each word of the program's terms, up to [`MOST_FOR_A_PROGRAM`], since compiling a plan recurses
+/// Extra headroom for each word of the program's terms, up to [`MOST_EXTRA_HEADROOM`], since compiling a plan recurses
 /// on the rules.
-const BYTES_A_PROGRAM_WORD: usize = 256;
-const MOST_FOR_A_PROGRAM: usize = 256 << 20;
+const BYTES_PER_PROGRAM_WORD: usize = 256;
+const MOST_EXTRA_HEADROOM: usize = 256 << 20;
 /// A stack that has grown more than this past its headroom is freed after use, and does not become the spare.
 const KEPT_BYTES: usize = 64 << 20;
 
@@ -42,7 +42,7 @@ impl CallStack {
     /// This thread's spare stack, or a new one, for running the program that the heap was made from.
     pub(crate) fn take(heap: &Heap) -> Result<Arc<CallStack>> {
         let stack = SPARE.take().map_or_else(CallStack::new, Ok)?;
-        let headroom = HEADROOM + (heap.pinned_words * BYTES_A_PROGRAM_WORD).min(MOST_FOR_A_PROGRAM);
+        let headroom = HEADROOM + (heap.pinned_words * BYTES_PER_PROGRAM_WORD).min(MOST_EXTRA_HEADROOM);
         stack.headroom.store(headroom, Ordering::Relaxed);
         stack.ensure(headroom + HUGE_PAGE).map(|()| stack)
     }

@@ -177,17 +177,22 @@ impl Heap {
     pub(crate) fn compact(&mut self, marks: Marks) -> Moves {
         let Marks { extent: extent @ Extent { floor, .. }, live, .. } = marks;
         let mut end = floor as u32;
-        let starts = live.iter().map(|group| (end, end += group.count_ones()).0).collect();
+        let start_of = |group: &u64| {
+            let start = end;
+            end += group.count_ones();
+            start
+        };
+        let starts = live.iter().map(start_of).collect();
         let moves = Moves { extent, live, starts };
 
         let (mut from, mut to) = (floor, floor);
         while let Some(at) = moves.next_live(from) {
             let term = TermId(at as u32);
-            let (raw, size) = (self.first_child(term), self.size(term));
+            let (first_child, size) = (self.first_child(term), self.size(term));
             for word in 0..size {
                 self.words[to + word] = self.words[at + word];
             }
-            moves.update(&mut self.words[to + raw..to + size]);
+            moves.update(&mut self.words[to + first_child..to + size]);
             (from, to) = (at + size, to + size);
         }
         self.top = to;

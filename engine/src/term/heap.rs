@@ -251,7 +251,7 @@ impl Heap {
         self.young_top = end;
         self.ropes.flattened.forget_young();
         self.ropes.slow_to_compare.clear();
-        self.ropes.twinless = Default::default();
+        self.ropes.bags_without_twins = Default::default();
     }
 
     pub(crate) fn nursery(&self) -> std::ops::Range<usize> {

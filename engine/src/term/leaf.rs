@@ -143,7 +143,7 @@ impl Heap {
         let sign = match self.header(term) {
             Header::INTEGER => self.as_integer(term)?.cmp(&0),
             Header::FLOAT => return Some(LeafClass::Float),
-            Header::STRING if self.characters_of(term) == Some(1) => return Some(LeafClass::Character),
+            Header::STRING if self.character_count(term) == Some(1) => return Some(LeafClass::Character),
             Header::STRING => return Some(LeafClass::String),
             Header::BIG if self.integer(term)?.is_negative() => Ordering::Less,
             Header::BIG => Ordering::Greater,
@@ -171,7 +171,7 @@ impl Heap {
 
     /// The number of characters in a string, or `None` if it has [`UNCOUNTED`] or more.
     #[inline]
-    pub(crate) fn characters_of(&self, string: TermId) -> Option<u32> {
+    pub(crate) fn character_count(&self, string: TermId) -> Option<u32> {
         Some(self.body(string)[0].0 >> PADDING_BITS).filter(|&count| count < UNCOUNTED)
     }
 

@@ -18,7 +18,8 @@ impl Heap {
     pub(crate) fn set_order(&mut self, symbols: &[Symbol], place: impl Fn(LeafClass) -> Option<Symbol>) {
         let mut ranks = vec![u32::MAX; self.symbols.entries.len()];
         (1..).zip(symbols).for_each(|(rank, symbol)| ranks[symbol.index()] = rank);
-        self.symbols.leaf_ranks = Some(LeafClass::ALL.map(|class| place(class).map_or(0, |own| ranks[own.index()])));
+        self.symbols.leaf_ranks =
+            Some(LeafClass::ALL.map(|class| place(class).map_or(0, |next_symbol| ranks[next_symbol.index()])));
         self.symbols.ranks = ranks;
     }
 
@@ -140,7 +141,7 @@ impl Heap {
             _ if let (View::Number(Number::Rational(x)), View::Number(Number::Rational(y))) =
                 (self.view(a), self.view(b)) =>
             {
-                let key = |own: Ratio| (own.numerator < IBig::ZERO, own.numerator.abs(), own.denominator);
+                let key = |ratio: Ratio| (ratio.numerator < IBig::ZERO, ratio.numerator.abs(), ratio.denominator);
                 key(*x).cmp(&key(*y))
             }
             _ => self.compare_leaves(a, b),
@@ -156,7 +157,7 @@ impl Heap {
             (View::Number(x), View::Number(y)) => x.compare(&y).then(tie_break(&x).cmp(&tie_break(&y))),
             (View::String(x), View::String(y)) => x.cmp(y),
             (View::Variable, View::Variable) => self.body(a).cmp(self.body(b)),
-            (x, y) => rank(&x).cmp(&rank(&y)),
+            (x, y) => kind_rank(&x).cmp(&kind_rank(&y)),
         }
     }
 }
@@ -169,7 +170,7 @@ fn tie_break(number: &Number) -> u8 {
     }
 }
 
-fn rank(view: &View<'_>) -> u8 {
+fn kind_rank(view: &View<'_>) -> u8 {
     match view {
         View::Variable => 0,
         View::Number(_) => 1,

@@ -167,10 +167,10 @@ impl Heap {
         // A rational becomes three nodes of `out`, so `places` maps each index in `scratch` to the index in `out`.
         let (mut edges, mut places) = (&mut scratch.edges[..], Vec::with_capacity(scratch.nodes.len()));
         for &node in &scratch.nodes {
-            let own;
-            (own, edges) = edges.split_at_mut(self.args(node).len());
-            own.iter_mut().for_each(|edge| *edge = places[*edge as usize]);
-            places.push(self.export_node(node, own, out));
+            let arguments;
+            (arguments, edges) = edges.split_at_mut(self.args(node).len());
+            arguments.iter_mut().for_each(|edge| *edge = places[*edge as usize]);
+            places.push(self.export_node(node, arguments, out));
         }
         Ok(())
     }

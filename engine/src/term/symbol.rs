@@ -251,8 +251,8 @@ impl Symbols {
     pub(super) fn intern_as(&mut self, name: &str, kind: NameKind) -> Result<Symbol> {
         let is_variable = kind == NameKind::Variable;
         let hash = self.hasher.hash_one(name.as_bytes());
-        let is_it = |entry: &Entry| *entry.name == *name && (entry.spelling == Spelling::Variable) == is_variable;
-        match self.index.find(hash, |symbol| is_it(&self.entries[symbol.index()])) {
+        let is_wanted = |entry: &Entry| *entry.name == *name && (entry.spelling == Spelling::Variable) == is_variable;
+        match self.index.find(hash, |symbol| is_wanted(&self.entries[symbol.index()])) {
             Some(&symbol) => Ok(symbol),
             None => self.insert(name, if is_variable { Spelling::Variable } else { Spelling::of(name) }, hash),
         }

@@ -19,7 +19,7 @@ use crate::sled_files::{Fault, SEGMENT};
 /// The capacity of sled's cache, in bytes.
 const CACHE: u64 = 16 << 20;
 /// A value gets one extra cache access for each this many bytes. See [`Writer::hasten_eviction`].
-const BYTES_AN_ACCESS: usize = 4 << 10;
+const BYTES_PER_ACCESS: usize = 4 << 10;
 /// How often the watchdog looks for a failed write.
 const WATCH: Duration = Duration::from_millis(200);
 
@@ -130,7 +130,7 @@ impl Writer {
     /// hundreds of megabytes whatever its capacity. This adds accesses in proportion to a value's length.
     fn hasten_eviction(&self, key: &[u8], len: usize) {
         // An error is ignored here, since the next real access will report it.
-        let _ = guarded(|| (0..len / BYTES_AN_ACCESS).try_for_each(|_| self.db().contains_key(key).map(drop)));
+        let _ = guarded(|| (0..len / BYTES_PER_ACCESS).try_for_each(|_| self.db().contains_key(key).map(drop)));
     }
 
     pub(super) fn keys(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {

@@ -28,8 +28,8 @@ impl Reachable {
         }
         for number in (0..pages).rev() {
             check_cancelled(cancel)?;
-            let (count, mut met) = (|found: &Reachable| found.count_in(number), 0);
-            if count(&found) == 0 {
+            let mut met = 0;
+            if found.count_in(number) == 0 {
                 continue;
             }
             for (id, bytes) in data.pages.page(number)?.nodes(number).rev() {
@@ -38,7 +38,7 @@ impl Reachable {
                     met += 1;
                 }
             }
-            if met != count(&found) {
+            if met != found.count_in(number) {
                 return Err(NodeId::new(number, PAGE_NODES as usize - 1).damaged());
             }
         }

@@ -142,7 +142,8 @@ fn merge(old: Vec<Row>, edits: &[Edit], displaced: &mut u64) -> Vec<Row> {
 
 impl Collection {
     pub(crate) fn new(name: &str, header: Header) -> Collection {
-        let (prefix, (merging, queued)) = ([&[PAGES], name.as_bytes(), &[0]].concat(), Default::default());
+        let prefix = [&[PAGES], name.as_bytes(), &[0]].concat();
+        let (merging, queued) = Default::default();
         Collection { header, prefix, leaves: None, merging, queued, next_number: None }
     }
 
@@ -219,7 +220,11 @@ impl Collection {
         }
         self.leaves(backend)?;
         let (edits, mut bytes) = (self.merging.edits.as_slices().0, 0);
-        let fits = |edit: &&Edit| (bytes < MOST_BYTES, bytes += ROW_BYTES + edit.key().bytes().len()).0;
+        let fits = |edit: &&Edit| {
+            let has_room = bytes < MOST_BYTES;
+            bytes += ROW_BYTES + edit.key().bytes().len();
+            has_room
+        };
         let edits = &edits[..edits.iter().take_while(fits).count()];
         let (changes, replacements) = Default::default();
         let mut pending = PendingCommit { header: self.header.clone(), changes, replacements, taken: 0, displaced: 0 };
@@ -242,8 +247,8 @@ impl Collection {
     /// Adds to `pending` the rewrite of the leaf that the first edit falls in, with all the edits that fall in that
     /// leaf.
     fn rewrite_leaf(&self, backend: &Backend, edits: &[Edit], pending: &mut PendingCommit) -> Result<()> {
-        let (leaves, PendingCommit { header, changes, .. }) =
-            (self.leaves.as_deref().unwrap_or_default(), &mut *pending);
+        let leaves = self.leaves.as_deref().unwrap_or_default();
+        let PendingCommit { header, changes, .. } = &mut *pending;
         let at = position(leaves, edits[0].key());
         let (end, old) = (leaves.get(at + 1).map(|next| &next.first), leaves.get(at));
         let edits = &edits[..edits.partition_point(|edit| end.is_none_or(|end| edit.key() < end))];

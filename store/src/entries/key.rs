@@ -198,7 +198,7 @@ mod tests {
     }
 
     #[test]
-    fn a_number_with_bytes_that_are_no_digits_still_has_a_successor() {
+    fn a_numeric_key_with_corrupt_digits_still_has_a_successor() {
         assert!(Key::natural(b"1\xff\xff").successor() > Key::natural(b"1\xff\xff"));
     }
 }

@@ -41,7 +41,7 @@ impl Stored for RowPage {
 impl RowPage {
     pub(crate) fn new(rows: &[Row]) -> RowPage {
         let (mut bytes, mut key, mut root, mut source) = (Vec::with_capacity(32 * rows.len()), &Key::default(), 0, 0);
-        let push_step = |id: NodeId, last: &mut i64, bytes: &mut Vec<u8>| {
+        let push_delta = |id: NodeId, last: &mut i64, bytes: &mut Vec<u8>| {
             push_signed(i64::from(id.0) - std::mem::replace(last, id.0.into()), bytes);
         };
         for row in rows {
@@ -50,9 +50,9 @@ impl RowPage {
             [shared, end.len()].into_iter().for_each(|count| push_number(count as u64, &mut bytes));
             end.iter().for_each(|&byte| bytes.push(byte));
             bytes.extend_from_slice(&row.outline.to_bytes());
-            push_step(row.root, &mut root, &mut bytes);
+            push_delta(row.root, &mut root, &mut bytes);
             push_number(row.origin.map_or(0, |origin| origin.run).into(), &mut bytes);
-            row.origin.into_iter().for_each(|origin| push_step(origin.source, &mut source, &mut bytes));
+            row.origin.into_iter().for_each(|origin| push_delta(origin.source, &mut source, &mut bytes));
         }
         RowPage { count: rows.len() as u32, bytes }
     }
@@ -121,17 +121,17 @@ impl Decoder<'_> {
     #[inline(always)]
     fn next(&mut self) -> Option<&Row> {
         let Decoder { rest, row, source } = self;
-        let take_step = |last: &mut NodeId, rest: &mut &[u8]| {
+        let take_delta = |last: &mut NodeId, rest: &mut &[u8]| {
             last.0 = take_signed(rest)?.checked_add(last.0.into())?.try_into().ok()?;
             Some(*last)
         };
-        let (shared, own) = (take_number(rest)? as usize, take_number(rest)? as usize);
-        row.key = row.key.with_end(shared, rest.split_off(..own)?);
+        let (shared, suffix_len) = (take_number(rest)? as usize, take_number(rest)? as usize);
+        row.key = row.key.with_end(shared, rest.split_off(..suffix_len)?);
         row.outline = Outline::from_bytes(rest.split_off(..Outline::BYTES)?.try_into().ok()?);
-        take_step(&mut row.root, rest)?;
+        take_delta(&mut row.root, rest)?;
         row.origin = match take_number(rest)?.try_into().ok()? {
             0 => None,
-            run => Some(Origin { run, source: take_step(source, rest)? }),
+            run => Some(Origin { run, source: take_delta(source, rest)? }),
         };
         Some(row)
     }

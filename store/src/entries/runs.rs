@@ -105,10 +105,10 @@ impl Runs {
         let entry = |(index, head): (usize, &Option<Row>)| Some(Reverse((head.as_ref()?.key.clone(), index)));
         let mut queue: BinaryHeap<_> = heads.iter().enumerate().filter_map(entry).collect();
         while let Some(mut least) = queue.peek_mut() {
-            let index = least.0.1;
+            let Reverse((_, index)) = *least;
             let row = std::mem::replace(&mut heads[index], this.next_of(&mut sources[index])?);
             match &heads[index] {
-                Some(next) => least.0.0 = next.key.clone(),
+                Some(next) => *least = Reverse((next.key.clone(), index)),
                 None => _ = PeekMut::pop(least),
             }
             row.map_or(Ok(()), &mut take)?;

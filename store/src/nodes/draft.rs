@@ -130,7 +130,7 @@ impl Draft {
     #[inline(always)]
     fn push(&mut self, node: Drafted) -> Place {
         let place = self.nodes.len() as Place;
-        self.by_height.get_mut(usize::from(node.height)).into_iter().for_each(|own| own.push(place));
+        self.by_height.get_mut(usize::from(node.height)).into_iter().for_each(|places| places.push(place));
         self.nodes.push(node);
         place
     }
@@ -158,8 +158,8 @@ impl Draft {
         self.parts.push(atom);
         for &arg in args {
             let &place = self.places.get(arg as usize).ok_or_else(|| invalid("uses a node before it is defined"))?;
-            let own = &self.nodes[place as usize];
-            (outline, height) = (outline.with_argument(own.outline), height.max(own.height));
+            let argument = &self.nodes[place as usize];
+            (outline, height) = (outline.with_argument(argument.outline), height.max(argument.height));
             self.parts.push(place);
         }
         let place =

@@ -61,9 +61,9 @@ impl<'a> Content<'a> {
     pub(super) fn is(self, bytes: &[u8], id: NodeId) -> bool {
         match self {
             Content::Atom(atom) => atom == bytes,
-            Content::Application(own) => {
+            Content::Application(expected) => {
                 let mut stored = parts(bytes, id);
-                own.iter().all(|&part| stored.next() == Some(part)) && stored.next().is_none()
+                expected.iter().all(|&part| stored.next() == Some(part)) && stored.next().is_none()
             }
         }
     }
@@ -82,13 +82,13 @@ impl<'a> Content<'a> {
 /// Decodes the parts of the node `id`. An atom has none. A malformed part is given as [`NodeId::NONE`].
 #[inline]
 pub(crate) fn parts(bytes: &[u8], id: NodeId) -> impl Iterator<Item = NodeId> {
-    Parts { rest: if bytes.first() < Some(&TAGS) { &[] } else { bytes }, raise: TAGS.into(), id: id.0.into() }
+    Parts { rest: if bytes.first() < Some(&TAGS) { &[] } else { bytes }, bias: TAGS.into(), id: id.0.into() }
 }
 
 struct Parts<'a> {
     rest: &'a [u8],
     /// What to subtract from the next varint: [`TAGS`] for the first, and then 0.
-    raise: u64,
+    bias: u64,
     id: u64,
 }
 
@@ -98,7 +98,7 @@ impl Iterator for Parts<'_> {
     #[inline(always)]
     fn next(&mut self) -> Option<NodeId> {
         self.rest.first()?;
-        let code = take_number(&mut self.rest).unwrap_or(u64::MAX).wrapping_sub(std::mem::take(&mut self.raise));
+        let code = take_number(&mut self.rest).unwrap_or(u64::MAX).wrapping_sub(std::mem::take(&mut self.bias));
         let part = if code.is_multiple_of(2) { code / 2 } else { self.id.wrapping_sub(code / 2 + 1) };
         Some(if part < self.id { NodeId(part as u32) } else { NodeId::NONE })
     }

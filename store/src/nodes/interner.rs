@@ -121,13 +121,13 @@ impl Session<'_> {
     /// new and will get its [`Content::adjacent_id`], so that it needs no index entry.
     #[inline(always)]
     fn search(&mut self, content: Content<'_>) -> Result<(Option<NodeId>, Option<u64>)> {
-        let place = content.adjacent_id();
-        if place == Some(self.interner.next_id()) {
+        let adjacent = content.adjacent_id();
+        if adjacent == Some(self.interner.next_id()) {
             return Ok((None, None));
         }
         let hash = self.interner.hasher.hash_one(content);
         self.reader.step();
-        for id in self.interner.index.candidates(hash).chain(place) {
+        for id in self.interner.index.candidates(hash).chain(adjacent) {
             if self.has(id, content)? {
                 return Ok((Some(id), Some(hash)));
             }

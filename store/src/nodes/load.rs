@@ -108,7 +108,7 @@ impl<'a, const N: usize> Trees<'a, N> {
     #[inline(always)]
     fn argument(&mut self, id: NodeId, depth: usize, graph: &mut TermGraph) -> Option<u32> {
         match *self.entry(id) {
-            (own, name) if own == id && id != NodeId::NONE => self.application(name, &[], graph),
+            (cached, name) if cached == id && id != NodeId::NONE => self.application(name, &[], graph),
             _ => self.tree(id, depth.checked_sub(1)?, graph),
         }
     }

@@ -17,11 +17,11 @@ use crate::page::{self, Stored};
 pub(crate) const PAGES: u8 = b'n';
 /// A page is closed once its nodes have this many bytes.
 const PAGE_BYTES: usize = 24 << 10;
-/// The cache's capacity is this, plus [`CACHE_BYTES_A_NODE`] for each node. Shared subterms lie all over the store, and
+/// The cache's capacity is this, plus [`CACHE_BYTES_PER_NODE`] for each node. Shared subterms lie all over the store, and
 /// a read from sled is a thousand times slower than a cache hit. So the capacity is meant to hold a whole store of
 /// ordinary nodes, though not one of long strings.
 const CACHE_BYTES: usize = 64 << 20;
-const CACHE_BYTES_A_NODE: usize = 9;
+const CACHE_BYTES_PER_NODE: usize = 9;
 /// Free memory is checked when a page is read whose number is a multiple of this.
 const PAGES_BETWEEN_CHECKS: usize = 16;
 /// A [`Reader`] briefly releases the cache's lock after this many steps, so that a waiting writer can take it.
@@ -109,7 +109,7 @@ struct Cache {
 
 impl Cache {
     fn capacity(&self) -> usize {
-        CACHE_BYTES + CACHE_BYTES_A_NODE * self.open.end() as usize
+        CACHE_BYTES + CACHE_BYTES_PER_NODE * self.open.end() as usize
     }
 }
 

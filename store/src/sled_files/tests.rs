@@ -22,10 +22,13 @@ fn churn(db: &sled::Db, model: &mut Model, random: &mut fastrand::Rng) {
         for number in first..first + random.u32(1..200) {
             let key = format!("key {}", number * 7).into_bytes();
             let value = vec![random.u8(..); if random.u32(..4000) == 0 { 1 << 20 } else { random.usize(..600) }];
-            match removes {
-                true => (model.remove(&key), batch.remove(key)),
-                false => (model.insert(key.clone(), value.clone()), batch.insert(key, value)),
-            };
+            if removes {
+                model.remove(&key);
+                batch.remove(key);
+            } else {
+                model.insert(key.clone(), value.clone());
+                batch.insert(key, value);
+            }
         }
         db.apply_batch(batch).unwrap();
     }
@@ -82,8 +85,8 @@ fn a_log_that_is_cut_anywhere_ends_before_the_batch_that_was_cut() {
     let log = std::fs::File::options().write(true).open(folder.path().join("db")).unwrap();
     for len in (states[0].0..states[11].0).rev() {
         log.set_len(len).unwrap();
-        let (files, (end, model)) =
-            (Database::open(folder.path()).unwrap(), states.iter().rfind(|state| state.0 <= len).unwrap());
+        let files = Database::open(folder.path()).unwrap();
+        let (end, model) = states.iter().rfind(|(end, _)| *end <= len).unwrap();
         assert_eq!(files.end(), *end);
         assert_holds(&files, model);
     }

@@ -62,7 +62,7 @@ fn integer_keys_come_first_and_by_value() {
 }
 
 #[test]
-fn a_collection_is_apart_from_one_whose_name_extends_it() {
+fn collections_stay_separate_when_one_name_is_a_prefix_of_the_other() {
     let (folder, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
     let store = Store::create(folder.path()).unwrap();
     store.write("ab", [("k", &terms.graph("x"))]).unwrap();
@@ -82,7 +82,7 @@ fn a_write_with_a_bad_key_stores_nothing() {
 }
 
 #[test]
-fn a_folder_that_cannot_be_used_says_why() {
+fn opening_an_unusable_folder_gives_the_reason() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("data");
     assert!(matches!(Store::open(&path), Err(Error::Missing(_))));

@@ -109,7 +109,7 @@ fn a_damaged_backup_restores_nothing() {
 }
 
 #[test]
-fn a_collection_of_garbage_that_was_cut_short_is_undone_or_finished() {
+fn an_interrupted_garbage_collection_is_undone_or_finished() {
     let (sound, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
     let expected = fill(sound.path(), &mut terms);
     for (whole, partial) in [("sled", "sled.new"), ("sled.old", "sled.new"), ("sled", "sled.old")] {
@@ -123,7 +123,7 @@ fn a_collection_of_garbage_that_was_cut_short_is_undone_or_finished() {
 }
 
 #[test]
-fn an_opening_or_a_collection_that_was_stopped_does_no_harm() {
+fn an_unfinished_snapshot_and_a_cancelled_garbage_collection_do_no_harm() {
     let (folder, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
     let expected = fill(folder.path(), &mut terms);
     std::fs::write(folder.path().join("sled/snap.0000000000FFFFFF.generating"), "").unwrap();

@@ -109,12 +109,12 @@ fn run(seed: u64) {
 }
 
 #[test]
-fn writes_removals_reopenings_collections_and_restores_agree_with_a_map() {
+fn random_operations_on_a_store_agree_with_a_map() {
     seeds(4).for_each(run);
 }
 
 #[test]
-fn a_backup_is_of_one_moment() {
+fn a_backup_ignores_writes_made_after_it_started() {
     let (folder, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
     let store = Store::create(folder.path()).unwrap();
     let mut graphs = |name| (0..2000).map(|n| terms.graph(&format!("{name}({n})"))).collect::<Vec<_>>();

@@ -5,7 +5,7 @@ use hedge_store::{Error, Store};
 use crate::{Terms, backup, copy_tree, files};
 
 #[test]
-fn reading_changes_no_byte_even_of_what_a_kill_left() {
+fn reading_changes_no_file_even_after_a_crash() {
     let (folder, killed, mut terms) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap(), Terms::new());
     let store = Store::create(folder.path()).unwrap();
     store.append("c", [&terms.graph("f(a)")]).and_then(|()| store.sync()).unwrap();

@@ -49,7 +49,7 @@ fn a_store_with_one_flipped_bit_is_salvaged_whole() {
 }
 
 #[test]
-fn what_an_erased_stretch_has_cost_is_reported_and_the_rest_is_copied() {
+fn salvage_reports_the_keys_in_an_erased_range_and_copies_the_rest() {
     let (sound, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
     let (expected, mut named) = (fill(sound.path(), &mut terms), 0);
     // Collect garbage first, so that salvage cannot fall back on outdated copies of a page.
@@ -81,7 +81,7 @@ fn what_an_erased_stretch_has_cost_is_reported_and_the_rest_is_copied() {
 }
 
 #[test]
-fn only_the_log_is_needed_and_its_lost_end_is_reported() {
+fn salvage_needs_only_the_log_and_reports_a_truncated_one() {
     let (folder, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
     let expected = fill(folder.path(), &mut terms);
     for path in files(folder.path()).into_keys().filter(|path| !path.ends_with("db") && !path.ends_with("acknowledged"))

@@ -86,14 +86,14 @@ impl Arithmetic {
     pub(super) fn on_reals(self, a: &Number, b: &Number, budget: &Budget) -> Result<Number> {
         let ((x, is_x_exact), (y, is_y_exact)) = (nearest_float(a), nearest_float(b));
         let integer = |value: f64| Ok(Number::Float(value).floor().into_owned().into());
-        let is_precise = !(is_x_exact && is_y_exact) || matches!(self, LogInBase | Acoth);
+        let needs_more_precision = !(is_x_exact && is_y_exact) || matches!(self, LogInBase | Acoth);
         let value = match self {
             Divide if y == 0.0 && is_y_exact => return Err(division_by_zero()),
             Truncate => return integer(x.trunc()),
             Floor => return integer(x),
             Ceiling => return integer(x.ceil()),
             Round => return integer(x.round()),
-            _ if is_precise && let Some(value) = precise::result(self, a, b, budget)? => value,
+            _ if needs_more_precision && let Some(value) = precise::result(self, a, b, budget)? => value,
             _ if let Some(value) = self.float_result(x, y) => value,
             _ => {
                 let is_float = [a, b].iter().any(|number| matches!(number, Number::Float(_)));
@@ -108,7 +108,7 @@ impl Arithmetic {
             _ if value.is_finite() => Ok(Number::Float(value)),
             _ if value.is_nan() || (x == 0.0 && is_x_exact) => Err(self.undefined()),
             _ if self == ToFloat => Err(Error::eval("a number is too large for a float").because(OVERFLOW)),
-            _ => Err(self.without_float().because(OVERFLOW)),
+            _ => Err(self.no_float_result().because(OVERFLOW)),
         }
     }
 }

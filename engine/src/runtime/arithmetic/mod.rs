@@ -55,21 +55,22 @@ static NAMES: &[(&str, usize, Arithmetic)] = &[
 
 impl Arithmetic {
     pub(crate) fn named(name: &str, arity: usize) -> Option<Arithmetic> {
-        NAMES.iter().find(|entry| (entry.0, entry.1) == (name, arity)).map(|entry| entry.2)
+        NAMES.iter().find(|&&(text, operands, _)| (text, operands) == (name, arity)).map(|&(_, _, function)| function)
     }
 
     /// The function's index in [`NAMES`], by which bytecode refers to it.
     pub(crate) fn number(self) -> u32 {
-        NAMES.iter().position(|entry| entry.2 == self).expect("every function has a name") as u32
+        NAMES.iter().position(|&(_, _, function)| function == self).expect("every function has a name") as u32
     }
 
     #[inline]
     pub(crate) fn numbered(number: u32) -> Arithmetic {
-        NAMES[number as usize].2
+        let (_, _, function) = NAMES[number as usize];
+        function
     }
 
     fn name(self) -> &'static str {
-        NAMES.iter().find(|entry| entry.2 == self).map_or("", |entry| entry.0)
+        NAMES.iter().find(|&&(_, _, function)| function == self).map_or("", |&(name, _, _)| name)
     }
 
     /// Applies the function to the values of two expressions. A unary function is given its operand twice.
@@ -137,10 +138,10 @@ impl Arithmetic {
     }
 
     fn undefined(self) -> Error {
-        self.without_float().because(Fault::Evaluation("undefined"))
+        self.no_float_result().because(Fault::Evaluation("undefined"))
     }
 
-    fn without_float(self) -> Error {
+    fn no_float_result(self) -> Error {
         Error::eval(format!("the result of `{}` is undefined or too large for a float", self.name()))
     }
 }

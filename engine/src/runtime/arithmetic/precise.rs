@@ -50,7 +50,7 @@ impl Dyadic {
 
     fn sum(self, other: Dyadic) -> Dyadic {
         let exponent = self.exponent.min(other.exponent);
-        let [a, b] = [self, other].map(|own| own.significand << (own.exponent - exponent) as usize);
+        let [a, b] = [self, other].map(|addend| addend.significand << (addend.exponent - exponent) as usize);
         Dyadic { significand: a + b, exponent }
     }
 

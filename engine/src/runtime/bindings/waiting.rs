@@ -52,7 +52,10 @@ impl Waiting {
     /// The constraints that wait for a variable, each with its index for [`Waiting::retire`].
     pub(crate) fn on(&self, variable: u32) -> impl Iterator<Item = (usize, Constraint)> {
         let places = self.watchers.get(&variable).into_iter().flatten();
-        places.filter(|&&place| self.constraints[place].1).map(|&place| (place, self.constraints[place].0))
+        places.filter_map(|&place| {
+            let (constraint, is_waiting) = self.constraints[place];
+            is_waiting.then_some((place, constraint))
+        })
     }
 
     pub(crate) fn all(&self) -> impl Iterator<Item = Constraint> {
@@ -60,7 +63,8 @@ impl Waiting {
     }
 
     pub(crate) fn retire(&mut self, place: usize) {
-        self.constraints[place].1 = false;
+        let (_, is_waiting) = &mut self.constraints[place];
+        *is_waiting = false;
         self.changes.push(Change::Retired(place));
     }
 
@@ -77,7 +81,10 @@ impl Waiting {
         match self.changes.pop().expect("each change is on the trail") {
             Change::Added => _ = self.constraints.pop(),
             Change::Watched(variable) => _ = self.watchers.get_mut(&variable).map(Vec::pop),
-            Change::Retired(place) => self.constraints[place].1 = true,
+            Change::Retired(place) => {
+                let (_, is_waiting) = &mut self.constraints[place];
+                *is_waiting = true;
+            }
         }
     }
 

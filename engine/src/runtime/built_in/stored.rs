@@ -6,7 +6,7 @@ use crate::syntax::{describe, plain_text, read_number};
 use crate::term::{Nodes, Number, TermGraph, TermId};
 
 /// The fuel that one read of the database uses.
-const FUEL_A_READ: usize = 64;
+const FUEL_PER_READ: usize = 64;
 
 /// The text of a collection's name or of a key.
 fn key_text(Runtime { heap, budget, .. }: &Runtime, term: TermId) -> Result<String> {
@@ -23,7 +23,7 @@ fn optional_key_text(runtime: &Runtime, list: TermId) -> Result<Option<String>> 
 /// Converts a key or a collection's name to a term, and charges for the read. It becomes an integer if that prints as
 /// the same text (`7`, but not `07`), and otherwise a name.
 fn key_as_term(Runtime { heap, budget, meter, .. }: &mut Runtime, text: Option<String>) -> Result<Option<TermId>> {
-    meter.spend(FUEL_A_READ);
+    meter.spend(FUEL_PER_READ);
     let Some(text) = text else { return Ok(None) };
     let integer = read_number(&text, budget)?.filter(|number| matches!(number, Number::Integer(_) | Number::Big(_)));
     let integer = integer.map(|number| heap.number(&number)).transpose()?;
@@ -49,6 +49,6 @@ pub(super) fn key_after(runtime: &mut Runtime, args: &[TermId]) -> Result<Option
 pub(super) fn term(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let (collection, key, mut graph) = (key_text(runtime, args[0])?, key_text(runtime, args[1])?, TermGraph::default());
     let is_stored = runtime.database.read(|database| database.load(&collection, &key, &mut graph))?;
-    runtime.meter.spend(FUEL_A_READ + graph.nodes().len());
+    runtime.meter.spend(FUEL_PER_READ + graph.nodes().len());
     is_stored.then(|| runtime.heap.import(&graph, &runtime.budget)).transpose()
 }

@@ -10,7 +10,7 @@ use crate::syntax::{describe, plain_text, read_number};
 use crate::term::{Header, Heap, Nodes, Number, TermId};
 
 /// The bytes of text that cost one unit of fuel.
-const BYTES_A_UNIT: usize = 64;
+const BYTES_PER_FUEL: usize = 64;
 
 #[inline(always)]
 pub(super) fn text_of<'a>(heap: &'a Heap, budget: &Budget, term: TermId) -> Result<Cow<'a, str>> {
@@ -30,15 +30,15 @@ fn text_of_number(heap: &Heap, budget: &Budget, term: TermId) -> Result<String> 
 
 /// Applies a function to a term's text, and charges fuel for the length.
 #[inline(always)]
-fn read<T>(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> T) -> Result<T> {
+fn with_text<T>(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> T) -> Result<T> {
     let text = text_of(&runtime.heap, &runtime.budget, term)?;
-    runtime.meter.spend(text.len() / BYTES_A_UNIT);
+    runtime.meter.spend(text.len() / BYTES_PER_FUEL);
     Ok(function(&text))
 }
 
 /// Applies a function to a term's text, and returns the result as a string term.
 fn map_text(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> String) -> Result<Option<TermId>> {
-    read(runtime, term, function).and_then(|text| runtime.heap.string(&text)).map(Some)
+    with_text(runtime, term, function).and_then(|text| runtime.heap.string(&text)).map(Some)
 }
 
 pub(super) fn string(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
@@ -48,8 +48,8 @@ pub(super) fn string(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<Te
     }
 }
 
-pub(super) fn atom(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    read(runtime, args[0], str::to_owned).and_then(|name| runtime.heap.named_constant(&name)).map(Some)
+pub(super) fn constant(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    with_text(runtime, args[0], str::to_owned).and_then(|name| runtime.heap.named_constant(&name)).map(Some)
 }
 
 pub(super) fn number(Runtime { heap, budget, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
@@ -58,9 +58,9 @@ pub(super) fn number(Runtime { heap, budget, .. }: &mut Runtime, args: &[TermId]
 
 pub(super) fn length(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let is_string = runtime.heap.header(args[0]) == Header::STRING;
-    let length = match is_string.then(|| runtime.heap.characters_of(args[0])).flatten() {
+    let length = match is_string.then(|| runtime.heap.character_count(args[0])).flatten() {
         Some(count) => count as usize,
-        None => read(runtime, args[0], |text| text.chars().count())?,
+        None => with_text(runtime, args[0], |text| text.chars().count())?,
     };
     runtime.heap.young_integer(length as i64).map(Some)
 }
@@ -68,7 +68,7 @@ pub(super) fn length(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<Te
 pub(super) fn join(Runtime { heap, budget, meter, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let mut text = compact_str::CompactString::from(text_of(heap, budget, args[0])?);
     text.push_str(&text_of(heap, budget, args[1])?);
-    meter.spend(text.len() / BYTES_A_UNIT);
+    meter.spend(text.len() / BYTES_PER_FUEL);
     heap.string(&text).map(Some)
 }
 
@@ -94,24 +94,24 @@ pub(super) fn lower(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<Ter
     map_text(runtime, args[0], str::to_lowercase)
 }
 
-fn one_letter_name(heap: &mut Heap, character: char) -> Result<TermId> {
+fn character_constant(heap: &mut Heap, character: char) -> Result<TermId> {
     heap.named_constant(character.encode_utf8(&mut [0; 4]))
 }
 
-pub(super) fn characters(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    let text = read(runtime, args[0], str::to_owned)?;
-    let names = text.chars().map(|character| one_letter_name(&mut runtime.heap, character));
-    names.collect::<Result<Vec<_>>>().and_then(|names| list(runtime, &names))
+pub(super) fn character_list(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    let text = with_text(runtime, args[0], str::to_owned)?;
+    let constants = text.chars().map(|character| character_constant(&mut runtime.heap, character));
+    constants.collect::<Result<Vec<_>>>().and_then(|constants| list(runtime, &constants))
 }
 
 /// The code of a text that is one character.
 pub(super) fn code(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    let character = read(runtime, args[0], |text| text.parse::<char>().ok())?;
+    let character = with_text(runtime, args[0], |text| text.parse::<char>().ok())?;
     character.map(|character| runtime.heap.young_integer(u32::from(character).into())).transpose()
 }
 
 /// The inverse of [`code`].
 pub(super) fn character(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let character = heap.as_integer(args[0]).and_then(|code| char::from_u32(code.try_into().ok()?));
-    character.map(|character| one_letter_name(heap, character)).transpose()
+    character.map(|character| character_constant(heap, character)).transpose()
 }

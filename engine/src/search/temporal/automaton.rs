@@ -20,7 +20,7 @@ struct Case {
     now: Vec<Literal>,
     next: Vec<u32>,
     /// The formulas `a U b` for which this case postpones `b`.
-    put_off: Vec<u32>,
+    postponed: Vec<u32>,
 }
 
 pub(super) struct Transition {
@@ -74,7 +74,7 @@ impl Case {
     fn covers(&self, other: &Case) -> bool {
         is_subset(&self.now, &other.now)
             && is_subset(&self.next, &other.next)
-            && is_subset(&self.put_off, &other.put_off)
+            && is_subset(&self.postponed, &other.postponed)
     }
 }
 
@@ -93,13 +93,13 @@ impl Tableau<'_> {
         let combined = |a: &Case, b: &Case| {
             let (now, mut next) = (union(&a.now, &b.now), union(&a.next, &b.next));
             // Expanding `[] f` also expands `f`, so `f` need not be listed beside it.
-            let always = |&own: &u32| {
-                if let Node::Release([FALSE, inner]) = self.nodes[own as usize] { Some(inner) } else { None }
+            let always = |&formula: &u32| {
+                if let Node::Release([FALSE, inner]) = self.nodes[formula as usize] { Some(inner) } else { None }
             };
             let implied: Vec<_> = next.iter().filter_map(always).collect();
-            next.retain(|own| !implied.contains(own));
+            next.retain(|formula| !implied.contains(formula));
             let is_consistent = now.windows(2).all(|pair| pair[0].proposition() != pair[1].proposition());
-            is_consistent.then(|| Case { now, next, put_off: union(&a.put_off, &b.put_off) })
+            is_consistent.then(|| Case { now, next, postponed: union(&a.postponed, &b.postponed) })
         };
         first
             .iter()
@@ -109,7 +109,7 @@ impl Tableau<'_> {
     /// The cases of a formula. Those of its subformulas must have been computed.
     fn expand(&self, number: u32) -> Result<Vec<Case>> {
         let of = |part: u32| &self.cases[part as usize];
-        let later = |formula, put_off| [Case { now: Vec::new(), next: vec![formula], put_off }];
+        let later = |formula, postponed| [Case { now: Vec::new(), next: vec![formula], postponed }];
         match self.nodes[number as usize] {
             Node::True => Ok(vec![Case::default()]),
             Node::False => Ok(Vec::new()),
@@ -125,30 +125,31 @@ impl Tableau<'_> {
 
 impl Automaton {
     pub(super) fn new(Formulas { nodes, .. }: &Formulas, formula: Formula, budget: &Budget) -> Result<Automaton> {
-        let mut is_part = vec![false; formula.own as usize + 1];
-        is_part[formula.own as usize] = true;
-        for number in (0..is_part.len()).rev() {
-            let parts = if is_part[number] { nodes[number].parts() } else { &[] };
-            parts.iter().for_each(|&part| is_part[part as usize] = true);
+        let mut is_subformula = vec![false; formula.positive as usize + 1];
+        is_subformula[formula.positive as usize] = true;
+        for number in (0..is_subformula.len()).rev() {
+            let parts = if is_subformula[number] { nodes[number].parts() } else { &[] };
+            parts.iter().for_each(|&part| is_subformula[part as usize] = true);
         }
         let (mut tableau, mut untils) = (Tableau { nodes, budget, cases: Vec::new() }, Vec::new());
-        for (number, is_part) in (0..).zip(is_part) {
-            tableau.cases.push(if is_part { tableau.expand(number)? } else { Vec::new() });
-            untils.extend((is_part && matches!(nodes[number as usize], Node::Until(_))).then_some(number));
+        for (number, is_subformula) in (0..).zip(is_subformula) {
+            tableau.cases.push(if is_subformula { tableau.expand(number)? } else { Vec::new() });
+            untils.extend((is_subformula && matches!(nodes[number as usize], Node::Until(_))).then_some(number));
         }
 
-        let mut keys = vec![(vec![formula.own], 0)];
+        let mut keys = vec![(vec![formula.positive], 0)];
         let (mut numbers, mut states, mut size) = (HashMap::from_iter([(keys[0].clone(), 0)]), Vec::new(), 0);
         while let Some((formulas, level)) = keys.get(states.len()) {
             let (is_accepting, first) = (*level == untils.len(), level % untils.len().max(1));
             let all = formulas
                 .iter()
-                .try_fold(vec![Case::default()], |all, &own| tableau.both(&all, &tableau.cases[own as usize]));
+                .try_fold(vec![Case::default()], |all, &formula| tableau.both(&all, &tableau.cases[formula as usize]));
             let mut steps = Vec::<(Case, usize)>::new();
             for case in all? {
-                let level = first + untils[first..].iter().take_while(|own| !case.put_off.contains(own)).count();
-                let covers = |a: &(Case, usize), b: &(Case, usize)| a.1 >= b.1 && a.0.covers(&b.0);
-                add_unless_covered(&mut steps, (Case { put_off: Vec::new(), ..case }, level), covers);
+                let level = first + untils[first..].iter().take_while(|until| !case.postponed.contains(until)).count();
+                let covers =
+                    |(a, a_level): &(Case, usize), (b, b_level): &(Case, usize)| a_level >= b_level && a.covers(b);
+                add_unless_covered(&mut steps, (Case { postponed: Vec::new(), ..case }, level), covers);
             }
             steps.sort_by_key(|(case, level)| (std::cmp::Reverse(*level), case.next.len()));
             size += steps.len() + 1;

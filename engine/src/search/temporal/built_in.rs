@@ -18,8 +18,8 @@ struct ParsedFormula {
 }
 
 fn temporal_operators(plans: &Plans) -> Result<&Temporal> {
-    let own = plans.rules.declarations.transitions.temporal.as_ref();
-    own.ok_or_else(|| Error::eval("the program has no operators for temporal logic"))
+    let operators = plans.rules.declarations.transitions.temporal.as_ref();
+    operators.ok_or_else(|| Error::eval("the program has no operators for temporal logic"))
 }
 
 /// Converts a term to a formula. Each maximal subterm whose head is not a connective is a proposition.
@@ -61,7 +61,11 @@ pub(crate) fn model_check(rewriter: &mut Rewriter, plans: &Plans, input: TermId)
     let Some(checking) = &operators.checking else { return Ok(input) };
     let [state, formula] = [0, 1].map(|index| heap.argument(input, index));
     let ParsedFormula { formulas, formula, propositions } = read_formula(heap, operators, formula)?;
-    let test = |own| Test::Call { function: checking.satisfies, argument: Some(own), truth: operators.truths[0] };
+    let test = |proposition| Test::Call {
+        function: checking.satisfies,
+        argument: Some(proposition),
+        truth: operators.truths[0],
+    };
     let explorer = Explorer::new(rewriter, Step::Everywhere, propositions.into_iter().map(test).collect())?;
     let mut checker = ModelChecker::new(explorer, Monitor::new(&rewriter.runtime, None), rewriter, &formulas, formula)?;
     let Some(Lasso { prefix, cycle }) = checker.check(rewriter, plans, state, Counterexample::AsInMaude)? else {
@@ -89,16 +93,20 @@ pub(crate) fn satisfy(rewriter: &mut Rewriter, plans: &Plans, input: TermId) -> 
     let Some(path) = &operators.model else { return Ok(input) };
     let ParsedFormula { formulas, formula, propositions } = read_formula(heap, operators, heap.argument(input, 0))?;
     let Automaton(states) = Automaton::new(&formulas, formula, budget)?;
-    let successors = |state: u32| states[state as usize].transitions.iter().map(|own| own.to).collect();
-    let accepting = (0..).zip(&states).filter(|(_, own)| own.is_accepting);
+    let successors = |state: u32| states[state as usize].transitions.iter().map(|transition| transition.to).collect();
+    let accepting = (0..).zip(&states).filter(|(_, state)| state.is_accepting);
     let mut lassos = accepting.filter_map(|(state, _)| Lasso::through(state, vec![0], successors, budget).transpose());
     let Some(Lasso { prefix, cycle }) = lassos.next().transpose()? else { return heap.constant(operators.truths[1]) };
 
     let mut steps = Vec::new();
     for pair in [&prefix[..], &cycle, &cycle[..1]].concat().windows(2) {
-        let transitions = states[pair[0] as usize].transitions.iter().filter(|own| own.to == pair[1]);
+        let transitions = states[pair[0] as usize].transitions.iter().filter(|transition| transition.to == pair[1]);
         let mut conjunction = None;
-        for literal in transitions.min_by_key(|own| own.literals.len()).into_iter().flat_map(|own| &own.literals) {
+        for literal in transitions
+            .min_by_key(|transition| transition.literals.len())
+            .into_iter()
+            .flat_map(|transition| &transition.literals)
+        {
             let mut term = propositions[literal.proposition()];
             if literal.is_negated() {
                 term = heap.canonical(operators.symbol(Connective::Not), &[term])?;
@@ -109,7 +117,7 @@ pub(crate) fn satisfy(rewriter: &mut Rewriter, plans: &Plans, input: TermId) -> 
         steps.push(
             conjunction
                 .map_or_else(|| heap.constant(operators.symbol(Connective::True)), Ok)
-                .and_then(|own| heap.intern(own))?,
+                .and_then(|step| heap.intern(step))?,
         );
     }
     let Lasso { prefix, cycle } = Lasso { cycle: steps.split_off(prefix.len()), prefix: steps }.folded();

@@ -93,8 +93,8 @@ impl ModelChecker {
         formula: Formula,
     ) -> Result<ModelChecker> {
         let automaton = Automaton::new(formulas, formula.not(), &rewriter.runtime.budget)?;
-        let (layout, (helpers, spare, next_task, stack, first, nodes, states, transitions, deepest)) =
-            (Layout::new(explorer.test_count(), automaton.0.len()), Default::default());
+        let layout = Layout::new(explorer.test_count(), automaton.0.len());
+        let (helpers, spare, next_task, stack, first, nodes, states, transitions, deepest) = Default::default();
         Ok(ModelChecker {
             explorer,
             monitor,
@@ -129,8 +129,8 @@ impl ModelChecker {
         }
         let lasso = lasso.map_err(|error| with_progress(error, self.states, self.stack.len().saturating_sub(2)))?;
         Ok(lasso
-            .map(|own| own.map(|node| self.vertex(node.vertex).state()))
-            .map(|own| if wanted == Counterexample::Short { own.folded() } else { own }))
+            .map(|lasso| lasso.map(|node| self.vertex(node.vertex).state()))
+            .map(|lasso| if wanted == Counterexample::Short { lasso.folded() } else { lasso }))
     }
 
     #[inline(always)]
@@ -153,7 +153,8 @@ impl ModelChecker {
             let vertex = self.vertex(address);
             for transition in &transitions[frame.transition as usize..] {
                 frame.transition += 1;
-                if transition.literals.iter().all(|own| vertex.holds(own.proposition()) != own.is_negated()) {
+                if transition.literals.iter().all(|literal| vertex.holds(literal.proposition()) != literal.is_negated())
+                {
                     let (node, colour) =
                         (Node { vertex: address, state: transition.to }, vertex.colour(self.layout, transition.to));
                     if is_wanted(node, colour) {
@@ -182,9 +183,9 @@ impl ModelChecker {
         let node_limit = if wanted == Counterexample::Short { 0 } else { MOST_NODES_FOR_MAUDE };
         let mut on_cycle = None;
         while let Some(mut frame) = self.stack.pop() {
-            let (own, is_first) = (frame.node, self.stack.is_empty());
+            let (current, is_dummy) = (frame.node, self.stack.is_empty());
             let is_wanted = |node, colour| match colour {
-                Colour::Cyan => on_cycle.is_none() && (self.is_accepting(own) || self.is_accepting(node)),
+                Colour::Cyan => on_cycle.is_none() && (self.is_accepting(current) || self.is_accepting(node)),
                 _ => colour == Colour::White,
             };
             match self.advance(&mut frame, is_wanted) {
@@ -193,23 +194,25 @@ impl ModelChecker {
                     if colour == Colour::White {
                         self.visit(rewriter, plans, node)?;
                     } else {
-                        on_cycle = Some(if self.is_accepting(own) { own } else { node });
+                        on_cycle = Some(if self.is_accepting(current) { current } else { node });
                     }
                     if let Some(node) = on_cycle.filter(|_| self.nodes >= node_limit) {
                         return self.shortest_through(rewriter, node);
                     }
                 }
-                None if is_first => {}
-                None if self.is_accepting(own) => match self.close_cycle(rewriter, Frame::new(own, frame.edges))? {
-                    Some(_) if self.nodes >= node_limit => return self.shortest_through(rewriter, own),
-                    Some(entry) => {
-                        let mut prefix: Vec<_> = self.stack[1..].iter().map(|frame| frame.node).collect();
-                        let cycle = prefix.split_off(prefix.iter().position(|&own| own == entry).unwrap_or(0));
-                        return Ok(Some(Lasso { prefix, cycle }));
+                None if is_dummy => {}
+                None if self.is_accepting(current) => {
+                    match self.close_cycle(rewriter, Frame::new(current, frame.edges))? {
+                        Some(_) if self.nodes >= node_limit => return self.shortest_through(rewriter, current),
+                        Some(entry) => {
+                            let mut prefix: Vec<_> = self.stack[1..].iter().map(|frame| frame.node).collect();
+                            let cycle = prefix.split_off(prefix.iter().position(|&node| node == entry).unwrap_or(0));
+                            return Ok(Some(Lasso { prefix, cycle }));
+                        }
+                        None => self.vertex(current.vertex).paint(self.layout, current.state, Colour::Red),
                     }
-                    None => self.vertex(own.vertex).paint(self.layout, own.state, Colour::Red),
-                },
-                None => self.vertex(own.vertex).paint(self.layout, own.state, Colour::Blue),
+                }
+                None => self.vertex(current.vertex).paint(self.layout, current.state, Colour::Blue),
             }
         }
         Ok(None)
@@ -227,9 +230,11 @@ impl ModelChecker {
         self.stack.push(Frame::new(node, edges));
         // Prefetch the successors' vertices, so that the cache misses overlap.
         let all = targets(&self.explorer.system.store, edges);
-        std::hint::black_box(all.iter().fold(0, |all, own| all ^ self.vertex(Address(own.load(Relaxed))).state().0));
-        (self.transitions, self.deepest) =
-            (self.transitions + all.len() as u64, self.deepest.max(self.stack.len() - 2));
+        std::hint::black_box(
+            all.iter().fold(0, |sum, target| sum ^ self.vertex(Address(target.load(Relaxed))).state().0),
+        );
+        self.transitions += all.len() as u64;
+        self.deepest = self.deepest.max(self.stack.len() - 2);
         self.nodes += 1;
         if self.nodes < 4096 || self.nodes.is_multiple_of(32) {
             self.check_budget_and_post(rewriter, plans)
@@ -286,7 +291,10 @@ impl ModelChecker {
     /// helpers have done.
     fn visited_successors(&self, node: Node, edges: Address) -> Vec<Node> {
         let mut frame = Frame::new(node, edges);
-        std::iter::from_fn(|| self.advance(&mut frame, |_, colour| colour != Colour::White).map(|own| own.0)).collect()
+        std::iter::from_fn(|| {
+            self.advance(&mut frame, |_, colour| colour != Colour::White).map(|(successor, _)| successor)
+        })
+        .collect()
     }
 
     fn successors(&self, node: Node) -> Vec<Node> {
@@ -298,7 +306,7 @@ impl ModelChecker {
     }
 
     fn shortest_through(&self, rewriter: &Rewriter, node: Node) -> Result<Option<Lasso<Node>>> {
-        Lasso::through(node, self.first_nodes(), |own| self.successors(own), &rewriter.runtime.budget)
+        Lasso::through(node, self.first_nodes(), |from| self.successors(from), &rewriter.runtime.budget)
     }
 
     /// The progress so far. Its `depth` is the length of the longest path that the search has followed.
@@ -328,7 +336,7 @@ impl ModelChecker {
         let store = &self.explorer.system.store;
         let (mut vertices, mut all) = (vec![self.first], Vec::new());
         let mut numbers = foldhash::HashMap::from_iter([(self.first, 0)]);
-        while let Some(vertex) = vertices.get(all.len()).map(|&own| self.vertex(own)) {
+        while let Some(vertex) = vertices.get(all.len()).map(|&address| self.vertex(address)) {
             let edges =
                 vertex.edges().filter(|_| !vertex.is_white(self.layout)).map_or(&[][..], |edges| targets(store, edges));
             let number = |target: &std::sync::atomic::AtomicU32| {

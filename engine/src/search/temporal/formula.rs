@@ -23,7 +23,7 @@ pub(super) enum Node {
 /// The numbers of a formula and of its negation, so that negating is a swap.
 #[derive(Clone, Copy)]
 pub(crate) struct Formula {
-    pub(super) own: u32,
+    pub(super) positive: u32,
     pub(super) negated: u32,
 }
 
@@ -47,7 +47,7 @@ impl Literal {
 
 impl Formula {
     pub(super) fn not(self) -> Formula {
-        Formula { own: self.negated, negated: self.own }
+        Formula { positive: self.negated, negated: self.positive }
     }
 }
 
@@ -84,25 +84,35 @@ impl Formulas {
         }
     }
 
-    /// Applies the binary connective `own`. `negated` is its De Morgan dual, which builds the negation.
-    fn dual(&mut self, own: fn([u32; 2]) -> Node, negated: fn([u32; 2]) -> Node, [a, b]: [Formula; 2]) -> Formula {
-        Formula { own: self.add(own([a.own, b.own])), negated: self.add(negated([a.negated, b.negated])) }
+    /// Applies the binary `connective`. `negated` is its De Morgan dual, which builds the negation.
+    fn dual(
+        &mut self,
+        connective: fn([u32; 2]) -> Node,
+        negated: fn([u32; 2]) -> Node,
+        [a, b]: [Formula; 2],
+    ) -> Formula {
+        Formula {
+            positive: self.add(connective([a.positive, b.positive])),
+            negated: self.add(negated([a.negated, b.negated])),
+        }
     }
 
     pub(crate) fn proposition(&mut self, number: usize) -> Formula {
-        let [own, negated] = [0, 1].map(|sign| self.add(Node::Literal(Literal(2 * number as u32 + sign))));
-        Formula { own, negated }
+        let [positive, negated] = [0, 1].map(|sign| self.add(Node::Literal(Literal(2 * number as u32 + sign))));
+        Formula { positive, negated }
     }
 
     /// Applies a connective to its operands, `parts`. Derived connectives are expanded into the basic ones.
     pub(crate) fn apply(&mut self, connective: Connective, parts: &[Formula]) -> Formula {
-        let truth = Formula { own: TRUE, negated: FALSE };
+        let truth = Formula { positive: TRUE, negated: FALSE };
         let [a, b] = [0, 1].map(|index| parts.get(index).copied().unwrap_or(truth));
         match connective {
             Connective::True => truth,
             Connective::False => truth.not(),
             Connective::Not => a.not(),
-            Connective::Next => Formula { own: self.add(Node::Next(a.own)), negated: self.add(Node::Next(a.negated)) },
+            Connective::Next => {
+                Formula { positive: self.add(Node::Next(a.positive)), negated: self.add(Node::Next(a.negated)) }
+            }
             Connective::Eventually => self.apply(Connective::Until, &[truth, a]),
             Connective::Always => self.apply(Connective::Release, &[truth.not(), a]),
             Connective::And => self.dual(Node::And, Node::Or, [a, b]),

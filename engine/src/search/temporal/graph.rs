@@ -59,7 +59,7 @@ impl<'a> Vertex<'a> {
 
     #[inline]
     pub(super) fn edges(self) -> Option<Address> {
-        Some(Address(self.0[EDGES].load(Acquire))).filter(|own| own.0 != 0)
+        Some(Address(self.0[EDGES].load(Acquire))).filter(|edges| edges.0 != 0)
     }
 
     #[inline]

@@ -25,12 +25,15 @@ fn shortest_path<T: Copy + Eq + Hash>(
     let mut queue = VecDeque::from(first);
     while let Some(node) = queue.pop_front() {
         if is_wanted(node) {
-            let mut path: Vec<_> = std::iter::successors(Some(node), |own| parents[own]).collect();
+            let mut path: Vec<_> = std::iter::successors(Some(node), |child| parents[child]).collect();
             path.reverse();
             return Ok(Some(path));
         }
         for next in successors(node) {
-            parents.entry(next).or_insert_with(|| (queue.push_back(next), Some(node)).1);
+            parents.entry(next).or_insert_with(|| {
+                queue.push_back(next);
+                Some(node)
+            });
         }
         budget.check_time()?;
     }
@@ -46,13 +49,13 @@ impl<T: Copy + Eq + Hash> Lasso<T> {
         successors: impl Fn(T) -> Vec<T>,
         budget: &Budget,
     ) -> Result<Option<Lasso<T>>> {
-        let Some(mut cycle) = shortest_path(successors(node), |own| own == node, &successors, budget)? else {
+        let Some(mut cycle) = shortest_path(successors(node), |other| other == node, &successors, budget)? else {
             return Ok(None);
         };
         let on_cycle: HashSet<_> = cycle.iter().copied().collect();
-        Ok(shortest_path(first, |own| on_cycle.contains(&own), &successors, budget)?.map(|mut prefix| {
+        Ok(shortest_path(first, |other| on_cycle.contains(&other), &successors, budget)?.map(|mut prefix| {
             let entry = prefix.pop();
-            let start = cycle.iter().position(|&own| Some(own) == entry).unwrap_or(0);
+            let start = cycle.iter().position(|&other| Some(other) == entry).unwrap_or(0);
             cycle.rotate_left(start);
             Lasso { prefix, cycle }
         }))
@@ -73,7 +76,8 @@ impl<T> Lasso<T> {
         T: PartialEq,
     {
         let (cycle, len) = (&self.cycle, self.cycle.len());
-        let period = (1..len).find(|&own| len % own == 0 && cycle[own..] == cycle[..len - own]).unwrap_or(len);
+        let period =
+            (1..len).find(|&period| len % period == 0 && cycle[period..] == cycle[..len - period]).unwrap_or(len);
         self.cycle.truncate(period);
         let same = self.prefix.iter().rev().zip(self.cycle.iter().rev().cycle()).take_while(|(a, b)| a == b).count();
         self.prefix.truncate(self.prefix.len() - same);

@@ -6,7 +6,7 @@ use dashu_int::Sign;
 use dashu_int::ops::DivRem;
 
 use super::limbs::{self, Limb};
-use super::{WORDS_A_LIMB, as_limbs, as_limbs_mut, magnitude, sign_of, sign_word};
+use super::{WORDS_PER_LIMB, as_limbs, as_limbs_mut, magnitude, sign_of, sign_word};
 use crate::error::Result;
 use crate::term::{BODY, Header, Heap, Nodes, TermId};
 
@@ -40,7 +40,7 @@ impl Integer {
     fn limbs<'a>(&'a self, words: &'a [TermId]) -> &'a [Limb] {
         match &self.small {
             Some(limb) => &std::slice::from_ref(limb)[..self.len],
-            None => as_limbs(&words[self.term.index() + FIRST_LIMB..][..self.len * WORDS_A_LIMB]),
+            None => as_limbs(&words[self.term.index() + FIRST_LIMB..][..self.len * WORDS_PER_LIMB]),
         }
     }
 }
@@ -60,7 +60,7 @@ impl Heap {
             return Some(Integer { term, sign, len: usize::from(value != 0), small });
         }
         let body = (self.header(term) == Header::BIG).then(|| self.body(term))?;
-        Some(Integer { term, sign: sign_of(body), len: body.len() / WORDS_A_LIMB, small: None })
+        Some(Integer { term, sign: sign_of(body), len: body.len() / WORDS_PER_LIMB, small: None })
     }
 
     pub(crate) fn compare_integers(&self, a: Integer, b: Integer) -> Ordering {
@@ -149,7 +149,7 @@ impl Heap {
         if let Some(value) = small_value(sign, magnitude) {
             return self.young_integer(value);
         }
-        let (term, body) = self.allocate(Header::BIG, 1 + WORDS_A_LIMB)?;
+        let (term, body) = self.allocate(Header::BIG, 1 + WORDS_PER_LIMB)?;
         body[0] = sign_word(sign);
         as_limbs_mut(&mut body[1..])[0] = Limb::new(magnitude);
         Ok(term)
@@ -165,11 +165,11 @@ impl Heap {
         [a, b]: [Integer; 2],
         fill: impl FnOnce(&[Limb], &[Limb], &mut [Limb]),
     ) -> Result<TermId> {
-        let (term, body) = self.allocate(Header::BIG, 1 + len * WORDS_A_LIMB)?;
+        let (term, body) = self.allocate(Header::BIG, 1 + len * WORDS_PER_LIMB)?;
         body[0] = sign_word(sign);
         // The new node lies above every other, so above the operands.
         let (below, node) = self.words.split_at_mut(term.index());
-        let out = as_limbs_mut(&mut node[FIRST_LIMB..][..len * WORDS_A_LIMB]);
+        let out = as_limbs_mut(&mut node[FIRST_LIMB..][..len * WORDS_PER_LIMB]);
         fill(a.limbs(below), b.limbs(below), out);
         let used = out.iter().rposition(|limb| limb.get() != 0).map_or(0, |top| top + 1);
         if used <= 1
@@ -178,8 +178,8 @@ impl Heap {
             self.young_top = term.index();
             return self.young_integer(value);
         }
-        node[BODY] = TermId((1 + used * WORDS_A_LIMB) as u32);
-        self.young_top = term.index() + FIRST_LIMB + used * WORDS_A_LIMB;
+        node[BODY] = TermId((1 + used * WORDS_PER_LIMB) as u32);
+        self.young_top = term.index() + FIRST_LIMB + used * WORDS_PER_LIMB;
         Ok(term)
     }
 }

@@ -19,7 +19,7 @@ pub(crate) use in_place::Integer;
 use limbs::Limb;
 pub(crate) use pieces::Big;
 
-const WORDS_A_LIMB: usize = size_of::<Limb>() / size_of::<TermId>();
+const WORDS_PER_LIMB: usize = size_of::<Limb>() / size_of::<TermId>();
 
 fn sign_word(sign: Sign) -> TermId {
     TermId(u32::from(sign == Sign::Negative))
@@ -33,14 +33,14 @@ fn sign_of(body: &[TermId]) -> Sign {
 fn as_limbs(words: &[TermId]) -> &[Limb] {
     // SAFETY: the length is rounded down, so the limbs lie within `words`. `Limb` is packed to the alignment of a word,
     // and any bits are a valid `Limb`.
-    unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), words.len() / WORDS_A_LIMB) }
+    unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), words.len() / WORDS_PER_LIMB) }
 }
 
 #[inline]
 fn as_limbs_mut(words: &mut [TermId]) -> &mut [Limb] {
     // SAFETY: the limbs lie within `words`, which is borrowed uniquely, and `Limb` is packed to the alignment of a
     // word. Any bits are valid both as a `Limb` and as a `TermId`.
-    unsafe { std::slice::from_raw_parts_mut(words.as_mut_ptr().cast(), words.len() / WORDS_A_LIMB) }
+    unsafe { std::slice::from_raw_parts_mut(words.as_mut_ptr().cast(), words.len() / WORDS_PER_LIMB) }
 }
 
 /// Copies limbs into a `dashu-int` number.
@@ -52,7 +52,7 @@ fn magnitude(limbs: &[Limb]) -> UBig {
 
 /// The number of words in the body of the node for this value.
 pub(super) fn body_len(value: &IBig) -> usize {
-    1 + value.as_sign_words().1.len() * WORDS_A_LIMB
+    1 + value.as_sign_words().1.len() * WORDS_PER_LIMB
 }
 
 pub(super) fn read_body(body: &[TermId]) -> IBig {

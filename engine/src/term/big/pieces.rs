@@ -122,8 +122,9 @@ impl Big<'_> {
 
     /// Parses decimal digits by divide and conquer. Reading them one by one would take quadratic time.
     pub(crate) fn read_decimal(self, digits: &str) -> Result<UBig> {
-        let run = (self.piece / 8).max(1);
-        let powers = if digits.len() > run { self.powers_of_ten(run, digits.len())? } else { Vec::new() };
+        let chunk_digits = (self.piece / 8).max(1);
+        let powers =
+            if digits.len() > chunk_digits { self.powers_of_ten(chunk_digits, digits.len())? } else { Vec::new() };
         self.read_halves(digits, &powers)
     }
 
@@ -137,8 +138,8 @@ impl Big<'_> {
     }
 
     pub(crate) fn write_decimal(self, number: &UBig, out: &mut Vec<u8>) -> Result<()> {
-        let (run, digits) = (self.piece / 8, number.bit_len() * 30103 / 100_000);
-        let powers = if digits > run { self.powers_of_ten(run, digits)? } else { Vec::new() };
+        let (chunk_digits, digits) = (self.piece / 8, number.bit_len() * 30103 / 100_000);
+        let powers = if digits > chunk_digits { self.powers_of_ten(chunk_digits, digits)? } else { Vec::new() };
         self.write_halves(number, 0, &powers, out)
     }
 

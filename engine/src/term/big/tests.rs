@@ -27,12 +27,12 @@ fn pairs() -> impl Strategy<Value = [BigInt; 2]> {
     prop_oneof![[numbers(), numbers()], near.prop_map(|(b, factor, offset)| [&b * factor + offset, b])]
 }
 
-fn own(number: &BigInt) -> IBig {
+fn to_dashu(number: &BigInt) -> IBig {
     IBig::from_le_bytes(&number.to_signed_bytes_le())
 }
 
 fn interned(heap: &mut Heap, number: &BigInt) -> TermId {
-    heap.number(&own(number).into()).unwrap()
+    heap.number(&to_dashu(number).into()).unwrap()
 }
 
 proptest! {
@@ -44,7 +44,7 @@ proptest! {
     })]
 
     #[test]
-    fn work_in_place_gives_the_one_node_of_the_right_value([a, b] in pairs()) {
+    fn in_place_arithmetic_gives_the_canonical_node_of_the_right_value([a, b] in pairs()) {
         let heap = &mut Heap::new().unwrap();
         let [x, y] = [&a, &b].map(|number| interned(heap, number)).map(|term| heap.integer(term).unwrap());
         prop_assert_eq!(heap.compare_integers(x, y), a.cmp(&b));
@@ -66,17 +66,17 @@ proptest! {
     }
 
     #[test]
-    fn work_in_pieces_gives_what_one_piece_does([a, b] in pairs(), factor in numbers()) {
-        let (budget, mut text, x, y) = (Budget::default(), Vec::new(), own(&a), own(&b));
+    fn splitting_an_operation_into_pieces_does_not_change_its_result([a, b] in pairs(), factor in numbers()) {
+        let (budget, mut text, x, y) = (Budget::default(), Vec::new(), to_dashu(&a), to_dashu(&b));
         let big = Big { budget: &budget, piece: 128 };
-        prop_assert_eq!(big.multiply(&x, &y).unwrap(), own(&(&a * &b)));
+        prop_assert_eq!(big.multiply(&x, &y).unwrap(), to_dashu(&(&a * &b)));
         if b != BigInt::ZERO {
-            let [towards_zero, down] = [a.div_rem(&b), a.div_mod_floor(&b)].map(|(q, r)| (own(&q), own(&r)));
+            let [towards_zero, down] = [a.div_rem(&b), a.div_mod_floor(&b)].map(|(q, r)| (to_dashu(&q), to_dashu(&r)));
             prop_assert_eq!(big.divide(&x, &y).unwrap(), towards_zero);
             prop_assert_eq!(big.divide_floor(&x, &y).unwrap(), down);
         }
         let [c, d] = [&a, &b].map(|number| number * &factor);
-        prop_assert_eq!(big.gcd(own(&c).unsigned_abs(), own(&d).unsigned_abs()).unwrap(), own(&c.gcd(&d)).unsigned_abs());
+        prop_assert_eq!(big.gcd(to_dashu(&c).unsigned_abs(), to_dashu(&d).unsigned_abs()).unwrap(), to_dashu(&c.gcd(&d)).unsigned_abs());
         big.write_decimal(&(&x).unsigned_abs(), &mut text).unwrap();
         prop_assert_eq!(&text, &a.magnitude().to_string().into_bytes());
         prop_assert_eq!(big.read_decimal(std::str::from_utf8(&text).unwrap()).unwrap(), x.unsigned_abs());
@@ -87,7 +87,7 @@ proptest! {
     fn a_number_is_exported_in_the_fewest_bytes(number in numbers(), shift in 0..200) {
         for number in [number, BigInt::from(-1) << shift, (BigInt::from(1) << shift) + 1] {
             if number != BigInt::ZERO {
-                prop_assert_eq!(own(&number).to_le_bytes().into_vec(), number.to_signed_bytes_le());
+                prop_assert_eq!(to_dashu(&number).to_le_bytes().into_vec(), number.to_signed_bytes_le());
             }
         }
     }

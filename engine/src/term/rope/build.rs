@@ -244,46 +244,46 @@ impl RopeBuilder<'_> {
     fn resize_ends(&mut self) -> Result<TermId> {
         let RopeBuilder { heap, loose, front, .. } = self;
         let (fewest, most) = heap.end_sizes().into_inner();
-        let (emptied, filled) = (most.div_ceil(4), (3 * most).div_ceil(4));
+        let (size_after_spill, size_after_refill) = (most.div_ceil(4), (3 * most).div_ceil(4));
         let mut tree = match self.tree {
             Some(tree) => tree,
             None => {
-                let between = emptied..loose.len() - emptied;
+                let between = size_after_spill..loose.len() - size_after_spill;
                 let tree = heap.tree_of(&loose[between.clone()])?;
                 loose.drain(between);
-                *front = emptied;
+                *front = size_after_spill;
                 tree
             }
         };
         if *front > most {
-            tree = heap.tree_of(&loose[emptied..*front]).and_then(|moved| heap.join(moved, tree))?;
-            loose.drain(emptied..std::mem::replace(front, emptied));
+            tree = heap.tree_of(&loose[size_after_spill..*front]).and_then(|moved| heap.join(moved, tree))?;
+            loose.drain(size_after_spill..std::mem::replace(front, size_after_spill));
         }
         if loose.len() - *front > most {
-            let moved = *front..loose.len() - emptied;
+            let moved = *front..loose.len() - size_after_spill;
             tree = heap.tree_of(&loose[moved.clone()]).and_then(|moved| heap.join(tree, moved))?;
             loose.drain(moved);
         }
         // How many arguments an end of `size` takes from a leaf. It takes them all if that leaves it some room, since
         // the leaf then need not be copied.
-        let share = |size: usize, leaf: &[TermId]| {
-            if size + leaf.len() <= most - fewest { leaf.len() } else { leaf.len().min(filled - size) }
+        let count_to_take = |size: usize, leaf: &[TermId]| {
+            if size + leaf.len() <= most - fewest { leaf.len() } else { leaf.len().min(size_after_refill - size) }
         };
-        let without = |heap: &mut Heap, tree, indices| {
+        let remove_range = |heap: &mut Heap, tree, indices| {
             heap.replace(tree, indices, &[]).map(|rest| rest.expect("the ends cannot hold all of a rope"))
         };
         while *front < fewest {
             let (_, leaf) = heap.leaf_at(tree, 0);
-            let count = share(*front, leaf);
+            let count = count_to_take(*front, leaf);
             insert(loose, *front, &leaf[..count]);
-            (tree, *front) = (without(heap, tree, 0..count)?, *front + count);
+            (tree, *front) = (remove_range(heap, tree, 0..count)?, *front + count);
         }
         while loose.len() - *front < fewest {
             let end = heap.len_of(tree);
             let (_, leaf) = heap.leaf_at(tree, end - 1);
-            let count = share(loose.len() - *front, leaf);
+            let count = count_to_take(loose.len() - *front, leaf);
             insert(loose, *front, &leaf[leaf.len() - count..]);
-            tree = without(heap, tree, end - count..end)?;
+            tree = remove_range(heap, tree, end - count..end)?;
         }
         Ok(tree)
     }

@@ -65,14 +65,14 @@ pub(super) struct Ropes {
     fingers: Cell<[search::Finger; 2]>,
     /// The last two bags that were found to have no two equal arguments. When distinct new arguments are inserted into
     /// one, the result takes its entry.
-    pub(super) twinless: [TermId; 2],
+    pub(super) bags_without_twins: [TermId; 2],
     /// Scratch space for building.
     loose: Vec<TermId>,
 }
 
 impl Default for Ropes {
     fn default() -> Ropes {
-        let (trees, was_slow, slow_to_compare, flattened, fingers, twinless, loose) = Default::default();
+        let (trees, was_slow, slow_to_compare, flattened, fingers, bags_without_twins, loose) = Default::default();
         Ropes {
             leaf: LEAF,
             longest: i32::MAX as usize,
@@ -81,7 +81,7 @@ impl Default for Ropes {
             slow_to_compare,
             flattened,
             fingers,
-            twinless,
+            bags_without_twins,
             loose,
         }
     }
@@ -112,7 +112,7 @@ impl FlatArities {
     }
 
     pub(crate) fn of(&self, symbol: Symbol) -> usize {
-        self.by_symbol.get(symbol.index()).map_or(self.for_any, |&own| own.max(self.for_any)) as usize
+        self.by_symbol.get(symbol.index()).map_or(self.for_any, |&arity| arity.max(self.for_any)) as usize
     }
 }
 
@@ -152,7 +152,7 @@ impl Heap {
 
     /// Empties the caches that hold handles, which a major collection invalidates.
     pub(super) fn forget_rope_caches(&mut self) {
-        (self.ropes.trees, self.ropes.flattened, self.ropes.twinless) = Default::default();
+        (self.ropes.trees, self.ropes.flattened, self.ropes.bags_without_twins) = Default::default();
     }
 
     #[inline]

@@ -44,9 +44,9 @@ impl Heap {
         }
         let (len, [newer, older]) = (self.len_of(term), self.ropes.fingers.get());
         let is_older = len.abs_diff(older.len) < len.abs_diff(newer.len);
-        let (own, other) = if is_older { (older, newer) } else { (newer, older) };
-        let is_known = len.abs_diff(own.len) <= NEAR;
-        let near = is_known.then(|| self.bound_near(term, own.index.min(len - 1), &is_before)).flatten();
+        let (finger, other) = if is_older { (older, newer) } else { (newer, older) };
+        let is_known = len.abs_diff(finger.len) <= NEAR;
+        let near = is_known.then(|| self.bound_near(term, finger.index.min(len - 1), &is_before)).flatten();
         let found = near.unwrap_or_else(|| self.bound_from_root(term, &is_before));
         self.ropes.fingers.set([Finger { len, index: found.0 }, if is_known { other } else { newer }]);
         found
@@ -145,12 +145,12 @@ impl Heap {
     /// In a bag, the first index from `from` on whose argument equals the next one. A piece of the tree records that it
     /// has no such pair, so a set that changes by one argument a step is not rescanned in full.
     pub(crate) fn next_twin(&mut self, bag: TermId, from: usize) -> Option<usize> {
-        if self.ropes.twinless.contains(&bag) {
+        if self.ropes.bags_without_twins.contains(&bag) {
             return None;
         }
         let found = self.find_twin(bag, from);
         if found.is_none() && from == 0 && self.is_rope(bag) {
-            self.ropes.twinless = [bag, self.ropes.twinless[0]];
+            self.ropes.bags_without_twins = [bag, self.ropes.bags_without_twins[0]];
         }
         found
     }

@@ -139,7 +139,7 @@ fn a_search_of_a_large_bag_finds_the_first_of_equal_arguments() {
 proptest! {
     #![proptest_config(ProptestConfig { cases: 400, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
     #[test]
-    fn a_rope_is_the_term_that_a_flat_node_with_its_arguments_is(
+    fn a_rope_and_a_flat_node_with_the_same_arguments_are_one_term(
         leaf in prop::sample::select(vec![1, 2, 3, 8, 32]),
         axioms in prop::sample::select(vec![&[][..], &["assoc"], &["assoc", "comm"]]),
         period in 1..12usize,

@@ -152,8 +152,9 @@ impl Heap {
         }
         // Descend while one subtree contains all the indices, and copy the path on the way back up. `turns` has a bit
         // for each level, set where the path goes right.
-        let (mut path, mut depth, mut piece, Range { mut start, mut end }) =
-            ([TermId::NONE; HIGHEST], 0, tree, indices);
+        let (mut path, mut depth) = ([TermId::NONE; HIGHEST], 0);
+        let mut piece = tree;
+        let Range { mut start, mut end } = indices;
         let mut turns = 0u64;
         while self.height(piece) > 0 && end - start < self.len_of(piece) {
             let [left, right] = self.subtrees(piece);

@@ -95,11 +95,11 @@ impl<'a> ArgumentWalk<'a> {
         let (heap, mut count) = (self.heap, 0);
         let is_same = |(&a, &b): (&TermId, &TermId)| a == b || heap.forwarded(a) == heap.forwarded(b);
         loop {
-            while let (Some(own), Some(others)) = (self.next_piece(), other.next_piece()) {
-                if is_same((&own, &others)) {
-                    count += heap.len_of(own);
+            while let (Some(piece), Some(other_piece)) = (self.next_piece(), other.next_piece()) {
+                if is_same((&piece, &other_piece)) {
+                    count += heap.len_of(piece);
                     [&mut self.pieces, &mut other.pieces].into_iter().for_each(|pieces| _ = pieces.pop());
-                } else if heap.len_of(own) >= heap.len_of(others) {
+                } else if heap.len_of(piece) >= heap.len_of(other_piece) {
                     self.open();
                 } else {
                     other.open();

@@ -97,8 +97,8 @@ impl Heap {
                 end += 1;
             }
         }
-        let (mut results, mut pending, mut args) =
-            (vec![(TermId::NONE, false); nodes.len()], Vec::<u32>::new(), Vec::new());
+        let mut results = vec![(TermId::NONE, false); nodes.len()];
+        let (mut pending, mut args) = (Vec::<u32>::new(), Vec::new());
         for (index, &node) in nodes.iter().enumerate().filter(|&(index, _)| needs[index] != 1) {
             let (mut symbol, young_top) = (self.header(node).symbol(), self.young_top);
             let mut is_pattern = false;
@@ -107,8 +107,9 @@ impl Heap {
                 if needs[child] == 1 {
                     pending.extend(edges[ranges[child].clone()].iter().rev());
                 } else {
-                    args.push(results[child].0);
-                    is_pattern |= results[child].1;
+                    let (arg, is_arg_pattern) = results[child];
+                    args.push(arg);
+                    is_pattern |= is_arg_pattern;
                 }
             }
             // The head of a pattern in braces names a symbol, and must not be replaced by that symbol's identity
@@ -118,8 +119,8 @@ impl Heap {
             }
             // A ground bag in braces becomes the plain term. Left as a pattern, it could dissolve in its parent and
             // leave that ground but unsorted.
-            if let Some(own) = self.bag_in_braces(symbol, &args).filter(|_| !is_pattern) {
-                symbol = own;
+            if let Some(bag_symbol) = self.bag_in_braces(symbol, &args).filter(|_| !is_pattern) {
+                symbol = bag_symbol;
                 args.remove(0);
             }
             is_pattern |= self.header(node) == Header::VARIABLE || symbol.is_pattern_form();
@@ -137,7 +138,8 @@ impl Heap {
             self.drop_young(young_top);
             args.clear();
         }
-        Ok(results[nodes.len() - 1].0)
+        let (root, _) = results[nodes.len() - 1];
+        Ok(root)
     }
 
     /// The canonical form of a term without arguments: the identity element if its symbol has one, and otherwise the
@@ -158,10 +160,11 @@ impl Heap {
     /// merged even under an idempotent symbol, since each may match a different argument of the subject.
     fn flat_pattern(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
         let braced = self.bag_in_braces(symbol, args);
-        let (own, (head, args)) = (braced.unwrap_or(symbol), args.split_at(usize::from(braced.is_some())));
+        let parent = braced.unwrap_or(symbol);
+        let (head, args) = args.split_at(usize::from(braced.is_some()));
         let spread = |&arg: &TermId| match self.args(arg) {
-            inner if self.dissolves(arg, own) => inner.to_vec(),
-            inner if self.bag_in_braces(self.header(arg).symbol(), inner) == Some(own) => inner[1..].to_vec(),
+            inner if self.dissolves(arg, parent) => inner.to_vec(),
+            inner if self.bag_in_braces(self.header(arg).symbol(), inner) == Some(parent) => inner[1..].to_vec(),
             _ => vec![arg],
         };
         let mut segments: Segments =

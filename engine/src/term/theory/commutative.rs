@@ -31,8 +31,8 @@ impl Heap {
     #[inline(never)]
     fn sorted_wide(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
         // The other terms are put among the arguments of the node that has the longest span.
-        let (base, _) = segments.iter().fold((TermId::NONE, 0), |longest, &segment| match segment {
-            Segment::Span { node, .. } if segment.len() > longest.1 => (node, segment.len()),
+        let (base, _) = segments.iter().fold((TermId::NONE, 0), |longest @ (_, longest_len), &segment| match segment {
+            Segment::Span { node, .. } if segment.len() > longest_len => (node, segment.len()),
             _ => longest,
         });
         let (mut kept, mut terms, mut sources) = (Ranges::new(), std::mem::take(&mut self.items), 0);
@@ -76,13 +76,14 @@ impl Heap {
         let mut filled = self.young_top - len..self.young_top - len;
         // Spans are inserted first. They are sorted, so once one argument lands at the end, the rest of its span can be
         // appended without comparisons.
-        let (mut last_span, mut lowest) = ((TermId::NONE, 0), filled.start);
+        let (mut last_node, mut last_end) = (TermId::NONE, 0);
+        let mut lowest = filled.start;
         for &segment in segments {
             let Segment::Span { node, start, end } = segment else { continue };
-            if node != last_span.0 || start < last_span.1 {
+            if node != last_node || start < last_end {
                 lowest = filled.start;
             }
-            last_span = (node, end);
+            (last_node, last_end) = (node, end);
             for index in start as usize..end as usize {
                 if lowest == filled.end && !self.is_rope(node) {
                     let from = node.index() + self.header(node).first_argument();
@@ -121,10 +122,10 @@ impl Heap {
     /// The arguments of `base` at the `kept` indices, with a few sorted terms in their places among them.
     fn inserted(&mut self, base: TermId, kept: &[Range<usize>], terms: &[TermId]) -> Result<TermId> {
         let (mut segments, mut kept) = (Segments::new(), kept.iter().cloned());
-        let (mut current, mut has_twin) = (kept.next(), terms.windows(2).any(|pair| pair[0] == pair[1]));
+        let (mut current, mut adds_duplicate) = (kept.next(), terms.windows(2).any(|pair| pair[0] == pair[1]));
         for &term in terms {
             let (place, next) = self.lower_bound(base, |arg| self.compare(arg, term).is_lt());
-            has_twin |= next == Some(term);
+            adds_duplicate |= next == Some(term);
             while let Some(indices) = current.as_mut().filter(|indices| indices.start < place) {
                 let end = indices.end.min(place);
                 segments.push(Segment::span(base, std::mem::replace(&mut indices.start, end)..end));
@@ -136,7 +137,11 @@ impl Heap {
         }
         current.into_iter().chain(kept).for_each(|indices| segments.push(Segment::span(base, indices)));
         let bag = self.concatenate(self.header(base).symbol(), &segments)?;
-        self.ropes.twinless.iter_mut().filter(|known| **known == base && !has_twin).for_each(|known| *known = bag);
+        self.ropes
+            .bags_without_twins
+            .iter_mut()
+            .filter(|known| **known == base && !adds_duplicate)
+            .for_each(|known| *known = bag);
         Ok(bag)
     }
 

@@ -213,8 +213,8 @@ impl Theories {
 
     /// The identity of this symbol, or those of all if none is given.
     pub(crate) fn identities(&self, symbol: Option<Symbol>) -> impl Iterator<Item = Identity> {
-        let theories =
-            symbol.map_or(&self.by_symbol[..], |own| self.by_symbol.get(own.index()..=own.index()).unwrap_or(&[]));
+        let theories = symbol
+            .map_or(&self.by_symbol[..], |symbol| self.by_symbol.get(symbol.index()..=symbol.index()).unwrap_or(&[]));
         theories.iter().filter_map(|theory| theory.identity())
     }
 

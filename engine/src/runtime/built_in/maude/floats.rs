@@ -44,7 +44,7 @@ impl Call<'_> {
             let name = heap.header(arg).is_constant().then(|| heap.name(heap.header(arg).symbol()))?;
             Encoding::INFINITIES
                 .iter()
-                .position(|&own| own == name)
+                .position(|&infinity| infinity == name)
                 .map(|sign| [f64::NEG_INFINITY, f64::INFINITY][sign])
         })
     }

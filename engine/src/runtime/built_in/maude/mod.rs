@@ -35,7 +35,10 @@ static FAMILIES: [&[Function]; 4] = [numbers::FUNCTIONS, floats::FUNCTIONS, stri
 /// The number by which `$maude` calls a function, if there is one of this name.
 pub(crate) fn maude_function(name: &str, arity: usize) -> Option<i64> {
     let place = |(family, functions): (usize, &&[Function])| {
-        functions.iter().position(|own| (own.0, own.1) == (name, arity)).map(|index| index * FAMILIES.len() + family)
+        functions
+            .iter()
+            .position(|&(hook, operands, _)| (hook, operands) == (name, arity))
+            .map(|index| index * FAMILIES.len() + family)
     };
     FAMILIES.iter().enumerate().find_map(place).map(|number| number as i64)
 }

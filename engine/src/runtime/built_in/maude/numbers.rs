@@ -57,7 +57,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
 impl Call<'_> {
     fn has_classes(&self, classes: &[&[LeafClass]]) -> bool {
         let fits = |(&arg, classes): (&TermId, &&[_])| {
-            self.runtime.heap.leaf_class(arg).is_some_and(|own| classes.contains(&own))
+            self.runtime.heap.leaf_class(arg).is_some_and(|class| classes.contains(&class))
         };
         self.args.iter().zip(classes).all(fits)
     }
@@ -82,8 +82,9 @@ impl Call<'_> {
     }
 
     fn comparison(&mut self, holds: fn(Ordering) -> bool) -> Answer {
-        let (is_defined, [a, b, _], Runtime { heap, budget, .. }) =
-            (self.has_classes(&[RATIONAL; 2]), self.args, &mut *self.runtime);
+        let is_defined = self.has_classes(&[RATIONAL; 2]);
+        let [a, b, _] = self.args;
+        let Runtime { heap, budget, .. } = &mut *self.runtime;
         let order = is_defined.then(|| arithmetic::compare(heap, budget, a, b)).transpose()?;
         self.truth(order.map(holds))
     }
@@ -133,13 +134,13 @@ fn fraction(call: &mut Call<'_>, [a, ..]: [TermId; 3]) -> Result<TermId> {
 
 fn divides(call: &mut Call<'_>) -> Answer {
     let remainder = call.if_classes(&[NONZERO, RATIONAL], |call, [a, b, _]| call.remainder(b, a))?;
-    call.truth(remainder.map(|own| call.runtime.heap.as_integer(own) == Some(0)))
+    call.truth(remainder.map(|remainder| call.runtime.heap.as_integer(remainder) == Some(0)))
 }
 
 fn power_modulo(call: &mut Call<'_>, args: [TermId; 3]) -> Result<TermId> {
     let heap = &mut call.runtime.heap;
-    let [base, exponent, modulus] =
-        args.map(|arg| heap.number_of(arg).map(|own| own.floor().into_owned().unsigned_abs()).unwrap_or_default());
+    let [base, exponent, modulus] = args
+        .map(|arg| heap.number_of(arg).map(|number| number.floor().into_owned().unsigned_abs()).unwrap_or_default());
     let power = if modulus.is_one() {
         Default::default()
     } else {

@@ -48,7 +48,7 @@ fn random(call: &mut Call<'_>) -> Answer {
     let [index, seed] = [call.args[0], call.extra()].map(|arg| u64::try_from(call.runtime.heap.as_integer(arg)?).ok());
     let Some((index, seed)) = index.zip(seed) else { return Ok(None) };
     let (Runtime { twister, budget, .. }, twists) = (&mut *call.runtime, index / WORDS as u64 + 1);
-    twister.take_if(|own| own.seed != seed as u32 || own.twists > twists);
+    twister.take_if(|cached| cached.seed != seed as u32 || cached.twists > twists);
     let twister = twister.get_or_insert_with(|| Twister::new(seed as u32));
     while twister.twists < twists {
         budget.check_time()?;

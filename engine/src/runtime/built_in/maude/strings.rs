@@ -13,11 +13,13 @@ use crate::term::{Header, LeafClass, Nodes, Number, Ratio};
 const ALL_DIGITS: usize = 767;
 
 pub(super) static FUNCTIONS: &[Function] = &[
-    ("string ascii", 1, |call| call.count(|call| call.text(0)?.parse::<char>().ok().map(|own| own as usize))),
+    ("string ascii", 1, |call| {
+        call.count(|call| call.text(0)?.parse::<char>().ok().map(|character| character as usize))
+    }),
     ("string length", 1, |call| call.count(|call| Some(call.text(0)?.chars().count()))),
     ("string char", 1, |call| call.string(|call| Some(char::from(u8::try_from(call.natural(0)?).ok()?).into()))),
     ("string +", 2, |call| call.string(|call| Some([call.text(0)?, call.text(1)?].concat()))),
-    ("string substr", 3, |call| call.string(part)),
+    ("string substr", 3, |call| call.string(substring)),
     ("string upperCase", 1, |call| call.string(|call| Some(call.text(0)?.to_ascii_uppercase()))),
     ("string lowerCase", 1, |call| call.string(|call| Some(call.text(0)?.to_ascii_lowercase()))),
     ("string find", 3, |call| call.search(first_place)),
@@ -92,7 +94,7 @@ fn last_place(text: &str, pattern: &str, start: usize) -> Option<usize> {
     text[..offset(text, start.saturating_add(pattern.chars().count())).unwrap_or(text.len())].rfind(pattern)
 }
 
-fn part(call: &Call<'_>) -> Option<String> {
+fn substring(call: &Call<'_>) -> Option<String> {
     Some(call.text(0)?.chars().skip(call.natural(1)?).take(call.natural(2)?).collect())
 }
 
@@ -111,7 +113,7 @@ fn rational(call: &mut Call<'_>) -> Answer {
     };
     let (above, below) = text.split_once('/').unwrap_or((text, "1"));
     let numerator = match above.strip_prefix('-') {
-        Some(magnitude) => positive(magnitude).map(|own| -own),
+        Some(magnitude) => positive(magnitude).map(|value| -value),
         None => positive(above).or((text == "0").then_some(IBig::ZERO)),
     };
     let Some((numerator, denominator)) = numerator.zip(positive(below)) else { return Ok(None) };
