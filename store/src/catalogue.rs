@@ -230,7 +230,7 @@ impl Catalogue {
         self.collections.get(name)?.header.lineage.as_ref()
     }
 
-    /// Records the collection's last bulk run. The collection must exist.
+    /// Records the last derivation into the collection. The collection must exist.
     pub(crate) fn set_lineage(&mut self, name: &str, lineage: Lineage, permit: WritePermit<'_>) -> Result<()> {
         let collection = self.collections.get_mut(name).expect("the editor has made it");
         collection.leaves(&self.committer.backend)?;

@@ -46,7 +46,7 @@ struct LastSync {
 
 /// The collections, programs and jobs of a store at one moment. Later writes do not change it.
 pub(crate) struct Snapshot {
-    /// Each collection's name, last bulk run and pages of keys.
+    /// Each collection's name, last derivation (its [`Lineage`]) and pages of keys.
     pub(crate) collections: Vec<(String, Option<Lineage>, Vec<Arc<Leaf>>)>,
     pub(crate) texts: Vec<((Kind, String), Texts)>,
 }
@@ -86,6 +86,7 @@ impl Data {
         Ok(data)
     }
 
+    /// Reads the catalogue and the last page of nodes from an open backend, and checks that no synced commit is lost.
     fn read(folder: Arc<Folder>, path: PathBuf, backend: Backend) -> Result<Data> {
         let backend = Arc::new(backend);
         let pages = Arc::new(Pages::open(backend.clone())?);

@@ -4,6 +4,12 @@
 //! Each result records which run made it, and from which source term. So the target is its own checkpoint: the
 //! remaining work is found by walking the source and the target together in key order. That walk also finds the source
 //! terms that were written or removed since the last run.
+//!
+//! For example, suppose that the source has the keys 1, 2 and 3. The target has a result for 1 from this run, one for 2
+//! from a source term that has since been replaced, and one for 4. Resuming skips 1, yields 2 and 3, and removes the
+//! result for 4.
+//!
+//! A *run* is a derivation together with all its resumptions. Runs into one target are numbered from 1.
 
 use hedge_engine::TermGraph;
 
@@ -95,6 +101,7 @@ impl Pending {
     /// Marks the failure that is about to be recorded for this term as transient, so that the next run retries the
     /// term.
     pub fn retry_later(&mut self) {
+        // The failure is then recorded with no source term, so no later run takes it for up to date.
         self.entry.root = NodeId::NONE;
     }
 }
@@ -184,14 +191,17 @@ impl Recorder {
         edits: &mut Edits,
     ) -> Result<Option<Pending>> {
         let Lineage { run, first_run, .. } = self.lineage;
+        // The origin that an up-to-date result or failure has. It is `None` if the source lacks the key.
         let wanted = source.as_ref().map(|source| Origin { run, source: source.root });
         let is_current = |row: &Option<Row>| wanted.is_some() && row.as_ref().is_some_and(|row| row.origin == wanted);
+        // In place, the result has overwritten its source term, so only the run can be compared.
         let is_done = match self.is_in_place() {
             true => source.as_ref().and_then(|row| row.origin).is_some_and(|origin| origin.run == run),
             false => is_current(&target),
         };
         let has_failed = !is_done && is_current(&failure);
-        // A result that was derived from another source collection is kept only if this source lacks its key.
+        // A row that no derivation wrote is never outdated. Nor is a result from an earlier source collection (a run
+        // before `first_run`), if the present source lacks its key.
         let is_outdated =
             |row: &Row| !is_done && row.origin.is_some_and(|origin| wanted.is_some() || origin.run >= first_run);
         let outdated = target.filter(is_outdated).map(|row| row.root);
@@ -229,6 +239,7 @@ impl Recorder {
         self.apply(edits)
     }
 
+    /// Queues the edits. It fails if the target has been dropped, or another derivation into it has begun.
     fn apply(&self, edits: Edits) -> Result<()> {
         self.store.0.edit(|editor| {
             if self.store.0.catalogue().lineage(&self.target) != Some(&self.lineage) {

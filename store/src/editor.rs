@@ -61,6 +61,8 @@ impl Editor<'_> {
     /// keys.
     pub(crate) fn append(&mut self, name: &str, roots: Vec<(NodeId, Outline)>) -> Result<Key> {
         self.create(name)?;
+        // Use the cached next key if there is one, since finding it means merging the queued edits. Queueing clears the
+        // cache, so it is set again below.
         let known = self.data.catalogue().collection(name).and_then(|found| found.next_number.take());
         let search =
             || self.data.merged(name)?.collection(name).expect("it exists").first_free_number(&self.data.backend);
@@ -84,7 +86,7 @@ impl Editor<'_> {
         Ok(exists)
     }
 
-    /// Records a collection's last bulk run. It makes the collection if it is missing.
+    /// Records the last derivation into a collection. It makes the collection if it is missing.
     pub(crate) fn set_lineage(&mut self, name: &str, lineage: Lineage) -> Result<()> {
         self.create(name)?;
         self.data.commit(|catalogue, permit| catalogue.set_lineage(name, lineage, permit))

@@ -62,7 +62,7 @@ pub(crate) trait Stored:
     }
 }
 
-/// Appends a number in LEB128: seven bits a byte, the lowest first.
+/// Appends a number in LEB128: seven bits per byte, the lowest first.
 #[inline]
 pub(crate) fn push_number(mut number: u64, bytes: &mut Vec<u8>) {
     while number >= 0x80 {
@@ -72,6 +72,7 @@ pub(crate) fn push_number(mut number: u64, bytes: &mut Vec<u8>) {
     bytes.push(number as u8);
 }
 
+/// Takes a number in LEB128 from the front of `bytes`. `None` if it is cut short or too long.
 #[inline(always)]
 pub(crate) fn take_number(bytes: &mut &[u8]) -> Option<u64> {
     let (mut number, mut shift) = (0, 0);

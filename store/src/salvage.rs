@@ -56,6 +56,7 @@ struct Salvage<'a> {
     report: &'a mut dyn FnMut(Loss),
 }
 
+/// Searches the copies of the value at `address`, from the latest to the oldest, for one that passes its checksum.
 fn find<T: Stored>(remains: &Remains, address: &[u8]) -> Found<T> {
     let mut found = Found { value: None, is_latest: false, checksum: 0 };
     for age in 0..remains.versions(&chunks::key(address, 0)) {
@@ -90,6 +91,8 @@ impl Store {
         let mut remains = Remains::open(&data).map_err(|fault| fault.in_store(from))?;
         let acknowledged = witness::acknowledged(&data).unwrap_or(0);
         let last_root = |remains: &Remains| find::<Root>(remains, ROOT).value;
+        // If a synced commit is missing, the log's first gap is damage and not a crash, so the records after it count
+        // too.
         if last_root(&remains).is_none_or(|root| root.commit < acknowledged) {
             remains.take_all();
         }
@@ -112,6 +115,7 @@ impl Salvage<'_> {
         (self.report)(Loss::Other(loss.into()));
     }
 
+    /// The new number and the outline of an old node, or `None` if it was not copied.
     fn node(&self, old: NodeId) -> Option<(NodeId, Outline)> {
         *self.nodes.get(&old.page())?.get(old.place())?
     }
@@ -186,6 +190,7 @@ impl Salvage<'_> {
         }
         lost.sort();
         lost.dedup();
+        // `known` counts the keys that are accounted for: those copied, and those reported as lost by name.
         let mut known = self.new.merged(name)?.collection(name).map_or(0, |copy| copy.header.terms);
         self.terms += known;
         for key in lost {

@@ -1,5 +1,11 @@
 //! Matches a pattern of the calculus against a closed term, from the last argument backwards (example 6.1 and section
 //! 6.4 of Dundua's thesis). A variable's *place* is its index among its binder's variables.
+//!
+//! For example, in `(\{x*, y, z*} f x* y z* -> y) (f a b)` the pattern has two matches, with `y` as `a` and as `b`, so
+//! the result is `a | b`.
+//!
+//! Application is curried, so a variable at the head of a pattern can *absorb* leading arguments: `x y` matches `f a b`
+//! with `x` as `f a`. In the code, `f` is the pattern's head and `g` is the subject's.
 
 use super::term::{Form, Reducer, Term};
 use crate::error::Result;
@@ -24,7 +30,9 @@ struct UnorderedSequence<'a, 't> {
     takes_all: bool,
 }
 
-/// A backtracking search for all the matchers.
+/// A backtracking search for all the matches. Each method tries every way to solve its problem together with the
+/// pending `tasks`, adds the solutions to `instances`, and leaves the tasks and the values as it found them. So
+/// `Ok(())` does not mean that a match was found.
 struct Search<'t> {
     body: &'t Term,
     /// A stack of the problems that are left.
@@ -52,8 +60,8 @@ fn picks<'s, 't>(terms: &'s [&'t Term]) -> impl Iterator<Item = (&'t Term, Vec<&
 }
 
 impl Reducer<'_> {
-    /// The body's instance for each matcher of the pattern against the subject. It is empty if reducing the subject
-    /// could add a matcher. `variables` is the number of the abstraction's variables.
+    /// The body's instance for each match of the pattern against the subject. It is empty if there is no match, or if
+    /// reducing the subject could add one. `variables` is the number of the abstraction's variables.
     pub(super) fn instances(
         &mut self,
         variables: usize,
@@ -125,6 +133,8 @@ impl<'t> Search<'t> {
         }
     }
 
+    /// Solves one problem, by matching the pattern's last argument in each possible way and then the rest of the
+    /// pattern.
     fn task(&mut self, reducer: &mut Reducer<'_>, task: &Task<'t>) -> Result<()> {
         match *task {
             Task::Terms(pattern, subject) => self.terms(reducer, pattern, subject),
@@ -135,6 +145,8 @@ impl<'t> Search<'t> {
                     let Some(arg) = args.last() else { return Ok(()) };
                     return self.solve(reducer, [rest(args.len() - 1), Task::Terms(last, arg)]);
                 }
+                // `last` is a sequence variable. It must leave the earlier patterns at least `fewest` arguments, and
+                // can leave more only if they include a sequence variable or the head can absorb arguments.
                 let fewest = patterns.iter().filter(|pattern| !pattern.is_sequence()).count();
                 let most = if fewest == patterns.len() && place(f).is_none() { fewest } else { args.len() };
                 let Some(place) = place(last) else { return Ok(()) };
@@ -187,17 +199,20 @@ impl<'t> Search<'t> {
         Ok(())
     }
 
+    /// Matches a whole pattern against a whole subject. A term with `reach` 0 is closed, so it has no variable to bind.
     fn terms(&mut self, reducer: &mut Reducer<'_>, pattern: &'t Term, subject: &'t Term) -> Result<()> {
         let ((f, patterns), (g, args)) = (pattern.spine(), subject.spine());
         match &pattern.form {
             _ if pattern.reach == 0 && pattern == subject => self.solve(reducer, []),
             _ if pattern.reach == 0 || (f.reach == 0 && f != g) => {
+                // The match fails as the subject stands. Note whether reducing the subject could change that.
                 let may_change = f == g || matches!(g.form, Form::Abstraction(..)) || reducer.may_rewrite(subject)?;
                 self.may_match_later |= may_change && !reducer.is_normal(subject)?;
                 Ok(())
             }
             _ if let Some(place) = place(pattern) => self.bind(reducer, place, std::slice::from_ref(subject), None),
             Form::Application(_) if g.is_unordered() => {
+                // Patterns are matched from the last, so this order matches single terms before sequence variables.
                 let (sequences, terms): (Vec<_>, Vec<_>) = patterns.iter().partition(|pattern| pattern.is_sequence());
                 let may_absorb = terms.is_empty() && place(f).is_some();
                 self.solve(
@@ -207,6 +222,8 @@ impl<'t> Search<'t> {
             }
             Form::Application(_) => self.solve(reducer, [Task::Ordered((f, patterns), (g, args))]),
             _ => {
+                // The pattern is an abstraction, a sum or an outer variable. It is compared once all the variables are
+                // bound.
                 self.checks.push((pattern, subject));
                 self.solve(reducer, []).map(|()| _ = self.checks.pop())
             }

@@ -1,6 +1,6 @@
 //! The pattern calculus with finitary matching (Dundua's thesis, chapter 6), behind `hedge lambda`. It is a lambda
 //! calculus in which an abstraction takes a pattern, and applying it gives the *sum* `M | N` of the body's instances
-//! for all matchers. The numbers of sections and conditions in this folder refer to the thesis.
+//! for all matches. The numbers of sections and conditions in this folder refer to the thesis.
 //!
 //! Its terms have binders and curried application, so they have their own type. They are copied to the heap only to
 //! apply a program's rewrite rule.

@@ -118,6 +118,7 @@ impl Printer {
     ) -> Result<()> {
         let (this_binder, mut chosen) = (self.scope.len(), Vec::new());
         for name in names {
+            // A name is available unless it is a symbol's, or belongs to a binder that this abstraction may refer to.
             let is_available = |text: &String| {
                 let binder = self.taken.get(text).and_then(|binders| binders.last());
                 !self.symbols.contains(text.as_str()) && binder.is_none_or(|&binder| binder + reach < this_binder)

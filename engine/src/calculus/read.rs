@@ -53,6 +53,7 @@ impl<'t> Reader<'t> {
         rest
     }
 
+    /// Consumes the token if it comes next, and returns whether it did.
     fn take(&mut self, token: &str) -> bool {
         let is_next = self.rest().starts_with(token);
         self.at += if is_next { token.len() } else { 0 };
@@ -94,6 +95,7 @@ impl<'t> Reader<'t> {
         }
     }
 
+    /// Reads the head or one argument of an application. `None` if the next token cannot start one.
     fn operand(&mut self, reducer: &mut Reducer<'_>) -> Result<Option<Term>> {
         if self.take("(") {
             return self.sum(reducer).and_then(|term| self.expect(")").map(|()| Some(term)));
@@ -154,6 +156,7 @@ impl<'t> Reader<'t> {
         })
     }
 
+    /// Reads `{x, y*} pattern -> body`, which follows a backslash.
     fn abstraction(&mut self, reducer: &mut Reducer<'_>) -> Result<Term> {
         self.expect("{")?;
         self.binders += 1;

@@ -19,6 +19,7 @@ enum Steps {
     ToNormalForm,
 }
 
+/// Whether the pattern is a variable, or a symbol applied to algebraic patterns.
 fn is_algebraic(pattern: &Term) -> bool {
     let (head, args) = pattern.spine();
     pattern.index().is_some() || (matches!(head.form, Form::Atom(..)) && args.iter().all(is_algebraic))
@@ -36,6 +37,7 @@ impl Reducer<'_> {
         Ok(term)
     }
 
+    /// Whether the term has no redex. The answer is cached in the term.
     pub(super) fn is_normal(&mut self, term: &Term) -> Result<bool> {
         if let Some(known) = term.is_normal.get() {
             return Ok(known);
@@ -73,20 +75,25 @@ impl Reducer<'_> {
         }
     }
 
-    /// The body's instance for each matcher of the argument. It is empty if the side conditions do not hold (C0 to C3
-    /// in Dundua's thesis, tabulated in `docs/calculus.md`).
+    /// The body's instance for each match of the pattern against the argument. `parts` is the pattern and the body, and
+    /// `variables` is the number of the abstraction's variables. The result is empty if the side conditions do not hold
+    /// (C0 to C3 in Dundua's thesis, tabulated in `docs/calculus.md`).
     fn beta(&mut self, variables: usize, parts: &[Term; 2], argument: &Term) -> Result<Vec<Term>> {
         let (pattern, is_linear) = (&parts[0], matches!(self.calculus, Calculus::Linear));
         let is_stable = !argument.has_sum && !argument.binds_sequence;
         let may_match = match pattern.index() {
             Some(index) => {
+                // The pattern is a lone variable. It matches any argument if it is the abstraction's only variable. If
+                // it belongs to an outer binder, it matches only itself.
                 let is_bound_here = variables == 1 && index.distance == 0;
                 let fits = is_bound_here || (variables == 0 && self.instance(pattern, &[])? == *argument);
                 let body = (fits && is_stable && !argument.has_unordered).then_some(&parts[1]);
                 return body.into_iter().map(|body| self.instance(body, &[Some(vec![argument.clone()])])).collect();
             }
+            // Any other pattern needs a closed argument, and neither may contain a sum.
             _ if argument.reach > 0 || argument.has_sum || pattern.has_sum => false,
             _ if is_linear => {
+                // The pattern must be algebraic, and no variable may occur in it twice.
                 let mut is_met = vec![false; variables];
                 let is_first = &mut |place| !std::mem::replace(&mut is_met[place], true);
                 is_stable && is_algebraic(pattern) && self.each_place(pattern, 0, is_first)?

@@ -31,6 +31,7 @@ impl Reducer<'_> {
         Ok((0..=most).rev().filter(|&arity| self.plans.may_step(Header::new(symbol, arity))).collect())
     }
 
+    /// False only if no rule of the program can apply at the term's root, whatever its arguments reduce to.
     pub(super) fn may_rewrite(&mut self, term: &Term) -> Result<bool> {
         Ok(!self.arities(term)?.is_empty())
     }

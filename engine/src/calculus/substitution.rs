@@ -1,5 +1,8 @@
 //! Operations on the calculus's de Bruijn indices: substitution, shifting under binders, and renumbering a binder's
 //! variables. A variable's *place* is its index among its binder's variables.
+//!
+//! For example, in `\{x} x -> \{y} y -> f x y` the last `x` has distance 1 and the last `y` has distance 0. Both have
+//! place 0.
 
 use std::rc::Rc;
 
@@ -38,11 +41,13 @@ impl<'a> Reducer<'a> {
     /// value is a sequence of terms.
     pub(super) fn instance(&mut self, part: &Term, values: &[Option<Vec<Term>>]) -> Result<Term> {
         let substitute: &Replace<'_, 'a> = &|reducer, index, passed, out| {
+            // The variable belongs to an outer binder, which comes one nearer when this binder is removed.
             if index.distance > passed {
                 return reducer
                     .make(Form::Variable(Index { distance: index.distance - 1, ..index }))
                     .map(|new| out.push(new));
             }
+            // The value moves under `passed` binders, so its free variables are shifted past them.
             let moved = |index: Index, _| Index { distance: index.distance + passed, ..index };
             match passed {
                 0 => out.extend(values[index.place].iter().flatten().cloned()),
@@ -83,6 +88,8 @@ impl<'a> Reducer<'a> {
             written.sort_by_key(|&place| names[place].position);
             (names, parts) = self.renumbered(names, parts, &written)?;
         }
+        // `order` collects the places by first occurrence, in the pattern and then in the body. `note` returns false
+        // once it has them all. Variables that never occur come last.
         let (mut is_met, mut order) = (vec![false; names.len()], Vec::new());
         let mut note = |place: usize| {
             order.extend((!std::mem::replace(&mut is_met[place], true)).then_some(place));

@@ -97,11 +97,15 @@ impl Form {
         }
     }
 
+    /// Roughly the memory of one node. The 48 bytes stand for the reference counts and the allocator's overhead.
     fn bytes(&self) -> usize {
         size_of::<Node>() + 48 + size_of_val(self.parts())
     }
 
     /// Everything that identifies the node apart from its subterms, for hashing and comparing.
+    ///
+    /// It is a tag for the kind of node, an atom's text, a variable's index, and for an abstraction the numbers of its
+    /// variables and of its sequence variables.
     fn key(&self) -> (u8, &str, Option<Index>, [usize; 2]) {
         match self {
             Form::Atom(atom, text) => {
@@ -217,6 +221,8 @@ impl<'a> Reducer<'a> {
         outcome
     }
 
+    /// Allocates a term, and computes its hash and its other cached properties. It does not normalise the form:
+    /// [`Reducer::sum`], [`Reducer::application`] and [`Reducer::abstraction`] do that.
     pub(super) fn make(&mut self, form: Form) -> Result<Term> {
         let (parts, (kind, text, index, counts)) = (form.parts(), form.key());
         let mix = |hash: u64, part: &Term| FixedState::default().hash_one((hash, part.hash));
@@ -258,6 +264,9 @@ impl<'a> Reducer<'a> {
     }
 
     /// The first term applied to the others. Application distributes over any of them that is a sum.
+    ///
+    /// For example, `(f | g) a` gives `f a | g a`. `choices` picks one member of each part, and is advanced like an
+    /// odometer through all the combinations.
     pub(super) fn application(&mut self, parts: &[Term]) -> Result<Term> {
         let (mut choices, mut members) = (vec![0; parts.len()], Vec::new());
         loop {

@@ -1,4 +1,4 @@
-//! A buffer for the results of rules that are run for all their matchers, as when a search finds the successors of a
+//! A buffer for the results of rules that are run for all their matches, as when a search finds the successors of a
 //! state.
 
 use super::Runtime;
@@ -48,7 +48,7 @@ impl Collected {
     }
 }
 
-/// `$collect(Rule, Result)` records a result. It then fails, so that the rule goes on to its next matcher, unless the
+/// `$collect(Rule, Result)` records a result. It then fails, so that the rule goes on to its next match, unless the
 /// limit has been reached.
 pub(super) fn collect(Runtime { heap, collected, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let rule = heap.as_integer(args[0]).map_or(Collected::NO_RULE, |number| number as u32);

@@ -1,4 +1,7 @@
 //! Arithmetic expressions that are written in a rule, compiled to postfix form.
+//!
+//! For example, `2 * N + 1` is `Operand, Operand, Binary(Multiply), Operand, Binary(Add)`, with the operands `2`, `N`
+//! and `1`. A comparison has its two sides as two expressions, one after the other.
 
 use std::cmp::Ordering;
 

@@ -2,7 +2,10 @@
 //!
 //! Each step uses one unit of *fuel*, which is granted in batches called *slices*. Code that finds no fuel left goes to
 //! the safepoint. So the checks of steps, time, memory and cancellation together cost one subtraction and one
-//! comparison a step.
+//! comparison per step.
+//!
+//! A step only decrements `fuel`, so `granted - fuel` is the number of steps that have not been added to the counts
+//! yet. Work that is not a step lowers both fields, which brings the safepoint nearer without changing that difference.
 
 use super::Options;
 use crate::term::{Heap, Nodes, TermId};
@@ -135,6 +138,7 @@ impl Meter {
         self.grant(if self.pacing == Pacing::EachStep { 1 } else { self.slice as i64 });
     }
 
+    /// Adds the steps made since the last grant to the counts, and sets the fuel.
     fn grant(&mut self, fuel: i64) {
         (self.steps, self.work) = (self.steps(), self.work());
         (self.fuel, self.granted) = (fuel, fuel);

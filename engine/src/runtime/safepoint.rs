@@ -1,5 +1,8 @@
 //! The safepoint: the only place where a running computation's budget is fully checked and its garbage collected, and
 //! so where its terms can move.
+//!
+//! In this file, `others` is the [`Roots`] that the worker holds outside its runtime, such as the memo, and `roots` is
+//! the number of words at the bottom of the stack of terms that are live.
 
 use super::{Options, Runtime};
 use crate::error::{Error, Result};
@@ -169,6 +172,8 @@ impl Runtime {
         self.call_stack.as_deref().map_or(Ok(()), |stack| stack.keep_room(bytes))
     }
 
+    /// The memory that counts against the budget: the heap, the stacks and the open searches. The first
+    /// [`SMALLEST_NURSERY`] words of young terms are free of charge.
     fn bytes_in_use(&self, others: &dyn Roots) -> usize {
         let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
         let RootSizes { stacks, exempt, .. } = others.sizes();
@@ -181,6 +186,7 @@ impl Runtime {
             + (stacks + runtime_bytes).saturating_sub(exempt)
     }
 
+    /// A minor collection, which also chooses the nursery's next size.
     fn collect_young(&mut self, roots: usize, others: &mut dyn Roots) -> Result<()> {
         let (before, nursery) = (self.heap.promotions, self.heap.nursery());
         others.intern(&mut self.heap)?;
@@ -192,6 +198,8 @@ impl Runtime {
         let roots = roots + self.collected.len() + others.sizes().scanned / 16;
         self.statistics.minor_collections += 1;
         let chained = self.heap.young_top - nursery.start;
+        // Unfinished terms stay in the nursery, which is limited to 3/4 of its address range below. Past 5/8, too
+        // little of it would be left for allocation.
         if chained > nursery.len() / 8 * 5 {
             return Err(Heap::full());
         }
@@ -202,6 +210,8 @@ impl Runtime {
         // If few terms survive, the nursery grows slowly, since page faults and cache misses could cost more than the
         // survivors do.
         let most = if survivors * 16 < old { old + old / 8 } else { usize::MAX };
+        // Aim for 256 words per survivor and two per root or unfinished word, but shrink by at most a quarter at a
+        // time.
         let wanted = (survivors * 256).min(most).min(LARGEST_NURSERY).max(2 * (roots + chained));
         let size = wanted.max(old / 4 * 3).max(SMALLEST_NURSERY);
         let limit = nursery.start + if self.collector.stress { chained } else { size.min(nursery.len() / 4 * 3) };
@@ -225,6 +235,8 @@ impl Runtime {
         self.bindings.update(&moves);
         self.statistics.major_collections += 1;
         let RootSizes { scanned, caches, .. } = others.sizes();
+        // The next major collection comes once the heap has doubled, or has grown by as much as the roots and caches
+        // that a collection must scan, whichever is more.
         let fixed_cost = SMALLEST_GROWTH.max(caches).max(roots * size_of::<TermId>() + scanned + self.bindings.bytes());
         let growth = if self.collector.stress { self.heap.bytes() / 16 } else { self.heap.bytes().max(fixed_cost) };
         self.collector.next_major = self.heap.bytes() + growth;

@@ -55,10 +55,12 @@ impl Arena {
         Ok(Address(claim.0.start as u32))
     }
 
+    /// Claims at least `least` consecutive words. Claims grow with the arena, so a small search takes little memory.
     #[cold]
     fn claim(&self, least: usize) -> Result<Claim> {
         let mut end = self.end.lock().unwrap_or_else(PoisonError::into_inner);
         let mut start = *end;
+        // A claim must lie within one segment, so skip to the first segment that has room.
         while start + least > 2 << start.ilog2() {
             start = 2 << start.ilog2();
         }

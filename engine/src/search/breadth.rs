@@ -1,6 +1,13 @@
 //! Breadth-first search of a state graph. It is lazy: it finds only as many states as are asked for. States are
 //! numbered in the order in which they are found, so the start state is 0. To *expand* a state is to compute its
 //! successors.
+//!
+//! For example, with the transitions `a → b`, `a → c` and `b → c` from the start state `a`, the states get the numbers
+//! 0, 1 and 2 in that order. [`Aim::Any`] returns all three, [`Aim::Later`] returns 1 and 2, and [`Aim::Final`] returns
+//! 2.
+//!
+//! A state may be expanded in several rounds, each of which asks for at least one more successor than the last found.
+//! So a search that stops early need not compute them all.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -52,6 +59,7 @@ pub(crate) struct BreadthFirstSearch {
     taken: usize,
     /// How many of the current state's successors have been found.
     found: Found,
+    /// Whether [`BreadthFirstSearch::start_passes`] has been called.
     has_tested_start: bool,
     /// The total number of successors of the states before the current state.
     transitions: u64,
@@ -65,7 +73,8 @@ pub(super) struct Found {
 }
 
 /// Expands a state, tests its new successors, and appends to `out` those that have no number yet. It also appends the
-/// first successor in any case, and the start state if that is a successor.
+/// first successor, which is the one that is followed at the depth limit, and the start state, which [`Aim::Later`] may
+/// yet return. Helper threads call this too, so it gives no state a number.
 #[inline]
 pub(super) fn expand(
     explorer: &mut Explorer,
@@ -81,6 +90,7 @@ pub(super) fn expand(
         let mark = explorer.system.store.mark(successor).load(Relaxed);
         if mark == 0 && explorer.test_count() > 0 && aim != Aim::Final {
             let passes = explorer.holds(rewriter, plans, 0, rewriter.runtime.collected.terms[first + index])?;
+            // If this fails, another thread has tested or numbered the state meanwhile, and its mark must stay.
             _ = explorer.system.store.mark(successor).compare_exchange(
                 0,
                 if passes { PASSES } else { FAILS },
@@ -143,6 +153,8 @@ impl BreadthFirstSearch {
         self.advance(rewriter, plans).map_err(|error| with_progress(error, self.states.len(), self.depth))
     }
 
+    /// The loop behind [`BreadthFirstSearch::next`]. It numbers the pending successors, and expands a state whenever
+    /// none is left. All its progress is kept in `self`, so it can return at any state and be resumed.
     fn advance(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<Option<u32>> {
         if self.aim == Aim::Any && self.start_passes(rewriter, plans)? {
             return Ok(Some(0));
@@ -152,6 +164,7 @@ impl BreadthFirstSearch {
                 self.taken += 1;
                 let (mark, number) = (self.explorer.system.store.mark(state), self.states.len() as u32);
                 match mark.load(Relaxed) {
+                    // The state is new, so it gets the next number and joins the queue.
                     outcome @ ..NUMBERED => {
                         let full = || Error::budget("a search can number no more states");
                         mark.store(number.checked_add(NUMBERED).ok_or_else(full)?, Relaxed);
@@ -161,12 +174,14 @@ impl BreadthFirstSearch {
                             return Ok(Some(number));
                         }
                     }
+                    // This is state 0, the start state, reached again through a cycle.
                     NUMBERED if self.aim == Aim::Later && self.start_passes(rewriter, plans)? => return Ok(Some(0)),
                     _ => {}
                 }
             }
             self.pending.clear();
             self.taken = 0;
+            // Move on only if the current state has no more successors. Otherwise it is expanded again for more.
             if self.found.extent == Extent::All {
                 self.transitions += std::mem::take(&mut self.found.count) as u64;
                 if !self.choose_next() {
@@ -208,12 +223,14 @@ impl BreadthFirstSearch {
             let bytes =
                 self.explorer.system.store.bytes() + size_of_val(&self.states[..]) + size_of_val(&self.parents[..]);
             self.monitor.update(self.states.len(), self.depth, bytes)?;
+            // Helpers get no states of the next level if that level is at the depth limit.
             let end = if self.depth + 1 >= self.deepest { self.next_level } else { self.states.len() };
             let expansion = Expansion { needed: 1, ..expansion };
             self.jobs.start(&self.explorer.system, rewriter, plans, self.monitor.last.elapsed);
             self.jobs.post(&self.states[..end], number, expansion);
         }
         let BreadthFirstSearch { explorer, pending, states, .. } = self;
+        // A helper computes only a state's first round of successors, so its result is of no use in a later round.
         if let Some(found) = self.jobs.take(&explorer.system.store, number, pending).filter(|_| expansion.needed == 1) {
             return Ok(found);
         }
@@ -221,6 +238,7 @@ impl BreadthFirstSearch {
         self.jobs.work(rewriter, |rewriter| expand(explorer, rewriter, plans, states[number], expansion, pending))
     }
 
+    /// Whether the state with this number passes the explorer's test. It is true if there is no test.
     fn passes(&mut self, rewriter: &mut Rewriter, plans: &Plans, number: u32) -> Result<bool> {
         if self.explorer.test_count() == 0 {
             return Ok(true);
@@ -278,6 +296,8 @@ impl BreadthFirstSearch {
         let is_last = number as usize + 1 == self.expanded;
         let needed = if is_last { self.found.count.max(1) } else { usize::MAX };
         let mut arcs = self.explorer.arcs(rewriter, plans, self.states[number as usize], needed)?;
+        // The search may have stopped partway through the current state's successors. Leave out those it has not
+        // reached.
         if is_last && self.taken > 0 {
             arcs.truncate(
                 arcs.iter().position(|&(target, _)| target == self.pending[self.taken - 1]).map_or(0, |at| at + 1),

@@ -1,13 +1,17 @@
 //! Copies terms from one thread's heap to the search's shared [store](super::store) (*export*) and back (*import*).
 //! Recently copied subterms are cached, so copying a state costs only as much as its new parts.
 //!
-//! The arguments of a term with more than [`WIDEST`] are stored as a tree of *pieces*. The boundaries are chosen by the
-//! arguments' hashes (content-defined chunking), so two terms that differ in one place share all but one piece at each
-//! level.
+//! If a term has more than [`WIDEST`] arguments, they are stored as a tree of *pieces*. The boundaries are chosen by
+//! the arguments' hashes (content-defined chunking), so two terms that differ in one place share all but one piece at
+//! each level.
 //!
 //! Many systems put a state's parts under a *wrapper*, as in `{a, b, c}`: a unary symbol around a term with several
 //! arguments. At the root of a state, the wrapper and its argument are stored as one node, which saves a look-up for
 //! each successor.
+//!
+//! A node's *contents* are its header followed by its arguments' addresses, or for a leaf by its raw body. For example,
+//! `f(a, b)` has the contents `[header of f/2, address of a, address of b]`. As a state, `w(f(a, b))` has the same
+//! three words after one more, the header that marks `w` as a wrapper.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -32,6 +36,7 @@ const LARGEST_CACHE: usize = 1 << 17;
 /// A direct-mapped cache from handles to addresses, or the reverse. It grows with use, so that a small search stays
 /// cheap.
 struct Cache {
+    /// Each entry is `[key, value]`. No key is 0, so zeros mark an empty entry.
     entries: Vec<[u32; 2]>,
     insertions: usize,
 }
@@ -84,6 +89,8 @@ impl Cache {
     fn insert(&mut self, key: u32, value: u32) {
         self.insertions += 1;
         if self.insertions * 4 > self.entries.len() && self.entries.len() < LARGEST_CACHE {
+            // After doubling by a copy, each entry is in both slots that its key can map to, so nothing need be
+            // rehashed.
             self.entries.extend_from_within(..);
         }
         let at = (key as usize / 2) & (self.entries.len() - 1);
@@ -131,6 +138,7 @@ impl Copier {
         self.frames.clear();
     }
 
+    /// Records in both caches that an interned term and a stored node are the same.
     #[inline]
     fn remember(&mut self, term: TermId, node: Address) {
         self.exported.insert(term.0, node.0);
@@ -177,6 +185,8 @@ impl Copier {
     #[inline(always)]
     fn open(&mut self, heap: &Heap, term: TermId) -> Result<Frame> {
         let (header, start) = (heap.header(term), self.words.len());
+        // A symbol that is not the program's has a different number in each heap, so the store's number for its name is
+        // used.
         self.words.push(match header.symbol().0.checked_sub(heap.first_own_symbol().0) {
             None => header.0,
             Some(_) => {
@@ -207,10 +217,14 @@ impl Copier {
     }
 
     /// Appends a term's contents to `words`. Its arguments are exported to the store, but the term itself is not.
+    ///
+    /// It is a depth-first walk on the stack `frames`. `words` has the contents so far of each unfinished node,
+    /// outermost first. When a node is finished, its contents are interned and replaced by its address.
     fn draft(&mut self, heap: &mut Heap, root: TermId) -> Result<()> {
         let (mut frame, mut young) = (self.open(heap, root)?, 0);
         'node: loop {
             while let Some(&arg) = heap.args(frame.term).get(frame.next) {
+                // The fast path: append the addresses of as many consecutive arguments as the cache has.
                 let known = heap.args(frame.term)[frame.next..].iter().map_while(|arg| self.exported.get(arg.0));
                 let before = self.words.len();
                 self.words.extend(known);
@@ -234,6 +248,7 @@ impl Copier {
             }
             let Some(parent) = self.frames.pop() else { return Ok(()) };
             let node = self.intern_from(frame.start)?;
+            // A young handle is reused after the next minor collection, so it must not be cached.
             if !heap.is_young(frame.term) {
                 self.remember(frame.term, node);
             }
@@ -245,10 +260,13 @@ impl Copier {
     /// Replaces the arguments of the contents at `words[start..]` by the addresses of at most [`WIDEST`] pieces.
     #[inline(never)]
     fn cut_into_pieces(&mut self, start: usize) -> Result<()> {
+        // Each round cuts one level of the tree: first the arguments, and then the pieces of the round before.
         let (mut items, mut flag) = (self.words.split_off(start + 1), 0);
         while items.len() > WIDEST {
             let (mut pieces, mut rest) = (Vec::new(), &items[..]);
             while !rest.is_empty() {
+                // A piece ends at an item whose hash is small. It has at least 4 items, unless it is the last, and at
+                // most `WIDEST`.
                 let ends = |item: &u32| item.wrapping_mul(0x9e37_79b9) < u32::MAX / USUAL_PIECE;
                 let len = rest.iter().take(WIDEST).skip(3).position(ends).map_or(rest.len().min(WIDEST), |at| at + 4);
                 self.words.push(Header::new(Symbol::PIECE, len).0 | flag);
@@ -285,6 +303,7 @@ impl Copier {
         runtime.heap.apply(Header(header).symbol(), &[inner])
     }
 
+    /// The interned term for a stored node that is not a wrapper.
     #[inline]
     fn import_node(&mut self, runtime: &mut Runtime, root: Address) -> Result<TermId> {
         match self.known(root) {
@@ -293,18 +312,22 @@ impl Copier {
         }
     }
 
+    /// The term for a stored node, if it is in the cache.
     #[inline(always)]
     fn known(&mut self, node: Address) -> Option<TermId> {
         // The entry may have been evicted from `exported`, so put it back there.
         self.imported.get(node.0).inspect(|&term| self.exported.insert(term, node.0)).map(TermId)
     }
 
+    /// Imports a node that is not in the cache, arguments first. `words` is the stack of addresses still to visit,
+    /// `imports` has the unfinished nodes, and `terms` has their finished arguments.
     fn import_new(&mut self, runtime: &mut Runtime, root: Address) -> Result<TermId> {
         self.imports.clear();
         self.terms.clear();
         self.words.push(root.0);
         loop {
             if let Some(Import { node, finished, .. }) =
+                // If all the innermost unfinished node's arguments have been imported, build it.
                 self.imports.pop_if(|import| import.pending == self.words.len())
             {
                 let term = self.build(&mut runtime.heap, node, finished)?;

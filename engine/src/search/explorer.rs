@@ -135,7 +135,8 @@ impl Explorer {
         Ok(arcs)
     }
 
-    /// The first rule that leads from one state to another, if there is one.
+    /// The first rule that leads from one state to another, if there is one. It computes only as many successors as it
+    /// takes to find that rule.
     pub(super) fn rule_between(
         &mut self,
         rewriter: &mut Rewriter,

@@ -13,7 +13,8 @@ use crate::rewrite::{Plans, Rewriter};
 use crate::runtime::Options;
 
 /// Whether a search has run for long enough to be worth helper threads. The daemon, which sets `Limits::stint`, lowers
-/// the priority of a long request. There the delay is longer, so that the helpers inherit the lower priority.
+/// the priority of a long request. So in the daemon the helpers start after 50 ms and not 3 ms, in order to inherit the
+/// lower priority.
 #[inline]
 pub(super) fn deserves_helpers(rewriter: &Rewriter, elapsed: Duration) -> bool {
     let delay = Duration::from_millis(if rewriter.runtime.budget.limits.stint.is_some() { 50 } else { 3 });
@@ -79,8 +80,8 @@ impl<T> Queue<T> {
 }
 
 impl<T: Send + 'static> Helpers<T> {
-    /// Starts one thread fewer than the options allow. It starts none if the work is observed or has a limit on steps,
-    /// since helpers could neither report events nor count their steps.
+    /// Starts one thread fewer than the options allow, since the caller's thread counts as one. It starts none if the
+    /// work is observed or has a limit on steps, since helpers could neither report events nor count their steps.
     pub(super) fn start(system: &System, rewriter: &Rewriter, plans: &Plans, work: Work<T>) -> Helpers<T> {
         let (runtime, options) = (&rewriter.runtime, rewriter.options);
         let (tasks, posted, waiting, idle, is_closed) = Default::default();
@@ -127,6 +128,7 @@ impl<T> Helpers<T> {
 
 impl<T> Drop for Helpers<T> {
     fn drop(&mut self) {
+        // Holding the lock keeps a helper from missing the wake-up between its test of `is_closed` and its wait.
         let _tasks = self.queue.tasks();
         self.queue.is_closed.store(true, Relaxed);
         self.queue.posted.notify_all();

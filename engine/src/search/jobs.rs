@@ -3,6 +3,9 @@
 //! A *job* is a range of states some way ahead in the queue. The main thread leaves itself enough states before each
 //! job to stay busy until the job is done. If it reaches an unfinished job all the same, it expands those states itself
 //! and does not wait.
+//!
+//! For example, if the main thread is at state 1,000 and a job has 100 states, the first job is the states 1,250 to
+//! 1,349. The main thread expands the 250 states before it, and then reads the job's results.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -55,6 +58,7 @@ pub(super) struct Jobs {
     due: usize,
 }
 
+/// A helper's work on one job: expands its states, and publishes all the results at once.
 fn run(
     explorer: &mut Explorer,
     rewriter: &mut Rewriter,
@@ -95,15 +99,23 @@ impl Jobs {
     }
 
     /// Keeps one job waiting for each helper. `next` is the number of the state that the search has come to.
+    ///
+    /// `states` is all the states by number, as far as helpers may go. This also sets `due`, the state at which it is
+    /// to be called again.
     pub(super) fn post(&mut self, states: &[Address], next: usize, expansion: Expansion) {
         let helpers = self.helpers.as_ref().map_or(0, |helpers| helpers.count);
+        // A job should last about `USUAL_JOB`, but be short enough that the queue has several jobs for each thread.
         let size = (USUAL_JOB / (self.cost + 1)).min((states.len() - next) / (4 + 2 * helpers)).max(1);
+        // Post again after a quarter of a job, or after `SMALLEST_JOB` if that is later. Early in the search, when
+        // `cost` is still a poor estimate, post at least each time the number of expanded states doubles.
         self.due = next + size.div_ceil(4).max(SMALLEST_JOB / (self.cost + 1)).min(next + 1);
         self.is_timing = true;
         let Some(Helpers { queue, .. }) = self.helpers.as_ref().filter(|_| size * self.cost >= SMALLEST_JOB) else {
             return;
         };
         while queue.waiting() < helpers {
+            // Of the states from `next` to `end`, `in_jobs` belong to jobs and the rest to the main thread. The new job
+            // starts far enough on that the main thread has two and a half jobs' worth of states to expand before it.
             let end = self.posted.back().map_or(next, |last| last.end().max(next));
             let in_jobs: usize = self.posted.iter().map(|job| job.end().saturating_sub(job.first.max(next))).sum();
             let first = end + (5 * size).div_ceil(2).saturating_sub(end - next - in_jobs);
@@ -120,8 +132,8 @@ impl Jobs {
         }
     }
 
-    /// If a helper has expanded the state with this number, appends its successors to `out` and returns what [`expand`]
-    /// did.
+    /// If a helper has expanded the state with this number, appends its successors to `out` and returns the result of
+    /// [`expand`] for it. `None` means that the main thread must expand the state itself.
     #[inline]
     pub(super) fn take(&mut self, store: &Store, number: usize, out: &mut Vec<Address>) -> Option<Found> {
         while let Some(job) = self.posted.pop_front_if(|job| job.end() <= number) {

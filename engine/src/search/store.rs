@@ -121,7 +121,8 @@ impl Store {
 }
 
 impl Writer {
-    /// The first writer of a new store. `seed` keeps input from being made to collide.
+    /// The first writer of a new store. `seed` is random, so that an attacker cannot choose states whose hashes
+    /// collide.
     pub(super) fn new(seed: u64) -> Result<Writer> {
         let (table, names) = (Mutex::new(Table(zeroed(FIRST_SLOTS)?).into()), Mutex::default());
         Ok(Writer::of(
@@ -157,12 +158,16 @@ impl Writer {
     }
 
     /// The node with these contents, which is added if it is new.
+    ///
+    /// `hash` must be [`Writer::hash`] of the contents. A writer fills a slot only out of its `quota`, and all the
+    /// quotas together are less than the table's size, so probing always ends.
     #[inline]
     pub(super) fn intern(&mut self, contents: &[u32], hash: u32) -> Result<Address> {
         let mut at = self.table.first_slot(hash);
         loop {
             match self.table.0[at].load(Acquire) {
                 0 if self.quota > 0 => {
+                    // The node is new. Write it first, and then publish it by filling the slot.
                     let node = self.store.arena.room(&mut self.claim, 1 + contents.len())?;
                     self.store
                         .contents(node)
@@ -175,9 +180,12 @@ impl Writer {
                         self.quota -= 1;
                         return Ok(node);
                     }
+                    // Another thread took or closed the slot. Zero the words, as a claim requires, and look at the slot
+                    // again.
                     self.store.contents(node)[..contents.len()].iter().for_each(|word| word.store(0, Relaxed));
                 }
                 0 | CLOSED => {
+                    // The quota is used up, or the table is being replaced. Probe again in the current table.
                     self.renew()?;
                     at = self.table.first_slot(hash);
                 }

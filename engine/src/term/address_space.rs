@@ -38,8 +38,10 @@ struct Zone {
 
 static ZONE: LazyLock<Mutex<Zone>> = LazyLock::new(|| {
     limit_allocator_arenas();
+    // Find how many address bits the system has, by mapping a page in the middle of each candidate address space.
     let is_usable = |&bits: &u32| map_at(1 << (bits - 1), PAGE).inspect(|&page| unmap(page, PAGE)).is_some();
-    // Systems put the program and their own mappings near the bottom or in the top third.
+    // The zone runs from 1/8 to 5/8 of the address space, because systems put the program and their own mappings near
+    // the bottom or in the top third.
     let eighth = (1 << (33..=47).rev().find(is_usable).unwrap_or(33)) / 8;
     Mutex::new(Zone { unused: eighth..5 * eighth, returned: Vec::new() })
 });
@@ -78,6 +80,7 @@ pub fn system_can_spare(bytes: usize) -> bool {
 
 /// A range of addresses that no other span has. Its owner keeps track of which parts are mapped, and unmaps them.
 pub(super) struct Span {
+    /// The length that was requested, which may be more than the span got.
     wanted: usize,
     addresses: Range<usize>,
 }
@@ -98,6 +101,7 @@ impl Span {
         let Zone { unused, returned } = &mut *ZONE.lock().unwrap_or_else(PoisonError::into_inner);
         let reused = returned.iter().rposition(|&(len, _)| len == wanted).map(|at| returned.swap_remove(at).1);
         let addresses = reused.unwrap_or_else(|| {
+            // One span takes at most an eighth of the unused addresses, so that later spans still get some.
             let (start, len) = (unused.start, wanted.min(unused.len() / 8) / HUGE_PAGE * HUGE_PAGE);
             // The gap keeps a stack's overflow out of its neighbour.
             unused.start = unused.end.min(start + len + HUGE_PAGE);
@@ -212,7 +216,7 @@ pub(crate) fn release_free_memory() {
 }
 
 /// Under `ulimit -v`, limits glibc's `malloc` arenas to an eighth of the address space. By default glibc reserves 64
-/// MiB for each of up to eight arenas a core.
+/// MiB for each arena, and makes up to eight arenas per core.
 fn limit_allocator_arenas() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     if let Some(Ok(arenas @ ..1024)) =

@@ -66,6 +66,7 @@ impl CallStack {
         SPARE.take();
     }
 
+    /// Switches to this stack, calls `work`, and switches back. It panics if the stack is in use already.
     pub(crate) fn run<R>(&self, work: impl FnOnce() -> R) -> R {
         assert!(!self.is_in_use.load(Ordering::Relaxed));
         self.is_in_use.store(true, Ordering::Relaxed);
@@ -88,6 +89,7 @@ impl CallStack {
         self.ensure(self.depth() + self.headroom.load(Ordering::Relaxed) + bytes)
     }
 
+    /// Makes sure that the top `needed` bytes of the stack are mapped.
     #[inline]
     fn ensure(&self, needed: usize) -> Result<()> {
         if needed <= self.size.load(Ordering::Relaxed) { Ok(()) } else { self.grow(needed) }

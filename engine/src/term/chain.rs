@@ -1,13 +1,16 @@
 //! Unfinished terms, which native code builds from the root down when a rule recurses under a constructor.
 //!
 //! A *chain* is a series of young nodes, each an argument of the one before. The last has a *hole*, an argument word
-//! that is waiting for the result. A node's successor in the chain is its only argument with a higher address than its
-//! own. While the code that builds a chain makes a call, it holds the chain as three roots: [`CHAIN`], the first node,
-//! and the index of the hole.
+//! that is waiting for the result. A node's successor in the chain is the only argument whose address is higher than
+//! the node's. While the code that builds a chain makes a call, it holds the chain as three roots: [`CHAIN`], the first
+//! node, and the index of the hole.
 //!
 //! A chain cannot be interned, so a minor collection interns its nodes' other arguments and slides the chain itself to
 //! the start of the nursery. An inner call's chain is younger than an outer one's, so the roots list the chains in
 //! address order.
+//!
+//! For example, under the rule `double(s(X)) ==> s(s(double(X)))`, native code builds the chain `s(s(□))`. It then goes
+//! on with `double(X)` in a loop, and writes that call's result into the hole `□`.
 
 use std::ops::Range;
 
@@ -32,6 +35,7 @@ impl Heap {
         while let Some(node) = next.take() {
             for word in self.argument_words(node) {
                 match self.words[word] {
+                    // This argument is the next node of the chain.
                     arg if arg > node => next = Some(arg),
                     arg => self.words[word] = self.intern(arg)?,
                 }
@@ -47,6 +51,8 @@ impl Heap {
             let (to, size) = (self.young_top, self.size(node));
             (0..size).for_each(|word| self.words[to + word] = self.words[node.index() + word]);
             self.young_top += size;
+            // The finished arguments have been interned, so the one open word is the hole or the next node of the
+            // chain.
             let is_open = |&word: &usize| self.words[word] == TermId::NONE || self.is_young(self.words[word]);
             let open = self.argument_words(TermId(to as u32)).find(is_open).expect("a chain ends in its hole");
             if self.words[open] == TermId::NONE {

@@ -4,6 +4,11 @@
 //! ([chains](super::chain)) in the nursery. A major collection marks the live interned nodes and slides them down. A
 //! node always lies above its arguments, so marking is one sweep from the top with no stack. Sliding preserves that
 //! order.
+//!
+//! A major collection is three calls: [`Heap::marks`], [`Heap::trace`] once the roots are added, and [`Heap::compact`].
+//! No forwarding pointers are stored. A node's new handle is the floor plus the number of live words between the floor
+//! and the node. For example, with the floor at 100, a live node at 100..104 and a dead one at 104..107, the node at
+//! 107 moves to 104.
 
 use super::node::{BODY, LINK};
 use super::{CHAIN, CHAIN_ROOTS, Heap, Nodes, Symbol, TermId};
@@ -38,6 +43,7 @@ pub(crate) struct Marks {
 }
 
 impl Marks {
+    /// Marks a term as reached, unless it has been visited already or lies outside the extent.
     #[inline]
     pub(crate) fn add(&mut self, root: TermId) {
         if let Some(bit) = self.extent.bit(root) {
@@ -54,6 +60,7 @@ impl Marks {
         self.live_words * size_of::<TermId>()
     }
 
+    /// Marks `count` consecutive words as live, from the index `bit` on.
     #[inline]
     fn set_live(&mut self, mut bit: usize, mut count: usize) {
         self.live_words += count;
@@ -93,6 +100,7 @@ impl Moves {
         roots.iter_mut().for_each(|root| *root = self.get(*root).expect("a root is live"));
     }
 
+    /// The first live word at or after `index`, in the numbering from before the compaction.
     fn next_live(&self, index: usize) -> Option<usize> {
         let bit = index - self.extent.floor;
         let (mut group, mut bits) = (bit / BITS, self.live.get(bit / BITS)? & u64::MAX << (bit % BITS));
@@ -173,7 +181,8 @@ impl Heap {
         }
     }
 
-    /// Drops the unmarked nodes, and the names that no node is left to use.
+    /// Frees the unmarked nodes and slides the others down. It also frees the names that no remaining node uses. The
+    /// caller must update its handles through the result.
     pub(crate) fn compact(&mut self, marks: Marks) -> Moves {
         let Marks { extent: extent @ Extent { floor, .. }, live, .. } = marks;
         let mut end = floor as u32;

@@ -1,4 +1,7 @@
 //! Lists the distinct subterms of a term, so that work on it can be linear in the size of its DAG and not of its tree.
+//!
+//! For example, `f(g(a), a)` has the nodes `[a, g(a), f(g(a), a)]` and the edges `[0, 1, 0]`: none for `a`, `0` for
+//! `g(a)`, and `1, 0` for the root.
 
 use super::node::LINK;
 use super::{Heap, Nodes, TermId};
@@ -65,6 +68,8 @@ impl Heap {
         Ok(())
     }
 
+    /// The depth-first walk behind [`Heap::list_subterms_above`]. It overwrites the link word of each node that it
+    /// lists, and the caller must restore those words even after an error.
     fn number_subterms(&mut self, root: TermId, known: TermId, graph: &mut Graph) -> Result<usize> {
         let nursery = self.nursery();
         for index in 0..self.args(known).len() {
@@ -82,6 +87,8 @@ impl Heap {
             if self.is_rope(term) {
                 self.check_flattened()?;
             }
+            // Descend into the next argument that has not been listed. If there is none, this node is ready to be
+            // listed.
             if let Some(skipped) = args[next..].iter().position(|arg| link(arg) < nursery.start) {
                 let arg = args[next + skipped];
                 self.path.push((term, (next + skipped + 1) as u32));

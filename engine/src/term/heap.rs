@@ -115,7 +115,8 @@ impl Heap {
     /// A heap for making an image.
     pub(crate) fn new() -> Result<Heap> {
         use std::hash::BuildHasher;
-        // The first node is a placeholder for `TermId::NONE`. The seed keeps input from being made to collide.
+        // The first node is a placeholder for `TermId::NONE`. The seed is random, so that an attacker cannot choose
+        // terms whose hashes collide.
         let (words, seed) = (Box::new([TermId::NONE; BODY]), std::hash::RandomState::new().hash_one(0));
         Heap::from_image(
             &Image {
@@ -203,6 +204,7 @@ impl Heap {
         &mut self.words
     }
 
+    /// The symbol with this name, which is created if it is new.
     #[inline]
     pub(crate) fn symbol(&mut self, name: &str) -> Result<Symbol> {
         match name.as_bytes() {
@@ -281,6 +283,7 @@ impl Heap {
         self.grow_nursery(reserved.max(self.young_top), words.max(self.young_slack))
     }
 
+    /// Maps the nursery up to the word `end`, and `slack` words beyond it.
     #[cold]
     fn grow_nursery(&mut self, end: usize, slack: usize) -> Result<()> {
         if end + slack > self.nursery().end {
@@ -340,6 +343,7 @@ impl Heap {
         }
     }
 
+    /// The slow path of [`Heap::argument`], for a long node or a rope.
     #[inline(never)]
     fn far_argument(&self, term: TermId, index: usize) -> TermId {
         let (start, run) = self.run_at(term, index);
@@ -357,6 +361,7 @@ impl Heap {
     /// Whether two terms, young or not, are the same.
     #[inline]
     pub(crate) fn equal(&mut self, a: TermId, b: TermId) -> Result<bool> {
+        // Handles decide it if both terms are interned (young handles are the higher ones), or if the headers differ.
         if a == b || !self.is_young(a.max(b)) || self.header(a) != self.header(b) {
             return Ok(a == b);
         }

@@ -1,14 +1,18 @@
 //! Hash-consing, mostly without a hash table.
 //!
 //! A node is looked up through its *youngest* argument, the one with the highest handle. That argument's link word
-//! points to the first node that had it as its youngest, and only later such nodes go in the overflow table. In the
-//! common case the argument was just made, so one word that is still in the cache shows that the node is new. Leaves
-//! and [wide](Heap::widest_narrow) nodes always go in the table. The inner nodes of a rope's tree, its *pieces*, are
-//! not hash-consed.
+//! points to the first node that had it as its youngest argument. Any later node with the same youngest argument goes
+//! in the overflow table. In the common case the argument was just made, so one word that is still in the cache shows
+//! that the node is new. Leaves and [wide](Heap::widest_narrow) nodes always go in the table. The inner nodes of a
+//! rope's tree, its *pieces*, are not hash-consed.
 //!
 //! The link word of a young node is its interned copy, once it has one. Until then it may hold a [`Note`].
 //!
 //! A *draft* is a node written just past the interned ones, so that it can be looked up before it is known to be new.
+//!
+//! For example, suppose that `b` was interned after `a`. Interning `f(a, b)` finds the link word of `b` empty, so the
+//! node is new, and the link is set to it. Interning `g(a, b)` then finds `f(a, b)` there, which differs, so it goes on
+//! to the overflow table.
 
 use super::node::{BODY, LINK};
 use super::{Header, Heap, Nodes, Symbol, TermId};
@@ -103,6 +107,7 @@ impl Heap {
         let node = &mut self.words[self.top..=self.top + size];
         node[0] = TermId(header.0);
         node[LINK] = TermId::NONE;
+        // This is the length word of a long node. In a short node it is overwritten below, or lies just past the end.
         node[BODY] = TermId(body.len() as u32);
         node[first..].iter_mut().zip(body).for_each(|(word, &value)| *word = value);
         Ok(size)
@@ -125,6 +130,7 @@ impl Heap {
         self.hash_rope(draft);
         if self.header(draft).symbol() != Symbol::PIECE {
             let copy = self.commit(size);
+            // If an equal rope existed and was slow to compare with, `promote` will make the two share a tree.
             self.ropes.slow_to_compare.extend((copy != draft && self.ropes.was_slow.take()).then_some(young));
             return copy;
         }
@@ -156,6 +162,7 @@ impl Heap {
         }
     }
 
+    /// Looks for an interned node that equals `term`, a node of `size` words whose arguments are interned.
     #[inline(always)]
     fn look_up(&self, term: TermId, size: usize) -> Lookup {
         if self.is_wide(term, size) {
@@ -211,6 +218,7 @@ impl Heap {
     /// The interned copy of a young term, if it has been made.
     #[inline(always)]
     fn copy_of(&self, term: TermId) -> Option<TermId> {
+        // One comparison rejects both `NONE`, which wraps around, and a `Note`, which lies above the interned handles.
         Some(self.words[term.index() + LINK]).filter(|link| link.index().wrapping_sub(1) < self.nursery - 1)
     }
 
@@ -259,7 +267,11 @@ impl Heap {
         Ok(())
     }
 
-    /// Interns a young node after its young arguments, replacing those in place by their copies.
+    /// Interns a young term and all its young subterms, arguments first, and returns the interned copy.
+    ///
+    /// Each young node gets its copy in its link word, so a shared subterm is interned once, and its young arguments
+    /// are overwritten by their copies. `path` is the stack of unfinished parents, each with the offset of the argument
+    /// being interned.
     fn promote(&mut self, root: TermId) -> Result<TermId> {
         self.path.clear();
         let (mut term, mut next) = (root, self.first_child(root));
@@ -281,6 +293,7 @@ impl Heap {
                 }
                 next += 1;
             }
+            // All the arguments are interned, so draft the node and look it up.
             self.reserve_interned(self.top + size.max(SMALL_NODE_WORDS))?;
             self.copy_down(at, self.top, size);
             self.words[self.top + LINK] = TermId::NONE;

@@ -106,6 +106,7 @@ pub(crate) enum View<'a> {
     Variable,
 }
 
+/// A 64-bit value as two words, the low one first. [`join`] is the inverse.
 pub(super) fn split(bits: u64) -> [TermId; 2] {
     [TermId(bits as u32), TermId((bits >> 32) as u32)]
 }
@@ -175,6 +176,7 @@ impl Heap {
         Some(self.body(string)[0].0 >> PADDING_BITS).filter(|&count| count < UNCOUNTED)
     }
 
+    /// The interned constant with this name: a symbol without arguments, which Prolog calls an atom.
     pub(crate) fn named_constant(&mut self, name: &str) -> Result<TermId> {
         self.symbol(name).and_then(|symbol| self.constant(symbol))
     }

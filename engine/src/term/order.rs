@@ -4,6 +4,8 @@
 //! [`LeafClass`] just before one of them. In such an order, two terms with the same symbol compare first by arity, and
 //! negative numbers compare by magnitude. Two bags compare first by their numbers of distinct arguments, and then group
 //! by group: by multiplicity, and then by the argument.
+//!
+//! For example, in the standard order `1.0 < 1 < 2 < "a" < a < f(a) < f(a, a) < f(b) < g`.
 
 use std::cmp::Ordering;
 
@@ -35,6 +37,7 @@ impl Heap {
         self.has_own_order() && is_bag(self.theories.of(symbol))
     }
 
+    /// The symbol's position in the order, or `u32::MAX` if it has not been ranked.
     #[inline]
     fn rank(&self, symbol: Symbol) -> u32 {
         self.symbols.ranks.get(symbol.index()).copied().unwrap_or(u32::MAX)
@@ -57,6 +60,8 @@ impl Heap {
         }
     }
 
+    /// Compares two symbols by rank if both have one, and otherwise by name. In a program's own order, a ranked symbol
+    /// comes before every unranked one.
     #[inline]
     fn compare_names(&self, f: Symbol, g: Symbol) -> Ordering {
         match [f, g].map(|symbol| self.rank(symbol)) {
@@ -75,6 +80,7 @@ impl Heap {
             match header as usize & 0xff {
                 _ if header != words[b.index()].0 => break,
                 _ if header == Header::INTEGER.0 => match [a, b].map(|term| self.as_integer(term).unwrap_or(0)) {
+                    // A program's own order treats negative integers specially, so those take the slow path.
                     [x, y] if (x | y) >= 0 || !self.has_own_order() => return x.cmp(&y),
                     _ => break,
                 },
@@ -105,6 +111,7 @@ impl Heap {
                 return self.compare_names(f.symbol(), g.symbol());
             }
             if self.counts_repeats(f.symbol()) {
+                // A group is a run of equal arguments, given as its multiplicity and the argument.
                 let groups = |bag| self.args(bag).chunk_by(|x, y| x == y).map(|group| (group.len(), group[0]));
                 match (groups(a).count().cmp(&groups(b).count()), groups(a).zip(groups(b)).find(|(x, y)| x != y)) {
                     (Ordering::Equal, Some(((m, x), (n, y)))) if m == n => (a, b) = (x, y),
@@ -148,6 +155,7 @@ impl Heap {
         })
     }
 
+    /// Compares two leaves in the standard order.
     #[inline(never)]
     fn compare_leaves(&self, a: TermId, b: TermId) -> Ordering {
         if let Some(order) = self.compare_small_ratios(a, b) {
@@ -170,6 +178,7 @@ fn tie_break(number: &Number) -> u8 {
     }
 }
 
+/// The position of a kind of term in the standard order.
 fn kind_rank(view: &View<'_>) -> u8 {
     match view {
         View::Variable => 0,

@@ -1,5 +1,7 @@
 //! The value of a context variable, as a term. The arguments of [`Symbol::PATH`] are pairs, one for each *level* from
 //! the root down to the hole: the term at that level, and the index of its argument that contains the hole.
+//!
+//! For example, the context `f(a, g(□))` within `f(a, g(b))` is `PATH(f(a, g(b)), 1, g(b), 0)`.
 
 use smallvec::SmallVec;
 

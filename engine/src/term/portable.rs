@@ -152,6 +152,8 @@ fn malformed(fault: &str) -> Error {
 }
 
 impl Heap {
+    /// Replaces the contents of `out` by the term: as a tree if it is small, and otherwise with each distinct subterm
+    /// once. `scratch` is a reusable buffer. It fails for a sequence.
     pub(crate) fn export(&mut self, term: TermId, scratch: &mut Graph, out: &mut TermGraph) -> Result<()> {
         if self.is_sequence(term) {
             let message =
@@ -205,6 +207,7 @@ impl Heap {
         self.theories.is_empty() && term.pieces().iter().all(export)
     }
 
+    /// Adds one node to `out`, and returns its index there. `args` are the indices of its arguments in `out`.
     #[inline]
     pub(crate) fn export_node(&self, node: TermId, args: &[u32], out: &mut TermGraph) -> u32 {
         match self.header(node) {
@@ -263,6 +266,8 @@ impl Heap {
     /// Converts a graph to the post-order form that the reader produces. Returns false unless the graph is small, has
     /// no rational, and lists one tree in post-order.
     pub(crate) fn import_postfix(&mut self, graph: &TermGraph, term: &mut Postfix) -> Result<bool> {
+        // A stack of the graph indices of the terms that have no parent yet. In a tree in post-order, each
+        // application's arguments are exactly the top of this stack.
         let mut places = [0u8; SMALL_NODES];
         term.clear();
         if !graph.is_small() {
@@ -285,6 +290,7 @@ impl Heap {
         Ok(term.terms() == 1)
     }
 
+    /// The interned, canonical term that a graph stands for. It fails if the graph is malformed.
     pub(crate) fn import(&mut self, graph: &TermGraph, budget: &Budget) -> Result<TermId> {
         let (mut terms, mut args) = (Vec::with_capacity(graph.nodes().len()), SmallVec::<[TermId; 16]>::new());
         for node in graph.nodes() {

@@ -1,5 +1,7 @@
 //! A term as the reader produces it: its nodes in post-order, not yet built in the heap. Normalising a short term
 //! straight from this form avoids interning nodes that are about to be rewritten away.
+//!
+//! For example, `f(a, g(b))` is the four *pieces* `Atom(a)`, `Atom(b)`, `Apply(g, 1)` and `Apply(f, 2)`.
 
 use super::{Header, Heap, Symbol, TermId};
 use crate::budget::Budget;
@@ -49,6 +51,7 @@ impl Postfix {
         self.terms += 1;
     }
 
+    /// Applies `symbol` to the last `arity` whole terms, which makes them one term.
     #[inline]
     pub(crate) fn apply(&mut self, heap: &mut Heap, symbol: Symbol, arity: usize) -> Result<()> {
         // Making the constant also keeps a collection from freeing the name, which no node may have yet.

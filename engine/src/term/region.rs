@@ -24,8 +24,9 @@ pub(crate) enum Part {
 
 /// An array of words, with some 64-bit cells just before it that native code reaches from the same pointer.
 ///
-/// It dereferences to a slice that ends where the upper part does. The words between the two parts are not mapped, and
-/// must not be touched.
+/// It dereferences to one slice, from the first word to the end of the upper part, so that a handle is an index
+/// whichever part it is in. In a region with two parts, that slice spans an unmapped gap between them. No code may read
+/// or write a word in the gap, so the slice must never be iterated, copied or compared as a whole.
 pub(crate) struct Region {
     span: Span,
     words: NonNull<TermId>,
@@ -58,6 +59,7 @@ impl Region {
         Ok(Region { span, words, cells, upper_start, ends: [0, upper_start].map(Cell::new) })
     }
 
+    /// The bytes to map for this many cells. It is at least one page, since an empty mapping would fail.
     fn cell_bytes(cells: usize) -> usize {
         (cells * size_of::<u64>() + 1).next_multiple_of(PAGE)
     }
@@ -143,8 +145,14 @@ impl Deref for Region {
 
     #[inline]
     fn deref(&self) -> &[TermId] {
-        // SAFETY: the words are aligned and within the span, and any bits are a `TermId`. The heap makes no handle to a
-        // word between the parts, and touching one would be a fault, not a read of other memory.
+        // SAFETY: the pointer is aligned, the mapped words are initialised, and any bits are a `TermId`. But in a
+        // region with two parts the slice spans the unmapped gap between them. The contract of `from_raw_parts` does
+        // not strictly allow that, since it requires the whole slice to be readable and within one allocation.
+        //
+        // It is harmless in practice because the gap is never accessed. The heap maps words before it makes a handle to
+        // them, and indexes only by handles and by ranges within one part. It also relies on the compiler not reading
+        // elements of a slice that the code does not ask for. Bounds checks do not catch a stray index into the gap.
+        // Such an access would fault, unless other code had mapped those addresses, which no other `Span` does.
         unsafe { std::slice::from_raw_parts(self.words.as_ptr(), self.end(Part::Upper)) }
     }
 }
@@ -152,8 +160,12 @@ impl Deref for Region {
 impl DerefMut for Region {
     #[inline]
     fn deref_mut(&mut self) -> &mut [TermId] {
-        // SAFETY: the words are aligned and within the span, any bits are a `TermId`, and `&mut self` makes the borrow
-        // unique. The heap makes no handle to the unmapped words between the parts.
+        // SAFETY: the pointer is aligned, the mapped words are initialised, any bits are a `TermId`, and `&mut self`
+        // makes the borrow unique. But in a region with two parts the slice spans the unmapped gap between them, which
+        // the contract of `from_raw_parts_mut` does not strictly allow.
+        //
+        // It is harmless in practice because the gap is never accessed: the heap maps words before it uses them, every
+        // range that it fills or copies lies within one part, and the compiler adds no accesses to other elements.
         unsafe { std::slice::from_raw_parts_mut(self.words.as_ptr(), self.end(Part::Upper)) }
     }
 }

@@ -37,6 +37,7 @@ fn in_use() -> Option<[usize; 2]> {
     let mut pages = str::from_utf8(&text[..len]).ok()?.split(' ').map(|field| field.parse::<usize>().ok());
     // SAFETY: `sysconf` takes no pointers and has no preconditions.
     let page = usize::try_from(unsafe { libc::sysconf(libc::_SC_PAGESIZE) }).ok()?;
+    // The first field of `statm` is the size of the address space, and the sixth is data plus stack, both in pages.
     Some([pages.next()?? * page, pages.nth(4)?? * page])
 }
 

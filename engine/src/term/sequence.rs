@@ -45,6 +45,8 @@ impl Heap {
         }
     }
 
+    /// A young slice of a node's arguments. Its two arguments are the node, and an integer with the start of the range
+    /// in its high half and the end in its low half.
     #[inline]
     pub(crate) fn slice(&mut self, node: TermId, indices: Range<usize>) -> Result<TermId> {
         let bounds = self.young_integer((indices.start << 32 | indices.end) as i64)?;

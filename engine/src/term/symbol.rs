@@ -20,6 +20,7 @@ impl Symbol {
     pub(crate) const NUMBERS: Symbol = Symbol(8);
     pub(crate) const NIL: Symbol = Symbol(16);
     pub(crate) const CONS: Symbol = Symbol(17);
+    /// The most symbols in a heap, since a header has 24 bits for the symbol.
     const LIMIT: usize = 1 << 24;
 
     // The symbols from here on are reserved: the reader never produces them. The first three are a sequence, a slice of
@@ -232,6 +233,8 @@ impl Symbols {
         };
         symbols.intern("[]")?;
         symbols.intern("[|]")?;
+        // These are the names of `SEQUENCE`, `SLICE`, `HOLE` and the other reserved symbols. They are left out of
+        // `index`, so no text can be interned as one of them.
         let names = ["", "", "hole"].into_iter().chain(std::iter::repeat("_"));
         let reserved = names.take(Symbol::PAUSED.index() + 1 - Symbol::SEQUENCE.index());
         symbols.entries.extend(reserved.map(|name| Entry {

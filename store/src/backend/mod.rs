@@ -135,6 +135,8 @@ impl Backend {
         }
     }
 
+    /// If sled has been stopped, recovers its files and switches to reading them. It fails if the log ends too early or
+    /// is damaged.
     fn read_files_again(&self) -> Result<()> {
         let mut state = self.state.write().unwrap_or_else(PoisonError::into_inner);
         if let State::Stopped(end) = *state {

@@ -18,7 +18,7 @@ use crate::sled_files::{Fault, SEGMENT};
 
 /// The capacity of sled's cache, in bytes.
 const CACHE: u64 = 16 << 20;
-/// A value gets one extra cache access for each this many bytes. See [`Writer::hasten_eviction`].
+/// A value gets one extra cache access per this many bytes. See [`Writer::hasten_eviction`].
 const BYTES_PER_ACCESS: usize = 4 << 10;
 /// How often the watchdog looks for a failed write.
 const WATCH: Duration = Duration::from_millis(200);
@@ -72,7 +72,8 @@ fn open_sled(folder: &Path) -> Result<sled::Db> {
 }
 
 /// The watchdog's loop. When one of sled's threads fails to write the start of a batch, sled does not wake the threads
-/// that wait for that write. Any later attempt to wait does wake them, so this makes such attempts after an error.
+/// that wait for that write. They would hang for ever. Any later call that waits for the log does wake them, so after
+/// an error this loop keeps making that call.
 fn watch(db: &sled::Db, stop: &mpsc::Receiver<()>) {
     while stop.recv_timeout(WATCH) == Err(RecvTimeoutError::Timeout) {
         if db.context.global_error().is_err() {
@@ -158,7 +159,7 @@ impl Writer {
         Ok(edits)
     }
 
-    /// After a failure, sled may have made some of the edits.
+    /// Makes the edits in sled, as one batch. After a failure, sled may have made some of them.
     pub(super) fn apply(&self, edits: Vec<ChunkEdit<'_>>) -> Result<()> {
         let bytes = edits.iter().map(|(key, chunk)| key.len() + chunk.map_or(0, <[u8]>::len)).sum();
         self.unflushed.fetch_add(bytes, Ordering::Relaxed);
@@ -189,8 +190,9 @@ impl Writer {
         guarded(|| self.db().flush().and_then(|_| self.db().context.global_error()))
     }
 
-    /// Syncs the log if it has entered a new segment since the last sync. sled overwrites an old segment two segments
-    /// after it has copied that segment's live records, whether or not the copies are synced.
+    /// Keeps a power cut from losing records that sled has moved, by syncing the log if it has entered a new segment
+    /// since the last sync. sled overwrites an old segment two segments after it has copied that segment's live
+    /// records, whether or not the copies are synced.
     pub(super) fn sync_full_segments(&self) -> Result<()> {
         match self.written() / SEGMENT > self.synced.load(Ordering::Relaxed) / SEGMENT {
             true => self.sync_through(&self.pacing),

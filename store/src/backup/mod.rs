@@ -3,6 +3,9 @@
 //!
 //! Garbage is collected by restoring the store's own backup. Both that and a restore build a new database beside the
 //! old one, and then swap the two folders.
+//!
+//! For example, a collection `c` with the term `f(1)` under the key `x` has the node lines `i 1`, `n "f"` and `a 1 0`,
+//! and then the lines `collection c` and `k x 2`. Nodes are numbered from 0 in the order of their lines.
 
 mod reachable;
 mod read;

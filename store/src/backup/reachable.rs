@@ -38,6 +38,7 @@ impl Reachable {
                     met += 1;
                 }
             }
+            // A marked number that the page has no node for means that something refers to a missing node.
             if met != found.count_in(number) {
                 return Err(NodeId::new(number, PAGE_NODES as usize - 1).damaged());
             }

@@ -39,6 +39,7 @@ fn number<T: std::str::FromStr>(word: &str) -> Result<T> {
     word.parse().map_err(|_| invalid("expected a number"))
 }
 
+/// Parses exactly `N` JSON strings.
 fn strings<const N: usize>(text: &str) -> Result<[String; N]> {
     let strings = serde_json::Deserializer::from_str(text).into_iter().collect::<Result<Vec<String>, _>>();
     strings.ok().and_then(|strings| strings.try_into().ok()).ok_or_else(|| invalid("expected JSON strings"))
@@ -110,6 +111,7 @@ impl<'a> Loader<'a> {
         Ok((NodeId(u32::from_ne_bytes(id)), outline))
     }
 
+    /// Interns the node on one line, and adds it to `nodes`. `word` is the line's tag, which is `a` for an application.
     fn node(&mut self, session: &mut Session<'_>, word: &str, rest: &str) -> Result<()> {
         let (id, outline) = if word == "a" {
             let mut parts = std::mem::take(&mut self.parts);
@@ -164,6 +166,8 @@ impl<'a> Loader<'a> {
         self.data.edit(|editor| editor.set_texts(kind, name, Some(texts))).map(drop)
     }
 
+    /// Parses a `k` line. `rest` is the number of the term's root. For the result of a bulk job, the run follows, and
+    /// then the source term's root if that is known.
     fn row(&self, key: &str, rest: &str) -> Result<Row> {
         let (root, origin) = split(rest);
         let (root, outline) = self.earlier(root)?;

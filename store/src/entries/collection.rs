@@ -1,6 +1,10 @@
 //! One collection: a sorted list of its pages of keys (each a [`Leaf`]), and a queue of edits to merge into them.
 //!
 //! Edits stay queued until the collection is read or synced, so that many edits of one page cost one write of it.
+//!
+//! For example, suppose that the leaves start at the keys 1 and 300, and edits of 310, 5 and 7 are queued. Merging
+//! sorts the edits, rewrites the first leaf with 5 and 7 and the second with 310, and commits both pages with the new
+//! [`Header`]. A leaf that would have more than [`PAGE_ROWS`] rows is split.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -204,6 +208,7 @@ impl Collection {
         };
         let keys = || edits.iter().map(Edit::key);
         let span = keys().min().zip(keys().max()).map(|(low, high)| position(leaves, high) - position(leaves, low));
+        // The keys count as close together if they span fewer than four times as many leaves as the edits would fill.
         span < Some(4 * EAGER_MERGE_EDITS / PAGE_ROWS)
     }
 
@@ -240,6 +245,7 @@ impl Collection {
             self.merging = Edits::default();
         }
         let leaves = self.leaves(backend)?;
+        // Splice from the last leaf to the first, so that the earlier ranges stay valid.
         pending.replacements.into_iter().rev().for_each(|(range, new)| _ = leaves.splice(range, new));
         Ok(pending.displaced)
     }
@@ -263,6 +269,7 @@ impl Collection {
         let rows = merge(rows, edits, &mut displaced);
         // An append fills each page completely. Any other edit spreads the rows evenly, to leave room for insertions.
         let size = if is_append { PAGE_ROWS } else { rows.len().div_ceil(rows.len().div_ceil(PAGE_ROWS).max(1)) };
+        // The first new page takes the old page's address. If no rows are left, the old page is removed.
         let (mut reused, mut new) = (old.map(|old| old.address.clone()), Vec::new());
         for chunk in rows.chunks(size.max(1)) {
             let address = reused.take().unwrap_or_else(|| {

@@ -1,5 +1,8 @@
 //! Validates keys and names, and encodes keys so that bytewise order is a collection's order: integers by value, and
 //! then other keys by their text.
+//!
+//! For example, `42` is encoded as the bytes `[NATURAL, 0, 2, '4', '2']`. It sorts after `9`, because the number of
+//! digits comes first. `042` is not how an integer is written, so it is a text key.
 
 use std::cmp::Ordering;
 
@@ -128,6 +131,7 @@ impl Key {
             Key::Short(bytes, _) => bytes,
             Key::Long(bytes) => bytes.first_chunk().expect("it is longer than a short one"),
         };
+        // Treat the key as a big-endian number: shift out the dropped bytes, shift in `end`, and pad with zeros again.
         let start = u128::from_be_bytes(*start).unbounded_shr(8 * (SHORT - kept) as u32);
         let (number, len) = (end.iter().fold(start, |number, &byte| number << 8 | u128::from(byte)), kept + end.len());
         Key::Short(number.unbounded_shl(8 * (SHORT - len) as u32).to_be_bytes(), len as u8)
@@ -153,6 +157,7 @@ impl Key {
     /// For a natural number, the next one. For any other key, 1.
     pub(crate) fn successor(&self) -> Key {
         let [NATURAL, _, _, digits @ ..] = self.bytes() else { return Key::natural(b"1") };
+        // Usually only the last digit changes. Otherwise the carry is propagated, into a new leading digit if need be.
         if let [.., last @ ..b'9'] = *digits {
             return self.with_end(self.bytes().len() - 1, &[last + 1]);
         }

@@ -81,6 +81,7 @@ impl Runs {
         Ok(())
     }
 
+    /// The next row of a run, or `None` at its end. It reads the run's next page when it needs to.
     #[inline]
     fn next_of(&self, source: &mut Source) -> Result<Option<Row>> {
         if source.rows.len() == 0
@@ -101,6 +102,8 @@ impl Runs {
         let on_disk = |pages: Vec<_>| Source { rows: Vec::new().into_iter(), pages: pages.into_iter() };
         let mut sources: Vec<_> = std::mem::take(&mut this.runs).into_iter().map(on_disk).collect();
         sources.push(Source { rows: std::mem::take(&mut this.latest).into_iter(), pages: Vec::new().into_iter() });
+        // `heads` has the next row of each run, and `queue` orders the runs by those rows' keys. Ties go to the earlier
+        // run.
         let mut heads = sources.iter_mut().map(|source| this.next_of(source)).collect::<Result<Vec<_>>>()?;
         let entry = |(index, head): (usize, &Option<Row>)| Some(Reverse((head.as_ref()?.key.clone(), index)));
         let mut queue: BinaryHeap<_> = heads.iter().enumerate().filter_map(entry).collect();

@@ -5,6 +5,10 @@
 //! the cache misses, a draft looks up the nodes of one height in all its terms together, doing each of the three reads
 //! for a whole group before the next. Look-ups need only a shared lock, so all workers do them in parallel. Only the
 //! nodes that were not found need the exclusive lock.
+//!
+//! For example, `f(a, 1)` is five nodes. The names `f` and `a` and the number `1` have height 0, the constant `a` has
+//! height 1, and the whole term has height 2. The three reads are the index's slot, the offset of the candidate node in
+//! its page, and that node's bytes.
 
 use std::ops::Range;
 
@@ -142,6 +146,8 @@ impl Draft {
         Ok(self.push(Drafted { start, len, outline: Outline::of_atom(&self.atom), height: 0 }))
     }
 
+    /// Adds an application, and returns its place. `args` are indices in the term graph. The name, and a constant, are
+    /// reused if the cache of names has them.
     #[inline(always)]
     fn add_application(&mut self, text: &str, args: &[u32]) -> Result<Place> {
         let packed =
@@ -180,6 +186,7 @@ impl Draft {
         start..numbers.len()
     }
 
+    /// The content of the node at `place`, given the store's numbers for its parts.
     #[inline(always)]
     fn content<'a>(&'a self, place: Place, parts: &'a [NodeId]) -> Content<'a> {
         if parts.is_empty() {
@@ -212,6 +219,8 @@ impl Draft {
                         }),
                     }
                 }
+                // The candidate is the index's first node with this hash or, failing that, the node just after the
+                // newest part.
                 finder.prefetch_slots(group.iter().map(|sought| sought.hash));
                 group
                     .iter_mut()

@@ -3,6 +3,9 @@
 //!
 //! A part is written as a varint: its node number or its distance back from the application, whichever is less. Most
 //! parts are common (so have low numbers) or recent, and take a byte or two.
+//!
+//! The varint is `2 * number` or `2 * distance - 1`, so its lowest bit says which it is. For example, if node 1000
+//! applies the name 3 to node 999, its varints are 6 and 1. [`TAGS`] is added to the first, so its bytes are `[14, 1]`.
 
 use std::hash::{Hash, Hasher};
 

@@ -1,4 +1,4 @@
-//! The hash-consing table: maps a hash to the nodes that may have it, in about twelve bytes a node.
+//! The hash-consing table: maps a hash to the nodes that may have it, in about twelve bytes per node.
 //!
 //! The top bits of a hash choose a shard, and a slot holds the low 32 bits. So a shard can be rehashed without reading
 //! any node. Shards grow one at a time, so growth never doubles the memory or causes a long pause.
@@ -73,6 +73,7 @@ impl Index {
         &self.shards[(hash >> (u64::BITS - SHARD_BITS)) as usize]
     }
 
+    /// The nodes that may have this hash. The caller must compare their contents.
     #[inline]
     pub(super) fn candidates(&self, hash: u64) -> impl Iterator<Item = NodeId> {
         let shard = self.shard(hash);

@@ -3,6 +3,9 @@
 //! Most nodes are added straight after their newest part (name or argument), so they have the next number after it.
 //! Such a node is found by looking at that number, and is left out of the hash index. If a node's newest part is the
 //! last node in the store, the node must be new, and needs no look-up at all.
+//!
+//! For example, storing `g(f(1))` when only its names exist adds `1`, `f(1)` and `g(f(1))` under consecutive numbers.
+//! Only `1` gets an entry in the index.
 
 use std::hash::BuildHasher;
 
@@ -163,6 +166,7 @@ impl Session<'_> {
                 ..=LARGEST_NODE => reader.unlocked(|pages| pages.close(id.page(), &interner.open)),
                 _ => Err(too_large()),
             };
+            // Take the node out again, so that a failure leaves the open page as it was.
             if let Err(error) = closed {
                 interner.open.starts.pop();
                 interner.open.bytes.truncate(start);

@@ -119,6 +119,8 @@ impl<'a, const N: usize> Trees<'a, N> {
         Some(graph.push(Node::Application(name, args)))
     }
 
+    /// Loads the term at `id` as a tree, and returns its index in the graph. `None` if it exceeds `depth` or `room`, or
+    /// cannot be read. The caller then falls back on [`load_graph`], which reports any error.
     fn tree(&mut self, id: NodeId, depth: usize, graph: &mut TermGraph) -> Option<u32> {
         let bytes = self.reader.node(id).ok()??;
         let mut parts = encoding::parts(bytes, id);
@@ -127,6 +129,7 @@ impl<'a, const N: usize> Trees<'a, N> {
             return Some(graph.push(encoding::decode_leaf(bytes)?));
         };
         let name = self.name(name)?;
+        // Arities up to two are the most common, and are handled without a vector.
         let Some(first) = parts.next() else {
             *self.entry(id) = (id, name);
             return self.application(name, &[], graph);
@@ -143,6 +146,7 @@ impl<'a, const N: usize> Trees<'a, N> {
     }
 }
 
+/// Loads a term of any size into an empty graph, arguments first and each distinct node once.
 fn load_graph(mut reader: Reader<'_>, root: NodeId, graph: &mut TermGraph) -> Result<()> {
     let Buffers { mut steps, mut values, mut places } = BUFFERS.take();
     steps.push(Step::Visit(root));

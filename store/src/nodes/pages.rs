@@ -204,6 +204,7 @@ impl Pages {
         Ok(())
     }
 
+    /// Drops cached pages in round-robin order, until the cache is at most 15/16 full.
     fn evict(&self) {
         let cache = &mut *self.exclusive();
         for _ in 0..cache.closed.len() {
@@ -251,6 +252,7 @@ impl Reader<'_> {
         std::hint::black_box(ids.map(|id| first_byte(id).unwrap_or(0)).fold(0, u8::wrapping_add));
     }
 
+    /// Reads a closed page into its slot of the cache.
     #[cold]
     fn fetch<'a>(&self, number: usize, slot: &'a OnceLock<NodePage>) -> Result<&'a NodePage> {
         let page = self.pages.stored_page(number)?;

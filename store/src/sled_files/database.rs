@@ -173,6 +173,7 @@ impl Database {
         }
     }
 
+    /// The highest key below `end`, if there is one. It moves left a leaf at a time, since a leaf may be empty.
     pub(crate) fn last_key_before<'a>(&'a self, mut end: &'a [u8]) -> Result<Option<Vec<u8>>> {
         while !end.is_empty() {
             let leaf = self.leaf(Bound::Excluded(end))?;

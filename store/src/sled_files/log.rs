@@ -48,6 +48,8 @@ pub(super) fn read_if_present(path: &Path) -> io::Result<Option<Vec<u8>>> {
 }
 
 impl SegmentHeader {
+    /// Parses a header: an inverted CRC-32, and two positions that sled stores XORed with `i64::MAX`. `None` if it is
+    /// not valid.
     pub(super) fn parse(mut bytes: &[u8]) -> Option<SegmentHeader> {
         let (checksum, mut fields) = (u32::from_le_bytes(take(&mut bytes)?), bytes.get(..16)?);
         if !checksum != crc32fast::hash(fields) {

@@ -72,6 +72,7 @@ impl<'a> Record<'a> {
         let mut rest = bytes.get(size_of::<u32>()..)?;
         let [code @ 1..=11] = take(&mut rest)? else { return None };
         let (len, segment, page) = (take_varint(&mut rest)?, take_varint(&mut rest)?, take_varint(&mut rest)?);
+        // The codes are those of sled's `MessageKind`.
         let kind = match code {
             1 if page == BATCH_PAGE => Kind::AbandonedBatch,
             1 => Kind::Unused,

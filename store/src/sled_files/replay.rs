@@ -3,6 +3,10 @@
 //! sled writes its newest segments in any order. So after a crash, the log ends at the first gap in those segments, or
 //! at the start of the batch that the gap interrupts. A missing segment further back is one that sled has emptied and
 //! reused, and is skipped.
+//!
+//! For example, suppose that the file has the segments 0, 2, 3 and 5, and their headers say that the log was written
+//! without a gap into segment 3. Segment 1 was then reused, and is skipped. Segment 4 was never written, so the log
+//! ends with segment 3, and segment 5 is discarded.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -41,8 +45,12 @@ struct Replay {
     most_pages: u64,
 }
 
+/// Applies the records after the snapshot's end to its page table, in log order. A batch is applied whole or not at
+/// all.
 pub(super) fn replay(log: &Log, snapshot: Snapshot) -> Result<Replayed> {
     let first = snapshot.end.position / SEGMENT * SEGMENT;
+    // Map the position of each segment from the snapshot's on to its offset. `written` is the furthest position up to
+    // which any header says that the log was complete.
     let (mut segments, mut written) = (BTreeMap::new(), first);
     for offset in log.segment_offsets() {
         let Some(header) = log.header(offset)?.filter(|header| header.start >= first) else { continue };
@@ -57,6 +65,7 @@ pub(super) fn replay(log: &Log, snapshot: Snapshot) -> Result<Replayed> {
     let (mut position, mut continuity, mut buffer) = (snapshot.end.position, Continuity::Unbroken, Vec::new());
     let mut replay = Replay { snapshot, batch_end: None, pending: Vec::new(), most_pages: log.len() / 8 };
     for (&start, &offset) in &segments {
+        // A segment is missing before this one.
         if start > position {
             if start > unsettled {
                 break;
@@ -108,6 +117,7 @@ impl Replay {
         Ok(if bytes.len() <= LONGEST_HEADER { Ending::Whole } else { Ending::Broken })
     }
 
+    /// Adds a record to `pending`, or notes that it starts a batch. It breaks at an abandoned batch.
     fn take(&mut self, record: &Record<'_>, place: Place) -> ControlFlow<()> {
         match record.kind {
             Kind::AbandonedBatch => return ControlFlow::Break(()),

@@ -3,6 +3,10 @@
 //!
 //! A record that fails its checksum is corrected if a single bit is wrong, and is otherwise decoded as far as possible.
 //! So the caller must verify each value by the value's own checksum.
+//!
+//! It works in two passes. The first decodes every record into an [`Event`]. The second replays the events in log
+//! order, and lists each key's values. For example, a leaf with `k = 1` and then a change that sets `k = 2` give `k`
+//! the versions 1 and 2. If a later undamaged leaf covers `k` and lacks it, `k` has been removed.
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -103,6 +107,7 @@ impl Remains {
         self.take_until(u64::MAX);
     }
 
+    /// Adds the records of the segment with this number to `events`. `offset` is where the segment is in the file.
     fn read_segment(&mut self, bytes: &mut [u8], number: u64, offset: u64) {
         let mut at = SEGMENT_HEADER;
         while at < bytes.len() {
@@ -116,6 +121,7 @@ impl Remains {
                 let event = self.event(record, offset + at as u64, checksum).map(|event| (record.page, event));
                 self.events.extend(event.map(|event| (number * SEGMENT + at as u64, event)));
             }
+            // A damaged record's length cannot be trusted, so search byte by byte for the next valid record.
             at = match record.filter(|_| is_sound) {
                 Some(record) if record.kind == Kind::Padding => return,
                 Some(record) => at + record.len(),
@@ -126,6 +132,8 @@ impl Remains {
         }
     }
 
+    /// Decodes the record at `offset`. `None` if it says nothing of use. A damaged record may add values, which the
+    /// caller verifies, but is never trusted to remove any.
     fn event(&self, record: &Record<'_>, offset: u64, checksum: Checksum) -> Option<Event> {
         let is_sound = checksum == Checksum::Passes;
         let blob = if record.is_blob { Some(self.log.blob(record.position()?).ok()??) } else { None };
@@ -148,6 +156,7 @@ impl Remains {
         }
     }
 
+    /// The [`History`] of each page, from the records before the position `end`.
     fn histories(&self, end: u64) -> HashMap<u64, History> {
         let mut histories = HashMap::<u64, History>::default();
         for (&position, (page, event)) in self.events.range(..end) {
@@ -181,6 +190,7 @@ impl Remains {
             }
             match (event, nodes.get(page)) {
                 (Event::Node { node, is_sound }, _) if !node.is_merging => {
+                    // An undamaged leaf lists every key in its range, so any other key in that range has been removed.
                     if *is_sound && node.children.is_empty() && (node.high.is_empty() || node.low < node.high) {
                         let high = if node.high.is_empty() { Bound::Unbounded } else { Bound::Excluded(&node.high) };
                         let is_removed = |key: &Vec<u8>, _: &mut _| !node.values.contains_key(key);

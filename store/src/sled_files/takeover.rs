@@ -63,11 +63,13 @@ impl Database {
         }
     }
 
+    /// Writes the saved copy of the last segment, if there is one, back into the log.
     fn put_back_saved_segment(&self, log: &File) -> io::Result<()> {
         let saved = self.log.saved.read().unwrap_or_else(PoisonError::into_inner);
         saved.iter().try_for_each(|saved| log.write_all_at(&saved.bytes, saved.offset))
     }
 
+    /// Fails if the log's last segment differs from the saved copy, which means that sled has erased it.
     fn check_saved_segment(&self, log: &File) -> io::Result<()> {
         let Some(saved) = &*self.log.saved.read().unwrap_or_else(PoisonError::into_inner) else { return Ok(()) };
         let mut found = vec![0; saved.bytes.len()];

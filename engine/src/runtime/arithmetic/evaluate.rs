@@ -43,6 +43,7 @@ pub(super) fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result
         let (symbol, arity) = (heap.header(term).symbol(), heap.arity(term));
         Arithmetic::named(heap.name(symbol), if heap.theories.of(symbol).flattens() { arity.min(2) } else { arity })
     };
+    // Check every subterm before computing anything. A string is allowed only under `decimal`, and must spell a number.
     let is_not_evaluable = |&(parent, term): &(Option<Arithmetic>, TermId)| match heap.view(term) {
         View::Number(_) => false,
         View::Application(..) => function(term).is_none(),
@@ -63,6 +64,8 @@ pub(super) fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result
             (View::String(_), _) => number_in_string(heap, node, budget)?.expect("every node was checked"),
             (_, function) => {
                 let mut operands = edges.by_ref().take(heap.arity(node)).map(|&edge| &values[edge as usize]);
+                // A function always gets two operands. A constant such as `pi` ignores them, and a unary function gets
+                // its one operand twice. Further operands of a flattened operator are folded in from the left.
                 let first = operands.next().unwrap_or(&Number::Integer(0));
                 let function = function.expect("every node was checked");
                 let value = function.apply(first, operands.next().unwrap_or(first), budget)?;

@@ -86,6 +86,8 @@ impl Arithmetic {
     pub(super) fn on_reals(self, a: &Number, b: &Number, budget: &Budget) -> Result<Number> {
         let ((x, is_x_exact), (y, is_y_exact)) = (nearest_float(a), nearest_float(b));
         let integer = |value: f64| Ok(Number::Float(value).floor().into_owned().into());
+        // Plain float arithmetic would round twice if an operand is not exactly a float, or if the function is composed
+        // of two others.
         let needs_more_precision = !(is_x_exact && is_y_exact) || matches!(self, LogInBase | Acoth);
         let value = match self {
             Divide if y == 0.0 && is_y_exact => return Err(division_by_zero()),
@@ -106,6 +108,7 @@ impl Arithmetic {
         };
         match value {
             _ if value.is_finite() => Ok(Number::Float(value)),
+            // An infinite result at zero, as of `log(0)`, is a pole and not an overflow.
             _ if value.is_nan() || (x == 0.0 && is_x_exact) => Err(self.undefined()),
             _ if self == ToFloat => Err(Error::eval("a number is too large for a float").because(OVERFLOW)),
             _ => Err(self.no_float_result().because(OVERFLOW)),

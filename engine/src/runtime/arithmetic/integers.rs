@@ -92,6 +92,7 @@ impl Arithmetic {
             FloorQuotient => big.divide_floor(a, b)?.0,
             Modulo => big.divide_floor(a, b)?.1,
             Gcd => big.gcd(a.unsigned_abs(), b.unsigned_abs())?.into(),
+            // A negative exponent gives an integer only for the bases 1 and -1, which have one bit.
             Power | IntegerPower if *b >= IBig::ZERO || a.bit_len() == 1 => power(a, &b.abs(), budget)?,
             IntegerPower => {
                 let error = Error::eval("`^` on integers needs an exponent that is not negative");
@@ -134,6 +135,7 @@ impl Arithmetic {
     }
 }
 
+/// Fails if an integer of this many bits would be too large to compute.
 fn check_bits(bits: usize) -> Result<()> {
     if bits > MOST_BITS {
         return Err(Error::budget(format!("an integer would pass the memory limit for one number, {MOST_BITS} bits")));
@@ -145,6 +147,7 @@ pub(super) fn multiply(a: &IBig, b: &IBig, budget: &Budget) -> Result<IBig> {
     check_bits(a.bit_len() + b.bit_len()).and_then(|()| Big::within(budget).multiply(a, b))
 }
 
+/// `base ^ exponent` by repeated squaring. The exponent must not be negative.
 pub(super) fn power(base: &IBig, exponent: &IBig, budget: &Budget) -> Result<IBig> {
     check_bits(base.bit_len().saturating_sub(1).saturating_mul(exponent.try_into().unwrap_or(usize::MAX)))?;
     (0..exponent.bit_len()).rev().try_fold(IBig::from(1), |result, bit| {
@@ -154,6 +157,7 @@ pub(super) fn power(base: &IBig, exponent: &IBig, budget: &Budget) -> Result<IBi
     })
 }
 
+/// Shifts a value left by `left` bits, or right if that is negative.
 fn shift(value: &IBig, left: &IBig) -> Result<IBig> {
     let distance = left.unsigned_abs().try_into().unwrap_or(usize::MAX);
     if *left < IBig::ZERO || value.is_zero() {

@@ -89,6 +89,8 @@ impl Arithmetic {
         self.compute_slowly(heap, budget, [a, b])
     }
 
+    /// The rest of [`Arithmetic::compute`]. It tries big integers in place and then small rationals, and only then
+    /// copies the operands out of the heap.
     #[inline(never)]
     fn compute_slowly(self, heap: &mut Heap, budget: &Budget, [a, b]: [TermId; 2]) -> Result<TermId> {
         if let (Some(a), Some(b)) = (heap.integer(a), heap.integer(b))
@@ -115,6 +117,8 @@ impl Arithmetic {
         }
     }
 
+    /// Applies the function to two numbers, in the narrowest type that holds both: integer, rational or float. If that
+    /// type has no exact result, as for `1 / 2` or `sqrt(2)`, the result is a float.
     fn apply(self, a: &Number, b: &Number, budget: &Budget) -> Result<Number> {
         match (self, a, b) {
             (Plus | Decimal, ..) => Ok(a.clone()),

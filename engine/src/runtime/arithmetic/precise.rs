@@ -3,6 +3,9 @@
 //!
 //! Sums, differences, products and quotients are computed exactly, and the other functions to [`PRECISION`] bits. The
 //! result is then rounded once.
+//!
+//! For example, `9007199254740993 + 0.5` is `9007199254740994.0`. Rounding the integer to a float first would give
+//! `9007199254740992.0`.
 
 use dashu_float::round::mode::HalfEven;
 use dashu_float::{Context, FBig, FpResult, Repr};
@@ -122,6 +125,8 @@ fn finite(value: FpResult<FBig<HalfEven>>) -> Option<Repr<2>> {
     value.ok().map(|value| value.value().into_repr()).filter(Repr::is_finite)
 }
 
+/// The function's value, computed to [`PRECISION`] bits and then rounded. It is NaN where the function is undefined,
+/// and `None` for a function that is not handled here.
 fn transcendental(function: Arithmetic, x: &Repr<2>, y: &Repr<2>) -> Option<f64> {
     let context = Context::<HalfEven>::new(PRECISION);
     let ln = |x: &Repr<2>| finite(context.ln(x, None));
@@ -152,6 +157,7 @@ fn transcendental(function: Arithmetic, x: &Repr<2>, y: &Repr<2>) -> Option<f64>
     }))
 }
 
+/// `base ^ exponent` as a float. It is NaN for a negative base with a fractional exponent.
 fn power(base: Dyadic, exponent: Dyadic) -> f64 {
     let is_odd = exponent.exponent == 0 && exponent.significand.bit(0);
     let sign = match base.significand < IBig::ZERO {
@@ -161,6 +167,7 @@ fn power(base: Dyadic, exponent: Dyadic) -> f64 {
     };
     let base = Dyadic { significand: base.significand.unsigned_abs().into(), ..base }.shortened();
     let (exponent, context) = (exponent.shortened(), Context::<HalfEven>::new(PRECISION));
+    // Estimate the result's binary exponent first, so that a power far outside the range of floats is never computed.
     let bits = match finite(context.log2(&base, None)) {
         Some(logarithm) => to_float(finite(context.mul(&logarithm, &exponent))),
         // The base is zero.

@@ -23,6 +23,7 @@ impl Arithmetic {
             Add => [a * d + c * b, b * d],
             Subtract => [a * d - c * b, b * d],
             Multiply => [a * c, b * d],
+            // `/` on two integers gives an integer or a float, and never a rational.
             Divide if b == 1 && d == 1 => return None,
             Divide | RationalDivide if c != 0 => [a * d * c.signum(), b * c.abs()],
             Negate => return Some([x[0].checked_neg()?, x[1]]),
@@ -67,6 +68,8 @@ impl Arithmetic {
 
 /// `base ^ exponent` as a rational. `None` if the exponent is a fraction and no exact root of the base is found.
 fn exact_power(base: &Ratio, exponent: &Ratio, budget: &Budget) -> Result<Option<Ratio>> {
+    // The exact root of the base's numerator or denominator, whose degree is the exponent's denominator. A negative
+    // number has no root of even degree.
     let root = |part: &IBig| match usize::try_from(&exponent.denominator) {
         _ if exponent.denominator.is_one() || part.is_zero() || part.is_one() => Some(part.clone()),
         _ if *part < IBig::ZERO && !exponent.denominator.bit(0) => None,

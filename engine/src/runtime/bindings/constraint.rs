@@ -38,7 +38,7 @@ pub(crate) enum Relation {
     // The remaining variants are not conditions. Each stands for some of the alternatives at a choice point.
     /// A constraint as a term, and the number of one of the cases that it splits into.
     Case,
-    /// A matching problem as a term, and how many of its matchers have been returned already.
+    /// A matching problem as a term, and how many of its matches have been returned already.
     Matchers,
     /// A problem of sorted unification, and the progress of its search: `[]` at first, and then
     /// `[](effort, solutions returned)`.

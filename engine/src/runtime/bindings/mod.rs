@@ -1,6 +1,9 @@
 //! Logic variables: their values, the trail that undoes bindings, and the constraints that wait on them.
 //!
 //! Terms are immutable, so a logic variable is a leaf with a number, and its value is in a table beside the heap.
+//!
+//! For example, suppose that `X` exists at a choice point and `Y` is made after it. Binding both puts only `X` on the
+//! trail. Backtracking then unbinds `X`, and drops `Y` altogether.
 
 mod constraint;
 mod waiting;
@@ -91,6 +94,7 @@ pub(crate) struct Bindings {
 }
 
 impl Bindings {
+    /// Forgets all variables and constraints, for a new request. If any were used, it starts a new epoch.
     pub(crate) fn reset(&mut self) {
         self.thrown = TermId::NONE;
         if self.values.capacity() + self.solutions.capacity() > 0 || self.languages.is_some() || self.has_agenda() {
@@ -170,6 +174,7 @@ impl Bindings {
         }
     }
 
+    /// Updates the handles after a major collection. A value that was collected with its variable becomes `NONE`.
     pub(crate) fn update(&mut self, moves: &Moves) {
         moves.update(&mut self.solutions);
         moves.update(std::slice::from_mut(&mut self.thrown));
@@ -196,6 +201,7 @@ impl Bindings {
         [self.values.len() as u32, self.epoch]
     }
 
+    /// The value of a bound logic variable. `None` for an unbound variable, and for any other term.
     #[inline]
     pub(crate) fn value(&self, heap: &Heap, term: TermId) -> Option<TermId> {
         let value = self.values.get(heap.logic_variable(term)? as usize)?;
@@ -215,11 +221,14 @@ impl Bindings {
         self.is_ground[number as usize]
     }
 
+    /// Records that a variable's value has no unbound variable. Backtracking may unbind a part of the value, so the
+    /// record is trailed.
     pub(crate) fn note_ground(&mut self, number: u32) {
         self.is_ground[number as usize] = true;
         self.trail.extend((number < self.protected).then_some(number | GROUND_MARK));
     }
 
+    /// Binds an unbound variable, without an occurs check, and wakes the constraints that wait on it.
     #[inline]
     pub(crate) fn bind(&mut self, number: u32, value: TermId) {
         self.values[number as usize] = value;

@@ -62,6 +62,7 @@ impl Waiting {
         self.constraints.iter().filter(|(_, waits)| *waits).map(|&(constraint, _)| constraint)
     }
 
+    /// Stops the constraint with this index from waiting. It stays in the list, so that backtracking can revive it.
     pub(crate) fn retire(&mut self, place: usize) {
         let (_, is_waiting) = &mut self.constraints[place];
         *is_waiting = false;

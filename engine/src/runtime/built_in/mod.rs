@@ -2,6 +2,9 @@
 //!
 //! A rule calls a built-in as a predicate whose last argument is the result. `load/rho/library.rho` wraps them in the
 //! predicates that the manual lists, each of which picks a built-in according to which of its arguments are bound.
+//!
+//! A built-in returns `Ok(Some(result))` if it succeeds, `Ok(None)` if the predicate fails, and `Err` to raise an
+//! error.
 
 mod maude;
 mod stored;

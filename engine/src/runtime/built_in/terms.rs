@@ -1,4 +1,6 @@
 //! Taking terms apart, building them, and putting them in order.
+//!
+//! Each built-in gets its inputs in `args`. It returns its result, or `None` if the predicate fails.
 
 use super::unbound;
 use crate::error::{Error, Fault, Result};
@@ -17,12 +19,14 @@ fn elements(heap: &mut Heap, list: TermId) -> Result<Vec<TermId>> {
     }
 }
 
+/// A young list of these elements. It never gives `None`: the `Option` lets a built-in return it directly.
 pub(super) fn list(Runtime { heap, meter, .. }: &mut Runtime, elements: &[TermId]) -> Result<Option<TermId>> {
     meter.spend(elements.len() / 16);
     let nil = heap.constant(Symbol::NIL)?;
     elements.iter().try_rfold(nil, |rest, &element| heap.young(Header::CONS, &[element, rest])).map(Some)
 }
 
+/// `$compare(A, B, Order)`: the constant `<`, `=` or `>`, by the standard order.
 pub(super) fn compare(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let (a, b) = (heap.intern(args[0])?, heap.intern(args[1])?);
     heap.named_constant(["<", "=", ">"][(heap.compare(a, b) as i8 + 1) as usize]).map(Some)
@@ -36,7 +40,7 @@ pub(super) fn arity(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Resu
     heap.young_integer(heap.arity(args[0]) as i64).map(Some)
 }
 
-/// `$arg(N, Term, Argument)`, counted from one.
+/// `$arg(N, Term, Argument)`: the Nth argument, counted from one. It fails if there is no such argument.
 pub(super) fn argument(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let index = heap.as_integer(args[0]).and_then(|number| usize::try_from(number).ok()?.checked_sub(1));
     Ok(index.filter(|&index| index < heap.arity(args[1])).map(|index| heap.argument(args[1], index)))
@@ -64,6 +68,7 @@ pub(super) fn build(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Resu
     }
 }
 
+/// `$sort(List, Sorted)`: the elements in the standard order, with duplicates kept.
 pub(super) fn sort(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let mut elements = elements(&mut runtime.heap, args[0])?;
     elements.sort_by(|&a, &b| runtime.heap.compare(a, b));

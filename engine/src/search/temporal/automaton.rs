@@ -4,6 +4,10 @@
 //! A state is a set of formulas that must hold from the next letter on, and a *level*, which degeneralises the
 //! acceptance condition. The `until` formulas have a fixed order, and the level counts how many of them in turn the run
 //! has fulfilled (not postponed) since its last accepting state.
+//!
+//! A *letter* is the set of propositions that hold at one step of a path. For example, `a U b` has two [`Case`]s: `b`
+//! holds now, or `a` holds now and `a U b` is postponed. So its automaton has two states. The initial state `({a U b},
+//! 0)` loops on `a`, and goes on `b` to the accepting state `({}, 1)`, which loops on any letter.
 
 use foldhash::HashMap;
 
@@ -117,6 +121,7 @@ impl Tableau<'_> {
             Node::Next(inner) => Ok(later(inner, Vec::new()).into()),
             Node::And([a, b]) => self.both(of(a), of(b)),
             Node::Or([a, b]) => self.either(of(a).clone(), of(b).clone()),
+            // `a U b` is `b ∨ (a ∧ next (a U b))`, and `a R b` is `b ∧ (a ∨ next (a R b))`.
             Node::Until([a, b]) => self.either(of(b).clone(), self.both(of(a), &later(number, vec![number]))?),
             Node::Release([a, b]) => self.both(of(b), &self.either(of(a).clone(), later(number, Vec::new()).into())?),
         }
@@ -124,6 +129,8 @@ impl Tableau<'_> {
 }
 
 impl Automaton {
+    /// The automaton that accepts exactly the paths on which `formula` holds. It finds the cases of each subformula,
+    /// bottom-up, and then builds the states that are reachable from the initial one.
     pub(super) fn new(Formulas { nodes, .. }: &Formulas, formula: Formula, budget: &Budget) -> Result<Automaton> {
         let mut is_subformula = vec![false; formula.positive as usize + 1];
         is_subformula[formula.positive as usize] = true;
@@ -137,15 +144,19 @@ impl Automaton {
             untils.extend((is_subformula && matches!(nodes[number as usize], Node::Until(_))).then_some(number));
         }
 
+        // `keys` has each state's formulas and level, by number. Those from `states.len()` on are still to be built.
         let mut keys = vec![(vec![formula.positive], 0)];
         let (mut numbers, mut states, mut size) = (HashMap::from_iter([(keys[0].clone(), 0)]), Vec::new(), 0);
         while let Some((formulas, level)) = keys.get(states.len()) {
+            // A state accepts if every `until` has been fulfilled. The count then starts again from 0.
             let (is_accepting, first) = (*level == untils.len(), level % untils.len().max(1));
             let all = formulas
                 .iter()
                 .try_fold(vec![Case::default()], |all, &formula| tableau.both(&all, &tableau.cases[formula as usize]));
             let mut steps = Vec::<(Case, usize)>::new();
             for case in all? {
+                // The level rises past each `until` in turn that this case does not postpone. A transition is dropped
+                // if another requires no more and reaches at least the same level.
                 let level = first + untils[first..].iter().take_while(|until| !case.postponed.contains(until)).count();
                 let covers =
                     |(a, a_level): &(Case, usize), (b, b_level): &(Case, usize)| a_level >= b_level && a.covers(b);

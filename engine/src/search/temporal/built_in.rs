@@ -27,6 +27,8 @@ fn read_formula(heap: &mut Heap, operators: &Temporal, term: TermId) -> Result<P
     let mut graph = Graph::default();
     heap.intern(term).and_then(|term| heap.list_subterms(term, &mut graph))?;
     let (mut formulas, mut propositions, mut edges) = (Formulas::new(), Vec::new(), &graph.edges[..]);
+    // For each subterm, its formula. A subterm that is not a connective has `None` until it is used as an operand, and
+    // only then becomes a proposition. So the arguments of a proposition do not become propositions themselves.
     let mut read = Vec::<Option<Formula>>::new();
     let mut formula_at = |formulas: &mut Formulas, read: &mut [Option<Formula>], index: usize| {
         *read[index].get_or_insert_with(|| {
@@ -72,6 +74,7 @@ pub(crate) fn model_check(rewriter: &mut Rewriter, plans: &Plans, input: TermId)
         return rewriter.runtime.heap.constant(operators.truths[0]);
     };
 
+    // The cycle's first state is repeated at the end, so that each pair of neighbours is one step of the path.
     let states = [&prefix[..], &cycle, &cycle[..1]].concat();
     let rule = |pair: &[_]| checker.rule_between(rewriter, plans, [pair[0], pair[1]]);
     let rules = states.windows(2).map(rule).collect::<Result<Vec<_>>>()?;
@@ -93,12 +96,14 @@ pub(crate) fn satisfy(rewriter: &mut Rewriter, plans: &Plans, input: TermId) -> 
     let Some(path) = &operators.model else { return Ok(input) };
     let ParsedFormula { formulas, formula, propositions } = read_formula(heap, operators, heap.argument(input, 0))?;
     let Automaton(states) = Automaton::new(&formulas, formula, budget)?;
+    // The formula is satisfiable if an accepting state of its automaton is reachable and lies on a cycle.
     let successors = |state: u32| states[state as usize].transitions.iter().map(|transition| transition.to).collect();
     let accepting = (0..).zip(&states).filter(|(_, state)| state.is_accepting);
     let mut lassos = accepting.filter_map(|(state, _)| Lasso::through(state, vec![0], successors, budget).transpose());
     let Some(Lasso { prefix, cycle }) = lassos.next().transpose()? else { return heap.constant(operators.truths[1]) };
 
     let mut steps = Vec::new();
+    // For each step of the lasso, take the transition with the fewest literals, and write those as a conjunction.
     for pair in [&prefix[..], &cycle, &cycle[..1]].concat().windows(2) {
         let transitions = states[pair[0] as usize].transitions.iter().filter(|transition| transition.to == pair[1]);
         let mut conjunction = None;

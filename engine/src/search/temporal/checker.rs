@@ -4,6 +4,11 @@
 //!
 //! A *node* of the product is a [vertex](super::graph) of the state graph, and the automaton's state after reading that
 //! vertex's propositions.
+//!
+//! The automaton is that of the negated formula, so a reachable cycle through an accepting node is a counterexample.
+//! For example, take the states `s → t → t`, where `p` holds only in `s`, and the formula "always `p`". After reading
+//! `t` the automaton is in an accepting state that it never leaves, so the counterexample is the prefix `s` and the
+//! cycle `t`. Each node has a [`Colour`], which says how far the searches have got with it.
 
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
@@ -74,6 +79,7 @@ pub(crate) struct ModelChecker {
     nodes: usize,
     states: usize,
     transitions: u64,
+    /// The most steps in any path that the first search has had on its stack.
     deepest: usize,
 }
 
@@ -167,6 +173,11 @@ impl ModelChecker {
         None
     }
 
+    /// The first search. Returns a lasso through an accepting node, or `None` if there is none.
+    ///
+    /// A cycle is seen in one of two ways. An edge may lead back to the stack (to a cyan node) with an accepting node
+    /// at either end. Or the second search, which starts as each accepting node is finished, may reach the stack. Maude
+    /// reports only cycles of the second kind, so until `node_limit` one of the first kind is just noted in `on_cycle`.
     fn search(
         &mut self,
         rewriter: &mut Rewriter,
@@ -181,6 +192,7 @@ impl ModelChecker {
         self.first = self.spare[0];
         self.stack.push(Frame::new(Node { vertex: Address::default(), state: 0 }, edges));
         let node_limit = if wanted == Counterexample::Short { 0 } else { MOST_NODES_FOR_MAUDE };
+        // An accepting node that is known to lie on a cycle.
         let mut on_cycle = None;
         while let Some(mut frame) = self.stack.pop() {
             let (current, is_dummy) = (frame.node, self.stack.is_empty());
@@ -200,11 +212,14 @@ impl ModelChecker {
                         return self.shortest_through(rewriter, node);
                     }
                 }
+                // In the remaining cases, the node has no more successors to try.
                 None if is_dummy => {}
                 None if self.is_accepting(current) => {
                     match self.close_cycle(rewriter, Frame::new(current, frame.edges))? {
                         Some(_) if self.nodes >= node_limit => return self.shortest_through(rewriter, current),
                         Some(entry) => {
+                            // The stack has the path from the start to the cycle's last node. The cycle begins at
+                            // `entry`.
                             let mut prefix: Vec<_> = self.stack[1..].iter().map(|frame| frame.node).collect();
                             let cycle = prefix.split_off(prefix.iter().position(|&node| node == entry).unwrap_or(0));
                             return Ok(Some(Lasso { prefix, cycle }));
@@ -236,6 +251,7 @@ impl ModelChecker {
         self.transitions += all.len() as u64;
         self.deepest = self.deepest.max(self.stack.len() - 2);
         self.nodes += 1;
+        // Check at every node while the search is small, and then only at every 32nd, since a check reads the clock.
         if self.nodes < 4096 || self.nodes.is_multiple_of(32) {
             self.check_budget_and_post(rewriter, plans)
         } else {
@@ -301,10 +317,12 @@ impl ModelChecker {
         self.visited_successors(node, self.vertex(node.vertex).edges().expect("a visited node has been expanded"))
     }
 
+    /// The visited initial nodes of the product: the successors of the dummy frame.
     fn first_nodes(&self) -> Vec<Node> {
         self.visited_successors(self.stack[0].node, self.stack[0].edges)
     }
 
+    /// A lasso with a shortest cycle through `node`, among the nodes that have been visited.
     fn shortest_through(&self, rewriter: &Rewriter, node: Node) -> Result<Option<Lasso<Node>>> {
         Lasso::through(node, self.first_nodes(), |from| self.successors(from), &rewriter.runtime.budget)
     }

@@ -27,6 +27,7 @@ pub(crate) struct Formula {
     pub(super) negated: u32,
 }
 
+/// A table of formulas. Each is a [`Node`], which refers to its operands by their indices in `nodes`.
 pub(crate) struct Formulas {
     pub(super) nodes: Vec<Node>,
     numbers: HashMap<Node, u32>,

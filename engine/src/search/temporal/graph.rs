@@ -16,6 +16,8 @@ use crate::search::explorer::Explorer;
 use crate::search::helpers::Queue;
 use crate::search::store::Store;
 
+/// The offsets of a vertex's words. The bits of the propositions, its *labels*, start at `LABELS`, and the colours
+/// follow.
 const STATE: usize = 0;
 const EDGES: usize = 1;
 const LABELS: usize = 2;
@@ -57,6 +59,7 @@ impl<'a> Vertex<'a> {
         Address(self.0[STATE].load(Relaxed))
     }
 
+    /// The address of the vertex's edges, or `None` if it has not been expanded.
     #[inline]
     pub(super) fn edges(self) -> Option<Address> {
         Some(Address(self.0[EDGES].load(Acquire))).filter(|edges| edges.0 != 0)
@@ -87,6 +90,7 @@ impl<'a> Vertex<'a> {
     }
 }
 
+/// The addresses of the vertices that a list of edges leads to.
 #[inline(always)]
 pub(super) fn targets(store: &Store, edges: Address) -> &[AtomicU32] {
     let words = store.arena.at(edges);
@@ -186,6 +190,7 @@ pub(super) fn explore(
         if Vertex::at(&explorer.system.store, vertex).edges().is_none() {
             layout.expand(explorer, rewriter, plans, vertex, &mut vertices)?;
         }
+        // Give half of the remaining work to an idle helper.
         if vertices.len() > 8 && queue.has_idle_thread() {
             queue.post(Task { layout, vertices: vertices.split_off(vertices.len() / 2) });
         }

@@ -138,6 +138,7 @@ impl Heap {
         if b.len == 0 || a.len > b.len + 1 {
             return None;
         }
+        // Keep the divisor's top three limbs. The remainder is then nearly always far larger than a one-limb quotient.
         let dropped = b.len.saturating_sub(3);
         let [dividend, divisor] = [a, b].map(|operand| magnitude(&operand.limbs(self.words())[dropped..]));
         let (quotient, remainder) = dividend.div_rem(divisor);
@@ -175,6 +176,7 @@ impl Heap {
         if used <= 1
             && let Some(value) = small_value(sign, out.first().map_or(0, |limb| limb.get()))
         {
+            // Free the big node, which is the last in the nursery, and make a small one in its place.
             self.young_top = term.index();
             return self.young_integer(value);
         }
@@ -184,6 +186,7 @@ impl Heap {
     }
 }
 
+/// The integer with this sign and magnitude, or `None` if it does not fit an `i64`.
 fn small_value(sign: Sign, magnitude: u64) -> Option<i64> {
     match sign {
         Sign::Positive => magnitude.try_into().ok(),

@@ -77,6 +77,7 @@ fn combine(long: &[Limb], short: &[Limb], out: &mut [Limb], step: impl Fn(u64, u
     for ((out, a), b) in rest.iter_mut().zip(a_rest).zip(b_rest) {
         *out = Limb::new(step(a.get(), b.get(), &mut carry));
     }
+    // Propagate the carry through the limbs that only `long` has, and copy the limbs that it does not reach.
     let mut at = 0;
     while carry != 0 && at < alone.len() {
         out_alone[at] = Limb::new(step(alone[at].get(), 0, &mut carry));
@@ -174,6 +175,7 @@ impl Divisor {
         let shifted = u128::from(limb) << (self.shift % 64);
         let (high, low) = (*remainder | (shifted >> 64) as u64, shifted as u64);
         let estimate = (u128::from(self.reciprocal) * u128::from(high)).wrapping_add(join(high + 1, low));
+        // The estimate may be one too large or, rarely, one too small. Each case is corrected below.
         let mut quotient = (estimate >> 64) as u64;
         let rest = low.wrapping_sub(quotient.wrapping_mul(self.normal));
         let is_over = rest > estimate as u64;
@@ -214,6 +216,8 @@ pub(super) fn remainder_by_limb(dividend: &[Limb], divisor: u64) -> u64 {
         _ => {}
     }
     let divisor = Divisor::new(divisor);
+    // Plain long division is used if the dividend is too short to repay computing the weights below, or if the divisor
+    // has more than 61 bits.
     if dividend.len() < 16 || divisor.shift < 3 {
         return divisor.remainder(dividend);
     }

@@ -2,8 +2,8 @@
 //!
 //! The body of such a node is a word for the sign, and then the 64-bit limbs of the magnitude, with no leading zero.
 //! `in_place.rs` does the operations that take about linear time, directly on the nodes. The others use `dashu-int`,
-//! since copying the operands costs little beside the work. `pieces.rs` splits that work up so that the time limit can
-//! stop it.
+//! since copying the operands costs little beside the work. `pieces.rs` splits the work of `dashu-int` up so that the
+//! time limit can stop it.
 
 mod in_place;
 mod limbs;

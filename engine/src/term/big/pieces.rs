@@ -16,8 +16,8 @@ pub(crate) struct Big<'a> {
 }
 
 impl Big<'_> {
-    /// Splitting loses the fastest algorithms of `dashu-int`, so work is split only if the budget has a way to
-    /// interrupt it.
+    /// Chooses the size of a piece: 2^21 bits, or 2^40, which no number reaches. Splitting loses the fastest algorithms
+    /// of `dashu-int`, so work is split only if the budget has a way to interrupt it.
     pub(crate) fn within(budget: &Budget) -> Big<'_> {
         Big { budget, piece: if budget.may_interrupt() { 1 << 21 } else { 1 << 40 } }
     }
@@ -80,6 +80,7 @@ impl Big<'_> {
             return Ok(a.div_rem(b));
         }
         self.budget.check_time()?;
+        // A long quotient is found in two halves, as in long division with two very large digits.
         if 3 * quotient_bits > 2 * b.bit_len() {
             let half = quotient_bits / 2;
             let (low, high) = a.clone().split_bits(half);
@@ -97,8 +98,8 @@ impl Big<'_> {
         Ok((quotient, a - product))
     }
 
-    /// The greatest common divisor. That of `dashu-int` takes quadratic time, so the operands are first reduced here to
-    /// an eighth of the usual size of a piece.
+    /// The greatest common divisor. The `gcd` of `dashu-int` takes quadratic time, so the operands are first reduced
+    /// here to an eighth of the usual size of a piece.
     pub(crate) fn gcd(self, a: UBig, b: UBig) -> Result<UBig> {
         let (mut larger, mut smaller) = if a >= b { (a, b) } else { (b, a) };
         while !smaller.is_zero() && larger.bit_len() > self.piece / 8 {
@@ -128,6 +129,8 @@ impl Big<'_> {
         self.read_halves(digits, &powers)
     }
 
+    /// Parses digits as `high * 10^n + low`, for the largest `n` in `powers` that leaves `high` a digit. `powers` comes
+    /// from [`Big::powers_of_ten`].
     fn read_halves(self, digits: &str, powers: &[(usize, UBig)]) -> Result<UBig> {
         let Some((zeros, power)) = powers.iter().rfind(|(zeros, _)| *zeros < digits.len()) else {
             return Ok(UBig::from_str_radix(digits, 10).expect("the lexer checked the digits"));
@@ -138,6 +141,7 @@ impl Big<'_> {
     }
 
     pub(crate) fn write_decimal(self, number: &UBig, out: &mut Vec<u8>) -> Result<()> {
+        // 0.30103 is log10(2), so `digits` estimates the number of decimal digits.
         let (chunk_digits, digits) = (self.piece / 8, number.bit_len() * 30103 / 100_000);
         let powers = if digits > chunk_digits { self.powers_of_ten(chunk_digits, digits)? } else { Vec::new() };
         self.write_halves(number, 0, &powers, out)
@@ -161,6 +165,7 @@ impl Big<'_> {
 /// 4.5.2 L). Returns the matrix that maps the two numbers to the remainders after those steps, or `None` if no step is
 /// determined.
 fn euclid_steps(larger: &UBig, smaller: &UBig) -> Option<[[i128; 2]; 2]> {
+    // Using the top 120 bits leaves room in an `i128` for the sums below.
     let dropped = larger.bit_len().saturating_sub(120);
     let [mut x, mut y] = [larger, smaller].map(|number| i128::try_from(number >> dropped).expect("it has 120 bits"));
     let [[mut a, mut b], [mut c, mut d]] = [[1, 0], [0, 1]];

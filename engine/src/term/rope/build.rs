@@ -1,4 +1,10 @@
-//! Builds an application from single terms and from runs of other terms' arguments, sharing what it can with those.
+//! Builds an application from single terms and from ranges of other terms' arguments, sharing memory with those terms
+//! where it can.
+//!
+//! A *span* is a range of an existing term's arguments, and a *leaf* here is a leaf of a rope's tree. For example,
+//! replacing argument 500 of a rope `r` with 1,000 arguments by `x` takes the segments `Span(r, 0..500)`, `Term(x)` and
+//! `Span(r, 501..1000)`. The result has a new root, one new leaf and new branches on the path to that leaf. It shares
+//! all its other pieces with `r`.
 
 use std::ops::Range;
 
@@ -41,6 +47,7 @@ impl Segment {
 /// A rope under construction. Its arguments are `loose[..front]`, then those of `tree`, then `loose[front..]`.
 struct RopeBuilder<'a> {
     heap: &'a mut Heap,
+    /// The arguments that are outside the tree. They become the two ends of the root.
     loose: Vec<TermId>,
     front: usize,
     tree: Option<TermId>,
@@ -70,6 +77,7 @@ impl Heap {
         }
     }
 
+    /// Copies the segments into a new flat node. `len` is their total length.
     #[inline]
     fn flat(&mut self, symbol: Symbol, len: usize, segments: &[Segment]) -> Result<TermId> {
         let (term, _) = self.allocate(Header::new(symbol, len), len)?;
@@ -93,6 +101,7 @@ impl Heap {
         Ok(term)
     }
 
+    /// Keeps a buffer for reuse, unless it has grown large.
     #[inline]
     fn keep_scratch(&mut self, mut terms: Vec<TermId>) {
         terms.clear();
@@ -101,6 +110,7 @@ impl Heap {
         }
     }
 
+    /// Builds a rope from the segments. `len` is their total length.
     fn rope(&mut self, symbol: Symbol, len: usize, segments: &[Segment]) -> Result<TermId> {
         if len > self.ropes.longest {
             return Err(Error::budget(format!("a term of {len} arguments would pass the memory limit")));
@@ -153,6 +163,8 @@ impl RopeBuilder<'_> {
         RopeBuilder { heap, loose, front: 0, tree: None, source: TermId::NONE, surplus: 0 }
     }
 
+    /// Appends the arguments of `node`, flat or a rope, at these indices. Short parts are copied to `loose`, and long
+    /// parts are shared as trees.
     #[inline]
     fn add_span(&mut self, node: TermId, indices: Range<usize>) -> Result<()> {
         // Build on the interned copy, if there is one. Ropes that are derived from equal ropes then share pieces, and
@@ -169,6 +181,7 @@ impl RopeBuilder<'_> {
                 return self.heap.tree_of_flat(node).and_then(|tree| self.add_tree(tree, indices));
             }
         }
+        // Take the span's overlap with each of the rope's three parts in turn.
         let (Root { front, tree, back }, len) = (self.heap.root(node), self.heap.len_of(node));
         let (start, end) = (front.len(), len - back.len());
         self.loose.extend_from_slice(&front[within(&indices, 0, start)]);
@@ -178,9 +191,13 @@ impl RopeBuilder<'_> {
     }
 
     /// Appends the arguments of the tree `source` at these indices.
+    ///
+    /// Only the start of `source` is cut off here. The arguments after `indices` stay at the end of `tree` as
+    /// `surplus`.
     #[inline]
     fn add_tree(&mut self, source: TermId, mut indices: Range<usize>) -> Result<()> {
         let len = self.heap.len_of(source);
+        // A part that would fit one leaf is cheaper to copy than to cut out of the tree.
         if indices.len() < len && indices.len() <= self.heap.ropes.leaf {
             while !indices.is_empty() {
                 let (start, leaf) = self.heap.leaf_at(source, indices.start);
@@ -191,17 +208,21 @@ impl RopeBuilder<'_> {
         }
         match self.tree {
             None => {
+                // This is the first tree, so all the loose arguments so far come before it.
                 self.front = self.loose.len();
                 self.tree =
                     if indices.start == 0 { Some(source) } else { self.heap.replace(source, 0..indices.start, &[])? };
             }
             Some(tree) if source == self.source && len - indices.start <= self.surplus => {
                 let end = self.heap.len_of(tree);
+                // The new span lies within the surplus. The loose arguments since the last span replace what it skips.
                 let skipped = end - self.surplus..end - (len - indices.start);
                 self.tree = self.heap.replace(tree, skipped, &self.loose[self.front..])?;
             }
             Some(_) => {
                 self.drop_surplus()?;
+                // The span is unrelated to the last one. The loose arguments go before it, and the two trees are
+                // joined.
                 let next = self.heap.replace(source, 0..indices.start, &self.loose[self.front..])?;
                 self.tree = self.heap.join_any(self.tree, next)?;
             }
@@ -221,6 +242,7 @@ impl RopeBuilder<'_> {
         Ok(())
     }
 
+    /// Makes the root, after bringing both its ends within [`Heap::end_sizes`].
     #[inline]
     fn finish(mut self, symbol: Symbol, len: usize) -> Result<TermId> {
         self.drop_surplus()?;
@@ -248,6 +270,7 @@ impl RopeBuilder<'_> {
         let mut tree = match self.tree {
             Some(tree) => tree,
             None => {
+                // All the arguments are loose, so the middle ones become the tree.
                 let between = size_after_spill..loose.len() - size_after_spill;
                 let tree = heap.tree_of(&loose[between.clone()])?;
                 loose.drain(between);
@@ -255,6 +278,7 @@ impl RopeBuilder<'_> {
                 tree
             }
         };
+        // An end that is too long spills its inner arguments into the tree.
         if *front > most {
             tree = heap.tree_of(&loose[size_after_spill..*front]).and_then(|moved| heap.join(moved, tree))?;
             loose.drain(size_after_spill..std::mem::replace(front, size_after_spill));
@@ -264,14 +288,15 @@ impl RopeBuilder<'_> {
             tree = heap.tree_of(&loose[moved.clone()]).and_then(|moved| heap.join(tree, moved))?;
             loose.drain(moved);
         }
-        // How many arguments an end of `size` takes from a leaf. It takes them all if that leaves it some room, since
-        // the leaf then need not be copied.
+        // How many arguments an end of `size` takes from a leaf. It takes the whole leaf if the end then still has room
+        // to grow, since that avoids copying the rest of the leaf.
         let count_to_take = |size: usize, leaf: &[TermId]| {
             if size + leaf.len() <= most - fewest { leaf.len() } else { leaf.len().min(size_after_refill - size) }
         };
         let remove_range = |heap: &mut Heap, tree, indices| {
             heap.replace(tree, indices, &[]).map(|rest| rest.expect("the ends cannot hold all of a rope"))
         };
+        // An end that is too short is refilled from the nearest leaf.
         while *front < fewest {
             let (_, leaf) = heap.leaf_at(tree, 0);
             let count = count_to_take(*front, leaf);
@@ -289,6 +314,7 @@ impl RopeBuilder<'_> {
     }
 }
 
+/// Inserts `new` into `terms` before the index `at`.
 #[inline]
 fn insert(terms: &mut Vec<TermId>, at: usize, new: &[TermId]) {
     let len = terms.len();

@@ -1,9 +1,9 @@
 //! Keeps equal ropes that were built separately quick to compare.
 //!
 //! Such ropes share no pieces (the nodes of their trees), so proving them equal takes linear time. A program that makes
-//! the same change to both and compares them at each step would pay that at each step. So after one slow comparison,
-//! the tree of one rope gets a replacement that is made of the other's pieces. Later comparisons and edits use the
-//! replacement.
+//! the same change to both and compares them at each step would take linear time per step. So after one slow
+//! comparison, the tree of one rope gets a replacement that is made of the other's pieces. Later comparisons and edits
+//! use the replacement.
 
 use super::Root;
 use crate::error::Result;

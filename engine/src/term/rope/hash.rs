@@ -4,11 +4,14 @@
 //! The arguments' handles are the coefficients of a polynomial, which is evaluated at a random point modulo a prime. So
 //! a branch's hash follows from those of its subtrees, and interning a rope takes time only for the new nodes of its
 //! tree. Young nodes have no hash.
+//!
+//! For example, the arguments `a, b, c` have the hash `a + b·x + c·x²`, which is `hash(a) + x · hash(b, c)`.
 
 use super::{HASH, Root};
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
 const PRIME: u64 = (1 << 31) - 1;
+/// Exponents are written in base 64. The table of powers has six rows, which cover any 32-bit exponent.
 const DIGIT_BITS: usize = 6;
 const DIGITS: usize = 1 << DIGIT_BITS;
 
@@ -61,6 +64,7 @@ impl SequenceHasher {
         reduce(u64::from(first) + u64::from(self.shifted(second, len)))
     }
 
+    /// The hash of a flat list of terms, by Horner's rule on chunks of [`DIGITS`] terms.
     #[inline]
     fn of(&self, terms: &[TermId]) -> u32 {
         terms.chunks(DIGITS).rev().fold(0, |later, chunk| {
@@ -79,6 +83,7 @@ impl Heap {
 
     /// Updates a hash of arguments for the replacement of `old` by `new` at `index`.
     pub(crate) fn rehash(&self, hash: u32, index: usize, old: TermId, new: TermId) -> u32 {
+        // Add `(new - old) * x^index`. A handle is below `3 * PRIME`, so adding that keeps the difference positive.
         self.hasher.joined(hash, index, reduce(u64::from(new.0) + 3 * PRIME - u64::from(old.0)))
     }
 

@@ -9,6 +9,10 @@
 //!
 //! Roots and pieces have the same layout: a header, a link, the words [`LEN`], [`ROPE_COUNT`], [`HASH`] and
 //! [`ROPE_SHAPE`], and then their children.
+//!
+//! For example, a rope of 100 arguments may have a root whose children are the first 8 arguments, a tree of the next 84
+//! in three leaves, and the last 8. Removing the first argument makes a new root with 7 arguments before the same tree.
+//! In this folder a *leaf* is a leaf of such a tree, and not a number or a string.
 
 mod build;
 mod equals;
@@ -63,8 +67,8 @@ pub(super) struct Ropes {
     pub(super) flattened: Flattened,
     /// Where the last searches of two bags ended, the most recent first.
     fingers: Cell<[search::Finger; 2]>,
-    /// The last two bags that were found to have no two equal arguments. When distinct new arguments are inserted into
-    /// one, the result takes its entry.
+    /// The last two bags that were found to have no two equal arguments, so that they need not be searched again. When
+    /// new, distinct arguments are inserted into one of these bags, the result replaces it here.
     pub(super) bags_without_twins: [TermId; 2],
     /// Scratch space for building.
     loose: Vec<TermId>,
@@ -252,6 +256,7 @@ impl Heap {
             return after;
         }
         let children = match self.rope_children(node) {
+            // A branch's last two children are only copies of its subtrees' first arguments.
             children if is_piece(node) && self.height(node) > 0 => &children[..2],
             children => children,
         };

@@ -42,6 +42,9 @@ impl Heap {
             let index = self.args(term).partition_point(|&arg| is_before(arg));
             return (index, self.args(term).get(index).copied());
         }
+        // Two fingers are kept, so that a program can alternate between two bags. Try the one whose length is nearer,
+        // and fall back on a search from the root. The result replaces that finger, or the older one if neither was
+        // near.
         let (len, [newer, older]) = (self.len_of(term), self.ropes.fingers.get());
         let is_older = len.abs_diff(older.len) < len.abs_diff(newer.len);
         let (finger, other) = if is_older { (older, newer) } else { (newer, older) };
@@ -52,7 +55,8 @@ impl Heap {
         found
     }
 
-    /// The lower bound, if it is in the run that has the argument at `index`.
+    /// The result of [`Heap::lower_bound`], found by searching only the run that has the argument at `index`. `None` if
+    /// the bound may be in another run.
     #[inline]
     fn bound_near(
         &self,
@@ -62,6 +66,7 @@ impl Heap {
     ) -> Option<(usize, Option<TermId>)> {
         let (start, run) = self.run_at(rope, index);
         let at = index - start;
+        // Each side first tries the finger's neighbour, then checks that the bound is within the run, and then bisects.
         let place = if is_before(run[at]) {
             match run.get(at + 1) {
                 Some(&next) if !is_before(next) => at + 1,
@@ -80,6 +85,10 @@ impl Heap {
         Some((start + place, Some(run[place])))
     }
 
+    /// The result of [`Heap::lower_bound`], found by descending the rope to the one run that must be searched.
+    ///
+    /// Throughout, `start` is the index at which the current part of the rope begins, and `next` is the argument just
+    /// after that part. `next` is the result if every argument of the run comes before the bound.
     #[inline]
     fn bound_from_root(&self, rope: TermId, is_before: &impl Fn(TermId) -> bool) -> (usize, Option<TermId>) {
         let (Root { front, tree: mut piece, back }, mut start, mut next) = (self.root(rope), 0, None);
@@ -143,7 +152,7 @@ impl Heap {
     }
 
     /// In a bag, the first index from `from` on whose argument equals the next one. A piece of the tree records that it
-    /// has no such pair, so a set that changes by one argument a step is not rescanned in full.
+    /// has no such pair, so a set that changes by one argument per step is not rescanned in full.
     pub(crate) fn next_twin(&mut self, bag: TermId, from: usize) -> Option<usize> {
         if self.ropes.bags_without_twins.contains(&bag) {
             return None;
@@ -155,6 +164,8 @@ impl Heap {
         found
     }
 
+    /// The search behind [`Heap::next_twin`]. A pair of twins lies within one part of the rope (its front, its tree or
+    /// its back), or across a *seam* between two parts. The candidates are tried from left to right.
     fn find_twin(&mut self, bag: TermId, from: usize) -> Option<usize> {
         let in_run = |run: &[TermId], start: usize| {
             let skipped = from.saturating_sub(start);
@@ -175,6 +186,8 @@ impl Heap {
             .or_else(|| in_run(self.root(bag).back, end))
     }
 
+    /// The index within a piece of its first twin at or after `from`. If a search of the whole piece finds none, the
+    /// piece gets the flag [`NO_TWINS`].
     fn twin_in(&mut self, piece: TermId, from: usize) -> Option<usize> {
         if from >= self.len_of(piece) || self.word(piece, ROPE_SHAPE) as u32 & NO_TWINS != 0 {
             return None;

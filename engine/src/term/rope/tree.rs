@@ -103,6 +103,7 @@ impl Heap {
                 terms.extend_from_slice(self.rope_children(right));
                 self.tree_of(&terms)
             }
+            // Descend the inner edge of the higher tree, until the heights match or two small leaves meet.
             [a, b] if a > b + 1 || (a > b && fit(self.subtrees(left)[1], right)) => {
                 let [outer, inner] = self.subtrees(left);
                 self.join(inner, right).and_then(|joined| self.balanced(outer, joined))
@@ -122,6 +123,7 @@ impl Heap {
             return self.branch(left, right);
         }
         let [first, second] = self.subtrees(if a > b { left } else { right });
+        // The four cases: the left tree is higher (a single rotation, then a double one), and their mirror images.
         let [left, right] = if a > b && self.height(first) >= self.height(second) {
             [first, self.branch(second, right)?]
         } else if a > b {
@@ -169,6 +171,9 @@ impl Heap {
         let mut new = self.replace_at_root(piece, start..end, terms)?;
         for &branch in path[..depth].iter().rev() {
             let side = (turns & 1) as usize;
+            // `piece` is the old subtree of `branch`, and `new` replaces it. If the height is unchanged, the branch is
+            // simply copied. Otherwise it is joined again, which rebalances it. A leaf that has shrunk is also joined
+            // again, so that it can merge with its sibling.
             new = match new {
                 Some(new)
                     if self.height(new) == self.height(piece)
@@ -215,6 +220,7 @@ impl Heap {
             return self.join_any(left, right);
         }
         let (from, count) = (piece.index() + ROPE_CHILDREN, len - indices.len() + terms.len());
+        // The piece is a leaf. It is split if the result is too long for one, and otherwise copied with the edit.
         if count > self.ropes.leaf {
             let (old, mut all) = (self.rope_children(piece), SmallVec::<[TermId; 2 * LEAF]>::new());
             [&old[..indices.start], terms, &old[indices.end..]]

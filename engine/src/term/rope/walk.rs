@@ -1,5 +1,8 @@
 //! Compares the arguments of two terms side by side, skipping the subtrees (*pieces*) that they share. So two ropes are
 //! compared in about the time that it took to make one from the other.
+//!
+//! For example, the [changes](Heap::changes) from the bag `a, c, d` to the bag `a, b, c` are `b` added at index 1, and
+//! `d` removed at index 3.
 
 use std::cmp::Ordering;
 
@@ -95,6 +98,8 @@ impl<'a> ArgumentWalk<'a> {
         let (heap, mut count) = (self.heap, 0);
         let is_same = |(&a, &b): (&TermId, &TermId)| a == b || heap.forwarded(a) == heap.forwarded(b);
         loop {
+            // Skip a piece that both walks share. Otherwise open the longer piece, since a part of it may be the
+            // shorter one.
             while let (Some(piece), Some(other_piece)) = (self.next_piece(), other.next_piece()) {
                 if is_same((&piece, &other_piece)) {
                     count += heap.len_of(piece);
@@ -125,6 +130,8 @@ impl<'a> ArgumentWalk<'a> {
 }
 
 impl Heap {
+    /// The number of arguments that two terms have in common at the start (`Forwards`) or at the end (`Backwards`). It
+    /// is only a lower bound if `comparisons_left` runs out.
     fn common_end(&self, a: TermId, b: TermId, direction: Direction, mut comparisons_left: usize) -> usize {
         ArgumentWalk::new(self, a, direction)
             .skip_common(&mut ArgumentWalk::new(self, b, direction), &mut comparisons_left)

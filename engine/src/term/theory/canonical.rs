@@ -3,6 +3,9 @@
 //! The arguments of a symbol with a theory are always interned, even in a young node. An argument *dissolves* in its
 //! parent if both have the same associative head, so that it is spliced in. A pattern *in braces* is an unordered one,
 //! `f{…}`.
+//!
+//! For example, if `f` is associative and commutative with the identity element `e`, then the canonical form of `f(c,
+//! f(e, a), b)` is `f(a, b, c)`.
 
 use crate::budget::Budget;
 use crate::error::Result;
@@ -97,11 +100,14 @@ impl Heap {
                 end += 1;
             }
         }
+        // For each node, its canonical form and whether it is a pattern (has a variable or a pattern form in it).
         let mut results = vec![(TermId::NONE, false); nodes.len()];
         let (mut pending, mut args) = (Vec::<u32>::new(), Vec::new());
         for (index, &node) in nodes.iter().enumerate().filter(|&(index, _)| needs[index] != 1) {
             let (mut symbol, young_top) = (self.header(node).symbol(), self.young_top);
             let mut is_pattern = false;
+            // Gather the canonical arguments from left to right, descending through the children that are only spliced
+            // in.
             pending.extend(edges[ranges[index].clone()].iter().rev());
             while let Some(child) = pending.pop().map(|child| child as usize) {
                 if needs[child] == 1 {
@@ -117,8 +123,8 @@ impl Heap {
             if symbol == Symbol::UNORDERED {
                 args[0] = self.argument(node, 0);
             }
-            // A ground bag in braces becomes the plain term. Left as a pattern, it could dissolve in its parent and
-            // leave that ground but unsorted.
+            // A ground bag in braces becomes the plain term. If it stayed a pattern, it could dissolve in its parent,
+            // and the parent would be ground but have its arguments out of order.
             if let Some(bag_symbol) = self.bag_in_braces(symbol, &args).filter(|_| !is_pattern) {
                 symbol = bag_symbol;
                 args.remove(0);
@@ -162,6 +168,7 @@ impl Heap {
         let braced = self.bag_in_braces(symbol, args);
         let parent = braced.unwrap_or(symbol);
         let (head, args) = args.split_at(usize::from(braced.is_some()));
+        // An argument with the parent's associative head is spliced in, whether it has parentheses or braces.
         let spread = |&arg: &TermId| match self.args(arg) {
             inner if self.dissolves(arg, parent) => inner.to_vec(),
             inner if self.bag_in_braces(self.header(arg).symbol(), inner) == Some(parent) => inner[1..].to_vec(),

@@ -1,4 +1,7 @@
 //! `f(a, b) = f(b, a)`. A commutative symbol's arguments are kept in the standard order.
+//!
+//! A *span* is a range of an existing bag's arguments (see [`Segment`]), so it is in order already. For example, the
+//! span `a, c, d` and the single term `b` give `f(a, b, c, d)` by one binary search.
 
 use std::ops::Range;
 
@@ -30,7 +33,8 @@ impl Heap {
     /// Sorts the arguments of a term that is [wide](Heap::widest_narrow), sharing what it can with the longest span.
     #[inline(never)]
     fn sorted_wide(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
-        // The other terms are put among the arguments of the node that has the longest span.
+        // `base` is the node with the longest span. Its spans become the ranges `kept`, as long as they come in rising
+        // order. All other arguments are copied to `terms`, and `sources` counts the segments that they came from.
         let (base, _) = segments.iter().fold((TermId::NONE, 0), |longest @ (_, longest_len), &segment| match segment {
             Segment::Span { node, .. } if segment.len() > longest_len => (node, segment.len()),
             _ => longest,
@@ -55,6 +59,8 @@ impl Heap {
             terms.sort_by(|&a, &b| self.compare(a, b));
         }
         let len: usize = kept.iter().map(|indices| indices.len()).sum();
+        // A few terms (two always count as few) are inserted into `base`, which keeps its tree shared. Many are merged
+        // with it into a flat node.
         let term = match terms.len() * SPARSE <= len.max(2 * SPARSE) {
             true => self.inserted(base, &kept, &terms),
             false if sources == 0 => self.concatenate(symbol, segments),
@@ -74,12 +80,14 @@ impl Heap {
     fn sorted_narrow(&mut self, symbol: Symbol, segments: &[Segment], len: usize) -> Result<TermId> {
         let (term, _) = self.allocate(Header::new(symbol, len), len)?;
         let mut filled = self.young_top - len..self.young_top - len;
-        // Spans are inserted first. They are sorted, so once one argument lands at the end, the rest of its span can be
-        // appended without comparisons.
+        // Spans are inserted first. Each is sorted, so an argument cannot land before `lowest`, the word after the
+        // previous argument of its span. Once one argument lands at the end, the rest of its span can be appended
+        // without comparisons.
         let (mut last_node, mut last_end) = (TermId::NONE, 0);
         let mut lowest = filled.start;
         for &segment in segments {
             let Segment::Span { node, start, end } = segment else { continue };
+            // `lowest` still holds for a span that comes later in the same node. For any other span, start again.
             if node != last_node || start < last_end {
                 lowest = filled.start;
             }
@@ -126,6 +134,7 @@ impl Heap {
         for &term in terms {
             let (place, next) = self.lower_bound(base, |arg| self.compare(arg, term).is_lt());
             adds_duplicate |= next == Some(term);
+            // Emit the kept arguments that come before the term's place.
             while let Some(indices) = current.as_mut().filter(|indices| indices.start < place) {
                 let end = indices.end.min(place);
                 segments.push(Segment::span(base, std::mem::replace(&mut indices.start, end)..end));
@@ -137,6 +146,7 @@ impl Heap {
         }
         current.into_iter().chain(kept).for_each(|indices| segments.push(Segment::span(base, indices)));
         let bag = self.concatenate(self.header(base).symbol(), &segments)?;
+        // If `base` was known to have no two equal arguments and none was added, the same is known of the result.
         self.ropes
             .bags_without_twins
             .iter_mut()

@@ -8,6 +8,7 @@ use crate::term::{Heap, Nodes, Segment, Segments, TermId};
 
 pub(super) const AXIOM: Axiom = Axiom { name: "idempotent", effects: Effects::MERGES, simplify: Some(merge) };
 
+/// Removes the repeated arguments of an application.
 fn merge(heap: &mut Heap, term: TermId) -> Result<TermId> {
     let (symbol, len) = (heap.header(term).symbol(), heap.arity(term));
     if !heap.theories.of(symbol).permutes() {

@@ -39,6 +39,8 @@ impl Identity {
     }
 }
 
+/// Simplifies an application whose identity elements have been dropped: `f()` becomes the element, and `f(a)` becomes
+/// `a`.
 fn shrink(heap: &mut Heap, term: TermId) -> Result<TermId> {
     match heap.arity(term) {
         0 => Ok(heap.theories.of(heap.header(term).symbol()).element),
@@ -58,8 +60,9 @@ impl Heap {
             }
             return;
         }
-        // A one-sided identity stays at one end. Scanning from that end, it vanishes after the first argument that is
-        // sure to be a term. A sequence variable is not, since it may be empty.
+        // A left identity vanishes only if a term follows it, so `f(e, a, e)` becomes `f(a, e)`. A right identity is
+        // the mirror image. So scan from the end at which the element may stay, and drop it once a term has been seen.
+        // A sequence variable does not count as a term, since it may be empty.
         let (mut kept, mut has_seen_term) = (Segments::new(), false);
         if sides == Sides::Left {
             segments.reverse();

@@ -170,7 +170,7 @@ impl Theory {
     }
 }
 
-/// The variant of equational matching, which decides which matchers a pattern has. `docs/theories.md` defines each.
+/// The variant of equational matching, which decides which matches a pattern has. `docs/theories.md` defines each.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum Variant {
     #[default]
@@ -230,7 +230,7 @@ impl Theories {
             .map_or_else(|| self.by_symbol.iter().any(|theory| theory.flattens()), |symbol| self.of(symbol).flattens())
     }
 
-    /// A symbol from which on all are ordinary names without a theory.
+    /// A bound on the symbols with a theory: this symbol and all higher ones are names without one.
     pub(crate) fn first_free(&self) -> Symbol {
         Symbol::FIRST_NAME.max(Symbol(self.by_symbol.len() as u32))
     }

@@ -33,6 +33,8 @@ type Function = (&'static str, usize, fn(&mut Call<'_>) -> Answer);
 static FAMILIES: [&[Function]; 4] = [numbers::FUNCTIONS, floats::FUNCTIONS, strings::FUNCTIONS, random::FUNCTIONS];
 
 /// The number by which `$maude` calls a function, if there is one of this name.
+///
+/// The number is the function's index within its family, times the number of families, plus the family's index.
 pub(crate) fn maude_function(name: &str, arity: usize) -> Option<i64> {
     let place = |(family, functions): (usize, &&[Function])| {
         functions
@@ -43,6 +45,7 @@ pub(crate) fn maude_function(name: &str, arity: usize) -> Option<i64> {
     FAMILIES.iter().enumerate().find_map(place).map(|number| number as i64)
 }
 
+/// The built-in `$maude`. It fails if the number or the shape of the inputs is wrong.
 pub(super) fn call(runtime: &mut Runtime, inputs: &[TermId]) -> Answer {
     let (number, given) = (runtime.heap.as_integer(inputs[0]).unwrap_or(-1) as usize, runtime.heap.args(inputs[1]));
     match FAMILIES[number % FAMILIES.len()].get(number / FAMILIES.len()) {
@@ -55,6 +58,7 @@ pub(super) fn call(runtime: &mut Runtime, inputs: &[TermId]) -> Answer {
 }
 
 impl Call<'_> {
+    /// The module's `true` or `false` as the result. With `None`, the call fails.
     fn truth(&self, holds: Option<bool>) -> Answer {
         Ok(holds.map(|holds| self.runtime.heap.argument(self.constants, usize::from(!holds))))
     }

@@ -55,6 +55,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
 ];
 
 impl Call<'_> {
+    /// Whether each argument is a number of one of the classes in its entry of `classes`.
     fn has_classes(&self, classes: &[&[LeafClass]]) -> bool {
         let fits = |(&arg, classes): (&TermId, &&[_])| {
             self.runtime.heap.leaf_class(arg).is_some_and(|class| classes.contains(&class))

@@ -15,6 +15,7 @@ pub(super) static FUNCTIONS: &[Function] = &[("random", 1, random)];
 pub(in crate::runtime) struct Twister {
     seed: u32,
     state: [u32; WORDS],
+    /// How many times the state has been regenerated. Each twist gives the next [`WORDS`] numbers.
     twists: u64,
 }
 
@@ -48,6 +49,7 @@ fn random(call: &mut Call<'_>) -> Answer {
     let [index, seed] = [call.args[0], call.extra()].map(|arg| u64::try_from(call.runtime.heap.as_integer(arg)?).ok());
     let Some((index, seed)) = index.zip(seed) else { return Ok(None) };
     let (Runtime { twister, budget, .. }, twists) = (&mut *call.runtime, index / WORDS as u64 + 1);
+    // The generator cannot run backwards, so an earlier number or another seed starts it again.
     twister.take_if(|cached| cached.seed != seed as u32 || cached.twists > twists);
     let twister = twister.get_or_insert_with(|| Twister::new(seed as u32));
     while twister.twists < twists {

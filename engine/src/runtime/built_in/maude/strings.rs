@@ -38,6 +38,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
 ];
 
 impl Call<'_> {
+    /// The text of the argument with this index, or `None` if that is not a string.
     fn text(&self, index: usize) -> Option<&str> {
         let (heap, arg) = (&self.runtime.heap, self.args[index]);
         (heap.header(arg) == Header::STRING).then(|| heap.text_of(arg))
@@ -50,6 +51,7 @@ impl Call<'_> {
             .then(|| heap.as_integer(arg).map_or(usize::MAX, |value| value as usize))
     }
 
+    /// The second argument as a radix, or `None` unless it is from 2 to 36.
     fn base(&self) -> Option<u32> {
         self.natural(1).filter(|base| (2..=36).contains(base)).map(|base| base as u32)
     }
@@ -86,10 +88,12 @@ fn offset(text: &str, characters: usize) -> Option<usize> {
     text.char_indices().map(|(at, _)| at).chain([text.len()]).nth(characters)
 }
 
+/// The byte offset of the first occurrence of `pattern` that begins at or after the character `start`.
 fn first_place(text: &str, pattern: &str, start: usize) -> Option<usize> {
     offset(text, start).and_then(|start| Some(start + text[start..].find(pattern)?))
 }
 
+/// The byte offset of the last occurrence of `pattern` that begins at or before the character `start`.
 fn last_place(text: &str, pattern: &str, start: usize) -> Option<usize> {
     text[..offset(text, start.saturating_add(pattern.chars().count())).unwrap_or(text.len())].rfind(pattern)
 }
@@ -105,6 +109,7 @@ fn digits_in_base(call: &Call<'_>) -> Option<String> {
     Some(if below == "1" { above } else { format!("{above}/{below}") })
 }
 
+/// `rat(String, Base)`: parses an integer or a fraction such as `-3/4`. It fails on a leading zero or a plus sign.
 fn rational(call: &mut Call<'_>) -> Answer {
     let Some((text, base)) = call.text(0).zip(call.base()) else { return Ok(None) };
     let positive = |digits: &str| {
@@ -128,6 +133,7 @@ fn decimal(call: &mut Call<'_>) -> Answer {
         return Ok(None);
     };
     let text = format!("{:.*e}", if count == 0 { ALL_DIGITS } else { count - 1 }, value.abs());
+    // Only an infinity is formatted without an exponent.
     let (digits, exponent) = text.split_once('e').unwrap_or(("Infinity", "-1"));
     let digits = digits.replace('.', "");
     let exponent = if value == 0.0 { 0 } else { exponent.parse::<i64>().unwrap_or(0) + 1 };
@@ -138,6 +144,7 @@ fn decimal(call: &mut Call<'_>) -> Answer {
     heap.apply(symbol, &[sign, digits, exponent]).map(Some)
 }
 
+/// The string inside a quoted identifier. It fails for any other term.
 fn name_of_identifier(call: &mut Call<'_>) -> Answer {
     let heap = &call.runtime.heap;
     Ok((heap.header(call.args[0]) == Header::new(heap.header(call.extra()).symbol(), 1))
@@ -146,6 +153,8 @@ fn name_of_identifier(call: &mut Call<'_>) -> Answer {
 
 /// Converts a string to a quoted identifier. A backquote replaces the white space between words, and is put before each
 /// bracket or comma.
+///
+/// For example, ``a b`` becomes ``a`b``. It fails if the result is not a valid identifier.
 fn identifier(call: &mut Call<'_>) -> Answer {
     let Some(text) = call.text(0) else { return Ok(None) };
     let (mut name, mut is_in_string, mut has_gap) = (String::new(), false, false);
