@@ -10,8 +10,8 @@
 //! each successor.
 //!
 //! A node's *contents* are its header followed by its arguments' addresses, or for a leaf by its raw body. For example,
-//! `f(a, b)` has the contents `[header of f/2, address of a, address of b]`. As a state, `w(f(a, b))` has the same
-//! three words after one more, the header that marks `w` as a wrapper.
+//! `f(a, b)` has the contents `[header of f/2, address of a, address of b]`. As a state, `w(f(a, b))` is the header
+//! that marks `w` as a wrapper, followed by those three words.
 
 use std::sync::atomic::Ordering::Relaxed;
 

@@ -150,9 +150,9 @@ impl Deref for Region {
         // not strictly allow that, since it requires the whole slice to be readable and within one allocation.
         //
         // It is harmless in practice because the gap is never accessed. The heap maps words before it makes a handle to
-        // them, and indexes only by handles and by ranges within one part. It also relies on the compiler not reading
-        // elements of a slice that the code does not ask for. Bounds checks do not catch a stray index into the gap.
-        // Such an access would fault, unless other code had mapped those addresses, which no other `Span` does.
+        // them, and indexes only by handles and by ranges within one part. This code also relies on the compiler not
+        // reading elements of a slice that the code does not ask for. Bounds checks do not catch a stray index into the
+        // gap. Such an access would fault, unless other code had mapped those addresses, which no other `Span` does.
         unsafe { std::slice::from_raw_parts(self.words.as_ptr(), self.end(Part::Upper)) }
     }
 }

@@ -17,8 +17,8 @@ use crate::page::{self, Stored};
 pub(crate) const PAGES: u8 = b'n';
 /// A page is closed once its nodes have this many bytes.
 const PAGE_BYTES: usize = 24 << 10;
-/// The cache's capacity is this, plus [`CACHE_BYTES_PER_NODE`] for each node. Shared subterms lie all over the store, and
-/// a read from sled is a thousand times slower than a cache hit. So the capacity is meant to hold a whole store of
+/// The cache's capacity is this, plus [`CACHE_BYTES_PER_NODE`] for each node. Shared subterms lie all over the store,
+/// and a read from sled is a thousand times slower than a cache hit. So the capacity is meant to hold a whole store of
 /// ordinary nodes, though not one of long strings.
 const CACHE_BYTES: usize = 64 << 20;
 const CACHE_BYTES_PER_NODE: usize = 9;
