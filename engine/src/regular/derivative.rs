@@ -1,7 +1,8 @@
 //! Hash-consed regular expressions, and their linear forms (Antimirov's partial derivatives). The derivative of an
 //! expression is again an expression, so it can be shown to the user, whereas a state of an automaton cannot.
 //!
-//! The *unit* is the empty word.
+//! The *unit* is the empty word. The *linear form* of an expression pairs each label that can start a word with the
+//! expression for the rest of the word. For example, that of `a*, b` is `[(a, (a*, b)), (b, unit)]`.
 
 use std::hash::Hash;
 use std::rc::Rc;
@@ -10,7 +11,8 @@ use foldhash::HashMap;
 
 use super::Regex;
 
-/// An interned regular expression. The empty language is always [`Expression::NOTHING`].
+/// A handle to a hash-consed regular expression in an [`Expressions`] table. The empty language is always
+/// [`Expression::NOTHING`], but other languages may have several handles.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Expression(usize);
 
@@ -34,40 +36,47 @@ pub(crate) enum Part<L> {
 /// Each label that a word may start with, listed once, and the expression for the rest of the word after that label.
 pub(crate) type LinearForm<L> = Rc<[(L, Expression)]>;
 
+struct Node<L> {
+    part: Part<L>,
+    /// Whether the expression matches the empty word.
+    has_unit: bool,
+}
+
 /// The table that interns expressions and caches their linear forms.
 pub(crate) struct Expressions<L> {
-    /// Indexed by [`Expression`]: its top node, and whether it matches the empty word.
-    parts: Vec<(Part<L>, bool)>,
+    /// Indexed by [`Expression`].
+    nodes: Vec<Node<L>>,
     numbers: HashMap<Part<L>, Expression>,
     forms: HashMap<Expression, LinearForm<L>>,
 }
 
 impl<L: Copy + Eq + Hash> Expressions<L> {
     pub(crate) fn new() -> Expressions<L> {
-        let parts = vec![(Part::Choice(Vec::new()), false), (Part::Unit, true)];
-        Expressions { parts, numbers: HashMap::default(), forms: HashMap::default() }
+        let nothing = Node { part: Part::Choice(Vec::new()), has_unit: false };
+        let unit = Node { part: Part::Unit, has_unit: true };
+        Expressions { nodes: vec![nothing, unit], numbers: HashMap::default(), forms: HashMap::default() }
     }
 
     fn add(&mut self, part: Part<L>) -> Expression {
         *self.numbers.entry(part).or_insert_with_key(|part| {
-            let is_nullable = |inner: &Expression| self.parts[inner.0].1;
+            let is_nullable = |inner: &Expression| self.nodes[inner.0].has_unit;
             let has_unit = match part {
                 Part::Unit | Part::Star(_) => true,
                 Part::Label(_) | Part::NonEmpty(_) => false,
                 Part::Then(first, rest) => is_nullable(first) && is_nullable(rest),
                 Part::Choice(parts) => parts.iter().any(is_nullable),
             };
-            self.parts.push((part.clone(), has_unit));
-            Expression(self.parts.len() - 1)
+            self.nodes.push(Node { part: part.clone(), has_unit });
+            Expression(self.nodes.len() - 1)
         })
     }
 
     pub(crate) fn part(&self, expression: Expression) -> &Part<L> {
-        &self.parts[expression.0].0
+        &self.nodes[expression.0].part
     }
 
     pub(crate) fn has_unit(&self, expression: Expression) -> bool {
-        self.parts[expression.0].1
+        self.nodes[expression.0].has_unit
     }
 
     pub(crate) fn label(&mut self, label: L) -> Expression {
@@ -118,6 +127,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
 
     pub(crate) fn star(&mut self, body: Expression) -> Expression {
         match self.part(body) {
+            // `NOTHING` and `UNIT` are the two lowest handles, and the star of either is the unit.
             _ if body <= Expression::UNIT => Expression::UNIT,
             Part::Star(_) => body,
             _ => self.add(Part::Star(body)),
@@ -129,6 +139,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         self.then(body, star)
     }
 
+    /// The expression for the words of `body` other than the empty word.
     pub(crate) fn nonempty(&mut self, body: Expression) -> Expression {
         match self.has_unit(body) {
             false => body,
@@ -137,6 +148,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         }
     }
 
+    /// Interns a syntax tree.
     pub(crate) fn of(&mut self, regex: &Regex<L>) -> Expression {
         if let Some(body) = regex.starred() {
             let body = self.of(body);
@@ -159,11 +171,14 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         }
     }
 
+    /// Computes and caches the linear form, by visiting each subexpression that can match the first item of a word.
     pub(crate) fn linear_form(&mut self, expression: Expression) -> LinearForm<L> {
         if let Some(known) = self.forms.get(&expression) {
             return known.clone();
         }
-        let (mut places, mut groups) = (HashMap::default(), Vec::<(L, Vec<Expression>)>::new());
+        // Each label found so far, with the expressions that may follow it. `places` has its index in `groups`.
+        let mut groups = Vec::<(L, Vec<Expression>)>::new();
+        let mut places = HashMap::default();
         // Subexpressions to visit, each with the expression that follows it.
         let mut pending = vec![(expression, Expression::UNIT)];
         while let Some((part, after)) = pending.pop() {
@@ -175,11 +190,13 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
                     groups[place].1.push(after);
                 }
                 Part::Then(first, rest) => {
+                    // If `first` can be empty, the word may also start in `rest`.
                     pending.extend(self.has_unit(first).then_some((rest, after)));
                     pending.push((first, self.then(rest, after)));
                 }
                 Part::Choice(parts) => pending.extend(parts.into_iter().rev().map(|part| (part, after))),
                 Part::Star(body) => pending.push((body, self.then(part, after))),
+                // A linear form describes only non-empty words anyway.
                 Part::NonEmpty(body) => pending.push((body, after)),
             }
         }
@@ -188,8 +205,8 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         form
     }
 
-    /// The linear form, with a pair for each alternative of what follows a letter. Repeating this reaches only finitely
-    /// many expressions.
+    /// The expression's edges as a state of an NFA: its linear form, with `(a, R | S)` split into `(a, R)` and
+    /// `(a, S)`. Following such edges reaches only finitely many expressions.
     pub(crate) fn transitions(&mut self, expression: Expression) -> Vec<(L, Expression)> {
         let form = self.linear_form(expression);
         form.iter()

@@ -31,7 +31,10 @@ impl<Output> Dfa<Output> {
         mut step: impl FnMut(&S, usize) -> S,
         output: impl FnMut(S) -> Output,
     ) -> Result<Dfa<Output>> {
-        let (mut numbers, mut states, mut next) = (HashMap::from_iter([(start.clone(), 0)]), vec![start], Vec::new());
+        let mut numbers = HashMap::from_iter([(start.clone(), 0)]);
+        let mut states = vec![start];
+        // The table is filled row by row, so its length tells which state and letter come next.
+        let mut next = Vec::new();
         while let Some(state) = states.get(next.len() / letters) {
             let target = step(state, next.len() % letters);
             next.push(*numbers.entry(target).or_insert_with_key(|target| {
@@ -73,6 +76,7 @@ impl<Output> Dfa<Output> {
     /// A shortest word that leads from the start to `state`. The states must be numbered in breadth-first order.
     pub(crate) fn word_to(&self, mut state: usize) -> Vec<usize> {
         let mut word = Vec::new();
+        // In breadth-first order, the first table entry that leads to a state is the edge that discovered it.
         while let Some(first) = self.next.iter().position(|&target| state > 0 && target as usize == state) {
             word.push(first % self.letters);
             state = first / self.letters;
@@ -86,14 +90,18 @@ impl<Output: Clone + Eq + Hash> Dfa<Output> {
     /// The minimal automaton that gives the same outputs as this automaton does from `start` (Moore's algorithm). Its
     /// numbering is canonical, so equivalent automata give equal results.
     pub(crate) fn minimal(&self, start: usize) -> Dfa<Output> {
+        /// Groups the states by their keys. Returns each state's class, and the number of classes.
         fn classes<Key: Eq + Hash>(keys: impl Iterator<Item = Key>) -> (Vec<usize>, usize) {
             let mut numbers = HashMap::default();
             let firsts = keys.enumerate().map(|(state, key)| *numbers.entry(key).or_insert(state)).collect();
             (firsts, numbers.len())
         }
         // A class of states is identified by its first member.
-        let ((mut class, mut count), mut before) = (classes(self.outputs.iter()), 0);
-        while std::mem::replace(&mut before, count) < count {
+        let (mut class, mut count) = classes(self.outputs.iter());
+        // Split the classes by the classes of their members' targets, until a round splits none.
+        let mut previous_count = 0;
+        while previous_count < count {
+            previous_count = count;
             let row = |state| self.targets(state).chain([state]).map(|other| class[other]).collect::<Vec<_>>();
             (class, count) = classes((0..self.outputs.len()).map(row));
         }

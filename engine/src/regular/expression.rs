@@ -1,10 +1,13 @@
-//! From an automaton back to an expression, by eliminating its states.
+//! Converts an automaton back to a [`Regex`] by state elimination, so that a computed sort can be shown to the user.
+//!
+//! the loop `B`, with the edge `p -(A, B*, C)-> r`.
 
 use std::collections::BTreeMap;
 
 use super::{Dfa, Regex};
 use crate::error::{Error, Result};
 
+/// State elimination can give an expression of exponential size, so the number of its labels is limited.
 const MOST_LABELS: usize = 1 << 10;
 
 impl<L: Clone + PartialEq> Regex<L> {
@@ -49,8 +52,9 @@ impl<L: Clone + PartialEq> Regex<L> {
     /// them.
     fn or(self, other: Regex<L>) -> Regex<L> {
         let mut parts = Vec::new();
-        for part in
-            [self, other].into_iter().flat_map(|side| if let Regex::Choice(own) = side { own } else { vec![side] })
+        for part in [self, other]
+            .into_iter()
+            .flat_map(|side| if let Regex::Choice(alternatives) = side { alternatives } else { vec![side] })
         {
             if !parts.contains(&part) {
                 parts.insert(if part == Regex::unit() { 0 } else { parts.len() }, part);
@@ -79,7 +83,9 @@ impl<L: Clone + PartialEq> Regex<L> {
     /// An expression for the automaton with these edges (source, label, target) and accepting states, which starts in
     /// state zero. Returns `None` if its language is empty.
     pub(crate) fn of_edges(labelled: Vec<(usize, L, usize)>, accepts: &[bool]) -> Result<Option<Regex<L>>> {
-        let (end, start) = (accepts.len(), accepts.len() + 1);
+        // Two extra states are never eliminated. The edge that remains between them is the result.
+        let end = accepts.len();
+        let start = end + 1;
         let mut edges = BTreeMap::from([((start, 0), Regex::unit())]);
         edges.extend((0..end).filter(|&state| accepts[state]).map(|state| ((state, end), Regex::unit())));
         for (source, label, target) in labelled {

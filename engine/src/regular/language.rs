@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 
 const MOST_SPLITS: usize = 1 << 10;
 
+/// A handle to a minimal DFA in a [`Languages`] table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Language(pub(crate) u32);
 
@@ -37,6 +38,7 @@ impl Languages {
     pub(crate) fn new(letters: usize) -> Languages {
         let (automata, numbers, meets, residuals, splits) = Default::default();
         let mut languages = Languages { letters, automata, numbers, meets, residuals, splits, work: 0 };
+        // Intern the constants of `Language`, in order. Each is a range of word lengths, where 2 means two or more.
         for lengths in [0..0, 0..1, 1..2, 1..3, 0..3] {
             let counter = Dfa::explore(letters, 0, |&len, _| 2.min(len + 1), |len| lengths.contains(&len));
             languages.add(&counter.expect("it has three states"), 0);
@@ -44,6 +46,7 @@ impl Languages {
         languages
     }
 
+    /// Interns the language that the automaton accepts from the state `start`.
     fn add(&mut self, automaton: &Dfa, start: usize) -> Language {
         self.work += automaton.transitions().len();
         *self.numbers.entry(automaton.minimal(start)).or_insert_with_key(|minimal| {
@@ -120,13 +123,15 @@ impl Languages {
     }
 
     /// The maximal pairs `[A, B]` whose concatenation is a subset of the language (Conway's factorisations). Each `B`
-    /// is an intersection of the residuals of some states of its automaton.
+    /// is an intersection of the residuals of some states of the language's automaton. For example, the splits of
+    /// `a, b` are `[unit, (a, b)]`, `[a, b]` and `[(a, b), unit]`.
     pub(crate) fn splits(&mut self, language: Language) -> Result<Vec<[Language; 2]>> {
         if let Some(known) = self.splits.get(&language) {
             return Ok(known.clone());
         }
         let states = 0..self.automaton(language).outputs.len();
         let residuals: Vec<_> = states.map(|state| self.residual(language, state)).collect();
+        // `ends` collects the candidates for `B`: all non-empty intersections of residuals.
         let (mut ends, mut seen) = (Vec::new(), HashSet::from_iter([Language::NOTHING]));
         for &residual in &residuals {
             let meets = ends.iter().map(|&end| self.meet(end, residual)).collect::<Result<Vec<_>>>()?;
@@ -137,6 +142,7 @@ impl Languages {
         }
         let mut splits = Vec::new();
         for end in ends {
+            // `A` is the set of words that lead to a state from which all of `B` is accepted.
             let mut starts = self.automaton(language).clone();
             starts.outputs = residuals.iter().map(|&residual| self.is_within(end, residual)).collect::<Result<_>>()?;
             splits.push([self.add(&starts, 0), end]);

@@ -3,6 +3,16 @@
 //! A *position* is one occurrence of a label. A state is the set of positions that may match next, so an automaton runs
 //! in time linear in its input however ambiguous the expression is. Labels are tests that may overlap, so in general
 //! the automaton stays nondeterministic. Only sort expressions, whose alphabet is finite, are made into a [`Dfa`].
+//!
+//! start state is {1}. Reading `a` gives {0, 2}, which accepts, and reading `b` from there gives {0, 2} again.
+//!
+//! This folder has three representations of a regular language:
+//!
+//! - A [`Regex`] is a syntax tree that owns its operands. The other two are built from it.
+//! - An [`Expression`] is a handle to a hash-consed expression in an [`Expressions`] table, which computes derivatives.
+//!   Two different handles may denote the same language.
+//! - A [`Language`] is a handle to a minimal DFA in a [`Languages`] table, which decides inclusion. Two handles are
+//!   equal exactly when their languages are.
 
 mod derivative;
 mod dfa;
@@ -15,6 +25,7 @@ pub(crate) use dfa::Dfa;
 pub(crate) use language::{Language, Languages};
 pub(crate) use order::{ClassAutomaton, has_order};
 
+/// The syntax tree of a regular expression. A *label* is a test on one item of the input.
 #[derive(Clone, PartialEq)]
 pub(crate) enum Regex<L> {
     Label(L),
@@ -70,7 +81,10 @@ impl<L> Regex<L> {
     }
 }
 
-/// A set of positions, a bit each. Position zero stands for the end of the word.
+/// The end marker: the position that stands for the end of the word. It has no label.
+const END: usize = 0;
+
+/// A set of positions, with one bit per position.
 pub(crate) type State = smallvec::SmallVec<[u64; 1]>;
 
 /// A position automaton: an NFA that is simulated on bit sets.
@@ -80,10 +94,12 @@ pub(crate) struct Automaton<L> {
     start: State,
 }
 
+/// Whether the word may end in this state, that is, whether the state contains the end marker.
 pub(crate) fn accepts(state: &[u64]) -> bool {
-    state[0] & 1 != 0
+    state[0] & (1 << END) != 0
 }
 
+/// Whether the state is empty, so that no continuation of the input is accepted.
 pub(crate) fn is_dead(state: &[u64]) -> bool {
     state.iter().all(|&word| word == 0)
 }
@@ -95,28 +111,39 @@ fn unite(into: &mut [u64], other: &[u64]) {
 
 impl<L> Automaton<L> {
     pub(crate) fn new(regex: Regex<L>) -> Automaton<L> {
-        let mut automaton =
-            Automaton { positions: Vec::new(), start: smallvec::smallvec![0; regex.positions() / 64 + 1] };
-        let mut end = automaton.start.clone();
-        end[0] = 1;
-        let (first, is_nullable) = automaton.add(regex, &end);
+        // The length of `start` fixes the length of every set. Its contents are filled in last.
+        let start = smallvec::smallvec![0; regex.positions() / 64 + 1];
+        let mut automaton = Automaton { positions: Vec::new(), start };
+        let (first, is_nullable) = automaton.add(regex, &automaton.only(END));
         automaton.start = first;
-        automaton.start[0] |= u64::from(is_nullable);
+        automaton.start[0] |= u64::from(is_nullable) << END;
         automaton
     }
 
-    /// Adds the positions of an expression, which the positions in `after` may follow. Returns the expression's first
-    /// positions, and whether it matches the empty word.
+    fn empty_set(&self) -> State {
+        smallvec::smallvec![0; self.start.len()]
+    }
+
+    /// The set that contains just this position.
+    fn only(&self, position: usize) -> State {
+        let mut set = self.empty_set();
+        set[position / 64] = 1 << (position % 64);
+        set
+    }
+
+    /// Adds the positions of an expression. `after` is the set of positions that may come after the whole expression.
+    /// Returns the positions that can match the first item of a word, and whether the expression is nullable (matches
+    /// the empty word).
     fn add(&mut self, regex: Regex<L>, after: &State) -> (State, bool) {
-        let (mut first, is_nullable) = (self.start.clone(), matches!(regex, Regex::Concatenation(_)));
         match regex {
             Regex::Label(label) => {
                 self.positions.push((label, after.clone()));
-                first[self.positions.len() / 64] = 1 << (self.positions.len() % 64);
-                (first, false)
+                (self.only(self.positions.len()), false)
             }
             Regex::Concatenation(parts) => {
-                parts.into_iter().rfold((first, is_nullable), |(rest, is_rest_nullable), part| {
+                // Work from right to left, since a part needs the first positions of the parts after it (`rest`).
+                // The fold starts from the empty concatenation, which is nullable.
+                parts.into_iter().rfold((self.empty_set(), true), |(rest, is_rest_nullable), part| {
                     let mut next = rest.clone();
                     unite(&mut next, if is_rest_nullable { after } else { &[] });
                     let (mut first, is_nullable) = self.add(part, &next);
@@ -124,19 +151,21 @@ impl<L> Automaton<L> {
                     (first, is_nullable && is_rest_nullable)
                 })
             }
-            Regex::Choice(parts) => parts.into_iter().fold((first, is_nullable), |(mut all, is_any_nullable), part| {
-                let (first, is_nullable) = self.add(part, after);
-                unite(&mut all, &first);
-                (all, is_any_nullable || is_nullable)
-            }),
+            // The fold starts from the empty choice, which matches nothing.
+            Regex::Choice(parts) => {
+                parts.into_iter().fold((self.empty_set(), false), |(mut all, is_any_nullable), part| {
+                    let (first, is_nullable) = self.add(part, after);
+                    unite(&mut all, &first);
+                    (all, is_any_nullable || is_nullable)
+                })
+            }
             Regex::Plus(inner) => {
                 // Add the body with only the end marker (position zero) after it. The positions that then accept are
                 // the body's last, and they are linked to its first positions and to `after`.
                 let from = self.positions.len();
-                first[0] = 1;
-                let (first, is_nullable) = self.add(*inner, &first);
+                let (first, is_nullable) = self.add(*inner, &self.only(END));
                 for (_, next) in self.positions[from..].iter_mut().filter(|(_, next)| accepts(next)) {
-                    next[0] ^= 1;
+                    next[0] &= !(1 << END);
                     unite(next, &first);
                     unite(next, after);
                 }
@@ -160,34 +189,42 @@ impl<L> Automaton<L> {
         (1..).zip(self.labels()).filter(move |&(position, _)| is_next(position)).map(|(_, label)| label)
     }
 
-    /// The positions whose labels match one input item, as `admits` decides.
-    pub(crate) fn admitting<E>(&self, mut admits: impl FnMut(&L) -> Result<bool, E>) -> Result<State, E> {
-        let mut positions: State = smallvec::smallvec![0; self.start.len()];
+    /// The set of all positions whose labels match one input item. `matches_item` tests a label against that item.
+    /// The set does not depend on a state, so a caller can compute it once and reuse it in [`Automaton::step_through`].
+    pub(crate) fn admitting<E>(&self, mut matches_item: impl FnMut(&L) -> Result<bool, E>) -> Result<State, E> {
+        let mut positions = self.empty_set();
         for (position, label) in (1..).zip(self.labels()) {
-            positions[position / 64] |= u64::from(admits(label)?) << (position % 64);
+            positions[position / 64] |= u64::from(matches_item(label)?) << (position % 64);
         }
         Ok(positions)
     }
 
-    /// The state after an input item. `admitting` is the result of [`Automaton::admitting`] for that item.
-    pub(crate) fn step_through(&self, state: &[u64], admitting: &[u64]) -> State {
-        let both: State = state.iter().zip(admitting).map(|(own, admitting)| own & admitting).collect();
+    /// The state after an input item whose tests have been run already: `matching` is the set that
+    /// [`Automaton::admitting`] returned for the item.
+    pub(crate) fn step_through(&self, state: &[u64], matching: &[u64]) -> State {
+        let both: State = state.iter().zip(matching).map(|(expected, matching)| expected & matching).collect();
         let Ok(next) = self.step(&both, |_| Ok::<_, std::convert::Infallible>(true));
         next
     }
 
-    /// The state after an input item. `admits` says whether a label matches the item.
+    /// The state after an input item. `matches_item` tests a label against the item, and is called only for the
+    /// positions in `state`.
     #[inline]
-    pub(crate) fn step<E>(&self, state: &[u64], mut admits: impl FnMut(&L) -> Result<bool, E>) -> Result<State, E> {
+    pub(crate) fn step<E>(
+        &self,
+        state: &[u64],
+        mut matches_item: impl FnMut(&L) -> Result<bool, E>,
+    ) -> Result<State, E> {
         let mut next: State = if state.len() == 1 { State::from_buf([0]) } else { smallvec::smallvec![0; state.len()] };
         for (index, &word) in state.iter().enumerate() {
-            let mut rest = word & !u64::from(index == 0);
-            while rest != 0 {
-                let (label, after) = &self.positions[64 * index + rest.trailing_zeros() as usize - 1];
-                if admits(label)? {
+            // Skip the end marker, which is bit 0 of word 0. It has no label, so position `p` is `positions[p - 1]`.
+            let mut unvisited = word & !u64::from(index == 0);
+            while unvisited != 0 {
+                let (label, after) = &self.positions[64 * index + unvisited.trailing_zeros() as usize - 1];
+                if matches_item(label)? {
                     unite(&mut next, after);
                 }
-                rest &= rest - 1;
+                unvisited &= unvisited - 1;
             }
         }
         Ok(next)

@@ -2,6 +2,7 @@
 //!
 //! Items that the automaton cannot tell apart are a *class*, and are only counted. The search takes time polynomial in
 //! the number of items for a fixed number of classes.
+//!
 
 use std::hash::Hash;
 
@@ -35,24 +36,26 @@ struct Remaining {
 pub(crate) fn has_order<A: ClassAutomaton>(automaton: &mut A, start: A::State, counts: &[usize]) -> Result<bool> {
     let all: Vec<_> = counts.iter().map(|&count| Remaining { count, is_absorbed: false }).collect();
     let (mut pending, mut seen) = (vec![(start, all)], HashSet::default());
-    while let Some((state, mut left)) = pending.pop() {
-        automaton.spend(seen.len() * (64 + size_of_val(&left[..])))?;
+    while let Some((state, mut remaining)) = pending.pop() {
+        // An entry of `seen` takes its counts, and an estimated 64 bytes for the state and the table's overhead.
+        automaton.spend(seen.len() * (64 + size_of_val(&remaining[..])))?;
         let mut moves = Vec::new();
-        for (class, own) in left.iter_mut().enumerate().filter(|(_, own)| own.count > 0) {
+        for (class, items) in remaining.iter_mut().enumerate().filter(|(_, items)| items.count > 0) {
             match automaton.step(&state, class)? {
-                Some(next) if next == state => own.is_absorbed = true,
+                Some(next) if next == state => items.is_absorbed = true,
                 next => moves.extend(next.map(|next| (class, next))),
             }
         }
-        if automaton.accepts(&state) && left.iter().all(|own| own.count == 0 || own.is_absorbed) {
+        if automaton.accepts(&state) && remaining.iter().all(|items| items.count == 0 || items.is_absorbed) {
             return Ok(true);
         }
         // Classes that are not absorbed are pushed last, so that they are tried first.
-        moves.sort_by_key(|&(class, _)| !left[class].is_absorbed);
+        moves.sort_by_key(|&(class, _)| !remaining[class].is_absorbed);
         for (class, next) in moves {
-            let mut next = (next, left.clone());
-            next.1[class].count -= 1;
-            pending.extend(seen.insert(next.clone()).then_some(next));
+            let mut rest = remaining.clone();
+            rest[class].count -= 1;
+            let configuration = (next, rest);
+            pending.extend(seen.insert(configuration.clone()).then_some(configuration));
         }
     }
     Ok(false)
