@@ -1,5 +1,10 @@
 //! Checks that a symbol's overloads are monotonic and preregular (section 2.3 of the [paper](super)), and combines them
 //! into one deterministic automaton.
+//!
+//!
+//! - *Monotonic*: if one overload fits all the arguments that another fits, then the narrower overload's result is
+//!   below the wider overload's. So `integer` to `string` beside `number` to `number` is rejected.
+//! - *Preregular*: among the overloads that fit the same arguments, one has a result that is below all the others.
 
 use foldhash::HashSet;
 
@@ -8,6 +13,7 @@ use super::{Signature, Sort, show_expression};
 use crate::error::{Error, Result};
 use crate::regular::{Dfa, Languages, Regex};
 
+/// The limit on the sets of overloads that are checked for a least result. There can be exponentially many.
 const MOST_COMBINATIONS: usize = 1 << 12;
 
 fn word(letters: Vec<usize>) -> Regex<Sort> {
@@ -49,10 +55,10 @@ pub(super) fn automaton(
     // because a variable's sort may cover several words of sorts.
     let (mut cases, mut seen) = (Vec::<(Vec<usize>, Vec<usize>)>::new(), HashSet::from_iter([Vec::new()]));
     for (state, fitting) in product.outputs.iter().enumerate().filter(|(_, fitting)| !fitting.is_empty()) {
-        let with = |(others, states): &(Vec<usize>, Vec<usize>)| {
+        let intersected = |(others, states): &(Vec<usize>, Vec<usize>)| {
             (others.iter().copied().filter(|at| fitting.contains(at)).collect(), [&states[..], &[state]].concat())
         };
-        let new: Vec<_> = [(fitting.clone(), vec![state])].into_iter().chain(cases.iter().map(with)).collect();
+        let new: Vec<_> = [(fitting.clone(), vec![state])].into_iter().chain(cases.iter().map(intersected)).collect();
         cases.extend(new.into_iter().filter(|(fitting, _)| seen.insert(fitting.clone())));
         if cases.len() > MOST_COMBINATIONS {
             return Err(Error::budget(format!(
@@ -60,14 +66,20 @@ pub(super) fn automaton(
             )));
         }
     }
+    // Report the simplest counterexample first.
     cases.sort_by_key(|(_, states)| states.len());
 
     let show = |expression: &Regex<Sort>| show_expression(signature, expression);
+    // Monotonicity. Another overload is wider than `low` if it fits in every state in which `low` fits.
     for (at, low) in overloads.iter().enumerate() {
-        let own: Vec<_> = product.outputs.iter().filter(|fitting| fitting.contains(&at)).collect();
-        let is_wider = |other: &&usize| own.iter().all(|fitting| fitting.contains(other));
-        let mut wider =
-            own.first().into_iter().flat_map(|fitting| fitting.iter()).filter(is_wider).map(|&at| &overloads[at]);
+        let sets_with_low: Vec<_> = product.outputs.iter().filter(|fitting| fitting.contains(&at)).collect();
+        let is_wider = |other: &&usize| sets_with_low.iter().all(|fitting| fitting.contains(other));
+        let mut wider = sets_with_low
+            .first()
+            .into_iter()
+            .flat_map(|fitting| fitting.iter())
+            .filter(is_wider)
+            .map(|&at| &overloads[at]);
         if let Some(high) = wider.find(|high| !signature.is_below(low.result, high.result)) {
             let ([a, b], [s, r]) =
                 ([low, high].map(|one| show(&one.arguments)), [low, high].map(|one| signature.name(one.result)));
@@ -78,6 +90,7 @@ pub(super) fn automaton(
             return Err(Error::syntax(low.offset.max(high.offset), message));
         }
     }
+    // Preregularity.
     if let Some((fitting, states)) = cases.iter().find(|(fitting, _)| least(fitting).is_none()) {
         let arguments = show(&Regex::Choice(states.iter().map(|&state| word(product.word_to(state))).collect()));
         let results: Vec<_> = fitting.iter().map(|&at| signature.name(overloads[at].result)).collect();

@@ -4,6 +4,9 @@
 //! The words of argument sorts that qualify need not form a regular language. So a few constructions are tried, each of
 //! which adds only qualifying words, and the result is used once a check shows it to be closed under the theory. That
 //! succeeds for binary and variadic signatures.
+//!
+//! `f(x, y, z)` no sort. Reading `x, y` as a group of the sort `a` adds that word, and the result accepts two or more
+//! arguments of the sort `a`. No grouping adds to that, so the automaton is closed.
 
 use std::collections::BTreeSet;
 
@@ -16,7 +19,7 @@ use crate::term::Arrangement;
 /// The minimal sorts of a term, ordered by their numbers. None is a subsort of another.
 pub(super) type Sorts = Vec<Sort>;
 
-/// To check that an automaton is closed takes time cubic in its states.
+/// Checking that an automaton is closed takes time cubic in its states, so a larger automaton is given up on.
 const MOST_STATES: usize = 128;
 /// How many times groups are added from the left and from the right.
 const ROUNDS: usize = 3;
@@ -32,43 +35,48 @@ struct Shuffle<'a> {
 }
 
 impl<'a> Shuffle<'a> {
+    /// Adds an expression and its subexpressions to `parts`, and returns its index.
     fn add(&mut self, part: &'a Regex<Sort>) -> usize {
-        let inner = match part {
+        let operands = match part {
             Regex::Label(_) => &[],
             Regex::Concatenation(parts) | Regex::Choice(parts) => &parts[..],
             Regex::Plus(body) | Regex::NonEmpty(body) => std::slice::from_ref(&**body),
         };
-        let inner = inner.iter().map(|own| self.add(own)).collect();
-        self.parts.push((part, inner));
+        let operands = operands.iter().map(|operand| self.add(operand)).collect();
+        self.parts.push((part, operands));
         self.parts.len() - 1
     }
 
     fn is_nullable(&self, part: usize) -> bool {
-        let (part, inner) = &self.parts[part];
+        let (part, operands) = &self.parts[part];
         match part {
             Regex::Label(_) | Regex::NonEmpty(_) => false,
-            Regex::Choice(_) => inner.iter().any(|&own| self.is_nullable(own)),
-            Regex::Concatenation(_) | Regex::Plus(_) => inner.iter().all(|&own| self.is_nullable(own)),
+            Regex::Choice(_) => operands.iter().any(|&operand| self.is_nullable(operand)),
+            Regex::Concatenation(_) | Regex::Plus(_) => operands.iter().all(|&operand| self.is_nullable(operand)),
         }
     }
 
-    /// Each list of subexpressions that can remain after one of `pending` has matched an argument. `admits` says
-    /// whether the argument has a given sort.
+    /// Matches one argument against the subexpressions in `pending`, in every possible way. Returns, for each way, the
+    /// subexpressions that remain to be matched. `admits` says whether the argument has a given sort.
     fn after(&self, pending: &[Pending], admits: &dyn Fn(Sort) -> bool) -> Vec<Vec<Pending>> {
         let mut all = Vec::new();
         for (at, &(number, _)) in pending.iter().enumerate() {
             let (part, inner) = &self.parts[number];
-            let inner: Vec<_> = inner.iter().map(|&own| (own, false)).collect();
+            let inner: Vec<_> = inner.iter().map(|&operand| (operand, false)).collect();
             let rests = match part {
                 Regex::Label(sort) => admits(*sort).then(Vec::new).into_iter().collect(),
+                // Any operand may match the argument, and the others stay pending.
                 Regex::Concatenation(_) => self.after(&inner, admits),
-                _ => inner.chunks(1).flat_map(|own| self.after(own, admits)).collect(),
+                // A choice continues with just one of its operands. `Plus` and `NonEmpty` have only one.
+                _ => inner.chunks(1).flat_map(|operand| self.after(operand, admits)).collect(),
             };
             for mut rest in rests {
+                // After one round of `R+`, further rounds are optional.
                 rest.extend(matches!(part, Regex::Plus(_)).then_some((number, true)));
                 rest.extend(pending[..at].iter().chain(&pending[at + 1..]));
                 rest.sort_unstable();
-                rest.dedup_by(|a, b| a == b && a.1);
+                // Two optional copies of one `R+` match no more than one copy does.
+                rest.dedup_by(|entry, previous| entry == previous && matches!(entry, (_, true)));
                 // A repeated concatenation could make the list grow without bound, so long lists are dropped.
                 all.extend((rest.len() <= self.parts.len()).then_some(rest));
             }
@@ -87,8 +95,9 @@ impl Closure<'_> {
     /// The automaton for all the orders and groupings that the arrangement allows, or `None` if none is found.
     /// `written` is the automaton for the arguments as they stand.
     pub(super) fn automaton(&self, written: &Dfa<Sorts>, arrangement: Arrangement) -> Option<Dfa<Sorts>> {
-        let is_closed = |own: &Dfa<Sorts>| {
-            (!arrangement.permutes || commutes(own)) && (!arrangement.flattens || self.is_closed_under_grouping(own))
+        let is_closed = |candidate: &Dfa<Sorts>| {
+            (!arrangement.permutes || commutes(candidate))
+                && (!arrangement.flattens || self.is_closed_under_grouping(candidate))
         };
         let mut automaton = match arrangement.permutes && !commutes(written) {
             true => self.shuffled().ok()?,
@@ -106,7 +115,8 @@ impl Closure<'_> {
         None
     }
 
-    /// Makes a nondeterministic automaton deterministic and minimal.
+    /// The minimal DFA for an NFA, by the subset construction. A set of states outputs the minimal sorts among its
+    /// members' outputs.
     fn determinised<S: Clone + Ord + std::hash::Hash>(
         &self,
         start: Vec<S>,
@@ -130,9 +140,13 @@ impl Closure<'_> {
 
     /// The automaton that accepts the arguments of each overload in any order.
     fn shuffled(&self) -> Result<Dfa<Sorts>> {
+        // A state of the NFA is an overload's result sort, and the subexpressions that it has yet to match.
         let mut shuffle = Shuffle::default();
-        let start =
-            self.overloads.iter().map(|own| (own.result.0, vec![(shuffle.add(&own.arguments), false)])).collect();
+        let start = self
+            .overloads
+            .iter()
+            .map(|overload| (overload.result.0, vec![(shuffle.add(&overload.arguments), false)]))
+            .collect();
         let step = |(result, pending): &(u16, Vec<Pending>), letter: usize| {
             let rests = shuffle.after(pending, &|sort| self.signature.is_below(Sort(letter as u16), sort));
             rests.into_iter().map(|rest| (*result, rest)).collect()
@@ -146,7 +160,10 @@ impl Closure<'_> {
 
     /// Adds the words in which the first arguments are a group, or in which one argument or none is a group of its own.
     fn nested_left(&self, inner: &Dfa<Sorts>) -> Result<Dfa<Sorts>> {
+        // The states reached from `state` by reading a group as one argument. `group` is the state that the group's
+        // arguments lead to from state 0.
         let after = |state, group: usize| inner.outputs[group].iter().map(move |sort| inner.step(state, sort.letter()));
+        // Either everything read so far becomes one group, or an empty group is inserted.
         let epsilon_moves = |&state: &usize| after(0, state).chain(after(state, 0)).collect();
         let step =
             |&state: &usize, letter| after(state, inner.step(0, letter)).chain([inner.step(state, letter)]).collect();
@@ -158,11 +175,12 @@ impl Closure<'_> {
     fn nested_right(&self, inner: &Dfa<Sorts>) -> Result<Dfa<Sorts>> {
         let results: BTreeSet<_> = self.overloads.iter().map(|overload| overload.result.0).collect();
         let has = |state: usize, sort| self.signature.has_sort(&inner.outputs[state], Sort(sort));
+        // Open a last, nested group, of any sort that would give the current group the sort that it must have.
         let epsilon_moves = |&(state, wanted, whole): &(usize, u16, u16)| {
             results
                 .iter()
-                .filter(|&&own| has(inner.step(state, own.into()), wanted))
-                .map(|&own| (0, own, whole))
+                .filter(|&&nested| has(inner.step(state, nested.into()), wanted))
+                .map(|&nested| (0, nested, whole))
                 .collect()
         };
         self.determinised(
@@ -176,13 +194,16 @@ impl Closure<'_> {
     /// `result[p][q]` says whether every word gives, from state `q`, all the sorts that it gives from state `p`.
     fn inclusions(&self, automaton: &Dfa<Sorts>) -> Vec<Vec<bool>> {
         let (outputs, letters) = (&automaton.outputs, automaton.distinct_letters());
-        let has_all = |own: &Sorts, other: &Sorts| own.iter().all(|&sort| self.signature.has_sort(other, sort));
+        let has_all = |wanted: &Sorts, given: &Sorts| wanted.iter().all(|&sort| self.signature.has_sort(given, sort));
         let mut within: Vec<Vec<_>> =
-            outputs.iter().map(|own| outputs.iter().map(|other| has_all(own, other)).collect()).collect();
+            outputs.iter().map(|wanted| outputs.iter().map(|given| has_all(wanted, given)).collect()).collect();
+        // A greatest fixed point: drop each pair of states from which some letter leads to a dropped pair.
         let mut has_changed = true;
         while std::mem::take(&mut has_changed) {
             for (p, q) in (0..outputs.len()).flat_map(|p| (0..outputs.len()).map(move |q| (p, q))) {
-                if within[p][q] && !letters.iter().all(|&own| within[automaton.step(p, own)][automaton.step(q, own)]) {
+                if within[p][q]
+                    && !letters.iter().all(|&letter| within[automaton.step(p, letter)][automaton.step(q, letter)])
+                {
                     (within[p][q], has_changed) = (false, true);
                 }
             }
@@ -190,7 +211,8 @@ impl Closure<'_> {
         within
     }
 
-    /// Whether splicing a group's arguments in never loses a sort.
+    /// Whether a term keeps all its sorts when a nested group is replaced by the group's arguments. It is also false
+    /// if the automaton is too large to check.
     fn is_closed_under_grouping(&self, automaton: &Dfa<Sorts>) -> bool {
         automaton.outputs.len() <= MOST_STATES && {
             let within = self.inclusions(automaton);
@@ -202,9 +224,13 @@ impl Closure<'_> {
     }
 
     /// A group *hides* a sort if splicing its arguments into a term gives the term a sort that does not follow from the
-    /// group's own sort. Returns the most arguments that can stand beside such a group: `Some(0)` or
-    /// `Some(usize::MAX)`, or `None` if no group hides a sort. Groups that have no sort and fewer than two arguments
-    /// are ignored.
+    /// group's least sort. Returns how many other arguments such a term can have:
+    ///
+    /// - `None`: no group hides a sort.
+    /// - `Some(0)`: a group can hide a sort only if it is the whole argument list.
+    /// - `Some(usize::MAX)`: no limit is known.
+    ///
+    /// Groups that have no sort and fewer than two arguments are ignored.
     pub(super) fn hides_sorts_beside(&self, automaton: &Dfa<Sorts>) -> Option<usize> {
         let (within, letters) = (self.inclusions(automaton), automaton.distinct_letters());
         // The state after reading the group as one argument, or `None` if the group is ignored.
@@ -212,18 +238,21 @@ impl Closure<'_> {
             let sort = self.signature.meet(&automaton.outputs[group.alone]).unwrap_or_default();
             (group.len == 2 || sort != Sort::NONE).then(|| automaton.step(group.before, sort.letter()))
         };
+        // A group is *shown* if it hides no sort, whatever arguments follow it.
         let is_shown = |group: Group| unspliced(group).is_none_or(|state| within[group.after][state]);
+        // Whether the group hides no sort provided that at least one argument follows it.
         let is_shown_before_more = |group: Group| {
             let is_shown = |state, letter| within[automaton.step(group.after, letter)][automaton.step(state, letter)];
             unspliced(group).is_none_or(|state| letters.iter().all(|&letter| is_shown(state, letter)))
         };
+        // If no transition returns to state 0, then `before == 0` means that no argument precedes the group.
         let starts_once = !automaton.transitions().contains(&0);
         match all_groups(automaton, is_shown) {
             true => None,
             false
                 if starts_once
-                    && all_groups(automaton, |own| {
-                        if own.before == 0 { is_shown_before_more(own) } else { is_shown(own) }
+                    && all_groups(automaton, |group| {
+                        if group.before == 0 { is_shown_before_more(group) } else { is_shown(group) }
                     }) =>
             {
                 Some(0)
@@ -258,12 +287,13 @@ fn all_groups(automaton: &Dfa<Sorts>, holds: impl Fn(Group) -> bool) -> bool {
     (0..automaton.outputs.len()).all(|before| {
         let (mut pending, mut seen) =
             (vec![Group { before, after: before, alone: 0, len: 0 }], foldhash::HashSet::default());
+        // The loop stops at the first group that fails, and leaves that group in `pending`.
         while let Some(group) = pending.pop_if(|&mut group| holds(group)) {
             let longer = letters.iter().map(|&letter| {
                 let [after, alone] = [group.after, group.alone].map(|state| automaton.step(state, letter));
                 Group { before, after, alone, len: 2.min(group.len + 1) }
             });
-            pending.extend(longer.filter(|&own| seen.insert(own)));
+            pending.extend(longer.filter(|&longer_group| seen.insert(longer_group)));
         }
         pending.is_empty()
     })

@@ -12,11 +12,13 @@ impl Signature {
     pub(crate) fn lost_by_collapse(&self, heap: &Heap) -> Vec<Error> {
         let warning = |(symbol, theory): (_, crate::term::Theory)| {
             let (identity, Operator { name, automaton, overloads, .. }) = (theory.identity()?, self.operator(symbol)?);
+            // The sort of the identity element. Only a constant identity is checked.
             let element =
                 self.common_sort(heap.header(identity.element), &[]).filter(|_| heap.arity(identity.element) == 0)?;
             let result = |word: &[Sort]| {
                 automaton.outputs[word.iter().fold(0, |state, sort| automaton.step(state, sort.letter()))]
             };
+            // The lists of argument sorts with which a term collapses to its argument of the sort `sort`.
             let words = |sort: Sort| {
                 let beside = [
                     (identity.vanishes_between(0, 1), vec![element, sort]),
@@ -24,8 +26,7 @@ impl Signature {
                 ];
                 beside
                     .into_iter()
-                    .filter(|way| way.0)
-                    .map(|way| way.1)
+                    .filter_map(|(vanishes, word)| vanishes.then_some(word))
                     .chain([vec![sort]])
                     .map(move |word| (sort, word))
             };

@@ -1,4 +1,5 @@
-//! The sorts that the arguments of a term can have, given that the term has one.
+//! The sorts that each argument of a well-sorted term can have. A test of an argument's sort can be left out if it
+//! follows from these.
 
 use std::collections::BTreeSet;
 
@@ -20,6 +21,7 @@ pub(super) struct Domains {
 impl Domains {
     fn of(automaton: &Dfa<Sort>) -> Domains {
         let is_live = automaton.map(|&sort| sort != Sort::NONE).live_states();
+        // The letters that lead from these states to a live state, and the live states that they lead to.
         let steps = |states: &BTreeSet<usize>| {
             let all = states.iter().flat_map(|&state| automaton.targets(state).enumerate());
             let (letters, targets): (BTreeSet<_>, BTreeSet<_>) = all.filter(|&(_, next)| is_live[next]).unzip();
@@ -34,7 +36,8 @@ impl Domains {
             places.push(letters);
             states = next;
         }
-        Domains { places, any: steps(&(0..automaton.outputs.len()).collect()).0 }
+        let (any, _) = steps(&(0..automaton.outputs.len()).collect());
+        Domains { places, any }
     }
 }
 

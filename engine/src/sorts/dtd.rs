@@ -18,6 +18,7 @@ use crate::term::{Heap, Nodes, Symbol, TermId, View};
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Name(usize);
 
+/// The name that stands for a text child.
 const TEXT: Name = Name(0);
 
 enum Content {
@@ -27,11 +28,17 @@ enum Content {
     Model(Automaton<Name>),
 }
 
+struct Entry {
+    /// The name as messages show it.
+    shown: String,
+    content: Content,
+}
+
 /// The element structure that a DTD allows, and its entities. Attributes are not checked.
 pub struct Dtd {
     names: HashMap<String, Name>,
-    /// Indexed by [`Name`]: the name as messages show it, and the content that it allows.
-    contents: Vec<(String, Content)>,
+    /// Indexed by [`Name`].
+    contents: Vec<Entry>,
     doctype: Arc<Doctype>,
     warnings: Vec<Error>,
 }
@@ -42,7 +49,7 @@ struct Validation<'a> {
 }
 
 impl Dtd {
-    /// Reads a file. What its external entities declare is left out, with a warning.
+    /// Reads a DTD from a file. Declarations in its external entities are left out, with a warning.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Dtd> {
         Dtd::load(&Source::read(path.as_ref())?)
     }
@@ -56,12 +63,12 @@ impl Dtd {
         let Declarations { elements, doctype, warnings } =
             Declarations::read(&source.text).map_err(|error| source.locate(error))?;
         let warnings = warnings.into_iter().map(|warning| source.locate(warning)).collect();
-        let contents = vec![("text".to_owned(), Content::Undeclared)];
+        let contents = vec![Entry { shown: "text".to_owned(), content: Content::Undeclared }];
         let mut dtd = Dtd { names: HashMap::default(), contents, doctype: doctype.into(), warnings };
         for Element { name, model, offset } in elements {
             let content = model.map_or(Content::Any, |model| Content::Model(dtd.automaton(model)));
             let Name(place) = dtd.name(&name);
-            if !matches!(std::mem::replace(&mut dtd.contents[place].1, content), Content::Undeclared) {
+            if !matches!(std::mem::replace(&mut dtd.contents[place].content, content), Content::Undeclared) {
                 return Err(source.locate(Error::syntax(offset, format!("the element <{name}> is declared twice"))));
             }
         }
@@ -70,7 +77,7 @@ impl Dtd {
 
     fn name(&mut self, text: &str) -> Name {
         *self.names.entry(text.to_owned()).or_insert_with(|| {
-            self.contents.push((format!("<{text}>"), Content::Undeclared));
+            self.contents.push(Entry { shown: format!("<{text}>"), content: Content::Undeclared });
             Name(self.contents.len() - 1)
         })
     }
@@ -106,6 +113,7 @@ impl Dtd {
 }
 
 impl Validation<'_> {
+    /// The name of a child, or `None` for an element that the DTD never mentions.
     fn name(&mut self, heap: &Heap, term: TermId) -> Option<Name> {
         let symbol = heap.header(term).symbol();
         match heap.header(term).is_leaf() {
@@ -122,7 +130,7 @@ impl Schema for Validation<'_> {
 
     fn fault(&mut self, heap: &Heap, element: TermId) -> Option<String> {
         let contents = &self.dtd.contents;
-        let model = match self.name(heap, element).map(|Name(place)| &contents[place].1) {
+        let model = match self.name(heap, element).map(|Name(place)| &contents[place].content) {
             Some(Content::Model(model)) => model,
             Some(Content::Any) => return None,
             _ => return Some("is not declared".to_owned()),
@@ -131,7 +139,7 @@ impl Schema for Validation<'_> {
         for &child in heap.args(element).iter().filter(|&&arg| heap.header(arg).is_leaf() || is_element(heap, arg)) {
             let name = self.name(heap, child);
             let Ok(next) = model.step(&state, |&label| Ok::<_, Infallible>(Some(label) == name));
-            // Where no text may stand, white space is only layout.
+            // White space is skipped where no text may stand, except in an `EMPTY` model, which has no labels.
             let is_blank = || matches!(heap.view(child), View::String(text) if text.trim_ascii().is_empty());
             if is_dead(&next) && is_blank() && model.labels().next().is_some() {
                 continue;
@@ -145,7 +153,7 @@ impl Schema for Validation<'_> {
             return None;
         }
         let names = std::collections::BTreeSet::from_iter(model.next_labels(&state));
-        let names: Vec<_> = names.into_iter().map(|name| &*contents[name.0].0).collect();
+        let names: Vec<_> = names.into_iter().map(|name| &*contents[name.0].shown).collect();
         let expected = Expected { names: &names, may_end: accepts(&state) };
         Some(format!("does not fit its declaration: {}", expected.message(culprit)))
     }

@@ -1,6 +1,6 @@
-//! Sort expressions as syntax, as terms and as text.
+//! Converts sort expressions between syntax trees, terms, [`Regex`] and text.
 //!
-//! Parentheses make no term, so as a term a concatenation is `sconc(…)`, and the unit is the symbol `'eps'`.
+//! Parentheses make no term, so as a term a concatenation is `sconc(…)`, and the empty word is the symbol `'eps'`.
 
 use super::{Signature, Sort};
 use crate::error::{Error, ErrorKind, Result};
@@ -29,6 +29,7 @@ pub(crate) fn sort_term<C>(
     let mut terms = Vec::new();
     for node in syntax.post_order().filter(|node| *node.form() != Form::Group) {
         let first = terms.len() - node.operands_backwards().count();
+        // The symbol to apply to the operands, or `None` for a sort's name or a variable.
         let name = match (node.form(), terms.len() - first) {
             (Form::Comma, _) => Some(CONCATENATION),
             (Form::Empty, _) => Some(UNIT),
@@ -118,6 +119,7 @@ pub(crate) fn show_expression(signature: &Signature, expression: &Regex<Sort>) -
             format!("({})", parts.iter().map(|part| show_expression(signature, part)).collect::<Vec<_>>().join(between))
         }
     };
+    // Two postfix operators in a row, as in `a+*`, would be read as one name, so they need parentheses.
     let repeated = |body: String, sign| {
         if body.ends_with(|last| is_sign(last) || last == ';') { format!("({body}){sign}") } else { body + sign }
     };

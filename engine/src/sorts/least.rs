@@ -1,5 +1,6 @@
 //! Computes and caches the least sorts of ground terms, by running the signature as a bottom-up hedge automaton
 //! (sections 3 and 4.1 of the [paper](super)).
+//!
 
 use std::sync::{Arc, LazyLock};
 
@@ -16,7 +17,7 @@ use crate::term::{BODY, Heap, Nodes, Note, Symbol, TermId};
 
 /// The table's entry for a node whose sort needs a [search](super::regrouping), and for such a node's ancestors. Their
 /// sorts are computed only on demand.
-const PENDING: Sort = Sort(u16::MAX);
+const DEFERRED: Sort = Sort(u16::MAX);
 
 /// How many leading arguments [`LeastSorts::by_first_arguments`] reads.
 const FIRST_FEW: usize = 2;
@@ -30,7 +31,7 @@ pub(crate) struct LeastSorts {
     table: Vec<Sort>,
     /// The first handle that the sweep has not reached.
     end: usize,
-    /// Whether the table may have [`PENDING`] in it.
+    /// Whether the table may have [`DEFERRED`] in it.
     has_searches: bool,
     /// The young nodes that wait for the sorts of their arguments.
     pending: Vec<TermId>,
@@ -57,6 +58,7 @@ impl LeastSorts {
         }
     }
 
+    /// The term's least sort, or [`Sort::NONE`] if the term is ill-sorted.
     #[inline]
     pub(crate) fn of(&mut self, heap: &mut Heap, term: TermId) -> Result<Sort> {
         self.known(heap, term).map_or_else(|| self.find(heap, term), Ok)
@@ -65,6 +67,7 @@ impl LeastSorts {
     /// Whether `is_marked` marks the term's least sort. It must mark every subsort of a sort that it marks.
     #[inline]
     pub(crate) fn is_among(&mut self, heap: &mut Heap, term: TermId, is_marked: &[bool]) -> Result<bool> {
+        // A marked upper bound is enough, since the least sort is below it.
         match heap.is_young(term).then(|| heap.note(term)).flatten() {
             Some(note) if is_marked[note.sort().letter()] => Ok(true),
             _ => Ok(is_marked[self.of(heap, term)?.letter()]),
@@ -90,19 +93,17 @@ impl LeastSorts {
         if !is_new || self.signature.closed(heap.header(term).symbol()).is_none() {
             return;
         }
-        let sources = || (0..parts).map(|index| whole(heap, index).map(|own| heap.forwarded(own)));
-        sources()
-            .flatten()
-            .filter(|&own| !heap.is_young(own))
-            .max()
-            .into_iter()
-            .for_each(|last| self.sweep_up_to(heap, last));
-        let note = |own: TermId| match heap.is_young(own) {
-            true => heap.note(own),
-            false => self.known(heap, own).map(|sort| Note(sort.0)),
+        let sources = || (0..parts).map(|index| whole(heap, index).map(|source| heap.forwarded(source)));
+        // Make the sorts of the interned sources known.
+        if let Some(last) = sources().flatten().filter(|&source| !heap.is_young(source)).max() {
+            self.sweep_up_to(heap, last);
+        }
+        let note = |source: TermId| match heap.is_young(source) {
+            true => heap.note(source),
+            false => self.known(heap, source).map(|sort| Note(sort.0)),
         };
         let closed = self.signature.closed(heap.header(term).symbol());
-        if let Some(bound) = closed.and_then(|closed| closed.bound(sources().map(|own| note(own?)))) {
+        if let Some(bound) = closed.and_then(|closed| closed.bound(sources().map(|source| note(source?)))) {
             heap.set_note(term, bound);
         }
     }
@@ -121,20 +122,24 @@ impl LeastSorts {
         is_settled[state].then(|| automaton.outputs[state])
     }
 
-    /// For native code: the table of the interned nodes' sorts, and the first handle that it does not cover.
+    /// For native code: the table of the interned nodes' sorts, and the first handle that it does not cover. If the
+    /// table may hold [`DEFERRED`], it is reported as covering nothing, so native code need not test for that.
     #[inline]
     pub(crate) fn table(&self) -> (*const Sort, usize) {
         (self.table.as_ptr(), if self.has_searches { 0 } else { self.end })
     }
 
+    /// The term's least sort if it is cached. An upper bound does not count.
     #[inline]
     fn known(&self, heap: &Heap, term: TermId) -> Option<Sort> {
         match heap.forwarded(term) {
             young if heap.is_young(young) => heap.note(young).filter(|note| !note.is_bound()).map(Note::sort),
-            interned => (interned.index() < self.end).then(|| self.get(interned)).filter(|&sort| sort != PENDING),
+            interned => (interned.index() < self.end).then(|| self.get(interned)).filter(|&sort| sort != DEFERRED),
         }
     }
 
+    /// Computes and caches the least sort of `root`, depth first on an explicit stack. A node with arguments of unknown
+    /// sort is pushed back under those arguments, and is tried again after them.
     fn find(&mut self, heap: &mut Heap, root: TermId) -> Result<Sort> {
         self.pending.clear();
         let mut next = Some(root);
@@ -180,6 +185,7 @@ impl LeastSorts {
         args.map(|args| self.signature.search(symbol, &args)).transpose()
     }
 
+    /// The table's entry for an interned node that the sweep has passed.
     #[inline]
     fn get(&self, term: TermId) -> Sort {
         self.table[term.index() / BODY]
@@ -191,15 +197,15 @@ impl LeastSorts {
         while self.end <= term.index() {
             let node = TermId(self.end as u32);
             let of_argument = |arg: TermId| self.table[arg.index() / BODY];
-            let is_put_off =
+            let is_deferred =
                 self.has_searches && (heap.is_rope(node) || self.signature.is_searched(heap.header(node).symbol()));
             self.table[self.end / BODY] = match heap.is_rope(node) {
-                _ if is_put_off => PENDING,
+                _ if is_deferred => DEFERRED,
                 true => self.signature.least_sort_of_rope(heap, node, of_argument, &mut self.pieces),
                 false => self
                     .signature
-                    .least_sort(heap, node, |arg| Some(of_argument(arg)).filter(|&sort| sort != PENDING))
-                    .unwrap_or(PENDING),
+                    .least_sort(heap, node, |arg| Some(of_argument(arg)).filter(|&sort| sort != DEFERRED))
+                    .unwrap_or(DEFERRED),
             };
             self.end += heap.size(node);
         }
@@ -210,6 +216,7 @@ impl LeastSorts {
         self.end = self.end.min(floor);
         self.pieces.clear();
         self.table.truncate(self.end.div_ceil(BODY));
+        // Keep room for about a million entries, so that a small heap does not reallocate after each collection.
         self.table.shrink_to(self.table.len().max(1 << 20));
     }
 
@@ -241,11 +248,12 @@ impl Schema for &LeastSorts {
         let Some(operator) = self.signature.operator(heap.header(term).symbol()) else {
             return Some("has no sort: its symbol has no signature".to_owned());
         };
-        let is_own = heap.args(term).iter().all(|&arg| self.get(arg) != Sort::NONE);
-        if is_own && self.signature.is_searched(heap.header(term).symbol()) {
+        // If an argument is ill-sorted, the fault is reported inside that argument instead.
+        let are_arguments_sorted = heap.args(term).iter().all(|&arg| self.get(arg) != Sort::NONE);
+        if are_arguments_sorted && self.signature.is_searched(heap.header(term).symbol()) {
             return Some("has no sort: no order or grouping of its arguments fits the signature".to_owned());
         }
-        let automaton = is_own.then(|| operator.automaton.map(|&sort| sort != Sort::NONE))?;
+        let automaton = are_arguments_sorted.then(|| operator.automaton.map(|&sort| sort != Sort::NONE))?;
         Some(format!("has no sort: {}", self.explain_rejection(heap, &automaton, heap.args(term))))
     }
 

@@ -17,7 +17,7 @@ impl Signature {
 
     /// Whether a term whose minimal sorts are `lowest` has the sort `sort`.
     pub(super) fn has_sort(&self, lowest: &[Sort], sort: Sort) -> bool {
-        lowest.iter().any(|&own| self.is_below(own, sort))
+        lowest.iter().any(|&minimal| self.is_below(minimal, sort))
     }
 
     /// The least sort of a term whose minimal sorts are `lowest`, or `None` if their meet has not been added.
@@ -28,7 +28,7 @@ impl Signature {
             _ => self
                 .meets
                 .iter()
-                .position(|own| own == lowest)
+                .position(|members| members == lowest)
                 .map(|at| Sort((self.letters() - self.meets.len() + at) as u16)),
         }
     }
@@ -38,12 +38,13 @@ impl Signature {
         if self.meet(&lowest).is_some() {
             return Ok(());
         }
-        let (written, name) =
-            (self.letters() - self.meets.len(), lowest.iter().map(|&sort| self.name(sort)).collect::<Vec<_>>());
-        let new = self.add_sort(name.join(" & "))?;
+        let first_meet = self.letters() - self.meets.len();
+        let names: Vec<_> = lowest.iter().map(|&sort| self.name(sort)).collect();
+        let new = self.add_sort(names.join(" & "))?;
+        // Place the new sort in the subsort order. A sort that is not a meet counts as the meet of itself alone.
         for other in (0..new.0).map(Sort) {
             let members =
-                other.letter().checked_sub(written).map_or(std::slice::from_ref(&other), |at| &self.meets[at]);
+                other.letter().checked_sub(first_meet).map_or(std::slice::from_ref(&other), |at| &self.meets[at]);
             self.above[new.letter()][other.letter()] = members.iter().all(|&member| self.has_sort(&lowest, member));
             self.above[other.letter()][new.letter()] = lowest.iter().all(|&member| self.is_below(other, member));
         }

@@ -1,5 +1,12 @@
 //! Schemas for terms: regular expression sorts (Kutsia and Marin, "Regular Expression Order-Sorted Unification and
 //! Matching"), and DTDs. Section numbers in this folder refer to that paper.
+//!
+//!
+//! - An *overload* is one `signature` directive of a symbol: a regular expression over the sorts of the arguments, and
+//!   a result sort. An *operator* is a symbol with all its overloads.
+//! - A symbol's *automaton* reads the least sorts of a term's arguments, and outputs the least sort of the term. It
+//!   starts in state 0, and its *letters* are the numbers of the basic sorts.
+//! - A sort is *below* another if it is that sort or one of its subsorts.
 
 mod bounds;
 mod checks;

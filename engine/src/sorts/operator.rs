@@ -1,4 +1,5 @@
-//! A symbol's overloads as one function from its arguments' sorts to its own, modulo its theory.
+//! Combines a symbol's overloads into one function, modulo the symbol's theory, from the sorts of a term's arguments to
+//! the sort of the term.
 
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -56,7 +57,8 @@ impl Operator {
     /// Builds an automaton that outputs all of a term's minimal sorts, and says how it accounts for the theory.
     fn build(&self, signature: &Signature, languages: &mut Languages) -> Result<(Dfa<Sorts>, Method)> {
         let fitting = checks::fitting(signature, languages, &self.overloads)?;
-        let written = fitting.map(|own| signature.lowest(own.iter().map(|&at| self.overloads[at].result))).minimal(0);
+        let written =
+            fitting.map(|indices| signature.lowest(indices.iter().map(|&at| self.overloads[at].result))).minimal(0);
         Ok(match (Closure { signature, overloads: &self.overloads }).automaton(&written, self.arrangement) {
             Some(closed) if closed == written => (written, Method::Written),
             Some(closed) => (closed, Method::Closed),
@@ -67,11 +69,12 @@ impl Operator {
     /// Each set of minimal sorts that a term of this operator may have, given the result of [`Operator::build`].
     fn possible(&self, signature: &Signature, automaton: &Dfa<Sorts>, method: &Method) -> Vec<Sorts> {
         let mut sets = automaton.outputs.clone();
+        // A search may combine the results of any overloads, so add every combination, up to the limit on sorts.
         if let Method::Searched(_) = method {
             for result in BTreeSet::from_iter(self.overloads.iter().map(|overload| overload.result.0)) {
-                let with: Vec<_> =
+                let extended: Vec<_> =
                     sets.iter().map(|set| signature.lowest(set.iter().copied().chain([Sort(result)]))).collect();
-                for set in with {
+                for set in extended {
                     sets.extend((sets.len() <= super::signature::MOST_SORTS && !sets.contains(&set)).then_some(set));
                 }
             }
@@ -125,8 +128,10 @@ impl Signature {
             return Ok(Vec::new());
         };
         let is_meet = |sort: &&Sort| sort.letter() >= self.letters() - self.meets.len();
+        // The result sorts whose languages must be read off the automaton, because no overload states them.
         let mut results: BTreeSet<_> = automaton.outputs.iter().filter(is_meet).map(|sort| sort.0).collect();
         let mut domains = Vec::new();
+        // An operator from `add_automaton` has no overloads, so its results are read off its automaton.
         if overloads.is_empty() {
             results.extend(automaton.outputs.iter().filter(|&&sort| sort != Sort::NONE).map(|sort| sort.0));
         }
@@ -141,7 +146,7 @@ impl Signature {
                 }
             }
         }
-        let domain = |result| (result, languages.of_automaton(&automaton.map(|&own| self.is_below(own, result))));
+        let domain = |result| (result, languages.of_automaton(&automaton.map(|&output| self.is_below(output, result))));
         domains.extend(results.into_iter().map(Sort).map(domain));
         Ok(domains)
     }
@@ -150,11 +155,15 @@ impl Signature {
     /// set gets a [meet](super::meets). A meet is a new letter for every automaton, so this repeats until none is
     /// added.
     pub(super) fn close(&mut self) -> Result<()> {
-        let (written, mut is_stale) = (self.letters(), true);
+        let declared_sorts = self.letters();
+        let mut is_stale = true;
         while std::mem::take(&mut is_stale) {
-            let (letters, mut languages, mut built) = (self.letters(), Languages::new(self.letters()), Vec::new());
+            let letters = self.letters();
+            let mut languages = Languages::new(letters);
+            let mut built = Vec::new();
             for (place, operator) in self.operators.iter().enumerate() {
-                if operator.arrangement != Arrangement::default() || letters > written {
+                // A free symbol's automaton needs rebuilding only once meets have enlarged the alphabet.
+                if operator.arrangement != Arrangement::default() || letters > declared_sorts {
                     built.push((
                         place,
                         operator.build(self, &mut languages).map_err(|error| error.at(operator.overloads[0].offset))?,
@@ -167,11 +176,12 @@ impl Signature {
                     self.add_meet(sorts).map_err(|error| error.at(offset))?;
                 }
             }
+            // If this round added a meet, its automata lack that letter and are discarded. Otherwise install them.
             is_stale = self.letters() > letters;
             for (place, (automaton, method)) in built.into_iter().filter(|_| !is_stale) {
                 let closure = Closure { signature: self, overloads: &[] };
-                let groups = self.operators[place].arrangement.flattens && !matches!(method, Method::Searched(_));
-                let beside = groups.then(|| closure.hides_sorts_beside(&automaton)).flatten();
+                let may_hide = self.operators[place].arrangement.flattens && !matches!(method, Method::Searched(_));
+                let beside = may_hide.then(|| closure.hides_sorts_beside(&automaton)).flatten();
                 let automaton = automaton.map(|sorts| self.meet(sorts).unwrap_or_default());
                 let operator = &mut self.operators[place];
                 (operator.automaton, operator.method, operator.hides_sorts_beside) = (automaton, method, beside);

@@ -1,5 +1,8 @@
 //! Finds the sorts of one term by searching through the orders and groupings of its arguments. It is used for a symbol
 //! for which [`super::closure`] finds no automaton modulo the theory.
+//!
+//! `f(f(a, b), c)` and `f(a, f(b, c))`, among others. The term has every sort that one of its groupings has. A *class*
+//! is a sort that some of the arguments have; under commutativity only the number of arguments per class matters.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -52,6 +55,7 @@ struct Part {
 }
 
 impl Regrouping<'_> {
+    /// Fails if `work`, an estimate of the search's steps or words of memory, is over the limit.
     fn check(&self, work: usize) -> Result<()> {
         match work {
             ..=MOST_WORK => Ok(()),
@@ -62,6 +66,7 @@ impl Regrouping<'_> {
         }
     }
 
+    /// The minimal sorts of a term whose arguments have the sorts `args`.
     pub(super) fn sorts(&self, arrangement: Arrangement, args: &[Sort]) -> Result<Sorts> {
         let mut counts = BTreeMap::<u16, usize>::new();
         args.iter().for_each(|sort| *counts.entry(sort.0).or_default() += 1);
@@ -80,10 +85,10 @@ impl Regrouping<'_> {
 
     /// The minimal sorts under commutativity alone. There are `counts[i]` arguments of the sort `classes[i]`.
     fn of_orders(&self, classes: &[Sort], counts: &[usize]) -> Result<Sorts> {
-        let (results, mut sorts) =
-            (BTreeSet::from_iter(self.automaton.outputs.iter().flatten().map(|sort| sort.0)), Vec::new());
+        let results = BTreeSet::from_iter(self.automaton.outputs.iter().flatten().map(|sort| sort.0));
+        let mut sorts = Vec::new();
         for wanted in results.into_iter().map(Sort) {
-            let is_live = self.automaton.map(|own| self.signature.has_sort(own, wanted)).live_states();
+            let is_live = self.automaton.map(|output| self.signature.has_sort(output, wanted)).live_states();
             sorts.extend(
                 has_order(&mut Orders { regrouping: self, classes, wanted, is_live }, 0, counts)?.then_some(wanted),
             );
@@ -100,12 +105,12 @@ impl Regrouping<'_> {
     }
 
     /// Completes a part by adding the groupings in which the whole part, or an empty group, is nested as one argument.
-    /// `own` is the argument's sort if the part is a single argument. `empty` is the part without arguments, or `None`
-    /// while that part itself is being computed.
-    fn finished(&self, states: BTreeSet<usize>, own: Option<Sort>, empty: Option<&Part>) -> Part {
+    /// `single` is the argument's sort if the part is a single argument. `empty` is the part without arguments, or
+    /// `None` while that part itself is being computed.
+    fn finished(&self, states: BTreeSet<usize>, single: Option<Sort>, empty: Option<&Part>) -> Part {
         let mut part = Part { states, sorts: Vec::new() };
         loop {
-            part.sorts = self.signature.lowest(self.outputs(&part.states).into_iter().chain(own));
+            part.sorts = self.signature.lowest(self.outputs(&part.states).into_iter().chain(single));
             let (empty, before) = (empty.unwrap_or(&part), part.states.len());
             let more: Vec<_> = self.after(empty, &part).chain(self.after(&part, empty)).collect();
             part.states.extend(more);
@@ -133,7 +138,7 @@ impl Regrouping<'_> {
     }
 
     /// Finds the sorts of a bag from those of its sub-multisets. A sub-multiset's index is its counts, read as the
-    /// digits of a mixed-radix number.
+    /// digits of a mixed-radix number. With `counts` of `[2, 1]`, the index of the counts `[i, j]` is `i + 3 * j`.
     fn of_bag(&self, classes: &[Sort], counts: &[usize]) -> Result<Part> {
         let total = counts.iter().fold(1usize, |total, count| total.saturating_mul(count + 1));
         self.check(total.saturating_mul(total) / 2)?;
@@ -142,11 +147,14 @@ impl Regrouping<'_> {
         };
         let mut parts = vec![self.finished(BTreeSet::from([0]), None, None)];
         for number in 1..total {
+            // Split the sub-multiset in every way into `first` and the rest. The rest's index is `number - first`,
+            // since no digit borrows.
             let is_within = |first: &usize| digits(*first).zip(digits(number)).all(|(part, whole)| part <= whole);
             let states =
                 (1..number).filter(is_within).flat_map(|first| self.after(&parts[first], &parts[number - first]));
-            let own = digits(number).position(|digit| digit > 0).filter(|_| digits(number).sum::<usize>() == 1);
-            parts.push(self.finished(states.collect(), own.map(|class| classes[class]), Some(&parts[0])));
+            // The class of the only argument, if there is exactly one.
+            let single = digits(number).position(|digit| digit > 0).filter(|_| digits(number).sum::<usize>() == 1);
+            parts.push(self.finished(states.collect(), single.map(|class| classes[class]), Some(&parts[0])));
         }
         Ok(parts.swap_remove(total - 1))
     }

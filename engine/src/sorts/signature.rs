@@ -102,8 +102,8 @@ impl Signature {
     ) -> Result<Signature> {
         let mut signature = Signature { leaves: LeafClass::ALL.map(of_leaves), ..Signature::default() };
         names.into_iter().try_for_each(|name| signature.add_sort(name).map(drop))?;
-        let own = Sort::FIRST_OWN.0..signature.letters() as u16;
-        for (low, high) in own.clone().flat_map(|low| own.clone().map(move |high| (Sort(low), Sort(high)))) {
+        let declared = Sort::FIRST_OWN.0..signature.letters() as u16;
+        for (low, high) in declared.clone().flat_map(|low| declared.clone().map(move |high| (Sort(low), Sort(high)))) {
             signature.above[low.letter()][high.letter()] = is_below(low, high);
         }
         Ok(signature)
@@ -114,6 +114,7 @@ impl Signature {
         self.operators.push(Operator::new(name.to_owned(), Vec::new(), arrangement, automaton, Method::Closed));
     }
 
+    /// The least sort of the numbers or strings of this class.
     pub(crate) fn of_leaves(&self, class: LeafClass) -> Sort {
         self.leaves[class as usize]
     }
@@ -133,7 +134,8 @@ impl Signature {
     }
 
     fn find(&self, name: &str) -> Option<Sort> {
-        self.names.iter().rposition(|own| own == name).filter(|&index| index > 0).map(|index| Sort(index as u16))
+        // Index 0 is `Sort::NONE`, which cannot be named.
+        self.names.iter().rposition(|known| known == name).filter(|&index| index > 0).map(|index| Sort(index as u16))
     }
 
     pub(crate) fn sort(&self, name: &str) -> Result<Sort> {
@@ -224,6 +226,7 @@ impl Signature {
         if self.is_searched(header.symbol()) {
             return None;
         }
+        // The states that some choice of argument sorts leads to.
         let states = args.iter().fold(vec![0], |states, sorts| {
             let mut is_seen = vec![false; automaton.outputs.len()];
             let next =
@@ -237,10 +240,12 @@ impl Signature {
     /// Whether an application of the symbol to two or more arguments can have this sort, or one below it.
     pub(crate) fn may_group_below(&self, symbol: Symbol, sort: Sort) -> bool {
         let Some(automaton) = self.automaton(symbol) else { return self.is_searched(symbol) };
+        // `is_pending` marks the states reached by one or more arguments, and `is_reached` those by two or more.
         let [mut is_pending, mut is_reached] = [(); 2].map(|()| vec![false; automaton.outputs.len()]);
-        let mut pending: Vec<_> = automaton.targets(0).filter(|&own| !replace(&mut is_pending[own], true)).collect();
+        let mut pending: Vec<_> =
+            automaton.targets(0).filter(|&target| !replace(&mut is_pending[target], true)).collect();
         while let Some(state) = pending.pop() {
-            for next in automaton.targets(state).filter(|&own| !replace(&mut is_reached[own], true)) {
+            for next in automaton.targets(state).filter(|&target| !replace(&mut is_reached[target], true)) {
                 if self.is_below(automaton.outputs[next], sort) {
                     return true;
                 }
@@ -291,13 +296,17 @@ impl Declarations {
         Declarations { signature, ..Declarations::default() }
     }
 
+    /// The sort of this name, which is declared if it is new.
     pub(crate) fn sort(&mut self, name: &str) -> Result<Sort> {
         self.signature.find(name).map_or_else(|| self.signature.add_sort(name.to_owned()), Ok)
     }
 
+    /// Declares `low` a subsort of `high`, and keeps the order transitively closed. Fails if that makes a cycle.
     pub(crate) fn subsort(&mut self, low: Sort, high: Sort) -> Result<()> {
         let signature = &mut self.signature;
         if signature.is_below(high, low) {
+            // For the message, climb from `high` to `low`. The built-in order is not in `parents`, so its two
+            // supersorts are tried as well.
             let towards_low = |sort: &Sort| {
                 let parents = self.parents.get(sort).into_iter().flatten().chain([&Sort::NUMBER, &Sort::RATIONAL]);
                 let leads_on = |&parent: &Sort| {
@@ -328,12 +337,13 @@ impl Declarations {
     /// to `errors`.
     pub(crate) fn finish(self, arrangement: impl Fn(&str) -> Arrangement, errors: &mut Vec<Error>) -> Signature {
         let Declarations { mut signature, mut overloads, .. } = self;
-        overloads.sort_by(|a, b| a.0.cmp(&b.0));
+        overloads.sort_by(|(a, _), (b, _)| a.cmp(b));
         let mut languages = None;
-        for own in overloads.chunk_by(|a, b| a.0 == b.0) {
+        for of_symbol in overloads.chunk_by(|(a, _), (b, _)| a == b) {
             let languages = languages.get_or_insert_with(|| Languages::new(signature.letters()));
-            let (name, overloads): (_, Vec<_>) =
-                (own[0].0.clone(), own.iter().map(|(_, overload)| overload.clone()).collect());
+            let (name, _) = &of_symbol[0];
+            let name = name.clone();
+            let overloads: Vec<_> = of_symbol.iter().map(|(_, overload)| overload.clone()).collect();
             match super::checks::automaton(&signature, languages, &name, &overloads) {
                 Ok(automaton) => {
                     let (arrangement, method) = (arrangement(&name), Method::Written);

@@ -52,9 +52,11 @@ pub(super) fn first_misfit(
     source: Option<TermText<'_>>,
     budget: &Budget,
 ) -> Result<()> {
-    // `path` has the ancestors, each with the index of its next argument. `seen` skips shared subterms that have
-    // passed.
-    let (mut path, mut seen, mut next) = (Vec::<(TermId, usize)>::new(), HashSet::default(), Some(root));
+    // The ancestors of the current term, each with the index of its next argument to visit.
+    let mut path = Vec::<(TermId, usize)>::new();
+    // The terms whose arguments have been visited, so that a shared subterm is descended into only once.
+    let mut seen = HashSet::default();
+    let mut next = Some(root);
     while let Some(term) = next.take() {
         if let Some(fault) = schema.fault(heap, term) {
             let error =
@@ -66,6 +68,7 @@ pub(super) fn first_misfit(
             heap.check_flattened()?;
             seen.len().is_multiple_of(1 << 12).then(|| budget.check_time()).transpose()?;
         }
+        // Find the next argument to visit, and leave each ancestor that has no more.
         while let (None, Some((parent, taken))) = (next, path.last_mut()) {
             match heap.args(*parent)[*taken..].iter().position(|&arg| schema.enters(heap, arg)) {
                 Some(skipped) => (next, *taken) = (Some(heap.args(*parent)[*taken + skipped]), *taken + skipped + 1),
@@ -81,10 +84,11 @@ fn show_path(heap: &Heap, path: &[(TermId, usize)]) -> String {
     let Some(&(root, _)) = path.first() else { return String::new() };
     let symbol = |term| heap.header(term).symbol();
     let step = |&(parent, taken): &(TermId, usize)| {
-        let (own, siblings) = (symbol(heap.args(parent)[taken - 1]), &heap.args(parent)[..taken]);
-        format!("/{}[{}]", heap.name(own), siblings.iter().filter(|&&sibling| symbol(sibling) == own).count())
+        let (name, siblings) = (symbol(heap.args(parent)[taken - 1]), &heap.args(parent)[..taken]);
+        format!("/{}[{}]", heap.name(name), siblings.iter().filter(|&&sibling| symbol(sibling) == name).count())
     };
     let mut steps: Vec<_> = path.iter().map(step).collect();
+    // Shorten a long path to its first three and last six steps.
     if steps.len() > 11 {
         steps.splice(3..steps.len() - 6, ["/…".to_owned()]);
     }
