@@ -6,6 +6,17 @@
 //! A *chain* is a run of completions that leaves no choice, as at the end of each element of a list. It is made in one
 //! step, so a right-recursive list takes linear time (Leo, "A general context-free parsing algorithm running in linear
 //! time on every LR(k) grammar without using lookahead").
+//!
+//! position at which that match began. A *position* is an index into the tokens. Items are never removed, and each
+//! points back to one derivation of itself: the one that Maude prefers.
+//!
+//! For example, with the productions `E -> n` and `E -> E + E`, the input `n + n` gives these items:
+//!
+//! ```text
+//! position 1:  E -> n .  (from 0)    E -> E . + E  (from 0)
+//! position 2:  E -> E + . E  (from 0)
+//! position 3:  E -> n .  (from 2)    E -> E + E .  (from 0), which spans the input
+//! ```
 
 use std::cmp::{Ordering, Reverse};
 use std::collections::hash_map::Entry;
@@ -15,11 +26,12 @@ use smallvec::SmallVec;
 
 use super::grammar::{Grammar, Part};
 
+/// Stands for a missing index of an item or a link. It is out of range, so `get` returns `None` for it.
 const NONE: u32 = u32::MAX;
 /// An ambiguous grammar can take cubic time, so a parse may derive at most `MOST_DERIVATIONS` items, plus
-/// `DERIVATIONS_A_TOKEN` for each token.
+/// `DERIVATIONS_PER_TOKEN` for each token.
 const MOST_DERIVATIONS: usize = 1 << 26;
-const DERIVATIONS_A_TOKEN: usize = 1 << 10;
+const DERIVATIONS_PER_TOKEN: usize = 1 << 10;
 
 /// The depth up to which two parses of an item's last part are compared. Depth is measured along last parts, and Maude
 /// prefers the shallower parse. At equal depths it prefers the shorter last part if the item is complete, and otherwise
@@ -54,8 +66,9 @@ pub(super) struct Item {
     pub(super) production: u32,
     dot: u32,
     origin: u32,
-    /// The item without its last part, and the position at which that part starts.
+    /// The index of the item with the dot one part further left, or `NONE` if the dot would then be at the start.
     previous: u32,
+    /// The position at which the last matched part starts.
     split: u32,
     child: Child,
     /// Whether it has another derivation.
@@ -90,7 +103,8 @@ pub(super) struct Chart<'a> {
     expected: Vec<u32>,
     /// A row has, for each nonterminal, the highest precedence at which it may start, or -1 if it may not.
     expectations: Vec<Vec<i32>>,
-    /// Caches the row for each set of awaited nonterminals and their bounds.
+    /// Caches the row for each set of awaited nonterminals. Each comes with its *bound*: the highest precedence that
+    /// the waiting item allows it.
     rows: HashMap<Vec<(u32, i32)>, u32>,
     /// The items of the current position, by their production, dot and origin.
     current: HashMap<[u32; 3], u32>,
@@ -145,7 +159,7 @@ impl<'a> Chart<'a> {
                 && grammar.productions[item.production as usize].left == goal
         };
         let wholes: Vec<_> = (first as u32..chart.items.len() as u32).filter(is_whole).collect();
-        let best = wholes.iter().copied().reduce(|best, own| chart.better_whole(best, own));
+        let best = wholes.iter().copied().reduce(|best, other| chart.better_whole(best, other));
         let best = best.ok_or(Failure::Unexpected(edges.len()))?;
         chart.items[best as usize].is_ambiguous |= wholes.len() > 1;
         Ok((chart, best))
@@ -167,14 +181,19 @@ impl<'a> Chart<'a> {
         }
     }
 
+    /// Makes all the items of `position`, and scans the tokens there for later positions.
     fn advance_to(&mut self, position: u32, goal: u32) -> Result<(), Failure> {
         self.position = position;
-        let (terminals, count) = (self.edges_here().iter().map(|edge| edge.terminal).collect(), self.lookaheads.len());
-        self.lookahead = *self.lookaheads.entry(terminals).or_insert(count as u32);
+        let terminals = self.edges_here().iter().map(|edge| edge.terminal).collect();
+        let unused_number = self.lookaheads.len() as u32;
+        self.lookahead = *self.lookaheads.entry(terminals).or_insert(unused_number);
         self.current.clear();
         self.current.shrink_to(1 << 8);
         self.first_waiting.push(self.waiting.len());
-        let (mut next, mut wanted) = (self.items.len(), Vec::from_iter((position == 0).then_some((goal, i32::MAX))));
+        // The items from `next` on are the work list. Completing an item may append more.
+        let mut next = self.items.len();
+        // The nonterminals that may start here, with their bounds.
+        let mut wanted = Vec::from_iter((position == 0).then_some((goal, i32::MAX)));
         let arrived: Vec<_> = self.ahead.extract_if(.., |(end, _)| *end == position).collect();
         arrived.into_iter().for_each(|(_, item)| self.add(item));
         while let Some(&item) = self.items.get(next) {
@@ -187,11 +206,12 @@ impl<'a> Chart<'a> {
                 }
             }
             next += 1;
-            if self.derivations > MOST_DERIVATIONS + DERIVATIONS_A_TOKEN * self.edges.len() {
+            if self.derivations > MOST_DERIVATIONS + DERIVATIONS_PER_TOKEN * self.edges.len() {
                 return Err(Failure::TooAmbiguous);
             }
         }
         self.expect(wanted);
+        // Start the expected productions whose first part is a terminal that comes next.
         for edge in self.edges_here() {
             for &production in &self.grammar.by_terminal[edge.terminal as usize] {
                 if self.is_expected(production, position) {
@@ -202,6 +222,7 @@ impl<'a> Chart<'a> {
         Ok(())
     }
 
+    /// The item with its dot at the start. Such an item is never stored in the chart.
     fn start(production: u32, origin: u32) -> Item {
         Item {
             production,
@@ -214,6 +235,7 @@ impl<'a> Chart<'a> {
         }
     }
 
+    /// The scanner: for each match of `terminal` here, queues the advanced item for the position where the match ends.
     fn scan(&mut self, item: Item, terminal: u32) {
         let (split, child) = (self.position, Child::Tokens(self.position));
         for edge in self.edges_here().iter().filter(|edge| edge.terminal == terminal) {
@@ -229,10 +251,13 @@ impl<'a> Chart<'a> {
         let (grammar, expectations) = (self.grammar, &mut self.expectations);
         self.expected.push(*self.rows.entry(wanted).or_insert_with_key(|wanted| {
             let (mut row, mut pending) = (vec![-1; grammar.corners.len()], wanted.clone());
+            // If a nonterminal may start here, so may the first part of each production that its bound allows.
+            // Productions up to the precedence `known` have been followed already.
             while let Some((number, bound)) = pending.pop() {
                 let known = row[number as usize];
                 row[number as usize] = known.max(bound);
-                for production in grammar.corners[number as usize].iter().map(|&own| &grammar.productions[own as usize])
+                for production in
+                    grammar.corners[number as usize].iter().map(|&index| &grammar.productions[index as usize])
                 {
                     if let Part::Nonterminal { number, bound: inner } = production.parts[0]
                         && known < production.precedence
@@ -252,22 +277,25 @@ impl<'a> Chart<'a> {
         self.expectations[self.expected[position as usize] as usize][production.left as usize] >= production.precedence
     }
 
-    /// The items that a completed item advances. Each has its own index in `previous`, or `NONE` if its production is
-    /// only starting and is not in the chart.
+    /// The items whose dots a completed item can advance. Each is returned with `previous` set to its index in the
+    /// chart, or to `NONE` if its production is only starting, so that the advanced copy points back correctly.
     fn parents(&self, completed: Item) -> SmallVec<[Item; 4]> {
         let (production, origin) = (&self.grammar.productions[completed.production as usize], completed.origin);
-        let takes = |item: &Item| {
+        let can_advance = |item: &Item| {
             matches!(self.next_part(*item), Some(Part::Nonterminal { number, bound })
                 if number == production.left && bound >= production.precedence)
                 && self.fits_lookahead(item.production, item.dot + 1)
         };
         let waiting = &self.waiting[self.first_waiting[origin as usize]..self.first_waiting[origin as usize + 1]];
         let waiting = waiting.iter().map(|&index| Item { previous: index, ..self.items[index as usize] });
-        let new =
-            self.grammar.by_nonterminal[production.left as usize].iter().filter(|&&own| self.is_expected(own, origin));
-        waiting.chain(new.map(|&own| Chart::start(own, origin))).filter(takes).collect()
+        let new = self.grammar.by_nonterminal[production.left as usize]
+            .iter()
+            .filter(|&&starting| self.is_expected(starting, origin));
+        waiting.chain(new.map(|&starting| Chart::start(starting, origin))).filter(can_advance).collect()
     }
 
+    /// The completer: advances the items that wait for the completed item at `index`. If they form a chain, only the
+    /// item at its top is added.
     fn complete(&mut self, index: u32) {
         let completed = self.items[index as usize];
         let parents = self.parents(completed);
@@ -289,14 +317,17 @@ impl<'a> Chart<'a> {
 
     /// The only item in `parents`, if there is exactly one, it is already in the chart, and it lacks only its last
     /// part.
-    fn only(&self, parents: &[Item]) -> Option<Item> {
+    fn sole_completion(&self, parents: &[Item]) -> Option<Item> {
         let &[item] = parents else { return None };
         (item.previous != NONE && self.next_part(Item { dot: item.dot + 1, ..item }).is_none()).then_some(item)
     }
 
     /// The first link of the chain that a completed item starts, if it starts one.
     fn chain(&mut self, mut completed: Item, parents: &[Item]) -> Option<u32> {
-        let (mut next, mut new, mut above) = (Some(self.only(parents)?), Vec::new(), NONE);
+        let mut next = Some(self.sole_completion(parents)?);
+        // Climb while each completion forces exactly one more, or until a known link is reached.
+        let mut new = Vec::new();
+        let mut above = NONE;
         while let Some(item) = next {
             let production = &self.grammar.productions[completed.production as usize];
             let key = [completed.origin, production.left, production.precedence as u32, self.lookahead];
@@ -306,14 +337,15 @@ impl<'a> Chart<'a> {
             }
             new.push((key, item.previous));
             completed = item;
-            next = self.only(&self.parents(completed));
+            next = self.sole_completion(&self.parents(completed));
         }
-        for (key, item) in new.into_iter().rev() {
-            let own = self.links.len() as u32;
-            let top = self.links.get(above as usize).map_or(own, |link| link.top);
-            self.links.push(Link { item, position: key[0], above, top });
-            self.chains.insert(key, own);
-            above = own;
+        // Make the new links from the top down, since each refers to the link above it.
+        for (key @ [position, ..], item) in new.into_iter().rev() {
+            let index = self.links.len() as u32;
+            let top = self.links.get(above as usize).map_or(index, |link| link.top);
+            self.links.push(Link { item, position, above, top });
+            self.chains.insert(key, index);
+            above = index;
         }
         Some(above)
     }
@@ -334,6 +366,7 @@ impl<'a> Chart<'a> {
         };
         let old = self.items[index];
         let is_better = match [item.child, old.child] {
+            // The last parts start at different positions. See `DEEPEST_COMPARED`.
             [new, known] if item.split != old.split => {
                 let [new, known] = [new, known].map(|child| self.ranks(child).take(DEEPEST_COMPARED).count());
                 match new.cmp(&known) {
@@ -348,6 +381,7 @@ impl<'a> Chart<'a> {
             [Child::Item(new), _] if item.dot == 1 && self.next_part(item).is_none() && self.derives(new, index) => {
                 false
             }
+            // The last parts cover the same tokens, so compare them level by level.
             [new, old] => self.ranks(new).gt(self.ranks(old)),
         };
         self.items[index] = Item { is_ambiguous: true, ..if is_better { item } else { old } };
@@ -392,6 +426,7 @@ impl<'a> Chart<'a> {
                     Child::Item(index) => {
                         let item = self.items[index as usize];
                         child = item.child;
+                        // A production that only wraps one nonterminal has no rank.
                         if !matches!(item, Item { dot: 1, child: Child::Item(_), .. }) {
                             return Some(self.rank(item.production, item.split));
                         }
@@ -424,14 +459,14 @@ impl<'a> Chart<'a> {
         (children, is_ambiguous)
     }
 
-    /// Makes the items that a chain has skipped.
+    /// If the child is a chain, makes the items that the chain has skipped, and returns the highest of them.
     fn unchained(&mut self, child: Child) -> Child {
         let Child::Chain { mut link, mut bottom } = child else { return child };
-        while let own = self.links[link as usize]
-            && own.above != NONE
+        while let current = self.links[link as usize]
+            && current.above != NONE
         {
-            self.items.push(self.linked(own, Child::Item(bottom)));
-            (link, bottom) = (own.above, self.items.len() as u32 - 1);
+            self.items.push(self.linked(current, Child::Item(bottom)));
+            (link, bottom) = (current.above, self.items.len() as u32 - 1);
         }
         Child::Item(bottom)
     }

@@ -89,7 +89,7 @@ impl Type {
         }
         let is_partial = cursor.take(1)[0] == *"~>";
         let mut range = Type::read(cursor)?;
-        types.iter_mut().chain([&mut range]).for_each(|own| own.is_kind |= is_partial);
+        types.iter_mut().chain([&mut range]).for_each(|written| written.is_kind |= is_partial);
         Ok((types, range))
     }
 }
@@ -100,13 +100,17 @@ impl Hook {
         let mut inner = Cursor::new(cursor.parenthesised().ok()?, cursor.place());
         let name = OperatorDeclaration::name(inner.take(inner.rest.iter().rposition(|token| token == ":")?));
         let (domain, range) = inner.expect(":").and_then(|()| Type::read_profile(&mut inner)).ok()?;
-        Some(OperatorKey { name, domain: domain.into_iter().map(|own| own.sort).collect(), range: range.sort })
+        Some(OperatorKey {
+            name,
+            domain: domain.into_iter().map(|argument| argument.sort).collect(),
+            range: range.sort,
+        })
     }
 }
 
 impl OperatorDeclaration {
     pub(crate) fn key(&self) -> OperatorKey {
-        let domain = self.domain.iter().map(|own| own.sort.clone()).collect();
+        let domain = self.domain.iter().map(|argument| argument.sort.clone()).collect();
         OperatorKey { name: self.name.clone(), domain, range: self.range.sort.clone() }
     }
 

@@ -93,6 +93,7 @@ impl Encoding {
         };
         for id in signature.ids() {
             let (operator, mut name) = (&signature[id], Name::from(signature[id].name()));
+            // Tell overloaded operators apart by a sort: the range, or the first argument if the range is shared.
             while !taken.insert(name.clone()) {
                 name = format!(
                     "{name}@{}",
@@ -107,10 +108,11 @@ impl Encoding {
         let variables = variables.collect::<Result<_>>()?;
         let [negative, positive] = Encoding::INFINITIES.map(|name| define(name, Meaning::Infinity));
         let encoding = Encoding { signature, symbols, variables, infinities: [negative?, positive?], meanings };
-        let used =
-            used.filter_map(|own| encoding.sort_of_variable(own).ok()).map(|sort| encoding.variables[sort.index()]);
+        let used = used
+            .filter_map(|variable| encoding.sort_of_variable(variable).ok())
+            .map(|sort| encoding.variables[sort.index()]);
         let mut seen = HashSet::default();
-        encoding.set_order(heap, used.chain(encoding.variables.iter().copied()).filter(|&own| seen.insert(own)));
+        encoding.set_order(heap, used.chain(encoding.variables.iter().copied()).filter(|&symbol| seen.insert(symbol)));
         Ok(encoding)
     }
 
@@ -122,7 +124,9 @@ impl Encoding {
         let mut order: Vec<_> = ids.iter().map(|&id| self.symbol(id)).collect();
         let constants = ids.partition_point(|&id| signature[id].arity() == 0);
         order.splice(constants..constants, variables);
-        if let Some(floats) = signature.special(&Special::Floats).and_then(|own| ids.iter().position(|&id| id == own)) {
+        if let Some(floats) =
+            signature.special(&Special::Floats).and_then(|wanted| ids.iter().position(|&id| id == wanted))
+        {
             order.splice(floats..=floats, [self.infinities[0], order[floats], self.infinities[1]]);
         }
         heap.set_order(&order, |class| self.operator_of_leaves(class).map(|id| self.symbol(id)));
@@ -143,6 +147,7 @@ impl Encoding {
     /// The least sort of a literal of this class, if the signature has such literals.
     pub(crate) fn sort_of_leaves(&self, class: LeafClass) -> Option<SortId> {
         let operator = &self.signature[self.operator_of_leaves(class)?];
+        // A number has the sort of a sample application: `s 0`, `- 1`, `1 / 1` or `-1 / 1`.
         let args = match class {
             LeafClass::Positive => &[LeafClass::Zero][..],
             LeafClass::Negative => &[LeafClass::Positive],
@@ -220,15 +225,15 @@ impl Encoding {
     /// Applies an operator. Zero, successor, minus and division give a number leaf if the application is a literal.
     pub(crate) fn application(&self, heap: &mut Heap, id: OperatorId, args: &[TermId]) -> Result<TermId> {
         let integer = |&arg: &TermId| match heap.header(arg) {
-            Header::INTEGER | Header::BIG => heap.number_of(arg).map(|own| own.floor().into_owned()),
+            Header::INTEGER | Header::BIG => heap.number_of(arg).map(|number| number.floor().into_owned()),
             _ => None,
         };
         let number: Option<Number> = match (&self.signature[id].special, args) {
             _ if Some(id) == self.signature.zero => Some(Number::Integer(0)),
             (Special::Successor, [only]) => {
-                integer(only).filter(|own| *own >= IBig::ZERO).map(|own| (own + IBig::ONE).into())
+                integer(only).filter(|value| *value >= IBig::ZERO).map(|value| (value + IBig::ONE).into())
             }
-            (Special::Minus, [only]) => integer(only).filter(|own| *own > IBig::ZERO).map(|own| (-own).into()),
+            (Special::Minus, [only]) => integer(only).filter(|value| *value > IBig::ZERO).map(|value| (-value).into()),
             (Special::Division, [above, below]) => {
                 integer(above).zip(integer(below)).and_then(|(numerator, denominator)| {
                     let is_reduced =
@@ -271,10 +276,14 @@ impl Encoding {
         let all =
             args.iter().flat_map(|arg| if is_spliced(*arg) { heap.args(*arg) } else { std::slice::from_ref(arg) });
         let (all, identity): (Vec<_>, _) = (all.copied().collect(), heap.theories.of(symbol).identity());
+        // Whether the argument is the identity element, on a side where the identity law removes it.
         let vanishes = |at: usize| {
-            identity.is_some_and(|own| all[at] == own.element && own.vanishes_between(at, all.len() - 1 - at))
+            identity.is_some_and(|identity| {
+                all[at] == identity.element && identity.vanishes_between(at, all.len() - 1 - at)
+            })
         };
         let mut kept: Vec<_> = (0..all.len()).filter(|&at| !vanishes(at)).map(|at| all[at]).collect();
+        // If every argument was the identity element, the term is that element.
         kept.extend(kept.is_empty().then_some(all[0]));
         if attributes.is_comm {
             kept.sort_by(|&a, &b| heap.compare(a, b));

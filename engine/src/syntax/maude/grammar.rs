@@ -2,6 +2,9 @@
 //!
 //! Each kind is a nonterminal. A production has a precedence, and each nonterminal in it has a *bound*: the highest
 //! precedence of a production that may be used there.
+//!
+//! mixfix form `K -> K + K`, with the precedence 33 and the bounds 33 and 32, and the prefix form `K -> _+_ ( K , K )`,
+//! with the precedence 0.
 
 use std::sync::Arc;
 
@@ -112,6 +115,7 @@ pub(crate) struct Grammar {
     pub(super) corners: Vec<Vec<u32>>,
 }
 
+/// The nonterminal for the terms of a kind. It is the first of that kind's four nonterminals.
 fn term_number(kind: Kind) -> u32 {
     STRUCTURES + 4 * kind.0
 }
@@ -195,9 +199,12 @@ impl Grammar {
         self.productions.push(Production { left, precedence, parts, action });
     }
 
+    /// Adds a production for each way to write the operator: as a literal, in prefix form, as a power, and in mixfix
+    /// form.
     fn add_operator(&mut self, id: OperatorId, operator: &Operator) {
         let (left, [open, comma, close]) = (term_number(operator.range), ["(", ",", ")"].map(|word| self.word(word)));
         let literal = match operator.special {
+            // `add_kind` adds one production for all the sort tests of a kind.
             Special::SortTest(_) => return,
             Special::Successor => Some(Literal::Positive),
             Special::Minus => Some(Literal::Negative),
@@ -214,6 +221,7 @@ impl Grammar {
                 return;
             }
         }
+        // The argument list of the prefix form, with its parentheses and commas.
         let mut arguments = Vec::new();
         if operator.attributes.is_assoc {
             arguments.extend([open, any(list_number(operator.range)), close]);
@@ -239,11 +247,14 @@ impl Grammar {
         } else if let Some(words @ [_, _, ..]) =
             split_name(operator.name()).into_iter().collect::<Option<Vec<_>>>().as_deref()
         {
+            // A name of several tokens, without underscores, may be written as those separate tokens.
             let parts: Vec<_> = words.iter().map(|word| self.word(word)).chain(arguments).collect();
             self.add(left, 0, parts, Action::Apply(id));
         }
     }
 
+    /// Adds the productions that every kind has: variables, parentheses, argument lists, and the pairs of terms that
+    /// statements are made of. `boolean` is the kind of `true`, if the module has that constant.
     fn add_kind(&mut self, kind: Kind, boolean: Option<Kind>) {
         let (left, whole, argument) = (term_number(kind), any(term_number(kind)), term(kind, PREFIX_PRECEDENCE));
         let [open, comma, close] = ["(", ",", ")"].map(|word| self.word(word));

@@ -46,7 +46,8 @@ impl Kinds {
                 SortId(names.len() as u32 - 1)
             });
         }
-        let (none, (kind_of, members, reaches)) = (vec![Vec::new(); names.len()], Default::default());
+        let none = vec![Vec::new(); names.len()];
+        let (kind_of, members, reaches) = Default::default();
         let mut kinds = Kinds { names, numbers, kind_of, members, below: none.clone(), above: none, reaches };
         for pair in subsorts {
             let [low, high] =
@@ -66,6 +67,7 @@ impl Kinds {
         const UNSEEN: Kind = Kind(u32::MAX);
         let count = self.names.len();
         (self.kind_of, self.reaches) = (vec![UNSEEN; count], vec![vec![false; count]; count]);
+        // For each sort, how many of its direct supersorts have yet to be processed.
         let mut waiting: Vec<_> = self.above.iter().map(Vec::len).collect();
         for first in self.sorts() {
             if self.kind_of[first.index()] != UNSEEN {
@@ -85,6 +87,8 @@ impl Kinds {
                     pending.extend(self.below[sort.index()].iter().rev().map(|&low| (low, false)));
                 }
             }
+            // Order the sorts topologically, from the maximal ones down. A sort on a cycle never becomes ready, so
+            // `members` then runs out early.
             for at in 0..size {
                 let &sort = members.get(at).ok_or_else(|| {
                     format!("the subsorts that `{}` is connected with have a cycle", self.names[first.index()])
@@ -92,7 +96,7 @@ impl Kinds {
                 self.reaches[sort.index()][sort.index()] = true;
                 let reached = self.reaches[sort.index()].clone();
                 for &low in &self.below[sort.index()] {
-                    self.reaches[low.index()].iter_mut().zip(&reached).for_each(|(own, more)| *own |= more);
+                    self.reaches[low.index()].iter_mut().zip(&reached).for_each(|(reaches, more)| *reaches |= more);
                     waiting[low.index()] -= 1;
                     members.extend((waiting[low.index()] == 0).then_some(low));
                 }
@@ -155,8 +159,8 @@ impl Kinds {
     /// An error sort is written as the kind's maximal sorts in brackets.
     pub(crate) fn name(&self, sort: SortId) -> Name {
         self.names.get(sort.index()).cloned().unwrap_or_else(|| {
-            let maximal = self.members(self.kind(sort)).iter().filter(|own| self.above[own.index()].is_empty());
-            format!("[{}]", maximal.map(|own| &*self.names[own.index()]).collect::<Vec<_>>().join(",")).into()
+            let maximal = self.members(self.kind(sort)).iter().filter(|member| self.above[member.index()].is_empty());
+            format!("[{}]", maximal.map(|member| &*self.names[member.index()]).collect::<Vec<_>>().join(",")).into()
         })
     }
 }

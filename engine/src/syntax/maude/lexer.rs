@@ -56,8 +56,8 @@ fn string_len(text: &str) -> Option<usize> {
 
 impl<'a> Lexer<'a> {
     pub(crate) fn new(file: &str, input: &'a mut dyn Input) -> Lexer<'a> {
-        let (place, (line, at, pending, printed_comments)) =
-            (Place { file: Arc::from(file), line: 0 }, Default::default());
+        let place = Place { file: Arc::from(file), line: 0 };
+        let (line, at, pending, printed_comments) = Default::default();
         Lexer { input, place, line, at, pending, printed_comments }
     }
 
@@ -118,7 +118,8 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    /// A comment that starts with a parenthesis goes on to the matching one, and any other to the end of the line.
+    /// Skips a comment. If its text starts with `(`, it ends at the matching `)`, and otherwise at the end of the line.
+    /// Returns `None` if the input ends inside it.
     fn skip_comment(&mut self) -> Option<()> {
         let text = &self.line[self.at + 3..];
         if !text.trim_start_matches([' ', '\t']).starts_with('(') {
@@ -145,6 +146,8 @@ impl<'a> Lexer<'a> {
         Some(())
     }
 
+    /// Reads one token: a bracket or a comma, or else a run of other characters. A string literal or a backquote lets
+    /// the run include characters that would otherwise end it.
     fn word(&mut self) -> Name {
         let mut word = Name::default();
         loop {

@@ -66,6 +66,7 @@ pub(crate) fn float_text(value: f64) -> String {
     }
 }
 
+/// Each letter that may follow a backslash, and the byte that the escape stands for.
 const ESCAPES: [(u8, u8); 7] = [(b'a', 7), (b'b', 8), (b't', 9), (b'n', 10), (b'v', 11), (b'f', 12), (b'r', 13)];
 
 /// The contents of a token that is one string literal.
@@ -80,7 +81,9 @@ pub(super) fn read_string(token: &str) -> Option<String> {
                 let digits = rest[1..].iter().take(3).take_while(|digit| matches!(digit, b'0'..=b'7'));
                 digits.fold((0u8, 1), |(value, len), digit| (value.wrapping_mul(8) + (digit - b'0'), len + 1))
             }
-            [b'\\', letter, ..] => (ESCAPES.iter().find(|escape| escape.0 == letter).map_or(letter, |own| own.1), 2),
+            [b'\\', letter, ..] => {
+                (ESCAPES.iter().find(|&&(known, _)| known == letter).map_or(letter, |&(_, byte)| byte), 2)
+            }
             [byte, ..] => (byte, 1),
         };
         text.push(byte.into());
@@ -91,7 +94,7 @@ pub(super) fn read_string(token: &str) -> Option<String> {
 pub(crate) fn string_literal(text: &str) -> String {
     let mut literal = String::from('"');
     for c in text.chars() {
-        match ESCAPES.iter().find(|escape| char::from(escape.1) == c) {
+        match ESCAPES.iter().find(|&&(_, byte)| char::from(byte) == c) {
             Some(&(letter, _)) => literal.extend(['\\', letter.into()]),
             None if c == '"' || c == '\\' => literal.extend(['\\', c]),
             None if matches!(c, ' '..='~') => literal.push(c),

@@ -1,4 +1,7 @@
 //! An operator of a flattened module: all its declarations within the same kinds, and its syntax with Maude's defaults.
+//!
+//! operator's, `E` a lower or equal one, and `&` any. A *hook* is the part of a `special` attribute that names a
+//! built-in meaning.
 
 use std::sync::Arc;
 
@@ -11,6 +14,7 @@ use super::token::{Name, split_name};
 pub(super) const ANY_PRECEDENCE: i32 = 127;
 /// The highest precedence of an argument in prefix form.
 pub(super) const PREFIX_PRECEDENCE: i32 = 95;
+/// Maude's default precedences for an operator whose syntax starts or ends with an argument.
 const UNARY_PRECEDENCE: i32 = 15;
 const INFIX_PRECEDENCE: i32 = 41;
 
@@ -172,10 +176,13 @@ impl Operator {
     /// commutative operator are all treated alike.
     pub(crate) fn evaluation_order(&self) -> Option<Vec<usize>> {
         let (strategy, all) = (&self.attributes.strategy, Vec::from_iter(1..=self.arity()));
+        // The arguments that are evaluated before the equations are first tried.
         let first = strategy.split(|&number| number == 0).next().unwrap_or_default();
         match self.attributes.is_assoc || self.attributes.is_comm {
+            // `if_then_else_fi` tries its equations as soon as its condition has been evaluated.
             _ if self.special == Special::Branch => Some(vec![1, 0, 2, 3, 0]),
             _ if strategy.is_empty() || all.iter().all(|number| first.contains(number)) => None,
+            // Under `assoc` or `comm`, evaluating one argument at some stage means evaluating all at that stage.
             true if !first.is_empty() => None,
             true if strategy.iter().any(|&number| number > 0) => Some([vec![0], all, vec![0]].concat()),
             _ => Some(strategy.clone()),
@@ -197,6 +204,7 @@ impl Operator {
             None if self.arity() == 1 => UNARY_PRECEDENCE,
             None => INFIX_PRECEDENCE,
         };
+        // By default an argument between two tokens gathers as `&`, and any other as `E`.
         let is_beside_token = |at: Option<usize>| at.and_then(|at| self.syntax.get(at)).is_some_and(Option::is_some);
         let default = |at: usize| match is_beside_token(at.checked_sub(1)) && is_beside_token(Some(at + 1)) {
             true => ANY_PRECEDENCE,
@@ -241,7 +249,8 @@ impl Operator {
     /// The lowest range of the given overloads, or the error sort if there are none. If two ranges are incomparable,
     /// which a preregular signature rules out, the earlier wins.
     pub(crate) fn lowest_range<'a>(&self, kinds: &Kinds, fitting: impl Iterator<Item = &'a Overload>) -> SortId {
-        let lower = |best, own: &Overload| if kinds.is_below(own.range, best) { own.range } else { best };
+        let lower =
+            |best, overload: &Overload| if kinds.is_below(overload.range, best) { overload.range } else { best };
         fitting.fold(kinds.error_sort(self.range), lower)
     }
 
@@ -254,7 +263,8 @@ impl Operator {
         {
             return others.iter().fold(first, |sort, &next| self.least_sort(kinds, &[sort, next]));
         }
-        let fits = |own: &&Overload| args.iter().zip(&own.domain).all(|(&low, &high)| kinds.is_below(low, high));
+        let fits =
+            |overload: &&Overload| args.iter().zip(&overload.domain).all(|(&low, &high)| kinds.is_below(low, high));
         self.lowest_range(kinds, self.overloads.iter().filter(fits))
     }
 }

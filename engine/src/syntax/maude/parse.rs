@@ -29,8 +29,8 @@ fn type_at(tokens: &[Token], at: usize, skipped: usize) -> Option<(Type, usize)>
     let others = tokens[at + 1..].iter().take(if has_more { LONGEST } else { 0 }).cloned();
     let written: Vec<_> = (!first.text.is_empty()).then_some(first).into_iter().chain(others.clone()).collect();
     let mut cursor = Cursor::new(&written, &tokens[at].place);
-    let own = Type::read(&mut cursor).ok().filter(|own| own.is_kind == (skipped == tokens[at].text.len()))?;
-    Some((own, at + 1 + others.len() - cursor.rest.len()))
+    let parsed = Type::read(&mut cursor).ok().filter(|parsed| parsed.is_kind == (skipped == tokens[at].text.len()))?;
+    Some((parsed, at + 1 + others.len() - cursor.rest.len()))
 }
 
 /// The warning for a parse that cannot continue at the token `at`.
@@ -128,14 +128,15 @@ impl Grammar {
         self.signature.kinds.find(&sort.sort).map(|_| (Variable { name: text[..colon].into(), sort }, end))
     }
 
+    /// All the terminals that match at the token `at`. One token may be, say, both a keyword and a variable.
     fn edges(&self, tokens: &[Token], at: usize) -> Edges {
         let (text, mut edges) = (&tokens[at].text, Edges::new());
         let mut add = |terminal: Terminal, end: usize| {
             edges.extend(self.terminals.get(&terminal).map(|&terminal| Edge { terminal, end: end as u32 }))
         };
         let kind_at = |skipped| {
-            let (own, end) = type_at(tokens, at, skipped)?;
-            Some((self.signature.kinds.kind_named(&own.sort)?, end))
+            let (written, end) = type_at(tokens, at, skipped)?;
+            Some((self.signature.kinds.kind_named(&written.sort)?, end))
         };
         add(Terminal::Word(text.clone()), at + 1);
         Literal::of(text).into_iter().for_each(|literal| add(Terminal::Literal(literal), at + 1));
@@ -187,10 +188,14 @@ impl Builder<'_> {
     }
 
     fn sort_at(&self, at: usize) -> Name {
-        type_at(self.tokens, at, 0).expect("it was read as a sort").0.sort
+        let (written, _) = type_at(self.tokens, at, 0).expect("it was read as a sort");
+        written.sort
     }
 
+    /// Runs a production's action. `ends` are its first and last children, and its operands are all the finished terms
+    /// except the first `before`.
     fn finish(&mut self, action: Action, ends: [Child; 2], before: usize) -> Outcome<()> {
+        // The positions of the first and last tokens. An action uses one only if that child is a terminal.
         let [first, last] = ends.map(|end| if let Child::Tokens(at) = end { at as usize } else { 0 });
         let (token, mut fragment) = (&self.tokens[first], None);
         match action {
@@ -198,10 +203,11 @@ impl Builder<'_> {
             Action::Apply(id) => self.apply(id, before),
             Action::Power(id) => {
                 let (digits, signature) = (token.text.rsplit('^').next().unwrap_or_default(), &self.grammar.signature);
+                // A power of the successor on a natural number is added up at once, so it may be of any size.
                 let number = match &self.items[self.starts[before]..] {
                     _ if signature[id].special != Special::Successor => None,
                     [Item::Integer(value)] if *value > IBig::ZERO => Some(value.clone()),
-                    [zero] if signature.operator_of(zero).is_some_and(|own| Some(own) == signature.zero) => {
+                    [zero] if signature.operator_of(zero).is_some_and(|root| Some(root) == signature.zero) => {
                         Some(IBig::ZERO)
                     }
                     _ => None,

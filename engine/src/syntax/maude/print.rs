@@ -1,4 +1,10 @@
 //! Prints terms as Maude does, with parentheses and sort qualifiers wherever its parser would need them.
+//!
+//! neighbouring operator could *capture* its first or last argument, that is, be parsed as applying to that argument
+//! alone. For example, if `_+_` gathers as `(E E)`, then `a + b + c` has two parses, so `(a + b) + c` and `a + (b + c)`
+//! both keep their parentheses.
+//!
+//! A *qualifier*, as in `(nil).List`, is added if an operator is overloaded and the context does not tell its kind.
 
 use std::fmt::Write as _;
 use std::io::Write;
@@ -54,9 +60,13 @@ impl Default for PrintOptions {
     }
 }
 
-/// An operator next to a term, which a parser could let capture the term's first or last argument. It holds the
-/// operator's precedence, and the kind of argument that the operator takes on that side.
-type Neighbour = Option<(i32, Kind)>;
+/// An operator next to a term, which a parser could let capture the term's first or last argument.
+#[derive(Clone, Copy)]
+struct Neighbour {
+    precedence: i32,
+    /// The kind of argument that the operator takes on the term's side.
+    kind: Kind,
+}
 
 /// What the text around a term requires of it.
 #[derive(Clone, Copy)]
@@ -64,7 +74,7 @@ struct Context {
     /// The highest precedence that needs no parentheses.
     bound: i32,
     /// The operators on the term's left and on its right.
-    neighbours: [Neighbour; 2],
+    neighbours: [Option<Neighbour>; 2],
     /// Whether the surrounding text tells the term's kind.
     is_kind_known: bool,
 }
@@ -73,11 +83,12 @@ struct Context {
 struct Frame {
     term: TermId,
     id: OperatorId,
+    /// The number of arguments that have been started.
     done: usize,
     /// The index of its next mixfix token.
     position: usize,
     is_mixfix: bool,
-    /// The context that those of its arguments are derived from.
+    /// The context from which each argument's context is derived.
     inner: Context,
     /// The text that closes it.
     suffix: String,
@@ -176,7 +187,9 @@ impl<'a> Printer<'a> {
     fn variable(&mut self, name: &str, sort: SortId) {
         let kinds = &self.encoding.signature.kinds;
         self.text += name;
-        if !self.options.aliases || self.grammar.variables.get(name).and_then(|own| kinds.resolve(own)) != Some(sort) {
+        if !self.options.aliases
+            || self.grammar.variables.get(name).and_then(|declared| kinds.resolve(declared)) != Some(sort)
+        {
             self.text.extend([":", &kinds.name(sort)]);
         }
     }
@@ -196,8 +209,9 @@ impl<'a> Printer<'a> {
             (_, Special::Strings) if heap.header(term).is_leaf() => string_literal(heap.text_of(term)),
             // In a lazy argument, successors of a number may be left unevaluated.
             (_, Special::Successor) => {
-                let is_successor = |&own: &TermId| heap.header(own) == heap.header(term);
-                let chain = std::iter::successors(Some(term), |&own| is_successor(&own).then(|| heap.argument(own, 0)));
+                let is_successor = |&node: &TermId| heap.header(node) == heap.header(term);
+                let chain =
+                    std::iter::successors(Some(term), |&node| is_successor(&node).then(|| heap.argument(node, 0)));
                 let (count, last) = chain.take(LONGEST_CHAIN).enumerate().last()?;
                 heap.leaf_class(last).filter(|class| matches!(class, LeafClass::Zero | LeafClass::Positive))?;
                 self.integer(&(heap.number_of(last)?.floor().into_owned() + count).into())
@@ -224,6 +238,7 @@ impl<'a> Printer<'a> {
         })
     }
 
+    /// An integer's text: its digits, or with `set print number off` a power of the successor, such as `s_^3(0)`.
     fn integer(&self, number: &Number) -> String {
         let (signature, digits) = (&*self.encoding.signature, number.floor().to_string());
         let zero = signature.zero.map_or("0", |id| signature[id].name());
@@ -251,9 +266,12 @@ impl<'a> Printer<'a> {
         self.encoding.signature.special(&special).is_some()
     }
 
+    /// Decides an application's form (qualifier, power, mixfix or prefix, parentheses), prints what comes before its
+    /// first token or argument list, and pushes its frame.
     fn application(&mut self, mut term: TermId, id: OperatorId, context: Context) {
         let (heap, operator) = (self.heap, &self.encoding.signature[id]);
         let is_qualified = !context.is_kind_known && (operator.shares_domain || self.looks_like_literal(operator));
+        // Whether a parser can tell which operator this is without looking at the arguments, and so knows their kinds.
         let tells_kinds =
             !operator.is_overloaded || (!operator.shares_range && (context.is_kind_known || is_qualified));
         let mut suffix = if is_qualified { self.qualifier(term, id) } else { String::new() };
@@ -267,16 +285,19 @@ impl<'a> Printer<'a> {
         let is_mixfix = power == 1
             && !operator.syntax.is_empty()
             && (self.options.mixfix || matches!(operator.special, Special::SortTest(_)));
-        let is_captured = |(side, index): (usize, usize)| {
+        // `side` is 0 for the left and 1 for the right, and `index` is the argument at that end.
+        let is_captured = |side: usize, index: usize| {
             operator.bare_ends()[side]
-                && context.neighbours[side]
-                    .is_some_and(|(own, kind)| own <= operator.gather[index] && kind == operator.domain[index])
+                && context.neighbours[side].is_some_and(|Neighbour { precedence, kind }| {
+                    precedence <= operator.gather[index] && kind == operator.domain[index]
+                })
         };
         let is_enclosed = is_mixfix
             && !is_qualified
             && (self.options.parentheses
                 || context.bound < operator.precedence
-                || [(0, 0), (1, operator.arity().saturating_sub(1))].into_iter().any(is_captured));
+                || is_captured(0, 0)
+                || is_captured(1, operator.arity().saturating_sub(1)));
         self.text += if is_qualified || is_enclosed { "(" } else { "" };
         suffix += if is_enclosed { ")" } else { "" };
         let neighbours = if is_qualified || is_enclosed { [None; 2] } else { context.neighbours };
@@ -300,10 +321,14 @@ impl<'a> Printer<'a> {
 
     /// Prints up to the next argument, and returns that argument with its context. Returns `None` after the last.
     fn next_argument(&mut self, frame: &mut Frame) -> Option<(TermId, Context)> {
-        let (operator, count, index) = (&self.encoding.signature[frame.id], self.heap.arity(frame.term), frame.done);
+        let operator = &self.encoding.signature[frame.id];
+        let count = self.heap.arity(frame.term);
+        let index = frame.done;
         frame.done += 1;
-        // Beyond two arguments, an associative operator is printed as if it were nested to the right.
-        let (is_last, nests) = (index + 1 == count, count > operator.arity() && index > 0 && index + 1 < count);
+        let is_last = index + 1 == count;
+        // Beyond two arguments, an associative operator is printed as if it were nested to the right. `levels` is the
+        // number of nested applications, and `nests` says whether this argument starts an inner one.
+        let nests = count > operator.arity() && index > 0 && index + 1 < count;
         let levels = 1 + count - operator.arity();
         if !frame.is_mixfix {
             match index {
@@ -317,6 +342,7 @@ impl<'a> Printer<'a> {
             return (index < count).then(|| (self.heap.argument(frame.term, index), context));
         }
         let [is_left_bare, is_right_bare] = operator.bare_ends();
+        // Whether each inner application needs parentheses.
         let encloses_levels = levels > 1
             && (self.options.parentheses
                 || operator.gather[1] < operator.precedence
@@ -333,11 +359,13 @@ impl<'a> Printer<'a> {
             self.text += if encloses_levels { "(" } else { "" };
             frame.position = self.tokens(operator, 0);
         }
+        // The argument's position in the declaration. In a nest, all but the last are first arguments.
         let place = if levels > 1 { usize::from(is_last) } else { index };
-        let own = Some((operator.precedence, operator.domain[place]));
+        // An argument at an open end has this operator on one side, and the whole term's neighbour on the other.
+        let parent = Some(Neighbour { precedence: operator.precedence, kind: operator.domain[place] });
         let neighbours = match frame.inner.neighbours {
-            [left, _] if place == 0 && is_left_bare => [left, own],
-            [_, right] if is_last && is_right_bare => [own, right],
+            [left, _] if place == 0 && is_left_bare => [left, parent],
+            [_, right] if is_last && is_right_bare => [parent, right],
             _ => [None; 2],
         };
         Some((
@@ -350,6 +378,7 @@ impl<'a> Printer<'a> {
     fn tokens(&mut self, operator: &Operator, start: usize) -> usize {
         let format = &operator.attributes.format;
         let format = if self.options.format && format.len() == operator.syntax.len() + 1 { &format[..] } else { &[] };
+        // No space is put at the start, or beside a bracket or a comma.
         let mut is_tight = start == 0;
         for at in start.. {
             let has_space = format.get(at).is_some_and(|word| self.apply_format(word));
@@ -369,6 +398,7 @@ impl<'a> Printer<'a> {
         let before = self.text.len();
         let mut has_space = false;
         for letter in word.chars() {
+            // The ANSI code for a text style. A small letter sets the text's colour, and a capital the background's.
             let code = match letter {
                 'o' => Some(0),
                 '!' => Some(1),

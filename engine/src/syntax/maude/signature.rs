@@ -27,10 +27,11 @@ impl Signature {
         declarations: impl Iterator<Item = &'a OperatorDeclaration>,
     ) -> Outcome<Signature> {
         let (operators, by_name, first_sort_test, zero) = Default::default();
-        let (mut signature, mut polymorphs) =
-            (Signature { kinds, operators, by_name, first_sort_test, zero }, Vec::new());
+        let mut signature = Signature { kinds, operators, by_name, first_sort_test, zero };
+        let mut polymorphs = Vec::new();
         for declaration in declarations {
             if declaration.attributes.polymorphic.is_empty() {
+                // The declaration has no polymorphic position, so the sort that is passed is never used.
                 let overload = signature.overload(declaration, SortId(0))?;
                 signature.add(&declaration.name, overload, || declaration.attributes.clone().into());
             } else {
@@ -55,6 +56,8 @@ impl Signature {
         Ok(Overload { domain: domain.collect::<Outcome<_>>()?, range: resolve(0, &declaration.range)? })
     }
 
+    /// Adds an overload to the operator with this name and these kinds, which is created if it is new. A commutative
+    /// operator also gets the overload with its arguments swapped.
     fn add(&mut self, name: &Name, overload: Overload, attributes: impl FnOnce() -> Arc<Attributes>) {
         let kind = |&sort: &SortId| Some(self.kinds.kind(sort));
         let id = self.find(name, overload.domain.iter().map(kind), kind(&overload.range)).unwrap_or_else(|| {
@@ -65,9 +68,9 @@ impl Signature {
         });
         let operator = &mut self.operators[id.index()];
         let swapped = Overload { domain: overload.domain.iter().rev().copied().collect(), ..overload };
-        for own in [overload].into_iter().chain(operator.attributes.is_comm.then_some(swapped)) {
-            if !operator.overloads.contains(&own) {
-                operator.overloads.push(own);
+        for new in [overload].into_iter().chain(operator.attributes.is_comm.then_some(swapped)) {
+            if !operator.overloads.contains(&new) {
+                operator.overloads.push(new);
             }
         }
     }
@@ -102,8 +105,9 @@ impl Signature {
                 operator.shares_range = ranges[&(operator.arity(), operator.range)] > 1;
             }
         }
+        // Zero is taken to be the last constant of the successor's kind that is declared before the successor.
         self.zero = self.special(&Special::Successor).and_then(|successor| {
-            let is_zero = |own: &Operator| own.arity() == 0 && own.range == self[successor].range;
+            let is_zero = |operator: &Operator| operator.arity() == 0 && operator.range == self[successor].range;
             self.operators[..successor.index()].iter().rposition(is_zero).map(|index| OperatorId(index as u32))
         });
     }

@@ -66,7 +66,7 @@ impl Item {
     }
 
     pub(crate) fn is_variable(&self, variable: &Variable) -> bool {
-        matches!(self, Item::Variable(own) if **own == *variable)
+        matches!(self, Item::Variable(found) if **found == *variable)
     }
 
     pub(crate) fn arity(&self) -> usize {
@@ -95,9 +95,9 @@ impl Term {
         // that operator.
         let (mut is_open, mut roots) = (vec![true], Vec::new());
         for item in self.0.iter().rev() {
-            let own = is_open.pop() == Some(true);
-            roots.extend((own && !is_operator(item)).then_some(item));
-            is_open.extend(std::iter::repeat_n(own && is_operator(item), item.arity()));
+            let is_under_operator = is_open.pop() == Some(true);
+            roots.extend((is_under_operator && !is_operator(item)).then_some(item));
+            is_open.extend(std::iter::repeat_n(is_under_operator && is_operator(item), item.arity()));
         }
         roots.reverse();
         roots

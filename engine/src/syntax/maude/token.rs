@@ -84,7 +84,8 @@ pub(crate) fn joined_name(tokens: &[Token]) -> Name {
     name
 }
 
-/// The tokens of a name, with `None` for each underscore.
+/// The tokens of an operator's name, with `None` for each underscore. For example, `if_fi` gives `Some("if")`, `None`
+/// and `Some("fi")`. A backquote only separates tokens.
 pub(super) fn split_name(name: &str) -> Vec<Option<Name>> {
     let (mut parts, mut word, mut is_in_string, mut is_escaped) = (Vec::new(), Name::default(), false, false);
     for c in name.chars() {
@@ -146,6 +147,7 @@ impl<'a> Cursor<'a> {
         taken
     }
 
+    /// Consumes the next token if it is `word`, and returns whether it was.
     pub(crate) fn accept(&mut self, word: &str) -> bool {
         let is_next = self.peek() == word;
         self.take(is_next.into());

@@ -26,14 +26,15 @@ impl<W: Write> Wrapper<W> {
 
     /// Writes the pending text, on a new line if it does not fit.
     fn settle(&mut self, width: usize) -> io::Result<()> {
-        let (mut own, mut skipped) = (self.pending_width.take().unwrap_or(0), 0);
-        if own > 0 && self.column + own >= width {
+        let mut columns = self.pending_width.take().unwrap_or(0);
+        let mut skipped = 0;
+        if columns > 0 && self.column + columns >= width {
             skipped = usize::from(self.pending[0] == b' ');
-            own -= skipped;
+            columns -= skipped;
             self.column = INDENT;
             self.out.write_all(b"\n    ")?;
         }
-        self.column += own;
+        self.column += columns;
         self.out.write_all(&self.pending[skipped..]).map(|()| self.pending.clear())
     }
 
@@ -41,13 +42,14 @@ impl<W: Write> Wrapper<W> {
         self.settle(width).map(|()| self.pending_width = Some(0))
     }
 
+    /// Adds a byte that is `columns` wide. It stays pending only while a line break before the pending text could help.
     fn add(&mut self, byte: u8, columns: usize, width: usize) -> io::Result<()> {
         self.pending.push(byte);
-        match self.pending_width.map(|own| own + columns) {
+        match self.pending_width.map(|total| total + columns) {
             // Text that is too long even for a new line stays on the current line.
-            Some(own) if own + INDENT < width => self.pending_width = Some(own),
-            own => {
-                (self.column, self.pending_width) = (self.column + own.unwrap_or(columns), None);
+            Some(total) if total + INDENT < width => self.pending_width = Some(total),
+            total => {
+                (self.column, self.pending_width) = (self.column + total.unwrap_or(columns), None);
                 self.out.write_all(&self.pending)?;
                 self.pending.clear();
             }
