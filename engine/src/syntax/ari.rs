@@ -1,5 +1,7 @@
 //! Reads ARI, the s-expression format of the termination and confluence competitions. Each rule becomes the syntax tree
 //! of the equivalent `.rho` clause.
+//!
+//! variable.
 
 use foldhash::HashMap;
 
@@ -43,6 +45,7 @@ struct Reader<'a> {
     system: System<'a>,
 }
 
+/// Parses all the s-expressions of a text into one pre-order array.
 fn parse(text: &str) -> Result<Vec<Node<'_>>> {
     let (mut nodes, mut open, mut rest) = (Vec::<Node<'_>>::new(), Vec::new(), text.trim_start());
     while let Some(first) = rest.chars().next() {
@@ -160,7 +163,9 @@ impl<'a> Reader<'a> {
             [":theory", _] if self.format != Format::Equational => {
                 return Err(parts[2].error("a theory needs `(format ETRS)`"));
             }
-            [":theory", _] if arity != 2 => return Err(parts[1].error("a symbol with a theory has two arguments")),
+            [":theory", _] if arity != 2 => {
+                return Err(parts[1].error("a symbol with a theory must have two arguments"));
+            }
             [":theory", theory @ ("A" | "C" | "AC")] => {
                 let axioms = match theory {
                     "A" => &["assoc", "one_identity"][..],
@@ -224,6 +229,7 @@ impl<'a> Reader<'a> {
         Ok(tree)
     }
 
+    /// Appends the term `left arrow right` to the tree.
     fn pair(&self, sides: [Expression<'_, 'a>; 2], arrow: &str, offset: usize, tree: &mut Tree) -> Result<()> {
         let first = tree.len();
         sides.into_iter().try_for_each(|side| self.term(side, tree))?;

@@ -1,4 +1,5 @@
 //! Reads a data term into a post-order list of symbols. Data has no variables: every name in it is a symbol.
+//!
 
 use super::lexer::{IS_ASCII_NAME, Kind, Lexer};
 use super::operators::Operators;
@@ -116,12 +117,14 @@ impl Builder<'_> {
         loop {
             let start = at;
             if byte(at).is_ascii_digit() {
+                // Eighteen digits always fit in an `i64`. A longer number is left to the parser.
                 let mut value = 0;
                 while byte(at).is_ascii_digit() && at < start + 18 {
                     (value, at) = (10 * value + i64::from(byte(at) - b'0'), at + 1);
                 }
                 self.number(Number::Integer(value), start)?;
             } else {
+                // A name of up to eight bytes is looked up by those bytes, packed into one word.
                 let mut packed = 0;
                 while IS_ASCII_NAME[usize::from(byte(at))] {
                     (packed, at) = (packed << 8 | u64::from(byte(at)), at + 1);

@@ -79,6 +79,7 @@ impl<R: Read> TextReader<R> {
     /// Detects the encoding. It waits for no more bytes than it needs, since the writer of a pipe may be waiting for an
     /// answer.
     fn begin(&mut self) -> io::Result<()> {
+        // Whether these bytes may be an incomplete byte-order mark or XML declaration.
         let is_undecided = |start: &[u8]| match start {
             [] | [_] | [0xef, 0xbb] | [0xff, 0xfe] | [0xff, 0xfe, 0] => true,
             _ => start.iter().zip(b"<?xml ").all(|(a, b)| a == b) && !start.contains(&b'>'),
@@ -86,6 +87,7 @@ impl<R: Read> TextReader<R> {
         while !self.has_ended && self.raw.len() < LONGEST_DECLARATION && is_undecided(&self.raw) {
             self.read_raw()?;
         }
+        // `mark` is the length of the byte-order mark in bytes.
         let (encoding, mark) = match self.raw[..] {
             [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] | [1..=0x7f, 0, 0, 0, ..] | [0, 0, 0, 1..=0x7f, ..] => {
                 return Err(invalid("this text is in UTF-32; save it as UTF-8"));
@@ -94,7 +96,8 @@ impl<R: Read> TextReader<R> {
             [1..=0x7f, 0, ..] => (UTF_16LE, 0),
             [0, 1..=0x7f, ..] => (UTF_16BE, 0),
             _ if let Some(encoding) = unmarked_utf16(&self.raw) => (encoding, 0),
-            _ => Encoding::for_bom(&self.raw).map_or_else(|| declared_encoding(&self.raw).map(|own| (own, 0)), Ok)?,
+            _ => Encoding::for_bom(&self.raw)
+                .map_or_else(|| declared_encoding(&self.raw).map(|declared| (declared, 0)), Ok)?,
         };
         // The byte-order mark may be repeated: an editor that takes it for a character writes another before it.
         let mark: Vec<_> = self.raw.drain(..mark).collect();
@@ -115,6 +118,7 @@ impl<R: Read> TextReader<R> {
             std::mem::swap(&mut self.raw, &mut self.text);
             return self.raw.clear();
         };
+        // One input byte decodes to at most three. The extra room is for a character held over from the last read.
         self.text.resize(3 * self.raw.len() + 16, 0);
         let (result, _, written) =
             decoder.decode_to_utf8_without_replacement(&self.raw, &mut self.text, self.has_ended);
@@ -126,6 +130,7 @@ impl<R: Read> TextReader<R> {
         self.decoder.take_if(|_| self.has_ended);
     }
 
+    /// Turns each CR LF and each lone CR into LF, even if the pair is split between two reads.
     fn unify_line_ends(&mut self) {
         if self.follows_cr || memchr::memchr(b'\r', &self.text).is_some() {
             self.text.retain_mut(|byte| {

@@ -38,7 +38,7 @@ struct Joined {
 
 /// The source with its includes expanded. `path` is where it came from; without a path, an include is an error.
 pub(crate) fn with_includes(source: Source, path: Option<&Path>) -> Result<Source> {
-    if !source.text.contains("include") || scan(&source.text).0.is_empty() {
+    if !source.text.contains("include") || matches!(scan(&source.text), (directives, _) if directives.is_empty()) {
         return Ok(source);
     }
     let (mut joined, name) = (Joined::default(), source.name.clone());
@@ -80,6 +80,7 @@ fn scan(text: &str) -> (Vec<Directive>, Option<Error>) {
             }
             Ok(token) => clause.push(token),
             Err(error) => {
+                // Resume at the end of the line. An unclosed comment, or an error in the last line, ends the scan.
                 let fault = error.offset().unwrap_or(lexer.position);
                 match text[fault..].find('\n').filter(|_| !text[fault..].starts_with("/*")) {
                     Some(len) => lexer.position = fault + len,
@@ -95,7 +96,7 @@ impl Joined {
     fn include(&mut self, path: &Path) -> Result<()> {
         if path
             .extension()
-            .is_some_and(|own| ["rec", "ari", "maude"].iter().any(|other| own.eq_ignore_ascii_case(other)))
+            .is_some_and(|extension| ["rec", "ari", "maude"].iter().any(|other| extension.eq_ignore_ascii_case(other)))
         {
             let message = format!("{} is no .rho file, and only those can be part of a larger program", path.display());
             return Err(Error::new(ErrorKind::Syntax, message));

@@ -1,4 +1,5 @@
-//! The operator table.
+//! The table of prefix, infix and postfix operators. As in Prolog, a lower priority binds tighter. In a type such as
+//! `xfy`, `f` is the operator, `x` an operand of lower priority, and `y` an operand of lower or equal priority.
 
 use foldhash::HashMap;
 

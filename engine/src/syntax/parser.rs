@@ -1,4 +1,7 @@
 //! The operator-precedence parser. It keeps its own stack, and hands each node to a [`Sink`] in post-order.
+//!
+//! an operand and reading what follows an operand. An operator waits on the stack until a looser operator, a separator
+//! or a closing bracket finishes it.
 
 use super::lexer::{Kind, Lexer, Token};
 use super::operators::{BAR, COMMA, Operator, Operators};
@@ -133,6 +136,7 @@ impl<S: Sink> Parser<'_, '_, S> {
             let operand = Operand { mark, priority: 0 };
             let Some(shape) = shape else { return Ok(operand) };
             self.open.push(Open { shape, token, mark });
+            // Check for empty brackets, as in `f()` or `[]`. A test of one byte usually avoids the look-ahead.
             let may_close = !self.lexer.byte(self.lexer.position).is_ascii_alphanumeric();
             if may_close
                 && !matches!(shape, Shape::Operator(_) | Shape::Group)
@@ -150,7 +154,9 @@ impl<S: Sink> Parser<'_, '_, S> {
     fn after_name(&mut self, name: Token) -> Result<Option<Shape>> {
         let (brackets, len) = match [self.lexer.byte(name.end), self.lexer.byte(name.end + 1)] {
             [b'(', _] => (Brackets::Round, 1),
+            // A fast path: no operand follows, so the name cannot be a prefix operator.
             [b',' | b')', _] => return self.apply(name, None, self.sink.mark()).map(|()| None),
+            // A minus directly before a digit is part of the number.
             [b'0'..=b'9', _] if self.lexer.source(name) == "-" => {
                 let number = Token { start: name.start, ..self.lexer.next()? };
                 return self.sink.number(self.lexer.number(number)?, name.start).map(|()| None);
@@ -165,7 +171,7 @@ impl<S: Sink> Parser<'_, '_, S> {
         Ok(Some(Shape::Arguments(brackets)))
     }
 
-    /// A prefix operator is a plain name unless an operand follows it.
+    /// The prefix operator that `name` is, if an operand follows it. Otherwise it is a plain name, as in `- = x`.
     fn as_prefix(&self, name: Token) -> Result<Option<Operator>> {
         let Some(operator) = self.operators.roles(self.lexer.source(name)).prefix else { return Ok(None) };
         let next = self.lexer.peek()?;
@@ -190,6 +196,7 @@ impl<S: Sink> Parser<'_, '_, S> {
             roles = self.operators.roles(self.lexer.source(token));
         }
         if let Some(postfix) = roles.postfix {
+            // A name that may also be infix is postfix only if no operand follows it.
             let is_regular = matches!(self.lexer.source(token), "*" | "+" | "?");
             if (roles.infix.is_none() && !is_regular) || ends_operand(self.lexer.peek()?) {
                 if roles.is_regular && !S::HAS_REGULAR_OPERATORS {

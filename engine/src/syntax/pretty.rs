@@ -1,5 +1,8 @@
 //! The pretty printer. It uses operators and spaces, and puts each argument on its own line if a term does not fit on
 //! one.
+//!
+//! tried on one line. For example, `f(a, b)` expands to the text `f(`, a break, `a`, `,`, a break, `b`, a break and
+//! `)`. If the term fits, each break is nothing or a space, and otherwise each starts a new line.
 
 use std::io::Write;
 
@@ -101,6 +104,7 @@ impl Layout<'_> {
     fn fits(&mut self, term: TermId, priority: u16) -> bool {
         let (pieces, text, column) = (self.pieces.len(), self.text.len(), self.column);
         self.pieces.push(Piece::Term(term, priority, None));
+        // A term that pushes very many pieces cannot fit either, so the trial takes bounded time.
         let is_short = |layout: &Self| layout.column < WIDTH && layout.pieces.len() < pieces + 3 * WIDTH;
         while self.pieces.len() > pieces && is_short(self) {
             match self.pieces.pop().expect("a piece is left") {
@@ -146,6 +150,7 @@ impl Layout<'_> {
                 self.pieces.extend([Piece::Text(")"), Piece::Term(term, WHOLE, None)]);
             }
             ([], ..) => write_name(self.heap, symbol, NameRole::Constant, Style::Canonical, &mut self.text),
+            // Infix: `a + b`.
             (&[left, right], Some(operator), _) if is_bare => {
                 self.parenthesise(operator, priority);
                 self.pieces.push(Piece::Term(right, operand_priority(operator.right), margin));
@@ -164,6 +169,7 @@ impl Layout<'_> {
                     Piece::Term(left, operand_priority(limit), margin),
                 ]);
             }
+            // An associative infix operator with more than two arguments: `a + b + c`.
             ([first, rest @ ..], Some(operator), _) if is_bare && rest.len() > 1 && self.chains(symbol, operator) => {
                 self.parenthesise(operator, priority);
                 let (limit, inner) =
@@ -177,6 +183,7 @@ impl Layout<'_> {
                 }
                 self.pieces.push(Piece::Term(*first, limit, inner));
             }
+            // Prefix: `-a`.
             (&[operand], _, Some(operator)) if is_bare => {
                 self.parenthesise(operator, priority);
                 self.text.extend_from_slice(self.heap.name(symbol).as_bytes());

@@ -72,7 +72,8 @@ struct Span {
 #[derive(Clone, Copy)]
 struct Unfinished {
     term: TermId,
-    /// For an application, the next argument's index. For a list, the rest of it.
+    /// For an application, the next argument's index. For a list, the handle of the unprinted rest, or
+    /// [`TermId::NONE`] once a tail after `|` has been started.
     next: u32,
     start: u64,
 }
@@ -121,8 +122,8 @@ impl Printer {
             return Ok(out.write_all(b"eps")?);
         }
         if style.has_operators() {
-            return match self.own_syntax.as_ref().filter(|own| own.covers(heap, term)) {
-                Some(own) => own.write(heap, term, budget, out),
+            return match self.own_syntax.as_ref().filter(|syntax| syntax.covers(heap, term)) {
+                Some(syntax) => syntax.write(heap, term, budget, out),
                 None => pretty::write(heap, operators, term, style, pretty::WHOLE, budget, out),
             };
         }
@@ -170,6 +171,7 @@ impl Printer {
         self.origin + self.buffer.len() as u64
     }
 
+    /// Writes out the new text. The buffer keeps at least its last [`WINDOW`] bytes, for copying.
     fn flush(&mut self, out: &mut dyn Write) -> Result<()> {
         out.write_all(&self.buffer[self.flushed..])?;
         if self.buffer.len() >= 3 * WINDOW {
@@ -262,6 +264,7 @@ pub(super) fn is_list_cell(heap: &Heap, term: TermId) -> bool {
     heap.header(term) == Header::CONS && !heap.args(term).iter().any(|&arg| heap.is_sequence_name(arg))
 }
 
+/// The term's slot in the cache of spans, by Fibonacci hashing: the multiplier is 2^32 divided by the golden ratio.
 fn slot(term: TermId) -> usize {
     (term.0.wrapping_mul(0x9e37_79b9) >> (u32::BITS - SPANS.ilog2())) as usize
 }

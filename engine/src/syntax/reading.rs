@@ -1,7 +1,13 @@
 //! Decides how each part of a clause is read: as a goal, as data or as a regular expression. That [`Reading`] decides
 //! what a comma in the part means, and [`mod@super::regroup`] rebuilds the tree to match.
 //!
-//! A goal is *quoted* if it is passed as a term, as to `findall`, and not written directly in a body.
+//! A goal is *quoted* if it is passed around as a term, and not written directly in a body.
+//!
+//! body. `(a, b)` is data, so it is spliced into the arguments of `q`. `(r(Y), s(Y))` is a quoted goal, so it is
+//! *wrapped*: it becomes the one term `','(r(Y), s(Y))`.
+//!
+//! *Braces* are the patterns `f{…}`, `f{{…}}` and `f[[…]]`, which match arguments in any order or with gaps.
+//! A *hole* is the place in a context where its argument goes.
 
 use super::tree::{Form, Syntax};
 use crate::term::{Heap, Theory, VariableKind};
@@ -54,7 +60,11 @@ pub(crate) trait Vocabulary {
 
 impl Vocabulary for Heap {
     fn theory(&self, name: &str) -> Theory {
-        self.theories.declared().find(|&(symbol, _)| self.name(symbol) == name).map(|(_, own)| own).unwrap_or_default()
+        self.theories
+            .declared()
+            .find(|&(symbol, _)| self.name(symbol) == name)
+            .map(|(_, theory)| theory)
+            .unwrap_or_default()
     }
 }
 
@@ -110,6 +120,7 @@ impl Reading {
     /// Whether the operand is written as a sequence, with a comma.
     pub(super) fn has_comma(self, operand: Syntax<'_>) -> bool {
         let mut rest = operand.ungrouped();
+        // The parser made `a, b -> c` an arrow, but here it is a sequence. So look for a comma under the arrows.
         while self.has_tight_arrows() && is_arrow(rest) {
             let operands = rest.operands();
             rest = operands[usize::from(*operands[0].form() != Form::Comma)];
@@ -141,6 +152,7 @@ impl Reading {
     /// How the operands of a node are read. `self` is what [`Reading::at`] gives for the node.
     pub(crate) fn operands(self, node: Syntax<'_>, vocabulary: &dyn Vocabulary) -> Vec<Operand> {
         let operands = node.operands();
+        // Gives the operands these readings, unwrapped. The last reading serves for any further operands.
         let plain = |readings: &[Reading]| {
             let reading = |index: usize| readings[index.min(readings.len() - 1)];
             (0..operands.len()).map(|index| Operand { reading: reading(index), is_wrapped: false }).collect()
@@ -161,7 +173,7 @@ impl Reading {
                 let reading = |index| if has_tail && index + 1 == count { Goals } else { Goal };
                 wrap_commas(&operands, (0..count).map(reading))
             }
-            (Body | Goal, Form::Symbol, ..) if let Some(own) = self.of_goal(node, &operands, vocabulary) => own,
+            (Body | Goal, Form::Symbol, ..) if let Some(read) = self.of_goal(node, &operands, vocabulary) => read,
             (Body | Goal | Branch, ..) if !is_arrow(node) => Data.of_term(node, &operands, vocabulary),
             _ => self.of_term(node, &operands, vocabulary),
         }
@@ -170,35 +182,45 @@ impl Reading {
     /// How the operands of a goal are read. Returns `None` if nothing marks any of them as other than data.
     fn of_goal(self, node: Syntax<'_>, operands: &[Syntax<'_>], vocabulary: &dyn Vocabulary) -> Option<Vec<Operand>> {
         let (name, arity) = (node.text(), operands.len());
+        // `Goal` or `Goals` if the operand is a variable that the clause calls, and otherwise `Data`.
         let called = |operand: Syntax<'_>| match operand.ungrouped() {
             variable if variable.variable() == Some(VariableKind::Individual) => vocabulary.value_of(variable.text()),
             _ => Data,
         };
         let passed: Vec<_> = match (vocabulary.arguments(node), name, operands) {
-            (Some(own), ..) => (0..arity).map(|index| own.get(index).copied().unwrap_or(Data)).collect(),
+            // The program defines the predicate, and says which of its arguments are goals.
+            (Some(declared), ..) => (0..arity).map(|index| declared.get(index).copied().unwrap_or(Data)).collect(),
+            // In `G = (p, q), call(G)`, the other side of the equation is a goal.
             (_, "=", &[a, b]) if called(a).max(called(b)) != Data => vec![called(b), called(a)],
+            // In `member(G, [p, q]), call(G)` and in `maplist(call, [p, q])`, the list holds goals.
             (_, "member", &[element, _]) if called(element) == Goal => vec![Data, Goals],
             (_, "maplist", &[goal, _]) if built_in(goal.text(), 1 + goal.operands().len()) == Some(&[Goal]) => {
                 vec![Data, Goals]
             }
             _ => return built_in(name, arity).map(|readings| self.of_built_in(name, operands, &readings[..arity])),
         };
-        let mut own = Data.of_term(node, operands, vocabulary);
+        let mut result = Data.of_term(node, operands, vocabulary);
         for (index, reading) in passed.into_iter().enumerate().filter(|&(_, reading)| reading != Data) {
-            own[index] = Operand { reading, is_wrapped: reading.has_comma(operands[index]) };
+            result[index] = Operand { reading, is_wrapped: reading.has_comma(operands[index]) };
         }
-        Some(own)
+        Some(result)
     }
 
+    /// How the operands of a built-in goal are read. `readings` is its entry in [`built_in`], which describes the goal
+    /// as a term; `self` says whether the goal is in fact a term or is written in a body.
     fn of_built_in(self, name: &str, operands: &[Syntax<'_>], readings: &[Reading]) -> Vec<Operand> {
         let sides = || operands.iter().zip(readings).filter(|(_, reading)| matches!(reading, Side | QuotedPattern));
+        // If either side may be a sequence, both are wrapped, so that the two are compared alike.
         let are_sequences = sides().any(|(&side, reading)| reading.may_be_sequence(side));
         let operand = |(&operand, &reading): (&Syntax<'_>, &Reading)| {
             let (reading, is_wrapped) = match (self, reading) {
+                // A goal in a body is compiled from its syntax, so nothing in it needs to be one term.
                 (Body, Goal | Goals) => (Body, false),
                 (Body, QuotedExpression) => (if name == "in" { Expression } else { Verbatim }, false),
                 (Body, _) => (Data, false),
+                // An equation with braces is a matching problem.
                 (_, Side) if matches!(name, "=" | "\\=") && has_braces(operand) => (QuotedPattern, are_sequences),
+                // A hole is special only in a membership, or if both sides are contexts.
                 (_, Side) if name != "in" && !operands.iter().all(|side| side.is_context()) => (Data, are_sequences),
                 (_, Side | QuotedPattern) => (reading, are_sequences),
                 (_, QuotedExpression) => (reading, reading.may_be_sequence(operand)),
@@ -220,7 +242,7 @@ impl Reading {
         let reading = match (self, name) {
             (Expression, _) if is_regular => return all(Operand { reading: self, is_wrapped: false }),
             (QuotedExpression, _) if is_regular => {
-                let operand = |&own| Operand { reading: self, is_wrapped: self.may_be_sequence(own) };
+                let operand = |&operand| Operand { reading: self, is_wrapped: self.may_be_sequence(operand) };
                 return operands.iter().map(operand).collect();
             }
             _ if !node.is_operator() => return all(Operand { reading: self, is_wrapped: false }),

@@ -2,7 +2,8 @@
 //!
 //! - In data, `->` binds tighter than the comma: `(a, x -> y, b)` is a sequence of three terms.
 //! - A sequence that is an operator's operand, or a conjunction that is passed as a goal, becomes one term: `','(…)`.
-//! - In a goal that is passed as a term, what no term can hold becomes one of the names in [`quoted`].
+//! - In a goal that is passed as a term, pattern syntax that no term can hold, such as a hole or braces, is spelt with
+//!   the symbols in [`quoted`]. For example, the pattern `f{{a}}` becomes `'$unordered'(f, a, '$s_')`.
 
 use super::parser::Brackets;
 use super::reading::{Operand, Reading, Vocabulary, has_braces, has_sequence_variable, is_arrow, takes_sequences};
@@ -72,7 +73,8 @@ pub(crate) fn regroup(root: Syntax<'_>, reading: Reading, vocabulary: &dyn Vocab
     Ok(Some(tree))
 }
 
-/// Adds the tasks that make a node, in order.
+/// Appends the tasks that rebuild `node`, in the order in which they are to run. `place` says how the node's position
+/// is read.
 fn expand<'s>(node: Syntax<'s>, place: Operand, vocabulary: &dyn Vocabulary, tasks: &mut Vec<Task<'s>>) -> Result<()> {
     let (reading, offset) = (place.reading.at(node), node.offset());
     if place.is_wrapped {
@@ -92,7 +94,9 @@ fn expand<'s>(node: Syntax<'s>, place: Operand, vocabulary: &dyn Vocabulary, tas
     };
     let is_unordered = matches!(brackets, Brackets::Unordered | Brackets::UnorderedPartial);
     let leaf = |name| [Task::Open, Task::CloseAs(name, offset)];
+    // An anonymous sequence variable, for the arguments that a partial pattern skips.
     let gap = || leaf(quoted::ANONYMOUS[VariableKind::Sequence as usize]);
+    // The task that ends the node, which may replace its symbol.
     let head = match (node.variable(), node.text(), operands.len()) {
         (Some(kind), ..) if is_pattern && node.is_anonymous() => {
             Task::CloseAs(quoted::ANONYMOUS[kind as usize], offset)
@@ -109,6 +113,7 @@ fn expand<'s>(node: Syntax<'s>, place: Operand, vocabulary: &dyn Vocabulary, tas
     };
 
     tasks.push(Task::Open);
+    // In an unordered pattern the head becomes the first argument of `$unordered`.
     let last = match is_unordered {
         true => {
             tasks.extend([Task::Open, head]);
@@ -126,14 +131,15 @@ fn expand<'s>(node: Syntax<'s>, place: Operand, vocabulary: &dyn Vocabulary, tas
     if matches!(brackets, Brackets::Partial | Brackets::UnorderedPartial) {
         tasks.extend(gap());
     } else if is_quoted && node.variable() == Some(VariableKind::Context) && operands.is_empty() {
+        // A context variable without an argument is short for its application to the hole.
         tasks.extend(leaf(quoted::HOLE));
     }
     tasks.push(last);
     Ok(())
 }
 
-/// Rejects a sequence variable in an operand that is wrapped in `','`. The pattern `(s_X, a) + b` could never match `a
-/// + b`, whose left operand is not wrapped.
+/// Rejects a sequence variable in an operand that is wrapped in `','`. The pattern `(s_X, a) + b` could never match
+/// `a + b`, whose left operand is not wrapped.
 fn check_fixed_length(operator: Syntax<'_>, operand: Syntax<'_>) -> Result<()> {
     if !has_sequence_variable(operand) {
         return Ok(());
@@ -165,20 +171,24 @@ fn arrows<'s>(
     vocabulary: &dyn Vocabulary,
     tasks: &mut Vec<Task<'s>>,
 ) -> Result<()> {
-    // Each item, with the arrow that follows it.
+    // Each item, with the arrow that follows it, if any.
     let (mut all, mut rest) = (Vec::new(), root);
     while is_arrow(rest) {
         let [left, right] = rest.operands()[..] else { unreachable!("an arrow has two operands") };
         all.extend(items(left).into_iter().map(|item| (item, None)));
-        all.last_mut().expect("the arrow has a left operand").1 = Some(rest);
+        let (_, arrow) = all.last_mut().expect("the arrow has a left operand");
+        *arrow = Some(rest);
         rest = right;
     }
     all.extend(items(rest).into_iter().map(|item| (item, None)));
+    // A chain is a run of items that arrows join. Each chain becomes one term of the sequence.
     let chains: Vec<_> = all.split_inclusive(|(_, arrow)| arrow.is_none()).collect();
     tasks.extend((chains.len() > 1).then_some(Task::Open));
     for chain in &chains {
+        let (_, first_arrow) = chain[0];
         for &(item, arrow) in *chain {
-            let operator = arrow.or(chain[0].1).filter(|arrow| !vocabulary.theory(arrow.text()).flattens());
+            // An item that is itself a sequence is wrapped if it is the operand of an arrow that is not associative.
+            let operator = arrow.or(first_arrow).filter(|arrow| !vocabulary.theory(arrow.text()).flattens());
             let operator = operator.filter(|_| reading.has_comma(item));
             operator.map_or(Ok(()), |operator| check_fixed_length(operator, item))?;
             let place = Operand { reading, is_wrapped: operator.is_some() };

@@ -59,10 +59,14 @@ impl Source {
     pub(super) fn of(name: String, text: String) -> Source {
         let (mut files, mut sections) = (vec![name.clone()], vec![Section { offset: 0, file: 0, line: 1 }]);
         for (start, _) in text.match_indices(MARK).filter(|&(start, _)| start == 0 || text[..start].ends_with('\n')) {
-            let Some((own, _)) = text[start..].split_once('\n') else { continue };
-            let Some((file, line)) = read_mark(own) else { continue };
+            let Some((mark_line, _)) = text[start..].split_once('\n') else { continue };
+            let Some((file, line)) = read_mark(mark_line) else { continue };
             let known = files.iter().position(|known| *known == file);
-            sections.push(Section { offset: start + own.len() + 1, file: known.unwrap_or(files.len()) as u32, line });
+            sections.push(Section {
+                offset: start + mark_line.len() + 1,
+                file: known.unwrap_or(files.len()) as u32,
+                line,
+            });
             files.extend(known.is_none().then_some(file));
         }
         Source { name, text, files, sections }

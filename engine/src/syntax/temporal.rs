@@ -3,6 +3,7 @@
 //!
 //! A proposition is a name with optional arguments, or anything in braces. Its text is left to the program's own
 //! reader.
+//!
 
 use std::ops::Range;
 
@@ -77,7 +78,9 @@ impl Connective {
             Some(rest) => !word.starts_with(is_name_char) || name_len(rest) == 0,
             None => false,
         };
-        SPELLINGS.iter().find_map(|&(own, words)| Some((own, words.iter().find(|word| is_whole(word))?.len())))
+        SPELLINGS
+            .iter()
+            .find_map(|&(connective, words)| Some((connective, words.iter().find(|word| is_whole(word))?.len())))
     }
 }
 
@@ -119,39 +122,57 @@ fn after_proposition(text: &str, at: usize) -> Result<usize> {
     }
 }
 
+/// An entry of the parser's stack.
+enum Pending {
+    /// A connective that waits for its last operand.
+    Connective(Connective),
+    /// An open parenthesis, with its offset.
+    Parenthesis(usize),
+}
+
 /// Parses a formula. Binary connectives of one level associate to the right.
 pub(crate) fn read_formula(text: &str) -> Result<Vec<FormulaPart>> {
     const AFTER_OPERAND: &str = "a connective such as `/\\` or `U`; a proposition with operators goes in braces";
-    // A connective that waits for its last operand, or else the offset of an open parenthesis.
-    let mut pending = Vec::<Result<Connective, usize>>::new();
+    let mut pending = Vec::new();
     let (mut parts, mut at, mut has_operand) = (Vec::new(), 0, false);
     loop {
         at = text.len() - text[at..].trim_start().len();
         let (rest, connective) = (&text[at..], Connective::at_start(&text[at..]));
+        // Finishes the pending connectives that bind tighter than `level`.
         let mut close = |level: u8| {
-            while let Some(Ok(own)) = pending.pop_if(|own| own.is_ok_and(|own| own.level() < level)) {
-                parts.push(FormulaPart::Connective(own));
+            while let Some(&Pending::Connective(waiting)) = pending.last()
+                && waiting.level() < level
+            {
+                pending.pop();
+                parts.push(FormulaPart::Connective(waiting));
             }
         };
+        // Each arm gives the number of bytes that it has consumed.
         at += match connective {
-            Some((own, len)) if has_operand == (own.arity() == 2) => {
-                close(own.level());
-                pending.push(Ok(own));
-                has_operand = own.arity() == 0;
+            // A binary connective must follow an operand, and any other connective must not.
+            Some((found, len)) if has_operand == (found.arity() == 2) => {
+                close(found.level());
+                pending.push(Pending::Connective(found));
+                has_operand = found.arity() == 0;
                 len
             }
             None if has_operand && (rest.is_empty() || rest.starts_with(')')) => {
                 close(u8::MAX);
                 match (pending.pop(), rest.is_empty()) {
                     (None, true) => return Ok(parts),
-                    (Some(Err(open)), true) => return Err(Error::syntax(open, "this bracket is never closed")),
+                    (Some(Pending::Parenthesis(open)), true) => {
+                        return Err(Error::syntax(open, "this bracket is never closed"));
+                    }
                     (None, false) => return Err(Error::syntax(at, "this bracket closes none")),
                     _ => 1,
                 }
             }
             _ if has_operand => return Err(unexpected(text, at, AFTER_OPERAND)),
             Some(_) => return Err(unexpected(text, at, "a formula")),
-            None if rest.starts_with('(') => (pending.push(Err(at)), 1).1,
+            None if rest.starts_with('(') => {
+                pending.push(Pending::Parenthesis(at));
+                1
+            }
             None => {
                 let end = after_proposition(text, at)?;
                 parts.push(FormulaPart::Proposition(at..end));

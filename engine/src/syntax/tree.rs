@@ -23,7 +23,7 @@ struct Node {
     form: Form,
     /// The name or the string, in the tree's text.
     text: Range<usize>,
-    /// The first node of the subtree that this one ends.
+    /// The index of the first node of this node's subtree, which is this node's own index if it has no operands.
     first: usize,
     offset: usize,
     is_quoted: bool,
@@ -97,7 +97,7 @@ impl<'a> Syntax<'a> {
         self.variable() == Some(VariableKind::Context) && self.operands_backwards().next().is_none()
     }
 
-    /// Whether it has a hole, written or left out after a context variable.
+    /// Whether the subtree has a hole: either `hole` itself, or a context variable without an argument.
     pub(crate) fn is_context(self) -> bool {
         self.post_order().any(|node| *node.form() == Form::Hole || node.is_bare_context())
     }

@@ -18,6 +18,7 @@ pub(in crate::syntax) struct AttributeReader {
     value: String,
 }
 
+/// Converts an error of quick-xml, whose offsets count from the byte after the tag's `<`.
 fn attribute_fault(error: AttrError, tag_offset: usize) -> Error {
     let (at, message) = match error {
         AttrError::ExpectedEq(at) => (at, "expected `=` and the attribute's value"),
@@ -48,26 +49,29 @@ impl AttributeReader {
         mut visit: impl FnMut(&str, &str) -> Result<()>,
     ) -> Result<()> {
         let declared = doctype.attributes_of(tag.name().0);
+        // If defaults are to be added: for each declared attribute, whether the tag has not given it so far.
         let mut absent = declared.filter(|_| self.options.adds_defaults).map(|all| vec![true; all.len()]);
         for attribute in tag.attributes().with_checks(false) {
             let attribute = attribute.map_err(|error| attribute_fault(error, offset))?;
-            let own = declared.and_then(|all| all.get(attribute.key.0));
-            absent.iter_mut().zip(own).for_each(|(absent, own)| absent[own.place] = false);
+            let declaration = declared.and_then(|all| all.get(attribute.key.0));
+            if let (Some(absent), Some(declaration)) = (&mut absent, declaration) {
+                absent[declaration.place] = false;
+            }
             self.read_value(&attribute.value, &doctype.entities)?;
-            if own.is_some_and(|own| own.has_tokens) {
+            if declaration.is_some_and(|declaration| declaration.has_tokens) {
                 self.collapse_spaces();
             }
             visit(check_name(attribute.key.0)?, &self.value)?;
         }
         let Some((declared, absent)) = declared.zip(absent) else { return Ok(()) };
-        let mut defaults: Vec<_> = declared.iter().filter(|(_, own)| absent[own.place]).collect();
-        defaults.sort_by_key(|(_, own)| own.place);
-        for (name, own) in defaults {
-            let Some(default) = &own.default else { continue };
+        let mut defaults: Vec<_> = declared.iter().filter(|(_, declaration)| absent[declaration.place]).collect();
+        defaults.sort_by_key(|(_, declaration)| declaration.place);
+        for (name, declaration) in defaults {
+            let Some(default) = &declaration.default else { continue };
             // A default is copied into every element that lacks it, so it counts against the expansion limit.
             self.expansion_limit.spend(name, default, 0)?;
             self.read_value(default, &doctype.entities)?;
-            if own.has_tokens {
+            if declaration.has_tokens {
                 self.collapse_spaces();
             }
             visit(name, &self.value)?;

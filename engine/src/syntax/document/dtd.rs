@@ -1,4 +1,7 @@
 //! Parses the declarations of a DTD (XML 1.0, sections 3.2, 3.3 and 4.2). Notation declarations are skipped.
+//!
+//! `&name;`, is expanded in the document. A *content model* is a regular expression over an element's children: in
+//! `<!ELEMENT book (title, author+)>` it is a concatenation of `title` and one or more `author`.
 
 use std::sync::Arc;
 
@@ -56,9 +59,15 @@ pub(crate) enum Child {
     Element(String),
 }
 
+/// A text that the parser is part way through.
+struct Input {
+    text: Arc<str>,
+    bytes_read: usize,
+}
+
 struct Parser {
-    /// A stack of the DTD's text and the parameter entities being expanded, each with the number of bytes read.
-    sources: Vec<(Arc<str>, usize)>,
+    /// A stack, with the DTD's text at the bottom and the parameter entities being expanded above it.
+    sources: Vec<Input>,
     /// Where the text starts in its file.
     offset: usize,
     parameters: Entities,
@@ -104,22 +113,23 @@ impl Doctype {
     /// Merges these declarations with those of a document's own `<!DOCTYPE`, which take precedence. `text` is the
     /// inside of the `<!DOCTYPE`, and starts at `offset`.
     pub(crate) fn with_declaration(&self, text: &str, offset: usize) -> Result<Doctype> {
-        let mut own = Declarations::of_doctype(text, offset)?.doctype;
-        own.entities.extend(&self.entities);
+        let mut merged = Declarations::of_doctype(text, offset)?.doctype;
+        merged.entities.extend(&self.entities);
         for (element, attributes) in &self.attributes {
             let mut attributes = Vec::from_iter(attributes);
             attributes.sort_by_key(|(_, attribute)| attribute.place);
             attributes
                 .into_iter()
-                .for_each(|(name, attribute)| own.declare_attribute(element, name, attribute.clone()));
+                .for_each(|(name, attribute)| merged.declare_attribute(element, name, attribute.clone()));
         }
-        Ok(own)
+        Ok(merged)
     }
 }
 
 impl Parser {
     fn run(text: &str, offset: usize, read: impl FnOnce(&mut Parser) -> Result<()>) -> Result<Declarations> {
-        let (sources, expansion_limit) = (vec![(text.into(), 0)], ExpansionLimit::new(text));
+        let sources = vec![Input { text: text.into(), bytes_read: 0 }];
+        let expansion_limit = ExpansionLimit::new(text);
         let (parameters, found) = Default::default();
         let mut parser = Parser { sources, offset, parameters, expansion_limit, sections: 0, names: 0, found };
         match read(&mut parser).and_then(|()| parser.skip_space()) {
@@ -131,17 +141,17 @@ impl Parser {
 
     /// The current offset in the file. Inside a parameter entity, it is the end of the outermost reference.
     fn here(&self) -> usize {
-        self.offset + self.sources[0].1
+        self.offset + self.sources[0].bytes_read
     }
 
     fn rest(&self) -> &str {
-        let (text, read) = &self.sources[self.sources.len() - 1];
-        &text[*read..]
+        let Input { text, bytes_read } = &self.sources[self.sources.len() - 1];
+        &text[*bytes_read..]
     }
 
     fn skip(&mut self, len: usize) {
         let last = self.sources.len() - 1;
-        self.sources[last].1 += len;
+        self.sources[last].bytes_read += len;
     }
 
     fn unexpected(&self, wanted: &str) -> Error {
@@ -168,10 +178,11 @@ impl Parser {
             let text = self.parameters.text(&name)?.clone();
             self.expansion_limit.spend(&name, &text, self.sources.len())?;
             self.skip(name.len() + 2);
-            self.sources.push((text, 0));
+            self.sources.push(Input { text, bytes_read: 0 });
         }
     }
 
+    /// Skips white space, and then consumes `token` if it is next. Returns whether it was.
     fn take(&mut self, token: &str) -> Result<bool> {
         self.skip_space()?;
         let is_next = self.rest().starts_with(token);
@@ -197,6 +208,7 @@ impl Parser {
         name.inspect(|name| self.skip(name.len())).ok_or_else(|| self.unexpected("a name"))
     }
 
+    /// Consumes a quoted text and returns its contents, or returns `None` if no quote is next.
     fn literal(&mut self) -> Result<Option<String>> {
         for quote in ["\"", "'"] {
             if self.take(quote)? {
@@ -213,6 +225,7 @@ impl Parser {
         Ok(is_there)
     }
 
+    /// Reads declarations until something else comes next, which is left for the caller.
     fn declarations(&mut self) -> Result<()> {
         loop {
             if self.take("<!--")? {
@@ -241,6 +254,7 @@ impl Parser {
         }
     }
 
+    /// Reads the rest of an `<!ATTLIST` declaration.
     fn attributes(&mut self) -> Result<()> {
         const TOKEN_TYPES: [&str; 7] = ["ID", "IDREF", "IDREFS", "ENTITY", "ENTITIES", "NMTOKEN", "NMTOKENS"];
         let element = self.name()?;
@@ -296,6 +310,7 @@ impl Parser {
             return self.expect("[");
         }
         self.expect("IGNORE").and_then(|()| self.expect("["))?;
+        // Sections nest, so count the `<![` that come before each `]]>`.
         let mut open = 1;
         while open > 0 {
             open = open + self.through("]]>")?.matches("<![").count() - 1;
@@ -326,9 +341,9 @@ impl Parser {
             literal = &literal[at..];
             let mut len = 1;
             if let Some(name) = reference(literal, '%') {
-                let own = self.parameters.text(name)?;
-                self.expansion_limit.spend(name, own, 0)?;
-                (text, len) = (text + own, name.len() + 2);
+                let expansion = self.parameters.text(name)?;
+                self.expansion_limit.spend(name, expansion, 0)?;
+                (text, len) = (text + expansion, name.len() + 2);
             } else if literal.starts_with("&#") {
                 let (code, _) = literal[1..].split_once(';').ok_or_else(|| malformed("no `;` ends a reference"))?;
                 text.push(character(code)?);
@@ -384,6 +399,7 @@ impl Parser {
         })
     }
 
+    /// Reads a sequence or a choice, after its `(`. The first separator decides which, and the others must be the same.
     fn group(&mut self, depth: usize) -> Result<Regex<Child>> {
         let (mut parts, mut separators) = (vec![self.particle(depth + 1)?], &[",", "|"][..]);
         while !self.take(")")? {

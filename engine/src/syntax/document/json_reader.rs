@@ -49,7 +49,7 @@ fn fault(error: JiterError, start: usize) -> Error {
         JiterErrorType::JsonError(EofWhileParsingValue) => "expected a JSON value, found the end of the input".into(),
         JiterErrorType::JsonError(ExpectedSomeValue | ExpectedSomeIdent) => "expected a JSON value".into(),
         JiterErrorType::JsonError(TrailingCharacters) => {
-            "more follows the JSON value; `--from jsonl` reads one a line".into()
+            "more follows the JSON value; `--from jsonl` reads one value per line".into()
         }
         JiterErrorType::JsonError(TrailingComma) => "JSON allows no comma before a closing bracket".into(),
         other => other.to_string(),
@@ -62,10 +62,11 @@ pub(crate) fn read_json(text: &str, heap: &mut Heap, budget: &Budget) -> Result<
     let [array, object] = [heap.symbol("array")?, heap.symbol("object")?];
     let (parser, builder) = (Jiter::new(text.as_bytes()), Builder::new(heap, budget));
     let mut reader = Reader { text, parser, start: 0, builder, open: Vec::new() };
-    let mut has_more = reader.value()?;
+    // Whether a value comes next, as it does after `[`, after an array's comma and after a key.
+    let mut is_value_next = reader.value()?;
     while let Some(&(open, first)) = reader.open.last() {
-        has_more = match open {
-            _ if has_more => reader.value()?,
+        is_value_next = match open {
+            _ if is_value_next => reader.value()?,
             Open::Array if reader.step(Jiter::array_step)?.is_some() => true,
             Open::Object if reader.member(Jiter::next_key)? => true,
             _ => {
@@ -97,8 +98,8 @@ impl<'a> Reader<'a> {
         Ok(true)
     }
 
-    /// Reads a scalar or an empty container, or opens a container and returns true, in which case its first value is
-    /// next.
+    /// Starts to read a value. Returns true if it has opened an array or object, whose first value is next. Returns
+    /// false if it has read the whole value: a scalar, `[]` or `{}`.
     #[inline]
     fn value(&mut self) -> Result<bool> {
         let first = self.builder.terms.len();
@@ -146,6 +147,7 @@ impl<'a> Reader<'a> {
         self.builder.heap.symbol(name).and_then(|symbol| self.builder.close(symbol, first)).map(|()| false)
     }
 
+    /// Consumes a number, and returns its text. If `jiter` rejects it only for its length, parsing restarts after it.
     #[inline]
     fn number(&mut self, peek: Peek) -> Result<&'a str> {
         let rest = &self.text[self.start + self.parser.current_index()..];

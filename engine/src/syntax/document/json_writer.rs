@@ -20,7 +20,10 @@ enum Open<'a> {
 pub(super) fn write<'a>(output: &mut Output<'a>, subject: Subject<'a>) -> Result<()> {
     let first = match subject {
         Subject::Value(term) => begin(output, term)?,
-        Subject::Answer(bindings) => Some(Open::Answer(bindings.iter())).inspect(|_| output.push("{")),
+        Subject::Answer(bindings) => {
+            output.push("{");
+            Some(Open::Answer(bindings.iter()))
+        }
     };
     let (mut open, mut is_first) = (Vec::from_iter(first), true);
     while let Some(last) = open.last_mut() {
@@ -31,21 +34,24 @@ pub(super) fn write<'a>(output: &mut Output<'a>, subject: Subject<'a>) -> Result
         }
         let Some((key, value)) = next else {
             output.push(if is_object { "}" } else { "]" });
-            (_, is_first) = (open.pop(), false);
+            open.pop();
+            is_first = false;
             continue;
         };
         if is_object {
             string(output, key);
             output.push(if output.is_indented { ": " } else { ":" });
         }
-        is_first = begin(output, value)?.map(|inner| open.push(inner)).is_some();
+        let inner = begin(output, value)?;
+        is_first = inner.is_some();
+        open.extend(inner);
         output.flush_if_full()?;
     }
     Ok(())
 }
 
 impl<'a> Open<'a> {
-    /// The next key and value.
+    /// The next key and value, or `None` at the end. The key is empty in an array.
     fn next(&mut self, output: &Output<'a>) -> Result<Option<(&'a str, TermId)>> {
         let heap = output.heap;
         let member = |&member: &TermId| match heap.view(member) {
@@ -58,7 +64,10 @@ impl<'a> Open<'a> {
             Open::Answer(bindings) => bindings.next().copied(),
             Open::List(rest) => match (heap.header(*rest), heap.args(*rest)) {
                 (Header::NIL, _) => None,
-                (Header::CONS, &[value, tail]) => Some(("", value)).inspect(|_| *rest = tail),
+                (Header::CONS, &[value, tail]) => {
+                    *rest = tail;
+                    Some(("", value))
+                }
                 _ => return Err(output.refuse(*rest, "JSON", "it ends a list, in place of `[]`")),
             },
         })

@@ -45,6 +45,7 @@ struct Builder<'a> {
     budget: &'a Budget,
     /// The terms that wait for their parent.
     terms: Vec<TermId>,
+    /// The number of terms built. The budget is checked every 4,096 terms.
     count: u32,
 }
 
@@ -80,7 +81,8 @@ impl<'a> Builder<'a> {
     }
 }
 
-/// The number that prints as this text, if there is one.
+/// The number that prints as exactly this text, if there is one. So `1.5` is a number, but `1.50` and `007` are not,
+/// and a document keeps their spelling when it is written back.
 #[inline]
 fn exact_number(text: &str, budget: &Budget) -> Result<Option<Number>> {
     let digits = text.strip_prefix('-').unwrap_or(text).as_bytes();

@@ -4,6 +4,8 @@
 //! Rules may rebuild the term before it is written, so nothing here refers to a node. A *gap* is the place between two
 //! neighbouring children of an element, or before the first or after the last. It is identified by the *words* on its
 //! two sides (the nearest text or empty element), and by how many earlier gaps have the same pair of words.
+//!
+//! puts it back wherever a child that ends in `x` comes before a child that starts with `y`.
 
 use std::cell::Cell;
 use std::hash::BuildHasher;
@@ -84,7 +86,7 @@ fn children(heap: &Heap, element: TermId) -> impl DoubleEndedIterator<Item = Ter
 
 /// The hash of the text or the empty element that is reached by always taking the child that `next` gives.
 fn word(heap: &Heap, child: TermId, next: impl Fn(TermId) -> Option<TermId>) -> u64 {
-    let end = std::iter::successors(Some(child), |&own| next(own)).take(DEEPEST_WORD).last().unwrap_or(child);
+    let end = std::iter::successors(Some(child), |&node| next(node)).take(DEEPEST_WORD).last().unwrap_or(child);
     match heap.view(end) {
         View::Application(symbol, _) => hash(heap.name(symbol)),
         View::String(text) => hash(text),
@@ -96,8 +98,8 @@ fn word(heap: &Heap, child: TermId, next: impl Fn(TermId) -> Option<TermId>) -> 
 fn keys(heap: &Heap, element: TermId) -> Vec<u64> {
     let (mut keys, mut left) = (Vec::new(), None);
     for child in children(heap, element) {
-        keys.push(hash((left, Some(word(heap, child, |own| children(heap, own).next())))));
-        left = Some(word(heap, child, |own| children(heap, own).next_back()));
+        keys.push(hash((left, Some(word(heap, child, |node| children(heap, node).next())))));
+        left = Some(word(heap, child, |node| children(heap, node).next_back()));
     }
     keys.push(if left.is_some() { hash((left, None::<u64>)) } else { word(heap, element, |_| None) });
     keys
@@ -127,6 +129,7 @@ impl Trivia {
     pub(super) fn add_blanks(&mut self, heap: &Heap, root: TermId, blanks: Vec<Blank>) {
         let mut by_element: HashMap<usize, Vec<Blank>> = HashMap::default();
         blanks.into_iter().for_each(|blank| by_element.entry(blank.element).or_default().push(blank));
+        // First create an entry for each key of an element that has blanks. Then record every gap with such a key.
         for (_, element) in elements(heap, root).enumerate().filter(|(number, _)| by_element.contains_key(number)) {
             keys(heap, element).into_iter().for_each(|key| _ = self.gaps.entry(key).or_default());
         }

@@ -1,4 +1,5 @@
 //! XML as terms: `name('@attribute'("value"), child, …)`. Comments and processing instructions are dropped.
+//!
 
 use std::ops::Range;
 
@@ -124,9 +125,13 @@ impl Document<'_> {
             return Err(Error::syntax(0, "there is text outside the root element"));
         }
         self.characters(&whole[..whole.len() - text.len()])?;
-        let (mut reader, outer, mut own) = (Reader::from_str(text), self.open.len(), None);
+        let mut reader = Reader::from_str(text);
+        // The elements that were open before this text. It must close all the others.
+        let outer = self.open.len();
+        // Once a `<!DOCTYPE` has been read: its declarations, merged with the inherited ones.
+        let mut merged = None;
         loop {
-            let (offset, doctype) = (reader.buffer_position() as usize, own.as_ref().unwrap_or(inherited));
+            let (offset, doctype) = (reader.buffer_position() as usize, merged.as_ref().unwrap_or(inherited));
             let event = reader.read_event().map_err(|error| xml_fault(&error, reader.error_position() as usize))?;
             check_event(&event, &text.as_bytes()[offset..], offset)?;
             let outcome = match event {
@@ -141,9 +146,9 @@ impl Document<'_> {
                 Event::Text(text) => self.characters(&text),
                 Event::CData(text) => self.characters(&text),
                 Event::GeneralRef(name) => self.reference(&name, doctype, depth),
-                Event::DocType(text) if own.is_none() && self.open.is_empty() && self.builder.terms.is_empty() => {
+                Event::DocType(text) if merged.is_none() && self.open.is_empty() && self.builder.terms.is_empty() => {
                     let start = reader.buffer_position() as usize - 1 - text.len();
-                    inherited.with_declaration(&text, start).map(|doctype| own = Some(doctype))
+                    inherited.with_declaration(&text, start).map(|doctype| merged = Some(doctype))
                 }
                 Event::DocType(_) => Err(malformed("a document has one DOCTYPE, before its root element")),
                 Event::Decl(_) if offset > 0 || depth > 0 => Err(misplaced_declaration()),
@@ -172,6 +177,7 @@ impl Document<'_> {
         }
     }
 
+    /// Opens an element, and builds the terms of its attributes.
     fn start(&mut self, tag: &BytesStart<'_>, offset: usize, doctype: &Doctype) -> Result<()> {
         if self.open.is_empty() && !self.builder.terms.is_empty() {
             return Err(malformed("a document has one root element; `--each NAME` reads several as a term each"));
@@ -212,6 +218,8 @@ impl Document<'_> {
         Ok(())
     }
 
+    /// Ends the text being read. It becomes a number or a string, unless it is blank: then it is set aside in `blanks`
+    /// until its element ends.
     fn end_text(&mut self) -> Result<()> {
         let text = &self.text[self.text_start..];
         let Some(open) = self.open.last_mut().filter(|_| !text.is_empty()) else { return Ok(()) };
@@ -231,17 +239,20 @@ impl Document<'_> {
         self.builder.push(term)
     }
 
+    /// Closes the innermost element, and decides what becomes of its blank texts.
     fn end(&mut self) -> Result<()> {
         self.end_text()?;
         let Open { symbol, number, first, first_blank, has_text, .. } =
             self.open.pop().expect("the parser matches the tags");
         if let Some((before_earliest, earliest)) = self.blanks.get(first_blank) {
+            // The blanks count as indentation if the first one has a line break and comes before all the children.
             let is_indented = || {
                 let is_attribute = |&term: &TermId| attribute_name(self.builder.heap, term).is_some();
                 self.text[earliest.clone()].contains('\n')
                     && self.builder.terms[first..*before_earliest].iter().all(is_attribute)
             };
             if has_text {
+                // In mixed content the blanks matter, so merge them in among the other arguments.
                 let (others, mut taken) = (self.builder.terms.split_off(first), 0);
                 for (before, range) in &self.blanks[first_blank..] {
                     self.builder.terms.extend(&others[std::mem::replace(&mut taken, before - first)..before - first]);
@@ -249,6 +260,7 @@ impl Document<'_> {
                 }
                 self.builder.terms.extend(&others[taken..]);
             } else if !is_indented() {
+                // Keep the blanks out of the term, but remember them for the writer.
                 self.dropped.extend(self.blanks[first_blank..].iter().map(|(before, range)| Blank {
                     element: number,
                     place: before - first,

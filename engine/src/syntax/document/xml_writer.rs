@@ -42,6 +42,7 @@ pub(super) fn write(output: &mut Output<'_>, subject: Subject<'_>) -> Result<()>
     Ok(())
 }
 
+/// Writes one term, or each term of a sequence, with an explicit stack of the open elements.
 fn value(output: &mut Output<'_>, value: TermId) -> Result<()> {
     let (heap, mut open, mut scope) = (output.heap, Vec::<Open<'_>>::new(), Scope::default());
     let (items, gaps) = match heap.is_sequence(value) {
@@ -123,10 +124,10 @@ fn declare_namespaces<'a>(output: &mut Output<'a>, element: TermId, scope: &mut 
     let mut new: Vec<_> = attributes().filter_map(|(name, _)| declared_prefix(name)).collect();
     new.retain(|prefix| scope.insert(prefix));
     let string = |&value: &TermId| if let View::String(text) = heap.view(value) { Some(text) } else { None };
-    let own = trivia.namespace_of_element(heap.name(heap.header(element).symbol()));
+    let in_tag = trivia.namespace_of_element(heap.name(heap.header(element).symbol()));
     let in_names = attributes().filter_map(|(name, _)| trivia.namespace_of_name(name));
     let in_values = attributes().filter_map(|(_, values)| trivia.namespace_of_name(values.first().and_then(string)?));
-    for (prefix, uri) in own.into_iter().chain(in_names).chain(in_values.filter(|(_, uri)| uri.is_some())) {
+    for (prefix, uri) in in_tag.into_iter().chain(in_names).chain(in_values.filter(|(_, uri)| uri.is_some())) {
         if scope.insert(prefix) {
             let separator = if prefix.is_empty() { "" } else { ":" };
             let Some(uri) = uri else {
@@ -144,9 +145,10 @@ fn declare_namespaces<'a>(output: &mut Output<'a>, element: TermId, scope: &mut 
     Ok(new)
 }
 
+/// Writes `before` and the name of an element or attribute. If the name is illegal, the error cites `term`.
 fn tag_name(output: &mut Output<'_>, before: &str, name: &str, term: TermId) -> Result<()> {
     if name.strip_prefix('@').is_some_and(is_name) {
-        return Err(output.refuse(term, "XML", "an attribute stands only among an element's arguments"));
+        return Err(output.refuse(term, "XML", "an attribute may stand only among an element's arguments"));
     } else if !is_name(name) {
         return Err(output.refuse(term, "XML", format_args!("`{}` is not a legal name", crate::error::excerpt(name))));
     }

@@ -32,7 +32,8 @@ enum Place {
 }
 
 pub(super) fn parse(gathered: Lines) -> Specification {
-    let (text, Lines { sources, lines, warnings, .. }) = (gathered.joined(), gathered);
+    let text = gathered.joined();
+    let Lines { sources, lines, warnings, .. } = gathered;
     let mut declarations = Declarations::default();
     let (uses, declaring): (Vec<_>, Vec<_>) =
         lines.iter().partition(|line| matches!(line.section, Section::Rules | Section::Eval));
@@ -142,6 +143,8 @@ impl<'a> Declarations<'a> {
         }
     }
 
+    /// The operation or variable that a name with `arity` arguments refers to. A variable that first occurs in a left
+    /// side is added to the scope.
     fn resolve(&self, name: &'a str, arity: usize, scope: &mut Scope<'a>) -> Result<Item, String> {
         let arity_of = |operation: u32| self.specification.operations[operation as usize].domain.len();
         let declared = self.operations.get(name).map_or(&[][..], |operations| operations);
@@ -154,8 +157,10 @@ impl<'a> Declarations<'a> {
                 match (known, &scope.place) {
                     (Some(index), _) => Ok(Item::Variable(index as u32)),
                     (None, Place::Left) => {
-                        let own = sorts.iter().rfind(|(module, _)| *module == scope.module);
-                        scope.variables.push((name, own.unwrap_or(&sorts[0]).1));
+                        // Prefer this module's declaration, and otherwise take the first of any module.
+                        let local = sorts.iter().rfind(|(module, _)| *module == scope.module);
+                        let &(_, sort) = local.unwrap_or(&sorts[0]);
+                        scope.variables.push((name, sort));
                         Ok(Item::Variable(scope.variables.len() as u32 - 1))
                     }
                     (None, Place::Right) => {

@@ -77,9 +77,8 @@ impl Lines {
         let mut text = String::new();
         for section in self.lines.chunk_by(|a, b| a.section == b.section) {
             let items = section.iter().map(|line| &self.sources[line.source].text[line.range.clone()]);
-            text.extend(
-                [SECTIONS[section[0].section as usize].0].into_iter().chain(items).flat_map(|line| [line, "\n"]),
-            );
+            let (keyword, _) = SECTIONS[section[0].section as usize];
+            text.extend([keyword].into_iter().chain(items).flat_map(|line| [line, "\n"]));
         }
         text
     }
@@ -125,7 +124,7 @@ impl Lines {
         if keyword == "REC-SPEC" {
             return self.import(item.split_once(':').map_or("", |(_, names)| names), path);
         }
-        let section = SECTIONS.into_iter().find(|section| section.0 == keyword).map(|section| section.1);
+        let section = SECTIONS.into_iter().find(|&(name, _)| name == keyword).map(|(_, section)| section);
         // A name such as `CONS` starts a section only on a line of its own.
         if item == keyword && (section.is_some() || keyword == "END-SPEC") {
             module.section = section;
@@ -137,6 +136,7 @@ impl Lines {
                 ))
             })?;
             let LineStart { source, number, offset: start } = place;
+            // The terms under EVAL in an imported file are not evaluated.
             if section != Section::Eval || module.index == 0 {
                 self.lines.push(Line {
                     section,

@@ -53,7 +53,7 @@ impl Nesting {
         })?;
         if !declared.is_empty() {
             let mut namespaces = self.namespaces().to_vec();
-            namespaces.retain(|outer| declared.iter().all(|own| own.prefix != outer.prefix));
+            namespaces.retain(|outer| declared.iter().all(|inner| inner.prefix != outer.prefix));
             self.scopes.push((self.depth, [namespaces, declared].concat().into()));
         }
         Ok(())
@@ -115,11 +115,12 @@ impl<R: Read> Elements<R> {
     /// Reads until it has added an element to the batch. Returns false at the end of the input, or after an error.
     pub(super) fn advance(&mut self, doctype: &mut Arc<Doctype>, batch: &mut Batch) -> io::Result<bool> {
         loop {
+            // The next event will be at `before..len` in the bytes that the tape keeps.
             let before = (self.reader.buffer_position() - self.offset) as usize;
             self.buffer.clear();
             let event = self.reader.read_event_into(&mut self.buffer);
-            let (has_ended, len) =
-                (matches!(event, Ok(Event::Eof)), (self.reader.buffer_position() - self.offset) as usize);
+            let has_ended = matches!(event, Ok(Event::Eof));
+            let len = (self.reader.buffer_position() - self.offset) as usize;
             let outcome = match event {
                 Ok(event) => self.nesting.take(&event, &self.reader.get_ref().kept()[..len], doctype),
                 Err(quick_xml::Error::Io(cause)) => return Err(io::Error::new(cause.kind(), cause.to_string())),
@@ -134,6 +135,7 @@ impl<R: Read> Elements<R> {
             } else if has_ended {
                 return Ok(false);
             } else if self.nesting.wanted.is_none_or(|depth| depth == self.nesting.depth) {
+                // The reader is outside the wanted elements, or has just closed one, so the kept text can be cut off.
                 self.offset += len as u64;
                 let (text, start) = self.reader.get_mut().cut_first(len);
                 if self.nesting.wanted.take().is_some() {

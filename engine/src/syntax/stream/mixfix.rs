@@ -42,7 +42,9 @@ impl Mixfix {
                 b'`' => at += 1,
                 b'(' => self.depth += 1,
                 b')' => self.depth = self.depth.saturating_sub(1),
-                b'*' | b'-' if starts_comment(&line[at..]) && line[..at].last().is_none_or(|own| *own == b' ') => break,
+                b'*' | b'-' if starts_comment(&line[at..]) && line[..at].last().is_none_or(|last| *last == b' ') => {
+                    break;
+                }
                 _ => {}
             }
             at += 1;

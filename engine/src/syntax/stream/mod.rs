@@ -28,19 +28,19 @@ const BATCH_BYTES: usize = 1 << 20;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Notation {
-    /// A term a line. Blank lines and comments are skipped, and a term continues while a bracket is open or
+    /// One term per line. Blank lines and comments are skipped, and a term continues while a bracket is open or
     /// after an infix operator.
     #[default]
     Terms,
-    /// One document.
+    /// One XML document.
     Xml,
-    /// One value.
+    /// One JSON value.
     Json,
-    /// A value a line.
+    /// One JSON value per line.
     JsonLines,
-    /// S-expressions, with any layout between them. With keys, one a line.
+    /// S-expressions, with any layout between them. With keys, there is one per line.
     Sexp,
-    /// A term a row, in tab-separated values that are quoted as a spreadsheet does.
+    /// One term per row, in tab-separated values that are quoted as a spreadsheet does.
     Cells,
 }
 
@@ -120,7 +120,7 @@ impl Batch {
         terms.iter().enumerate().map(move |(index, &(end, start))| {
             let bytes = &text[std::mem::replace(&mut from, end)..end];
             let bytes = fault.as_ref().filter(|_| index + 1 == terms.len()).map_or(Ok(bytes), Err);
-            let namespaces = namespaces.get(index).map_or(&[][..], |own| own);
+            let namespaces = namespaces.get(index).map_or(&[][..], |inherited| inherited);
             let surroundings = Surroundings { doctype: &layout.doctype, namespaces, options: layout.xml };
             TermText {
                 notation: layout.notation,

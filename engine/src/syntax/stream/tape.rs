@@ -24,6 +24,7 @@ pub(super) struct Tape<R> {
 
 impl Position {
     fn after(self, text: &[u8]) -> Position {
+        // Count characters, by skipping the continuation bytes of UTF-8.
         let width = |line: &[u8]| line.iter().filter(|&&byte| byte & 0xc0 != 0x80).count();
         match memchr::memrchr(b'\n', text) {
             Some(last) => Position {

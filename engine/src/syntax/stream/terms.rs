@@ -1,4 +1,6 @@
-//! Finds where the terms of a term file end.
+//! Finds where the terms of a term file end, without parsing them. A term ends with its line, unless a bracket, a
+//! comment or a quote is still open, or the line ends in an infix operator. So `f(a,` and `a +` continue on the next
+//! line, and `f(a)` does not.
 
 use std::io::{self, Read};
 
@@ -42,6 +44,7 @@ impl Terms {
         let mut from = tape.kept().len();
         tape.skip(len);
         let text = tape.kept();
+        // The key before the tab is arbitrary text, so it is not scanned.
         if self.is_keyed && from == 0 && !matches!(text.trim_ascii_start(), [] | [b'%', ..] | [b'/', b'*', ..]) {
             from = memchr::memchr(b'\t', text).unwrap_or(text.len());
             self.scan.end = from.max(1);
@@ -135,6 +138,7 @@ impl Scan {
             let byte = text[at];
             at += 1;
             match (self.quote, byte, &text[at..]) {
+                // An escaped line end continues the quote on the next line.
                 (Some(_), b'\\', b"\n") => return,
                 (Some(_), b'\\', rest) => at += escape_len(rest),
                 (Some(quote), ..) if byte == quote => self.quote = None,
@@ -144,6 +148,7 @@ impl Scan {
                     (at, self.in_comment) = (at + 1, true);
                     continue;
                 }
+                // A character code such as `0'(` opens neither a quote nor a bracket.
                 (None, b'0', [b'\'', code @ ..]) if at < 2 || !text[at - 2].is_ascii_alphanumeric() => {
                     at += 2 + match code {
                         [b'\\', rest @ ..] => escape_len(rest),
@@ -168,6 +173,7 @@ impl Scan {
     /// the line may have a quote or a comment.
     fn plain_line(&mut self, text: &[u8], from: usize) -> bool {
         let (mut opened, mut closed) = (self.depth, 0);
+        // No 8-bit count can overflow within 255 bytes.
         for chunk in text[from..].chunks(255) {
             match chunk.iter().map(|&byte| TALLIES[usize::from(byte)]).sum::<u32>().to_le_bytes() {
                 [opens, closes, 0, _] => (opened, closed) = (opened + usize::from(opens), closed + usize::from(closes)),
