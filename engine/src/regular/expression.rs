@@ -1,5 +1,6 @@
 //! Converts an automaton back to a [`Regex`] by state elimination, so that a computed sort can be shown to the user.
 //!
+//! Edges are labelled with expressions. Eliminating the state `q` replaces each path `p -A-> q -C-> r`, where `q` has
 //! the loop `B`, with the edge `p -(A, B*, C)-> r`.
 
 use std::collections::BTreeMap;

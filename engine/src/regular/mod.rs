@@ -4,6 +4,7 @@
 //! in time linear in its input however ambiguous the expression is. Labels are tests that may overlap, so in general
 //! the automaton stays nondeterministic. Only sort expressions, whose alphabet is finite, are made into a [`Dfa`].
 //!
+//! For example, `a, b*` has position 1 for `a` and position 2 for `b`, and position 0 marks the end of the word. Its
 //! start state is {1}. Reading `a` gives {0, 2}, which accepts, and reading `b` from there gives {0, 2} again.
 //!
 //! This folder has three representations of a regular language:

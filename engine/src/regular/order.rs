@@ -3,6 +3,7 @@
 //! Items that the automaton cannot tell apart are a *class*, and are only counted. The search takes time polynomial in
 //! the number of items for a fixed number of classes.
 //!
+//! For example, the bag with two `a` and one `b` has an order in `a, b, a`, but none in `(a, b)*`.
 
 use std::hash::Hash;
 

@@ -4,6 +4,7 @@
 //! arguments does, as with a sort of lists. Any slice of such a term has the sort too, and so does a term made by
 //! concatenating such slices. A young node records the bound in its [`Note`].
 //!
+//! For example, suppose that `item` is below `list`, and that `cat` takes `list*` to `list`. Then `list` is closed
 //! under `cat`. If `cat(a, b, c)` is a `list`, then `cat(b, c)` is one too, and `b` and `c` need not be looked at.
 
 use foldhash::HashSet;

@@ -1,6 +1,7 @@
 //! Checks that a symbol's overloads are monotonic and preregular (section 2.3 of the [paper](super)), and combines them
 //! into one deterministic automaton.
 //!
+//! An overload *fits* a list of arguments if its expression matches their sorts.
 //!
 //! - *Monotonic*: if one overload fits all the arguments that another fits, then the narrower overload's result is
 //!   below the wider overload's. So `integer` to `string` beside `number` to `number` is rejected.

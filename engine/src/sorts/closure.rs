@@ -5,6 +5,7 @@
 //! which adds only qualifying words, and the result is used once a check shows it to be closed under the theory. That
 //! succeeds for binary and variadic signatures.
 //!
+//! For example, let the only overload of an associative `f` take `a, a` to `a`. The automaton as written gives
 //! `f(x, y, z)` no sort. Reading `x, y` as a group of the sort `a` adds that word, and the result accepts two or more
 //! arguments of the sort `a`. No grouping adds to that, so the automaton is closed.
 

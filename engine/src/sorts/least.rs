@@ -1,6 +1,7 @@
 //! Computes and caches the least sorts of ground terms, by running the signature as a bottom-up hedge automaton
 //! (sections 3 and 4.1 of the [paper](super)).
 //!
+//! For example, the sort of `f(1, "a")` is the output of the automaton of `f` after it reads `integer` and `string`.
 
 use std::sync::{Arc, LazyLock};
 

@@ -1,6 +1,7 @@
 //! Schemas for terms: regular expression sorts (Kutsia and Marin, "Regular Expression Order-Sorted Unification and
 //! Matching"), and DTDs. Section numbers in this folder refer to that paper.
 //!
+//! The files of this folder share these terms:
 //!
 //! - An *overload* is one `signature` directive of a symbol: a regular expression over the sorts of the arguments, and
 //!   a result sort. An *operator* is a symbol with all its overloads.

@@ -1,6 +1,7 @@
 //! Finds the sorts of one term by searching through the orders and groupings of its arguments. It is used for a symbol
 //! for which [`super::closure`] finds no automaton modulo the theory.
 //!
+//! A *grouping* nests runs of arguments under the symbol, as associativity allows: `f(a, b, c)` has the groupings
 //! `f(f(a, b), c)` and `f(a, f(b, c))`, among others. The term has every sort that one of its groupings has. A *class*
 //! is a sort that some of the arguments have; under commutativity only the number of arguments per class matters.
 

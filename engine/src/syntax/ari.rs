@@ -1,6 +1,7 @@
 //! Reads ARI, the s-expression format of the termination and confluence competitions. Each rule becomes the syntax tree
 //! of the equivalent `.rho` clause.
 //!
+//! For example, given `(fun f 1)`, the rule `(rule (f x) x)` becomes `f(X) ==> X`. A name that no `fun` declares is a
 //! variable.
 
 use foldhash::HashMap;

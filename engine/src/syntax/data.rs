@@ -1,5 +1,6 @@
 //! Reads a data term into a post-order list of symbols. Data has no variables: every name in it is a symbol.
 //!
+//! For example, `f(a, g(1))` becomes `a/0, 1, g/1, f/2`, where each symbol has its arity.
 
 use super::lexer::{IS_ASCII_NAME, Kind, Lexer};
 use super::operators::Operators;

@@ -1,5 +1,6 @@
 //! The operator-precedence parser. It keeps its own stack, and hands each node to a [`Sink`] in post-order.
 //!
+//! For example, `a + f(b) * c` gives the nodes `a`, `b`, `f`, `c`, `*` and `+`. The parser alternates between reading
 //! an operand and reading what follows an operand. An operator waits on the stack until a looser operator, a separator
 //! or a closing bracket finishes it.
 

@@ -1,6 +1,7 @@
 //! The pretty printer. It uses operators and spaces, and puts each argument on its own line if a term does not fit on
 //! one.
 //!
+//! It works through a stack of *pieces*: terms, fixed texts and possible line breaks. A term that is popped is first
 //! tried on one line. For example, `f(a, b)` expands to the text `f(`, a break, `a`, `,`, a break, `b`, a break and
 //! `)`. If the term fits, each break is nothing or a space, and otherwise each starts a new line.
 

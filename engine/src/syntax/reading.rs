@@ -3,8 +3,9 @@
 //!
 //! A goal is *quoted* if it is passed around as a term, and not written directly in a body.
 //!
-//! body. `(a, b)` is data, so it is spliced into the arguments of `q`. `(r(Y), s(Y))` is a quoted goal, so it is
-//! *wrapped*: it becomes the one term `','(r(Y), s(Y))`.
+//! For example, in `p :- q((a, b)), G = (r, s), call(G)`, the comma after `q(…)` separates two goals of the body.
+//! `(a, b)` is data, so it is spliced into the arguments of `q`. `(r, s)` is a quoted goal, so it is *wrapped*: it
+//! becomes the one term `','(r, s)`.
 //!
 //! *Braces* are the patterns `f{…}`, `f{{…}}` and `f[[…]]`, which match arguments in any order or with gaps.
 //! A *hole* is the place in a context where its argument goes.

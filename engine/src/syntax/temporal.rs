@@ -4,6 +4,7 @@
 //! A proposition is a name with optional arguments, or anything in braces. Its text is left to the program's own
 //! reader.
 //!
+//! For example, `[] p -> q` gives the nodes `p`, `Always`, `q` and `Implies`.
 
 use std::ops::Range;
 

@@ -1,5 +1,6 @@
 //! Parses the declarations of a DTD (XML 1.0, sections 3.2, 3.3 and 4.2). Notation declarations are skipped.
 //!
+//! A *parameter entity*, written `%name;`, is a macro that is expanded inside the DTD. A *general entity*, written
 //! `&name;`, is expanded in the document. A *content model* is a regular expression over an element's children: in
 //! `<!ELEMENT book (title, author+)>` it is a concatenation of `title` and one or more `author`.
 

@@ -5,6 +5,7 @@
 //! neighbouring children of an element, or before the first or after the last. It is identified by the *words* on its
 //! two sides (the nearest text or empty element), and by how many earlier gaps have the same pair of words.
 //!
+//! For example, in `<p><b>x</b> <i>y</i></p>` the space is recorded under the pair of words `x` and `y`. The writer
 //! puts it back wherever a child that ends in `x` comes before a child that starts with `y`.
 
 use std::cell::Cell;

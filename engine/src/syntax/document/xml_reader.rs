@@ -1,5 +1,6 @@
 //! XML as terms: `name('@attribute'("value"), child, …)`. Comments and processing instructions are dropped.
 //!
+//! For example, `<a id="1"><b>2</b>text</a>` is `a('@id'("1"), b(2), "text")`.
 
 use std::ops::Range;
 

@@ -7,6 +7,7 @@
 //! step, so a right-recursive list takes linear time (Leo, "A general context-free parsing algorithm running in linear
 //! time on every LR(k) grammar without using lookahead").
 //!
+//! An *item* is a production with a dot after the *parts* (terminals and nonterminals) that have been matched, and the
 //! position at which that match began. A *position* is an index into the tokens. Items are never removed, and each
 //! points back to one derivation of itself: the one that Maude prefers.
 //!

@@ -3,6 +3,7 @@
 //! Each kind is a nonterminal. A production has a precedence, and each nonterminal in it has a *bound*: the highest
 //! precedence of a production that may be used there.
 //!
+//! For example, `op _+_ : Nat Nat -> Nat [prec 33 gather (E e)]` gives two productions for the kind `K` of `Nat`: the
 //! mixfix form `K -> K + K`, with the precedence 33 and the bounds 33 and 32, and the prefix form `K -> _+_ ( K , K )`,
 //! with the precedence 0.
 

@@ -1,5 +1,6 @@
 //! An operator of a flattened module: all its declarations within the same kinds, and its syntax with Maude's defaults.
 //!
+//! An operator's *gathering pattern* limits the precedence of each argument: `e` allows a lower precedence than the
 //! operator's, `E` a lower or equal one, and `&` any. A *hook* is the part of a `special` attribute that names a
 //! built-in meaning.
 

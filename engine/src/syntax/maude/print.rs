@@ -1,5 +1,6 @@
 //! Prints terms as Maude does, with parentheses and sort qualifiers wherever its parser would need them.
 //!
+//! A mixfix term gets parentheses in two cases. Either its precedence is above the bound that its position allows, or a
 //! neighbouring operator could *capture* its first or last argument, that is, be parsed as applying to that argument
 //! alone. For example, if `_+_` gathers as `(E E)`, then `a + b + c` has two parses, so `(a + b) + c` and `a + (b + c)`
 //! both keep their parentheses.
