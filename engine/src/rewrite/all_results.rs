@@ -34,7 +34,8 @@ impl Rewriter {
     pub(crate) fn collected_by(&mut self, plans: &Plans, function: Symbol, term: TermId) -> Result<Vec<TermId>> {
         let (call, first) = (self.runtime.heap.application(function, &[term])?, self.runtime.collected.len());
         self.normal_form_at_root(plans, Label::MAIN, call)?;
-        let results = self.runtime.collected.terms[first..].iter().map(|&own| self.runtime.heap.intern(own)).collect();
+        let results =
+            self.runtime.collected.terms[first..].iter().map(|&result| self.runtime.heap.intern(result)).collect();
         self.runtime.collected.truncate(first);
         results
     }
@@ -53,7 +54,8 @@ impl Rewriter {
 
     /// Collects the results of each of a `choice`'s argument strategies in turn.
     fn collect_choice(&mut self, plans: &Plans, order: Order, [choice, input]: [TermId; 2]) -> Result<()> {
-        let (place, _) = (self.runtime.push(choice)?, self.runtime.push(input)?);
+        let place = self.runtime.push(choice)?;
+        self.runtime.push(input)?;
         for index in 0..self.runtime.heap.arity(choice) {
             let strategy = self.runtime.heap.argument(self.runtime.stack[place], index);
             self.collect_results(plans, order, [strategy, self.runtime.stack[place + 1]])?;

@@ -175,10 +175,10 @@ pub(super) fn encode(plan: &Plan, function: Function, bytecode: &mut Bytecode) -
             Op::Site(site) => code.words.extend([SITE, site as u32, (site as u64 >> 32) as u32]),
             Op::Step => code.words.push(STEP),
             Op::Watch(watch) => code.words.extend([WATCH, watch.0 as u32, (watch.0 >> 32) as u32]),
-            Op::Test { ref test, ref args, expected, otherwise } if let Test::Sort(own) = &**test => {
-                let start = *starts.entry(own.clone()).or_insert(marks.len() as u32);
+            Op::Test { ref test, ref args, expected, otherwise } if let Test::Sort(is_wanted) = &**test => {
+                let start = *starts.entry(is_wanted.clone()).or_insert(marks.len() as u32);
                 if start as usize == marks.len() {
-                    marks.extend(own);
+                    marks.extend(is_wanted);
                 }
                 code.branch(SORT, if expected { [Target(at + 1), otherwise] } else { [otherwise, Target(at + 1)] });
                 code.words.extend([function.0, start, operand(&args[0])]);

@@ -282,8 +282,9 @@ impl Functions {
     /// [`roots`].
     fn definition_for(&mut self, base: &RuleBase, label: Label, left: TermId, symbol: Option<Symbol>) -> u32 {
         let (image, (pattern, _)) = (&base.image, without_constraints(&base.image, left));
-        let (header, new, set) =
-            (image.header(pattern), self.definitions.len() as u32, &mut self.sets[label.0 as usize]);
+        let header = image.header(pattern);
+        let new = self.definitions.len() as u32;
+        let set = &mut self.sets[label.0 as usize];
         let is_fixed_arity =
             is_fixed(image, pattern) && !header.is_leaf() && image.theories().of(header.symbol()).is_free();
         let (definition, kind, arity) = match (symbol, header.short_len()) {

@@ -7,7 +7,7 @@ use super::bytecode::{opcode, read_operand, read_probe};
 use super::dispatch::{Control, Transfer};
 use super::plan::Op;
 use super::primitive::Primitive;
-use super::tier::{DirectCall, FAILURES_A_CALL};
+use super::tier::{DirectCall, FAILURES_PER_CALL};
 use super::{Function, Plans, Rewriter, native};
 use crate::error::Result;
 use crate::net::CaseTable;
@@ -49,10 +49,10 @@ fn small_integers(heap: &Heap, frame: &[TermId], [a, b]: [u32; 2]) -> Option<[i6
 }
 
 /// Counts a failed test towards compiling the function. A long chain of tests makes each call costly, so
-/// [`FAILURES_A_CALL`] failures count as one call.
+/// [`FAILURES_PER_CALL`] failures count as one call.
 #[inline(always)]
 fn count_failure(failures: &mut u32, direct: &mut [DirectCall], function: u32) {
-    *failures = (*failures + 1) % FAILURES_A_CALL;
+    *failures = (*failures + 1) % FAILURES_PER_CALL;
     if *failures == 0 {
         let calls_left = &mut direct[function as usize].calls_left;
         *calls_left = calls_left.saturating_sub(1);

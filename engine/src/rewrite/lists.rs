@@ -20,7 +20,7 @@ pub(super) enum Application {
     Of(Symbol),
     /// The head is copied from an extra, last operand, which is the value of a function variable. The fields name that
     /// variable for an error message.
-    LikeLast {
+    HeadOfLast {
         rule: u32,
         variable: Variable,
     },
@@ -132,12 +132,14 @@ pub(super) fn apply(runtime: &mut Runtime, base: &RuleBase, head: Application, p
             Part::Span(trim) => trim.add_segments(&runtime.heap, operand, &mut segments),
         }
     }
-    let like = operands[parts.len()];
-    let symbol = if let Application::Of(symbol) = head { symbol } else { runtime.heap.header(like).symbol() };
+    let head_source = operands[parts.len()];
+    let symbol = if let Application::Of(symbol) = head { symbol } else { runtime.heap.header(head_source).symbol() };
     match head {
-        Application::LikeLast { .. } if runtime.heap.header(like).is_leaf() && segments.is_empty() => Ok(like),
-        Application::LikeLast { rule, variable } if runtime.heap.header(like).is_leaf() => {
-            let fault = format!("is {}, which takes no arguments", describe(&runtime.heap, like));
+        Application::HeadOfLast { .. } if runtime.heap.header(head_source).is_leaf() && segments.is_empty() => {
+            Ok(head_source)
+        }
+        Application::HeadOfLast { rule, variable } if runtime.heap.header(head_source).is_leaf() => {
+            let fault = format!("is {}, which takes no arguments", describe(&runtime.heap, head_source));
             Err(base.rule(rule).error(variable, &fault))
         }
         _ => runtime.heap.canonical_of(symbol, &segments),

@@ -48,8 +48,8 @@ impl Plans {
         prover: Arc<dyn Backtracking>,
         observation: Observation,
     ) -> Plans {
-        let (plans, compiler) =
-            ((0..functions.len()).map(|_| OnceLock::new()).collect(), Compiler::new(functions.len()));
+        let plans = (0..functions.len()).map(|_| OnceLock::new()).collect();
+        let compiler = Compiler::new(functions.len());
         let has_results = rules.procedures.all().map(|_| OnceLock::new()).collect();
         Plans {
             this: Weak::new(),

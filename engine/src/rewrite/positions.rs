@@ -74,7 +74,7 @@ impl Statuses {
                 }
             }
             if self.pending.len() == before {
-                let has_rules = transitions.entry(heap, term).is_some_and(|own| own.has_rules || own.is_counter);
+                let has_rules = transitions.entry(heap, term).is_some_and(|entry| entry.has_rules || entry.is_counter);
                 self.note(term, if has_rules { Status::MayBeRedex } else { status });
                 self.pending.pop();
             }
@@ -135,8 +135,8 @@ impl PositionWalk {
         let (status, position) = (rewriter.status(plans, term), self.visits[place - self.root].position);
         let Rewriter { runtime, statuses, .. } = rewriter;
         runtime.reserve_stack(runtime.heap.arity(term))?;
-        let (mut last, is_bag) =
-            (TermId::NONE, || runtime.heap.theories.of(runtime.heap.header(term).symbol()).permutes());
+        let is_bag = || runtime.heap.theories.of(runtime.heap.header(term).symbol()).permutes();
+        let mut last = TermId::NONE;
         for (index, arg, position) in plans.rules.declarations.transitions.open_arguments(&runtime.heap, term, position)
         {
             // Equal arguments of a commutative symbol give the same successors, so only the first is visited.
@@ -165,8 +165,8 @@ impl PositionWalk {
         while place != self.root {
             let (Visit { parent, index, .. }, runtime) = (&self.visits[place - self.root], &mut rewriter.runtime);
             let rebuilt = runtime.heap.with_argument(runtime.stack[*parent], *index, term)?;
-            (term, place) =
-                (rewriter.normalised_if_eager(plans, rebuilt, self.visits[parent - self.root].position)?, *parent);
+            term = rewriter.normalised_if_eager(plans, rebuilt, self.visits[parent - self.root].position)?;
+            place = *parent;
         }
         Ok(term)
     }

@@ -218,7 +218,7 @@ impl Rewriter {
                 Part::Term | Part::Nested => Some(stack[*sp + index]),
                 // The sort of a term with another symbol says nothing of its arguments.
                 Part::Span(_) => Some(source(heap, stack[*sp + index]))
-                    .filter(|&own| heap.header(own).symbol() == heap.header(term).symbol()),
+                    .filter(|&node| heap.header(node).symbol() == heap.header(term).symbol()),
             };
             self.matcher.sorts.note_bound(heap, term, parts.len(), whole);
         }

@@ -23,8 +23,8 @@ impl Reach {
     pub(super) fn add(&mut self, base: &RuleBase, rule: &Rule) {
         let (image, mut tests_head) = (&base.image, false);
         for condition in &rule.conditions {
-            condition.each(&mut |own| {
-                tests_head |= matches!(own, Condition::Test { predicate, .. } if predicate.tests_head())
+            condition.each(&mut |inner| {
+                tests_head |= matches!(inner, Condition::Test { predicate, .. } if predicate.tests_head())
             });
         }
         self.tests_heads |= tests_head;

@@ -77,7 +77,8 @@ impl Rewriter {
     /// Runs [`Routine::NextState`].
     fn next_state(&mut self, plans: &Plans, start: TermId, last: TermId) -> Result<Proved> {
         let heap = &self.runtime.heap;
-        let number = heap.try_argument(last, 1).and_then(|own| heap.as_integer(own)).map_or(0, |own| own + 1);
+        let last_number = heap.try_argument(last, 1).and_then(|term| heap.as_integer(term));
+        let number = last_number.map_or(0, |last| last + 1);
         let Some(state) = self.reachable_state(plans, start, number as usize)? else { return Ok(Proved::Failed) };
         let heap = &mut self.runtime.heap;
         let number = heap.young_integer(number)?;

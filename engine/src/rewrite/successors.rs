@@ -12,10 +12,10 @@ use crate::rules::{Label, Position, SymbolEntry};
 use crate::term::TermId;
 
 /// Once an expansion has the needed successors, it may start `SPARE_EXPANSIONS` more nested expansions, plus
-/// `EXPANSIONS_A_STATE` for each state that its own conditions have asked for. The second part makes repeated
+/// `EXPANSIONS_PER_STATE` for each state that its own conditions have asked for. The second part makes repeated
 /// expansions of one term grow geometrically.
 const SPARE_EXPANSIONS: u64 = 64;
-const EXPANSIONS_A_STATE: u64 = 4;
+const EXPANSIONS_PER_STATE: u64 = 4;
 /// An expansion for a condition stops at this multiple of the needed successors.
 const SPARE_SUCCESSORS: usize = 4;
 
@@ -58,7 +58,7 @@ impl Expansions {
 
     #[inline]
     pub(super) fn note_state(&mut self) {
-        self.current.iter_mut().for_each(|own| own.states += 1);
+        self.current.iter_mut().for_each(|expansion| expansion.states += 1);
     }
 }
 
@@ -80,12 +80,13 @@ impl Rewriter {
         state: TermId,
         needed: usize,
     ) -> Result<Option<Extent>> {
-        let (first, count, is_traced) =
-            (self.runtime.collected.len(), self.expansions.count, self.runtime.listener.is_some());
+        let first = self.runtime.collected.len();
+        let count = self.expansions.count;
+        let is_traced = self.runtime.listener.is_some();
         let mut deadline = u64::MAX;
         if let Some(outer) = &mut self.expansions.current {
             if first >= outer.needed {
-                outer.deadline = outer.deadline.min(count + SPARE_EXPANSIONS + EXPANSIONS_A_STATE * outer.states);
+                outer.deadline = outer.deadline.min(count + SPARE_EXPANSIONS + EXPANSIONS_PER_STATE * outer.states);
             }
             if count >= outer.deadline {
                 outer.stopped_at.get_or_insert(first);
@@ -107,8 +108,8 @@ impl Rewriter {
     /// Visits the positions of `state`, and stops early once the stack of collected results has the height `most`.
     #[inline]
     fn run_expansion(&mut self, plans: &Plans, state: TermId, expansion: Expansion, most: usize) -> Result<Extent> {
-        let (outer, outer_limit) =
-            (self.expansions.current.replace(expansion), std::mem::replace(&mut self.runtime.collected.limit, most));
+        let outer = self.expansions.current.replace(expansion);
+        let outer_limit = std::mem::replace(&mut self.runtime.collected.limit, most);
         let mut walk = self.expansions.walks.pop().unwrap_or_default();
         let root = self.runtime.push(state).map(|_| walk.start(self))?;
         let (mut place, mut extent) = (root, Extent::All);
@@ -121,7 +122,7 @@ impl Rewriter {
                 let call =
                     self.runtime.heap.application(if position == Position::Eager { eager } else { lazy }, &[term])?;
                 self.normal_form_at_root(plans, Label::MAIN, call)?;
-                let stopped_at = self.expansions.current.and_then(|own| own.stopped_at);
+                let stopped_at = self.expansions.current.and_then(|current| current.stopped_at);
                 stopped_at.into_iter().for_each(|len| self.runtime.collected.truncate(len));
                 for at in first..self.runtime.collected.len() {
                     let whole = walk.plug(self, plans, place, self.runtime.collected.terms[at])?;

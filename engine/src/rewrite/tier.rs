@@ -9,14 +9,14 @@ use crate::error::Result;
 
 /// Compiling costs about as much as interpreting this many calls, and this many more for each operation.
 const CALLS_TO_COMPILE: u32 = 6000;
-const CALLS_TO_COMPILE_AN_OP: u32 = 250;
+const CALLS_TO_COMPILE_PER_OP: u32 = 250;
 /// The extra cost for each primitive. A call into Rust is costly to compile, and gains little from compilation.
-const CALLS_TO_COMPILE_A_PRIMITIVE: u32 = 1000;
+const CALLS_TO_COMPILE_PER_PRIMITIVE: u32 = 1000;
 /// Interpreting this many failed tests costs about as much as interpreting one call.
-pub(super) const FAILURES_A_CALL: u32 = 8;
+pub(super) const FAILURES_PER_CALL: u32 = 8;
 /// A function that is called less than once in this many steps stays interpreted. The work is then spread over so many
 /// functions that native code would miss the instruction cache, and run slower than bytecode.
-const MOST_STEPS_A_CALL: u64 = 1024;
+const MOST_STEPS_PER_CALL: u64 = 1024;
 
 /// What the interpreter needs to call a function without the dispatcher. It is separate from [`Tier`] so that the hot
 /// table stays small.
@@ -57,7 +57,7 @@ pub(super) struct Tiers {
     pub(super) bytecode: bytecode::Bytecode,
     pub(super) direct: Vec<DirectCall>,
     pub(super) of: Vec<Tier>,
-    /// The interpreted tests that have failed, modulo [`FAILURES_A_CALL`].
+    /// The interpreted tests that have failed, modulo [`FAILURES_PER_CALL`].
     pub(super) failures: u32,
 }
 
@@ -86,17 +86,17 @@ impl Rewriter {
             let plan = plans.plan(function);
             tier.address = bytecode::encode(plan, function, &mut self.tiers.bytecode);
             if self.options.native && super::native::can_compile(plan) {
-                let cost = CALLS_TO_COMPILE + CALLS_TO_COMPILE_AN_OP * plan.compiled_ops() as u32;
+                let cost = CALLS_TO_COMPILE + CALLS_TO_COMPILE_PER_OP * plan.compiled_ops() as u32;
                 tier.calls = if self.options.stress { 1 + function.0 % 3 } else { cost };
             }
         }
-        self.count_calls(function);
+        self.restart_countdown(function);
         let is_large = || plans.expanded_size(function, SMALL).is_none();
         let has_effects = || {
             let (base, rules) = (&plans.rules, plans.functions.rules_of(&plans.rules, function));
             rules.into_iter().any(|rule| base.rule(rule).has_effects(&base.image))
         };
-        let can_pay = match definition.kind {
+        let is_worth_memoising = match definition.kind {
             // A trace must show every step, and a memo hit would skip some.
             _ if plans.observation.is_traced => false,
             Kind::Entry(_, entry) => entry == Entry::Walk,
@@ -106,7 +106,7 @@ impl Rewriter {
             Kind::Predicate(_) => is_large(),
             Kind::Strategy(_) | Kind::Results(_) | Kind::Combinator(_) | Kind::Routine(_) => false,
         };
-        if self.options.memo && can_pay {
+        if self.options.memo && is_worth_memoising {
             self.memo.open_account(function);
         }
         self.route(function);
@@ -114,7 +114,7 @@ impl Rewriter {
     }
 
     /// Restarts the countdown of calls after which compiling is considered.
-    fn count_calls(&mut self, function: Function) {
+    fn restart_countdown(&mut self, function: Function) {
         let tier = &mut self.tiers.of[function.index()];
         tier.counted_from = self.runtime.meter.work();
         self.tiers.direct[function.index()].calls_left = tier.calls.checked_sub(1).unwrap_or(u32::MAX);
@@ -141,13 +141,13 @@ impl Rewriter {
         let Tier { calls, counted_from, .. } = self.tiers.of[function.index()];
         // Entering the interpreter from outside is costly in itself, so such a callee is compiled however rare.
         let is_rare = origin == CallOrigin::Bytecode
-            && self.runtime.meter.work() - counted_from > u64::from(calls) * MOST_STEPS_A_CALL;
+            && self.runtime.meter.work() - counted_from > u64::from(calls) * MOST_STEPS_PER_CALL;
         if calls > 0 && !is_rare && !self.waits_for_primitives(plans, function) {
             let code = self.compile(plans, function);
             self.tiers.of[function.index()] = Tier { code, calls: 0, ..self.tiers.of[function.index()] };
             self.route(function);
         }
-        self.count_calls(function);
+        self.restart_countdown(function);
     }
 
     /// Postpones compiling, at most once, by the cost of compiling the primitives in the function's group. Returns
@@ -157,7 +157,7 @@ impl Rewriter {
         if self.options.stress || std::mem::replace(&mut tier.has_counted_primitives, true) {
             return false;
         }
-        let calls = CALLS_TO_COMPILE_A_PRIMITIVE * super::native::primitives(plans, function) as u32;
+        let calls = CALLS_TO_COMPILE_PER_PRIMITIVE * super::native::primitives(plans, function) as u32;
         if calls > 0 {
             tier.calls = calls;
         }

@@ -8,7 +8,8 @@ pub(crate) struct StackHeights {
     control: usize,
     searches: usize,
     /// How many results have been collected, and their limit.
-    collected: [usize; 2],
+    collected: usize,
+    collected_limit: usize,
     memoised: usize,
     zipper: [usize; 2],
     traced: usize,
@@ -21,7 +22,8 @@ impl Rewriter {
             sp: self.runtime.sp,
             control: self.control.len(),
             searches: self.open_searches.len(),
-            collected: [self.runtime.collected.len(), self.runtime.collected.limit],
+            collected: self.runtime.collected.len(),
+            collected_limit: self.runtime.collected.limit,
             memoised: self.memo.waiting_calls(),
             zipper: self.zipper.depth(),
             traced: self.observer.depth(),
@@ -34,8 +36,8 @@ impl Rewriter {
         self.runtime.sp = to.sp;
         self.control.truncate(to.control);
         self.open_searches.truncate(to.searches);
-        self.runtime.collected.truncate(to.collected[0]);
-        self.runtime.collected.limit = to.collected[1];
+        self.runtime.collected.truncate(to.collected);
+        self.runtime.collected.limit = to.collected_limit;
         self.memo.abandon_calls(to.memoised);
         self.zipper.unwind(to.zipper);
         (to.traced..self.observer.depth()).for_each(|_| self.observer.leave());

@@ -95,7 +95,12 @@ fn graph(plans: &Plans, heap: &Heap, function: Function, label: &str) -> Graph {
     while let Some(&id) = order.get(graph.nodes.len()) {
         let mut number = |id: NetId| {
             let is_failure = matches!(nodes[id.0 as usize], NetNode::Fail);
-            (!is_failure).then(|| *numbers.entry(id).or_insert_with(|| (order.len(), order.push(id)).0))
+            (!is_failure).then(|| {
+                *numbers.entry(id).or_insert_with(|| {
+                    order.push(id);
+                    order.len() - 1
+                })
+            })
         };
         graph.nodes.push(match &nodes[id.0 as usize] {
             NetNode::Fail => Node { text: "no rule".to_owned(), edges: Vec::new() },

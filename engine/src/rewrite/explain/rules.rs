@@ -21,8 +21,9 @@ pub(super) fn write(base: &RuleBase, out: &mut String) -> std::fmt::Result {
             line("as a strategy", how(base, rule, Use::Strategy, Some(base.verdicts().of_procedure(procedure))))?;
         }
         if rule.is_clause() {
-            let is_own = |mode: &&CallMode| base.procedures.rules(mode.predicate).binary_search(&number).is_ok();
-            for &mode in base.call_modes.all.iter().filter(is_own) {
+            let has_this_clause =
+                |mode: &&CallMode| base.procedures.rules(mode.predicate).binary_search(&number).is_ok();
+            for &mode in base.call_modes.all.iter().filter(has_this_clause) {
                 let verdict = base.verdicts().of_goal(base, &Goal::Call { mode, goal: rule.left, site: 0 });
                 line(
                     &format!("called as {}", signs(base, rule, mode)),

@@ -37,7 +37,7 @@ pub(super) enum Caller {
 }
 
 /// A term whose arguments are being normalised. From the stack index `place` on are the original term, its current form
-/// and its current arguments, at the offsets `FIRST_MET`, `PRESENT` and `ARGUMENTS`.
+/// and its current arguments, at the offsets `ORIGINAL`, `CURRENT` and `ARGUMENTS`.
 struct Frame {
     place: usize,
     stage: usize,
@@ -47,8 +47,8 @@ struct Frame {
     is_changed: bool,
 }
 
-const FIRST_MET: usize = 0;
-const PRESENT: usize = 1;
+const ORIGINAL: usize = 0;
+const CURRENT: usize = 1;
 const ARGUMENTS: usize = 2;
 
 struct LazyWalk<'a> {
@@ -80,7 +80,7 @@ impl Rewriter {
     /// Runs the later stages for a term to which no rule has applied after the first stage.
     pub(super) fn later_stages(&mut self, plans: &Plans, label: Label, term: TermId) -> Result<Transfer> {
         let (heap, evaluations) = (&self.runtime.heap, &plans.rules.declarations.evaluations);
-        match evaluations.of(heap.header(term).symbol(), heap.arity(term)).is_some_and(|own| own.stages.len() > 1) {
+        match evaluations.of(heap.header(term).symbol(), heap.arity(term)).is_some_and(|order| order.stages.len() > 1) {
             true => LazyWalk::of_label(self, plans, label).run(term, 1, Caller::Returns),
             false => Ok(Transfer::Return(term)),
         }
@@ -150,7 +150,7 @@ impl<'a> LazyWalk<'a> {
         if let Some(known) = results.get(heap, self.key, term) {
             return Ok(Some(known));
         }
-        stack[*sp + FIRST_MET] = term;
+        stack[*sp + ORIGINAL] = term;
         self.frames.push(Frame { place: *sp, stage, positions: Positions::new(), done: 0, is_changed: false });
         self.begin(term, stage).map(|()| None)
     }
@@ -161,14 +161,15 @@ impl<'a> LazyWalk<'a> {
         let (header, arity) = (runtime.heap.header(term), runtime.heap.arity(term));
         runtime.reserve_stack(ARGUMENTS + arity)?;
         runtime.meter.spend(1 + arity / 16);
-        runtime.stack[frame.place + PRESENT] = term;
+        runtime.stack[frame.place + CURRENT] = term;
         runtime.stack[frame.place + ARGUMENTS..]
             .iter_mut()
             .zip(runtime.heap.args(term))
             .for_each(|(word, &arg)| *word = arg);
         runtime.sp = frame.place + ARGUMENTS + arity;
         let evaluation = self.plans.rules.declarations.evaluations.of(header.symbol(), arity);
-        frame.positions = evaluation.and_then(|own| own.stage(stage, arity)).unwrap_or_else(|| (0..arity).collect());
+        frame.positions =
+            evaluation.and_then(|order| order.stage(stage, arity)).unwrap_or_else(|| (0..arity).collect());
         (frame.stage, frame.done, frame.is_changed) = (stage, 0, false);
         self.rewriter.poll(TermId::NONE).map(drop)
     }
@@ -178,12 +179,12 @@ impl<'a> LazyWalk<'a> {
     fn end_stage(&mut self) -> Result<Option<Transfer>> {
         let &Frame { place, stage, is_changed, .. } = self.frames.last().expect("there is a frame");
         let Runtime { heap, stack, sp, .. } = &mut self.rewriter.runtime;
-        let (mut term, evaluations) = (stack[place + PRESENT], &self.plans.rules.declarations.evaluations);
+        let (mut term, evaluations) = (stack[place + CURRENT], &self.plans.rules.declarations.evaluations);
         let (symbol, arity) = (heap.header(term).symbol(), heap.arity(term));
         let evaluation = evaluations.of(symbol, arity);
         if is_changed {
             term = heap.canonical(symbol, &stack[place + ARGUMENTS..*sp])?;
-            stack[place + PRESENT] = term;
+            stack[place + CURRENT] = term;
             // Making the term canonical may have moved a lazy argument to an eager position, so the stages restart.
             let is_same = heap.header(term).symbol() == symbol && heap.arity(term) == arity;
             if !is_same
@@ -192,7 +193,7 @@ impl<'a> LazyWalk<'a> {
                 return self.begin(term, 0).map(|()| None);
             }
         }
-        let has_next = evaluation.is_some_and(|own| stage + 1 < own.stages.len());
+        let has_next = evaluation.is_some_and(|order| stage + 1 < order.stages.len());
         match self.steps {
             _ if stage > 0 && !is_changed => {}
             // If no rule applies, the function itself goes on to the later stages.
@@ -204,7 +205,7 @@ impl<'a> LazyWalk<'a> {
                 let (terms, plans) = ([self.rewriter.runtime.stack[strategy], term], self.plans);
                 match self.traced(|rewriter| rewriter.first_result(plans, Order::Innermost, terms, Wanted::Step))? {
                     Some(contractum) => return self.begin(contractum, 0).map(|()| None),
-                    None => term = self.rewriter.runtime.stack[place + PRESENT],
+                    None => term = self.rewriter.runtime.stack[place + CURRENT],
                 }
             }
         }
@@ -217,7 +218,7 @@ impl<'a> LazyWalk<'a> {
         let result = self.traced(|rewriter| rewriter.complete(plans, transfer))?;
         let Frame { place, .. } = self.frames.pop().expect("there is a frame");
         let Rewriter { runtime: Runtime { heap, stack, sp, .. }, results, .. } = &mut *self.rewriter;
-        results.insert(heap, self.key, stack[place + FIRST_MET], result);
+        results.insert(heap, self.key, stack[place + ORIGINAL], result);
         *sp = place;
         self.rewriter.poll(result)
     }

@@ -55,12 +55,12 @@ impl NormalForms {
     /// The cached normal form of a term, or of its interned copy.
     #[inline]
     pub(in crate::rewrite) fn get(&self, heap: &Heap, key: Key, term: TermId) -> Option<TermId> {
-        let own = match young_place(heap, key, term) {
-            Some(place) => self.young.get(place).copied().filter(|&own| own != TermId::NONE),
+        let direct = match young_place(heap, key, term) {
+            Some(place) => self.young.get(place).copied().filter(|&entry| entry != TermId::NONE),
             None => self.recent.get(&(key, term)).copied(),
         };
         match heap.forwarded(term) {
-            copy if own.is_some() || heap.is_young(copy) => own,
+            copy if direct.is_some() || heap.is_young(copy) => direct,
             copy => self.recent.get(&(key, copy)).or_else(|| self.interned.get(&(key, copy))).copied(),
         }
     }

@@ -89,9 +89,16 @@ pub(super) enum Lookup {
 
 impl Memo {
     pub(super) fn new(functions: usize) -> Memo {
-        let (table, off, waiting, last_look_up, last_review) = Default::default();
-        let accounts = vec![Account::default(); functions];
-        Memo { table, accounts, fund: FUND, off, waiting, last_look_up, last_review, interval: FIRST_INTERVAL }
+        Memo {
+            table: Table::default(),
+            accounts: vec![Account::default(); functions],
+            fund: FUND,
+            off: Vec::new(),
+            waiting: Vec::new(),
+            last_look_up: 0,
+            last_review: 0,
+            interval: FIRST_INTERVAL,
+        }
     }
 
     pub(super) fn forget(&mut self) {
@@ -224,7 +231,9 @@ impl Rewriter {
         let Memo { accounts, fund, off, .. } = &mut self.memo;
         let account = &mut accounts[function.index()];
         while account.credit < 0 && account.draws < MOST_DRAWS && *fund >= DRAW {
-            (account.credit, account.draws, *fund) = (account.credit + DRAW, account.draws + 1, *fund - DRAW);
+            account.credit += DRAW;
+            account.draws += 1;
+            *fund -= DRAW;
         }
         if account.credit < 0 {
             account.is_on = false;

@@ -87,9 +87,11 @@ impl Emitter<'_, '_> {
         // front, and then the first.
         let mut nested = (0..parts.len()).filter(|&at| parts[at] == Part::Nested);
         for at in [nested.next_back(), nested.next()].into_iter().flatten() {
-            let (is_single, mut spliced, own) = (self.builder.create_block(), plain.clone(), self.symbol(values[at]));
-            let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(symbol.0));
+            let is_single = self.builder.create_block();
+            let head = self.symbol(values[at]);
+            let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, head, i64::from(symbol.0));
             self.require(is_same, is_single);
+            let mut spliced = plain.clone();
             spliced[at] = Part::Span(Trim::NONE);
             self.concatenation(state.clone(), symbol, &spliced, &values, Exits { merge, other });
             self.builder.switch_to_block(is_single);
@@ -134,7 +136,7 @@ impl Emitter<'_, '_> {
     /// none is the identity element.
     fn is_concatenated(&self, symbol: Symbol) -> bool {
         let theory = self.plans.rules.image.theories().of(symbol);
-        !theory.permutes() && !theory.merges() && theory.identity().is_none_or(|own| own.sides == Sides::Both)
+        !theory.permutes() && !theory.merges() && theory.identity().is_none_or(|identity| identity.sides == Sides::Both)
     }
 
     /// Ends the block with code that builds `symbol` applied to the parts, which must be terms and spans.
@@ -142,8 +144,8 @@ impl Emitter<'_, '_> {
         let theory = self.plans.rules.image.theories().of(symbol);
         let (identity, Exits { merge, other }, long) = (theory.identity(), exits, self.builder.create_block());
         for (&part, &value) in parts.iter().zip(values) {
-            let own = self.symbol(value);
-            let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(symbol.0));
+            let head = self.symbol(value);
+            let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, head, i64::from(symbol.0));
             match part {
                 Part::Term if theory.is_free() => {}
                 Part::Term | Part::Nested => {
@@ -155,7 +157,7 @@ impl Emitter<'_, '_> {
                 }
                 Part::Span(_) if theory.is_free() => {
                     let is_node =
-                        self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, own, i64::from(Symbol::PAUSED.0));
+                        self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, head, i64::from(Symbol::PAUSED.0));
                     self.require(is_node, other);
                 }
                 Part::Span(_) => self.require(is_same, other),

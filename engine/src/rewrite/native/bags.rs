@@ -74,8 +74,8 @@ impl Emitter<'_, '_> {
     pub(super) fn remove_from_short_bag(&mut self, state: &State, args: &[Term], merge: Block) {
         let (term, start, other) = (self.value(args[1]), self.constant(0), self.builder.create_block());
         let (bag, image) = (self.short_bag(args[0], other), &self.plans.rules.image);
-        let is_single = matches!(args[1], Term::Known(own) if image.theories().of(image.header(own).symbol()).is_free()
-            && image.theories().identities(None).all(|identity| identity.element != own));
+        let is_single = matches!(args[1], Term::Known(known) if image.theories().of(image.header(known).symbol()).is_free()
+            && image.theories().identities(None).all(|identity| identity.element != known));
         let [found, exhausted] = self.first_wanted(bag, start, |this, element, next| {
             let is_same = this.builder.ins().icmp(IntCC::Equal, element, term);
             this.require(is_same, next);
@@ -96,18 +96,16 @@ impl Emitter<'_, '_> {
     /// Emits the test of how many arguments a bag's cursor has left.
     pub(super) fn size_of_short_bag(&mut self, state: &State, size: Size, list: Term, merge: Block) {
         let (cursor, other) = (self.value(list), self.builder.create_block());
-        let own = self.symbol(cursor);
-        let is_cursor = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(Symbol::CURSOR.0));
+        let head = self.symbol(cursor);
+        let is_cursor = self.builder.ins().icmp_imm_u(IntCC::Equal, head, i64::from(Symbol::CURSOR.0));
         self.require(is_cursor, other);
         let bag = self.short_bag(list, other);
         let taken = self.builder.ins().popcnt(bag.mask);
-        let (left, (condition, count)) = (
-            self.builder.ins().isub(bag.len, taken),
-            match size {
-                Size::AtLeast(fewest) => (IntCC::UnsignedGreaterThanOrEqual, fewest),
-                Size::Exactly(count) => (IntCC::Equal, count),
-            },
-        );
+        let left = self.builder.ins().isub(bag.len, taken);
+        let (condition, count) = match size {
+            Size::AtLeast(fewest) => (IntCC::UnsignedGreaterThanOrEqual, fewest),
+            Size::Exactly(count) => (IntCC::Equal, count),
+        };
         let (holds, failed) = (self.builder.ins().icmp_imm_u(condition, left, count as i64), self.failed());
         let result = self.builder.ins().select(holds, cursor, failed);
         self.jump_to_merge(state, merge, result);
@@ -124,8 +122,8 @@ impl Emitter<'_, '_> {
     /// Reads a bag's node or a cursor, and goes to `other` if the bag is not short.
     fn short_bag(&mut self, operand: Term, other: Block) -> ShortBag {
         let (operand, zero, read) = (self.value(operand), self.constant(0), block(self.builder, 2));
-        let (own, cursor) = (self.symbol(operand), self.builder.create_block());
-        let is_cursor = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(Symbol::CURSOR.0));
+        let (head, cursor) = (self.symbol(operand), self.builder.create_block());
+        let is_cursor = self.builder.ins().icmp_imm_u(IntCC::Equal, head, i64::from(Symbol::CURSOR.0));
         self.builder.ins().brif(is_cursor, cursor, &[], read, &[operand.into(), zero.into()]);
         self.builder.switch_to_block(cursor);
         let [node, numbers] = [BagCursor::NODE, BagCursor::NUMBERS].map(|word| self.load_word(operand, word));

@@ -376,7 +376,9 @@ impl<'a> Emitter<'a, '_> {
     pub(super) fn term(&mut self, state: &mut State, operand: Operand) -> Term {
         let slot = match operand {
             Operand::Slot(slot) => slot,
-            Operand::Term(term) if let Some(&(_, cell)) = state.replaced.iter().find(|pair| pair.0 == term) => {
+            Operand::Term(term)
+                if let Some(&(_, cell)) = state.replaced.iter().find(|&&(constant, _)| constant == term) =>
+            {
                 return Term::Register(self.builder.ins().uload32(MEMORY, cell, 0));
             }
             Operand::Term(term) => return Term::Known(term),

@@ -40,7 +40,7 @@ fn successors(plan: &Plan) -> impl Iterator<Item = Function> {
 
 /// The function's group: the function itself, and as many of the functions on cycles through it as fit in [`MOST_OPS`].
 pub(super) fn of(plans: &Plans, function: Function) -> Vec<Function> {
-    let is_modest = |other: Function| {
+    let is_small_enough = |other: Function| {
         let definition = plans.functions.definition(other);
         definition.has_plan()
             && plans.functions.own_rules(&plans.rules, other) < MOST_OPS
@@ -49,7 +49,7 @@ pub(super) fn of(plans: &Plans, function: Function) -> Vec<Function> {
     let (mut reached, mut next) = (vec![function], 0);
     while let Some(&caller) = reached.get(next) {
         for callee in successors(plans.plan(caller)) {
-            if reached.len() < MOST_SEARCHED && !reached.contains(&callee) && is_modest(callee) {
+            if reached.len() < MOST_SEARCHED && !reached.contains(&callee) && is_small_enough(callee) {
                 reached.push(callee);
             }
         }

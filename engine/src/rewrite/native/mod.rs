@@ -195,11 +195,9 @@ impl Rewriter {
     pub(super) fn enter(&mut self, plans: &Plans, code: Code) -> Result<TermId> {
         let stubs = self.native.stubs.expect("code comes with its stubs");
         self.export_state(Changes::Anything);
-        let (sp, base, stack) = (
-            self.runtime.sp,
-            self.runtime.heap.region().base(),
-            self.runtime.stack.base().wrapping_add(self.runtime.sp),
-        );
+        let sp = self.runtime.sp;
+        let base = self.runtime.heap.region().base();
+        let stack = self.runtime.stack.base().wrapping_add(sp);
         let cell: *mut u64 = Cell::CallContext.of(&mut self.runtime.heap);
         let mut context = CallContext { rewriter: self, plans };
         // SAFETY: the stub has this signature. The code was compiled from `plans`, which outlives the call, for a heap

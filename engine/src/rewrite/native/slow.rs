@@ -170,22 +170,22 @@ impl Emitter<'_, '_> {
         let is_short = |count| count > 0 && Header::new(Symbol::NIL, count).short_len().is_some();
         let is_plain = |parts: &[Part]| is_short(parts.len()) && parts.iter().all(|&part| part == Part::Term);
         let least = match pure {
-            Pure::Apply(Application::LikeLast { .. }, parts) if is_plain(parts) => {
+            Pure::Apply(Application::HeadOfLast { .. }, parts) if is_plain(parts) => {
                 self.plans.rules.image.theories().first_free()
             }
             Pure::SameHead => Symbol::FIRST_NAME,
             _ => return,
         };
         let (values, other) = (self.values(args), self.builder.create_block());
-        let (&like, args) = values.split_last().expect("a head is given");
-        let symbol = self.symbol(like);
+        let (&head_source, args) = values.split_last().expect("a head is given");
+        let symbol = self.symbol(head_source);
         let is_common = self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, symbol, i64::from(least.0));
         self.require(is_common, other);
         let result = if *pure == Pure::SameHead {
-            let own = self.symbol(args[0]);
-            let is_same = self.builder.ins().icmp(IntCC::Equal, own, symbol);
+            let other_symbol = self.symbol(args[0]);
+            let is_same = self.builder.ins().icmp(IntCC::Equal, other_symbol, symbol);
             self.require(is_same, other);
-            like
+            head_source
         } else {
             let shifted = self.builder.ins().ishl_imm_u(symbol, 8);
             let header = self.builder.ins().bor_imm_u(shifted, args.len() as i64);

@@ -173,10 +173,11 @@ impl Emitter<'_, '_> {
         let sorts: Vec<_> = self.plans.rules.declarations.signature.of_header(header).collect();
         let &[zero, positive, negative] = &sorts[..] else { return self.constant(sorts[0].0.into()) };
         let (value, mut sort) = (self.integer_in(node), self.constant(zero.0.into()));
-        for (own, condition) in [(positive, IntCC::SignedGreaterThan), (negative, IntCC::SignedLessThan)] {
-            if own != zero {
-                let (holds, own) = (self.builder.ins().icmp_imm_s(condition, value, 0), self.constant(own.0.into()));
-                sort = self.builder.ins().select(holds, own, sort);
+        for (signed_sort, condition) in [(positive, IntCC::SignedGreaterThan), (negative, IntCC::SignedLessThan)] {
+            if signed_sort != zero {
+                let holds = self.builder.ins().icmp_imm_s(condition, value, 0);
+                let if_holds = self.constant(signed_sort.0.into());
+                sort = self.builder.ins().select(holds, if_holds, sort);
             }
         }
         sort

@@ -28,31 +28,33 @@ impl<'a> Emitter<'a, '_> {
             Term::Register(_) if cases.is_empty() => return self.go_to(copy, default, state),
             Term::Register(node) => node,
             Term::Known(term) => {
-                let case = cases.iter().find(|case| case.0 == probe.read(&self.plans.rules.image, term));
-                return self.go_to(copy, case.map_or(default, |case| case.1), state);
+                let case = cases.iter().find(|&&(value, _)| value == probe.read(&self.plans.rules.image, term));
+                return self.go_to(copy, case.map_or(default, |&(_, target)| target), state);
             }
         };
         let mut cases = cases.to_vec();
-        cases.sort_by_key(|case| case.1);
-        let mut arms: Vec<_> = cases.iter().map(|case| (case.0, self.builder.create_block())).collect();
+        cases.sort_by_key(|&(_, target)| target);
+        let mut arms: Vec<_> = cases.iter().map(|&(value, _)| (value, self.builder.create_block())).collect();
         let (blocks, otherwise) = (arms.clone(), self.builder.create_block());
 
         // A constant has a unique handle, so comparing handles saves loading the header.
         let constant = |value| Some(Header(value)).filter(|header| probe == Probe::HEADER && header.is_constant());
         let handle = |value| constant(value).map(|header| self.plans.rules.image.constant(header.symbol()));
-        let handles: Option<Vec<_>> = arms.iter().map(|arm| Some((handle(arm.0)?.0, arm.1))).collect();
+        let handles: Option<Vec<_>> = arms.iter().map(|&(value, block)| Some((handle(value)?.0, block))).collect();
         match (handles.filter(|_| arms.len() <= FEW), probe) {
             (Some(handles), _) => self.compare_each(node, &handles, otherwise),
             (None, probe) => {
                 let value = self.probe(node, probe);
                 // A constant is usually the base case of a recursion, so the other cases are likelier and come first.
-                arms.sort_by_key(|arm| if blocks.len() > FEW { arm.0 } else { u32::from(constant(arm.0).is_some()) });
+                arms.sort_by_key(
+                    |&(case, _)| if blocks.len() > FEW { case } else { u32::from(constant(case).is_some()) },
+                );
                 self.search(value, &arms, if probe == Probe::HEADER { 8 } else { 0 }, otherwise);
             }
         }
 
         let mut order: Vec<_> = blocks.iter().zip(&cases).collect();
-        order.sort_by_key(|(arm, _)| constant(arm.0).is_some());
+        order.sort_by_key(|&(&(value, _), _)| constant(value).is_some());
         for (&(value, block), &(_, target)) in order {
             self.builder.switch_to_block(block);
             let mut state = state.clone();
@@ -115,7 +117,7 @@ impl<'a> Emitter<'a, '_> {
             return;
         }
         let groups: Vec<_> = arms
-            .chunk_by(|a, b| a.0 >> shift == b.0 >> shift)
+            .chunk_by(|(a, _), (b, _)| a >> shift == b >> shift)
             .map(|group| (if shift == 0 { group[0].1 } else { self.builder.create_block() }, group))
             .collect();
         let mut blocks = vec![otherwise; (highest - lowest) as usize + 1];

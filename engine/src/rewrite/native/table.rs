@@ -33,8 +33,8 @@ impl<'a> Emitter<'a, '_> {
         let chosen = self.builder.ins().uload32(MEMORY, row, 0);
         for (number, sequence) in (1..).zip(&table.sequences) {
             let is_chosen = self.builder.ins().icmp_imm_u(IntCC::Equal, chosen, number);
-            let (own, next) = self.fork(is_chosen);
-            self.builder.switch_to_block(own);
+            let (this_sequence, next) = self.fork(is_chosen);
+            self.builder.switch_to_block(this_sequence);
             let cell = |(column, &constant)| (constant, self.builder.ins().iadd_imm_u(row, 4 * column));
             let replaced = (1i64..).zip(&sequence.constants).map(cell).collect();
             self.go_to(copy, sequence.start, State { replaced, ..state.clone() });
@@ -93,15 +93,15 @@ impl<'a> Emitter<'a, '_> {
                 let (entry, words) = (self.builder.block_params(probing)[0], self.address_of(words));
                 let offset = self.builder.ins().ishl_imm_u(entry, 3);
                 let address = self.builder.ins().iadd(words, offset);
-                let [own, number] = [0, 4].map(|offset| self.builder.ins().load(I32, MEMORY, address, offset));
-                let is_own = self.builder.ins().icmp(IntCC::Equal, own, value);
-                self.branch_if(is_own, found);
+                let [stored, number] = [0, 4].map(|offset| self.builder.ins().load(I32, MEMORY, address, offset));
+                let is_found = self.builder.ins().icmp(IntCC::Equal, stored, value);
+                self.branch_if(is_found, found);
                 self.require(number, found);
                 let next = self.builder.ins().iadd_imm_u(entry, 1);
                 let next = self.builder.ins().band_imm_u(next, (1 << bits) - 1);
                 jump(self.builder, probing, &[next]);
                 self.builder.switch_to_block(found);
-                (entry, is_own)
+                (entry, is_found)
             }
         }
     }

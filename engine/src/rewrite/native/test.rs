@@ -93,7 +93,10 @@ impl Emitter<'_, '_> {
         let headers = [a, b].map(|node| self.load_word(node, 0));
         let may_be_same = self.builder.ins().icmp(IntCC::Equal, headers[0], headers[1]);
         self.require(may_be_same, outcomes.no);
-        if !terms.iter().any(|term| matches!(*term, Term::Known(own) if self.plans.rules.image.header(own).is_leaf())) {
+        if !terms
+            .iter()
+            .any(|term| matches!(*term, Term::Known(known) if self.plans.rules.image.header(known).is_leaf()))
+        {
             let ([a, b], undecided) = ([a, b].map(|node| self.forwarded(node)), self.builder.create_block());
             let youngest = self.builder.ins().umax(a, b);
             let (is_young, is_same) = (self.is_young(youngest), self.builder.ins().icmp(IntCC::Equal, a, b));

@@ -68,8 +68,9 @@ impl RunnerCompiler<'_> {
         for (header, strategy) in self.plans.rules.procedures.strategies(MOST_ARGUMENTS) {
             let Some(action) = header.short_len().and_then(|arity| choose(strategy, arity)) else { continue };
             let label = *labels.entry(action).or_insert_with(|| {
-                actions.push((action, self.code.label()));
-                actions[actions.len() - 1].1
+                let label = self.code.label();
+                actions.push((action, label));
+                label
             });
             cases.push((header.0, label));
         }
@@ -139,11 +140,11 @@ impl RunnerCompiler<'_> {
                 Some(Action::Alternatives(arity))
             }
             Strategy::BuiltIn(Combinator::Compose) => Some(Action::Composition(arity)),
-            Strategy::BuiltIn(Combinator::Normalise(own)) if arity == 0 => {
-                Some(Action::Normalise(plans.functions.entry(Label::MAIN, Entry::Normalise, own.into()), 0))
+            Strategy::BuiltIn(Combinator::Normalise(named_order)) if arity == 0 => {
+                Some(Action::Normalise(plans.functions.entry(Label::MAIN, Entry::Normalise, named_order.into()), 0))
             }
-            Strategy::BuiltIn(Combinator::Normalise(own)) => {
-                Some(Action::Normalise(Functions::routine(Routine::NormaliseBy, own), 1))
+            Strategy::BuiltIn(Combinator::Normalise(named_order)) => {
+                Some(Action::Normalise(Functions::routine(Routine::NormaliseBy, named_order), 1))
             }
             _ => None,
         });

@@ -118,7 +118,7 @@ fn force(plans: &Plans, label: Label, code: &mut Assembler) {
     each_case(code, Probe::HEADER, callees, |code, header, callee| {
         let arity = functions.definition(callee).arity;
         let mut args: Vec<_> = (0..arity).map(|index| code.load(term, BODY + index)).collect();
-        let strict = evaluations.of(Header(header).symbol(), arity).and_then(|own| own.stage(0, arity));
+        let strict = evaluations.of(Header(header).symbol(), arity).and_then(|evaluation| evaluation.stage(0, arity));
         for position in strict.unwrap_or_else(|| (0..arity).collect()) {
             args[position] = code.call(functions.entry(label, Entry::Normalise, Mode::Innermost), &[args[position]]);
         }

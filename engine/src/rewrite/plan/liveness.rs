@@ -7,26 +7,26 @@ pub(in crate::rewrite) struct Liveness {
     sets: Vec<u64>,
     width: usize,
     /// The number of predecessors of each operation.
-    ways_in: Vec<u32>,
+    predecessors: Vec<u32>,
     pub(in crate::rewrite) has_loops: bool,
 }
 
 impl Liveness {
     pub(in crate::rewrite) fn of(plan: &Plan) -> Liveness {
         let (width, len) = (plan.slots / 64 + 1, plan.ops.len());
-        let mut liveness = Liveness { sets: vec![0; width * len], width, ways_in: vec![0; len], has_loops: false };
+        let mut liveness = Liveness { sets: vec![0; width * len], width, predecessors: vec![0; len], has_loops: false };
         // Each edge other than a fall-through, as `(target, source)`.
         let mut jumps = Vec::new();
         for (at, op) in plan.ops.iter().enumerate() {
             for next in op.successors(at).into_iter().map(Target::index) {
-                liveness.ways_in[next] += 1;
+                liveness.predecessors[next] += 1;
                 liveness.has_loops |= next <= at;
                 jumps.extend((next != at + 1).then_some((next, at)));
             }
         }
         jumps.sort_unstable();
         let (mut is_stale, mut starts) = (vec![true; len], vec![jumps.len(); len]);
-        jumps.iter().enumerate().rev().for_each(|(index, jump)| starts[jump.0] = index);
+        jumps.iter().enumerate().rev().for_each(|(index, &(target, _))| starts[target] = index);
         while liveness.sweep(plan, &jumps, &starts, &mut is_stale) {}
         liveness
     }
@@ -41,7 +41,7 @@ impl Liveness {
             }
             set.fill(0);
             for next in op.successors(at) {
-                set.iter_mut().zip(&self.sets[next.index() * self.width..]).for_each(|(own, later)| *own |= later);
+                set.iter_mut().zip(&self.sets[next.index() * self.width..]).for_each(|(word, later)| *word |= later);
             }
             let is_useless = op.pure_result().is_some_and(|to| set[to.index() / 64] >> (to.index() % 64) & 1 == 0);
             if let Some(to) = op.result() {
@@ -52,12 +52,14 @@ impl Liveness {
                     set[slot.index() / 64] |= 1 << (slot.index() % 64);
                 }
             }
-            let own = &mut self.sets[at * self.width..][..self.width];
-            if own.iter_mut().zip(&set).fold(0, |all, (own, &new)| all | (std::mem::replace(own, new) ^ new)) == 0 {
+            let stored = &mut self.sets[at * self.width..][..self.width];
+            let changed_bits =
+                stored.iter_mut().zip(&set).fold(0, |all, (word, &new)| all | (std::mem::replace(word, new) ^ new));
+            if changed_bits == 0 {
                 continue;
             }
             is_stale[at.saturating_sub(1)] = true;
-            for &(_, source) in jumps[starts[at]..].iter().take_while(|jump| jump.0 == at) {
+            for &(_, source) in jumps[starts[at]..].iter().take_while(|&&(target, _)| target == at) {
                 is_stale[source] = true;
                 must_repeat |= source >= at;
             }
@@ -79,6 +81,6 @@ impl Liveness {
     }
 
     pub(in crate::rewrite) fn is_join(&self, target: Target) -> bool {
-        self.ways_in[target.index()] > 1
+        self.predecessors[target.index()] > 1
     }
 }

@@ -192,7 +192,7 @@ impl Op {
     fn each_target(&mut self, mut visit: impl FnMut(&mut Target)) {
         match self {
             Op::Switch { cases, default, .. } => {
-                cases.iter_mut().map(|case| &mut case.1).chain([default]).for_each(visit)
+                cases.iter_mut().map(|(_, target)| target).chain([default]).for_each(visit)
             }
             Op::Test { otherwise: target, .. } | Op::Jump(target) => visit(target),
             _ => {}
@@ -204,7 +204,7 @@ impl Op {
         let next = Target(at as u32 + 1);
         match self {
             Op::Test { otherwise, .. } => [next, *otherwise].into(),
-            Op::Switch { cases, default, .. } => cases.iter().map(|case| case.1).chain([*default]).collect(),
+            Op::Switch { cases, default, .. } => cases.iter().map(|&(_, target)| target).chain([*default]).collect(),
             Op::Jump(target) => SmallVec::from_slice(&[*target]),
             Op::TailCall { .. } | Op::Return(_) => SmallVec::new(),
             _ => SmallVec::from_slice(&[next]),

@@ -31,7 +31,7 @@ impl RuleSelection {
         for number in plans.functions.rules_of(base, function) {
             let (rule, (whole, _)) = (base.rule(number), without_constraints(&base.image, base.rule(number).left));
             let roots = match definition.kind {
-                Kind::FixedArity(..) if let Some(roots) = ends(base, whole, definition.arity) => roots,
+                Kind::FixedArity(..) if let Some(roots) = fixed_arguments(base, whole, definition.arity) => roots,
                 Kind::FixedArity(..) => continue,
                 Kind::Strategy(_) | Kind::Results(_) => vec![Some(rule.strategy), Some(whole)],
                 Kind::Predicate(mode) => mode.inputs(base.image.args(whole)).into_iter().map(Some).collect(),
@@ -57,7 +57,7 @@ impl RuleSelection {
 /// The subpattern at each argument position of a term with this arity, or `None` at a position that the pattern does
 /// not fix. Positions are fixed from both ends, up to a sequence variable. The whole result is `None` if the pattern
 /// cannot match that arity.
-fn ends(base: &RuleBase, pattern: TermId, arity: usize) -> Option<Vec<Option<TermId>>> {
+fn fixed_arguments(base: &RuleBase, pattern: TermId, arity: usize) -> Option<Vec<Option<TermId>>> {
     let (image, mut roots) = (&base.image, vec![None; arity]);
     if let Shape::Application { head, args, is_unordered: false } = Shape::of(image, pattern)
         && head.symbol() != Some(Symbol::SEQUENCE)
@@ -120,7 +120,11 @@ impl SelectionCompiler<'_> {
                 NetNode::Fail => {}
                 NetNode::Try { otherwise, .. } => parents[otherwise.0 as usize] += 1,
                 NetNode::Test { cases, default, .. } => {
-                    cases.iter().map(|case| case.1).chain([*default]).for_each(|child| parents[child.0 as usize] += 1);
+                    cases
+                        .iter()
+                        .map(|&(_, child)| child)
+                        .chain([*default])
+                        .for_each(|child| parents[child.0 as usize] += 1);
                 }
             }
         }
@@ -150,10 +154,11 @@ impl SelectionCompiler<'_> {
             NetNode::Test { position, probe, cases, default } => {
                 let on = self.position(patterns, *position);
                 let on = if *probe == Probe::Interned { self.code.pure(Pure::Intern, &[on]) } else { on };
-                let children = cases.iter().map(|case| case.1).chain([*default]);
+                let children = cases.iter().map(|&(_, child)| child).chain([*default]);
                 let children: Vec<_> = children.map(|child| (child, label(&mut self.code, child))).collect();
-                let cases = cases.iter().zip(&children).map(|(case, child)| (case.0, child.1)).collect();
-                self.code.emit(Op::Switch { on, probe: *probe, cases, default: children[children.len() - 1].1 });
+                let cases = cases.iter().zip(&children).map(|(&(value, _), &(_, label))| (value, label)).collect();
+                let (_, default) = children[children.len() - 1];
+                self.code.emit(Op::Switch { on, probe: *probe, cases, default });
                 children
             }
         };

@@ -79,7 +79,7 @@ fn read_case(plan: &Plan, liveness: &Liveness, value: u32, start: Target) -> Opt
             tokens.push(match operand {
                 // The emitter writes `NONE` for a hole, so no row may replace it.
                 Operand::Slot(_) | Operand::Term(TermId::NONE) => Token::Operand(operand),
-                Operand::Term(term) if let Some(known) = case.constants.iter().position(|&own| own == term) => {
+                Operand::Term(term) if let Some(known) = case.constants.iter().position(|&seen| seen == term) => {
                     Token::Constant(known)
                 }
                 Operand::Term(term) => {
@@ -110,14 +110,14 @@ pub(super) fn find(plan: &Plan) -> HashMap<Target, Table> {
 
 impl Table {
     fn new(plan: &Plan, liveness: &Liveness, cases: &[(u32, Target)]) -> Option<Table> {
-        let (mut alike, mut others) = (HashMap::<_, Vec<_>>::default(), Vec::new());
+        let (mut by_shape, mut others) = (HashMap::<_, Vec<_>>::default(), Vec::new());
         for &(value, start) in cases {
             match read_case(plan, liveness, value, start) {
-                Some((tokens, case)) => alike.entry(tokens).or_default().push(case),
+                Some((tokens, case)) => by_shape.entry(tokens).or_default().push(case),
                 None => others.push((value, start)),
             }
         }
-        let mut groups: Vec<_> = alike.into_values().collect();
+        let mut groups: Vec<_> = by_shape.into_values().collect();
         groups.sort_by_key(|group| group[0].start);
         let (mut sequences, mut rows, mut saved) = (Vec::new(), Vec::<(u32, Vec<u32>)>::new(), 0);
         for group in groups {

@@ -18,7 +18,7 @@ pub(super) fn thread_jumps(ops: &mut [Op], image: &Image) {
         {
             let next = |target: &Target| outcome(&ops[target.index()], *target, Operand::Slot(to), value, image);
             // Only jumps forwards are followed, so that this ends.
-            let forwards = std::iter::successors(Some(target), |own| next(own).filter(|next| next > own));
+            let forwards = std::iter::successors(Some(target), |current| next(current).filter(|next| next > current));
             if let Some(last) = forwards.last().filter(|_| target.index() > at) {
                 (ops[at], is_target[last.index()]) = (Op::Jump(last), true);
             }
@@ -30,11 +30,11 @@ pub(super) fn thread_jumps(ops: &mut [Op], image: &Image) {
 fn outcome(op: &Op, at: Target, slot: Operand, value: TermId, image: &Image) -> Option<Target> {
     match *op {
         Op::Jump(target) => Some(target),
-        Op::Switch { on, probe: Probe::HEADER, ref cases, default } if on == slot => {
-            Some(cases.iter().find(|case| case.0 == image.header(value).0).map_or(default, |case| case.1))
-        }
+        Op::Switch { on, probe: Probe::HEADER, ref cases, default } if on == slot => Some(
+            cases.iter().find(|&&(header, _)| header == image.header(value).0).map_or(default, |&(_, target)| target),
+        ),
         Op::Test { ref test, ref args, expected, otherwise } => match (&**test, &**args) {
-            (Test::Predicate(Predicate::Identical), &[own, Operand::Term(other)]) if own == slot => {
+            (Test::Predicate(Predicate::Identical), &[tested, Operand::Term(other)]) if tested == slot => {
                 Some(if (value == other) == expected { Target(at.0 + 1) } else { otherwise })
             }
             _ => None,

@@ -59,12 +59,12 @@ pub(super) fn of_left_side(base: &RuleBase, rule: &Rule, class: &Class) -> Watch
         _ if base.subterms(left).all(is_first_order) => false,
         _ => base.subterms(left).any(|term| is_compared(term) || is_context(term)),
     };
-    let sorted =
+    let for_constraints =
         arguments(base, rule, Watch::condition, |term| constraints.iter().any(|&[variable, _]| variable == term));
     if is_deep {
         Watch::EVERY_CONDITION
     } else {
-        Watch(sorted.0 | arguments(base, rule, Watch::equality, is_compared).0)
+        Watch(for_constraints.0 | arguments(base, rule, Watch::equality, is_compared).0)
     }
 }
 

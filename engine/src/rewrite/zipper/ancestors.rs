@@ -37,7 +37,7 @@ impl Traversal<'_> {
         let args = &stack[frame.args()];
         if frame.header.short_len().is_none() {
             let collections = statistics.minor_collections as u32;
-            let current = frame.hash.filter(|hash| hash.1 == collections);
+            let current = frame.hash.filter(|&(_, hashed_at)| hashed_at == collections);
             let (hash, _) = *frame.hash.insert(current.unwrap_or_else(|| (heap.arguments_hash(args), collections)));
             if !heap.may_hold(frame.header, hash) {
                 return Ok(None);

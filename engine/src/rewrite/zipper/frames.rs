@@ -117,13 +117,13 @@ impl Zipper {
     /// start at `floor`.
     pub(super) fn update_watchers(&mut self, floor: usize, level: usize) {
         for level in level..self.frames.len() {
-            let below = self.frames[floor..level].last();
+            let parent = self.frames[floor..level].last();
             let (condition, equality) =
-                below.map_or((NO_FRAME, NO_FRAME), |below| (below.first_condition, below.first_equality));
+                parent.map_or((NO_FRAME, NO_FRAME), |parent| (parent.first_condition, parent.first_equality));
             let frame = &mut self.frames[level];
-            let own = |watches| if watches { level as u32 } else { NO_FRAME };
-            frame.first_condition = condition.min(own(frame.watches(Watch::condition)));
-            frame.first_equality = equality.min(own(frame.watches(Watch::equality)));
+            let level_if = |watches| if watches { level as u32 } else { NO_FRAME };
+            frame.first_condition = condition.min(level_if(frame.watches(Watch::condition)));
+            frame.first_equality = equality.min(level_if(frame.watches(Watch::equality)));
         }
     }
 }

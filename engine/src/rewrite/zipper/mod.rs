@@ -219,28 +219,28 @@ impl Traversal<'_> {
         let is_barrier = self.is_barrier(self.rewriter.runtime.heap.header(term));
         let rewriter = &mut *self.rewriter;
         let term = if watch.has(Watch::ANY_EQUALITY) { rewriter.runtime.heap.intern(term)? } else { term };
-        let (header, args, node) =
-            (rewriter.runtime.heap.header(term), rewriter.runtime.heap.args(term), rewriter.runtime.sp);
+        let (header, args) = (rewriter.runtime.heap.header(term), rewriter.runtime.heap.args(term));
+        let node = rewriter.runtime.sp;
         rewriter.runtime.reserve_stack(args.len())?;
         rewriter.runtime.stack[node] = term;
         rewriter.runtime.stack[node + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
         rewriter.runtime.sp += 1 + args.len();
-        let (node, arity, [first_condition, first_equality]) = (node as u32, args.len() as u32, [NO_FRAME; 2]);
-        let own = if rewriter.runtime.heap.theories.of(header.symbol()).is_free() {
+        let level_if_theory = if rewriter.runtime.heap.theories.of(header.symbol()).is_free() {
             NO_FRAME
         } else {
             rewriter.zipper.frames.len() as u32
         };
-        let first_theory =
-            rewriter.zipper.frames[self.floor..].last().map_or(own, |parent| parent.first_theory.min(own));
+        let first_theory = rewriter.zipper.frames[self.floor..]
+            .last()
+            .map_or(level_if_theory, |parent| parent.first_theory.min(level_if_theory));
         rewriter.zipper.frames.push(Frame {
-            node,
-            arity,
+            node: node as u32,
+            arity: args.len() as u32,
             index: 0,
             header,
             watch,
-            first_condition,
-            first_equality,
+            first_condition: NO_FRAME,
+            first_equality: NO_FRAME,
             first_theory,
             is_barrier,
             hash: None,

@@ -88,8 +88,14 @@ impl Body<'_> {
             Goal::EachState { start, variable } => {
                 let start = self.instantiate(start);
                 let state = self.each_state(start);
-                let is_own = self.normaliser == Some(Normaliser { label: Label::MAIN, order: Order::Innermost });
-                self.bind(variable, state, if is_own { Normality::Whole } else { Normality::Unknown }, Checked::No);
+                let is_same_normaliser =
+                    self.normaliser == Some(Normaliser { label: Label::MAIN, order: Order::Innermost });
+                self.bind(
+                    variable,
+                    state,
+                    if is_same_normaliser { Normality::Whole } else { Normality::Unknown },
+                    Checked::No,
+                );
             }
             _ => unreachable!("the conjunction takes the others"),
         }
@@ -98,7 +104,8 @@ impl Body<'_> {
 
     /// Starts a loop over a cons list, and returns the current element. The failure target becomes the next iteration.
     fn each_element(&mut self, list: Operand) -> Operand {
-        let (rest, next, pause) = (self.code.variable(list), self.code.here(), self.code.label());
+        let rest = self.code.variable(list);
+        let (next, pause) = (self.code.here(), self.code.label());
         let poll = self.code.primitive(Primitive::Poll, &[]);
         self.code.branch_if(poll, Probe::HEADER, [(Header::PAUSED.0, pause)]);
         self.out_of_line(pause, |this| this.safepoint_then(next));
@@ -157,13 +164,13 @@ impl Body<'_> {
     fn call_predicate(&mut self, mode: CallMode, goal: TermId, site: usize, rest: &[Goal]) -> Ending {
         let (base, args) = (self.base, self.base.image.args(goal));
         let number = base.call_modes.number(mode).expect("a mode without a number has no plan");
-        let (callee, inputs) =
-            (self.plans.functions.predicate(number, self.function.order()), self.instances(&mode.inputs(args)));
+        let callee = self.plans.functions.predicate(number, self.function.order());
+        let inputs = self.instances(&mode.inputs(args));
         let followed =
             |outputs: Vec<TermId>| outputs.into_iter().map(|output| self.followed(output)).collect::<Vec<_>>();
         let outputs = followed(mode.outputs(args));
-        if let Kind::Predicate(own) = self.kind
-            && followed(own.outputs(base.image.args(self.rule.left))) == outputs
+        if let Kind::Predicate(caller_mode) = self.kind
+            && followed(caller_mode.outputs(base.image.args(self.rule.left))) == outputs
             && self.is_last(rest)
         {
             return self.tail_call(callee, &inputs, site);
@@ -182,11 +189,12 @@ impl Body<'_> {
     fn strategy(&self, template: TermId, runner: StrategyRunner) -> Function {
         let (base, order) = (self.base, self.function.order());
         let is_written = base.image.args(template).iter().all(|&arg| Shape::of(&base.image, arg).is_single());
-        let own = base.procedures.strategy(&base.image, template).filter(|&strategy| {
-            let gives_terms = matches!(strategy, Strategy::Rules(own) if base.verdicts().of_procedure(own).gives_terms);
+        let known = base.procedures.strategy(&base.image, template).filter(|&strategy| {
+            let gives_terms =
+                matches!(strategy, Strategy::Rules(procedure) if base.verdicts().of_procedure(procedure).gives_terms);
             is_written && (gives_terms || runner == StrategyRunner::First)
         });
-        own.and_then(|strategy| self.plans.first_result(strategy, order)).unwrap_or(Functions::runner(runner, order))
+        known.and_then(|strategy| self.plans.first_result(strategy, order)).unwrap_or(Functions::runner(runner, order))
     }
 
     /// A value for a pattern to match.
@@ -228,13 +236,15 @@ impl Body<'_> {
     /// Emits the normal form of a template's instance. Also returns how normal the result is for this rule's own
     /// normaliser.
     fn normal_form(&mut self, term: TermId, normaliser: Option<Normaliser>) -> (Operand, Normality) {
-        let is_own = normaliser == self.normaliser;
+        let is_same_normaliser = normaliser == self.normaliser;
         let result = match normaliser {
-            Some(Normaliser { order: Order::Innermost, .. }) if is_own && self.plans.observation.is_traced => {
+            Some(Normaliser { order: Order::Innermost, .. })
+                if is_same_normaliser && self.plans.observation.is_traced =>
+            {
                 let instance = self.instantiate(term);
                 self.normalise_instance(term, instance)
             }
-            Some(Normaliser { order: Order::Innermost, .. }) if is_own => self.evaluate(term),
+            Some(Normaliser { order: Order::Innermost, .. }) if is_same_normaliser => self.evaluate(term),
             Some(Normaliser { label, order }) => {
                 let instance = self.instantiate(term);
                 return (

@@ -125,9 +125,9 @@ impl Body<'_> {
         let (joined, nothing) = (or.joined.as_deref().unwrap_or_default(), Operand::Term(TermId::NONE));
         let survivors = or.branches.iter().filter(|branch| !Goal::always_fail(&branch.then)).count();
         // If only one branch can succeed, no values need to be moved, and that branch's scope stays valid.
-        let meets = or.joined.is_some() && survivors > 1;
-        let variables: Vec<_> = joined.iter().filter(|_| meets).map(|_| self.code.variable(nothing)).collect();
-        let chosen = (meets && or.is_retried).then(|| self.code.variable(nothing));
+        let needs_merge = or.joined.is_some() && survivors > 1;
+        let variables: Vec<_> = joined.iter().filter(|_| needs_merge).map(|_| self.code.variable(nothing)).collect();
+        let chosen = (needs_merge && or.is_retried).then(|| self.code.variable(nothing));
         let (before, entry, mut ends) = (self.path.clone(), self.code.scope(), Vec::new());
         for (index, branch) in or.branches.iter().enumerate() {
             let is_last = index + 1 == or.branches.len();
@@ -137,7 +137,7 @@ impl Body<'_> {
             if or.joined.is_some() && !Goal::always_fail(&branch.then) {
                 let values = joined
                     .iter()
-                    .filter(|_| meets)
+                    .filter(|_| needs_merge)
                     .map(|&variable| (self.whole_value(variable), self.normality(variable)))
                     .collect();
                 let (label, path) = (self.code.label(), self.path.clone());
@@ -163,7 +163,10 @@ impl Body<'_> {
                 self.path = before;
                 self.join(&ends, entry, &variables, chosen);
                 for (index, (&variable, value)) in joined.iter().zip(variables).enumerate() {
-                    let normality = ends.iter().fold(Normality::Whole, |all, end| all.or(end.values[index].1));
+                    let normality = ends.iter().fold(Normality::Whole, |all, end| {
+                        let (_, in_branch) = end.values[index];
+                        all.or(in_branch)
+                    });
                     self.bind_fetched(variable, value, normality);
                 }
             }

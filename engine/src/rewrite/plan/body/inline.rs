@@ -44,8 +44,8 @@ impl Body<'_> {
             body.apply(&class, Checked::No);
             self.code.place_with(next, entry);
         }
-        let other = self.code.call(function, args);
-        self.code.assign(result, other);
+        let called = self.code.call(function, args);
+        self.code.assign(result, called);
         self.code.jump(done);
         self.code.place_with(done, entry);
         self.code.remember(call, result)

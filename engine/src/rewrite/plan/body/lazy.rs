@@ -104,7 +104,7 @@ impl<'a> Body<'a> {
         let evaluation =
             self.evaluation(template).filter(|_| normality != Normality::Whole && !self.base.is_large(template));
         if let Some((evaluation, projections)) =
-            evaluation.and_then(|own| Some((own, self.projections(template, own)?)))
+            evaluation.and_then(|evaluation| Some((evaluation, self.projections(template, evaluation)?)))
         {
             let values = self.evaluate_first(template, evaluation);
             return self.select(template, &values, &projections, Body::evaluate_last, |this, value| {
@@ -135,7 +135,7 @@ impl<'a> Body<'a> {
         let (base, mut operands) = (self.base, Vec::new());
         for (&arg, &value) in base.image.args(template).iter().zip(values) {
             for variable in base.variables(arg).filter(|_| value.is_none()) {
-                if matches!(Shape::of(&base.image, variable), Shape::Individual(own) if own.kind == VariableKind::Individual)
+                if matches!(Shape::of(&base.image, variable), Shape::Individual(found) if found.kind == VariableKind::Individual)
                     && self.normality(variable) == Normality::Whole
                 {
                     self.note_normal(variable);

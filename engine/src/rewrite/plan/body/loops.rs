@@ -63,11 +63,11 @@ pub(in crate::rewrite) fn loops_for(
     let bound: Vec<_> = search.known.iter().copied().chain(in_label).collect();
     // A failed candidate may be skipped later only if it would fail again. That is not known for a normalising
     // condition under a label with variables, where `=>*` means whichever strategy the rule was called as.
-    let can_recall = role == PatternRole::LeftSide
+    let may_keep_history = role == PatternRole::LeftSide
         && purpose != Use::Results
         && !rule.has_effects(&base.image)
         && (rule.label.is_some() || !goals.iter().any(|goal| goal.has(&Goal::normalises)));
-    let setting = Setting { bound: &bound, takes_first, is_costly, tested: can_recall.then_some(&tested) };
+    let setting = Setting { bound: &bound, takes_first, is_costly, tested: may_keep_history.then_some(&tested) };
     pattern.loops(base, search.pattern, &setting)
 }
 
@@ -78,7 +78,7 @@ fn deciding<'a>(conditions: &'a [Condition], goals: &[Goal]) -> &'a [Condition] 
     let last_goals = || goals.iter().rev().take_while(|goal| goal.is_certain());
     let is_certain = |condition: &Condition| match *condition {
         Condition::Match { pattern, .. } => {
-            last_goals().any(|goal| matches!(*goal, Goal::Match { pattern: own, .. } if own == pattern))
+            last_goals().any(|goal| matches!(*goal, Goal::Match { pattern: matched, .. } if matched == pattern))
         }
         Condition::Cut => true,
         _ => false,
@@ -108,7 +108,10 @@ impl Body<'_> {
         let subject = match Shape::of(image, pattern) {
             _ if is_sequence(image, pattern) => self.code.pure(Pure::Enlist, &[subject]),
             Shape::Application { head: Head::Symbol(_), .. } if !may_collapse(image, pattern) => subject,
-            _ => (self.code.branch_if_sequence(subject, self.path.failure), subject).1,
+            _ => {
+                self.code.branch_if_sequence(subject, self.path.failure);
+                subject
+            }
         };
         let mut registers = Registers {
             terms: vec![subject; loops.registers],
@@ -126,7 +129,8 @@ impl Body<'_> {
             if is_sequence(image, pattern) && normality != Normality::Whole { Normality::Unknown } else { normality };
         let exposed = exposed_parts(image, pattern);
         for &(part, from) in loops.parts.iter().filter(|(part, _)| !exposed.contains(part)) {
-            let mut written = self.base.subterms(self.rule.right).filter(|&own| is_written_as(image, part, own));
+            let mut written =
+                self.base.subterms(self.rule.right).filter(|&subterm| is_written_as(image, part, subterm));
             for part in [part].into_iter().chain(written.next()) {
                 self.path.bound.entry(part).or_insert((Place::Term(registers.terms[from]), inner.of_arguments()));
             }
@@ -136,22 +140,30 @@ impl Body<'_> {
     /// Records which term a step takes its terms from, so that their sort tests can be combined.
     fn note_parents(&mut self, step: &Step, Registers { terms, wholes, symbols, .. }: &mut Registers) {
         let (list, taken) = match *step {
-            Step::Spread { from, symbol, to } => return (wholes[to], symbols[to]) = (Some(terms[from]), Some(symbol)),
+            Step::Spread { from, symbol, to } => {
+                wholes[to] = Some(terms[from]);
+                symbols[to] = Some(symbol);
+                return;
+            }
             Step::Enter { from, symbol, list } => {
                 symbols[from] = symbol.or(symbols[from]);
-                return (wholes[list], symbols[list]) = (wholes[from].or(Some(terms[from])), symbols[from]);
+                wholes[list] = wholes[from].or(Some(terms[from]));
+                symbols[list] = symbols[from];
+                return;
             }
             Step::Rest { list, variable, .. }
             | Step::Scan { list, variable: Some(variable), .. }
             | Step::Share { bag: list, variable, .. } => {
-                return self.path.wholes.extend(wholes[list].map(|own| (variable, own)));
+                return self.path.wholes.extend(wholes[list].map(|whole| (variable, whole)));
             }
             Step::Take { list, first, last, to } => (list, to..to + first + last),
             Step::Seek { bag, to, ref seek, .. } if !seek.only_looks => (bag, to..to + 1),
             _ => return,
         };
         if let Some((term, symbol)) = wholes[list].zip(symbols[list]).filter(|_| self.base.has_constraints) {
-            self.path.parents.extend(terms[taken].iter().map(|&own| (own, Parent { term, symbol, index: None })));
+            self.path
+                .parents
+                .extend(terms[taken].iter().map(|&argument| (argument, Parent { term, symbol, index: None })));
         }
     }
 
@@ -161,9 +173,9 @@ impl Body<'_> {
         match *step {
             Step::Match { from, pattern } => {
                 // The value is one existing argument, and not a new group of arguments, so it is normal.
-                let own = normality_of(pattern);
-                let own = if let Normality::UnlessWrapped(_) = own { Normality::Whole } else { own };
-                self.bind(pattern, terms[from], own, Checked::No);
+                let known = normality_of(pattern);
+                let known = if let Normality::UnlessWrapped(_) = known { Normality::Whole } else { known };
+                self.bind(pattern, terms[from], known, Checked::No);
             }
             Step::MatchHead { from, variable } => self.bind_head(variable, terms[from]),
             Step::Constant { term, to } => terms[to] = Operand::Term(term),
@@ -191,7 +203,7 @@ impl Body<'_> {
             Step::Enter { from, symbol, list } => {
                 symbol
                     .into_iter()
-                    .for_each(|own| self.code.require(terms[from], Probe::Symbol, own.0, self.path.failure));
+                    .for_each(|wanted| self.code.require(terms[from], Probe::Symbol, wanted.0, self.path.failure));
                 let is_same = |other: &&List| other.operand == terms[from] && other.trim == Trim::NONE;
                 let fewest = lists.iter().filter(is_same).map(|other| other.fewest).max().unwrap_or(0);
                 lists[list] = List { fewest, ..List::of(terms[from], Form::Node) };
@@ -217,8 +229,8 @@ impl Body<'_> {
             }
             Step::Seek { bag, to, ref seek, ref values, ref registers, .. } => {
                 let chosen = registers.iter().map(|&from| terms[from]).collect();
-                let (args, failure) =
-                    ([vec![lists[bag].operand], self.instances(values), chosen].concat(), self.path.failure);
+                let args = [vec![lists[bag].operand], self.instances(values), chosen].concat();
+                let failure = self.path.failure;
                 let cursor = self.each_cursor(|| Primitive::Seek(seek.clone()), &args);
                 if seek.only_looks {
                     self.path.failure = failure;
@@ -248,7 +260,7 @@ impl Body<'_> {
             Step::Commit(mark) => self.path.failure = failures[mark],
             Step::Sort(ref variables) => {
                 let constraints = without_constraints(&self.base.image, whole).1.iter().copied();
-                self.test_sorts(&Vec::from_iter(constraints.filter(|own| variables.contains(&own[0]))));
+                self.test_sorts(&Vec::from_iter(constraints.filter(|[variable, _]| variables.contains(variable))));
             }
             Step::ExtensionNotEmpty(ref variables) => {
                 let (args, trims): (Vec<_>, Vec<_>) = variables.iter().map(|&variable| self.span(variable)).unzip();

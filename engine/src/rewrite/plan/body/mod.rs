@@ -151,19 +151,17 @@ impl<'a> Body<'a> {
         let rule = base.rule(number);
         let label = if rule.is_clause() { Some(Label::MAIN) } else { rule.label };
         let normaliser = label.map(|label| Normaliser { label, order: function.order() });
-        let (bound, failure, after_cut) = (HashMap::default(), exits.next_rule, exits.no_rule);
         let path = Path {
-            bound,
+            bound: HashMap::default(),
             parents: HashMap::default(),
             wholes: HashMap::default(),
             sorts: HashMap::default(),
-            failure,
-            after_cut,
+            failure: exits.next_rule,
+            after_cut: exits.no_rule,
             cut_height: None,
             has_searches: false,
             has_stepped: false,
         };
-        let (first_search, arguments, merge) = Default::default();
         Body {
             plans,
             base,
@@ -175,9 +173,9 @@ impl<'a> Body<'a> {
             exits,
             code,
             path,
-            first_search,
-            arguments,
-            merge,
+            first_search: None,
+            arguments: None,
+            merge: None,
         }
     }
 
@@ -323,7 +321,8 @@ impl<'a> Body<'a> {
     /// result.
     fn collect(&mut self) {
         self.step();
-        let index = BUILT_INS.iter().position(|own| own.name == BuiltIn::COLLECT).expect("it is in the table");
+        let index =
+            BUILT_INS.iter().position(|built_in| built_in.name == BuiltIn::COLLECT).expect("it is in the table");
         let args = [self.code.integer(self.number), self.sequence(self.rule.right)];
         self.code.pure(Pure::BuiltIn { index, site: Error::NOWHERE }, &args);
         self.code.jump(self.path.failure);

@@ -56,8 +56,8 @@ pub(super) fn rewrite_arguments(plans: &Plans, label: Label, function: Function,
     let (definition, watched, zipper) = (plans.functions.definition(function), code.watched, code.label());
     let args: Vec<_> = (0..definition.arity).map(parameter).collect();
     for index in (0..args.len()).filter(|_| definition.takes_arguments() && watched.0 == 0) {
-        let (is_normal, [pending, next]) =
-            (code.primitive(Primitive::IsNormal(label), &[args[index]]), [(); 2].map(|()| code.label()));
+        let is_normal = code.primitive(Primitive::IsNormal(label), &[args[index]]);
+        let [pending, next] = [(); 2].map(|()| code.label());
         code.branch_if_failed(is_normal, pending);
         code.jump(next);
         code.place(pending);

@@ -234,7 +234,7 @@ impl<'a> Body<'a> {
 
     /// Binds a variable to a value in the form in which the matcher and the backtracker give it.
     pub(super) fn bind_fetched(&mut self, variable: TermId, value: Operand, normality: Normality) {
-        let is_sequence = self.base.image.variable(variable).is_some_and(|own| own.kind == VariableKind::Sequence);
+        let is_sequence = self.base.image.variable(variable).is_some_and(|found| found.kind == VariableKind::Sequence);
         let place = if is_sequence { Place::Span(value, Trim::NONE) } else { Place::Term(value) };
         self.path.bound.insert(variable, (place, normality));
     }

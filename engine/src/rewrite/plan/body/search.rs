@@ -30,7 +30,7 @@ impl Body<'_> {
         if let Some(loops) = pattern
             .as_ref()
             .ok()
-            .and_then(|own| loops_for(self.base, self.rule, self.kind.purpose(), search, own, goals, role))
+            .and_then(|compiled| loops_for(self.base, self.rule, self.kind.purpose(), search, compiled, goals, role))
         {
             self.run_loops(&loops, search.pattern, subject, normality);
             return None;
@@ -52,7 +52,7 @@ impl Body<'_> {
 
         (self.path.failure, self.path.has_searches) = (next, true);
         for (variable, normality) in self.after_match(normality, search.pattern) {
-            if image.variable(variable).is_some_and(|own| !own.is_anonymous) {
+            if image.variable(variable).is_some_and(|found| !found.is_anonymous) {
                 self.path.bound.entry(variable).or_insert((Place::Matched(handle), normality));
             }
         }
@@ -81,8 +81,8 @@ impl Body<'_> {
     /// Where a variable's value is, and how normal it is. A value that is still in the matcher is fetched first.
     pub(super) fn place(&mut self, variable: TermId) -> (Place, Normality) {
         if let (Place::Matched(handle), normality) = self.path.bound[&variable] {
-            let own = self.base.image.variable(variable).expect("only variables are matched");
-            let value = self.code.pure(Pure::Fetch(own), &[handle]);
+            let matched = self.base.image.variable(variable).expect("only variables are matched");
+            let value = self.code.pure(Pure::Fetch(matched), &[handle]);
             self.bind_fetched(variable, value, normality);
         }
         self.path.bound[&variable]

@@ -45,7 +45,7 @@ impl Body<'_> {
             };
             match batches.iter_mut().find(|batch| batch.term == term) {
                 Some(batch) => {
-                    batch.suffices.iter_mut().zip(suffices).for_each(|(all, own)| *all &= own);
+                    batch.suffices.iter_mut().zip(suffices).for_each(|(all, for_this)| *all &= for_this);
                     batch.members.push((variable, is_wanted));
                 }
                 None => batches.push(Batch { term, suffices, members: vec![(variable, is_wanted)] }),
@@ -64,16 +64,16 @@ impl Body<'_> {
     /// Records that a term's least sort is in `is_marked`. Returns true if this path did not already know that.
     fn narrow(&mut self, term: Operand, is_marked: &[bool]) -> bool {
         let mut possible = self.possible_sorts(term);
-        let is_news = possible.extract_if(.., |sort| !is_marked[sort.letter()]).count() > 0;
+        let has_narrowed = possible.extract_if(.., |sort| !is_marked[sort.letter()]).count() > 0;
         self.path.sorts.insert(term, possible);
-        is_news
+        has_narrowed
     }
 
     /// The outermost enclosing term whose sort can prove that a variable has a wanted sort, and the sorts of that term
     /// which prove it.
     fn sufficient_test(&self, variable: TermId, is_wanted: &[bool]) -> Option<(Operand, Box<[bool]>)> {
         let (image, signature) = (&self.base.image, &self.base.declarations.signature);
-        let up = |term: Operand, is_wanted: &[bool]| {
+        let at_parent = |term: Operand, is_wanted: &[bool]| {
             let parent = self.path.parents.get(&term)?;
             let suffices = |(letter, &is_wanted): (usize, &bool)| {
                 letter != Sort::NONE.letter() && (is_wanted || parent.index.is_some())
@@ -83,17 +83,17 @@ impl Body<'_> {
                 .then(|| (parent.term, is_wanted.iter().enumerate().map(suffices).collect()))
         };
         let first = match self.path.bound.get(&variable)?.0 {
-            Place::Term(term) => up(term, is_wanted)?,
+            Place::Term(term) => at_parent(term, is_wanted)?,
             // A variable that matches no arguments has the identity element as its value. The element's sort is only
             // known in advance if it is a constant.
             Place::Group(_, _, symbol)
-                if image.theories().of(symbol).identity().is_none_or(|own| image.arity(own.element) == 0) =>
+                if image.theories().of(symbol).identity().is_none_or(|identity| image.arity(identity.element) == 0) =>
             {
                 (*self.path.wholes.get(&variable)?, signature.with_parts_among(symbol, is_wanted)?)
             }
             _ => return None,
         };
-        std::iter::successors(Some(first), |(term, suffices): &(_, Box<[bool]>)| up(*term, suffices)).last()
+        std::iter::successors(Some(first), |(term, suffices): &(_, Box<[bool]>)| at_parent(*term, suffices)).last()
     }
 
     fn test_batch(&mut self, Batch { term, suffices, mut members }: Batch) {
@@ -126,7 +126,7 @@ impl Body<'_> {
     /// The least sorts that a term may have on this path.
     pub(super) fn possible_sorts(&self, term: Operand) -> Vec<Sort> {
         let (image, signature) = (&self.base.image, &self.base.declarations.signature);
-        let own = match term {
+        let known = match term {
             Operand::Term(term) if image.header(term).is_leaf() => {
                 Some(signature.of_header(image.header(term)).collect())
             }
@@ -135,7 +135,7 @@ impl Body<'_> {
             }
             _ => self.path.sorts.get(&term).cloned(),
         };
-        own.filter(|own| !own.is_empty()).unwrap_or_else(|| (0..signature.letters() as u16).map(Sort).collect())
+        known.filter(|sorts| !sorts.is_empty()).unwrap_or_else(|| (0..signature.letters() as u16).map(Sort).collect())
     }
 
     /// Records that a term is a number, and so has one of the sorts of numbers.

@@ -85,7 +85,7 @@ impl Body<'_> {
             Symbol::APPLY => {
                 args.push(self.instantiate(image.args(template)[0]));
                 let variable = image.variable(image.args(template)[0]).expect("a variable is applied");
-                Application::LikeLast { rule: self.number, variable }
+                Application::HeadOfLast { rule: self.number, variable }
             }
             symbol => {
                 for ((kind, &value), &arg) in kinds.iter_mut().zip(&args).zip(image.args(template)) {
@@ -115,7 +115,7 @@ impl Body<'_> {
     fn is_plain(&self, symbol: Symbol, parts: &[(Part, Operand)]) -> bool {
         symbol != Symbol::APPLY
             && self.base.image.theories().of(symbol).is_free()
-            && parts.iter().all(|part| part.0 == Part::Term)
+            && parts.iter().all(|&(part, _)| part == Part::Term)
     }
 
     /// The node or the slice that has a sequence variable's terms, and what to leave out of it.
@@ -218,7 +218,7 @@ impl Body<'_> {
             let is_term = base
                 .image
                 .variable(variable)
-                .is_some_and(|own| matches!(own.kind, VariableKind::Individual | VariableKind::Sequence));
+                .is_some_and(|found| matches!(found.kind, VariableKind::Individual | VariableKind::Sequence));
             if is_term && self.normality(variable) == Normality::Whole {
                 parts.push(self.part(variable, Body::instantiate));
             }
@@ -261,7 +261,7 @@ impl Body<'_> {
         let needs_walk = |&arg: &TermId| {
             base.image
                 .variable(arg)
-                .is_some_and(|own| matches!(own.kind, VariableKind::Sequence | VariableKind::Context))
+                .is_some_and(|found| matches!(found.kind, VariableKind::Sequence | VariableKind::Context))
                 && self.normality(arg) != Normality::Whole
         };
         match shape {
@@ -322,7 +322,7 @@ impl Body<'_> {
         let parts: Vec<_> = args.iter().map(part).collect();
         let header = image.header(template);
         if self.is_plain(header.symbol(), &parts) {
-            return self.with_arguments(header, parts.iter().map(|part| part.1).collect());
+            return self.with_arguments(header, parts.iter().map(|&(_, operand)| operand).collect());
         }
         let term = self.application(template, &parts);
         let Head::Symbol(symbol) = head else { return Reducible::Unknown(self.entry(Entry::Root), term) };
