@@ -13,6 +13,7 @@ impl Rewriter {
     pub(crate) fn collect_results(&mut self, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<()> {
         let (base, heap) = (&*plans.rules, &self.runtime.heap);
         match base.procedures.strategy(heap, terms[0]) {
+            // A trace or a profile always uses the backtracker.
             _ if plans.observation != Default::default() => {}
             Some(Strategy::Rules(procedure)) if plans.has_plan_for_results(procedure) => {
                 return self.call_with(plans, plans.functions.results(procedure, order), terms).map(drop);

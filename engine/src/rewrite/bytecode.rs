@@ -2,6 +2,9 @@
 //! functions in one array.
 //!
 //! The bytecode for ten thousand rules fits in the processor's cache, where their plans would not.
+//!
+//! For example, `s2 = load word 2 of s0` is the four words `LOAD, 2, !0, 2`: an operand is either the bitwise
+//! complement of a slot's number or a constant's handle.
 
 use std::sync::Arc;
 
@@ -86,7 +89,8 @@ pub(super) struct Bytecode {
     starts: HashMap<Box<[bool]>, u32>,
 }
 
-/// The codes of the probes that do not simply read a word of the node. Any other probe is encoded as the word's index.
+/// The codes of the [`Probe`]s, the values that a switch reads, that are not simply a word of the node. Any other probe
+/// is encoded as the word's index.
 const HANDLE: u32 = u32::MAX;
 const SYMBOL: u32 = HANDLE - 1;
 const ARITY: u32 = HANDLE - 2;
@@ -99,6 +103,7 @@ const FIRST_SLOT: u32 = 0xc000_0000;
 /// A switch with at most this many cases is a linear search. A larger one gets a table.
 const FEW_CASES: usize = 3;
 
+/// Decodes an operand word. `frame` has the function's slots.
 #[inline]
 pub(super) fn read_operand(frame: &[TermId], word: u32) -> TermId {
     if word >= FIRST_SLOT { frame[!word as usize] } else { TermId(word) }
@@ -114,6 +119,7 @@ pub(super) fn read_probe(heap: &Heap, term: TermId, probe: u32) -> u32 {
     }
 }
 
+/// Encodes an operand as a word.
 fn operand(operand: &Operand) -> u32 {
     match operand {
         Operand::Slot(slot) => !slot.0,
@@ -127,7 +133,7 @@ struct Encoder<'a> {
     targets: Vec<usize>,
 }
 
-/// Appends a function's plan, and returns its address, which is never zero.
+/// Appends a function's bytecode, and returns its address. That is never zero, which stands for "no address".
 pub(super) fn encode(plan: &Plan, function: Function, bytecode: &mut Bytecode) -> u32 {
     use opcode::*;
     let Bytecode { words, primitives, marks, starts } = bytecode;
@@ -162,6 +168,7 @@ pub(super) fn encode(plan: &Plan, function: Function, bytecode: &mut Bytecode) -
             }
             Op::Call { to, callee, ref args } => {
                 code.with_args(&[CALL, to.0, callee.0], args);
+                // The dead slots below the result's, or none if liveness has not been computed.
                 let dead: Vec<_> = liveness.iter().flat_map(|_| 0..to.0).filter(|&slot| is_dead(Slot(slot))).collect();
                 code.words.extend([dead.len() as u32].into_iter().chain(dead));
             }
@@ -176,6 +183,7 @@ pub(super) fn encode(plan: &Plan, function: Function, bytecode: &mut Bytecode) -
             Op::Step => code.words.push(STEP),
             Op::Watch(watch) => code.words.extend([WATCH, watch.0 as u32, (watch.0 >> 32) as u32]),
             Op::Test { ref test, ref args, expected, otherwise } if let Test::Sort(is_wanted) = &**test => {
+                // Equal sets of sorts are stored once.
                 let start = *starts.entry(is_wanted.clone()).or_insert(marks.len() as u32);
                 if start as usize == marks.len() {
                     marks.extend(is_wanted);
@@ -184,6 +192,7 @@ pub(super) fn encode(plan: &Plan, function: Function, bytecode: &mut Bytecode) -
                 code.words.extend([function.0, start, operand(&args[0])]);
             }
             Op::Test { ref test, ref args, expected, otherwise } => {
+                // Up to two fast paths come first. Each falls through to the general `TEST` if it cannot decide.
                 if let Test::Predicate(Predicate::Identical) = **test {
                     code.branch(SAME, if expected { [Target(at + 1), otherwise] } else { [otherwise, Target(at + 1)] });
                     code.words.extend([function.0, operand(&args[0]), operand(&args[1])]);

@@ -77,6 +77,10 @@ impl Rewriter {
     }
 
     /// Runs a call until it returns, or until all that is left is a tail call of native code.
+    ///
+    /// This is a trampoline: the interpreter and the routines hand back a [`Transfer`], and the loop carries it out.
+    /// The control stack's entries below `floor` belong to outer dispatcher loops. When the stack is at `floor`,
+    /// nothing is waiting for the current call, so its result is the final result.
     pub(super) fn dispatch(&mut self, plans: &Plans, function: Function) -> Result<Exit> {
         let floor = self.control.len();
         let (mut transfer, mut origin) = (Transfer::Call(function), CallOrigin::Outside);

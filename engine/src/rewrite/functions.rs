@@ -2,6 +2,9 @@
 //!
 //! A [`Definition`] is a group of rules or a built-in operation. A [`Function`] is a definition in one [`Mode`]. A
 //! *label* names the set of rules that a normaliser uses. A *header* is a node's symbol and arity in one word.
+//!
+//! For example, the rules for `plus(z, Y)` and `plus(s(X), Y)` form one [`Kind::FixedArity`] definition. A rule for
+//! `plus(s_Xs)` forms a [`Kind::Symbol`] definition, and the function for `plus/2` tries it too, in file order.
 
 use foldhash::HashMap;
 use smallvec::{SmallVec, smallvec};
@@ -26,7 +29,7 @@ pub(super) enum Mode {
     Outermost,
     /// The function makes one step at the root for `outermost`, or fails.
     Step,
-    /// The function makes the steps of `outermost` until the term is normal, or stops being
+    /// The function makes the steps of `outermost` until the term is normal or stops being
     /// [hidden](Functions::is_hidden) from its ancestors. This is how a lazy language evaluates an argument to head
     /// normal form.
     Head,
@@ -85,6 +88,7 @@ pub(super) enum Kind {
     /// A predicate's clauses for one choice of inputs. The function takes the inputs and returns the output. Several
     /// outputs, or none, are returned as the arguments of a `[]` node.
     Predicate(CallMode),
+    /// A plan that runs a strategy which is only known at run time.
     Combinator(StrategyRunner),
     Routine(Routine),
 }
@@ -118,7 +122,7 @@ pub(super) enum Entry {
     /// [`Mode::Step`] fails, and the other modes return the term.
     Root,
     /// Tail-calls the function for the term's symbol if that is associative, and otherwise returns the term. It is for
-    /// a variable's value, which is normal unless the matcher has built it by grouping arguments.
+    /// a variable's value, which is normal unless the matcher has built that value by grouping arguments.
     Group,
     /// The normal form of any term.
     Normalise,
@@ -297,6 +301,7 @@ impl Functions {
         if definition == new { self.define(kind, arity) } else { definition }
     }
 
+    /// The number of functions, which is one more than the highest function number.
     pub(super) fn len(&self) -> usize {
         MODES as usize * self.definitions.len()
     }
@@ -332,6 +337,8 @@ impl Functions {
         Function::new(ROUTINES.len() as u32 + runner as u32, order.into())
     }
 
+    /// The function for a strategy's first result. Each strategy has two consecutive definitions, [`Kind::Strategy`]
+    /// and [`Kind::Results`].
     pub(super) fn strategy(&self, procedure: Procedure, order: Order) -> Function {
         Function::new(self.first_strategy + 2 * procedure.0, order.into())
     }
@@ -359,7 +366,8 @@ impl Functions {
         }
     }
 
-    /// The function for a symbol's terms that have no [`Kind::FixedArity`].
+    /// The function for those terms of a symbol whose arity has no [`Kind::FixedArity`] function, if any rule could
+    /// match them.
     #[inline]
     pub(super) fn for_symbol(&self, label: Label, mode: Mode, symbol: Symbol) -> Option<Function> {
         let set = self.set(label);
@@ -379,7 +387,8 @@ impl Functions {
         all.into_iter().map(|definition| Function::new(definition, mode)).collect()
     }
 
-    /// The rules that a function tries, in order.
+    /// The rules that a function tries, in file order. For a label's function, these are its own rules and those of the
+    /// more general definitions that may match the same terms.
     pub(super) fn rules_of(&self, base: &RuleBase, function: Function) -> Vec<u32> {
         let definition = self.definition(function);
         let shared = match definition.kind {

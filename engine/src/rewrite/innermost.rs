@@ -1,5 +1,8 @@
 //! The innermost normaliser's traversal of an arbitrary term, such as an input. A rule's right side usually needs no
 //! traversal, since its plan calls the functions for its subterms directly.
+//!
+//! A term is listed as a graph of its distinct subterms, with arguments before their parents. So in `f(g(a), g(a))`,
+//! the subterm `g(a)` is normalised once.
 
 use super::dispatch::Transfer;
 use super::functions::Mode;
@@ -59,6 +62,7 @@ impl Rewriter {
         self.runtime.sp += graph.nodes.len();
         self.runtime.meter.spend(graph.nodes.len() / 4);
 
+        // The nodes before `first` are known to be normal. A trace needs each node's parent, to print its position.
         let parents = plans.observation.is_traced.then(|| graph.first_parents(&self.runtime.heap, first));
         let mut edges = graph.edges.iter();
         for node in first..root {
@@ -76,6 +80,7 @@ impl Rewriter {
             self.runtime.stack[values + node] = result;
         }
         let transfer = self.with_normal_arguments(plans, label, values, root, &mut edges, &mut uses)?;
+        // The graph's entries are popped, so the root call's arguments move down to the new `sp`.
         if let Transfer::Call(function) = transfer {
             self.runtime
                 .stack
@@ -87,7 +92,8 @@ impl Rewriter {
     }
 
     /// Replaces the arguments of a node of the graph by their normal forms, and returns the call to make at its root,
-    /// or the term if no rule can apply. `values` is the stack index of the graph's first node.
+    /// or the term if no rule can apply. `values` is the stack index of the graph's first node, `edges` gives the node
+    /// numbers of the arguments, and `uses` counts the remaining uses of each node.
     #[inline(always)]
     fn with_normal_arguments(
         &mut self,
@@ -109,6 +115,7 @@ impl Rewriter {
             stack[*sp + index] = value;
             is_changed |= value != arg;
         }
+        // Making the term canonical may change its head, so the function is looked up afterwards.
         if is_changed && !heap.theories.of(header.symbol()).is_free() {
             term = heap.canonical(header.symbol(), &stack[*sp..][..arity])?;
             meter.spend(heap.size(term) / 16);

@@ -1,5 +1,9 @@
 //! The bytecode interpreter. It makes calls and returns itself where it can, and otherwise hands them to the
 //! [dispatcher](super::dispatch).
+//!
+//! A function's slots are on the runtime's stack of terms, from `sp` on. A call copies its arguments to the slots from
+//! its result's slot on, and moves `sp` there. So the arguments become the callee's first slots, and the callee returns
+//! its result by writing its own slot 0.
 
 use std::sync::Arc;
 
@@ -48,8 +52,8 @@ fn small_integers(heap: &Heap, frame: &[TermId], [a, b]: [u32; 2]) -> Option<[i6
     Some([heap.as_integer(read_operand(frame, a))?, heap.as_integer(read_operand(frame, b))?])
 }
 
-/// Counts a failed test towards compiling the function. A long chain of tests makes each call costly, so
-/// [`FAILURES_PER_CALL`] failures count as one call.
+/// Counts a failed test towards compiling the function. `failures` is shared by all functions. A long chain of tests
+/// makes each call costly, so [`FAILURES_PER_CALL`] failures count as one call.
 #[inline(always)]
 fn count_failure(failures: &mut u32, direct: &mut [DirectCall], function: u32) {
     *failures = (*failures + 1) % FAILURES_PER_CALL;
@@ -261,6 +265,8 @@ impl Rewriter {
                         frame = &mut frame[to as usize..];
                     }
                     let direct = &mut tiers.direct[callee as usize];
+                    // The dispatcher makes the call if the callee has no direct address or may have become hot, or if a
+                    // safepoint is due.
                     if direct.address == 0 || direct.calls_left == 0 || meter.fuel <= 0 || collector.is_due(heap) {
                         return Ok(Stop::Transfer(Transfer::Call(Function(callee))));
                     }
@@ -269,6 +275,8 @@ impl Rewriter {
                 }
                 opcode::RETURN => {
                     let value = read_operand(frame, code[at]);
+                    // Return straight to an interpreted caller, unless the memo awaits the result or a collection is
+                    // due.
                     match control[floor..].last() {
                         Some(&Control::Resume { at: after, frame: start }) if !collector.is_due(heap) => {
                             control.pop();

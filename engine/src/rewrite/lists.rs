@@ -4,6 +4,9 @@
 //! - a node, which stands for its arguments;
 //! - a slice, which stands for a range of a node's arguments;
 //! - a [`BagCursor`], which stands for the arguments of a bag that have not been taken.
+//!
+//! A plan passes a list together with a [`Trim`] that is known at compile time. For example, matching `f(X, s_Rest)`
+//! binds `s_Rest` to the subject with one term trimmed from the front, and nothing is copied.
 
 use smallvec::SmallVec;
 
@@ -67,6 +70,7 @@ impl Trim {
     }
 }
 
+/// The number of terms in an untrimmed list.
 #[inline]
 pub(super) fn list_len(heap: &Heap, list: TermId) -> usize {
     if heap.header(list).symbol() == Symbol::CURSOR {
@@ -135,6 +139,7 @@ pub(super) fn apply(runtime: &mut Runtime, base: &RuleBase, head: Application, p
     let head_source = operands[parts.len()];
     let symbol = if let Application::Of(symbol) = head { symbol } else { runtime.heap.header(head_source).symbol() };
     match head {
+        // A function variable's value may be a leaf, such as a number, which can be applied only to no arguments.
         Application::HeadOfLast { .. } if runtime.heap.header(head_source).is_leaf() && segments.is_empty() => {
             Ok(head_source)
         }

@@ -15,7 +15,7 @@ use crate::term::Header;
 pub(super) const SMALL: usize = 64;
 
 pub(crate) struct Plans {
-    /// A reference to itself, for [`Plans::shared`]. It is empty in the variants for an observer.
+    /// A reference to these plans, for [`Plans::shared`]. It is empty in the variants for an observer.
     this: Weak<Plans>,
     pub(crate) rules: Arc<RuleBase>,
     pub(super) functions: Arc<Functions>,
@@ -27,7 +27,8 @@ pub(crate) struct Plans {
     /// For each strategy defined by rules, the cached answer of [`Plans::has_plan_for_results`].
     has_results: Box<[OnceLock<bool>]>,
     pub(super) compiler: Compiler,
-    /// The program's plans for a trace, for a profile and for both.
+    /// The variants of these plans for a trace, for a profile and for both, indexed by [`Observation::number`] minus
+    /// one.
     observed: [OnceLock<Box<Plans>>; 3],
 }
 

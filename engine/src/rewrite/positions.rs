@@ -1,5 +1,8 @@
 //! Enumerates the positions of a term at which the rules of a transition system ([`Transitions`]) may apply. Subterms
 //! without a redex are cached, so that later steps skip them.
+//!
+//! An argument is *frozen* if rules may not rewrite it. A position is *eager* if its term is kept in normal form, and
+//! otherwise *lazy*.
 
 use super::{Plans, Rewriter};
 use crate::error::Result;
@@ -25,7 +28,8 @@ pub(super) struct Statuses {
     /// Indexed by a term's handle divided by [`BODY`], which is unique because every node takes at least that many
     /// words.
     all: Vec<Status>,
-    /// The count of major collections when `all` was filled. The next one moves terms, and so invalidates the cache.
+    /// The count of major collections when `all` was filled. The next major collection moves terms, and so invalidates
+    /// the cache.
     collections: u64,
     pending: Vec<TermId>,
 }
@@ -39,8 +43,8 @@ pub(crate) struct PositionWalk {
     visits: Vec<Visit>,
 }
 
-/// An entry of a [`PositionWalk`]'s queue: the stack index of the term's parent, the term's argument index, and whether its
-/// position is eager or lazy.
+/// An entry of a [`PositionWalk`]'s queue: the stack index of the term's parent, the term's argument index, and whether
+/// its position is eager or lazy.
 struct Visit {
     parent: usize,
     index: usize,
@@ -146,6 +150,7 @@ impl PositionWalk {
                 self.visits.push(Visit { parent: place, index, position });
             }
         }
+        // No rule applies at the root or in any argument.
         if self.visits.len() == before && status == Status::MayHaveRedex {
             statuses.note(term, Status::Final);
         }

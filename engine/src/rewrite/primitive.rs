@@ -32,9 +32,9 @@ pub(super) enum Primitive {
     /// `(search)`: closes all later searches, and finds this search's next match. If there is none, it closes this
     /// search too and fails. It returns [`Symbol::PAUSED`] if a safepoint must come first.
     Next(Arc<SearchCode>),
-    /// `(cursor, list, value…)`: advances a loop over a sequence, and returns the next cursor, or the first if `cursor`
-    /// is `NONE`. It fails at the end. Except on the first call, it returns [`Symbol::PAUSED`] if a safepoint must come
-    /// first.
+    /// `(cursor, list, value…)`: advances a loop over a sequence. A *cursor* is a node that holds the loop's position.
+    /// It returns the next cursor, or the first if `cursor` is `NONE`. It fails at the end. Except on the first call,
+    /// it returns [`Symbol::PAUSED`] if a safepoint must come first.
     Scan(Arc<Scan>, Trim),
     /// `(cursor, bag, value…)`: advances a loop over a bag's elements. Its results are those of [`Primitive::Scan`].
     Seek(Arc<Seek>),
@@ -45,8 +45,8 @@ pub(super) enum Primitive {
     /// `()`: returns [`Symbol::PAUSED`] if a safepoint is due. This keeps a loop that makes no steps within the
     /// budgets.
     Poll,
-    /// `()`: counts a call of a combinator. A fixed number of these count as one step. Each uses a unit of fuel, as
-    /// every call must.
+    /// `()`: counts a call of a combinator. A fixed number of such calls count as one step. Each call uses a unit of
+    /// fuel, as every call must.
     CountCall,
     /// `(term)`: fails unless the term is known to be normal under `outermost`. It uses fuel, which bounds the depth of
     /// a descent that makes no steps.
@@ -88,11 +88,13 @@ pub(super) enum Pure {
     /// `(list)`: the trimmed list's only term, or else the symbol applied to all its terms.
     Group(Trim, Symbol),
     /// `(list, term)`: removes the term from the front of the list, and returns a slice of the rest. A term with the
-    /// associative symbol stands for its arguments. It fails if the list starts otherwise.
+    /// associative symbol stands for its arguments. It fails if the list starts otherwise. `Vanishing` says whether the
+    /// identity element stands for no terms.
     Strip(Trim, Symbol, Vanishing),
     /// `(part…)`: fails unless each operand has the sort that its `SortedPart` asks for.
     HaveSorts(Box<[SortedPart]>),
-    /// `(bag)`: splits the bag into a variable's share and the rest. It fails if there is no such split.
+    /// `(bag)`: splits the bag into the arguments that a variable takes and the rest. It fails if there is no such
+    /// split.
     Share(Share),
     /// `(bag, term)`: a cursor for the bag without `times` copies of the term. A term with the bag's associative symbol
     /// stands for its arguments. It fails if the bag lacks them.
@@ -117,6 +119,7 @@ impl Primitive {
         // Native code allocates without a check, relying on fuel to bound what a loop builds. So the primitive pays
         // fuel for what it has built, and then makes room in the nursery again.
         let Runtime { heap, meter, .. } = &mut rewriter.runtime;
+        // A unit of fuel pays for 16 words built, or for 64 words copied out of ropes.
         if let fuel @ 1.. = (heap.young_top - young_top) / 16 + heap.take_flattened_words() / 64 {
             meter.spend(fuel);
         }
@@ -196,6 +199,7 @@ impl Primitive {
 }
 
 impl Rewriter {
+    /// Runs [`Pure::HaveSorts`] on the operands at `sp`.
     #[inline(never)]
     fn have_sorts(&mut self, parts: &[SortedPart]) -> Result<bool> {
         let Runtime { heap, stack, sp, .. } = &mut self.runtime;
@@ -280,6 +284,7 @@ impl Pure {
                 let term = group(heap, first, trim, symbol)?;
                 Some(rewriter.bounded(base, term, &[Part::Span(trim)]))
             }
+            // The identity element may stand for no terms, in which case nothing is removed.
             Pure::Strip(trim, symbol, vanishing) => match vanishing.applies(heap, second, symbol)? {
                 true => {
                     let (node, indices) = trim.of(heap, first);

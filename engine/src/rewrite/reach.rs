@@ -1,5 +1,8 @@
 //! How far a label's left sides look below their roots. From this, `outermost` tells which ancestors may have become
 //! redexes after a step.
+//!
+//! For example, `f(s(X))` looks at the header `s/1` at depth 1. So a step that gives `s(…)` may make its parent a
+//! redex, but no higher ancestor.
 
 use foldhash::HashSet;
 
@@ -20,6 +23,7 @@ pub(super) struct Reach {
 }
 
 impl Reach {
+    /// Extends the reach to cover a rule's left side.
     pub(super) fn add(&mut self, base: &RuleBase, rule: &Rule) {
         let (image, mut tests_head) = (&base.image, false);
         for condition in &rule.conditions {
@@ -30,6 +34,8 @@ impl Reach {
         self.tests_heads |= tests_head;
         let mut pending = smallvec::SmallVec::<[_; 8]>::from_slice(&[(without_constraints(image, rule.left).0, 0)]);
         while let Some((pattern, depth)) = pending.pop() {
+            // A variable looks at no header. A large ground term is compared as a whole, by an equality that is watched
+            // instead.
             let is_opaque = image.variable(pattern).is_some() || base.is_large(pattern);
             if !is_opaque {
                 self.inner.extend((depth > 0).then(|| image.header(pattern)));

@@ -42,7 +42,7 @@ impl Search {
         Search { states: smallvec![start], seen: None, expanded: 0, successors: 0, active: 0, is_used: true }
     }
 
-    /// Returns whether the state is new.
+    /// Appends a state unless the search has it already. Returns whether it was new.
     fn add(&mut self, state: TermId) -> bool {
         let is_new = match self.states.len() {
             ..=FEW => !self.states.contains(&state),
@@ -65,6 +65,8 @@ impl Reachable {
         self.searches.len() * size_of::<(TermId, Search)>() + self.states * 3 * size_of::<TermId>()
     }
 
+    /// During a major collection, drops the searches that have not been used since the last one, and marks the states
+    /// of the others.
     pub(super) fn mark(&mut self, marks: &mut Marks) {
         self.searches.retain(|_, search| std::mem::take(&mut search.is_used) || search.active > 0);
         self.searches.values().flat_map(|search| &search.states).for_each(|&state| marks.add(state));
@@ -96,6 +98,8 @@ impl Rewriter {
             if number < search.states.len() || search.expanded == search.states.len() {
                 return Ok(search.states.get(number).copied());
             }
+            // Expand the first state that is not finished, asking for one more successor than it has given so far. That
+            // may collect garbage, so `start` is kept on the stack, and the search is looked up again afterwards.
             let (expanded, state, needed) = (search.expanded, search.states[search.expanded], search.successors + 1);
             search.active += 1;
             let (place, first) = (self.runtime.push(start)?, self.runtime.collected.len());

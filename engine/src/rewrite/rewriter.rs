@@ -114,6 +114,7 @@ impl Rewriter {
             self.memo.forget();
         }
         let (runtime, mut roots) = self.runtime_and_roots();
+        // The previous work used much memory, so these buffers are freed too.
         if runtime.begin(&mut roots) {
             (self.control, self.graphs, self.zipper, self.open_searches, self.statuses) = Default::default();
         }
@@ -125,7 +126,7 @@ impl Rewriter {
     }
 
     /// Normalises a term that the reader has left in post-order. A short term is normalised straight from that form
-    /// where possible. Any other is built on the heap first.
+    /// where possible. Any other term is built on the heap first.
     pub(crate) fn normalise_postfix(
         &mut self,
         plans: &Plans,
@@ -184,7 +185,7 @@ impl Rewriter {
         self.complete(plans, transfer)
     }
 
-    /// The normal form of a term, where a step is one application of any strategy. `terms` is `[strategy, term]`.
+    /// The normal form of a term, where a step is one application of the given strategy. `terms` is `[strategy, term]`.
     pub(crate) fn normal_form_by(&mut self, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<TermId> {
         self.call_with(plans, Functions::routine(Routine::NormaliseBy, order), terms)
     }

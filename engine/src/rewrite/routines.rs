@@ -33,6 +33,7 @@ impl Rewriter {
         let number =
             |this: &Rewriter, term| this.runtime.heap.as_integer(term).expect("it is given by its number") as u32;
         let proved = match routine {
+            // The dispatcher has run the safepoint before this call, and the result is ignored.
             Routine::Safepoint => Proved::Failed,
             Routine::WalkAbove if is_lazy => {
                 let (label, normal) = (Label(number(self, third)), self.runtime.heap.args(second).to_vec());
@@ -43,6 +44,7 @@ impl Rewriter {
             Routine::WalkAbove => return self.innermost(plans, Label(number(self, third)), first, second),
             Routine::Plug => Proved::Result(self.plug(plans, Label(number(self, third)))?),
             Routine::RootUnder => return Ok(self.reduce_under(plans, Label(number(self, third)), first, second)),
+            // A strategy that is just a label has that label's normaliser, which is faster.
             Routine::NormaliseBy => match plans.rules.label_of(self.runtime.heap.intern(first)?) {
                 Some(label) => {
                     self.runtime.stack[self.runtime.sp] = second;
@@ -74,7 +76,7 @@ impl Rewriter {
         })
     }
 
-    /// Runs [`Routine::NextState`].
+    /// Runs [`Routine::NextState`]. `last` is `[](state, number)`, or `[]` to get state 0.
     fn next_state(&mut self, plans: &Plans, start: TermId, last: TermId) -> Result<Proved> {
         let heap = &self.runtime.heap;
         let last_number = heap.try_argument(last, 1).and_then(|term| heap.as_integer(term));

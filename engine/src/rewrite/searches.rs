@@ -1,5 +1,8 @@
 //! The searches that plans have open. A *search* is one run of the matcher on a pattern and a subject, which a plan
 //! resumes for each further match. Open searches form a stack, as the matcher's own state does.
+//!
+//! A rule opens a search, asks it for the next match after each failure, fetches the values of variables from the
+//! current match, and closes it after a cut or a success.
 
 use super::Rewriter;
 use crate::error::Result;
@@ -19,6 +22,7 @@ pub(super) struct SearchCode {
     pub(super) duplicates: Duplicates,
 }
 
+/// A search in progress. `frame` is where the matcher keeps the values of its variables.
 pub(super) struct OpenSearch {
     search: Search,
     frame: Frame,
@@ -52,6 +56,8 @@ impl Searches<'_> {
         self.runtime.heap.young_integer(self.open.len() as i64)
     }
 
+    /// Opens a search on the subject at `sp`, which is followed by the values of the known variables. Returns the
+    /// search's handle, or `None` if a pretest rejects the subject.
     pub(super) fn open(&mut self, code: &SearchCode) -> Result<Option<TermId>> {
         let (pattern, handle) = (code.pattern.as_ref().map_err(Clone::clone)?, self.height()?);
         let Runtime { heap, stack, sp, .. } = self.runtime;
@@ -77,6 +83,7 @@ impl Searches<'_> {
         let (pattern, place) = (code.pattern.as_ref().map_err(Clone::clone)?, self.place(handle));
         self.open.truncate(place + 1);
         let OpenSearch { search, after, .. } = &mut self.open[place];
+        // The search is being resumed. First undo what later searches have left on the matcher's stacks.
         if let Some(after) = *after {
             self.matcher.undo(after);
             if !self.matcher.has_more(search) {
@@ -103,6 +110,7 @@ impl Searches<'_> {
         self.matcher.operand(heap, value, variable.kind)
     }
 
+    /// Closes the search with this handle, if it is open, and all later searches.
     pub(super) fn close(&mut self, handle: TermId) {
         let place = self.place(handle);
         if let Some(first) = self.open.get(place) {

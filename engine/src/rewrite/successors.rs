@@ -5,6 +5,9 @@
 //! needed. So an expansion is told how many successors are needed. Once it has that many, its conditions may start only
 //! a few more nested expansions. It then reports whether it has found all successors. A caller that needs more expands
 //! the term again, which repeats little work because [`super::reachable`] caches the conditions' searches.
+//!
+//! For example, if a rule's condition searches an infinite graph, an expansion that needs one successor stops soon
+//! after it has one, and returns [`Extent::First`].
 
 use super::{Plans, Rewriter, Status};
 use crate::error::Result;
@@ -105,7 +108,9 @@ impl Rewriter {
         .map(Some)
     }
 
-    /// Visits the positions of `state`, and stops early once the stack of collected results has the height `most`.
+    /// Collects the successors of `state`. At each position that may be a redex, it collects the results of the rules,
+    /// and replaces each result by the whole state with that result at the position. It stops early once the stack of
+    /// collected results has the height `most`, or once a condition has been stopped.
     #[inline]
     fn run_expansion(&mut self, plans: &Plans, state: TermId, expansion: Expansion, most: usize) -> Result<Extent> {
         let outer = self.expansions.current.replace(expansion);
@@ -132,6 +137,8 @@ impl Rewriter {
                     extent = Extent::First;
                     break;
                 } else if self.runtime.collected.len() == first && !is_counter {
+                    // No rule has applied. Maude's `counter` is not noted, since `rewrite` replaces it although a
+                    // search does not.
                     self.note_no_redex(plans, self.runtime.stack[place]);
                 }
             }

@@ -7,7 +7,8 @@ use super::plans::{Plans, SMALL};
 use super::{Rewriter, bytecode};
 use crate::error::Result;
 
-/// Compiling costs about as much as interpreting this many calls, and this many more for each operation.
+/// Compiling a function costs about as much as interpreting `CALLS_TO_COMPILE` calls, plus `CALLS_TO_COMPILE_PER_OP`
+/// calls for each of its operations.
 const CALLS_TO_COMPILE: u32 = 6000;
 const CALLS_TO_COMPILE_PER_OP: u32 = 250;
 /// The extra cost for each primitive. A call into Rust is costly to compile, and gains little from compilation.
@@ -73,7 +74,8 @@ impl Tiers {
 }
 
 impl Rewriter {
-    /// Gets a function ready for its first call.
+    /// Gets a function ready for its first call: encodes its plan, starts the countdown to compiling it, and decides
+    /// whether to memoise it.
     #[cold]
     pub(super) fn prepare(&mut self, plans: &Plans, function: Function) -> Result<()> {
         let definition = plans.functions.definition(function);
@@ -87,6 +89,7 @@ impl Rewriter {
             tier.address = bytecode::encode(plan, function, &mut self.tiers.bytecode);
             if self.options.native && super::native::can_compile(plan) {
                 let cost = CALLS_TO_COMPILE + CALLS_TO_COMPILE_PER_OP * plan.compiled_ops() as u32;
+                // The stress option compiles after one to three calls, so that tests mix the two back ends.
                 tier.calls = if self.options.stress { 1 + function.0 % 3 } else { cost };
             }
         }
@@ -139,7 +142,8 @@ impl Rewriter {
     #[cold]
     fn consider_compiling(&mut self, plans: &Plans, function: Function, origin: CallOrigin) {
         let Tier { calls, counted_from, .. } = self.tiers.of[function.index()];
-        // Entering the interpreter from outside is costly in itself, so such a callee is compiled however rare.
+        // Entering the interpreter from outside is costly in itself, so a callee of native code or Rust is compiled
+        // however rarely it is called.
         let is_rare = origin == CallOrigin::Bytecode
             && self.runtime.meter.work() - counted_from > u64::from(calls) * MOST_STEPS_PER_CALL;
         if calls > 0 && !is_rare && !self.waits_for_primitives(plans, function) {
@@ -150,8 +154,9 @@ impl Rewriter {
         self.restart_countdown(function);
     }
 
-    /// Postpones compiling, at most once, by the cost of compiling the primitives in the function's group. Returns
-    /// whether it has postponed. The primitives are not counted earlier, since that makes plans which may never run.
+    /// Postpones compiling, at most once, by the cost of compiling the primitives in the function's group (the
+    /// functions that are compiled into its code). Returns whether it has postponed. The primitives are not counted
+    /// earlier, since counting them makes the plans of functions that may never run.
     fn waits_for_primitives(&mut self, plans: &Plans, function: Function) -> bool {
         let tier = &mut self.tiers.of[function.index()];
         if self.options.stress || std::mem::replace(&mut tier.has_counted_primitives, true) {

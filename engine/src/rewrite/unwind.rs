@@ -10,8 +10,11 @@ pub(crate) struct StackHeights {
     /// How many results have been collected, and their limit.
     collected: usize,
     collected_limit: usize,
+    /// The number of calls whose results the memo is waiting for.
     memoised: usize,
+    /// See [`super::zipper::Zipper::depth`].
     zipper: [usize; 2],
+    /// The number of levels that the trace has entered.
     traced: usize,
     site: usize,
 }

@@ -32,6 +32,7 @@ pub(super) fn graphs(plans: &Plans, heap: &Heap) -> Vec<Graph> {
     functions.map(|(function, name)| graph(plans, heap, function, &describe(heap, name))).collect()
 }
 
+/// A header in words, such as `cons/2` or `an integer`.
 fn head(heap: &Heap, header: Header) -> String {
     match (header, header.short_len()) {
         (Header::INTEGER | Header::BIG, _) => "an integer".to_owned(),
@@ -72,6 +73,8 @@ fn features(plans: &Plans, heap: &Heap, index: &RuleIndex, attempt: impl Fn(usiz
     [root].into_iter().chain(leaves).collect()
 }
 
+/// The graph of how one function chooses its rule. A net's nodes are numbered breadth first, and its failure nodes are
+/// left out.
 fn graph(plans: &Plans, heap: &Heap, function: Function, label: &str) -> Graph {
     let (definition, RuleSelection { rules, selector }) =
         (plans.functions.definition(function), RuleSelection::of(plans, function));

@@ -7,6 +7,7 @@ use crate::rewrite::plan::{PatternRole, loops_for};
 use crate::rules::{CallMode, Class, Execution, Goal, Label, Rule, RuleBase, Search, Strategy, Use, Verdict, classify};
 use crate::term::Nodes;
 
+/// Writes a line for each way in which each rule can be used: as a normaliser's step, as a strategy, or as a clause.
 pub(super) fn write(base: &RuleBase, out: &mut String) -> std::fmt::Result {
     writeln!(out, "how each rule runs")?;
     for (number, rule) in (0..).zip(&base.rules).filter(|(_, rule)| !rule.origin.is_library() && !rule.is_derived) {
@@ -57,6 +58,7 @@ fn needs_matcher(
     pattern.ok().and_then(|pattern| loops_for(base, rule, purpose, search, &pattern, goals, role)).is_none()
 }
 
+/// Whether any pattern in these goals, at any depth, needs the matcher.
 fn any_needs_matcher(base: &RuleBase, rule: &Rule, purpose: Use, goals: &[Goal]) -> bool {
     let in_any = |inner: &[Goal]| any_needs_matcher(base, rule, purpose, inner);
     (1..).zip(goals).any(|(next, goal)| match goal {

@@ -3,6 +3,9 @@
 //! That directive gives a symbol an *order of evaluation*, which is a list of *stages*. Each stage names some arguments
 //! to normalise, after which the rules are tried. The traversal enters only those arguments. It caches each normal
 //! form, so a lazy argument that a rule has copied is normalised only once.
+//!
+//! For example, suppose that `if` has one stage, with its first argument. Then `if(C, A, B)` normalises `C` and tries
+//! the rules. Neither `A` nor `B` is entered unless a rule returns it.
 
 mod results;
 
@@ -17,8 +20,8 @@ use crate::rules::{Label, Order, Positions};
 use crate::runtime::Runtime;
 use crate::term::{Nodes, TermId};
 
-/// The most traversals in tail position that may wait to cache their results. Any further ones end in a real tail call
-/// and cache nothing for their root, so that a loop through a lazy argument runs in bounded memory.
+/// The most traversals in tail position that may wait to cache their results. Any further traversals end in a real tail
+/// call and cache nothing for their root, so that a loop through a lazy argument runs in bounded memory.
 const MOST_WAITING: usize = 1000;
 
 /// What rewrites a term at its root: a label's rules, or a strategy.
@@ -51,6 +54,8 @@ const ORIGINAL: usize = 0;
 const CURRENT: usize = 1;
 const ARGUMENTS: usize = 2;
 
+/// One traversal. `key` says which cached normal forms apply to it, and `frames` has the terms from the root down to
+/// the current term.
 struct LazyWalk<'a> {
     rewriter: &'a mut Rewriter,
     plans: &'a Plans,
@@ -106,8 +111,11 @@ impl<'a> LazyWalk<'a> {
         LazyWalk { rewriter, plans, steps: Steps::Label(label), key: label.into(), frames: Default::default() }
     }
 
-    /// Normalises a term, starting at this stage of its order of evaluation.
+    /// Normalises a term, starting at this stage of its order of evaluation. With [`Caller::Returns`], the call at the
+    /// root is returned instead of being made.
     fn run(&mut self, term: TermId, stage: usize, caller: Caller) -> Result<Transfer> {
+        // `result` is the normal form of the top frame's current argument, or `None` if the frame has just started a
+        // stage.
         let mut result = self.visit(term, stage)?;
         loop {
             let Some(frame) = self.frames.last_mut() else {
@@ -195,6 +203,7 @@ impl<'a> LazyWalk<'a> {
         }
         let has_next = evaluation.is_some_and(|order| stage + 1 < order.stages.len());
         match self.steps {
+            // The rules have already failed on this very term.
             _ if stage > 0 && !is_changed => {}
             // If no rule applies, the function itself goes on to the later stages.
             Steps::Label(label) if let transfer @ Transfer::Call(_) = self.rewriter.reduce(self.plans, label, term) => {

@@ -31,7 +31,7 @@ pub(in crate::rewrite) struct NormalForms {
     interned: HashMap<(Key, TermId), TermId>,
     /// How many keys [`NormalForms::new_key`] has given out.
     strategies: u32,
-    /// How many walks in tail position are under way.
+    /// How many traversals in tail position are under way.
     pub(super) waiting: usize,
 }
 
@@ -45,6 +45,8 @@ fn young_place(heap: &Heap, key: Key, term: TermId) -> Option<usize> {
 impl NormalForms {
     /// A key that no label has.
     pub(super) fn new_key(&mut self) -> Key {
+        // Keys count down from the top, and must not reach the labels' numbers. When they run out, the cache starts
+        // afresh.
         if self.strategies == u32::MAX / 2 {
             *self = NormalForms { waiting: self.waiting, ..NormalForms::default() };
         }
@@ -67,6 +69,7 @@ impl NormalForms {
 
     #[inline]
     pub(in crate::rewrite) fn insert(&mut self, heap: &Heap, key: Key, term: TermId, normal_form: TermId) {
+        // Checking a normal term without arguments again is as cheap as caching it.
         if term == normal_form && heap.arity(term) == 0 {
             return;
         }

@@ -1,9 +1,9 @@
 //! The memo: a bounded, lossy table from calls to results. A function is memoised only while that saves time.
 //!
-//! Each function has an account, in steps. Look-ups and the interning that they force are debits, and the steps that
-//! hits save are credits. When the account is empty, memoisation is turned off for the function, and the back ends call
-//! it directly again. A function needs some credit before it can have hits. Its account opens with a little,
-//! and gets more from three sources:
+//! Each function has an account, in steps. *Work* is the steps that were really made, without those that hits have
+//! saved. Look-ups and the interning that they force are debits, and the steps that hits save are credits. When the
+//! account is empty, memoisation is turned off for the function, and the back ends call it directly again. A function
+//! needs some credit before it can have hits. Its account opens with a little, and gets more from three sources:
 //!
 //! - a shared *fund*, from which functions draw until it is empty;
 //! - an *allowance*, a small share of the work done since the last look-up, for the function that looks up next;
@@ -11,6 +11,9 @@
 //!
 //! An entry records the steps that its call took, and a hit charges them. So a step budget means the same with or
 //! without the memo.
+//!
+//! For example, naive `fib` soon has hits that save far more than its look-ups cost, so it stays on. A function that
+//! never repeats a call uses up its credit and its draws, and is turned off. After that it costs only its allowances.
 
 mod table;
 
@@ -43,10 +46,11 @@ const LONGEST_INTERVAL: u64 = 1 << 28;
 
 /// The most bytes of terms that may be kept alive only because the memo refers to them.
 const MOST_RETAINED: usize = 24 << 20;
-/// A call that waits for its result to be stored keeps its stack frames, even if it is a tail call. These are the
-/// limits on waiting calls for one function and for all, and the most bytes that one call's frames can take.
+/// A call that waits for its result to be stored keeps its stack frames, even if it is a tail call. So the number of
+/// waiting calls is limited, for one function and for all together.
 const MOST_WAITING: u16 = 1 << 14;
 const MOST_WAITING_IN_ALL: usize = 1 << 16;
+/// The most bytes that one waiting call's frames can take.
 const WAITING_BYTES: usize = 1024;
 
 /// One function's account: its balance in steps, its number of waiting calls, and how often it has drawn from the fund.
@@ -101,10 +105,12 @@ impl Memo {
         }
     }
 
+    /// Drops all the entries. The accounts are kept.
     pub(super) fn forget(&mut self) {
         self.table.clear();
     }
 
+    /// Turns memoisation on for a function, with its first credit.
     pub(super) fn open_account(&mut self, function: Function) {
         self.accounts[function.index()] = Account { credit: FIRST_CREDIT, is_on: true, ..Account::default() };
         self.table.open();
@@ -176,6 +182,7 @@ impl Rewriter {
         let (memo, work) = (&mut self.memo, self.runtime.meter.work());
         let allowance = (work - std::mem::replace(&mut memo.last_look_up, work)) / ALLOWANCE;
         let price = LOOK_UP + if memo.table.is_cached() { 0 } else { CACHE_MISS };
+        // The net credit for the look-up. Each promotion is a node that had to be interned for the key.
         let balance = allowance as i64 - price - INTERN * (self.runtime.heap.promotions - promotions) as i64;
         if let Some(entry) = memo.table.get(function, key) {
             self.runtime.statistics.memo_hits += 1;
@@ -186,6 +193,7 @@ impl Rewriter {
         }
         self.runtime.statistics.memo_misses += 1;
         let account = &mut memo.accounts[function.index()];
+        // Waiting calls may hold at most an eighth as much memory as the budget allows.
         let room = MOST_WAITING_IN_ALL.min(self.runtime.budget.limits.memory as usize / 8 / WAITING_BYTES);
         if account.waiting < MOST_WAITING && memo.waiting.len() < room {
             account.waiting += 1;

@@ -43,6 +43,8 @@ pub(super) struct Table {
     repeated: u64,
 }
 
+/// A folded 128-bit multiplication of the key's two halves. The constants, digits of pi and of the golden ratio, only
+/// spread the bits.
 #[inline]
 fn hash(function: Function, key: [TermId; KEY]) -> u64 {
     let pair = |low: TermId, high: TermId| u64::from(low.0) | u64::from(high.0) << 32;
@@ -109,6 +111,8 @@ impl Table {
         }
     }
 
+    /// Quadruples the table if it is still below [`CACHED_ENTRIES`], or if the repeated work that the sample has found
+    /// outweighs what a larger table would add to the calls.
     #[cold]
     fn consider_growth(&mut self) {
         let len = self.entries.len();

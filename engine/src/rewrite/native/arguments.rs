@@ -1,5 +1,13 @@
 //! Inline code for argument lists: reading an argument near either end, and building a term by copying a short node or
 //! a rope's root with new ends. A *short* node is one whose arity fits in its header.
+//!
+//! For example, the right side `list(X, s_Rest)` is built by allocating a node, storing `X`, and copying the words of
+//! `s_Rest` after it. If `s_Rest` is in a rope, only the root is copied, with `X` added to its front, and the tree is
+//! shared.
+//!
+//! A rope's root has as its *children* the arguments of its front end, then the tree, and then the arguments of its
+//! back end. Its word `ROPE_COUNT` is the number of children, and `ROPE_SHAPE` is the number before the tree. [`Part`]
+//! and [`Trim`] describe the operands, and a *span* is a [`Part::Span`].
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8X16, I64};
@@ -77,6 +85,7 @@ impl Emitter<'_, '_> {
     /// Emits the fast path for an application that needs no sorting, no deep flattening and no change to a rope's tree.
     /// The fast path jumps to `merge`, and any other case falls through.
     pub(super) fn application(&mut self, state: &State, symbol: Symbol, parts: &[Part], args: &[Term], merge: Block) {
+        // The code grows with the number of parts, so an application with many is left to Rust.
         if !self.is_concatenated(symbol) || parts.len() > 16 {
             return;
         }
@@ -109,6 +118,7 @@ impl Emitter<'_, '_> {
         let (node, [other, several, none]) = (self.value(list), [(); 3].map(|()| self.builder.create_block()));
         let (header, trimmed) = (self.load_word(node, 0), (trim.first + trim.last) as usize);
         let identity = self.plans.rules.image.theories().of(symbol).identity();
+        // If one term is left after trimming, the result is that term.
         let has_one = self.is_header(header, Header::new(symbol, trimmed + 1));
         self.require(has_one, none);
         if trimmed + 1 < Header::LONG {
@@ -118,6 +128,7 @@ impl Emitter<'_, '_> {
             jump(self.builder, other, &[]);
         }
         self.builder.switch_to_block(none);
+        // If no term is left, the result is the identity element.
         if let Some(Identity { element, .. }) = identity.filter(|_| trimmed < Header::LONG) {
             let has_none = self.is_header(header, Header::new(symbol, trimmed));
             self.require(has_none, several);
@@ -139,7 +150,9 @@ impl Emitter<'_, '_> {
         !theory.permutes() && !theory.merges() && theory.identity().is_none_or(|identity| identity.sides == Sides::Both)
     }
 
-    /// Ends the block with code that builds `symbol` applied to the parts, which must be terms and spans.
+    /// Ends the block with code that builds `symbol` applied to the parts, which must be terms and spans. The code
+    /// checks that plain concatenation gives the canonical form, adds up the parts' lengths, and copies them into a new
+    /// node. If a span is long, it tries [`Emitter::rope_with_new_ends`] instead.
     fn concatenation(&mut self, mut state: State, symbol: Symbol, parts: &[Part], values: &[Value], exits: Exits) {
         let theory = self.plans.rules.image.theories().of(symbol);
         let (identity, Exits { merge, other }, long) = (theory.identity(), exits, self.builder.create_block());
@@ -148,6 +161,8 @@ impl Emitter<'_, '_> {
             let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, head, i64::from(symbol.0));
             match part {
                 Part::Term if theory.is_free() => {}
+                // Under a theory, Rust handles a term that is young, that must be flattened or that is the identity
+                // element.
                 Part::Term | Part::Nested => {
                     [self.is_young(value), is_same].into_iter().for_each(|condition| self.branch_if(condition, other));
                     if let Some(Identity { element, .. }) = identity {
@@ -155,6 +170,7 @@ impl Emitter<'_, '_> {
                         self.branch_if(vanishes, other);
                     }
                 }
+                // The symbols up to `PAUSED` include those of slices and cursors, whose words are not their terms.
                 Part::Span(_) if theory.is_free() => {
                     let is_node =
                         self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, head, i64::from(Symbol::PAUSED.0));
@@ -228,6 +244,7 @@ impl Emitter<'_, '_> {
         let back = self.builder.ins().iadd_imm_s(back, -1);
         let [fewest, most, widest] = [Cell::ShortestEnd, Cell::LongestEnd, Cell::WidestNarrow]
             .map(|cell| load_cell(self.builder, cell.offset()));
+        // For each end: its size, how many terms are trimmed from it, and how many are added.
         let ends = [(front, trim.first, at), (back, trim.last, parts.len() - at - 1)];
         let [front, _] = ends.map(|(size, dropped, added)| {
             let new = self.builder.ins().iadd_imm_s(size, added as i64 - i64::from(dropped));
@@ -245,6 +262,7 @@ impl Emitter<'_, '_> {
         });
         let (added, dropped) = (parts.len() as i64 - 1, i64::from(trim.first + trim.last));
         let [len, total] = [len, count].map(|old| self.builder.ins().iadd_imm_s(old, added - dropped));
+        // A result with few arguments must be a flat node, which Rust builds.
         let flat = self.constant(self.plans.rules.image.flat_arities.of(symbol) as u32);
         let flat = self.builder.ins().umax(flat, widest);
         let is_wide = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, len, flat);

@@ -4,6 +4,9 @@
 //! An expression is emitted twice: first as straight-line code for operands that are all small integers, and then for
 //! any mix of small integers and floats. On an overflow, an error or any other operand, Rust evaluates the whole
 //! expression.
+//!
+//! For example, `2 * N + 1` becomes a test that `N` is a small integer, a multiplication and an addition that each
+//! check for overflow, and one allocation for the result. A *small* integer is one that fits in 64 bits.
 
 use std::cmp::Ordering;
 use std::convert::Infallible;
@@ -41,16 +44,20 @@ enum Operands {
     Mixed,
 }
 
-/// Returns `i64::MIN` if there is no small result. A true result of `i64::MIN` therefore takes the slow path too.
+/// Computes a function that has no inline code for integers. Returns `i64::MIN` if there is no small result. A true
+/// result of `i64::MIN` therefore takes the slow path too.
 extern "C" fn on_integers(function: Arithmetic, a: i64, b: i64) -> i64 {
     function.on_small(a, b).unwrap_or(i64::MIN)
 }
 
+/// Computes a function that has no inline code for floats. Returns NaN, which takes the slow path, if there is no
+/// result.
 extern "C" fn on_floats(function: Arithmetic, a: f64, b: f64) -> f64 {
     function.float_result(a, b).unwrap_or(f64::NAN)
 }
 
 impl Emitter<'_, '_> {
+    /// Emits [`Op::Compute`], and returns the result as a young term.
     pub(super) fn compute(&mut self, state: &mut State, op: &Op, expression: &Expressions) -> Term {
         let (args, slow, merge) =
             (self.terms(state, op.operands()), self.builder.create_block(), block(self.builder, 3));
@@ -70,6 +77,7 @@ impl Emitter<'_, '_> {
         self.merge_after_call(state, merge, result)
     }
 
+    /// Ends the block with a test of whether two expressions' values compare as `order`.
     pub(super) fn compare(&mut self, expressions: &Expressions, args: &[Term], order: Ordering, outcomes: Outcomes) {
         self.evaluate(expressions, args, outcomes.slow, |this, numbers| {
             let floats = this.builder.create_block();
@@ -194,7 +202,8 @@ impl Emitter<'_, '_> {
         self.as_float(number)
     }
 
-    /// Applies a function, with a branch to `slow` where that has no small or finite result.
+    /// Applies a function, with a branch to `slow` if the result is neither a small integer nor a finite float. A unary
+    /// function gets its operand twice.
     fn apply(&mut self, function: Arithmetic, operands: [Number; 2], slow: Block) -> Number {
         use Arithmetic::*;
         match (function, operands) {
@@ -208,6 +217,7 @@ impl Emitter<'_, '_> {
             }
             _ => {}
         }
+        // The result's type is known only at run time: an operand may be a float, or `/` may not be exact.
         let (floats, done) = (self.builder.create_block(), self.builder.create_block());
         let [is_float, bits] = [I8, I64].map(|kind| self.builder.append_block_param(done, kind));
         let [a, b] = self.as_integers(operands, floats).expect("neither is sure to be a float");
@@ -225,6 +235,7 @@ impl Emitter<'_, '_> {
         Number::Either { is_float, bits }
     }
 
+    /// Jumps to `to` with the two fields of a [`Number::Either`].
     fn leave_with_number(&mut self, to: Block, number: Number) {
         let parts = match number {
             Number::Integer(bits) => [self.builder.ins().iconst(I8, 0), bits],
@@ -275,6 +286,8 @@ impl Emitter<'_, '_> {
         value
     }
 
+    /// Emits a quotient or a remainder. Only a positive divisor is handled inline, which rules out both division by
+    /// zero and overflow.
     fn divide(&mut self, function: Arithmetic, a: Value, b: Value, slow: Block) -> Value {
         let is_positive = self.builder.ins().icmp_imm_s(IntCC::SignedGreaterThan, b, 0);
         self.require(is_positive, slow);
@@ -292,6 +305,7 @@ impl Emitter<'_, '_> {
         }
     }
 
+    /// Applies a function to two numbers as floats, with a branch to `slow` unless the result is finite.
     fn on_floats(&mut self, function: Arithmetic, operands: [Number; 2], slow: Block) -> Number {
         use Arithmetic::*;
         if let Min | Max = function {

@@ -1,5 +1,9 @@
 //! Inline code for loops over a short bag. A bag is *short* if a [`BagCursor`] can record the arguments that have been
 //! taken in one bit mask.
+//!
+//! For example, if `set(a, b, c)` is searched and `b` is taken, the cursor holds the bag's node, the element `b`, its
+//! index 1 and the mask `0b010`. The next iteration of the same loop resumes at index 2. An inner loop starts at index
+//! 0, and skips the arguments whose bits are set.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
@@ -23,11 +27,14 @@ struct ShortBag {
 /// that it does not cover.
 impl Emitter<'_, '_> {
     /// Emits one iteration of a loop that seeks an element by its symbol and by some of its arguments. `args` are the
-    /// primitive's operands.
+    /// primitive's operands: the previous cursor (the constant `NONE` at first), the bag, and the values that those
+    /// arguments must have.
     pub(super) fn seek_in_short_bag(&mut self, state: &State, seek: &Seek, args: &[Term], merge: Block) {
         let Some((symbol, places)) = seek.by_arguments() else { return };
         let (keys, other) = (self.values(&args[2..][..places.len()]), self.builder.create_block());
         let bag = self.short_bag(args[1], other);
+        // From some size on, Rust keeps a history of the failed candidates in order to skip them, so such a bag is left
+        // to Rust.
         if seek.has_history() {
             let limit = load_cell(self.builder, Cell::FewestRecalled.offset());
             let is_short = self.builder.ins().icmp(IntCC::UnsignedLessThan, bag.len, limit);
@@ -36,6 +43,7 @@ impl Emitter<'_, '_> {
         let (start, previous) = match args[0] {
             Term::Known(_) => (self.constant(0), None),
             Term::Register(cursor) => {
+                // Without fuel, the call into Rust pauses the loop for a safepoint.
                 let has_fuel = self.builder.ins().icmp_imm_s(IntCC::SignedGreaterThan, state.fuel, 0);
                 self.require(has_fuel, other);
                 let numbers = self.load_word(cursor, BagCursor::NUMBERS);
@@ -51,6 +59,7 @@ impl Emitter<'_, '_> {
                 let argument = this.load_word(element, BODY + place);
                 this.require_key(argument, key, next, other);
             }
+            // Equal arguments would give the same match, so copies of the previous element are skipped.
             if let Some(previous) = previous {
                 let is_copy = this.builder.ins().icmp(IntCC::Equal, element, previous);
                 this.branch_if(is_copy, next);
@@ -74,6 +83,7 @@ impl Emitter<'_, '_> {
     pub(super) fn remove_from_short_bag(&mut self, state: &State, args: &[Term], merge: Block) {
         let (term, start, other) = (self.value(args[1]), self.constant(0), self.builder.create_block());
         let (bag, image) = (self.short_bag(args[0], other), &self.plans.rules.image);
+        // Whether the term surely stands for exactly one argument, so that not finding it is a failure.
         let is_single = matches!(args[1], Term::Known(known) if image.theories().of(image.header(known).symbol()).is_free()
             && image.theories().identities(None).all(|identity| identity.element != known));
         let [found, exhausted] = self.first_wanted(bag, start, |this, element, next| {
@@ -194,6 +204,8 @@ impl Emitter<'_, '_> {
     fn require_key(&mut self, term: Value, key: Value, unequal: Block, unknown: Block) {
         let (equal, is_same) = (self.builder.create_block(), self.builder.ins().icmp(IntCC::Equal, term, key));
         self.branch_if(is_same, equal);
+        // An interned key with another handle is unequal. A young key can be compared here only if it is a small
+        // integer.
         let is_young = self.is_young(key);
         self.require(is_young, unequal);
         let headers = [term, key].map(|node| self.load_word(node, 0));

@@ -5,7 +5,11 @@
 //! [group](super::group) is a jump.
 //!
 //! A call under constructors, as in `s(plus(X, Y))`, is a jump too (tail recursion modulo cons). The constructors are
-//! built first, as a [`Chain`] with a hole, and the final result is stored in the hole.
+//! built first, as a [`Chain`] with a hole, and the final result is stored in the hole. So `plus(s(s(z)), Y)` builds
+//! `s(_)`, extends that to `s(s(_))`, stores `Y` in the hole, and returns the outer node.
+//!
+//! A `params` slice starts with the fuel (0), the nursery's top (1) and the stack pointer (2), and ends with the
+//! arguments.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -49,6 +53,7 @@ impl<'a> Emitter<'a, '_> {
         Term::Register(self.call_code(state, callee, code, &args, live))
     }
 
+    /// Emits a copy of the callee's plan in place of a call, and returns its result.
     fn inline(&mut self, state: &mut State, callee: Function, args: &[Term]) -> Term {
         let (plan, continuation) = (self.plans.plan(callee), block(self.builder, 3));
         let mut inner = State::new(&[state.fuel, state.young, state.sp], Chaining::Unchained, plan.slots, args);
@@ -75,6 +80,7 @@ impl<'a> Emitter<'a, '_> {
         &params[..params.len().min(3 + REGISTER_ARGUMENTS)]
     }
 
+    /// Ends the block with a tail call of `code`. `callee` is the function's number, or [`POLL`].
     pub(super) fn tail_call(&mut self, callee: u32, code: Value, params: &[Value]) {
         let (signature, params) =
             (self.builder.import_signature(signature(params.len() - 3)), self.pass(callee, params));
@@ -89,6 +95,7 @@ impl<'a> Emitter<'a, '_> {
             }
             state.chain = Some(Chain::Saved);
         }
+        // Spill each live value that is not in the frame yet, reusing a dead slot's word if there is one.
         for &slot in live {
             if let Some(Term::Register(value)) = state.slots[slot.index()].filter(|_| !state.frame.contains(&slot)) {
                 let place = state.frame.iter().position(|held| !live.contains(held)).unwrap_or(state.frame.len());
@@ -109,6 +116,7 @@ impl<'a> Emitter<'a, '_> {
 
         (state.fuel, state.young, state.built, state.sp, state.below) = (fuel, young, 0, sp, words);
         state.is_fuelled = false;
+        // The collector may have moved terms, so the values in registers are stale. Constants stay valid.
         state.slots.iter_mut().for_each(|slot| _ = slot.take_if(|term| matches!(term, Term::Register(_))));
         result
     }
@@ -118,6 +126,7 @@ impl<'a> Emitter<'a, '_> {
     pub(super) fn extend_chain(&mut self, copy: &PlanCopy<'a>, mut state: State, at: usize, spine: &[usize]) {
         let ops = &copy.plan.ops;
         let Op::Call { callee, ref args, .. } = ops[at] else { unreachable!("a spine starts at a call") };
+        // The nodes that do not wrap the result are built first, since the wrappers may have them as arguments.
         for (index, op) in ops.iter().enumerate().skip(at + 1) {
             let Op::Build { to, header, note, ref args } = *op else { break };
             if !spine.contains(&index) {
@@ -165,6 +174,7 @@ impl<'a> Emitter<'a, '_> {
             let dispatched = self.labelled(Label::Dispatched(callee, chaining));
             self.check_nursery(params[1], dispatched, &params);
         }
+        // Within the group, jump to the callee's start if its gate is open: there is fuel, and it is not memoised.
         if self.group.contains(&callee) {
             let gate = load_cell(self.builder, Cell::gate_offset(callee));
             let is_open = self.builder.ins().icmp(IntCC::SignedGreaterThan, state.fuel, gate);
@@ -196,7 +206,8 @@ impl<'a> Emitter<'a, '_> {
         self.builder.switch_to_block(next);
     }
 
-    /// Ends the path with a result.
+    /// Ends the path with a result. An inlined copy jumps to its `continuation`. Any other fills the hole of its chain,
+    /// if it has one, and returns.
     pub(super) fn leave_with(&mut self, continuation: Option<Block>, state: &State, result: Value) {
         if let Some(continuation) = continuation {
             self.inlined_must_check |= state.must_check;

@@ -32,6 +32,8 @@ impl Compiler {
         Compiler { backend: OnceLock::new(), code: (0..functions).map(|_| OnceLock::new()).collect() }
     }
 
+    /// The function's code, compiled on the first request, and the stubs. It is `None` if Cranelift does not support
+    /// this machine, or if compiling fails.
     pub(super) fn code(&self, plans: &Plans, function: Function) -> Option<(Compiled, Stubs)> {
         let (backend, stubs) = self
             .backend
@@ -53,8 +55,9 @@ impl Compiler {
     }
 }
 
-/// The signature of a compiled function. A given parameter has the same register whatever the arity, so one stub can
-/// stand in for any function.
+/// The signature of a compiled function: the fuel, the nursery's top, the stack pointer and the first arguments go in,
+/// and new values of those three and the result come out. A given parameter has the same register whatever the arity,
+/// so one stub can stand in for any function.
 pub(super) fn signature(arity: usize) -> Signature {
     words(CallConv::Tail, 3 + arity.min(REGISTER_ARGUMENTS), 4)
 }
@@ -80,6 +83,7 @@ pub(super) struct Backend {
 
 impl Backend {
     fn new() -> Option<Backend> {
+        // The generated code reads and writes two heap words as one little-endian 64-bit value.
         if cfg!(target_endian = "big") {
             return None;
         }

@@ -98,7 +98,8 @@ pub(super) extern "C" fn slow_path(context: &mut CallContext<'_>, op: &Op, sp: *
     });
 }
 
-/// Runs an [`Op::Primitive`] on the operands at `sp`, and returns its result.
+/// Runs an [`Op::Primitive`] on the operands at `sp`, and returns its result, or zero after an error. The parameters
+/// are the context, the fuel, the nursery's top, `sp` and the operation.
 type PrimitiveFunction = extern "C" fn(&mut CallContext<'_>, i64, usize, *mut TermId, &Op) -> u64;
 
 /// The Rust function that runs a primitive. Each common kind of primitive gets a specialised copy, from which the Rust

@@ -2,6 +2,15 @@
 //!
 //! The emitter follows each control-flow path with a [`State`] that says where each value is. In the comments of this
 //! folder, code *falls through* when it continues in a new current block.
+//!
+//! Paths are emitted as a tree, and the state is cloned at each branch. Only a *join*, an operation with several
+//! predecessors, gets a block with parameters: the fuel, the nursery's top, the stack pointer, any [`Chain`], and the
+//! live slots.
+//!
+//! Allocation has no check of its own. The safepoint leaves enough room in the nursery for all the steps that the fuel
+//! allows, so only a path that allocates without making a step must check (see [`State::must_check`]). Nor does each
+//! allocation move the nursery's top. For example, `s(s(X))` is written at the offsets 0 and 3 from the top, and 6 is
+//! added to the top once, when the path leaves.
 
 use std::collections::BTreeSet;
 
@@ -49,8 +58,8 @@ pub(super) struct State {
     pub(super) young: Value,
     pub(super) built: u32,
     pub(super) chain: Option<Chain>,
-    /// The function's frame starts `below` words under `sp`. It holds the chain, if there is one, and then the spilled
-    /// slots that `frame` lists.
+    /// The function's frame, on the runtime's stack of terms, starts `below` words under `sp`. It holds the chain, if
+    /// there is one, and then the spilled slots that `frame` lists.
     pub(super) sp: Value,
     pub(super) below: usize,
     pub(super) frame: Vec<Slot>,
@@ -88,7 +97,7 @@ struct Join {
     must_check: bool,
 }
 
-/// A block that many paths may go to. It is made when it is first wanted.
+/// A jump target that many paths may share. Its block is made when it is first wanted.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Label {
     /// The start of a function of the [`group`]. There is one copy for paths with a chain, and one for paths without.
@@ -122,6 +131,7 @@ pub(super) struct Emitter<'a, 'b> {
 /// Emits a function with its group. Returns the most words of stack and of nursery that the code can need between two
 /// checks of the fuel.
 pub(super) fn function(builder: &mut FunctionBuilder<'_>, plans: &Plans, host: CallConv, function: Function) -> usize {
+    // The parameters are the fuel (0), the nursery's top (1), the stack pointer (2), and then the arguments.
     let mut params = begin(builder);
     for index in REGISTER_ARGUMENTS..plans.functions.definition(function).arity {
         params.push(builder.ins().uload32(MEMORY, params[2], 4 * index as i32));
@@ -190,7 +200,7 @@ impl State {
         4 * (word as i32 - self.below as i32)
     }
 
-    /// Gives a slot a new value, and invalidates any spilled copy of the old value.
+    /// Gives a slot a new value. Any word of the frame with the old value is marked free, as `Slot(u32::MAX)`.
     pub(super) fn set(&mut self, slot: Slot, term: Option<Term>) {
         self.slots[slot.index()] = term;
         self.frame.iter_mut().filter(|held| **held == slot).for_each(|held| *held = Slot(u32::MAX));
@@ -201,6 +211,7 @@ impl State {
         self.slots[slot.index()] = Some(Term::Known(term));
     }
 
+    /// Records that the path has allocated, so that it checks the nursery unless fuel bounds the allocation.
     pub(super) fn note_allocation(&mut self) {
         self.must_check |= !self.is_fuelled;
     }
@@ -255,7 +266,8 @@ impl<'a> Emitter<'a, '_> {
         }
     }
 
-    /// Continues the current block at `target`.
+    /// Continues the current block at `target`: in place if `target` has one predecessor, and otherwise by a jump to
+    /// the join's block, which is emitted later.
     pub(super) fn go_to(&mut self, copy: &mut PlanCopy<'a>, target: Target, mut state: State) {
         if !copy.liveness.is_join(target) {
             return self.path(copy, target.index(), state);
@@ -295,6 +307,7 @@ impl<'a> Emitter<'a, '_> {
                 Op::Argument { index, .. } => Some(self.argument(&mut state, op, index)),
                 Op::Build { header, note, ref args, .. } => Some(self.build(&mut state, header, note, args)),
                 Op::Compute { ref expression, .. } => Some(self.compute(&mut state, op, expression)),
+                // A call within the group whose result is only wrapped in constructors becomes a jump.
                 Op::Call { callee, .. }
                     if copy.continuation.is_none()
                         && self.group.contains(&callee)
@@ -425,6 +438,7 @@ impl<'a> Emitter<'a, '_> {
         if amount == 0 { value } else { self.builder.ins().iadd_imm_s(value, amount) }
     }
 
+    /// The nursery's current top, as a heap index.
     pub(super) fn young_top(&mut self, state: &State) -> Value {
         self.add(state.young, i64::from(state.built))
     }
@@ -438,6 +452,7 @@ impl<'a> Emitter<'a, '_> {
     pub(super) fn chain(&mut self, state: &State) -> Option<[Value; 2]> {
         state.chain.map(|chain| match chain {
             Chain::Held(values) => values,
+            // Word 0 of the frame is the marker `CHAIN`, which tells the collector that a chain follows.
             Chain::Saved => [1, 2].map(|word| self.builder.ins().uload32(MEMORY, state.sp, state.offset(word))),
         })
     }
@@ -458,6 +473,7 @@ impl<'a> Emitter<'a, '_> {
         (node, address, offset + 4 * BODY as i32)
     }
 
+    /// Emits [`Op::Build`]. A long node gets its length as the first word of its body.
     pub(super) fn build(&mut self, state: &mut State, header: Header, note: Option<Note>, args: &[Operand]) -> Term {
         let length = header.short_len().is_none().then_some(Operand::Term(TermId(args.len() as u32)));
         let body: Vec<_> = length.iter().chain(args).map(|&arg| self.read(state, arg)).collect();
@@ -470,6 +486,7 @@ impl<'a> Emitter<'a, '_> {
         Term::Register(node)
     }
 
+    /// Allocates a node with this header and these words as its body.
     pub(super) fn node(&mut self, state: &mut State, header: Value, body: &[Value]) -> Value {
         let (node, address, offset) = self.allocate(state, header, BODY + body.len());
         for (index, &word) in (0..).zip(body) {

@@ -1,6 +1,8 @@
 //! Decides which calls become jumps. A function's *group* is the function and those that are mutually recursive with it
 //! through tail calls, or through calls whose results are only wrapped in constructors. The whole group is compiled
 //! into the function's code.
+//!
+//! For example, `even(s(X)) ==> odd(X)` and `odd(s(X)) ==> even(X)` form a group, and run as one loop.
 
 use crate::rewrite::plan::{Op, Operand, Plan};
 use crate::rewrite::{Function, Plans};
@@ -10,14 +12,17 @@ const MOST_SEARCHED: usize = 24;
 const MOST_OPS: usize = 600;
 
 /// The indices of the `Build` operations that wrap the result of the call at `at`, innermost first. It is `None` unless
-/// the path only builds nodes after the call, and then returns the wrapped result.
+/// the path only builds nodes after the call, and then returns the wrapped result. For `s(s(f(X)))`, it has the
+/// operations that build the two `s` nodes.
 pub(super) fn spine(plan: &Plan, at: usize) -> Option<Vec<usize>> {
     let mut wrapped = vec![Operand::Slot(plan.ops[at].result()?)];
     let mut spine = Vec::new();
     for (at, op) in plan.ops.iter().enumerate().skip(at + 1) {
         let mut uses = op.operands().iter().filter(|operand| wrapped.contains(operand));
         match (op, uses.next(), uses.next()) {
+            // A node that does not use the result can be built before the call.
             (Op::Build { .. }, None, _) => {}
+            // A node that uses the latest wrapper, exactly once, wraps it further.
             (Op::Build { to, .. }, used, None) if used == wrapped.last() => {
                 wrapped.push(Operand::Slot(*to));
                 spine.push(at);
@@ -46,6 +51,7 @@ pub(super) fn of(plans: &Plans, function: Function) -> Vec<Function> {
             && plans.functions.own_rules(&plans.rules, other) < MOST_OPS
             && super::can_compile(plans.plan(other))
     };
+    // First find the functions that `function` can reach by jumps, breadth first.
     let (mut reached, mut next) = (vec![function], 0);
     while let Some(&caller) = reached.get(next) {
         for callee in successors(plans.plan(caller)) {
@@ -55,6 +61,7 @@ pub(super) fn of(plans: &Plans, function: Function) -> Vec<Function> {
         }
         next += 1;
     }
+    // Then add those of them that can jump back into the group.
     let (mut group, mut ops) = (vec![function], plans.plan(function).ops.len());
     while let Some(&member) = reached.iter().find(|&&other| {
         let plan = plans.plan(other);

@@ -9,8 +9,13 @@
 //! for both fuel and memoisation.
 //!
 //! A function takes the fuel, the nursery's top, the stack pointer and its first arguments in registers, and any
-//! further arguments on the stack. It returns the first three of those, and its result. After an error the result is
-//! `TermId::NONE`, which each caller returns at once.
+//! further arguments on the stack. It returns the new fuel, nursery's top and stack pointer, and its result. After an
+//! error the result is `TermId::NONE`, which each caller returns at once.
+//!
+//! A heap word is 4 bytes. An application's header has the symbol above its low 8 bits (`>> 8`), and the arity in those
+//! bits (`& 0xff`). An arity of `Header::LONG` or more there means that the real arity is in the node's body.
+//!
+//! Start with [`emit`], which translates a plan's operations, and [`call`], which handles calls and returns.
 
 mod arguments;
 mod arithmetic;
@@ -60,8 +65,8 @@ enum Cell {
     /// The function that the stub is called for, or [`POLL`].
     Callee,
     Fuel,
-    /// Two counts since native code last called or returned to Rust. The low half is the fuel used for anything but
-    /// steps, and the high half is the number of combinator calls.
+    /// Two counts, which Rust reads and resets whenever native code calls it or returns to it. The low half is the fuel
+    /// used for anything but steps, and the high half is the number of combinator calls.
     Spent,
     YoungTop,
     /// The result of a call into Rust through a stub.
@@ -70,7 +75,8 @@ enum Cell {
     Watch,
     /// See [`Op::Site`].
     Site,
-    /// See [`crate::sorts::LeastSorts::table`].
+    /// The address of the table of interned terms' sorts, and the first handle that it does not cover. See
+    /// [`crate::sorts::LeastSorts::table`].
     Sorts,
     SortsEnd,
     /// The address of the innermost [`CallContext`].
@@ -115,6 +121,7 @@ impl Cell {
 
 /// A pseudo-function for [`Cell::Callee`], which runs a safepoint and returns its one argument.
 const POLL: u32 = u32::MAX;
+/// How many of a function's arguments are passed in registers.
 const REGISTER_ARGUMENTS: usize = 3;
 /// The values that a test leaves in [`Cell::Result`]. Zero means an error, as it does for a term.
 const TEST_FALSE: u64 = 1;
@@ -162,6 +169,7 @@ impl Rewriter {
     #[cold]
     pub(super) fn compile(&mut self, plans: &Plans, function: Function) -> Option<Code> {
         let (compiled, stubs) = plans.compiler.code(plans, function)?;
+        // This is the worker's first native code, so the constant cells and the table of functions are filled in.
         if self.native.stubs.replace(stubs).is_none() {
             *Cell::Nursery.of(&mut self.runtime.heap) = self.runtime.heap.nursery().start as u64;
             let (widest, ends) = (self.runtime.heap.widest_narrow(), self.runtime.heap.end_sizes());
@@ -244,6 +252,8 @@ impl Rewriter {
         (self.runtime.meter.fuel, self.runtime.heap.young_top, self.runtime.sp) = (fuel, young_top, sp);
         if let cell @ 1.. = Cell::Spent.of(&mut self.runtime.heap) {
             let (both, meter) = (std::mem::take(cell), &mut self.runtime.meter);
+            // Native code has already subtracted this fuel, which the meter would count as steps. So it is given back,
+            // and spent again as other work.
             meter.fuel += i64::from(both as u32);
             meter.spend(both as u32 as usize);
             meter.count_combinator_calls((both >> 32) as u32);

@@ -112,6 +112,7 @@ impl Emitter<'_, '_> {
     /// Counts one combinator call, as [`Primitive::CountCall`] does. A candidate of a loop is counted in the same way,
     /// as in [`crate::runtime::Meter::count_search`].
     pub(super) fn count_call(&mut self, state: &mut State) {
+        // One for each half of `Cell::Spent`: a combinator call, and a unit of fuel.
         self.spend(state, 1 << 32 | 1);
     }
 
@@ -169,6 +170,7 @@ impl Emitter<'_, '_> {
     fn plain_head(&mut self, mut state: State, pure: &Pure, args: &[Term], merge: Block) {
         let is_short = |count| count > 0 && Header::new(Symbol::NIL, count).short_len().is_some();
         let is_plain = |parts: &[Part]| is_short(parts.len()) && parts.iter().all(|&part| part == Part::Term);
+        // The fast path covers the symbols from this one on.
         let least = match pure {
             Pure::Apply(Application::HeadOfLast { .. }, parts) if is_plain(parts) => {
                 self.plans.rules.image.theories().first_free()

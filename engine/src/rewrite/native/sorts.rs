@@ -3,6 +3,9 @@
 //! yet.
 //!
 //! A note may hold only a *bound*, which says that the node's least sort is that sort or a lower one.
+//!
+//! A note is kept in the node's link word, as its bitwise complement. So a link is zero, the handle of an interned
+//! copy, or a note.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -22,6 +25,8 @@ impl Emitter<'_, '_> {
     pub(super) fn has_sort(&mut self, node: Value, is_wanted: &[bool], outcomes: Outcomes) {
         let (header, signature) = (self.load_word(node, 0), &self.plans.rules.declarations.signature);
         for number in NUMBERS {
+            // A float has one class. An integer has three: zero, positive and negative. The common tests, for every
+            // such number or for a natural number, need no look-up.
             match signature.of_header(number).map(|sort| is_wanted[sort.letter()]).collect::<Vec<_>>()[..] {
                 [true] | [true, true, true] => {
                     let is_number = self.is_header(header, number);
@@ -43,17 +48,20 @@ impl Emitter<'_, '_> {
         let mark = self.builder.ins().iadd(marks, sort);
         let holds = self.builder.ins().uload8(I64, MEMORY, mark, 0);
         self.branch_if(holds, outcomes.yes);
+        // If the note is only a bound, the least sort may still be a wanted one, so Rust must compute it.
         let is_bound = self.builder.ins().band_imm_u(note, i64::from(Note::BOUND));
         self.builder.ins().brif(is_bound, outcomes.slow, &[], outcomes.no, &[]);
     }
 
+    /// A note's sort, without the flag that marks a bound.
     fn sort_in(&mut self, note: Value) -> Value {
         self.builder.ins().band_imm_u(note, i64::from(!Note::BOUND))
     }
 
     /// Returns a block to jump to instead of `merge`, with a node that has been concatenated from `sources`. If the
     /// known sorts of all the sources give the same bound, the block stores that bound in the node. It then jumps to
-    /// `merge`.
+    /// `merge`. The bounds are the symbol's *closed* sorts, such as a sort of lists, which a concatenation has if all
+    /// its parts do. If the symbol has none, `merge` itself is returned.
     pub(super) fn noting_bound(&mut self, symbol: Symbol, sources: &[Value], merge: Block) -> Block {
         let base = &*self.plans.rules;
         let Some(closed) = base.declarations.signature.closed(symbol).filter(|_| base.has_constraints) else {
@@ -144,6 +152,7 @@ impl Emitter<'_, '_> {
         let note = self.builder.ins().bxor_imm_u(link, i64::from(Note(0).link()));
         let has_note = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThanOrEqual, note, i64::from(u16::MAX));
         self.found_if(has_note, found, note);
+        // Any other link that is not zero is the interned copy, whose sort is in the table.
         self.found_if(link, interned, link);
         otherwise(self, found);
         jump(self.builder, unknown, &[]);
@@ -153,6 +162,8 @@ impl Emitter<'_, '_> {
         let [table, end] = [Cell::Sorts, Cell::SortsEnd].map(|cell| load_cell(self.builder, cell.offset()));
         let is_covered = self.builder.ins().icmp(IntCC::UnsignedLessThan, node, end);
         self.require(is_covered, unknown);
+        // The table is indexed by `handle / BODY`, and a sort takes two bytes. So the byte offset is the handle rounded
+        // down to an even number.
         let offset = self.builder.ins().band_imm_s(node, !1);
         let entry = self.builder.ins().iadd(table, offset);
         let sort = self.builder.ins().uload16(I64, MEMORY, entry, 0);

@@ -15,6 +15,8 @@ const FEW: usize = 4;
 const SPARSEST: u32 = 16;
 
 impl<'a> Emitter<'a, '_> {
+    /// Ends the block with an [`Op::Switch`], and emits the path of each case and of the default. A switch on a
+    /// constant is decided at compile time.
     pub(super) fn switch(
         &mut self,
         copy: &mut PlanCopy<'a>,
@@ -53,6 +55,7 @@ impl<'a> Emitter<'a, '_> {
             }
         }
 
+        // Emit the cases' code, with the likelier cases first. In the case for a constant, the slot's value is known.
         let mut order: Vec<_> = blocks.iter().zip(&cases).collect();
         order.sort_by_key(|&(&(value, _), _)| constant(value).is_some());
         for (&(value, block), &(_, target)) in order {
@@ -68,17 +71,20 @@ impl<'a> Emitter<'a, '_> {
         self.go_to(copy, default, state);
     }
 
+    /// Loads a node's symbol.
     pub(super) fn symbol(&mut self, node: Value) -> Value {
         let header = self.load_word(node, 0);
         self.builder.ins().ushr_imm_u(header, 8)
     }
 
+    /// Emits [`Probe::read`].
     pub(super) fn probe(&mut self, node: Value, probe: Probe) -> Value {
         match probe {
             Probe::Handle | Probe::Interned => node,
             Probe::Word(word) => self.load_word(node, word as usize),
             Probe::Symbol => self.symbol(node),
             Probe::Arity => {
+                // The headers below that of `[]` are leaves, such as numbers. Their low bits are not an arity.
                 let (header, zero) = (self.load_word(node, 0), self.constant(0));
                 let is_leaf = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, header, i64::from(Header::NIL.0));
                 let len = self.builder.ins().band_imm_u(header, 0xff);
@@ -87,6 +93,7 @@ impl<'a> Emitter<'a, '_> {
         }
     }
 
+    /// Ends the block with a comparison of `value` against each arm in turn.
     fn compare_each(&mut self, value: Value, arms: &[(u32, Block)], otherwise: Block) {
         let word = self.builder.ins().ireduce(I32, value);
         for (index, &(wanted, block)) in arms.iter().enumerate() {
@@ -106,6 +113,7 @@ impl<'a> Emitter<'a, '_> {
             return self.compare_each(value, arms, otherwise);
         }
         let (lowest, highest) = (arms[0].0 >> shift, arms[arms.len() - 1].0 >> shift);
+        // A jump table cannot tell these arms apart, or would be too sparse, so they are split in half.
         if lowest == highest || (highest - lowest) / SPARSEST > arms.len() as u32 {
             let (low, high) = arms.split_at(arms.len() / 2);
             let is_low = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, value, i64::from(high[0].0));
@@ -116,6 +124,8 @@ impl<'a> Emitter<'a, '_> {
             }
             return;
         }
+        // Arms that differ only in their lowest `shift` bits share an entry of the table, which leads to a further
+        // search among them.
         let groups: Vec<_> = arms
             .chunk_by(|(a, _), (b, _)| a >> shift == b >> shift)
             .map(|group| (if shift == 0 { group[0].1 } else { self.builder.create_block() }, group))

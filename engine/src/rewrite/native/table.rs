@@ -1,5 +1,5 @@
-//! Inline look-ups in a [`CaseTable`]. They serve a switch that has a [`Table`], and a trie that consists only of such
-//! look-ups at its roots.
+//! Inline look-ups in a [`CaseTable`]. They serve a switch that has a [`Table`], and a trie that only looks up its
+//! *roots*, the function's arguments, in such tables.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
@@ -55,6 +55,7 @@ impl<'a> Emitter<'a, '_> {
             let node = self.value(roots[root]);
             let value = self.probe(node, probe);
             let (entry, is_inside) = self.entry(layout, words, value);
+            // A dense entry is one word. A hashed entry is two, the key and then the number.
             let (stride, offset) = if let CaseTable::Dense { .. } = layout { (4, 0) } else { (8, 4) };
             let (words, place) = (self.address_of(words), self.builder.ins().imul_imm_u(entry, stride));
             let address = self.builder.ins().iadd(words, place);
@@ -70,11 +71,12 @@ impl<'a> Emitter<'a, '_> {
     }
 
     /// Looks `value` up. Returns an entry's index, which is always in bounds, and whether that entry is the one for
-    /// `value`. The entry may be unused even if it is.
+    /// `value`. Even then the entry may be unused, in which case its number is zero.
     fn entry(&mut self, layout: CaseTable, words: &[u32], value: Value) -> (Value, Value) {
         let value = self.builder.ins().ireduce(I32, value);
         match layout {
             CaseTable::Dense { first, shift, len } => {
+                // Rotating moves any bits below `shift` to the top, so a value between two entries is out of range.
                 let distance = self.builder.ins().iadd_imm_s(value, i64::from(first.wrapping_neg() as i32));
                 let index = self.builder.ins().rotr_imm_u(distance, i64::from(shift));
                 let (index, last) = (self.builder.ins().uextend(I64, index), self.constant(len - 1));
@@ -84,6 +86,7 @@ impl<'a> Emitter<'a, '_> {
                 )
             }
             CaseTable::Hashed { bits } => {
+                // Multiplicative hashing with linear probing, which stops at the value or at an unused entry.
                 let product = self.builder.ins().imul_imm_s(value, i64::from(CaseTable::MULTIPLIER as i32));
                 let home = self.builder.ins().ushr_imm_u(product, i64::from(u32::BITS - bits));
                 let (home, probing, found) =

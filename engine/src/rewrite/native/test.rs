@@ -46,6 +46,7 @@ impl Emitter<'_, '_> {
         (yes, no)
     }
 
+    /// Ends the block with a jump to `yes` if `holds` is not zero, and otherwise to `no`.
     pub(super) fn decide(&mut self, holds: Value, Outcomes { yes, no, .. }: Outcomes) {
         self.builder.ins().brif(holds, yes, &[], no, &[]);
     }
@@ -70,6 +71,8 @@ impl Emitter<'_, '_> {
     pub(super) fn forwarded(&mut self, node: Value) -> Value {
         let (nursery, link) = (load_cell(self.builder, Cell::Nursery.offset()), self.load_word(node, LINK));
         let (is_young, before) = (self.is_young(node), self.builder.ins().iadd_imm_s(link, -1));
+        // One unsigned comparison tests that the link is not zero and lies below the nursery, so that it is an interned
+        // term and not a note of a sort.
         let is_copy = self.builder.ins().icmp(IntCC::UnsignedLessThan, before, nursery);
         let has_copy = self.builder.ins().band(is_young, is_copy);
         self.builder.ins().select(has_copy, link, node)
@@ -84,6 +87,7 @@ impl Emitter<'_, '_> {
             .iter()
             .any(|term| matches!(*term, Term::Known(term) if self.plans.rules.image.header(term).is_constant()))
         {
+            // A constant is never young, so the handles decide.
             return self.decide(is_same, outcomes);
         }
         self.branch_if(is_same, outcomes.yes);
@@ -97,6 +101,7 @@ impl Emitter<'_, '_> {
             .iter()
             .any(|term| matches!(*term, Term::Known(known) if self.plans.rules.image.header(known).is_leaf()))
         {
+            // If both terms have interned copies, those decide.
             let ([a, b], undecided) = ([a, b].map(|node| self.forwarded(node)), self.builder.create_block());
             let youngest = self.builder.ins().umax(a, b);
             let (is_young, is_same) = (self.is_young(youngest), self.builder.ins().icmp(IntCC::Equal, a, b));
@@ -117,6 +122,7 @@ impl Emitter<'_, '_> {
             Predicate::String => (&[Header::STRING], no),
             Predicate::Atom => {
                 let header = self.load_word(node, 0);
+                // Only an atom has zero in its header's low bits.
                 let len = self.builder.ins().band_imm_u(header, 0xff);
                 return self.decide(len, Outcomes { yes: no, no: yes, slow });
             }

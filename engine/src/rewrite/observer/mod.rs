@@ -1,7 +1,7 @@
-//! Watching the rules run: the trace and the profile.
+//! Observing the rules as they run: the trace and the profile.
 //!
-//! A program has a set of plans for each [`Observation`], which differ only in the events that they report. So what is
-//! observed is the real normaliser, and a run that nobody observes pays nothing.
+//! A program has a set of plans for each [`Observation`], which differ only in the events that they report. So a trace
+//! shows the real normaliser, and a run without an observer pays nothing.
 
 mod profile;
 mod trace;

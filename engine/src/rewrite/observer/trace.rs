@@ -56,6 +56,7 @@ impl Tracer {
         self.indices.clear();
     }
 
+    /// Writes the line for one step. `step` is `[redex, contractum]`.
     pub(super) fn write(
         &mut self,
         runtime: &mut Runtime,

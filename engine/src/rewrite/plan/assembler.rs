@@ -1,7 +1,12 @@
-//! Emits a plan's operations, resolves its labels and allocates its slots.
+//! Emits a plan's operations, resolves its labels and allocates its slots. A *label* here is a jump target, and not the
+//! name of a set of rules.
 //!
 //! The assembler eliminates common subexpressions: it never emits the same computation twice on one path. That shares a
 //! condition between neighbouring rules, and a repeated subterm within a rule.
+//!
+//! To know what is available, it tracks a [`Scope`]: the computations that every path to the current point has made.
+//! For example, after `a = load x; test a, otherwise L; b = load a; test b, otherwise L`, the scope has `a` and `b`. At
+//! the label `L` it has only `a`, and the slot of `b` is free again.
 
 use foldhash::HashMap;
 
@@ -40,6 +45,7 @@ struct Fact {
     built: usize,
 }
 
+/// A jump target. Its `address` is `None` until it is placed.
 #[derive(Clone, Copy, Default)]
 struct Label {
     address: Option<u32>,
@@ -84,6 +90,7 @@ impl Assembler {
         self.scope
     }
 
+    /// The number of slots that are in use in a scope.
     pub(super) fn slots(&self, scope: Scope) -> u32 {
         self.fact(scope).slots
     }
@@ -97,6 +104,8 @@ impl Assembler {
         a
     }
 
+    /// Appends an operation that takes no new slot. If it may jump to a label that is not placed yet, that label's
+    /// scope is narrowed to what is available here too.
     pub(super) fn emit(&mut self, mut op: Op) {
         // The operands may be passed on the stack, so they count towards the footprint.
         self.most_built = self.most_built.max(self.fact(self.scope).built + op.operands().len());
@@ -113,11 +122,13 @@ impl Assembler {
         self.emit(Op::Jump(target));
     }
 
+    /// A new label, which must be placed if anything jumps to it.
     pub(super) fn label(&mut self) -> Target {
         self.labels.push(Label::default());
         Target(self.labels.len() as u32 - 1)
     }
 
+    /// Whether a forward jump to the label has been emitted.
     pub(super) fn is_used(&self, label: Target) -> bool {
         self.labels[label.index()].scope.is_some()
     }
@@ -128,6 +139,8 @@ impl Assembler {
         self.place_with(label, self.labels[label.index()].scope.unwrap_or(otherwise));
     }
 
+    /// Places a label here, with the scope that is common to all the jumps to it so far. The previous operation must
+    /// not fall through.
     pub(super) fn place(&mut self, label: Target) {
         self.place_or(label, self.scope);
     }
@@ -135,6 +148,8 @@ impl Assembler {
     /// Places a label here, and makes `scope` the current scope. The previous operation must not fall through.
     pub(super) fn place_with(&mut self, label: Target, scope: Scope) {
         self.labels[label.index()].address = Some(self.ops.len() as u32);
+        // Bring `known` up to date: forget the facts from the old scope up to the common ancestor, and then add those
+        // from the new scope up to that ancestor.
         let common = self.common(self.scope, scope);
         while self.scope != common {
             let Fact { parent, ref content, .. } = self.facts[self.scope.0 as usize];
@@ -180,6 +195,7 @@ impl Assembler {
         self.branch_if(term, Probe::Symbol, [(Symbol::SEQUENCE.0, otherwise), (Symbol::SLICE.0, otherwise)]);
     }
 
+    /// The operand that holds `content` in the current scope, if it has been computed.
     pub(super) fn known(&self, content: &Content) -> Option<Operand> {
         self.known.get(content).copied()
     }
@@ -226,6 +242,8 @@ impl Assembler {
                 **primitive,
                 Primitive::Pure(Pure::Apply(..) | Pure::Group(..) | Pure::RemoveTerm { .. }) | Primitive::Seek(_)
             ));
+            // An upper bound on the words that the operation allocates. The 2 covers the body of an integer or a float,
+            // and the length word of a long node.
             let words =
                 BODY + 2 + op.operands().len() + if is_applied { ROPE_CHILDREN + 2 * LEAF + COPIED_AT_ONCE } else { 0 };
             self.learn(content.zip(Some(Operand::Slot(to))), 1, words);
@@ -322,18 +340,21 @@ impl Assembler {
             |label: Target| Target(self.labels[label.index()].address.expect("a label that is used is placed"));
         self.ops.iter_mut().for_each(|op| op.each_target(|target| *target = address(*target)));
         super::threading::thread_jumps(&mut self.ops, image);
+        // Keep the operations that are reachable from the entry.
         let (mut is_kept, mut pending) = (vec![false; self.ops.len()], vec![Target(0)]);
         while let Some(at) = pending.pop().map(Target::index) {
             if !std::mem::replace(&mut is_kept[at], true) {
                 pending.extend(self.ops[at].successors(at));
             }
         }
+        // Drop each forward jump that skips no kept operation.
         let mut next_kept = self.ops.len();
         for at in (0..self.ops.len()).rev() {
             is_kept[at] &=
                 !matches!(self.ops[at], Op::Jump(target) if at < target.index() && target.index() <= next_kept);
             next_kept = if is_kept[at] { at } else { next_kept };
         }
+        // An operation's new address is the number of kept operations before it.
         let addresses: Vec<_> = is_kept
             .iter()
             .scan(0, |count, &is_kept| Some(Target(std::mem::replace(count, *count + u32::from(is_kept)))))

@@ -1,6 +1,9 @@
 //! Compiles the [`StrategyRunner`]s: the plans that compute the first result of a strategy which is only known at run
 //! time, as a term. They switch on the strategy's header. A strategy that they have no case for, or that may need a
 //! second result from one of its parts, is passed to the backtracker.
+//!
+//! For example, the plan for [`StrategyRunner::First`] runs `choice(S, T)` by calling itself on `S`, and returning the
+//! result unless that has failed. Otherwise it tail-calls itself on `T`.
 
 use foldhash::HashMap;
 
@@ -51,6 +54,7 @@ pub(super) fn make(plans: &Plans, runner: StrategyRunner, order: Order) -> Plan 
 }
 
 impl RunnerCompiler<'_> {
+    /// Ends the path with a tail call of `function` on the same strategy and input.
     fn pass_to(&mut self, function: Function) {
         self.code.tail_call(function, &[self.strategy, self.input]);
     }
@@ -130,6 +134,7 @@ impl RunnerCompiler<'_> {
         self.code.finish_path(result);
     }
 
+    /// Emits [`StrategyRunner::First`].
     fn first(&mut self) {
         let (plans, order) = (self.plans, self.order);
         self.switch(|strategy, arity| match strategy {
@@ -172,6 +177,8 @@ impl RunnerCompiler<'_> {
         self.pass_to(backtrack);
     }
 
+    /// Emits [`StrategyRunner::Repeat`], which applies the argument of `nf(S)` until it fails, and returns the last
+    /// result.
     fn repeat(&mut self) {
         self.count_call();
         let (result, normal) = (self.apply(0, self.input), self.code.label());

@@ -34,10 +34,12 @@ fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assemb
             _ => other = Some(function),
         }
     }
+    // `Mode::Head` rewrites only hidden terms (see `Functions::is_hidden`), and returns any other term unchanged.
     if mode == Mode::Head {
         by_header.retain(|&(header, _)| functions.is_hidden(label, Header(header)));
         (by_symbol, other) = (Vec::new(), None);
     }
+    // Only an associative symbol can have been put around a group of arguments.
     if entry == Entry::Group {
         let symbols = theories.declared().map(|(symbol, _)| symbol).filter(|&symbol| theories.may_group(Some(symbol)));
         by_symbol = symbols.filter_map(|symbol| Some((symbol.0, functions.for_symbol(label, mode, symbol)?))).collect();
@@ -53,6 +55,7 @@ fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assemb
             code.tail_call(callee, &args);
         });
     }
+    // No case has matched. The rules for any symbol, if there are such rules, are all that is left to try.
     match other {
         Some(function) => code.tail_call(function, &[term]),
         None if mode == Mode::Step => code.emit(Op::Return(failed(&plans.rules))),
@@ -95,8 +98,8 @@ fn normalise(plans: &Plans, label: Label, mode: Mode, code: &mut Assembler) {
     code.emit(Op::Return(term));
 }
 
-/// Emits a fast path for the calls that right sides leave suspended in lazy arguments: it normalises the call and
-/// caches the result. Any other term falls through.
+/// Emits a fast path that saves a traversal for the calls that right sides leave unevaluated in lazy arguments. It
+/// normalises the call's eager arguments, calls its function, and caches the result. Any other term falls through.
 fn force(plans: &Plans, label: Label, code: &mut Assembler) {
     let (base, functions, term) = (&*plans.rules, &*plans.functions, parameter(0));
     let evaluations = &base.declarations.evaluations;

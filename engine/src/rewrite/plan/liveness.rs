@@ -12,6 +12,7 @@ pub(in crate::rewrite) struct Liveness {
 }
 
 impl Liveness {
+    /// Solves the backward data-flow equations by iterating to a fixed point.
     pub(in crate::rewrite) fn of(plan: &Plan) -> Liveness {
         let (width, len) = (plan.slots / 64 + 1, plan.ops.len());
         let mut liveness = Liveness { sets: vec![0; width * len], width, predecessors: vec![0; len], has_loops: false };
@@ -43,6 +44,7 @@ impl Liveness {
             for next in op.successors(at) {
                 set.iter_mut().zip(&self.sets[next.index() * self.width..]).for_each(|(word, later)| *word |= later);
             }
+            // A pure operation whose result is dead is never run, so it does not keep its operands alive.
             let is_useless = op.pure_result().is_some_and(|to| set[to.index() / 64] >> (to.index() % 64) & 1 == 0);
             if let Some(to) = op.result() {
                 set[to.index() / 64] &= !(1 << (to.index() % 64));
@@ -58,6 +60,7 @@ impl Liveness {
             if changed_bits == 0 {
                 continue;
             }
+            // The set has changed, so the previous operation and those that jump here must be recomputed.
             is_stale[at.saturating_sub(1)] = true;
             for &(_, source) in jumps[starts[at]..].iter().take_while(|&&(target, _)| target == at) {
                 is_stale[source] = true;
@@ -67,10 +70,12 @@ impl Liveness {
         must_repeat
     }
 
+    /// Whether the slot is live on entry to the operation at `at`.
     pub(in crate::rewrite) fn is_live(&self, at: usize, slot: Slot) -> bool {
         self.sets[at * self.width + slot.index() / 64] >> (slot.index() % 64) & 1 == 1
     }
 
+    /// The slots that are live on entry to the operation at `at`, in ascending order.
     pub(in crate::rewrite) fn live(&self, at: usize) -> impl Iterator<Item = Slot> {
         let bits = |(word, &set): (u32, &u64)| {
             std::iter::successors(Some(set), |rest| Some(rest & rest.wrapping_sub(1)))

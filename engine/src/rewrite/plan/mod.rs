@@ -4,6 +4,19 @@
 //! operation with a result takes the next free slot on its path. So at a call, the slots that hold terms are exactly
 //! those below the result's slot. A jump goes backwards only to try another match, branch or rule, and every such loop
 //! contains a [`Primitive`].
+//!
+//! For example, the rules `plus(z, Y) ==> Y` and `plus(s(X), Y) ==> s(plus(X, Y))` give this plan under `innermost`,
+//! where `s0` and `s1` are the arguments:
+//!
+//! ```text
+//!        switch on the header of s0: z -> zero, s/1 -> succ, otherwise stuck
+//! zero:  step; return s1
+//! succ:  s2 = load argument 0 of s0; step; s3 = call plus(s2, s1); s4 = build s(s3); return s4
+//! stuck: s2 = build plus(s0, s1); return s2
+//! ```
+//!
+//! Start with [`select`], which emits the choice of a rule, and [`body`], which emits one rule. Both write through the
+//! [`assembler`].
 
 mod assembler;
 mod body;
@@ -68,6 +81,7 @@ pub(super) enum Operand {
     Term(TermId),
 }
 
+/// An operation of a plan. `to` is the slot that gets its result.
 pub(super) enum Op {
     /// Reads the word at a fixed offset in a node, usually an argument.
     Load {

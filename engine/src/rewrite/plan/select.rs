@@ -1,5 +1,9 @@
 //! Compiles a function that has rules. This file emits the code that chooses a rule: switches for a net, or else a loop
 //! over the selector's candidates. [`super::body`] emits each rule.
+//!
+//! For example, the net for `f(a, X) ==> … :- C` and `f(Y, b) ==> …` may become a switch on the first argument, whose
+//! case for `a` has the first rule. Both the failure of `C` and the switch's default lead to a switch on the second
+//! argument, whose case for `b` has the second rule.
 
 use std::sync::Arc;
 
@@ -24,14 +28,17 @@ pub(in crate::rewrite) struct RuleSelection {
 }
 
 impl RuleSelection {
+    /// Classifies the function's rules, and builds the selector for their left sides.
     pub(in crate::rewrite) fn of(plans: &Plans, function: Function) -> RuleSelection {
         let (base, definition) = (&*plans.rules, plans.functions.definition(function));
         let purpose = definition.kind.purpose();
         let (mut rules, mut candidates) = (Vec::new(), Vec::new());
         for number in plans.functions.rules_of(base, function) {
             let (rule, (whole, _)) = (base.rule(number), without_constraints(&base.image, base.rule(number).left));
+            // The pattern for each of the function's arguments, or `None` where the selector must accept any term.
             let roots = match definition.kind {
                 Kind::FixedArity(..) if let Some(roots) = fixed_arguments(base, whole, definition.arity) => roots,
+                // The rule cannot match a term of this arity.
                 Kind::FixedArity(..) => continue,
                 Kind::Strategy(_) | Kind::Results(_) => vec![Some(rule.strategy), Some(whole)],
                 Kind::Predicate(mode) => mode.inputs(base.image.args(whole)).into_iter().map(Some).collect(),
@@ -39,6 +46,7 @@ impl RuleSelection {
             };
             let class = classify(base, rule, purpose);
             let matching = matching(base, rule, &class);
+            // An unconditional rule applies whenever the selector chooses it, so no later rule is tried after it.
             let is_unconditional = matching == Matching::Fixed
                 && matches!(&class, Class::Plan(Execution { goals, .. }) if goals.iter().all(Goal::is_certain))
                 && whole == rule.left
@@ -56,7 +64,7 @@ impl RuleSelection {
 
 /// The subpattern at each argument position of a term with this arity, or `None` at a position that the pattern does
 /// not fix. Positions are fixed from both ends, up to a sequence variable. The whole result is `None` if the pattern
-/// cannot match that arity.
+/// cannot match that arity. For example, `f(a, s_X, b)` with arity 3 gives `[Some(a), None, Some(b)]`.
 fn fixed_arguments(base: &RuleBase, pattern: TermId, arity: usize) -> Option<Vec<Option<TermId>>> {
     let (image, mut roots) = (&base.image, vec![None; arity]);
     if let Shape::Application { head, args, is_unordered: false } = Shape::of(image, pattern)
@@ -142,6 +150,8 @@ impl SelectionCompiler<'_> {
         }
     }
 
+    /// Emits one node of the net, and then those of its children that have no other parent. `shared` has the label of
+    /// each node that is emitted elsewhere: a failure node, or a node with several parents.
     fn node(&mut self, net: &Net, patterns: &Patterns, id: NetId, shared: &[Option<Target>]) {
         let label = |code: &mut Assembler, child: NetId| shared[child.0 as usize].unwrap_or_else(|| code.label());
         let children = match &net.nodes[id.0 as usize] {
@@ -172,6 +182,7 @@ impl SelectionCompiler<'_> {
 
     /// Loads the subterm at a position of the net, unless this path has loaded it already.
     fn position(&mut self, patterns: &Patterns, position: Position) -> Operand {
+        // A position without a parent is one of the function's arguments, and has that argument's number.
         let Some((parent, descent)) = patterns.positions[position.0 as usize] else {
             return Operand::Slot(Slot(position.0));
         };
@@ -188,6 +199,8 @@ impl SelectionCompiler<'_> {
     /// Emits a loop that asks the selector for one candidate after another, and switches on the candidate's number.
     fn candidates(&mut self, selector: Selector) {
         let definition = self.plans.functions.definition(self.function);
+        // A trie compares all the fixed symbols. An index of features only rules candidates out, so each rule must
+        // still test its whole left side.
         let (mut args, checked) = match (&selector, definition.kind) {
             (Selector::Trie(_), _) => ((0..definition.arity).map(parameter).collect(), Checked::Yes),
             (_, Kind::Strategy(_) | Kind::Results(_)) => (vec![parameter(1)], Checked::No),
@@ -217,6 +230,7 @@ impl SelectionCompiler<'_> {
         self.code.jump(switch);
     }
 
+    /// Emits the rule at `index` of `self.rules`, which jumps to `next_rule` if it fails.
     fn rule(&mut self, index: usize, checked: Checked, next_rule: Target) {
         let ((number, class), exits) = (&self.rules[index], Exits { next_rule, no_rule: self.no_rule });
         Body::new(self.plans, self.function, *number, exits, &mut self.code).apply(class, checked);

@@ -4,6 +4,9 @@
 //! Native code has one copy of each such sequence of operations, which reads its constants from a row of a table.
 //! Separate code for every case would miss the instruction cache and the branch predictor, and run slower than the
 //! interpreter.
+//!
+//! For example, hundreds of rules such as `price(apple) ==> eur(3)` and `price(pear) ==> eur(5)` share the one sequence
+//! "step; build `eur(C)`; return". The row for `apple` has `3` for `C`, and the row for `pear` has `5`.
 
 use foldhash::HashMap;
 
@@ -53,6 +56,8 @@ enum Token {
     Constant(usize),
 }
 
+/// One case of a switch: its value, its first operation, its distinct constants in order of first occurrence, and its
+/// number of operations.
 struct Case {
     value: u32,
     start: Target,
@@ -77,7 +82,8 @@ fn read_case(plan: &Plan, liveness: &Liveness, value: u32, start: Target) -> Opt
         });
         for &operand in op.operands() {
             tokens.push(match operand {
-                // The emitter writes `NONE` for a hole, so no row may replace it.
+                // The native back end writes `NONE` for an argument that a call will fill in later, so no row may
+                // replace that constant.
                 Operand::Slot(_) | Operand::Term(TermId::NONE) => Token::Operand(operand),
                 Operand::Term(term) if let Some(known) = case.constants.iter().position(|&seen| seen == term) => {
                     Token::Constant(known)
@@ -109,6 +115,8 @@ pub(super) fn find(plan: &Plan) -> HashMap<Target, Table> {
 }
 
 impl Table {
+    /// Groups the cases by their tokens, and gives each large group one sequence. A constant gets a column only if it
+    /// differs within the group. Returns `None` if no group qualifies.
     fn new(plan: &Plan, liveness: &Liveness, cases: &[(u32, Target)]) -> Option<Table> {
         let (mut by_shape, mut others) = (HashMap::<_, Vec<_>>::default(), Vec::new());
         for &(value, start) in cases {
@@ -138,6 +146,8 @@ impl Table {
         }
         let width = 1 + sequences.iter().map(|sequence| sequence.constants.len()).max()?;
         let (layout, words) = CaseTable::new(&rows.iter().map(|(value, row)| (*value, &row[..])).collect::<Vec<_>>());
+        // Store each row at the index of its entry in the look-up table. The entry itself holds the sequence's number,
+        // which is not zero and so marks the entry as used.
         let (mut cells, mut plain) = (vec![0; layout.entries() * width], Vec::new());
         for (at, word) in words.into_iter().enumerate() {
             plain.push(match word {

@@ -1,6 +1,9 @@
 //! Finds the arguments that the outermost normaliser must *watch* after a rule's guards have failed. A guard is a
 //! condition, a constraint, or the equality test for a repeated variable. A step at any depth in a watched argument
 //! could make the guard hold, so the rule must then be tried again.
+//!
+//! For example, `f(X, X, Y) ==> … :- Y > 0` watches its first two arguments for an equality. Once the condition has
+//! been reached, it also watches the third for a condition.
 
 use foldhash::HashSet;
 
@@ -25,6 +28,7 @@ impl Watch {
         Watch(Watch::equality(argument).0 << 32)
     }
 
+    /// Whether the two watches have any bit in common.
     pub(in crate::rewrite) fn has(self, other: Watch) -> bool {
         self.0 & other.0 != 0
     }
@@ -35,6 +39,7 @@ impl Watch {
 fn arguments(base: &RuleBase, rule: &Rule, kind: fn(usize) -> Watch, is_read: impl Fn(TermId) -> bool) -> Watch {
     let (left, reads) = (without_constraints(&base.image, rule.left).0, |term| base.subterms(term).any(&is_read));
     match base.image.args(left) {
+        // The guard reads the whole term, and so every argument.
         _ if is_read(left) => Watch((0..u32::BITS as usize).fold(0, |bits, index| bits | kind(index).0)),
         args if is_fixed(&base.image, left) => {
             Watch((0..args.len()).filter(|&index| reads(args[index])).fold(0, |bits, index| bits | kind(index).0))
@@ -53,6 +58,7 @@ pub(super) fn of_left_side(base: &RuleBase, rule: &Rule, class: &Class) -> Watch
     let is_compared = |term| repeated.contains(&term) || base.is_large(term);
     let is_context = |term| image.variable(term).is_some_and(|variable| variable.kind == VariableKind::Context);
     let is_first_order = |term| image.variable(term).is_some() || base.is_ground(term) || is_fixed(image, term);
+    // Whether the match may depend on subterms at any depth, in arguments that are not known at compile time.
     let is_deep = match class {
         Class::Backtracker(..) => true,
         Class::Plan(Execution { search: Some(_), .. }) if !constraints.is_empty() => true,
@@ -71,8 +77,10 @@ pub(super) fn of_left_side(base: &RuleBase, rule: &Rule, class: &Class) -> Watch
 /// The watch that one goal needs. A variable that an earlier goal binds adds nothing, since that goal's inputs are
 /// already watched.
 pub(super) fn of_goal(base: &RuleBase, rule: &Rule, goal: &Goal) -> Watch {
+    // Whether a value is ground or is a variable of the left side, so that it is not newly built.
     let is_given = |value: &Value| matches!(*value, Value::Term(term) if base.is_ground(term) || base.variables(rule.left).any(|variable| variable == term));
     let (kind, terms): (fn(usize) -> Watch, _) = match *goal {
+        // A type test reads only a head symbol, so `Reach` treats it as part of the left side.
         Goal::Test { predicate, .. } if predicate.tests_head() => return Watch::default(),
         Goal::Test { predicate: Predicate::Identical, operands, expected: true, .. }
             if operands.iter().all(is_given) =>

@@ -5,12 +5,16 @@
 //!   to it occur inside left sides.
 //! - A rule matched the ancestor but its condition failed, and the step is in an argument that the condition reads.
 //! - A rule failed at the ancestor only on an equality, and the rebuilt subterm already exists in the heap. A node that
-//!   does not exist cannot equal another subterm, so this look-up usually stops at the first parent.
+//!   has not been interned cannot equal any of the ancestor's other subterms, so this look-up usually stops at the
+//!   first parent.
 //!
 //! A step below a symbol with a theory can rearrange that symbol's arguments, so it counts as a step at the outermost
 //! ancestor with a theory.
 //!
 //! Terms stay young until they are normal, except below an ancestor of the third kind, where all terms are interned.
+//!
+//! For example, take `f(s(X)) ==> …` and the term `f(g(a))`. A step from `g(a)` to `s(b)` retries `f`. A step from `a`
+//! to `s(b)` does not, since no left side looks two levels down.
 
 use super::frames::{Frame, NO_FRAME};
 use super::{Steps, Traversal};
@@ -22,7 +26,7 @@ use crate::runtime::Runtime;
 use crate::term::{Nodes, TermId};
 
 impl Traversal<'_> {
-    /// Interns all the terms in the frames from `level` up.
+    /// Interns all the terms in the frame at `level` and in the frames inside it.
     fn intern_frames(&mut self, level: usize) -> Result<()> {
         let Rewriter { runtime: Runtime { stack, heap, sp, .. }, zipper, .. } = &mut *self.rewriter;
         zipper.frames[level..].iter_mut().for_each(|frame| frame.hash = None);
@@ -35,6 +39,8 @@ impl Traversal<'_> {
         let Rewriter { runtime: Runtime { stack, heap, statistics, .. }, zipper, .. } = &mut *self.rewriter;
         let frame = &mut zipper.frames[level];
         let args = &stack[frame.args()];
+        // For a long node, a hash that is updated at each step rules out most look-ups without reading all the
+        // arguments.
         if frame.header.short_len().is_none() {
             let collections = statistics.minor_collections as u32;
             let current = frame.hash.filter(|&(_, hashed_at)| hashed_at == collections);
@@ -46,13 +52,17 @@ impl Traversal<'_> {
         heap.find(frame.header.symbol(), args)
     }
 
-    /// The outermost frame that the new focus could have made a redex.
+    /// The level of the outermost frame that the new focus could have made a redex, or `None` if there is none. `top`
+    /// is the level of the focus's parent. Nothing is known of a strategy's left sides, so under a strategy every frame
+    /// is affected.
     fn outermost_affected(&mut self, top: usize, focus: TermId) -> Result<Option<usize>> {
         let Frame { first_condition, first_equality, .. } = self.rewriter.zipper.frames[top];
         let Steps::Label(label) = self.steps else { return Ok(Some(self.floor)) };
         let (reach, mut affected) = (self.plans.functions.reach(label), first_condition as usize);
         let depth = reach.depth;
 
+        // `affected` starts at the outermost frame that watches a condition. Next come the frames whose left sides can
+        // see the focus.
         let mut header = self.rewriter.runtime.heap.header(focus);
         for level in (self.floor..=top).rev().take(depth) {
             if !(reach.is_inner(header) || (level == top && reach.tests_heads)) {
@@ -90,6 +100,7 @@ impl Traversal<'_> {
     pub(super) fn retry_ancestors(&mut self, mut focus: TermId) -> Result<TermId> {
         'stepped: while let Some(top) = self.top() {
             let first_theory = self.rewriter.zipper.frames[top].first_theory as usize;
+            // The step counts as one at the outermost ancestor with a theory, so that ancestor becomes the focus.
             if first_theory <= top {
                 for level in (first_theory..=top).rev() {
                     self.put(level, focus);
@@ -102,9 +113,11 @@ impl Traversal<'_> {
                 focus = self.rewriter.runtime.heap.intern(focus)?;
             }
             let Some(first) = self.outermost_affected(top, focus)? else {
+                // No ancestor is affected. The parent's node is stale, and is dropped so that it can be collected.
                 self.rewriter.runtime.stack[self.rewriter.zipper.frames[top].node as usize] = TermId::NONE;
                 break;
             };
+            // Rebuild the affected ancestors from the inside out, and then try them from the outside in.
             let (end, mut is_interned) = (top + 1, false);
             for level in (first..end).rev() {
                 self.put(level, focus);
@@ -127,6 +140,7 @@ impl Traversal<'_> {
                 }
             }
             self.rewriter.zipper.update_watchers(self.floor, first);
+            // None was a redex. The collector may have moved the focus, so it is read back from its parent's frame.
             let parent = &self.rewriter.zipper.frames[end - 1];
             return Ok(self.rewriter.runtime.stack[parent.args().start + parent.index as usize]);
         }

@@ -1,12 +1,14 @@
 //! The zipper's state: a frame for each ancestor of the focus (the current subterm), and the set of terms that are
 //! known to be normal.
 //!
-//! A frame *watches* an argument if a rule failed at the frame on a guard that reads that argument: see [`Watch`].
+//! A frame's *level* is its index, and the root's frame has the lowest. A frame *watches* an argument if a rule failed
+//! at the frame on a guard that reads that argument: see [`Watch`].
 
 use crate::rewrite::plan::Watch;
 use crate::rules::Label;
 use crate::term::{BODY, Header, TermId};
 
+/// Stands for no level. It is greater than any level, so `min` picks the outermost frame.
 pub(super) const NO_FRAME: u32 = u32::MAX;
 
 /// An ancestor of the focus. The runtime's stack holds its node as last built, and then its current arguments. An entry
@@ -26,8 +28,8 @@ pub(super) struct Frame {
     pub(super) first_equality: u32,
     /// The level of the outermost frame, up to this one, whose symbol has a theory, or [`NO_FRAME`].
     pub(super) first_theory: u32,
-    /// Whether no step below this frame can make this frame or an ancestor of it a redex, except through a watched
-    /// guard.
+    /// Whether no step in this frame's arguments can make this frame or an ancestor of it a redex, except through a
+    /// watched guard.
     pub(super) is_barrier: bool,
     /// For a node whose arity does not fit in its header: the hash of its current arguments, and the count of minor
     /// collections for which that hash is valid.
@@ -113,8 +115,8 @@ impl Zipper {
         words[word] |= bit;
     }
 
-    /// Recomputes `first_condition` and `first_equality` for the frames from `level` up. The traversal's own frames
-    /// start at `floor`.
+    /// Recomputes `first_condition` and `first_equality` for the frame at `level` and the frames inside it. The
+    /// traversal's own frames start at `floor`.
     pub(super) fn update_watchers(&mut self, floor: usize, level: usize) {
         for level in level..self.frames.len() {
             let parent = self.frames[floor..level].last();

@@ -7,6 +7,9 @@
 //!
 //! Plans take over for a run of steps that cannot make an ancestor a redex, and for the whole term after a step at its
 //! root: see [`shortcuts`].
+//!
+//! For example, with the focus on `b` in `f(a, g(b))`, the frame at level 0 is `f` at its second argument, and the
+//! frame at level 1 is `g` at its first. [`ancestors`] decides which of those to try again after a step at `b`.
 
 mod ancestors;
 mod frames;
@@ -52,6 +55,7 @@ enum Steps {
 }
 
 impl Rewriter {
+    /// Normalises a term under `outermost` with a label's rules.
     pub(super) fn outermost(&mut self, plans: &Plans, label: Label, term: TermId) -> Result<Transfer> {
         let (term, floor) = (self.runtime.heap.intern(term)?, self.zipper.frames.len());
         Traversal { rewriter: self, plans, mode: Mode::Outermost, steps: Steps::Label(label), floor }.run(term)
@@ -76,6 +80,7 @@ impl Rewriter {
         walk.run(focus)
     }
 
+    /// Normalises a term in the given order, where a step is one application of `strategy`.
     pub(super) fn normalise_by_strategy(
         &mut self,
         plans: &Plans,
@@ -94,6 +99,10 @@ impl Rewriter {
 
 impl Traversal<'_> {
     /// Normalises from `focus` on, until this run's frames are all finished or a plan can take over.
+    ///
+    /// The outer loop goes down: it visits a new focus, where `outermost` tries a step, and descends to the first
+    /// argument. The inner loop goes up from a focus whose arguments are normal, where `innermost` tries a step. It
+    /// ends at the next argument to the right, which the outer loop then visits.
     fn run(&mut self, mut focus: TermId) -> Result<Transfer> {
         let order = self.mode.order();
         'visit: loop {
@@ -101,6 +110,8 @@ impl Traversal<'_> {
             focus = self.rewriter.poll(self.rewriter.runtime.heap.forwarded(focus))?;
             let mut is_normal = self.is_normal(focus);
             if !is_normal {
+                // `Ok` has the term that replaces the focus. `Err` means that no step was made, and has the arguments
+                // to watch.
                 let outcome = match self.shortcut(focus)? {
                     Some(Progress::Normal(term)) => {
                         (focus, is_normal) = (term, true);
@@ -179,9 +190,9 @@ impl Traversal<'_> {
         self.rewriter.zipper.frames.len().checked_sub(1).filter(|&level| level >= self.floor)
     }
 
-    /// Tries one step at the root of `term`, whose ancestors are the frames below `level`. The inner result is the
-    /// contractum, or else the arguments on which the failed guards depend. `term` is updated if the collector moves
-    /// it.
+    /// Tries one step at the root of `term`, whose ancestors are the frames with lower levels than `level`. The inner
+    /// result is the contractum, or else the arguments on which the failed guards depend. `term` is updated if the
+    /// collector moves it.
     fn step(&mut self, level: usize, term: &mut TermId) -> Result<Result<TermId, Watch>> {
         let (rewriter, plans) = (&mut *self.rewriter, self.plans);
         if plans.observation.is_traced {
@@ -193,6 +204,8 @@ impl Traversal<'_> {
         (rewriter.runtime.stack[held], rewriter.runtime.sp) = (*term, held + 1);
         let outcome = match self.steps {
             Steps::Label(label) if let Some(function) = rewriter.function_at_root(plans, label, Mode::Step, *term) => {
+                // The plan reports the guards that it reaches in the watch cell. A step may be nested in another's
+                // condition, so the cell's value is saved and restored.
                 let outer = std::mem::take(watch_cell(&mut rewriter.runtime.heap));
                 let result = rewriter.call(plans, function)?;
                 let watch = Watch(std::mem::replace(watch_cell(&mut rewriter.runtime.heap), outer));
@@ -214,6 +227,7 @@ impl Traversal<'_> {
     /// Pushes a frame for `term`, and returns its first argument as the new focus.
     fn descend(&mut self, term: TermId, watch: Watch) -> Result<TermId> {
         if let Some(level) = self.top() {
+            // The new frame holds the term, so the parent's copy is cleared and cannot keep an old version alive.
             self.put(level, TermId::NONE);
         }
         let is_barrier = self.is_barrier(self.rewriter.runtime.heap.header(term));
@@ -249,7 +263,7 @@ impl Traversal<'_> {
         Ok(args[0])
     }
 
-    /// Drops the frames from `level` up.
+    /// Drops the frame at `level` and the frames inside it.
     fn leave(&mut self, level: usize) {
         self.rewriter.runtime.sp = self.rewriter.zipper.frames[level].node as usize;
         self.rewriter.zipper.frames.truncate(level);

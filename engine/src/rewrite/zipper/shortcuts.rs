@@ -27,7 +27,9 @@ impl Traversal<'_> {
         }
     }
 
-    /// The value of [`super::Frame::is_barrier`] for a new frame with this header.
+    /// The value of [`super::Frame::is_barrier`] for a new frame with this header. The header must have no rules, and
+    /// no ancestor may look through it: either the parent is a barrier too, or no left side has the header below its
+    /// root.
     pub(super) fn is_barrier(&self, header: Header) -> bool {
         let (functions, parent) = (&self.plans.functions, self.rewriter.zipper.frames[self.floor..].last());
         self.untraced_label().is_some_and(|label| {
@@ -46,7 +48,9 @@ impl Traversal<'_> {
             return Ok(None);
         }
         let mode = match parent.is_barrier {
+            // No step in the focus can affect an ancestor, so a plan may normalise it completely.
             true => Mode::Outermost,
+            // No ancestor looks at the focus's head, so a plan may go on for as long as that stays true.
             false if plans.functions.is_hidden(label, header) => Mode::Head,
             false => return Ok(None),
         };

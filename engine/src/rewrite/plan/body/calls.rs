@@ -14,6 +14,7 @@ use crate::rules::{CallMode, Goal, Label, Normaliser, Normality, Order, Shape, S
 use crate::runtime::{Arithmetic, BUILT_INS, ExpressionPart, Expressions, Predicate};
 use crate::term::{BODY, Header, Nodes, Symbol, TermId};
 
+/// Whether a goal's code continues with the next goal.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Ending {
     GoesOn,
@@ -46,6 +47,7 @@ impl Body<'_> {
                 };
                 self.code.emit(Op::Test { test: test.into(), args, expected, otherwise: self.path.failure });
             }
+            // The argument after the inputs, if there is one, is a pattern for the result.
             Goal::Function { built_in, goal, site } => {
                 let (inputs, result) = image.args(goal).split_at(built_in.inputs);
                 let args = self.instances(inputs);
@@ -62,9 +64,11 @@ impl Body<'_> {
             Goal::Call { mode, goal, site } => return self.call_predicate(mode, goal, site, rest),
             Goal::Transform { strategy, input, pattern, can_mismatch, site } => {
                 let args = [self.instantiate(strategy), self.sequence(input)];
+                // If the pattern accepts every single term, the first result that is a term is the first that matches.
                 let wants_term = !can_mismatch && !is_sequence(image, pattern);
                 let callee =
                     self.strategy(strategy, if wants_term { StrategyRunner::FirstTerm } else { StrategyRunner::First });
+                // In `s :: X ==> Y :- t :: X ==> Y`, the result of `t` is the rule's result, so this is a tail call.
                 if matches!(self.kind, Kind::Strategy(_))
                     && !can_mismatch
                     && pattern == self.rule.right
@@ -142,6 +146,7 @@ impl Body<'_> {
         self.code.call(callee, args)
     }
 
+    /// Emits what follows a call: the profile's event, and a jump to the failure target if the call has failed.
     fn go_on_unless_failed(&mut self, result: Operand) {
         self.observe(Event::Resume(self.number));
         self.code.branch_if_failed(result, self.path.failure);
@@ -153,6 +158,7 @@ impl Body<'_> {
         matches!(rest, [Goal::Succeed]) && self.path.failure == self.exits.no_rule
     }
 
+    /// Ends the path with a call whose result is the rule's result.
     fn tail_call(&mut self, callee: Function, args: &[Operand], site: usize) -> Ending {
         self.close_searches();
         self.observe(Event::Apply(self.number));
@@ -161,6 +167,8 @@ impl Body<'_> {
         Ending::TailCall
     }
 
+    /// Emits a call of a predicate's function on the goal's inputs, and matches the goal's outputs against the result.
+    /// It is a tail call if the goal comes last in a clause that has the same outputs.
     fn call_predicate(&mut self, mode: CallMode, goal: TermId, site: usize, rest: &[Goal]) -> Ending {
         let (base, args) = (self.base, self.base.image.args(goal));
         let number = base.call_modes.number(mode).expect("a mode without a number has no plan");
@@ -188,6 +196,7 @@ impl Body<'_> {
     /// otherwise `runner`.
     fn strategy(&self, template: TermId, runner: StrategyRunner) -> Function {
         let (base, order) = (self.base, self.function.order());
+        // A sequence variable among the arguments would leave the strategy's arity unknown.
         let is_written = base.image.args(template).iter().all(|&arg| Shape::of(&base.image, arg).is_single());
         let known = base.procedures.strategy(&base.image, template).filter(|&strategy| {
             let gives_terms =
@@ -197,7 +206,7 @@ impl Body<'_> {
         known.and_then(|strategy| self.plans.first_result(strategy, order)).unwrap_or(Functions::runner(runner, order))
     }
 
-    /// A value for a pattern to match.
+    /// Emits a value for a pattern to match, and says how normal it is.
     fn subject(&mut self, value: Value) -> (Subject, Normality) {
         match value {
             Value::Term(term) if is_sequence(&self.base.image, term) => {
@@ -210,6 +219,7 @@ impl Body<'_> {
         }
     }
 
+    /// Emits a value that is a single term, and says how normal it is.
     fn value(&mut self, value: Value) -> (Operand, Normality) {
         match value {
             Value::Term(term) => (self.instantiate(term), self.normality(term)),
@@ -221,8 +231,11 @@ impl Body<'_> {
                 result
             }
             Value::Number(term, site) => {
+                // The result is normal unless some rule rewrites numbers.
                 let is_normal = Header::NUMBERS.into_iter().all(|header| self.is_constructor(header));
                 let (mut expression, args) = self.expressions(&[term]);
+                // In `X is Y`, the value of `Y` must still be evaluated. A unary plus makes it the operand of a
+                // function.
                 if expression.0.len() == 1 {
                     expression.0.push(ExpressionPart::Unary(Arithmetic::Plus));
                 }
@@ -264,7 +277,8 @@ impl Body<'_> {
         (result, Normality::Whole)
     }
 
-    /// The arithmetic function that is written at the root of an expression.
+    /// The arithmetic function that is written at the root of an expression. It is `None` for a subterm that is to be
+    /// an operand: a variable, a constant, a large ground term or a term that has been matched.
     fn operator(&self, term: TermId) -> Option<Arithmetic> {
         let (image, args) = (&self.base.image, self.base.image.args(term));
         let is_written = !args.is_empty() && !self.base.is_large(term) && !self.path.bound.contains_key(&term);

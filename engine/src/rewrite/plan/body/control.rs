@@ -1,4 +1,16 @@
 //! Compiles conjunctions, cuts and disjunctions to jumps.
+//!
+//! For example, `( T -> A ; B ), R` becomes:
+//!
+//! ```text
+//!        T, whose failure target is else
+//!        A, whose failure target is that of the whole disjunction; move its values to shared slots; jump to merge
+//! else:  B; move its values to the same slots
+//! merge: R
+//! ```
+//!
+//! Without `->`, a failure of `R` must backtrack into the branch that was taken. A slot then records the branch's
+//! number, and the failure target of `R` is a switch on that slot.
 
 use super::calls::Ending;
 use super::{Body, Path, Place};
@@ -23,6 +35,8 @@ struct BranchEnd {
 impl Body<'_> {
     /// Emits a conjunction of goals.
     pub(super) fn goals(&mut self, goals: &[Goal]) {
+        // From the goal at `certain_from` on, nothing can fail. If the rule then succeeds for good, no further match is
+        // wanted, so the searches are closed before those goals run.
         let is_final =
             matches!(goals.last(), Some(Goal::Succeed)) && !self.kind.purpose().may_go_on(self.base, self.rule);
         let certain_from = goals.iter().rposition(|goal| !goal.is_certain()).map_or(0, |last| last + 1);
@@ -50,6 +64,8 @@ impl Body<'_> {
         }
     }
 
+    /// Emits a cut: changes the failure target, and closes the searches that were opened within the cut's scope. Their
+    /// values are fetched first.
     fn cut(&mut self) {
         self.path.failure = self.path.after_cut;
         match self.path.cut_height {
@@ -76,11 +92,13 @@ impl Body<'_> {
         height
     }
 
-    /// Emits a branch's test, which goes to `next` if it has no answer.
+    /// Emits a branch's test, starting from the path `before`. The code jumps to `next` if the test has no answer.
     fn test(&mut self, branch: &Branch<Goal>, before: &Path, next: Target) {
         self.path = Path { failure: next, ..before.clone() };
         match &branch.test {
             None => {}
+            // `->` commits to the test's first answer, so its searches are closed and a later failure leaves the
+            // disjunction.
             Some((Arrow::Hard, test)) => {
                 if let Some(height) = self.scope(test) {
                     if !matches!(branch.then[..], [Goal::Fail]) {
@@ -90,6 +108,8 @@ impl Body<'_> {
                 }
                 (self.path.failure, self.path.has_searches) = (before.failure, before.has_searches);
             }
+            // `*->` backtracks into the test for more answers. When they run out, the next branch is tried only if
+            // there was none, which `has_held` records at run time.
             Some((Arrow::Soft, test)) => {
                 let [no, yes] = [0, 1].map(|value| self.code.integer(value));
                 let (has_held, exhausted) = (self.code.variable(no), self.code.label());
@@ -110,6 +130,9 @@ impl Body<'_> {
         }
     }
 
+    /// Emits the branches one after another, each starting from the same [`Path`]. If `or.joined` is present, the
+    /// branches that can succeed then merge, and those variables are bound after the merge. Otherwise each branch
+    /// contains the rest of the rule, and ends its own path.
     fn disjunction(&mut self, or: &Disjunction) {
         let all = || or.branches.iter().flat_map(Branch::parts);
         let tests = || or.branches.iter().flat_map(|branch| &branch.test).flat_map(|(_, test)| test);
@@ -141,6 +164,7 @@ impl Body<'_> {
                     .map(|&variable| (self.whole_value(variable), self.normality(variable)))
                     .collect();
                 let (label, path) = (self.code.label(), self.path.clone());
+                // A failure target from within the branch means that the branch has a loop or a choice of its own.
                 let has_choice = ![next, before.failure, before.after_cut].contains(&path.failure);
                 ends.push(BranchEnd { label, scope: self.code.scope(), path, values, has_choice });
                 self.code.jump(label);
@@ -154,6 +178,7 @@ impl Body<'_> {
             }
         }
         match &ends[..] {
+            // No branch continues after the disjunction.
             [] => self.path = before,
             [only] => {
                 self.code.place(only.label);
@@ -194,6 +219,8 @@ impl Body<'_> {
         self.code.place_with(merge, entry);
         self.code.keep_slots(slots);
         self.path.has_searches = ends.iter().any(|end| end.path.has_searches);
+        // The new failure target, `retry`, jumps to the failure target of the branch that was taken. It polls first,
+        // since backtracking may loop without making a step.
         if let Some(on) = chosen {
             let [retry, pause, switch, after] = [(); 4].map(|()| self.code.label());
             let scope = self.code.scope();

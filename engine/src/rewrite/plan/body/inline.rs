@@ -9,8 +9,8 @@ use crate::rules::{Class, Execution, Goal, Normality, Use, Value, classify};
 use crate::term::{Nodes, TermId};
 
 impl Body<'_> {
-    /// The rule's number and class if it can be inlined: it is from the library, makes no call, and gives a variable or
-    /// a normal ground term.
+    /// The rule's number and class if it can be inlined, which means that the rule is from the library, makes no call,
+    /// and gives a variable or a normal ground term.
     fn leaf_rule(&self, number: u32) -> Option<(u32, Class)> {
         let rule = Some(self.base.rule(number)).filter(|rule| rule.origin.is_library())?;
         let class = classify(self.base, rule, Use::Step);
@@ -34,6 +34,7 @@ impl Body<'_> {
         if rules.is_empty() || self.code.known(&call).is_some() {
             return self.code.call(function, args);
         }
+        // Each inlined rule that applies stores its result in `result`, and jumps to `done`.
         let (result, done) = (self.code.variable(Operand::Term(TermId::NONE)), self.code.label());
         let entry = self.code.scope();
         for (number, class) in rules {

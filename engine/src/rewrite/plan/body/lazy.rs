@@ -3,6 +3,10 @@
 //! A lazy argument is *suspended*: it is built as a term, and normalised later if a rule uses it. The exception is a
 //! symbol such as `if`, whose rules are all [`Projection`]s. Those rules are inlined, and the chosen argument is
 //! compiled like any right side.
+//!
+//! For example, the right side `if(p(X), a(X), b(X))` becomes a call of `p`, a test of its result, and a call of either
+//! `a` or `b`. Neither the `if` nor the other branch is built. Only if the result is neither `true` nor `false` are
+//! both branches suspended.
 
 use super::template::Reducible;
 use super::{Body, subject};
@@ -26,6 +30,7 @@ struct Projection {
     result: Selected,
 }
 
+/// What a [`Projection`] returns: the argument at an index, or an atom.
 #[derive(Clone, Copy)]
 enum Selected {
     Argument(usize),
@@ -35,7 +40,8 @@ enum Selected {
 /// For each argument of a template, its normal form if that has been computed.
 type Values = Vec<Option<Operand>>;
 
-/// Ends the path of `innermost` on which no rule applies.
+/// Ends the path of `innermost` on which no rule applies. It returns the term, or passes it to the later stages of its
+/// order of evaluation if the symbol may have any.
 pub(super) fn no_rule_applies(plans: &Plans, label: Label, function: Function, code: &mut Assembler) {
     let (term, evaluations) = (subject(plans, function, code), &plans.rules.declarations.evaluations);
     let symbol = match plans.functions.definition(function).kind {
@@ -112,6 +118,8 @@ impl<'a> Body<'a> {
             });
         }
         let is_suspended = normality == Normality::Unknown && self.base.image.variable(template).is_some();
+        // The variable's value may be a suspended term. `normalise_instance` marks its traversal as a tail call, so a
+        // loop through a lazy argument runs in bounded memory.
         if is_suspended && !self.base.declarations.evaluations.is_empty() {
             let instance = self.instantiate(template);
             return self.normalise_instance(template, instance);
@@ -134,6 +142,8 @@ impl<'a> Body<'a> {
     fn suspend(&mut self, template: TermId, values: &Values) -> Reducible {
         let (base, mut operands) = (self.base, Vec::new());
         for (&arg, &value) in base.image.args(template).iter().zip(values) {
+            // A normal value inside a suspended argument is cached as normal, so that evaluating the argument later
+            // does not traverse the value again.
             for variable in base.variables(arg).filter(|_| value.is_none()) {
                 if matches!(Shape::of(&base.image, variable), Shape::Individual(found) if found.kind == VariableKind::Individual)
                     && self.normality(variable) == Normality::Whole
@@ -167,6 +177,7 @@ impl<'a> Body<'a> {
             let (args, mut tests) = (image.args(rule.left), Vec::new());
             for (position, &arg) in args.iter().enumerate() {
                 match image.variable(arg) {
+                    // Each argument must be a variable that is not repeated, or a ground term in an eager position.
                     Some(_) if !args[..position].contains(&arg) => {}
                     None if base.is_ground(arg) && evaluation.stages[0].contains(&position) => {
                         tests.push((position, arg))
@@ -191,8 +202,8 @@ impl<'a> Body<'a> {
             .then(|| rules.iter().map(projection).collect())?
     }
 
-    /// Emits a path for each projection, and a path for when none applies. `end` ends every path but the last, whose
-    /// result is returned.
+    /// Emits a path for each projection, and a path for when none applies. `evaluate` compiles the chosen argument.
+    /// `end` ends every path but the last, whose result is returned.
     fn select(
         &mut self,
         template: TermId,
@@ -220,6 +231,7 @@ impl<'a> Body<'a> {
                 Selected::Atom(atom) => evaluate(self, atom),
             };
             self.path = before.clone();
+            // This rule always applies, so the later ones are unreachable.
             if tests.is_empty() {
                 return value;
             }

@@ -1,4 +1,5 @@
-//! Compiles length checks on a list of arguments, and the taking of terms from its two ends.
+//! Compiles length checks on a list of arguments (see [`crate::rewrite::lists`]), and the taking of terms from its two
+//! ends.
 
 use super::Body;
 use crate::matching::{Scan, Size};
@@ -15,8 +16,8 @@ pub(super) enum Form {
     Node,
     /// The operand may also be a slice, or a bag's cursor.
     Any,
-    /// The operand is the rest of a sequence after a scan. The fields are the scan's cursor, and how many of the rest's
-    /// first terms can be loaded from that cursor.
+    /// The operand is the rest of a sequence after a [`Scan`], a loop that tries each prefix in turn. The fields are
+    /// the scan's cursor, and how many of the rest's first terms can be loaded from that cursor.
     Scanned(Operand, usize),
 }
 
@@ -41,6 +42,7 @@ impl List {
 }
 
 impl Body<'_> {
+    /// Emits code that fails unless the list has at least `fewest` terms, if that is not known already.
     pub(super) fn require_at_least(&mut self, list: &mut List, fewest: usize) {
         if fewest <= list.fewest {
             return;
@@ -54,6 +56,7 @@ impl Body<'_> {
         list.fewest = fewest;
     }
 
+    /// Emits code that fails unless the list has exactly `count` terms.
     pub(super) fn require_exactly(&mut self, list: &mut List, count: usize) {
         if list.form == Form::Node {
             self.require_at_least(list, count);
@@ -78,10 +81,13 @@ impl Body<'_> {
                 let indices = firsts.map(|index| index as i32).chain(-(new.last as i32)..-(old.last as i32));
                 indices.map(|index| self.code.argument(list.operand, index)).collect()
             }
+            // The scan has copied the terms into its cursor.
             Form::Scanned(cursor, window) if ends.last == 0 && firsts.end <= window && count <= list.fewest => {
                 firsts.map(|index| self.code.load(cursor, Scan::WINDOW + index)).collect()
             }
             _ => {
+                // `Ends` works on the untrimmed list, so its node also has the terms that were taken earlier, at both
+                // ends. The new terms lie between those.
                 let all = self.check(Pure::Ends(new), &[list.operand]);
                 let first = Header::new(Symbol::NIL, (new.first + new.last) as usize).first_argument();
                 let indices = firsts.start..firsts.end + ends.last as usize;

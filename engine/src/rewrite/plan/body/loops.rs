@@ -1,5 +1,13 @@
 //! Compiles the patterns over sequences and bags that a plan matches without the matcher. Each step of a [`Loops`]
 //! program becomes loads, tests and loops.
+//!
+//! For example, `f(s_Before, g(X), s_After)` becomes a test for the symbol `f` and a loop, whose *cursor* is a node
+//! that holds the current prefix and the rest of the arguments. The loop's body binds `s_Before` to the prefix, takes
+//! the first term of the rest, matches it against `g(X)`, and binds `s_After` to what is left. Any failure from then on
+//! jumps back for the next cursor.
+//!
+//! The program's registers exist only at compile time: see [`Registers`]. Register 0 holds the subject. A *list* is a
+//! run of terms in a sequence or a bag, as in [`crate::rewrite::lists`].
 
 use super::lists::{Form, List};
 use super::sorts::Parent;
@@ -30,6 +38,9 @@ pub(in crate::rewrite) enum PatternRole {
 
 /// Translates a search's pattern to loops, or returns `None` if it needs the matcher. `goals` are the goals that follow
 /// the search.
+///
+/// The work here is to describe the rest of the rule in a [`Setting`]. From that, the translation decides whether a
+/// loop may keep a *history* of the candidates that have failed, in order to skip them on a similar subject.
 pub(in crate::rewrite) fn loops_for(
     base: &RuleBase,
     rule: &Rule,
@@ -39,7 +50,10 @@ pub(in crate::rewrite) fn loops_for(
     goals: &[Goal],
     role: PatternRole,
 ) -> Option<Loops> {
+    // Whether a further match may be wanted even after the conditions have held and the right side is built.
     let may_reject = purpose.may_go_on(base, rule);
+    // `tested` collects the variables on which the rejection of a match can depend. `is_costly` says whether a
+    // condition may recurse.
     let (mut tested, mut is_costly) = (Vec::new(), false);
     for condition in if may_reject { &rule.conditions } else { deciding(&rule.conditions, goals) } {
         condition.each_term(&mut |term| tested.extend(base.variables(term)));
@@ -55,10 +69,12 @@ pub(in crate::rewrite) fn loops_for(
         });
     }
     tested.extend(may_reject.then(|| base.variables(rule.right)).into_iter().flatten());
+    // The first match is final if the rule reaches a cut or its success before any goal that can fail.
     let takes_first = match goals.iter().find(|goal| !goal.is_certain() || matches!(goal, Goal::Cut | Goal::Succeed)) {
         Some(Goal::Succeed) => !may_reject,
         ending => matches!(ending, Some(Goal::Cut)),
     };
+    // The variables of a strategy's name, such as `S` in `map(S)`, are bound before the left side is matched.
     let in_label = (role == PatternRole::LeftSide).then(|| base.variables(rule.strategy)).into_iter().flatten();
     let bound: Vec<_> = search.known.iter().copied().chain(in_label).collect();
     // A failed candidate may be skipped later only if it would fail again. That is not known for a normalising
@@ -107,6 +123,7 @@ impl Body<'_> {
         let (image, (pattern, _)) = (&self.base.image, without_constraints(&self.base.image, whole));
         let subject = match Shape::of(image, pattern) {
             _ if is_sequence(image, pattern) => self.code.pure(Pure::Enlist, &[subject]),
+            // The test for the pattern's symbol will reject a sequence.
             Shape::Application { head: Head::Symbol(_), .. } if !may_collapse(image, pattern) => subject,
             _ => {
                 self.code.branch_if_sequence(subject, self.path.failure);
@@ -127,6 +144,9 @@ impl Body<'_> {
         }
         let inner =
             if is_sequence(image, pattern) && normality != Normality::Whole { Normality::Unknown } else { normality };
+        // Record the term that each subpattern has matched, so that a right side which repeats the subpattern reuses
+        // the term. A subpattern that may have matched the whole subject is left out, since that term is not known to
+        // be normal.
         let exposed = exposed_parts(image, pattern);
         for &(part, from) in loops.parts.iter().filter(|(part, _)| !exposed.contains(part)) {
             let mut written =
@@ -167,6 +187,8 @@ impl Body<'_> {
         }
     }
 
+    /// Emits one step of the program for the pattern `whole`, and updates the registers. [`Step`] says what each kind
+    /// of step means.
     fn loop_step(&mut self, step: &Step, whole: TermId, registers: &mut Registers) {
         let Registers { terms, lists, failures, normality, .. } = registers;
         let normality_of = |variable| normality.get(&variable).copied().unwrap_or(Normality::Unknown);
@@ -204,6 +226,7 @@ impl Body<'_> {
                 symbol
                     .into_iter()
                     .for_each(|wanted| self.code.require(terms[from], Probe::Symbol, wanted.0, self.path.failure));
+                // If another list has the same untrimmed term, its length check need not be repeated.
                 let is_same = |other: &&List| other.operand == terms[from] && other.trim == Trim::NONE;
                 let fewest = lists.iter().filter(is_same).map(|other| other.fewest).max().unwrap_or(0);
                 lists[list] = List { fewest, ..List::of(terms[from], Form::Node) };
@@ -233,6 +256,7 @@ impl Body<'_> {
                 let failure = self.path.failure;
                 let cursor = self.each_cursor(|| Primitive::Seek(seek.clone()), &args);
                 if seek.only_looks {
+                    // The step only checks that a matching element exists, so a later failure does not try another.
                     self.path.failure = failure;
                 } else {
                     (terms[to], lists[bag]) = (self.code.load(cursor, BagCursor::ELEMENT), List::of(cursor, Form::Any));
@@ -262,6 +286,8 @@ impl Body<'_> {
                 let constraints = without_constraints(&self.base.image, whole).1.iter().copied();
                 self.test_sorts(&Vec::from_iter(constraints.filter(|[variable, _]| variables.contains(variable))));
             }
+            // These variables stand for the arguments of an associative symbol beyond those that the rule was written
+            // for.
             Step::ExtensionNotEmpty(ref variables) => {
                 let (args, trims): (Vec<_>, Vec<_>) = variables.iter().map(|&variable| self.span(variable)).unzip();
                 self.check(Pure::AnyTerm(trims.into()), &args);
@@ -288,7 +314,8 @@ impl Body<'_> {
         node
     }
 
-    /// Matches a variable against all that is left of some arguments of `symbol`.
+    /// Matches a variable against all that is left of a list of arguments of `symbol`. An individual variable's value
+    /// is built only when it is used.
     fn bind_list(&mut self, variable: TermId, list: List, symbol: Symbol, normality: Normality) {
         match Shape::of(&self.base.image, variable) {
             Shape::Sequence(_) => self.bind_span(variable, list, normality),

@@ -4,8 +4,15 @@
 //! At each point, the compiler knows the *failure target*, the label that a failure jumps to: the next rule, the next
 //! branch, or the next match of the latest search. A cut only changes that target, so it costs nothing at run time.
 //!
-//! A *template* is a term of the rule that is instantiated, such as the right side. A *list* is defined in
-//! [`crate::rewrite::lists`], and a *search* in [`crate::rewrite::searches`].
+//! A *goal* is a condition as [`crate::rules::classify()`] has compiled it. A *template* is a term of the rule that is
+//! instantiated, such as the right side. A *list* is defined in [`crate::rewrite::lists`], and a *search* in
+//! [`crate::rewrite::searches`].
+//!
+//! For example, `f(s(X)) ==> g(X) :- X > 0` becomes: load `X` from the argument, whose header the selector has tested;
+//! test `X > 0`, or else jump to the next rule; charge a step; tail-call `g(X)`.
+//!
+//! The compiler also tracks each value's [`Normality`], which says how much of the value is known to be in normal form,
+//! so that normal subterms are not normalised again.
 
 mod calls;
 mod control;
@@ -113,6 +120,7 @@ pub(super) struct Body<'a> {
     merge: Option<(Operand, Target)>,
 }
 
+/// The constant that a function returns when it fails.
 pub(super) fn failed(base: &RuleBase) -> Operand {
     Operand::Term(base.image.constant(Symbol::FAILED))
 }
@@ -191,6 +199,8 @@ impl<'a> Body<'a> {
                 match search {
                     Some(search) => {
                         let subject = self.whole_subject();
+                        // `outermost` must learn which arguments each guard reads, so its loops may not skip a
+                        // candidate that has failed before.
                         let is_watched = self.is_step() && self.function.mode() != Mode::Innermost;
                         let role = if is_watched { PatternRole::Other } else { PatternRole::LeftSide };
                         self.first_search = self.search(subject, self.subject_normality(), search, goals, role);
@@ -198,6 +208,8 @@ impl<'a> Body<'a> {
                     None => self.match_left_side(checked),
                 }
                 self.forget_unevaluated(self.rule.left);
+                // A cut or a success closes the searches that the conditions have opened, and needs the height to pop
+                // the stack to.
                 if self.first_search.is_none() && goals.iter().any(|goal| goal.has(&Goal::is_search)) {
                     self.first_search = Some(self.code.primitive(Primitive::SearchHeight, &[]));
                 }
@@ -213,6 +225,7 @@ impl<'a> Body<'a> {
         self.kind.label().is_some()
     }
 
+    /// How normal the term that the left side matches is. Only `innermost` has normalised its arguments.
     fn subject_normality(&self) -> Normality {
         if self.is_step() && self.function.mode() == Mode::Innermost {
             Normality::BelowRoot
@@ -276,7 +289,7 @@ impl<'a> Body<'a> {
         self.goals(&subproof.rest);
     }
 
-    /// Ends a path on which the rule applies.
+    /// Ends a path on which the rule applies: closes its searches, and computes and returns its result.
     fn succeed(&mut self) {
         let right = self.rule.right;
         if let Kind::Results(_) = self.kind {
@@ -291,6 +304,7 @@ impl<'a> Body<'a> {
         self.close_searches();
         self.observe(Event::Apply(self.number));
         let result = match self.kind {
+            // A single output is returned as it is. Several, or none, are the arguments of a `[]` node.
             Kind::Predicate(mode) => match mode.outputs(self.base.image.args(self.rule.left))[..] {
                 [only] => self.instantiate(only),
                 [] => Operand::Term(self.base.image.constant(Symbol::NIL)),
@@ -332,6 +346,8 @@ impl<'a> Body<'a> {
     /// is the right side's instance, if that has been built already.
     fn contractum(&mut self, instance: Option<Operand>) -> Operand {
         let (right, is_traced) = (self.rule.right, self.plans.observation.is_traced);
+        // Where possible, the right side is rewritten without building its instance. A trace must print the instance,
+        // and `Mode::Step` must return it.
         let instance = match (instance, self.function.mode()) {
             (Some(instance), _) => instance,
             (None, Mode::Innermost) if !is_traced => return self.evaluate_last(right),

@@ -15,7 +15,10 @@ use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId};
 
 impl Body<'_> {
-    /// Emits code that rewrites a template's instance as far as the function's mode asks.
+    /// Emits code that rewrites a template's instance as far as the function's mode asks: to its normal form, or in
+    /// [`Mode::Head`] until its root is no longer [hidden](Functions::is_hidden). For example, in [`Mode::Outermost`]
+    /// the right side `cons(f(X), g(Y))` becomes calls of `f` and `g` on their unevaluated arguments, and then a `cons`
+    /// node.
     pub(super) fn evaluate_outermost(&mut self, template: TermId) -> Operand {
         let (base, functions, term) = (self.base, &*self.plans.functions, self.followed(template));
         let (header, args, mode) = (base.image.header(term), base.image.args(term), self.function.mode());
@@ -25,13 +28,15 @@ impl Body<'_> {
         let is_plain = is_fixed(&base.image, term) && base.image.theories().of(header.symbol()).is_free();
         if is_plain && !base.is_large(term) && !self.path.bound.contains_key(&term) {
             match functions.for_header(self.label(), mode, header) {
+                // An ancestor may match this root, so rewriting stops here.
                 _ if mode == Mode::Head && !functions.is_hidden(self.label(), header) => return self.instantiate(term),
                 Some(function) if functions.definition(function).takes_arguments() => {
                     let args = self.instances(args);
                     return self.code.call(function, &args);
                 }
                 Some(_) => {}
-                // No step in an argument can make this a redex, so each is normalised by itself, from left to right.
+                // No step in an argument can make a constructor a redex, so each argument is normalised by itself, from
+                // left to right.
                 None => {
                     let args = args.iter().map(|&arg| self.evaluate_outermost(arg)).collect();
                     return self.build(header, args);
@@ -50,8 +55,9 @@ impl Body<'_> {
 
 /// Ends the path on which no rule applies at the root, so that the next redex is in an argument.
 ///
-/// If no argument is watched, the first argument that is not normal is rewritten in [`Mode::Head`], and the function
-/// starts again. The zipper takes over if that leaves the argument unchanged, or if a guard depends on any argument.
+/// If no argument is watched (see [`crate::rewrite::plan::Watch`]), the first argument that is not normal is rewritten
+/// in [`Mode::Head`], and the function starts again. The zipper takes over if that leaves the argument unchanged, or if
+/// a guard depends on any argument.
 pub(super) fn rewrite_arguments(plans: &Plans, label: Label, function: Function, code: &mut Assembler) {
     let (definition, watched, zipper) = (plans.functions.definition(function), code.watched, code.label());
     let args: Vec<_> = (0..definition.arity).map(parameter).collect();

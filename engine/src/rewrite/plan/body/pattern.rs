@@ -1,4 +1,8 @@
 //! Compiles the patterns that match in at most one way to loads and tests.
+//!
+//! For example, `f(g(X), s_Rest, X)` becomes: test for the symbol `f` and at least two arguments; load the first and
+//! the last; test the first for the header `g/1`; load `X` from it; compare `X` with the last. Binding `s_Rest` emits
+//! no code: its value is recorded as the subject with one argument trimmed from each end.
 
 use super::lists::{Form, List};
 use super::sorts::Parent;
@@ -35,6 +39,8 @@ impl Arguments<'_> {
 }
 
 impl<'a> Body<'a> {
+    /// Emits the match of a left side that matches in at most one way against the function's arguments, and then its
+    /// sort tests.
     pub(super) fn match_left_side(&mut self, checked: Checked) {
         let (image, left, normality) = (&self.base.image, self.rule.left, self.subject_normality());
         let (pattern, _) = without_constraints(image, left);
@@ -46,6 +52,8 @@ impl<'a> Body<'a> {
             (Kind::Strategy(_) | Kind::Results(_), _) => {
                 self.match_subject(pattern, Subject::Sequence(parameter(1)), normality, checked);
             }
+            // The redex's arguments are in slots. The redex itself is built only for a function variable or a sequence
+            // variable.
             (Kind::FixedArity(_, header), Shape::Application { head, args, .. }) if !is_sequence(image, pattern) => {
                 let (arguments, arity) =
                     (self.arguments(args), header.short_len().expect("it has its arguments in slots"));
@@ -76,6 +84,8 @@ impl<'a> Body<'a> {
         self.test_sorts(without_constraints(&self.base.image, pattern).1);
     }
 
+    /// Matches a pattern without constraints. The pattern may be a sequence, in which case a single term counts as a
+    /// sequence of one.
     fn match_subject(&mut self, pattern: TermId, subject: Subject, normality: Normality, checked: Checked) {
         let (image, Subject::Term(value) | Subject::Sequence(value)) = (&self.base.image, subject);
         if !is_sequence(image, pattern) {
@@ -87,6 +97,7 @@ impl<'a> Body<'a> {
         }
         let items = if normality == Normality::Whole { normality } else { Normality::Unknown };
         match lone_sequence_variable(image, pattern) {
+            // A lone, unbound sequence variable takes the whole value, with no code.
             Some(variable) if !self.path.bound.contains_key(&variable) => {
                 self.path.bound.insert(variable, (Place::Sequence(value), items));
             }
@@ -97,6 +108,7 @@ impl<'a> Body<'a> {
         }
     }
 
+    /// Splits a pattern's arguments at the sequence variable.
     fn arguments(&self, args: &'a [TermId]) -> Arguments<'a> {
         match args.iter().position(|&arg| matches!(Shape::of(&self.base.image, arg), Shape::Sequence(_))) {
             Some(at) => Arguments { first: &args[..at], rest: Some(args[at]), last: &args[at + 1..] },
@@ -108,6 +120,7 @@ impl<'a> Body<'a> {
         self.require(Test::Predicate(Predicate::Identical), &operands);
     }
 
+    /// Emits a test, with a jump to the failure target if it does not hold.
     pub(super) fn require(&mut self, test: Test, args: &[Operand]) {
         self.code.emit(Op::Test { test: test.into(), args: args.into(), expected: true, otherwise: self.path.failure });
     }
@@ -125,9 +138,11 @@ impl<'a> Body<'a> {
     pub(super) fn bind(&mut self, pattern: TermId, subject: Operand, normality: Normality, checked: Checked) {
         let (base, header, failure) = (self.base, self.base.image.header(pattern), self.path.failure);
         match self.path.bound.get(&pattern) {
+            // The variable names a template with unbound variables, so that template is matched as the pattern.
             Some(&(Place::Alias(term), _)) if !self.has_value(term) => {
                 return self.bind(term, subject, normality, Checked::No);
             }
+            // The variable or subpattern has been matched before, so the two terms must be equal.
             Some(_) => {
                 let earlier = self.instantiate(pattern);
                 return self.require_identical([earlier, subject]);
@@ -143,6 +158,7 @@ impl<'a> Body<'a> {
             Shape::Application { args, .. } if is_fixed(&base.image, pattern) => {
                 if checked == Checked::No {
                     self.code.require(subject, Probe::HEADER, header.0, failure);
+                    // A long node's arity is not in its header.
                     if header.short_len().is_none() {
                         self.code.require(subject, Probe::LOW_WORD, args.len() as u32, failure);
                     }
@@ -162,6 +178,7 @@ impl<'a> Body<'a> {
             }
             _ => {}
         }
+        // This binds a variable. It also records a compound pattern's term, which the right side can then reuse.
         if !base.is_ground(pattern) {
             self.path.bound.insert(pattern, (Place::Term(subject), normality));
         }

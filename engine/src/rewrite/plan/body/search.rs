@@ -1,5 +1,13 @@
 //! Compiles the patterns that can match in several ways: to the plan's own loops if possible, and otherwise to a loop
 //! around the matcher.
+//!
+//! The loop around the matcher is:
+//!
+//! ```text
+//!       search = Open(subject, known values); if it fails, go to the old failure target
+//! next: Next(search); if it fails, go to the old failure target; if it pauses, run a safepoint and go to next
+//!       the following goals, which Fetch the values that they use, and whose failure target is next
+//! ```
 
 use std::sync::Arc;
 
@@ -73,6 +81,7 @@ impl Body<'_> {
         self.code.place(after);
     }
 
+    /// Ends the path with a safepoint and a jump to `target`.
     pub(super) fn safepoint_then(&mut self, target: Target) {
         self.code.call_again(self.routine(Routine::Safepoint), &[]);
         self.code.jump(target);

@@ -3,7 +3,8 @@
 //!
 //! Most sort tests only repeat what the signature declares for an argument, so they hold whenever the enclosing term is
 //! well sorted. One test of the outermost such term replaces them, and the individual tests run only if that test
-//! fails.
+//! fails. For example, if `pair` is declared only for two arguments of the sort `Nat`, then `X` and `Y` in `pair(X, Y)`
+//! have that sort whenever the pair has any sort.
 //!
 //! A set of sorts is a `[bool]` with one flag for each least sort.
 
@@ -54,6 +55,7 @@ impl Body<'_> {
         batches.into_iter().for_each(|batch| self.test_batch(batch));
     }
 
+    /// Emits the test of one variable's sort, unless this path already knows that it holds.
     fn test_sort(&mut self, variable: TermId, is_wanted: Box<[bool]>) {
         let term = self.instantiate(variable);
         if self.narrow(term, &is_wanted) {
@@ -70,9 +72,12 @@ impl Body<'_> {
     }
 
     /// The outermost enclosing term whose sort can prove that a variable has a wanted sort, and the sorts of that term
-    /// which prove it.
+    /// which prove it. It is `None` if the variable must be tested by itself.
     fn sufficient_test(&self, variable: TermId, is_wanted: &[bool]) -> Option<(Operand, Box<[bool]>)> {
         let (image, signature) = (&self.base.image, &self.base.declarations.signature);
+        // One step up: the parent of `term`, and the parent's sorts which prove that `term` has a wanted sort. Any sort
+        // proves it if `term` is surely an argument. If the pattern may have collapsed, the parent may be `term`
+        // itself, so only the wanted sorts do.
         let at_parent = |term: Operand, is_wanted: &[bool]| {
             let parent = self.path.parents.get(&term)?;
             let suffices = |(letter, &is_wanted): (usize, &bool)| {
@@ -96,7 +101,10 @@ impl Body<'_> {
         std::iter::successors(Some(first), |(term, suffices): &(_, Box<[bool]>)| at_parent(*term, suffices)).last()
     }
 
+    /// Emits the batch's one test, and the tests of its members for when that fails. No test is emitted if the outcome
+    /// is known at compile time.
     fn test_batch(&mut self, Batch { term, suffices, mut members }: Batch) {
+        // A batch of one built term saves nothing, so that term is tested directly.
         let is_term = |variable| matches!(self.path.bound[variable].0, Place::Term(_));
         if let [(variable, _)] = &members[..]
             && is_term(variable)

@@ -1,5 +1,11 @@
 //! Compiles templates, such as right sides, to code that builds their instances or, under `innermost`, their normal
 //! forms. An application of a defined symbol becomes a call, and is not built as a term.
+//!
+//! For example, if `plus` has rules and `s` has none, [`Body::instantiate`] compiles `s(plus(X, Y))` to two nodes.
+//! [`Body::evaluate`] compiles it to a call of `plus` on `X` and `Y`, and one node around the result.
+//!
+//! A *group* is the value of an individual variable that has matched several arguments of an associative symbol: see
+//! [`Place::Group`]. A *span* is a trimmed list (see [`crate::rewrite::lists`]) whose terms are spliced into a node.
 
 use super::{Body, Place};
 use crate::rewrite::functions::{Entry, Function, Mode, Routine};
@@ -35,6 +41,7 @@ impl Body<'_> {
     /// nested.
     pub(super) fn instantiate(&mut self, term: TermId) -> Operand {
         let (image, term) = (&self.base.image, self.followed(term));
+        // A variable, or a subterm that the rule has matched and so need not build.
         if self.path.bound.contains_key(&term) {
             return match self.place(term).0 {
                 Place::Term(value) => value,
@@ -82,6 +89,7 @@ impl Body<'_> {
         let (mut kinds, mut args): (Vec<_>, Vec<_>) = parts.iter().copied().unzip();
         let head = match image.header(template).symbol() {
             symbol if self.is_plain(symbol, parts) => return self.build(image.header(template), args.into()),
+            // The head is a function variable, whose value goes last among the operands.
             Symbol::APPLY => {
                 args.push(self.instantiate(image.args(template)[0]));
                 let variable = image.variable(image.args(template)[0]).expect("a variable is applied");
@@ -160,16 +168,20 @@ impl Body<'_> {
         self.normaliser.expect("a rule that is evaluated has a label").label
     }
 
+    /// The function that rewrites terms with this header under `innermost`. It is `None` if there is none, or if the
+    /// normaliser is not known at compile time.
     pub(super) fn function_for(&self, header: Header) -> Option<Function> {
         self.plans.functions.for_header(self.normaliser?.label, Mode::Innermost, header)
     }
 
-    /// Whether no rule of the running normaliser is for this header.
+    /// Whether the running normaliser has no rule for this header. It is false if the normaliser is not known at
+    /// compile time.
     pub(super) fn is_constructor(&self, header: Header) -> bool {
         self.normaliser.is_some() && self.function_for(header).is_none()
     }
 
-    /// How normal a template's instance is known to be at compile time.
+    /// How normal a template's instance is known to be at compile time. A term that is newly built is normal if it has
+    /// only constructors above normal values.
     pub(super) fn normality(&self, template: TermId) -> Normality {
         let (image, mut pending) = (&self.base.image, vec![self.followed(template)]);
         if let Some(&(_, normality)) = self.path.bound.get(&pending[0]) {
@@ -239,6 +251,8 @@ impl Body<'_> {
             Some(Normality::BelowRoot) if is_variable => {
                 return Reducible::Unknown(self.entry(Entry::Root), self.instantiate(term));
             }
+            // The value may be a new group of normal arguments. Its root needs rewriting only if the group's symbol has
+            // rules.
             Some(Normality::UnlessWrapped(Some(symbol)))
                 if self.plans.functions.for_symbol(self.label(), Mode::Innermost, symbol).is_none() =>
             {
@@ -250,6 +264,7 @@ impl Body<'_> {
             _ if base.is_ground(term) && self.normality(term) == Normality::Whole => {
                 return Reducible::Normal(Operand::Term(term));
             }
+            // Nothing is known of the variable's value, or the ground term is too large to compile node by node.
             _ if is_variable || base.is_large(term) => {
                 let instance = self.instantiate(term);
                 return Reducible::Normal(self.code.call(self.entry(Entry::Normalise), &[instance]));
@@ -271,6 +286,8 @@ impl Body<'_> {
                 Reducible::Normal(self.normalise_instance(term, instance))
             }
             Shape::Context(_, inner) => {
+                // The term for the hole is built but not yet rewritten at its root, because it may be spliced into its
+                // parent. `Routine::Plug` decides that at run time.
                 let inner = match self.evaluate_arguments(inner) {
                     Reducible::Call(_, header, args) if args.is_empty() => {
                         Operand::Term(base.image.constant(header.symbol()))
@@ -284,6 +301,7 @@ impl Body<'_> {
             Shape::Application { head, args, .. } if !args.is_empty() || head.symbol().is_none() => {
                 self.evaluate_application(term, head, args)
             }
+            // A constant or a leaf.
             _ => self.reducible(base.image.header(term), Operand::Term(term)),
         }
     }
@@ -313,9 +331,13 @@ impl Body<'_> {
         }
     }
 
+    /// Emits the normalisation of an application's arguments, and returns what is left to do at its root. Sequence
+    /// variables and theories can make the root's arity or symbol unknown until run time, in which case [`Entry::Root`]
+    /// finds the function.
     fn evaluate_application(&mut self, template: TermId, head: Head, args: &[TermId]) -> Reducible {
         let (image, functions) = (&self.base.image, &*self.plans.functions);
         let part = |&arg: &TermId| match self.ungrouped(template, arg) {
+            // A group of normal arguments with the parent's own symbol is spliced in without being built.
             Some(part) if matches!(self.normality(arg), Normality::UnlessWrapped(_)) => part,
             _ => self.part(arg, |this, arg| this.evaluate_under(template, head, arg)),
         };
@@ -329,6 +351,7 @@ impl Body<'_> {
         let (function, theory) =
             (functions.for_symbol(self.label(), Mode::Innermost, symbol), image.theories().of(symbol));
         let has_fixed_arity = theory.is_free() && functions.has_fixed_arity(self.label(), symbol);
+        // The term may collapse to the identity element, which may have rules of its own.
         let may_be_redex =
             theory.identity().is_some_and(|identity| !self.is_constructor(image.header(identity.element)));
         match function {
@@ -342,15 +365,19 @@ impl Body<'_> {
     /// parent, so it is not rewritten by itself.
     fn evaluate_under(&mut self, parent: TermId, head: Head, arg: TermId) -> Operand {
         let (image, reducible) = (&self.base.image, self.evaluate_arguments(arg));
+        // In the first case the argument is either normal or a group with the parent's own symbol, and neither needs
+        // rewriting.
         match (reducible, head) {
             (Reducible::Unknown(_, term), Head::Symbol(symbol))
                 if self.normality(arg) == Normality::UnlessWrapped(Some(symbol)) =>
             {
                 term
             }
+            // The parent is associative, and only at run time is it known whether the argument has the same symbol.
             (Reducible::Unknown(_, term), Head::Symbol(symbol)) if image.theories().may_group(Some(symbol)) => {
                 self.reduce_under(term, Operand::Term(image.constant(symbol)))
             }
+            // The parent's head is a function variable, whose value may be an associative symbol.
             (Reducible::Unknown(_, term) | Reducible::Built(_, term), Head::Variable(_))
                 if image.theories().may_group(None) =>
             {
@@ -361,6 +388,7 @@ impl Body<'_> {
         }
     }
 
+    /// Emits a call of [`Routine::RootUnder`]. `parent` is any term with the parent's symbol.
     fn reduce_under(&mut self, term: Operand, parent: Operand) -> Operand {
         let label = self.code.integer(self.label().0);
         self.code.call(self.routine(Routine::RootUnder), &[term, parent, label])
