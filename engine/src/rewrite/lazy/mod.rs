@@ -11,7 +11,7 @@ mod results;
 
 pub(super) use results::NormalForms;
 
-use results::Key;
+use results::Relation;
 
 use super::dispatch::Transfer;
 use super::{Plans, Rewriter, Wanted};
@@ -54,13 +54,13 @@ const ORIGINAL: usize = 0;
 const CURRENT: usize = 1;
 const ARGUMENTS: usize = 2;
 
-/// One traversal. `key` says which cached normal forms apply to it, and `frames` has the terms from the root down to
-/// the current term.
+/// One traversal. `relation` says which cached normal forms apply to it, and `frames` has the terms from the root down
+/// to the current term.
 struct LazyWalk<'a> {
     rewriter: &'a mut Rewriter,
     plans: &'a Plans,
     steps: Steps,
-    key: Key,
+    relation: Relation,
     frames: smallvec::SmallVec<[Frame; 4]>,
 }
 
@@ -93,10 +93,10 @@ impl Rewriter {
 
     /// Normalises a term lazily, where a step is one application of `strategy`.
     pub(super) fn lazily_by_strategy(&mut self, plans: &Plans, strategy: TermId, term: TermId) -> Result<Transfer> {
-        let (place, key) = (self.runtime.sp, self.results.new_key());
+        let (place, relation) = (self.runtime.sp, self.results.new_relation());
         (self.runtime.stack[place], self.runtime.sp) = (strategy, place + 1);
         let mut walk =
-            LazyWalk { rewriter: self, plans, steps: Steps::Strategy(place), key, frames: Default::default() };
+            LazyWalk { rewriter: self, plans, steps: Steps::Strategy(place), relation, frames: Default::default() };
         walk.run(term, 0, Caller::Waits).inspect(|_| self.runtime.sp = place)
     }
 
@@ -108,7 +108,7 @@ impl Rewriter {
 
 impl<'a> LazyWalk<'a> {
     fn of_label(rewriter: &'a mut Rewriter, plans: &'a Plans, label: Label) -> LazyWalk<'a> {
-        LazyWalk { rewriter, plans, steps: Steps::Label(label), key: label.into(), frames: Default::default() }
+        LazyWalk { rewriter, plans, steps: Steps::Label(label), relation: label.into(), frames: Default::default() }
     }
 
     /// Normalises a term, starting at this stage of its order of evaluation. With [`Caller::Returns`], the call at the
@@ -155,7 +155,7 @@ impl<'a> LazyWalk<'a> {
         if heap.arity(term) == 0 && matches!(self.steps, Steps::Label(label) if is_inert(label)) {
             return Ok(Some(term));
         }
-        if let Some(known) = results.get(heap, self.key, term) {
+        if let Some(known) = results.get(heap, self.relation, term) {
             return Ok(Some(known));
         }
         stack[*sp + ORIGINAL] = term;
@@ -227,7 +227,7 @@ impl<'a> LazyWalk<'a> {
         let result = self.traced(|rewriter| rewriter.complete(plans, transfer))?;
         let Frame { place, .. } = self.frames.pop().expect("there is a frame");
         let Rewriter { runtime: Runtime { heap, stack, sp, .. }, results, .. } = &mut *self.rewriter;
-        results.insert(heap, self.key, stack[place + ORIGINAL], result);
+        results.insert(heap, self.relation, stack[place + ORIGINAL], result);
         *sp = place;
         self.rewriter.poll(result)
     }

@@ -111,7 +111,7 @@ impl Emitter<'_, '_> {
 
     /// Emits the fast path for `Pure::Group`, which makes one term of a trimmed list. The fast path jumps to `merge`,
     /// and any other case falls through.
-    pub(super) fn group(&mut self, state: &State, symbol: Symbol, trim: Trim, list: Term, merge: Block) {
+    pub(super) fn group_of_terms(&mut self, state: &State, symbol: Symbol, trim: Trim, list: Term, merge: Block) {
         if !self.is_concatenated(symbol) {
             return;
         }

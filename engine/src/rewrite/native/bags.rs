@@ -84,8 +84,9 @@ impl Emitter<'_, '_> {
         let (term, start, other) = (self.value(args[1]), self.constant(0), self.builder.create_block());
         let (bag, image) = (self.short_bag(args[0], other), &self.plans.rules.image);
         // Whether the term surely stands for exactly one argument, so that not finding it is a failure.
-        let is_single = matches!(args[1], Term::Known(known) if image.theories().of(image.header(known).symbol()).is_free()
-            && image.theories().identities(None).all(|identity| identity.element != known));
+        let is_single = matches!(args[1], Term::Known(known)
+            if image.theories().of(image.header(known).symbol()).is_free()
+                && image.theories().identities(None).all(|identity| identity.element != known));
         let [found, exhausted] = self.first_wanted(bag, start, |this, element, next| {
             let is_same = this.builder.ins().icmp(IntCC::Equal, element, term);
             this.require(is_same, next);

@@ -109,7 +109,13 @@ pub(super) fn function_for(primitive: &Primitive) -> PrimitiveFunction {
         ($($kind:pat => $changes:ident,)*) => {
             match primitive {
                 $($kind => {
-                    extern "C" fn run(context: &mut CallContext<'_>, fuel: i64, young_top: usize, sp: *mut TermId, op: &Op) -> u64 {
+                    extern "C" fn run(
+                        context: &mut CallContext<'_>,
+                        fuel: i64,
+                        young_top: usize,
+                        sp: *mut TermId,
+                        op: &Op,
+                    ) -> u64 {
                         let (plans, Op::Primitive { primitive, args, .. }) = (context.plans, op) else { return 0 };
                         let primitive: &Primitive = primitive;
                         context.serve(fuel, young_top, sp, Changes::$changes, |rewriter| {

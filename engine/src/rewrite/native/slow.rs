@@ -93,7 +93,7 @@ impl Emitter<'_, '_> {
             &Primitive::Pure(Pure::Apply(Application::Of(symbol), ref parts)) => {
                 self.application(state, symbol, parts, &args, merge)
             }
-            &Primitive::Pure(Pure::Group(trim, symbol)) => self.group(state, symbol, trim, args[0], merge),
+            &Primitive::Pure(Pure::Group(trim, symbol)) => self.group_of_terms(state, symbol, trim, args[0], merge),
             Primitive::Pure(pure) => self.plain_head(state.clone(), pure, &args, merge),
             _ => {}
         }

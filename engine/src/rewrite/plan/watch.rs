@@ -78,7 +78,10 @@ pub(super) fn of_left_side(base: &RuleBase, rule: &Rule, class: &Class) -> Watch
 /// already watched.
 pub(super) fn of_goal(base: &RuleBase, rule: &Rule, goal: &Goal) -> Watch {
     // Whether a value is ground or is a variable of the left side, so that it is not newly built.
-    let is_given = |value: &Value| matches!(*value, Value::Term(term) if base.is_ground(term) || base.variables(rule.left).any(|variable| variable == term));
+    let is_given = |value: &Value| match *value {
+        Value::Term(term) => base.is_ground(term) || base.variables(rule.left).any(|variable| variable == term),
+        _ => false,
+    };
     let (kind, terms): (fn(usize) -> Watch, _) = match *goal {
         // A type test reads only a head symbol, so `Reach` treats it as part of the left side.
         Goal::Test { predicate, .. } if predicate.tests_head() => return Watch::default(),

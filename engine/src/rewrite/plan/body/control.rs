@@ -54,7 +54,7 @@ impl Body<'_> {
                     _ = self.path.bound.insert(variable, (Place::Alias(term), Normality::Unknown))
                 }
                 Goal::Cut => self.cut(),
-                Goal::Scope(inner) => _ = self.scope(inner),
+                Goal::Scope(inner) => _ = self.with_local_cut(inner),
                 Goal::Or(or) => self.disjunction(or),
                 Goal::Fail => self.code.jump(self.path.failure),
                 Goal::Succeed => self.succeed(),
@@ -80,7 +80,7 @@ impl Body<'_> {
 
     /// Emits goals within which a cut is local. If they search, returns the height of the stack of searches before
     /// them.
-    fn scope(&mut self, goals: &[Goal]) -> Option<Operand> {
+    fn with_local_cut(&mut self, goals: &[Goal]) -> Option<Operand> {
         let height = goals
             .iter()
             .any(|goal| goal.has(&Goal::is_search))
@@ -100,7 +100,7 @@ impl Body<'_> {
             // `->` commits to the test's first answer, so its searches are closed and a later failure leaves the
             // disjunction.
             Some((Arrow::Hard, test)) => {
-                if let Some(height) = self.scope(test) {
+                if let Some(height) = self.with_local_cut(test) {
                     if !matches!(branch.then[..], [Goal::Fail]) {
                         self.fetch_all(Some(before));
                     }
@@ -124,7 +124,7 @@ impl Body<'_> {
                 });
                 self.code.place(after);
                 self.path.failure = exhausted;
-                self.scope(test);
+                self.with_local_cut(test);
                 self.code.assign(has_held, yes);
             }
         }

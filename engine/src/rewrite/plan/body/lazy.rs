@@ -145,7 +145,8 @@ impl<'a> Body<'a> {
             // A normal value inside a suspended argument is cached as normal, so that evaluating the argument later
             // does not traverse the value again.
             for variable in base.variables(arg).filter(|_| value.is_none()) {
-                if matches!(Shape::of(&base.image, variable), Shape::Individual(found) if found.kind == VariableKind::Individual)
+                if let Shape::Individual(found) = Shape::of(&base.image, variable)
+                    && found.kind == VariableKind::Individual
                     && self.normality(variable) == Normality::Whole
                 {
                     self.note_normal(variable);
