@@ -51,7 +51,7 @@ impl Bag {
 
     /// The indices of the copies of an interned term that are still in the bag.
     #[inline]
-    pub(super) fn places(&self, heap: &Heap, term: TermId) -> impl Iterator<Item = usize> {
+    pub(super) fn indices_of(&self, heap: &Heap, term: TermId) -> impl Iterator<Item = usize> {
         let first = match heap.arity(self.node) {
             ..=SCANNED if !heap.is_rope(self.node) => heap.args(self.node).iter().position(|&arg| arg == term),
             _ => {
@@ -69,7 +69,7 @@ impl Bag {
         terms.sort_unstable();
         for same in terms.chunk_by(|a, b| a == b) {
             let wanted = indices.len() + same.len() * times;
-            indices.extend(self.places(heap, same[0]).take(same.len() * times));
+            indices.extend(self.indices_of(heap, same[0]).take(same.len() * times));
             if indices.len() < wanted {
                 return false;
             }

@@ -13,7 +13,7 @@ use crate::term::{Change, Heap, Nodes, TermId};
 
 const MOST_TABLES: usize = 16;
 /// A table is built once the scans add up to this many passes over the whole bag.
-const SCANS_A_TABLE: usize = 4;
+const SCANS_PER_TABLE: usize = 4;
 
 struct Table {
     lookup: Lookup,
@@ -66,7 +66,7 @@ impl BagIndexes {
     /// Records that a linear scan has skipped `passed` of the bag's arguments, and builds a table if one is due.
     pub(super) fn count_scan(&mut self, heap: &Heap, lookup: &Lookup, bag: TermId, passed: usize) {
         self.scanned += passed;
-        if self.scanned > SCANS_A_TABLE * heap.arity(bag) {
+        if self.scanned > SCANS_PER_TABLE * heap.arity(bag) {
             let mut by_digest = HashMap::<_, SmallVec<_>>::default();
             for &term in heap.runs(bag, 0..heap.arity(bag)).flatten() {
                 lookup

@@ -25,7 +25,7 @@ pub(super) struct Lookup {
     /// classes. A key with another symbol counts as a single argument.
     pub(super) ignored: Option<Vec<TermClass>>,
     /// The wanted term shares this many leading arguments with one of its two neighbours in the bag.
-    pub(super) alike: usize,
+    pub(super) shared_prefix: usize,
     pub(super) class: Option<TermClass>,
 }
 
@@ -64,7 +64,7 @@ impl Lookup {
 
     /// The symbol and the indices of the known arguments, or `None` if the lookup has any further requirement.
     pub(super) fn by_arguments(&self) -> Option<(Option<Symbol>, &[usize])> {
-        let is_plain = self.ignored.is_none() && self.alike == 0 && self.class.is_none();
+        let is_plain = self.ignored.is_none() && self.shared_prefix == 0 && self.class.is_none();
         (is_plain && (self.symbol.is_some() || self.places.is_empty())).then_some((self.symbol, &self.places))
     }
 
@@ -94,8 +94,8 @@ impl Lookup {
             return self.class != Some(TermClass::Number) || heap.header(term).is_leaf() || heap.has_own_order();
         };
         let is_key = |(place, &key): (usize, &TermId)| {
-            let own = heap.argument(term, place);
-            own == key || (heap.is_young(key) && heap.as_integer(own) == heap.as_integer(key))
+            let arg = heap.argument(term, place);
+            arg == key || (heap.is_young(key) && heap.as_integer(arg) == heap.as_integer(key))
         };
         heap.header(term).symbol() == symbol
             && heap.arity(term) >= self.prefix
@@ -148,29 +148,32 @@ impl Lookup {
     }
 
     fn digest_of_keys(&self, heap: &Heap, keys: &[TermId]) -> u64 {
-        let (known, like) = keys.split_at(self.places.len());
-        Lookup::digest(known.iter().copied(), like.first().map_or(0, |&like| self.arguments_hash(heap, like)))
+        let (known, similar_to) = keys.split_at(self.places.len());
+        Lookup::digest(
+            known.iter().copied(),
+            similar_to.first().map_or(0, |&similar_to| self.arguments_hash(heap, similar_to)),
+        )
     }
 
-    /// Makes the tests that need no keys, `class` and `alike`, on the bag's argument at `index`.
+    /// Makes the tests that need no keys, `class` and `shared_prefix`, on the bag's argument at `index`.
     #[inline]
     fn admits(&self, heap: &Heap, bag: TermId, index: usize, term: TermId) -> bool {
-        let is_alike = |index: usize| {
+        let shares_prefix = |index: usize| {
             let other = if index < heap.arity(bag) { heap.argument(bag, index) } else { TermId::NONE };
-            heap.arity(term).min(heap.arity(other)) >= self.alike
-                && (0..self.alike).all(|place| heap.argument(term, place) == heap.argument(other, place))
+            heap.arity(term).min(heap.arity(other)) >= self.shared_prefix
+                && (0..self.shared_prefix).all(|place| heap.argument(term, place) == heap.argument(other, place))
         };
         self.class.is_none_or(|class| class.has(heap, term))
-            && (self.alike == 0 || is_alike(index + 1) || is_alike(index.wrapping_sub(1)))
+            && (self.shared_prefix == 0 || shares_prefix(index + 1) || shares_prefix(index.wrapping_sub(1)))
     }
 
     /// For a term in the lookup's range: true if [`Lookup::find`] is sure to accept it. False promises nothing.
     #[inline]
-    pub(super) fn is_sure(&self, heap: &Heap, bag: TermId, index: usize, term: TermId) -> bool {
+    pub(super) fn surely_accepts(&self, heap: &Heap, bag: TermId, index: usize, term: TermId) -> bool {
         self.is_ordered() && self.admits(heap, bag, index, term)
     }
 
-    /// The first argument within `indices` that may match and passes `is_free`. The scan ends at the first argument
+    /// The first argument within `indices` that may match and passes `is_available`. The scan ends at the first argument
     /// outside the lookup's range, so `indices` must not start before [`Lookup::first`], unless it is a single index.
     #[inline]
     pub(super) fn find(
@@ -180,9 +183,9 @@ impl Lookup {
         bag: TermId,
         keys: &[TermId],
         indices: std::ops::Range<usize>,
-        is_free: impl Fn(usize, TermId) -> bool,
+        is_available: impl Fn(usize, TermId) -> bool,
     ) -> Finding {
-        let is_wanted = |index, term| self.admits(heap, bag, index, term) && is_free(index, term);
+        let is_wanted = |index, term| self.admits(heap, bag, index, term) && is_available(index, term);
         let digest = (!self.is_ordered()).then(|| self.digest_of_keys(heap, keys));
         if let Some(digest) = digest.filter(|_| indices.len() > heap.widest_narrow())
             && let Some(by_digest) = indexes.by_digest(heap, self, bag, digest)

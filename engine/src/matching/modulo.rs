@@ -167,10 +167,10 @@ pub(super) struct Choose {
     /// The lookup's keys, apart from the one in `like`.
     pub(super) keys: Vec<Operand>,
     /// If the lookup has `ignored` classes, the register with its last key: an argument that was chosen earlier.
-    pub(super) like: Option<Register>,
+    pub(super) similar_to: Option<Register>,
     /// The register with the argument that an earlier, equivalent pattern has chosen. This pattern chooses no smaller
     /// one, so that the two do not also match the other way round.
-    pub(super) after: Option<Register>,
+    pub(super) lower_bound: Option<Register>,
     pub(super) to: Register,
 }
 
@@ -197,15 +197,15 @@ pub(super) struct Portion {
     pub(super) takes_many: bool,
     pub(super) class: Option<TermClass>,
     /// The automaton of the variable's constraint. Its labels say which terms the variable can take.
-    pub(super) alphabet: Option<AutomatonId>,
+    pub(super) constraint: Option<AutomatonId>,
     /// If this register holds 1, the variable takes a single argument `a` as `f(a)`.
     pub(super) wraps: Option<Register>,
     /// The other bags in which the variable occurs, and which must therefore contain its value too.
-    pub(super) peers: Vec<Register>,
+    pub(super) other_bags: Vec<Register>,
     /// Whether the pattern compares or tests the variable's value again, so that it must be built and interned.
     pub(super) is_shared: bool,
-    /// Whether to try a large part of the bag first. See [`crate::rules::Usage::bulk`].
-    pub(super) is_bulk: bool,
+    /// Whether to try a large part of the bag first. See [`crate::rules::Usage::large_first`].
+    pub(super) tries_large_first: bool,
     pub(super) later: Later,
 }
 
@@ -226,11 +226,17 @@ pub(super) struct Later {
     pub(super) is_open: bool,
     /// In a bag: for each later variable, how often it occurs, and the automaton whose labels say which arguments it
     /// can take. Empty if any leftover will do.
-    pub(super) takers: Vec<(usize, Option<AutomatonId>)>,
+    pub(super) variables: Vec<LaterVariable>,
     /// In a list: the filter that the next argument must pass.
     pub(super) next: Filter,
     /// In a list: whether the next pattern is the same variable again.
-    pub(super) repeats: bool,
+    pub(super) next_is_same: bool,
     /// If the variable is also an argument of the next pattern, as in `X, inv(X)`, the index of that argument.
-    pub(super) place_in_next: Option<usize>,
+    pub(super) index_in_next: Option<usize>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct LaterVariable {
+    pub(super) occurrences: usize,
+    pub(super) alphabet: Option<AutomatonId>,
 }

@@ -23,12 +23,12 @@ impl Needs {
             let shape = Shape::of(heap, term);
             // Where the canonical term has an identity element, a stored term may have an empty application. So a
             // subpattern that may be an identity element requires nothing.
-            let is_like = |identity: Identity| heap.header(identity.element).symbol() == heap.header(term).symbol();
+            let has_symbol_of =
+                |identity: Identity| heap.header(identity.element).symbol() == heap.header(term).symbol();
             match shape {
-                _ if heap
-                    .theories
-                    .identities(None)
-                    .any(|own| is_like(own) && (own.element == term || heap.arity(own.element) > 0)) =>
+                _ if heap.theories.identities(None).any(|identity| {
+                    has_symbol_of(identity) && (identity.element == term || heap.arity(identity.element) > 0)
+                }) =>
                 {
                     continue;
                 }

@@ -201,7 +201,8 @@ pub(super) struct Split {
     pub(super) name: Option<Name>,
     pub(super) automaton: Option<AutomatonId>,
     /// A filter for the item after the prefix, and the variable that this item must equal if that variable is bound.
-    pub(super) next: (Filter, Option<Name>),
+    pub(super) next_filter: Filter,
+    pub(super) next_variable: Option<Name>,
     /// A comparison that the items after the prefix must pass.
     pub(super) guard: Option<Guard<Operand>>,
     pub(super) lengths: Lengths,
@@ -292,9 +293,9 @@ pub(crate) struct Pattern {
     /// that searches has them.
     pub(super) pretest: Option<(Summary, Vec<Filter>)>,
     /// Each application with variables in it, and the register for the term that it is matched against.
-    pub(super) parts: Vec<(TermId, Register)>,
+    pub(super) applications: Vec<(TermId, Register)>,
     /// If the program can produce the same matcher twice, the named variables by which duplicates are recognised.
-    pub(super) repeats: Option<Vec<Name>>,
+    pub(super) duplicate_key: Option<Vec<Name>>,
     /// Whether the subject is a sequence, given as the arguments of [`Symbol::SEQUENCE`].
     pub(crate) is_sequence: bool,
     /// Whether the program matches modulo a theory, and so may allocate terms.

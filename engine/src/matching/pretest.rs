@@ -41,8 +41,8 @@ impl Summary {
     /// The summary of a node with these arguments, whose symbol may be unknown.
     #[inline]
     pub(super) fn of(symbol: Option<Symbol>, args: impl Iterator<Item = Summary>) -> Summary {
-        let own = Summary { symbols: symbol.map_or(0, bit), size: 1, depth: 1 };
-        args.fold(own, |sum, arg| Summary {
+        let root = Summary { symbols: symbol.map_or(0, bit), size: 1, depth: 1 };
+        args.fold(root, |sum, arg| Summary {
             symbols: sum.symbols | arg.symbols,
             size: sum.size.saturating_add(arg.size),
             depth: sum.depth.max(arg.depth.saturating_add(1)),
@@ -93,9 +93,10 @@ impl Summaries {
             let node = TermId(self.end as u32);
             let (symbol, args) = (heap.header(node).symbol(), heap.children(node));
             self.has_logic |= symbol == Symbol::LOGIC;
-            let is_open = |&arg: &TermId| self.get(arg).may_contain(Symbol::LOGIC);
+            let has_logic_variable = |&arg: &TermId| self.get(arg).may_contain(Symbol::LOGIC);
             self.table[self.end / BODY] = if args.len() > WIDEST {
-                let symbols = if self.has_logic && args.iter().any(is_open) { u64::MAX } else { !bit(Symbol::LOGIC) };
+                let symbols =
+                    if self.has_logic && args.iter().any(has_logic_variable) { u64::MAX } else { !bit(Symbol::LOGIC) };
                 Summary { symbols, size: u16::MAX, depth: u16::MAX }
             } else if heap.is_rope(node) {
                 let symbols = Summary::of(Some(symbol), args.iter().map(|&child| self.get(child))).symbols;

@@ -99,7 +99,7 @@ impl Seen {
         if std::mem::take(&mut self.is_stale) {
             for (start, _) in std::mem::take(&mut self.table) {
                 let hash = self.hash(self.tuple(start), heap, &self.pool);
-                self.table.insert_unique(spread(hash), (start, hash), |entry| spread(entry.1));
+                self.table.insert_unique(spread(hash), (start, hash), |&(_, hash)| spread(hash));
             }
         }
         let is_same = |(&old, &new): (&Value, &Value)| match (old, new) {
@@ -108,8 +108,9 @@ impl Seen {
             _ => old == new,
         };
         let hash = self.hash(tuple, heap, pool);
-        let is_it = |&(start, other): &(u32, u32)| other == hash && self.tuple(start).iter().zip(tuple).all(&is_same);
-        self.table.find(spread(hash), is_it).is_none().then_some(hash)
+        let is_equal_entry =
+            |&(start, other): &(u32, u32)| other == hash && self.tuple(start).iter().zip(tuple).all(&is_same);
+        self.table.find(spread(hash), is_equal_entry).is_none().then_some(hash)
     }
 
     #[inline]
@@ -121,7 +122,7 @@ impl Seen {
     /// first value.
     pub(super) fn insert(&mut self, tuple: &[Value], heap: &Heap, pool: &[Item]) -> bool {
         let Some(hash) = self.look_up(tuple, heap, pool) else { return false };
-        self.table.insert_unique(spread(hash), (self.values.len() as u32, hash), |entry| spread(entry.1));
+        self.table.insert_unique(spread(hash), (self.values.len() as u32, hash), |&(_, hash)| spread(hash));
         self.values.push(Value::Number(tuple.len() as u64));
         self.values.extend(tuple.iter().map(|&value| match value {
             Value::Run(run) if run.node == TermId::NONE => {

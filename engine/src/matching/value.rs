@@ -32,11 +32,12 @@ impl Item {
         if self.term == other.term || self.index == Item::NO_INDEX || self.index != other.index {
             return self.term == other.term && self.index == other.index;
         }
-        let (own, others, at) = (heap.args(self.term), heap.args(other.term), self.index as usize);
+        let (args, other_args) = (heap.args(self.term), heap.args(other.term));
+        let hole = self.index as usize;
         heap.header(self.term) == heap.header(other.term)
-            && own.len() == others.len()
-            && own[..at] == others[..at]
-            && own[at + 1..] == others[at + 1..]
+            && args.len() == other_args.len()
+            && args[..hole] == other_args[..hole]
+            && args[hole + 1..] == other_args[hole + 1..]
     }
 }
 

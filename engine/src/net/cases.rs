@@ -30,13 +30,15 @@ impl CaseTable {
 
     /// The layout and the words of a table with two cases or more.
     pub(crate) fn new<T: Copy>(cases: &[(u32, T)]) -> (CaseTable, Vec<CaseWord<T>>) {
-        let values = || cases.iter().map(|case| case.0);
+        let values = || cases.iter().map(|&(value, _)| value);
         let (first, last) = (values().min().unwrap_or(0), values().max().unwrap_or(0));
         let shift = values().fold(0, |bits, value| bits | (value - first)).trailing_zeros();
         let free = |len| std::iter::repeat_with(|| CaseWord::Plain(0)).take(len).collect::<Vec<_>>();
         if ((last - first) >> shift) / SPARSEST < cases.len() as u32 {
             let mut words = free(((last - first) >> shift) as usize + 1);
-            cases.iter().for_each(|case| words[((case.0 - first) >> shift) as usize] = CaseWord::Number(case.1));
+            for &(value, number) in cases {
+                words[((value - first) >> shift) as usize] = CaseWord::Number(number);
+            }
             return (CaseTable::Dense { first, shift, len: words.len() as u32 }, words);
         }
         let bits = (2 * cases.len()).next_power_of_two().ilog2();

@@ -80,7 +80,7 @@ fn bit(symbol: Symbol) -> u64 {
 pub(crate) struct FeatureIndex {
     edges: HashMap<(Feature, Step, Key), Feature>,
     /// The exits of each feature.
-    steps: Vec<Vec<Exit>>,
+    exits_of: Vec<Vec<Exit>>,
     sets: Vec<Set>,
     patterns: usize,
 }
@@ -114,7 +114,7 @@ impl FeatureIndex {
     pub(crate) fn build(image: &Image, patterns: &[(u32, TermId)]) -> FeatureIndex {
         let index = FeatureIndex {
             edges: HashMap::default(),
-            steps: vec![Vec::new()],
+            exits_of: vec![Vec::new()],
             sets: vec![Set::default()],
             patterns: patterns.len(),
         };
@@ -127,7 +127,7 @@ impl FeatureIndex {
             std::mem::take(&mut builder.found)
         };
         let needs: Vec<_> = patterns.iter().map(features).collect();
-        let (mut counts, mut index) = (vec![0; builder.index.steps.len()], builder.index);
+        let (mut counts, mut index) = (vec![0; builder.index.exits_of.len()], builder.index);
         needs.iter().flatten().for_each(|feature| counts[feature.0 as usize] += 1);
         for (&(number, _), mut features) in patterns.iter().zip(needs) {
             features.sort_by_key(|&feature| (counts[feature.0 as usize], feature));
@@ -153,7 +153,7 @@ impl FeatureIndex {
         search: &mut FeatureSearch,
         out: &mut Vec<u32>,
     ) -> Option<()> {
-        search.is_present.resize(search.is_present.len().max(self.steps.len()), false);
+        search.is_present.resize(search.is_present.len().max(self.exits_of.len()), false);
         let outcome = self.find_features(heap, subject, search);
         let (start, FeatureSearch { present, is_present, sets, .. }) = (out.len(), search);
         sets.extend(outcome.map(|()| 0));
@@ -222,12 +222,12 @@ impl FeatureIndex {
             let is_alone = from == Feature(0) && !heap.is_sequence(term);
             let (node, indices) = if is_alone { (TermId::NONE, 0..1) } else { heap.sliced(term) };
             let argument = |index: usize| if is_alone { term } else { heap.argument(node, index) };
-            for &Exit { step, symbols, wildcard } in &self.steps[from.0 as usize] {
+            for &Exit { step, symbols, wildcard } in &self.exits_of[from.0 as usize] {
                 let mut arrive = |next: TermId| {
                     let keyed = self.edges.get(&(from, step, Key::of(heap, next))).copied();
                     for to in keyed.into_iter().chain(wildcard) {
                         present.extend((!std::mem::replace(&mut is_present[to.0 as usize], true)).then_some(to));
-                        pending.extend((!self.steps[to.0 as usize].is_empty()).then_some((to, next)));
+                        pending.extend((!self.exits_of[to.0 as usize].is_empty()).then_some((to, next)));
                     }
                 };
                 let reach = |next: TermId| {
@@ -292,10 +292,10 @@ impl Builder<'_> {
             ),
             _ => return,
         };
-        let FeatureIndex { edges, steps, .. } = &mut self.index;
-        let feature = *edges.entry((parent, step, key)).or_insert(Feature(steps.len() as u32));
-        steps.resize(steps.len().max(feature.0 as usize + 1), Vec::new());
-        let exits = &mut steps[parent.0 as usize];
+        let FeatureIndex { edges, exits_of, .. } = &mut self.index;
+        let feature = *edges.entry((parent, step, key)).or_insert(Feature(exits_of.len() as u32));
+        exits_of.resize(exits_of.len().max(feature.0 as usize + 1), Vec::new());
+        let exits = &mut exits_of[parent.0 as usize];
         let at = exits.iter().position(|exit| exit.step == step).unwrap_or(exits.len());
         exits.resize(exits.len().max(at + 1), Exit { step, symbols: 0, wildcard: None });
         match key {

@@ -45,10 +45,10 @@ struct Builder<'a> {
 }
 
 const FAIL: NetId = NetId(0);
-/// The net is abandoned after copying or visiting `WORK` candidates, plus `WORK_A_CHECK` for each check of a pattern.
+/// The net is abandoned after copying or visiting `WORK` candidates, plus `WORK_PER_CHECK` for each check of a pattern.
 /// This keeps the time linear in the size of the patterns.
 const WORK: usize = 1 << 17;
-const WORK_A_CHECK: usize = 8;
+const WORK_PER_CHECK: usize = 8;
 
 impl Net {
     /// The net of the patterns, or `None` if it would have more than `limit` nodes or take too long to build.
@@ -62,7 +62,7 @@ impl Net {
             nodes: vec![NetNode::Fail],
             known: HashMap::default(),
             nodes_left: limit,
-            work_left: WORK + WORK_A_CHECK * patterns.rows.iter().map(|row| 1 + row.checks.len()).sum::<usize>(),
+            work_left: WORK + WORK_PER_CHECK * patterns.rows.iter().map(|row| 1 + row.checks.len()).sum::<usize>(),
         };
         let root = builder.node(candidates.collect())?;
         Some(Net { nodes: builder.nodes, root })

@@ -25,9 +25,9 @@ use patterns::{Check, Coverage};
 use crate::rules::RuleBase;
 use crate::term::TermId;
 
-/// A decision graph may have `NET_NODES` nodes, plus `NET_NODES_A_RULE` for each rule.
+/// A decision graph may have `NET_NODES` nodes, plus `NET_NODES_PER_RULE` for each rule.
 const NET_NODES: usize = 2048;
-const NET_NODES_A_RULE: usize = 12;
+const NET_NODES_PER_RULE: usize = 12;
 /// If about this many patterns cannot be told apart by checks at fixed positions, a [`RuleIndex`] is faster than trying
 /// each.
 const MOST_UNFIXED: usize = 32;
@@ -85,7 +85,7 @@ impl Selector {
         if unfixed().count() - distinct.len() >= MOST_UNFIXED {
             return index();
         }
-        match Net::build(&patterns, NET_NODES + NET_NODES_A_RULE * candidates.len()) {
+        match Net::build(&patterns, NET_NODES + NET_NODES_PER_RULE * candidates.len()) {
             Some(net) => Selector::Net(net, patterns),
             None if unfixed().count() > MOST_UNFIXED => index(),
             None => Selector::Trie(Trie::build(&Patterns::new(base, roots, candidates, Coverage::Fixed))),

@@ -102,13 +102,19 @@ pub(crate) struct Patterns {
 
 impl Patterns {
     pub(super) fn new(base: &RuleBase, roots: usize, candidates: &[Candidate], coverage: Coverage) -> Patterns {
-        let (children, keys, rows) = Default::default();
         let is_large = candidates.len() > MOST_GROUND_TERMS;
-        let mut patterns = Patterns { positions: vec![None; roots], children, keys, is_large, coverage, rows };
+        let mut patterns = Patterns {
+            positions: vec![None; roots],
+            children: HashMap::default(),
+            keys: HashMap::default(),
+            is_large,
+            coverage,
+            rows: Vec::new(),
+        };
         if is_large {
             for root in 0..roots {
-                let own = candidates.iter().filter_map(|candidate| *candidate.roots.get(root)?);
-                patterns.find_keys(base, Position(root as u32), own.collect());
+                let at_root = candidates.iter().filter_map(|candidate| *candidate.roots.get(root)?);
+                patterns.find_keys(base, Position(root as u32), at_root.collect());
             }
         }
         candidates.iter().for_each(|candidate| patterns.add(base, candidate));
@@ -116,31 +122,34 @@ impl Patterns {
     }
 
     /// Finds the positions at or below `position` that are best compared by handle: many patterns have ground terms
-    /// there, and no other pattern has a check there. `parts` are the patterns' subterms at `position`.
-    fn find_keys(&mut self, base: &RuleBase, position: Position, mut parts: Vec<TermId>) {
-        parts.retain(|&part| Patterns::checks(base, part));
-        if parts.len() <= MOST_GROUND_TERMS {
+    /// there, and no other pattern has a check there. `subpatterns` are the patterns' subterms at `position`.
+    fn find_keys(&mut self, base: &RuleBase, position: Position, mut subpatterns: Vec<TermId>) {
+        subpatterns.retain(|&subpattern| Patterns::checks(base, subpattern));
+        if subpatterns.len() <= MOST_GROUND_TERMS {
             return;
         }
-        let count =
-            |is_kind: fn(Header) -> bool| parts.iter().filter(|&&part| is_kind(base.image.header(part))).count();
-        if count(Header::is_constant) == parts.len() {
+        let count = |is_kind: fn(Header) -> bool| {
+            subpatterns.iter().filter(|&&subpattern| is_kind(base.image.header(subpattern))).count()
+        };
+        if count(Header::is_constant) == subpatterns.len() {
             self.keys.insert(position, Probe::Handle);
             return;
         }
         // A number is often young, and is cheaper to read than to intern.
-        if parts.iter().all(|&part| base.is_ground(part)) && parts.len() - count(Header::is_leaf) > MOST_GROUND_TERMS {
+        if subpatterns.iter().all(|&subpattern| base.is_ground(subpattern))
+            && subpatterns.len() - count(Header::is_leaf) > MOST_GROUND_TERMS
+        {
             self.keys.insert(position, Probe::Interned);
             return;
         }
         let mut by_word = std::collections::BTreeMap::<_, Vec<_>>::new();
-        for part in parts {
-            let words = (base.image.header(part).first_argument() as u32..).zip(base.image.args(part));
+        for subpattern in subpatterns {
+            let words = (base.image.header(subpattern).first_argument() as u32..).zip(base.image.args(subpattern));
             words.for_each(|(word, &arg)| by_word.entry(word).or_default().push(arg));
         }
-        for (word, parts) in by_word {
+        for (word, subpatterns) in by_word {
             let child = self.child(position, Descent::Word(word));
-            self.find_keys(base, child, parts);
+            self.find_keys(base, child, subpatterns);
         }
     }
 

@@ -20,20 +20,20 @@ const FEW_RULES: usize = 24;
 /// A term with more arguments than this gets a sketch that has every symbol.
 const FEW_ARGUMENTS: usize = 64;
 /// Up to this many rules without a root symbol are as quick to try as to look up by their features.
-const FEW_FOR_ANY: usize = 3;
+const FEW_ROOTLESS: usize = 3;
 
 pub(crate) struct RuleIndex {
     /// Each pattern, with the number that a look-up returns for it.
     patterns: Vec<(u32, TermId)>,
-    by_symbol: HashMap<Symbol, OwnRules>,
+    by_symbol: HashMap<Symbol, SymbolRules>,
     /// The numbers of the patterns that may match any root symbol.
-    for_any: Vec<u32>,
+    rootless: Vec<u32>,
     features: OnceLock<FeatureIndex>,
 }
 
 /// The patterns with one root symbol.
 #[derive(Default)]
-struct OwnRules {
+struct SymbolRules {
     patterns: Vec<TermId>,
     /// The number and the sketch of each pattern.
     sketches: Vec<(u32, Sketch)>,
@@ -51,14 +51,14 @@ pub(crate) enum Precision {
 /// A summary of a term's arguments, or a lower bound on that of a pattern's instances. It is valid modulo the theories.
 #[derive(Clone, Copy, Default)]
 struct Sketch {
-    /// A lossy bit set of the arguments' root symbols. The top bit, [`Sketch::TWINS`], says that two adjacent arguments
+    /// A lossy bit set of the arguments' root symbols. The top bit, [`Sketch::EQUAL_NEIGHBOURS`], says that two adjacent arguments
     /// are equal.
     heads: u64,
     len: usize,
 }
 
 impl Sketch {
-    const TWINS: u64 = 1 << 63;
+    const EQUAL_NEIGHBOURS: u64 = 1 << 63;
 
     #[inline]
     fn bit(symbol: Symbol) -> u64 {
@@ -79,25 +79,30 @@ impl Sketch {
             let is_repeated = matches!(shape, Shape::Individual(_))
                 && args[..at].iter().take(FEW_ARGUMENTS).any(|&other| other == arg);
             if is_repeated && theories.of(symbol).permutes() && theories.variant != Variant::Complete {
-                sketch.heads |= Sketch::TWINS;
+                sketch.heads |= Sketch::EQUAL_NEIGHBOURS;
             }
         }
         sketch
     }
 
-    /// The sketch of a term. A wide term is searched for equal neighbours only if `wants_twins` returns true.
+    /// The sketch of a term. A wide term is searched for equal neighbours only if `needs_equal_neighbours` returns true.
     #[inline]
-    fn of_term(heap: &mut Heap, term: TermId, wants_twins: impl FnOnce() -> bool) -> Sketch {
+    fn of_term(heap: &mut Heap, term: TermId, needs_equal_neighbours: impl FnOnce() -> bool) -> Sketch {
         let len = heap.arity(term);
         if len > FEW_ARGUMENTS || heap.is_rope(term) {
             return Sketch {
-                heads: if wants_twins() && heap.next_twin(term, 0).is_some() { u64::MAX } else { !Sketch::TWINS },
+                heads: if needs_equal_neighbours() && heap.next_twin(term, 0).is_some() {
+                    u64::MAX
+                } else {
+                    !Sketch::EQUAL_NEIGHBOURS
+                },
                 len,
             };
         }
         let (args, mut heads, mut previous) = (heap.args(term), 0, TermId::NONE);
         for &arg in args {
-            heads |= Sketch::bit(heap.header(arg).symbol()) | if arg == previous { Sketch::TWINS } else { 0 };
+            heads |=
+                Sketch::bit(heap.header(arg).symbol()) | if arg == previous { Sketch::EQUAL_NEIGHBOURS } else { 0 };
             previous = arg;
         }
         Sketch { heads, len: args.len() }
@@ -106,21 +111,22 @@ impl Sketch {
 
 impl RuleIndex {
     pub(crate) fn new(image: &Image, patterns: Vec<(u32, TermId)>) -> RuleIndex {
-        let (mut by_symbol, mut for_any) = (HashMap::<_, OwnRules>::default(), Vec::new());
+        let (mut by_symbol, mut rootless) = (HashMap::<_, SymbolRules>::default(), Vec::new());
         for &(number, pattern) in &patterns {
             let Some(symbols) = root_symbols(image, pattern) else {
-                for_any.push(number);
+                rootless.push(number);
                 continue;
             };
             for (index, symbol) in symbols.into_iter().enumerate() {
-                let (own, proper) = (by_symbol.entry(symbol).or_default(), without_constraints(image, pattern).0);
+                let (rules, proper) = (by_symbol.entry(symbol).or_default(), without_constraints(image, pattern).0);
                 let has_arguments = index == 0 && (!may_collapse(image, proper) || spreads_one_way(image, proper));
-                own.patterns.push(pattern);
-                own.sketches
+                rules.patterns.push(pattern);
+                rules
+                    .sketches
                     .push((number, if has_arguments { Sketch::of_pattern(image, proper) } else { Sketch::default() }));
             }
         }
-        RuleIndex { patterns, by_symbol, for_any, features: OnceLock::new() }
+        RuleIndex { patterns, by_symbol, rootless, features: OnceLock::new() }
     }
 
     pub(crate) fn features(&self, image: &Image) -> &FeatureIndex {
@@ -131,7 +137,7 @@ impl RuleIndex {
     /// none.
     #[inline]
     pub(crate) fn without_look_up(&self) -> Option<&[u32]> {
-        (self.by_symbol.is_empty() && self.for_any.len() <= FEW_FOR_ANY).then_some(&self.for_any)
+        (self.by_symbol.is_empty() && self.rootless.len() <= FEW_ROOTLESS).then_some(&self.rootless)
     }
 
     /// Appends the numbers of the patterns that may match, in increasing order.
@@ -146,29 +152,34 @@ impl RuleIndex {
     ) -> Result<Precision> {
         let (first, mut precision) = (out.len(), Precision::Rough);
         match self.by_symbol.get(&heap.header(subject).symbol()) {
-            own if self.for_any.len() > FEW_FOR_ANY || own.is_some_and(|own| own.sketches.len() > FEW_RULES) => {
+            rules
+                if self.rootless.len() > FEW_ROOTLESS
+                    || rules.is_some_and(|rules| rules.sketches.len() > FEW_RULES) =>
+            {
                 let subject = heap.intern(subject)?;
-                let own = own.filter(|_| self.for_any.len() <= FEW_FOR_ANY);
-                if own.and_then(|own| own.sift(image, heap, subject, out)).is_some() {
-                    self.add_those_for_any(first, out);
-                    precision = if self.for_any.is_empty() { Precision::Sifted } else { Precision::Rough };
+                let rules = rules.filter(|_| self.rootless.len() <= FEW_ROOTLESS);
+                if rules.and_then(|rules| rules.sift(image, heap, subject, out)).is_some() {
+                    self.add_rootless(first, out);
+                    precision = if self.rootless.is_empty() { Precision::Sifted } else { Precision::Rough };
                 } else if self.features(image).candidates(heap, subject, search, out).is_none() {
                     // The subject is a wide rope. Letting each rule look up what it needs is quicker than finding all
                     // the rope's features.
-                    let own = self.by_symbol.get(&heap.header(subject).symbol()).map_or(&[][..], |own| &own.sketches);
-                    out.extend(own.iter().map(|&(number, _)| number));
-                    self.add_those_for_any(first, out);
+                    let rules =
+                        self.by_symbol.get(&heap.header(subject).symbol()).map_or(&[][..], |rules| &rules.sketches);
+                    out.extend(rules.iter().map(|&(number, _)| number));
+                    self.add_rootless(first, out);
                 }
             }
-            Some(OwnRules { sketches, .. }) => {
-                let wants_twins = || sketches.iter().any(|(_, least)| least.heads & Sketch::TWINS != 0);
-                let found = Sketch::of_term(heap, subject, wants_twins);
+            Some(SymbolRules { sketches, .. }) => {
+                let needs_equal_neighbours =
+                    || sketches.iter().any(|(_, least)| least.heads & Sketch::EQUAL_NEIGHBOURS != 0);
+                let found = Sketch::of_term(heap, subject, needs_equal_neighbours);
                 let fitting =
                     sketches.iter().filter(|(_, least)| least.heads & !found.heads == 0 && least.len <= found.len);
                 out.extend(fitting.map(|&(number, _)| number));
-                self.add_those_for_any(first, out);
+                self.add_rootless(first, out);
             }
-            None => out.extend(&self.for_any),
+            None => out.extend(&self.rootless),
         }
         statistics.rejected_by_net += (self.patterns.len() + first - out.len()) as u64;
         meter.spend(heap.size(subject) / 16);
@@ -177,15 +188,15 @@ impl RuleIndex {
 
     /// Merges the patterns without a root symbol into the candidates from `first` on.
     #[inline]
-    fn add_those_for_any(&self, first: usize, out: &mut Vec<u32>) {
-        if !self.for_any.is_empty() {
-            out.extend(&self.for_any);
+    fn add_rootless(&self, first: usize, out: &mut Vec<u32>) {
+        if !self.rootless.is_empty() {
+            out.extend(&self.rootless);
             out[first..].sort_unstable();
         }
     }
 }
 
-impl OwnRules {
+impl SymbolRules {
     /// Appends the numbers of the patterns that pass the sieve. `None` if no sieve can be built for the patterns, or if
     /// the subject is too large for it.
     fn sift(&self, image: &Image, heap: &Heap, subject: TermId, out: &mut Vec<u32>) -> Option<()> {

@@ -215,8 +215,8 @@ impl Branch {
     /// `bits` lists, for each of the sieve's outlines, its bits in the outer sieve, which has `words` words.
     fn new(sieve: Sieve, bits: &[Vec<usize>], words: usize) -> Branch {
         let mut places = vec![0; bits.len() * words];
-        for (own, bits) in places.chunks_mut(words).zip(bits) {
-            bits.iter().for_each(|bit| own[bit / 64] |= 1 << (bit % 64));
+        for (mask, bits) in places.chunks_mut(words).zip(bits) {
+            bits.iter().for_each(|bit| mask[bit / 64] |= 1 << (bit % 64));
         }
         let (mut state, mut places_of_atom) = ([0; MOST_WORDS], vec![0; words]);
         sieve.start(&mut state);

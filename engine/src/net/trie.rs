@@ -18,7 +18,7 @@ pub(crate) struct Trie {
     /// The forks' tables, from a value to an [`Edge`].
     tables: Vec<u32>,
     /// For each pattern, the next pattern with identical checks, or `NONE`.
-    twins: Vec<u32>,
+    next_identical: Vec<u32>,
     /// The number of positions that the patterns have.
     pub(crate) positions: usize,
 }
@@ -74,9 +74,10 @@ impl Trie {
 
     pub(crate) fn build(patterns: &Patterns) -> Trie {
         const EMPTY: State = State { accepts: NONE, fork: NONE };
-        let (twins, positions) = (vec![NONE; patterns.rows.len()], patterns.positions.len());
-        let mut trie = Trie { states: vec![EMPTY], forks: Vec::new(), tables: Vec::new(), twins, positions };
-        let (mut forks, mut last_fork, mut last_twin) = (HashMap::default(), HashMap::default(), HashMap::default());
+        let (next_identical, positions) = (vec![NONE; patterns.rows.len()], patterns.positions.len());
+        let mut trie = Trie { states: vec![EMPTY], forks: Vec::new(), tables: Vec::new(), next_identical, positions };
+        let (mut forks, mut last_fork, mut last_accepted) =
+            (HashMap::default(), HashMap::default(), HashMap::default());
         let mut targets = HashMap::default();
         for (pattern, row) in (0..).zip(&patterns.rows) {
             let mut state = 0;
@@ -105,8 +106,8 @@ impl Trie {
                     trie.states.len() as u32 - 1
                 });
             }
-            match last_twin.insert(state, pattern) {
-                Some(last) => trie.twins[last as usize] = pattern,
+            match last_accepted.insert(state, pattern) {
+                Some(last) => trie.next_identical[last as usize] = pattern,
                 None => trie.states[state as usize].accepts = pattern,
             }
         }
@@ -117,13 +118,14 @@ impl Trie {
     /// `targets` has the state that each fork leads to for each of its values.
     fn set_cases(&mut self, mut targets: Vec<((u32, u32), u32)>) {
         targets.sort_unstable();
-        for own in targets.chunk_by(|a, b| a.0.0 == b.0.0) {
+        for fork_targets in targets.chunk_by(|((a, _), _), ((b, _), _)| a == b) {
             let edge = |state: u32| match self.states[state as usize] {
                 State { accepts, fork: NONE } => Edge(Trie::LEAF + accepts),
                 _ => Edge(state),
             };
-            let cases: Vec<_> = own.iter().map(|&((_, value), state)| (value, edge(state))).collect();
-            let fork = &mut self.forks[own[0].0.0 as usize];
+            let cases: Vec<_> = fork_targets.iter().map(|&((_, value), state)| (value, edge(state))).collect();
+            let ((fork_index, _), _) = fork_targets[0];
+            let fork = &mut self.forks[fork_index as usize];
             if let [(value, edge)] = cases[..] {
                 fork.cases = Cases::One(value, edge);
                 continue;
@@ -160,7 +162,7 @@ impl Trie {
                 None => self.states[edge as usize],
             };
             while accepts < from {
-                accepts = self.twins[accepts as usize];
+                accepts = self.next_identical[accepts as usize];
             }
             *best = accepts.min(*best);
             fork

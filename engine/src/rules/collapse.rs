@@ -42,7 +42,8 @@ pub(crate) fn spreads_one_way(nodes: &(impl Nodes + ?Sized), pattern: TermId) ->
 /// not a [`Shape::Group`].
 pub(crate) fn keeps_whole(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
     let Shape::Application { head: Head::Symbol(symbol), .. } = Shape::of(nodes, pattern) else { return false };
-    let takes_it = |arg| may_collapse(nodes, arg) && root_symbols(nodes, arg).is_none_or(|own| own.contains(&symbol));
+    let takes_it =
+        |arg| may_collapse(nodes, arg) && root_symbols(nodes, arg).is_none_or(|roots| roots.contains(&symbol));
     !nodes.theories().of(symbol).flattens() || sure_argument(nodes, pattern).is_some_and(takes_it)
 }
 

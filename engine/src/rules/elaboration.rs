@@ -20,17 +20,17 @@ pub(crate) fn with_arguments(
     heap.list_subterms(pattern, &mut graph)?;
     // Only the subterms that contain a variable or pattern syntax get an entry in `results`.
     for &node in &graph.nodes {
-        let (symbol, own) = (heap.header(node).symbol(), heap.args(node));
+        let (symbol, old_args) = (heap.header(node).symbol(), heap.args(node));
         if heap.variable(node).is_some() {
             results.insert(node, node);
-        } else if symbol.is_pattern_form() || own.iter().any(|arg| results.contains_key(arg)) {
-            let mut args: Vec<_> = own.iter().map(|arg| *results.get(arg).unwrap_or(arg)).collect();
+        } else if symbol.is_pattern_form() || old_args.iter().any(|arg| results.contains_key(arg)) {
+            let mut args: Vec<_> = old_args.iter().map(|arg| *results.get(arg).unwrap_or(arg)).collect();
             if let Shape::Application { head, args: written, .. } = Shape::of(heap, node)
                 && symbol != Symbol::WHERE
             {
                 let first = args.len() - written.len();
-                let is_rigid =
-                    symbol == Symbol::UNORDERED && !head.symbol().is_some_and(|own| heap.theories.of(own).permutes());
+                let is_rigid = symbol == Symbol::UNORDERED
+                    && !head.symbol().is_some_and(|head_symbol| heap.theories.of(head_symbol).permutes());
                 // Braces around the arguments of a non-commutative symbol ignore its theory, so `change` gets a free
                 // head.
                 change(heap, if is_rigid { Head::Symbol(symbol) } else { head }, &mut args[first..])?;
@@ -51,7 +51,7 @@ pub(crate) fn with_defaults(
     let mut used = HashSet::default();
     let pattern = with_arguments(heap, pattern, |heap, head, args| {
         for arg in args.iter_mut().filter(|_| head != Head::Symbol(Symbol::CONS)) {
-            if let Some(default) = defaults.iter().find(|default| default[0] == *arg) {
+            if let Some(default) = defaults.iter().find(|[variable, _]| variable == arg) {
                 used.insert(*arg);
                 *arg = heap.apply(Symbol::OPTIONAL, default)?;
             }
@@ -64,16 +64,16 @@ pub(crate) fn with_defaults(
 /// Whether a pattern equals a template, ignoring the marks for identity elements. If so, the template's instance is the
 /// very term that the pattern has matched. It recurses as deep as the pattern is nested.
 pub(crate) fn is_written_as(nodes: &impl Nodes, pattern: TermId, template: TermId) -> bool {
-    let (own, others) = (nodes.args(pattern), nodes.args(template));
+    let (pattern_args, template_args) = (nodes.args(pattern), nodes.args(template));
     match Shape::of(nodes, pattern) {
         _ if pattern == template => true,
         Shape::Optional { default: None, .. } | Shape::Absent | Shape::Group(_) => {
-            is_written_as(nodes, own[0], template)
+            is_written_as(nodes, pattern_args[0], template)
         }
         Shape::Application { .. } => {
             nodes.header(pattern) == nodes.header(template)
-                && own.len() == others.len()
-                && own.iter().zip(others).all(|(&own, &other)| is_written_as(nodes, own, other))
+                && pattern_args.len() == template_args.len()
+                && pattern_args.iter().zip(template_args).all(|(&arg, &other)| is_written_as(nodes, arg, other))
         }
         _ => false,
     }
@@ -103,7 +103,9 @@ impl Elaboration<'_> {
             for (index, arg) in args.iter_mut().enumerate() {
                 let identities = heap.theories.identities(head.symbol());
                 let vanishing: Vec<_> = identities
-                    .filter(|own| own.vanishes_between(index, last - index) || !Shape::of(heap, *arg).is_single())
+                    .filter(|identity| {
+                        identity.vanishes_between(index, last - index) || !Shape::of(heap, *arg).is_single()
+                    })
                     .collect();
                 *arg = this.argument(heap, head, &vanishing, *arg)?;
             }
@@ -146,14 +148,15 @@ impl Elaboration<'_> {
                 && heap.theories.may_group(parent.symbol())
                 && matches!(Shape::of(heap, arg), Shape::Individual(_))
         };
-        let is_optional = vanishing.iter().any(|own| may_hold(own) || self.may_match(heap, arg, own.element));
+        let is_optional =
+            vanishing.iter().any(|identity| may_hold(identity) || self.may_match(heap, arg, identity.element));
         let is_group = may_take_group(heap, parent, arg) && !self.sorts_refuse_groups(heap, parent, arg);
         let inner = if is_group { heap.apply(Symbol::GROUP, &[arg])? } else { arg };
         let marked = if is_optional { heap.apply(Symbol::OPTIONAL, &[inner])? } else { inner };
         // An application that is spliced into its parent may take no arguments even where a one-sided identity does not
         // apply. So the unmarked form stays as an alternative.
         let is_spliced = parent.symbol().is_some_and(|symbol| heap.dissolves(arg, symbol));
-        match is_spliced && marked != arg && vanishing.iter().any(|own| own.sides != Sides::Both) {
+        match is_spliced && marked != arg && vanishing.iter().any(|identity| identity.sides != Sides::Both) {
             true => heap.apply(Symbol::CHOICE, &[marked, arg]),
             false => Ok(marked),
         }
@@ -183,16 +186,16 @@ impl Elaboration<'_> {
 
     /// Whether `arg` can collapse only to a variable whose sorts exclude every application of the parent's symbol.
     fn sorts_refuse_groups(&self, heap: &Heap, parent: Head, arg: TermId) -> bool {
-        let Some(symbol) = parent.symbol().filter(|&own| !heap.dissolves(arg, own)) else { return false };
+        let Some(symbol) = parent.symbol().filter(|&symbol| !heap.dissolves(arg, symbol)) else { return false };
         let refuses = |sorts: &[Sort]| !sorts.iter().any(|&sort| self.signature.may_group_below(symbol, sort));
-        self.sorts.iter().any(|(own, sorts)| Some(*own) == sure_argument(heap, arg) && refuses(sorts))
+        self.sorts.iter().any(|(constrained, sorts)| Some(*constrained) == sure_argument(heap, arg) && refuses(sorts))
     }
 
     fn may_have_sorts(&self, heap: &Heap, variable: TermId, element: TermId) -> bool {
         let least = (heap.arity(element) == 0).then(|| self.signature.common_sort(heap.header(element), &[])).flatten();
         let admits =
             |sorts: &[Sort]| least.is_none_or(|least| sorts.iter().any(|&sort| self.signature.is_below(least, sort)));
-        self.sorts.iter().all(|(own, sorts)| *own != variable || admits(sorts))
+        self.sorts.iter().all(|(constrained, sorts)| *constrained != variable || admits(sorts))
     }
 }
 
@@ -211,9 +214,11 @@ fn has_hole(heap: &Heap, pattern: TermId) -> bool {
 fn may_take_group(heap: &Heap, parent: Head, arg: TermId) -> bool {
     let Shape::Application { head: Head::Symbol(symbol), .. } = Shape::of(heap, arg) else { return false };
     let is_parent =
-        |own: &Symbol| parent.symbol().is_none_or(|parent| parent == *own) && heap.theories.of(*own).flattens();
+        |root: &Symbol| parent.symbol().is_none_or(|parent| parent == *root) && heap.theories.of(*root).flattens();
     heap.theories.may_group(parent.symbol())
-        && [Some(symbol), parent.symbol()].into_iter().any(|own| own.is_some() && heap.theories.has_identity(own))
+        && [Some(symbol), parent.symbol()]
+            .into_iter()
+            .any(|either| either.is_some() && heap.theories.has_identity(either))
         && may_collapse(heap, arg)
-        && root_symbols(heap, arg).is_none_or(|own| own[1..].iter().any(is_parent))
+        && root_symbols(heap, arg).is_none_or(|roots| roots[1..].iter().any(is_parent))
 }

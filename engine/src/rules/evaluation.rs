@@ -41,10 +41,13 @@ pub(crate) struct Evaluations(HashMap<Symbol, Vec<Evaluation>>);
 impl Evaluations {
     /// Returns false if the symbol has another order for that arity already.
     pub(crate) fn declare(&mut self, symbol: Symbol, evaluation: Evaluation) -> bool {
-        let own = self.0.entry(symbol).or_default();
-        match own.iter().find(|other| other.arity == evaluation.arity) {
+        let orders = self.0.entry(symbol).or_default();
+        match orders.iter().find(|other| other.arity == evaluation.arity) {
             Some(other) => *other == evaluation,
-            None => (own.push(evaluation), true).1,
+            None => {
+                orders.push(evaluation);
+                true
+            }
         }
     }
 
@@ -55,12 +58,15 @@ impl Evaluations {
 
     #[inline]
     pub(crate) fn of(&self, symbol: Symbol, arity: usize) -> Option<&Evaluation> {
-        self.0.get(&symbol)?.iter().find(|own| own.arity.is_none_or(|own| own == arity))
+        self.0.get(&symbol)?.iter().find(|order| order.arity.is_none_or(|declared| declared == arity))
     }
 
     /// The orders of a symbol, or of all if none is given.
     fn all(&self, symbol: Option<Symbol>) -> impl Iterator<Item = &Evaluation> {
-        self.0.iter().filter(move |(own, _)| symbol.is_none_or(|symbol| symbol == **own)).flat_map(|(_, orders)| orders)
+        self.0
+            .iter()
+            .filter(move |(declared, _)| symbol.is_none_or(|symbol| symbol == **declared))
+            .flat_map(|(_, orders)| orders)
     }
 
     /// Whether a term with this head may have an order of its own.
@@ -71,7 +77,7 @@ impl Evaluations {
     /// Whether a term with this symbol (any symbol, for `None`) may have arguments to normalise after its rules have
     /// failed.
     pub(crate) fn has_later_stage(&self, symbol: Option<Symbol>) -> bool {
-        self.all(symbol).any(|own| own.stages.len() > 1)
+        self.all(symbol).any(|order| order.stages.len() > 1)
     }
 
     /// The subpatterns that lie in lazy arguments, and so may match unevaluated terms even if the subject has been
@@ -83,7 +89,7 @@ impl Evaluations {
             let args = nodes.args(term);
             let is_strict = |index: usize| match Shape::of(nodes, term) {
                 Shape::Application { head: Head::Symbol(symbol), .. } if is_fixed(nodes, term) => {
-                    self.of(symbol, args.len()).is_none_or(|own| own.stages[0].contains(&index))
+                    self.of(symbol, args.len()).is_none_or(|order| order.stages[0].contains(&index))
                 }
                 Shape::Application { head, .. } => !self.may_apply(head),
                 shape => !matches!(shape, Shape::Context(..)),

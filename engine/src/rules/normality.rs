@@ -51,8 +51,8 @@ impl Normality {
         let is_below_root = matches!(Shape::of(image, root), Shape::Application { .. }) && !is_sequence(image, root);
         let inner = if is_below_root || self == Normality::Whole { self.of_arguments() } else { Normality::Unknown };
         let mut all: foldhash::HashMap<_, _> = base.variables(pattern).map(|variable| (variable, inner)).collect();
-        let mut limit = |part: TermId, most: Normality| _ = all.entry(part).and_modify(|own| *own = own.or(most));
-        let mut wholes = if self == Normality::Whole { Vec::new() } else { vec![root] };
+        let mut limit = |part: TermId, most: Normality| _ = all.entry(part).and_modify(|known| *known = known.or(most));
+        let mut maybe_redexes = if self == Normality::Whole { Vec::new() } else { vec![root] };
         let of_value = |value: TermId| match image.args(value) {
             _ if is_normal(value) => Normality::Whole,
             [] => Normality::BelowRoot,
@@ -68,7 +68,7 @@ impl Normality {
                         Shape::Group(_) => Vec::new(),
                         _ => elements().collect(),
                     };
-                    wholes.extend(values.is_empty().then_some(arg));
+                    maybe_redexes.extend(values.is_empty().then_some(arg));
                     arg = image.args(arg)[0];
                     for most in values.into_iter().map(of_value).filter(|&most| most != Normality::Whole) {
                         let most = if image.variable(arg).is_some() { most } else { Normality::Unknown };
@@ -84,7 +84,7 @@ impl Normality {
             }
         }
         // Where a pattern collapses, a variable in it takes a term of which only the arguments are normal.
-        for part in wholes.into_iter().flat_map(|whole| exposed_parts(image, whole)) {
+        for part in maybe_redexes.into_iter().flat_map(|whole| exposed_parts(image, whole)) {
             let is_term = matches!(Shape::of(image, part), Shape::Individual(_));
             limit(part, if is_term { Normality::BelowRoot } else { Normality::Unknown });
         }

@@ -66,8 +66,9 @@ impl<T: Copy> Table<T> {
     }
 
     fn entry(&mut self, signature: Signature, new: impl FnOnce() -> T) -> &mut T {
-        self.0.resize_with(self.0.len().max(signature.0.index() + 1), Vec::new);
-        let definitions = &mut self.0[signature.0.index()];
+        let (symbol, ..) = signature;
+        self.0.resize_with(self.0.len().max(symbol.index() + 1), Vec::new);
+        let definitions = &mut self.0[symbol.index()];
         let index = definitions.iter().position(|(known, _)| *known == signature).unwrap_or_else(|| {
             definitions.push((signature, new()));
             definitions.len() - 1
@@ -88,7 +89,7 @@ impl<T: Copy> Table<T> {
         let (symbol, arity) = (heap.header(term).symbol(), heap.arity(term));
         let name = heap.name(symbol);
         let defined = self.0.get(symbol.index()).and_then(|definitions| definitions.first());
-        let hint = match defined.map(|definition| definition.0) {
+        let hint = match defined.map(|&(signature, _)| signature) {
             _ if heap.header(term) == Header::LOGIC => {
                 return Error::eval(format!("a variable without a value cannot be called as a {kind}"))
                     .because(Fault::Instantiation);
@@ -195,7 +196,8 @@ impl Procedures {
 
     /// Each strategy with its header, once for each arity up to `most_arguments` at which it is defined.
     pub(crate) fn strategies(&self, most_arguments: usize) -> impl Iterator<Item = (Header, Strategy)> {
-        let symbols = self.strategies.0.iter().filter_map(|definitions| Some(definitions.first()?.0.0));
+        let symbols =
+            self.strategies.0.iter().filter_map(|definitions| definitions.first().map(|&((symbol, ..), _)| symbol));
         let headers = symbols.flat_map(move |symbol| (0..=most_arguments).map(move |arity| (symbol, arity)));
         headers.filter_map(|(symbol, arity)| Some((Header::new(symbol, arity), self.strategies.find(symbol, arity)?)))
     }

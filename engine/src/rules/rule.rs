@@ -216,7 +216,7 @@ impl Condition {
             Condition::Unify([Value::Term(a), Value::Term(b)]) => vec![Relation::Equal.of(a, b)],
             Condition::Call { goal, .. } if heap.name(heap.header(goal).symbol()) == Condition::POST => {
                 let posted = heap.args(goal).iter().flat_map(|&list| heap.args(list));
-                posted.map(|&own| Constraint::of_term(heap, own)).collect::<Result<_, _>>().unwrap_or_default()
+                posted.map(|&term| Constraint::of_term(heap, term)).collect::<Result<_, _>>().unwrap_or_default()
             }
             _ => Vec::new(),
         }

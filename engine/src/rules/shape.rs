@@ -110,11 +110,11 @@ impl<'a> Shape<'a> {
         theories.may_group(parent.symbol())
             && match self {
                 Shape::Individual(_) => theories.variant == Variant::Complete,
-                Shape::Application { head: Head::Variable(own), .. } => {
-                    theories.variant.regroups() || !own.is_anonymous
+                Shape::Application { head: Head::Variable(variable), .. } => {
+                    theories.variant.regroups() || !variable.is_anonymous
                 }
-                Shape::Application { head: Head::Symbol(own), .. } => {
-                    theories.of(own).flattens() && parent.symbol().is_none_or(|parent| parent == own)
+                Shape::Application { head: Head::Symbol(symbol), .. } => {
+                    theories.of(symbol).flattens() && parent.symbol().is_none_or(|parent| parent == symbol)
                 }
                 _ => false,
             }

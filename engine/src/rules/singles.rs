@@ -205,7 +205,7 @@ impl Group<'_> {
     }
 
     fn test(&self, predicate: Predicate, [a, b]: [TermId; 2]) -> Outcome {
-        let differs = |own, other| self.is_the_variable(own) && !self.may_equal(other);
+        let differs = |operand, other| self.is_the_variable(operand) && !self.may_equal(other);
         match predicate {
             Predicate::Identical if differs(a, b) || differs(b, a) => Outcome::Fails,
             Predicate::Identical | Predicate::Standard(_) | Predicate::Numeric(_) => Outcome::HoldsOrFails,

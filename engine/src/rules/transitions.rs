@@ -69,11 +69,13 @@ pub(crate) struct PathSymbols {
 
 impl Temporal {
     pub(crate) fn connective(&self, symbol: Symbol) -> Option<Connective> {
-        self.connectives.iter().find(|own| own.0 == symbol).map(|own| own.1)
+        self.connectives.iter().find(|&&(other, _)| other == symbol).map(|&(_, connective)| connective)
     }
 
     pub(crate) fn symbol(&self, connective: Connective) -> Symbol {
-        self.connectives.iter().find(|own| own.1 == connective).expect("it belongs to negation normal form").0
+        let entry = self.connectives.iter().find(|&&(_, other)| other == connective);
+        let &(symbol, _) = entry.expect("it belongs to negation normal form");
+        symbol
     }
 }
 
@@ -103,8 +105,8 @@ impl Transitions {
         let places = self.symbols.get(heap.header(term).symbol().index()).map_or(&[][..], |entry| &entry.arguments);
         let args = if places.is_empty() { &[] } else { heap.args(term) };
         args.iter().enumerate().filter_map(move |(index, &arg)| {
-            let own = places[index.min(places.len() - 1)]?;
-            Some((index, arg, if own == Position::Lazy { own } else { position }))
+            let declared = places[index.min(places.len() - 1)]?;
+            Some((index, arg, if declared == Position::Lazy { declared } else { position }))
         })
     }
 }

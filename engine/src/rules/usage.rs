@@ -26,8 +26,8 @@ pub(crate) enum TermClass {
 
 /// The kinds of leaf and the symbols of lists each have a bit to themselves.
 fn bit(symbol: Symbol) -> u64 {
-    const OWN: u32 = Symbol::CONS.0 + 1;
-    1 << if symbol.0 < OWN { symbol.0 } else { OWN + symbol.0 % (u64::BITS - OWN) }
+    const UNSHARED: u32 = Symbol::CONS.0 + 1;
+    1 << if symbol.0 < UNSHARED { symbol.0 } else { UNSHARED + symbol.0 % (u64::BITS - UNSHARED) }
 }
 
 impl TermClass {
@@ -40,8 +40,12 @@ impl TermClass {
             TermClass::Head(symbol) => (bit(symbol), false),
             TermClass::Union { heads, has_atomic } => (heads, has_atomic),
         };
-        let [a, b] = [self, other].map(parts);
-        if self == other { self } else { TermClass::Union { heads: a.0 | b.0, has_atomic: a.1 || b.1 } }
+        let [(heads, has_atomic), (other_heads, other_has_atomic)] = [self, other].map(parts);
+        if self == other {
+            self
+        } else {
+            TermClass::Union { heads: heads | other_heads, has_atomic: has_atomic || other_has_atomic }
+        }
     }
 
     #[inline]
@@ -84,7 +88,7 @@ pub(crate) struct Usage {
     pub(crate) classes: Vec<(u32, TermClass)>,
     pub(crate) singles: Singles,
     /// The variables for which the matcher should try a large part of a bag first, and not a single argument.
-    pub(crate) bulk: Vec<u32>,
+    pub(crate) large_first: Vec<u32>,
     /// The sequence variables that take the arguments which an extended rule does not touch.
     pub(crate) extension: Vec<u32>,
     /// Whether function variables ignore their symbols' theories, and match arguments by position.
@@ -137,16 +141,16 @@ impl Usage {
         Usage { known, bound, given_heads, guard, classes, singles, is_rigid, ..Usage::default() }
     }
 
-    /// Adds `bulk` and `extension`, which apply only if the pattern is the rule's left side.
+    /// Adds `large_first` and `extension`, which apply only if the pattern is the rule's left side.
     pub(crate) fn for_left_side(self, nodes: &dyn Nodes, rule: &Rule) -> Usage {
         let is_bag = || nodes.theories().of(nodes.header(without_constraints(nodes, rule.left).0).symbol()).permutes();
         let extension =
             rule.extension.map_or(Vec::new(), |first| if is_bag() { vec![first] } else { vec![first, first + 1] });
-        Usage { bulk: bulk(nodes, rule), extension, ..self }
+        Usage { large_first: large_first(nodes, rule), extension, ..self }
     }
 }
 
-/// [`bulk`] gives up on a rule whose two sides together have more occurrences of variables than this.
+/// [`large_first`] gives up on a rule whose two sides together have more occurrences of variables than this.
 const FEW_VARIABLES: usize = 64;
 
 /// If the predicate is a comparison: whether it is numeric, and the ordering for which it holds.
@@ -214,7 +218,7 @@ fn classes<'a>(nodes: &dyn Nodes, conditions: impl IntoIterator<Item = &'a Condi
 
 /// Whether the first conditions are sure to fail if a variable has this ground value.
 pub(crate) fn is_refused(nodes: &dyn Nodes, conditions: &[Condition], variable: TermId, value: TermId) -> bool {
-    let number = nodes.variable(variable).map(|own| own.number);
+    let number = nodes.variable(variable).map(|variable| variable.number);
     let mut harmless = conditions.iter().map_while(|condition| match *condition {
         Condition::Test { predicate: Predicate::Numeric(_), .. } => None,
         Condition::Test { predicate, operands: [Value::Term(a), Value::Term(b)], expected, .. } => {
@@ -226,7 +230,9 @@ pub(crate) fn is_refused(nodes: &dyn Nodes, conditions: &[Condition], variable: 
         predicate == Predicate::Identical && !expected && (terms == [variable, value] || terms == [value, variable])
     };
     harmless.any(excludes)
-        || classes(nodes, conditions).iter().any(|&(own, class)| Some(own) == number && !class.has(nodes, value))
+        || classes(nodes, conditions)
+            .iter()
+            .any(|&(restricted, class)| Some(restricted) == number && !class.has(nodes, value))
 }
 
 /// The variables that every branch restricts to a class, each with the union of its classes.
@@ -235,9 +241,10 @@ fn common_classes(nodes: &dyn Nodes, branches: &[Branch<Condition>]) -> Vec<(u32
         branch.test.is_none() && matches!(&branch.then[..], [Condition::Not(inner)] if inner.is_empty())
     };
     let each = branches.iter().filter(|branch| !is_dead(branch)).map(|branch| classes(nodes, branch.parts()));
-    let common = each.reduce(|common, own| {
+    let common = each.reduce(|common, of_branch| {
         let widened = |(number, class): (u32, TermClass)| {
-            own.iter().find(|other| other.0 == number).map(|other| (number, class.union(other.1)))
+            let &(_, other_class) = of_branch.iter().find(|&&(other, _)| other == number)?;
+            Some((number, class.union(other_class)))
         };
         common.into_iter().filter_map(widened).collect()
     });
@@ -249,7 +256,7 @@ fn common_classes(nodes: &dyn Nodes, branches: &[Branch<Condition>]) -> Vec<(u32
 /// - Two variables in which the rule is symmetric each take half of a sum, so distributing over the sum has logarithmic
 ///   depth.
 /// - A repeated variable takes all that it can, if the rule only moves it or drops it.
-fn bulk(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
+fn large_first(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
     let (mut in_left, mut in_right) = (Vec::new(), Vec::new());
     each_variable(nodes, rule.left, |variable| in_left.push(variable));
     each_variable(nodes, rule.right, |variable| in_right.push(variable));
@@ -258,8 +265,8 @@ fn bulk(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
     }
     let count =
         |variables: &[Variable], wanted: Variable| variables.iter().filter(|&&variable| variable == wanted).count();
-    let is_aside = |variable: &Variable| rule.extension.is_some_and(|first| variable.number >= first);
-    let (mut pending, mut bulk) = (vec![rule.left], Vec::new());
+    let is_of_extension = |variable: &Variable| rule.extension.is_some_and(|first| variable.number >= first);
+    let (mut pending, mut large_first) = (vec![rule.left], Vec::new());
     while let Some(term) = pending.pop() {
         let (args, symbol) = (nodes.args(term), nodes.header(term).symbol());
         pending.extend(args);
@@ -275,17 +282,21 @@ fn bulk(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
                 || (nodes.header(rule.right).symbol() == symbol
                     && nodes.args(rule.right).contains(&arg)
                     && count(&in_right, variable) == 1);
-            let is_repeated = count(&in_left, variable) > 1 && (is_moved || in_right.iter().all(is_aside));
-            let is_half = matches!(individuals[..], [a, b]
-                if a != b && args.len() == 2 && count(&in_right, variable) > 0
-            && [rule.left, rule.right].iter().all(|&side| {
-                let side = without_constraints(nodes, side).0;
-                encoding(nodes, side, [a.0, b.0]) == encoding(nodes, side, [b.0, a.0])
-            }));
-            bulk.extend((is_repeated || is_half).then_some(variable.number));
+            let is_repeated = count(&in_left, variable) > 1 && (is_moved || in_right.iter().all(is_of_extension));
+            let is_half = match individuals[..] {
+                [first @ (a, _), second @ (b, _)] if first != second && args.len() == 2 => {
+                    count(&in_right, variable) > 0
+                        && [rule.left, rule.right].iter().all(|&side| {
+                            let (side, _) = without_constraints(nodes, side);
+                            encoding(nodes, side, [a, b]) == encoding(nodes, side, [b, a])
+                        })
+                }
+                _ => false,
+            };
+            large_first.extend((is_repeated || is_half).then_some(variable.number));
         }
     }
-    bulk
+    large_first
 }
 
 /// Encodes a term as numbers, with the variables in `pair` replaced by their indices in `pair`, and commutative
@@ -295,7 +306,9 @@ fn encoding(nodes: &dyn Nodes, term: TermId, pair: [TermId; 2]) -> Vec<u32> {
         return vec![0, place as u32];
     }
     let mut has_pair = false;
-    each_variable(nodes, term, |variable| has_pair |= pair.iter().any(|&own| nodes.variable(own) == Some(variable)));
+    each_variable(nodes, term, |variable| {
+        has_pair |= pair.iter().any(|&member| nodes.variable(member) == Some(variable))
+    });
     if !has_pair {
         return vec![1, term.0];
     }

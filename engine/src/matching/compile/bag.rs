@@ -9,7 +9,7 @@ use super::theory::Arguments;
 use super::walk::Source;
 use crate::matching::guard::Operand;
 use crate::matching::lookup::Lookup;
-use crate::matching::modulo::{Choose, Later, Modulo};
+use crate::matching::modulo::{Choose, Later, LaterVariable, Modulo};
 use crate::matching::pattern::{Name, Op, Register};
 use crate::rules::{Shape, TermClass, each_variable, fixed_arguments, may_collapse, root_symbol};
 use crate::term::{Symbol, TermId, Variable, VariableKind, Variant};
@@ -44,8 +44,8 @@ impl<'a> Compiler<'a> {
     /// Emits the match of a bag's ground arguments and elements, and leaves its variables pending for
     /// [`Compiler::share_bags`].
     pub(super) fn bag(&mut self, items: &[TermId], arguments: Arguments) {
-        let (Arguments { list: bag, arrangement, .. }, is_sequence) =
-            (arguments, |item| matches!(self.shape(item), Shape::Sequence(_)));
+        let Arguments { list: bag, arrangement, .. } = arguments;
+        let is_sequence = |item| matches!(self.shape(item), Shape::Sequence(_));
         let has_gap = items.iter().any(|&item| is_sequence(item) && self.name_of(item).is_none());
         let has_rest = !has_gap && items.iter().any(|&item| is_sequence(item));
         // An anonymous individual variable only needs to be counted, unless its choice decides what a named sequence
@@ -68,8 +68,8 @@ impl<'a> Compiler<'a> {
             {
                 self.give(item, &mut variables, &elements, arguments);
             }
-            let leaves_no_trace = variables.iter().all(|&item| self.name_of(item).is_none());
-            if mark.is_none() && leaves_no_trace && self.unknown_names(&elements).is_empty() {
+            let are_variables_anonymous = variables.iter().all(|&item| self.name_of(item).is_none());
+            if mark.is_none() && are_variables_anonymous && self.unknown_names(&elements).is_empty() {
                 let register = self.register();
                 self.emit(Op::Mark(register));
                 mark = Some((register, self.ambiguities));
@@ -79,26 +79,28 @@ impl<'a> Compiler<'a> {
                 self.modulo(Modulo::Feasible { bag, elements });
             }
             let element = elements.remove(self.most_constrained(&elements));
-            let twin = chosen
+            let equivalent = chosen
                 .iter()
                 .rfind(|(other, _)| !self.facts[&element].needs_full_match && self.are_twins(element, *other));
-            let (after, to) = (twin.map(|twin| twin.1), self.register());
+            let lower_bound = equivalent.map(|&(_, register)| register);
+            let to = self.register();
             let fixed = self.fixed_arguments(element);
             let (places, keys) = (0..).zip(fixed).filter_map(|(at, &arg)| Some((at, self.known_term(arg)?))).unzip();
-            let is_same = |(own, other): &(&TermId, &TermId)| {
-                own == other && (self.name_of(**own).is_some() || self.facts[own].is_ground)
+            let is_same = |(arg, other): &(&TermId, &TermId)| {
+                arg == other && (self.name_of(**arg).is_some() || self.facts[arg].is_ground)
             };
-            let mates =
+            let same_symbol =
                 elements.iter().take(MOST_ORDERED).filter(|&&other| self.symbol_of(other) == self.symbol_of(element));
-            let alike = mates
+            let shared_prefix = same_symbol
                 .map(|&other| fixed.iter().zip(self.fixed_arguments(other)).take_while(is_same).count())
                 .max()
                 .unwrap_or(0);
             let mut lookup = Lookup::new(self.symbol_of(element), places);
-            let like = chosen.iter().find_map(|&(other, from)| Some((from, self.unshared_classes([other, element])?)));
-            let (like, ignored) = like.unzip();
-            (lookup.alike, lookup.ignored) = (alike, ignored);
-            self.modulo(Modulo::Choose(Choose { bag, element, lookup, keys, like, after, to }));
+            let similar_to =
+                chosen.iter().find_map(|&(other, from)| Some((from, self.unshared_classes([other, element])?)));
+            let (similar_to, ignored) = similar_to.unzip();
+            (lookup.shared_prefix, lookup.ignored) = (shared_prefix, ignored);
+            self.modulo(Modulo::Choose(Choose { bag, element, lookup, keys, similar_to, lower_bound, to }));
             each_variable(self.nodes, element, |variable| self.ambiguities += usize::from(variable.is_anonymous));
             self.match_term(element, to);
             chosen.push((element, to));
@@ -115,14 +117,14 @@ impl<'a> Compiler<'a> {
     fn most_constrained(&mut self, elements: &[TermId]) -> usize {
         let names: Vec<_> = elements.iter().take(MOST_ORDERED).map(|&element| self.unknown_names(&[element])).collect();
         let score = |&at: &usize| {
-            let (element, own) = (elements[at], &names[at]);
-            let shared = own.iter().filter(|name| self.survey.shared.contains(name)).count();
-            let is_pinned = self.facts[&element].needs_full_match && own.is_empty();
+            let (element, unbound) = (elements[at], &names[at]);
+            let shared = unbound.iter().filter(|name| self.survey.shared.contains(name)).count();
+            let is_fully_bound = self.facts[&element].needs_full_match && unbound.is_empty();
             (
-                is_pinned,
+                is_fully_bound,
                 self.known_prefix(element).len(),
                 shared > 0,
-                !own.is_empty(),
+                !unbound.is_empty(),
                 self.symbol_of(element).is_some(),
             )
         };
@@ -145,7 +147,7 @@ impl<'a> Compiler<'a> {
         if head != other_head
             || !self.is_commutative(head)
             || self.variant() != Variant::Plain
-            || patterns.iter().any(|&own| may_collapse(self.nodes, own))
+            || patterns.iter().any(|&pattern| may_collapse(self.nodes, pattern))
         {
             return None;
         }
@@ -254,19 +256,22 @@ impl<'a> Compiler<'a> {
             let is_sequence = matches!(self.shape(same[0]), Shape::Sequence(_));
             let name = self.name_of(same[0]).filter(|_| is_exact && is_sequence);
             let times = if self.shape(same[0]).is_elastic() { 1 } else { same.len() };
-            later.takers.push((times, name.and_then(|name| self.guide(name).0)));
+            let alphabet = name.and_then(|name| self.guide(name).automaton);
+            later.variables.push(LaterVariable { occurrences: times, alphabet });
         }
-        if later.takers.iter().any(|taker| matches!(taker, (1, None))) {
-            later.takers.clear();
-        } else if later.takers.is_empty() && elements.is_empty() && count > 1 {
+        if later.variables.iter().any(|other| other.occurrences == 1 && other.alphabet.is_none()) {
+            later.variables.clear();
+        } else if later.variables.is_empty() && elements.is_empty() && count > 1 {
             // No later pattern can take leftovers, so add a taker whose count divides only zero.
-            later.takers.push((usize::MAX, None));
+            later.variables.push(LaterVariable { occurrences: usize::MAX, alphabet: None });
         }
-        let has_it = |bag: &&PendingBag| is_exact && bag.variables.contains(&item);
-        let peers: Vec<_> = self.bags.iter().filter(has_it).map(|bag| bag.arguments.list).collect();
+        let has_variable = |bag: &&PendingBag| is_exact && bag.variables.contains(&item);
+        let other_bags: Vec<_> = self.bags.iter().filter(has_variable).map(|bag| bag.arguments.list).collect();
         let variable = self.nodes.variable(item).expect("it is a variable");
         self.variable(variable, arguments, |portion| {
-            (portion.count, portion.later, portion.peers) = (count, later.clone(), peers.clone())
+            portion.count = count;
+            portion.later = later.clone();
+            portion.other_bags = other_bags.clone();
         });
     }
 

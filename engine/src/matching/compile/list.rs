@@ -62,9 +62,12 @@ impl<'a> Compiler<'a> {
             };
             // A variable that occurs only here can take any length, as an anonymous one can.
             let name = self.name(variable).filter(|name| self.survey.shared.contains(name));
-            match name.map(|name| (name, lengths.named.iter().position(|known| known.0 == name))) {
+            match name.map(|name| (name, lengths.named.iter().position(|&(other, _)| other == name))) {
                 None => lengths.is_open = true,
-                Some((_, Some(index))) => lengths.named[index].1 += 1,
+                Some((_, Some(index))) => {
+                    let (_, occurrences) = &mut lengths.named[index];
+                    *occurrences += 1;
+                }
                 Some((name, None)) => lengths.named.push((name, 1)),
             }
         }
@@ -89,15 +92,16 @@ impl<'a> Compiler<'a> {
         let guard = self
             .guard(following)
             .filter(|guard| guard.operands.iter().any(|operand| matches!(operand, Operand::Ahead(_))));
-        let next = following.first().map_or((Filter::Any, None), |&item| match self.shape(item) {
-            Shape::Individual(variable) => (Filter::Any, self.name(variable)),
-            _ => (self.filter(item), None),
-        });
-        let automaton = name.and_then(|name| self.guide(name).0);
+        let (next_filter, next_variable) =
+            following.first().map_or((Filter::Any, None), |&item| match self.shape(item) {
+                Shape::Individual(variable) => (Filter::Any, self.name(variable)),
+                _ => (self.filter(item), None),
+            });
+        let automaton = name.and_then(|name| self.guide(name).automaton);
         let takes_the_rest = automaton.is_none() && lengths.terms == 0 && lengths.named.is_empty() && !lengths.is_open;
         let op = match name.filter(|_| takes_the_rest) {
             Some(name) => Op::Rest { list, name },
-            None => Op::Split(Box::new(Split { list, name, automaton, next, guard, lengths })),
+            None => Op::Split(Box::new(Split { list, name, automaton, next_filter, next_variable, guard, lengths })),
         };
         self.in_order(name, |this| _ = this.emit(op));
         name.into_iter().for_each(|name| self.check_guided(name));

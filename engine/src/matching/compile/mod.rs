@@ -27,6 +27,7 @@ use crate::error::{Error, Result};
 use crate::rules::{Head, Shape, may_collapse, root_symbol, spreads_one_way, without_constraints};
 use crate::rules::{TermClass, Usage};
 use crate::term::{Nodes, Symbol, TermId, Variable};
+use regular::Guidance;
 use survey::Survey;
 
 /// The limit on a program's size. Constraints that refer to one another are expanded in place, so it could be
@@ -103,23 +104,22 @@ impl Pattern {
     /// Compiles `whole`, a pattern with its constraints. It recurses as deep as the pattern is nested.
     pub(crate) fn compile(nodes: &dyn Nodes, whole: TermId, usage: &Usage) -> Result<Pattern> {
         let (term, constraints) = without_constraints(nodes, whole);
-        let (pattern, facts, known, tested, test_of, young, loose, bags) = Default::default();
         let mut compiler = Compiler {
             nodes,
-            pattern,
+            pattern: Pattern::default(),
             usage,
-            facts,
+            facts: HashMap::default(),
             constraints: HashMap::default(),
             checks: HashMap::default(),
-            known,
-            tested,
-            test_of,
+            known: HashSet::default(),
+            tested: Vec::new(),
+            test_of: HashMap::default(),
             is_testing: false,
             ambiguities: 0,
             survey: Survey::of(nodes, whole, usage),
-            young,
-            loose,
-            bags,
+            young: HashSet::default(),
+            loose: HashMap::default(),
+            bags: Vec::new(),
             regrouped: 0,
             deepens: false,
         };
@@ -166,7 +166,8 @@ impl Pattern {
         compiler.emit(Op::Succeed);
         if compiler.ambiguities > 0 {
             compiler.known.clear();
-            compiler.pattern.repeats = Some(compiler.unknown_names(&[&[term], constraints.as_flattened()].concat()));
+            compiler.pattern.duplicate_key =
+                Some(compiler.unknown_names(&[&[term], constraints.as_flattened()].concat()));
         }
         if compiler.pattern.ops.iter().any(|op| {
             matches!(
@@ -206,7 +207,9 @@ impl Pattern {
             Op::Jump(target) | Op::Fork(target) | Op::Recall { otherwise: target, .. } => Some(target),
             _ => None,
         });
-        targets.chain(self.tests.iter_mut().map(|test| &mut test.0)).for_each(|target| *target = addresses[*target]);
+        targets
+            .chain(self.tests.iter_mut().map(|(address, _)| address))
+            .for_each(|target| *target = addresses[*target]);
     }
 }
 
@@ -259,9 +262,9 @@ impl<'a> Compiler<'a> {
         if let Some(&facts) = self.facts.get(&term) {
             return facts;
         }
-        let parts: Vec<_> = self.nodes.args(term).iter().map(|&arg| self.facts(arg)).collect();
+        let arg_facts: Vec<_> = self.nodes.args(term).iter().map(|&arg| self.facts(arg)).collect();
         let (needs_full_match, has_hole) =
-            (parts.iter().any(|part| part.needs_full_match), parts.iter().any(|part| part.has_hole));
+            (arg_facts.iter().any(|part| part.needs_full_match), arg_facts.iter().any(|part| part.has_hole));
         let mut facts = Facts { needs_full_match, has_hole, ..Facts::default() };
         match self.shape(term) {
             Shape::Leaf => {
@@ -272,15 +275,16 @@ impl<'a> Compiler<'a> {
                 (facts.needs_full_match, facts.least) = (!variable.is_anonymous, Summary::of(None, [].into_iter()))
             }
             Shape::Sequence(variable) => facts.needs_full_match = !variable.is_anonymous,
-            Shape::Context(..) => facts.least = parts[1].least,
+            Shape::Context(..) => facts.least = arg_facts[1].least,
             Shape::Application { head, args, is_unordered } => {
                 let symbol = if let Head::Symbol(symbol) = head { Some(symbol) } else { None };
-                let (parts, is_positional) = (&parts[parts.len() - args.len()..], head.is_positional(self.nodes));
-                facts.is_ground = symbol.is_some() && !is_unordered && parts.iter().all(|arg| arg.is_ground);
+                let arg_facts = &arg_facts[arg_facts.len() - args.len()..];
+                let is_positional = head.is_positional(self.nodes);
+                facts.is_ground = symbol.is_some() && !is_unordered && arg_facts.iter().all(|arg| arg.is_ground);
                 facts.needs_full_match |= (is_unordered || !is_positional) && has_hole;
                 let stays =
                     |&(&arg, _): &(&TermId, _)| is_positional || !self.shape(arg).may_dissolve(self.nodes, head);
-                let least = args.iter().zip(parts).filter(stays).map(|(_, arg)| arg.least);
+                let least = args.iter().zip(arg_facts).filter(stays).map(|(_, arg)| arg.least);
                 facts.least = match may_collapse(self.nodes, term) {
                     true => least.max_by_key(|least| least.size).unwrap_or_default(),
                     false => Summary::of(symbol, least),
@@ -372,7 +376,7 @@ impl<'a> Compiler<'a> {
             self.intern(term, from);
         }
         if matches!(self.shape(term), Shape::Application { .. }) && self.needs_full_match(term) {
-            self.pattern.parts.push((term, from));
+            self.pattern.applications.push((term, from));
         }
         match self.shape(term) {
             _ if self.facts(term).is_ground => _ = self.emit(Op::Is { from, term }),
@@ -515,7 +519,9 @@ impl<'a> Compiler<'a> {
             }
             Problem::Constraints(name) => self.unknown_names(&self.constraints[name].clone()),
         };
-        let (opening, register, ambiguities) = (self.placeholder(), self.register(), self.ambiguities);
+        let opening = self.placeholder();
+        let register = self.register();
+        let ambiguities = self.ambiguities;
         let compile = |this: &mut Self| match problem {
             Problem::List(items, list) => this.list(items, list, &names),
             Problem::Regular(items, list) => this.regular_list(items, list, regular::Word::Sequence),
@@ -555,9 +561,10 @@ impl<'a> Compiler<'a> {
     /// Emits the search for the hole of a context variable, and the match of `inner` there.
     fn context(&mut self, variable: Variable, inner: TermId, from: Register) {
         let (name, to) = (self.name(variable), self.register());
-        let (automaton, is_decided) = name.map_or((None, true), |name| self.guide(name));
+        let unconstrained = Guidance { automaton: None, is_conclusive: true };
+        let Guidance { automaton, is_conclusive } = name.map_or(unconstrained, |name| self.guide(name));
         let is_independent = name.is_none_or(|name| !self.unknown_names(&[inner]).contains(&name));
-        let counter = (is_decided && is_independent).then(|| self.register());
+        let counter = (is_conclusive && is_independent).then(|| self.register());
         let (filter, least) = (self.filter(inner), self.facts(inner).least);
         self.emit(Op::Descend(Box::new(Descend { from, to, name, automaton, filter, least, counter })));
         self.ambiguities += usize::from(name.is_none());

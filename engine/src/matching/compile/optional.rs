@@ -44,9 +44,10 @@ impl<'a> Compiler<'a> {
     pub(super) fn without_argument(&mut self, item: TermId, source: Source, list: Register) {
         let known = match (self.shape(item), source) {
             (Shape::Optional { default: Some(default), .. }, _) => Some(default),
-            (Shape::Absent, Source::Grouped(Arguments { head, .. }) | Source::Bag(Arguments { head, .. }, _)) => {
-                head.symbol().and_then(|symbol| self.nodes.theories().of(symbol).identity()).map(|own| own.element)
-            }
+            (Shape::Absent, Source::Grouped(Arguments { head, .. }) | Source::Bag(Arguments { head, .. }, _)) => head
+                .symbol()
+                .and_then(|symbol| self.nodes.theories().of(symbol).identity())
+                .map(|identity| identity.element),
             _ => None,
         };
         let from = match known {
@@ -125,11 +126,11 @@ impl<'a> Compiler<'a> {
             fewest: 1,
             takes_many: true,
             class: None,
-            alphabet: None,
+            constraint: None,
             wraps: None,
-            peers: Vec::new(),
+            other_bags: Vec::new(),
             is_shared: true,
-            is_bulk: false,
+            tries_large_first: false,
             later,
         }));
         to

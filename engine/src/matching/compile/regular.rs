@@ -50,6 +50,11 @@ pub(super) enum Guide {
     FirstConstraint,
 }
 
+pub(super) struct Guidance {
+    pub(super) automaton: Option<AutomatonId>,
+    pub(super) is_conclusive: bool,
+}
+
 pub(super) fn head_filter(head: Head) -> Filter {
     if let Head::Symbol(symbol) = head { Filter::Head(symbol) } else { Filter::Any }
 }
@@ -91,11 +96,11 @@ impl<'a> Compiler<'a> {
             }
             Shape::Application { head, args, is_unordered } if word.is_path() => {
                 let (before, inner, after) = self.around_hole(args);
-                let is_free =
+                let accepts_anything =
                     |side: &[TermId]| matches!(*side, [only] if matches!(self.shape(only), Shape::Sequence(_)));
                 let rest = if is_unordered
                     || (head.symbol().is_some() && self.has_theory(head))
-                    || (is_free(before) && is_free(after))
+                    || (accepts_anything(before) && accepts_anything(after))
                 {
                     ExtraTest::Nothing
                 } else {
@@ -136,12 +141,15 @@ impl<'a> Compiler<'a> {
 
     /// The automaton of an unbound variable's first constraint, and whether acceptance by it proves all the variable's
     /// constraints.
-    pub(super) fn guide(&mut self, name: Name) -> (Option<AutomatonId>, bool) {
+    pub(super) fn guide(&mut self, name: Name) -> Guidance {
         let expressions =
             self.constraints.get(&name).filter(|_| !self.known.contains(&name)).cloned().unwrap_or_default();
-        let Some(&first) = expressions.first() else { return (None, true) };
+        let Some(&first) = expressions.first() else { return Guidance { automaton: None, is_conclusive: true } };
         let word = self.word_of(first);
-        (Some(self.automaton_of(&[first], word)), expressions.len() == 1 && !self.needs_full_match(first))
+        Guidance {
+            automaton: Some(self.automaton_of(&[first], word)),
+            is_conclusive: expressions.len() == 1 && !self.needs_full_match(first),
+        }
     }
 
     /// For a variable that has just been bound under its guiding automaton, checks the constraints that this has not
@@ -160,7 +168,9 @@ impl<'a> Compiler<'a> {
             if (is_accepted && !self.needs_full_match(expression)) || self.here() > super::MOST_OPS {
                 continue;
             }
-            let (recall, list, word) = (self.placeholder(), self.register(), self.word_of(expression));
+            let recall = self.placeholder();
+            let list = self.register();
+            let word = self.word_of(expression);
             self.completely(|this| {
                 if is_accepted {
                     this.walk(&[expression], list, word)

@@ -70,27 +70,32 @@ impl Survey {
         survey.dissolving.extend(usage.given_heads.iter().copied().map(Name));
 
         let theories = nodes.theories();
-        let permutes =
-            |own: &Occurrence| own.parent.and_then(Head::symbol).is_some_and(|symbol| theories.of(symbol).permutes());
+        let permutes = |occurrence: &Occurrence| {
+            occurrence.parent.and_then(Head::symbol).is_some_and(|symbol| theories.of(symbol).permutes())
+        };
         let any_permutes = theories.declared().any(|(_, theory)| theory.permutes());
-        let may_permute =
-            |own: &Occurrence| permutes(own) || (any_permutes && matches!(own.parent, Some(Head::Variable(_))));
-        for (variable, places) in all {
-            let (name, is_repeated) = (Name(variable.number), places.iter().any(|own| own.is_repeated));
-            let comes_again = is_repeated || places.len() > 1;
+        let may_permute = |occurrence: &Occurrence| {
+            permutes(occurrence) || (any_permutes && matches!(occurrence.parent, Some(Head::Variable(_))))
+        };
+        for (variable, occurrences) in all {
+            let (name, is_repeated) =
+                (Name(variable.number), occurrences.iter().any(|occurrence| occurrence.is_repeated));
+            let comes_again = is_repeated || occurrences.len() > 1;
             survey.shared.extend(comes_again.then_some(name));
             survey.repeated.extend(is_repeated.then_some(name));
-            let has_order = |&[own, expression]: &[TermId; 2]| {
-                nodes.variable(own) == Some(variable) && !ignores_order(nodes, expression)
+            let has_order = |&[constrained, expression]: &[TermId; 2]| {
+                nodes.variable(constrained) == Some(variable) && !ignores_order(nodes, expression)
             };
             match variable.kind {
                 VariableKind::Function if comes_again => {
-                    let has_other_parent =
-                        places.iter().any(|own| own.parent.is_none() || own.parent != places[0].parent);
+                    let has_other_parent = occurrences
+                        .iter()
+                        .any(|occurrence| occurrence.parent.is_none() || occurrence.parent != occurrences[0].parent);
                     survey.dissolving.extend(has_other_parent.then_some(name));
                 }
-                VariableKind::Sequence if theories.variant == Variant::Plain && places.iter().any(may_permute) => {
-                    let is_ordered = (comes_again && !places.iter().all(permutes)) || constraints.iter().any(has_order);
+                VariableKind::Sequence if theories.variant == Variant::Plain && occurrences.iter().any(may_permute) => {
+                    let is_ordered =
+                        (comes_again && !occurrences.iter().all(permutes)) || constraints.iter().any(has_order);
                     if is_ordered || usage.every_order.contains(&name.0) {
                         survey.reordered.insert(name);
                         survey.shared.insert(name);

@@ -122,21 +122,24 @@ impl<'a> Compiler<'a> {
             }
         }
         let arrangements: BTreeSet<_> = theories.declared().map(|(_, theory)| theory.arrangement()).collect();
-        let own = symbols.into_iter().map(|symbol| (Head::Symbol(symbol), theories.of(symbol).arrangement()));
-        let mut cases: Vec<_> = own.chain(arrangements.into_iter().map(|arrangement| (head, arrangement))).collect();
+        let symbol_cases = symbols.into_iter().map(|symbol| (Head::Symbol(symbol), theories.of(symbol).arrangement()));
+        let mut cases: Vec<_> =
+            symbol_cases.chain(arrangements.into_iter().map(|arrangement| (head, arrangement))).collect();
         cases.retain(|&(_, arrangement)| arrangement != Arrangement::default() && self.has_theory(head));
         self.cases(head, &cases, from, compile);
     }
 
     /// Emits a chain of tests on the head in `from`, with a branch for each case, and a last branch for a free symbol.
     fn cases(&mut self, head: Head, cases: &[(Head, Arrangement)], from: Register, compile: &mut Case<'_, 'a>) {
-        let Some((&(own, arrangement), others)) = cases.split_first().filter(|_| self.here() <= super::MOST_OPS) else {
+        let Some((&(case_head, arrangement), others)) = cases.split_first().filter(|_| self.here() <= super::MOST_OPS)
+        else {
             return compile(self, head, Arrangement::default());
         };
-        let test =
-            own.symbol().map_or(Modulo::IsArranged { from, arrangement }, |symbol| Modulo::HasSymbol { from, symbol });
+        let test = case_head
+            .symbol()
+            .map_or(Modulo::IsArranged { from, arrangement }, |symbol| Modulo::HasSymbol { from, symbol });
         self.either(Some(test), |this, is_first| match is_first {
-            true => compile(this, own, arrangement),
+            true => compile(this, case_head, arrangement),
             false => this.cases(head, others, from, compile),
         });
     }
@@ -234,7 +237,10 @@ impl<'a> Compiler<'a> {
     pub(super) fn extent(&self, item: TermId, arguments: Arguments) -> (usize, bool) {
         match self.shape(item) {
             Shape::Sequence(_) => (0, true),
-            Shape::Optional { inner, .. } => (0, self.extent(inner, arguments).1),
+            Shape::Optional { inner, .. } => {
+                let (_, takes_more) = self.extent(inner, arguments);
+                (0, takes_more)
+            }
             Shape::Individual(variable) if arguments.arrangement.flattens => {
                 (usize::from(self.variant() != Variant::Complete), self.takes_groups(variable, arguments))
             }
@@ -247,13 +253,14 @@ impl<'a> Compiler<'a> {
         let mut later = Later {
             fewest: 0,
             is_open: false,
-            takers: Vec::new(),
+            variables: Vec::new(),
             next: Filter::Any,
-            repeats: false,
-            place_in_next: None,
+            next_is_same: false,
+            index_in_next: None,
         };
         for (fewest, is_open) in items.into_iter().map(|item| self.extent(item, arguments)) {
-            (later.fewest, later.is_open) = (later.fewest + fewest, later.is_open || is_open || fewest == 0);
+            later.fewest += fewest;
+            later.is_open |= is_open || fewest == 0;
         }
         later
     }
@@ -265,24 +272,28 @@ impl<'a> Compiler<'a> {
         let is_variable = |item: &TermId| self.nodes.variable(*item).or(self.optional_variable(*item)).is_some();
         let start = items.iter().position(is_variable).unwrap_or(items.len());
         let end = items.iter().rposition(is_variable).map_or(start, |last| last + 1);
-        let (registers, mut before, mut after) = (self.take(list, start, items.len() - end), Vec::new(), Vec::new());
-        items[..start].iter().zip(&registers).for_each(|(&item, &from)| self.match_fixed_part(item, from, &mut before));
+        let registers = self.take(list, start, items.len() - end);
+        let (mut leading_problems, mut trailing_problems) = (Vec::new(), Vec::new());
+        items[..start]
+            .iter()
+            .zip(&registers)
+            .for_each(|(&item, &from)| self.match_fixed_part(item, from, &mut leading_problems));
         let known = self.known.clone();
         items[end..]
             .iter()
             .zip(&registers[start..])
-            .for_each(|(&item, &from)| self.match_fixed_part(item, from, &mut after));
+            .for_each(|(&item, &from)| self.match_fixed_part(item, from, &mut trailing_problems));
         // The constraints on variables that the trailing arguments bind are checked last, so those do not count as
         // known yet.
         self.known = known;
-        self.solve_all(before);
+        self.solve_all(leading_problems);
         let mut takes_the_rest = false;
         for (at, &item) in items.iter().enumerate().take(end).skip(start) {
             let mut later = self.later(items[at + 1..end].iter().copied(), arguments);
             let following = items[at + 1..end].first().copied();
             later.next = following.map_or(Filter::Any, |next| self.filter(next));
-            later.repeats = following == Some(item);
-            later.place_in_next = following.and_then(|next| self.place_within(item, next));
+            later.next_is_same = following == Some(item);
+            later.index_in_next = following.and_then(|next| self.index_within(item, next));
             if let Some(variable) = self.optional_variable(item) {
                 self.variable(variable, arguments, |portion| (portion.fewest, portion.later) = (0, later.clone()));
                 continue;
@@ -299,7 +310,8 @@ impl<'a> Compiler<'a> {
                 name => {
                     takes_the_rest = at + 1 == end;
                     self.ambiguities += usize::from(name.is_none());
-                    self.take(list, self.extent(item, arguments).0, 0);
+                    let (fewest, _) = self.extent(item, arguments);
+                    self.take(list, fewest, 0);
                     let next = following.filter(|&next| self.nodes.variable(next).is_none());
                     self.split(
                         list,
@@ -313,11 +325,11 @@ impl<'a> Compiler<'a> {
         if !takes_the_rest {
             self.emit(Op::IsEmpty(list));
         }
-        self.solve_all(after);
+        self.solve_all(trailing_problems);
     }
 
     /// The index of an individual variable among the fixed leading arguments of `next`, if `next` has a free symbol.
-    fn place_within(&self, variable: TermId, next: TermId) -> Option<usize> {
+    fn index_within(&self, variable: TermId, next: TermId) -> Option<usize> {
         let (Shape::Individual(_), Shape::Application { head: Head::Symbol(symbol), args, is_unordered: false }) =
             (self.shape(variable), self.shape(next))
         else {
@@ -334,7 +346,7 @@ impl<'a> Compiler<'a> {
 
     /// Emits the [`Portion`] that gives a named variable its arguments. `place` adjusts it, mainly to say what must be
     /// left for later patterns.
-    pub(super) fn variable(&mut self, variable: Variable, arguments: Arguments, place: impl Fn(&mut Portion)) {
+    pub(super) fn variable(&mut self, variable: Variable, arguments: Arguments, adjust: impl Fn(&mut Portion)) {
         let (Arguments { parent, list, arrangement, wraps, .. }, name) = (arguments, Name(variable.number));
         let emit = |this: &mut Self, target: Target| {
             let is_term = !matches!(target, Target::Sequence(_));
@@ -347,21 +359,23 @@ impl<'a> Compiler<'a> {
                 fewest: usize::from(is_term && !(arrangement.flattens && this.variant() == Variant::Complete)),
                 takes_many: !is_term || this.takes_groups(variable, arguments),
                 class: this.class(variable),
-                alphabet: if is_term == (variable.kind == VariableKind::Individual) {
-                    this.guide(name).0
+                constraint: if is_term == (variable.kind == VariableKind::Individual) {
+                    this.guide(name).automaton
                 } else {
                     None
                 },
                 wraps: if has_choice { Some(this.wrapping()) } else { wraps.filter(|_| is_term) },
-                peers: Vec::new(),
+                other_bags: Vec::new(),
                 is_shared: this.survey.shared.contains(&name),
-                is_bulk: this.usage.bulk.contains(&name.0),
+                tries_large_first: this.usage.large_first.contains(&name.0),
                 later: this.later([], arguments),
             };
-            place(&mut portion);
+            adjust(&mut portion);
             portion.later.is_open |= matches!(target, Target::Element(_));
             if matches!(target, Target::Element(_)) {
-                (portion.later.takers, portion.later.next, portion.later.repeats) = (Vec::new(), Filter::Any, false);
+                portion.later.variables = Vec::new();
+                portion.later.next = Filter::Any;
+                portion.later.next_is_same = false;
             }
             this.modulo(Modulo::Portion(portion));
         };

@@ -16,14 +16,14 @@ enum Gap {
 impl Compiler<'_> {
     /// Whether two patterns differ at most in the numbers of their anonymous variables.
     pub(super) fn are_twins(&self, a: TermId, b: TermId) -> bool {
-        let (own, others) = (self.nodes.args(a), self.nodes.args(b));
+        let (args, other_args) = (self.nodes.args(a), self.nodes.args(b));
         match (self.nodes.variable(a), self.nodes.variable(b)) {
             _ if a == b => true,
             (Some(a), Some(b)) => a.kind == b.kind && a.is_anonymous && b.is_anonymous,
             _ => {
-                (self.nodes.header(a), own.len()) == (self.nodes.header(b), others.len())
-                    && !own.is_empty()
-                    && own.iter().zip(others).all(|(&a, &b)| self.are_twins(a, b))
+                (self.nodes.header(a), args.len()) == (self.nodes.header(b), other_args.len())
+                    && !args.is_empty()
+                    && args.iter().zip(other_args).all(|(&a, &b)| self.are_twins(a, b))
             }
         }
     }
@@ -34,8 +34,8 @@ impl Compiler<'_> {
         let mut components: Vec<(Vec<Name>, Vec<TermId>)> = Vec::new();
         for &term in terms {
             let (mut names, mut members) = (self.unknown_names(&[term]), vec![term]);
-            let own = names.clone();
-            let is_linked = |component: &(Vec<Name>, _)| component.0.iter().any(|name| own.contains(name));
+            let term_names = names.clone();
+            let is_linked = |(variables, _): &(Vec<Name>, _)| variables.iter().any(|name| term_names.contains(name));
             let place = components.iter().position(is_linked).unwrap_or(components.len());
             for (other_names, others) in
                 components.extract_if(.., |component| is_linked(component)).collect::<Vec<_>>().into_iter().rev()
@@ -135,9 +135,12 @@ impl Compiler<'_> {
             if number == names.len() && !has_gap {
                 return self.split(list, Some(name), &[], self.lengths(&[]));
             }
-            let later =
-                names[number..].iter().map(|&other| self.guide(other).0).chain(has_gap.then_some(None)).collect();
-            let subsequence = Subsequence { list, name, alphabet: self.guide(name).0, later };
+            let later = names[number..]
+                .iter()
+                .map(|&other| self.guide(other).automaton)
+                .chain(has_gap.then_some(None))
+                .collect();
+            let subsequence = Subsequence { list, name, alphabet: self.guide(name).automaton, later };
             self.in_order(Some(name), |this| _ = this.emit(Op::Subsequence(Box::new(subsequence))));
             self.bound(name).into_iter().for_each(|problem: Problem<'_>| self.solve(problem, super::Place::Followed));
         }

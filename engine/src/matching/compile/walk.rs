@@ -52,7 +52,8 @@ impl<'a> Compiler<'a> {
     }
 
     pub(super) fn start_walk(&mut self, parts: &[TermId], list: Register, word: Word, source: Source) -> ListMatch {
-        let ([scope, snapshot], names) = ([(); 2].map(|()| self.register()), self.unknown_names(parts));
+        let [scope, snapshot] = [(); 2].map(|()| self.register());
+        let names = self.unknown_names(parts);
         self.emit(Op::Scope(scope));
         self.ambiguities += 1;
         ListMatch { list, source, word, scope, names, snapshot, copies: Vec::new() }
@@ -167,8 +168,8 @@ impl<'a> Compiler<'a> {
         {
             return self.fresh(walk);
         }
-        let (list, is_group) =
-            (walk.list, matches!(walk.word, Word::Grouped(..)) && self.nodes.variable(term).is_some());
+        let list = walk.list;
+        let is_group = matches!(walk.word, Word::Grouped(..)) && self.nodes.variable(term).is_some();
         match self.shape(term) {
             Shape::Hole => return,
             shape if shape.is_elastic() => self.elastic_part(term, walk),
@@ -179,7 +180,8 @@ impl<'a> Compiler<'a> {
                     list,
                     name: None,
                     automaton,
-                    next: (Filter::Any, None),
+                    next_filter: Filter::Any,
+                    next_variable: None,
                     guard: None,
                     lengths: ANY_LENGTH,
                 })));

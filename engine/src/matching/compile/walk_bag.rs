@@ -22,9 +22,9 @@ impl Compiler<'_> {
             match (self.shape(part), self.dissolved(part, arguments.head, arguments.arrangement)) {
                 (Shape::Concatenation(inner), _) | (_, Some((Head::Symbol(_), inner))) => pending.extend(inner),
                 (Shape::Repetition { body, at_least_once }, _)
-                    if let Some(own) = self.single_alternatives(body, arguments) =>
+                    if let Some(patterns) = self.single_alternatives(body, arguments) =>
                 {
-                    repeated.extend(own);
+                    repeated.extend(patterns);
                     pending.extend(at_least_once.then_some(body));
                 }
                 _ => chosen.push(part),
@@ -52,7 +52,8 @@ impl Compiler<'_> {
     fn share_rest(&mut self, patterns: &[TermId], bag: Register, slack: Register) {
         let list = self.register();
         self.walking(Walking::AsList { bag, list });
-        let (walk, start) = (self.start_walk(patterns, list, Word::Sequence, Source::List), self.here());
+        let walk = self.start_walk(patterns, list, Word::Sequence, Source::List);
+        let start = self.here();
         self.pattern.has_loops = true;
         self.fresh(&walk);
         let fork = self.placeholder();
@@ -72,7 +73,15 @@ impl Compiler<'_> {
     /// Takes an argument with the pattern's symbol out of the bag, and returns its register.
     pub(super) fn choose_any(&mut self, element: TermId, bag: Register) -> Register {
         let (lookup, to) = (Lookup::new(self.symbol_of(element), Vec::new()), self.register());
-        self.modulo(Modulo::Choose(Choose { bag, element, lookup, keys: Vec::new(), like: None, after: None, to }));
+        self.modulo(Modulo::Choose(Choose {
+            bag,
+            element,
+            lookup,
+            keys: Vec::new(),
+            similar_to: None,
+            lower_bound: None,
+            to,
+        }));
         to
     }
 

@@ -120,15 +120,15 @@ impl BagCursor {
     ) -> Result<Option<TermId>> {
         let symbol = heap.header(self.bag.node).symbol();
         if vanishing.applies(heap, term, symbol)? {
-            matcher.histories.has_seen_group = true;
-            return self.without(heap, &mut [], times);
+            matcher.histories.has_removed_non_single = true;
+            return self.take_terms(heap, &mut [], times);
         } else if heap.dissolves(term, symbol) {
-            matcher.histories.has_seen_group = true;
+            matcher.histories.has_removed_non_single = true;
             // A variable's value is `f(…)` only for two or more arguments of `f`, so `f()` and `f(a)` cannot match.
             return if heap.arity(term) > 1 { self.without_arguments(heap, term, times) } else { Ok(None) };
         }
         let term = heap.intern(term)?;
-        self.without(heap, &mut [term], times)
+        self.take_terms(heap, &mut [term], times)
     }
 
     /// Takes each argument of `node` out of the bag `times` times. Returns the new cursor, or `None` if the bag has too
@@ -139,10 +139,10 @@ impl BagCursor {
         }
         let terms = (0..heap.arity(node)).map(|index| heap.intern(heap.argument(node, index)));
         let mut terms = terms.collect::<Result<SmallVec<[_; 16]>>>()?;
-        self.without(heap, &mut terms, times)
+        self.take_terms(heap, &mut terms, times)
     }
 
-    fn without(mut self, heap: &mut Heap, terms: &mut [TermId], times: usize) -> Result<Option<TermId>> {
+    fn take_terms(mut self, heap: &mut Heap, terms: &mut [TermId], times: usize) -> Result<Option<TermId>> {
         self.bag.take_terms(heap, terms, times).then(|| self.write(heap, self.bag.node, 0, 0)).transpose()
     }
 }

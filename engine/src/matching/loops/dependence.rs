@@ -31,22 +31,34 @@ impl Step {
     }
 
     /// The register that the step reads or takes from, and the registers that it writes.
-    fn registers(&self) -> (Option<Register>, std::ops::Range<Register>) {
+    fn source(&self) -> Option<Register> {
         match *self {
-            Step::Match { from, .. } | Step::MatchHead { from, .. } => (Some(from), 0..0),
-            Step::Unpack { from, header, to } => (Some(from), to..to + header.short_len().unwrap_or(0)),
-            Step::Constant { to, .. } => (None, to..to + 1),
-            Step::Spread { from, to, .. } | Step::Enter { from, list: to, .. } | Step::Seek { bag: from, to, .. } => {
-                (Some(from), to..to + 1)
-            }
-            Step::Take { list, first, last, to } => (Some(list), to..to + first + last),
-            Step::Size { list, .. }
+            Step::Match { from, .. }
+            | Step::MatchHead { from, .. }
+            | Step::Unpack { from, .. }
+            | Step::Spread { from, .. }
+            | Step::Enter { from, .. } => Some(from),
+            Step::Take { list, .. }
+            | Step::Size { list, .. }
             | Step::Rest { list, .. }
             | Step::Scan { list, .. }
-            | Step::Strip { list, .. }
-            | Step::Share { bag: list, .. }
-            | Step::Remove { bag: list, .. } => (Some(list), 0..0),
-            Step::Mark(_) | Step::Commit(_) | Step::Sort(_) | Step::ExtensionNotEmpty(_) => (None, 0..0),
+            | Step::Strip { list, .. } => Some(list),
+            Step::Seek { bag, .. } | Step::Share { bag, .. } | Step::Remove { bag, .. } => Some(bag),
+            Step::Constant { .. } | Step::Mark(_) | Step::Commit(_) | Step::Sort(_) | Step::ExtensionNotEmpty(_) => {
+                None
+            }
+        }
+    }
+
+    fn written(&self) -> std::ops::Range<Register> {
+        match *self {
+            Step::Unpack { header, to, .. } => to..to + header.short_len().unwrap_or(0),
+            Step::Take { first, last, to, .. } => to..to + first + last,
+            Step::Constant { to, .. }
+            | Step::Spread { to, .. }
+            | Step::Enter { list: to, .. }
+            | Step::Seek { to, .. } => to..to + 1,
+            _ => 0..0,
         }
     }
 
@@ -71,46 +83,49 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
     let at = steps.iter().position(Step::is_loop)?;
     // No history after a `Share` or a `Strip` on the same list: what a `Share` takes depends on the whole bag, and
     // where a stripped list starts depends on a variable's value.
-    if steps[..at].iter().any(|step| {
-        matches!(step, Step::Share { .. } | Step::Strip { .. }) && step.registers().0 == steps[at].registers().0
-    }) {
+    if steps[..at]
+        .iter()
+        .any(|step| matches!(step, Step::Share { .. } | Step::Strip { .. }) && step.source() == steps[at].source())
+    {
         return None;
     }
     let inputs = inputs(base, steps, at, setting)?;
-    let (earlier, (first, later)) =
-        steps.split_at_mut_checked(at).and_then(|(a, b)| Some((a, b.split_first_mut()?)))?;
-    let own = first.registers().0;
+    let (earlier, from_loop) = steps.split_at_mut_checked(at)?;
+    let (outer_loop, later) = from_loop.split_first_mut()?;
+    let looped = outer_loop.source();
     let taken = |step: &Step| match *step {
         Step::Take { first, last, .. } => first + last,
         Step::Remove { times, .. } => times,
         Step::Seek { .. } => 1,
         _ => 0,
     };
-    let on_own = |step: &&Step| step.registers().0 == own;
-    let width: usize = later.iter().filter(on_own).map(taken).sum();
-    let history_use = HistoryUse { shortest: earlier.iter().filter(on_own).map(taken).sum::<usize>() + width + 3 };
-    match first {
-        Step::Scan { scan, values, .. } if (1..=scan.after).contains(&width) && !scan.has_suffix => {
+    let on_looped = |step: &&Step| step.source() == looped;
+    let taken_later: usize = later.iter().filter(on_looped).map(taken).sum();
+    let history_use =
+        HistoryUse { shortest: earlier.iter().filter(on_looped).map(taken).sum::<usize>() + taken_later + 3 };
+    match outer_loop {
+        Step::Scan { scan, values, .. } if (1..=scan.fewest_after).contains(&taken_later) && !scan.has_suffix => {
             Arc::get_mut(scan)?.history_use = Some(history_use);
             values.extend(inputs);
         }
         Step::Seek { element, seek, values, registers, to, .. } if registers.is_empty() => {
-            let (seek, is_role) = (Arc::get_mut(seek)?, |step: &Step| {
-                step.registers().0 == own && (matches!(step, Step::Remove { .. }) || step.is_loop())
-            });
+            let seek = Arc::get_mut(seek)?;
+            let is_role =
+                |step: &Step| step.source() == looped && (matches!(step, Step::Remove { .. }) || step.is_loop());
             let outer = Outer { base, element: *element, symbol: seek.lookup.symbol, chosen: *to, later };
             seek.roles = later.iter().filter(|step| is_role(step)).map(|step| outer.role(step)).collect();
             seek.assumes_singles = earlier
                 .iter()
                 .chain(&*later)
-                .filter(on_own)
+                .filter(on_looped)
                 .any(|step| matches!(*step, Step::Remove { value, .. } if !base.is_ground(value)));
             let mut others: Vec<_> = later.iter_mut().filter(|step| is_role(step)).collect();
             if let ([Role { link: None, .. }], [Step::Seek { seek: partner, .. }]) = (&seek.roles[..], &mut others[..])
             {
                 (seek.has_partner, Arc::get_mut(partner)?.is_partner) = (true, true);
             }
-            (seek.history_use, seek.inputs) = (Some(history_use), inputs.len());
+            seek.history_use = Some(history_use);
+            seek.inputs = inputs.len();
             values.extend(inputs);
         }
         _ => {}
@@ -121,22 +136,24 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
 /// The inputs of the loop at index `at`. `None` if a candidate's failure may depend on anything other than inputs and
 /// the terms that the pattern takes.
 fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> Option<Vec<TermId>> {
-    let (tested, first_uses, own) = (setting.tested?, first_uses(steps, setting), steps[at].registers().0);
+    let tested = setting.tested?;
+    let first_uses = first_uses(steps, setting);
+    let looped = steps[at].source();
     let uses = |variable: TermId| {
         steps.iter().flat_map(Step::terms).chain(tested.iter().copied()).filter(|&other| other == variable).count()
     };
-    let is_idle = |variable: TermId| uses(variable) == 1 && first_uses.contains_key(&variable);
+    let is_never_read = |variable: TermId| uses(variable) == 1 && first_uses.contains_key(&variable);
     let takes_terms = |step: &Step| match *step {
         Step::Remove { value, .. } => base.is_ground(value) || base.is_individual_variable(value),
         _ => true,
     };
-    let mut inner: HashSet<_> = steps[at].registers().1.collect();
+    let mut local_registers: HashSet<_> = steps[at].written().collect();
     for (index, step) in steps.iter().enumerate().skip(at) {
-        let (from, filled) = step.registers();
+        let from = step.source();
         let is_local = match *step {
-            _ if from != own => from.is_none_or(|from| inner.contains(&from)),
-            Step::Scan { variable, .. } => index == at && variable.is_none_or(is_idle),
-            Step::Rest { variable, .. } => is_idle(variable),
+            _ if from != looped => from.is_none_or(|from| local_registers.contains(&from)),
+            Step::Scan { variable, .. } => index == at && variable.is_none_or(is_never_read),
+            Step::Rest { variable, .. } => is_never_read(variable),
             // If each variable takes out one argument, a bag that is large enough for a history is never used up.
             Step::Size { size: Size::Exactly(_), .. } => {
                 matches!(steps[at], Step::Seek { .. }) && steps.iter().all(takes_terms)
@@ -144,11 +161,14 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
             Step::Share { .. } | Step::Strip { .. } => false,
             _ => true,
         };
-        is_local.then(|| inner.extend(filled))?;
+        if !is_local {
+            return None;
+        }
+        local_registers.extend(step.written());
     }
     // A term that was chosen from another bag may be among a later lookup's keys.
     let has_outer_key = |step: &Step| match step {
-        Step::Seek { registers, .. } => !registers.iter().all(|from| inner.contains(from)),
+        Step::Seek { registers, .. } => !registers.iter().all(|from| local_registers.contains(from)),
         _ => false,
     };
     // A value that was removed from the bag before the loop is an input too, since it decides what the loop sees.
@@ -160,7 +180,7 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
     inputs.sort_unstable();
     inputs.dedup();
     // A plan holds a function variable's value as a term with that head.
-    let is_function = |term| base.image.variable(term).is_some_and(|own| own.kind == VariableKind::Function);
+    let is_function = |term| base.image.variable(term).is_some_and(|variable| variable.kind == VariableKind::Function);
     let is_term = |&term: &TermId| base.is_individual_variable(term) || is_function(term);
     (inputs.iter().all(is_term) && !steps[at..].iter().any(has_outer_key)).then_some(inputs)
 }
@@ -184,23 +204,26 @@ impl Outer<'_> {
             Step::Seek { ref seek, ref registers, .. }
                 if seek.lookup.ignored.is_some() && registers.first() == Some(&self.chosen) =>
             {
-                Role { symbol: seek.lookup.symbol, link: seek.lookup.ignored.clone().map(|ignored| self.like(ignored)) }
+                Role {
+                    symbol: seek.lookup.symbol,
+                    link: seek.lookup.ignored.clone().map(|ignored| self.link_ignoring(ignored)),
+                }
             }
             Step::Seek { element, ref seek, .. } => {
                 let place = |variable| fixed_arguments(image, element).iter().position(|&other| other == variable);
                 Role {
                     symbol: seek.lookup.symbol,
-                    link: self.by_places(|variable| place(variable).map(LinkKey::Argument)),
+                    link: self.link_by_arguments(|variable| place(variable).map(LinkKey::Argument)),
                 }
             }
             Step::Remove { value, .. } if self.base.is_ground(value) => {
                 Role { symbol: Some(image.header(value).symbol()), link: None }
             }
             Step::Remove { value, .. } if self.base.is_individual_variable(value) => {
-                let link = self.by_places(|variable| (variable == value).then_some(LinkKey::Whole));
+                let link = self.link_by_arguments(|variable| (variable == value).then_some(LinkKey::Whole));
                 Role {
                     symbol: None,
-                    link: link.or_else(|| self.classes_beside(value).map(|ignored| self.like(ignored))),
+                    link: link.or_else(|| self.classes_beside(value).map(|ignored| self.link_ignoring(ignored))),
                 }
             }
             _ => Role { symbol: None, link: None },
@@ -209,7 +232,7 @@ impl Outer<'_> {
 
     /// A link that finds candidates by their fixed leading arguments. `key` says where the new argument holds a
     /// variable's value. `None` if it holds none of the variables among those arguments.
-    fn by_places(&self, key: impl Fn(TermId) -> Option<LinkKey>) -> Option<Link> {
+    fn link_by_arguments(&self, key: impl Fn(TermId) -> Option<LinkKey>) -> Option<Link> {
         let key = |arg: TermId| match self.base.image.variable(arg) {
             Some(_) => key(arg),
             None => self.base.is_ground(arg).then_some(LinkKey::Term(arg)),
@@ -224,7 +247,7 @@ impl Outer<'_> {
     }
 
     /// A link to the candidates that have the same arguments as the new term, apart from those of some classes.
-    fn like(&self, ignored: Vec<TermClass>) -> Link {
+    fn link_ignoring(&self, ignored: Vec<TermClass>) -> Link {
         let mut lookup = Lookup::new(self.symbol, Vec::new());
         lookup.ignored = Some(ignored);
         Link { lookup, keys: vec![LinkKey::Whole] }
@@ -250,9 +273,8 @@ impl Outer<'_> {
             }
             _ => None,
         };
-        let takers = self.later[..end]
-            .iter()
-            .filter(|step| step.registers().0 == Some(bag) && !matches!(step, Step::Size { .. }));
-        takers.map(class).collect::<Option<_>>().filter(|_| self.later.iter().any(is_candidate))
+        let taking_steps =
+            self.later[..end].iter().filter(|step| step.source() == Some(bag) && !matches!(step, Step::Size { .. }));
+        taking_steps.map(class).collect::<Option<_>>().filter(|_| self.later.iter().any(is_candidate))
     }
 }

@@ -19,7 +19,7 @@ use crate::error::Result;
 use crate::term::{Heap, Marks, Nodes, Symbol, TermId};
 
 /// How many subjects each loop remembers.
-const SUBJECTS_A_LOOP: usize = 4;
+const SUBJECTS_PER_LOOP: usize = 4;
 /// A note keeps at most this many ranges of failed candidates, and drops the smallest.
 const MOST_RANGES: usize = 64;
 
@@ -93,13 +93,13 @@ impl RuledOut {
     }
 }
 
-/// The handle of a note. Its arguments are the subject, a leaf of numbers (see [`PLACE`]), and the loop's input values.
+/// The handle of a note. Its arguments are the subject, a leaf of numbers (see [`ENTRY_INDEX`]), and the loop's input values.
 #[derive(Clone, Copy)]
 pub(super) struct Note(pub(super) TermId);
 
 /// The layout of a note's numbers: the note's index among its history's entries, the index of the loop's first
 /// candidate, the number of partners, the partners, and then the start and the end of each range.
-const PLACE: usize = 0;
+const ENTRY_INDEX: usize = 0;
 const START: usize = 1;
 const PARTNERS: usize = 2;
 
@@ -152,7 +152,7 @@ struct Entry {
 
 #[derive(Default)]
 struct History {
-    entries: [Entry; SUBJECTS_A_LOOP],
+    entries: [Entry; SUBJECTS_PER_LOOP],
     /// The entry that was written last.
     latest: usize,
     /// How many notes have been made from scratch. It picks the entry for the next one, in rotation.
@@ -165,7 +165,7 @@ pub(in crate::matching) struct Histories {
     /// Keyed by the address of the loop's `Scan` or `Seek`.
     by_loop: HashMap<usize, History>,
     /// Whether a variable's value that was taken out of a bag has ever stood for other than one argument.
-    pub(super) has_seen_group: bool,
+    pub(super) has_removed_non_single: bool,
 }
 
 /// One run of a loop.
@@ -179,12 +179,12 @@ pub(super) struct LoopRun<'a> {
 }
 
 impl LoopRun<'_> {
-    fn note(&self, heap: &mut Heap, place: usize, mut known: RuledOut) -> Result<Note> {
+    fn note(&self, heap: &mut Heap, entry_index: usize, mut known: RuledOut) -> Result<Note> {
         while known.ranges.len() > MOST_RANGES {
             let smallest = (0..known.ranges.len()).min_by_key(|&at| known.ranges[at].len());
             known.ranges.remove(smallest.expect("there are many"));
         }
-        let mut numbers = SmallVec::<[usize; 32]>::from_slice(&[place, self.start, known.partners.len()]);
+        let mut numbers = SmallVec::<[usize; 32]>::from_slice(&[entry_index, self.start, known.partners.len()]);
         numbers
             .extend(known.partners.into_iter().chain(known.ranges.iter().flat_map(|range| [range.start, range.end])));
         let (leaf, words) = heap.young_numbers(numbers.len())?;
@@ -207,8 +207,8 @@ impl Histories {
         mut carry_over: impl FnMut(&Heap, TermId, &mut RuledOut) -> bool,
     ) -> Result<Option<Note>> {
         let Some(history) = self.by_loop.get(&run.id) else { return Ok(None) };
-        'entries: for place in (0..SUBJECTS_A_LOOP).map(|age| (history.latest + age) % SUBJECTS_A_LOOP) {
-            let Entry { note, reached } = history.entries[place];
+        'entries: for entry_index in (0..SUBJECTS_PER_LOOP).map(|age| (history.latest + age) % SUBJECTS_PER_LOOP) {
+            let Entry { note, reached } = history.entries[entry_index];
             let Some(note) = Note::of(heap, note) else { continue };
             for (index, &value) in (2..).zip(run.values) {
                 if !heap.equal(heap.args(note.0)[index], value)? {
@@ -221,7 +221,7 @@ impl Histories {
             };
             known.add(note.numbers(heap)[START].index()..reached);
             if carry_over(heap, heap.args(note.0)[0], &mut known) {
-                return run.note(heap, place, known).map(Some);
+                return run.note(heap, entry_index, known).map(Some);
             }
         }
         Ok(None)
@@ -236,9 +236,9 @@ impl Histories {
         run: &LoopRun<'_>,
         note: Option<Note>,
         reached: usize,
-        passed: usize,
+        work_saved: usize,
     ) -> Result<Option<Note>> {
-        if note.is_none() && passed <= heap.widest_narrow() / 8 {
+        if note.is_none() && work_saved <= heap.widest_narrow() / 8 {
             return Ok(None);
         }
         let history = self.by_loop.entry(run.id).or_default();
@@ -246,10 +246,10 @@ impl Histories {
             Some(note) => note,
             None => {
                 history.made += 1;
-                run.note(heap, history.made % SUBJECTS_A_LOOP, RuledOut::default())?
+                run.note(heap, history.made % SUBJECTS_PER_LOOP, RuledOut::default())?
             }
         };
-        history.latest = note.numbers(heap)[PLACE].index();
+        history.latest = note.numbers(heap)[ENTRY_INDEX].index();
         history.entries[history.latest] = Entry { note: note.0, reached };
         Ok(Some(note))
     }
@@ -267,6 +267,6 @@ impl Histories {
         if !self.by_loop.is_empty() {
             self.by_loop.clear();
         }
-        self.has_seen_group = false;
+        self.has_removed_non_single = false;
     }
 }

@@ -60,7 +60,9 @@ impl Vanishing {
     #[inline]
     pub(crate) fn applies(self, heap: &mut Heap, term: TermId, symbol: Symbol) -> Result<bool> {
         match heap.theories.of(symbol).identity().filter(|_| self == Vanishing::Allowed) {
-            Some(own) if heap.header(term) == heap.header(own.element) => Ok(heap.intern(term)? == own.element),
+            Some(identity) if heap.header(term) == heap.header(identity.element) => {
+                Ok(heap.intern(term)? == identity.element)
+            }
             _ => Ok(false),
         }
     }

@@ -41,7 +41,7 @@ impl Link {
         let key = |key: &LinkKey| match *key {
             LinkKey::Term(term) => Some(term),
             LinkKey::Whole => Some(new),
-            LinkKey::Argument(place) => (place < heap.arity(new)).then(|| heap.argument(new, place)),
+            LinkKey::Argument(index) => (index < heap.arity(new)).then(|| heap.argument(new, index)),
         };
         let Some(keys) = self.keys.iter().map(key).collect::<Option<SmallVec<[_; 4]>>>() else { return };
         let mut indices = self.lookup.range(heap, bag, &keys);

@@ -28,7 +28,7 @@ pub(crate) struct Scan {
     /// The fewest terms in the prefix.
     pub(super) fewest: usize,
     /// The fewest terms after the prefix.
-    pub(super) after: usize,
+    pub(super) fewest_after: usize,
     /// Whether exactly `after` terms must follow the prefix.
     pub(super) is_exact: bool,
     /// The symbol that the term after the prefix must have.
@@ -64,7 +64,7 @@ impl Scan {
 
     /// How many terms after the prefix the cursor holds.
     pub(crate) fn window(&self) -> usize {
-        self.after.min(WINDOW)
+        self.fewest_after.min(WINDOW)
     }
 
     /// Whether the scan has no test, and so yields every prefix that leaves enough terms.
@@ -76,7 +76,7 @@ impl Scan {
     /// them in full.
     #[inline(never)]
     fn first_fit(&self, heap: &Heap, node: TermId, mut places: Range<usize>, values: &[TermId]) -> Option<usize> {
-        if self.after == 0 {
+        if self.fewest_after == 0 {
             return Some(places.start);
         }
         for run in heap.runs(node, places.clone()) {
@@ -112,12 +112,12 @@ impl Scan {
     /// terms lie wholly in their common prefix or wholly in their common suffix. Returns false if those make up less
     /// than half of `new`.
     fn carry_over(&self, heap: &Heap, [old, new]: [TermId; 2], known: &mut RuledOut) -> bool {
-        let ([old_len, new_len], [before, behind]) =
-            ([old, new].map(|node| heap.arity(node)), heap.shared_ends(old, new));
-        let behind = behind.min(old_len.min(new_len) - before);
-        known.remove((before + 1).saturating_sub(self.after)..before);
-        known.replace(before..old_len - behind, new_len - behind - before);
-        2 * (before + behind) >= new_len
+        let [old_len, new_len] = [old, new].map(|node| heap.arity(node));
+        let [prefix_len, suffix_len] = heap.shared_ends(old, new);
+        let suffix_len = suffix_len.min(old_len.min(new_len) - prefix_len);
+        known.remove((prefix_len + 1).saturating_sub(self.fewest_after)..prefix_len);
+        known.replace(prefix_len..old_len - suffix_len, new_len - suffix_len - prefix_len);
+        2 * (prefix_len + suffix_len) >= new_len
     }
 
     /// The cursor for the next prefix of the arguments of `node` at `indices`, or `None` if there is no more.
@@ -133,10 +133,10 @@ impl Scan {
         values: &mut [TermId],
     ) -> Result<Option<TermId>> {
         let Runtime { heap, meter, .. } = runtime;
-        if indices.len() < self.fewest + self.after {
+        if indices.len() < self.fewest + self.fewest_after {
             return Ok(None);
         }
-        let mut end = indices.end - self.after + 1;
+        let mut end = indices.end - self.fewest_after + 1;
         let mut start = if self.is_exact { end - 1 } else { indices.start + self.fewest };
         if self.has_suffix {
             // A value that is a single term stands for one argument, or for none if it is the identity element.
@@ -154,9 +154,9 @@ impl Scan {
         }
         let values = &*values;
         let run = LoopRun { id: std::ptr::from_ref(self).addr(), subject: node, values, start };
-        let recalls = self.history_use.is_some_and(|history_use| history_use.suits(heap, node));
+        let uses_history = self.history_use.is_some_and(|history_use| history_use.suits(heap, node));
         let (from, mut note) = match previous {
-            TermId::NONE if recalls => (
+            TermId::NONE if uses_history => (
                 start,
                 matcher.histories.recall(heap, &run, |heap, old, known| self.carry_over(heap, [old, node], known))?,
             ),
@@ -173,11 +173,11 @@ impl Scan {
             found
         });
         meter.count_search(1 + passed / 8);
-        if recalls {
+        if uses_history {
             let reached = found.unwrap_or(end);
             // A candidate that the plan had to try costs about 16 times as much as one that the scan skipped by itself.
-            let worth = (reached - start) / if previous == TermId::NONE { 16 } else { 1 };
-            note = matcher.histories.record(heap, &run, note, reached, worth)?;
+            let work_saved = (reached - start) / if previous == TermId::NONE { 16 } else { 1 };
+            note = matcher.histories.record(heap, &run, note, reached, work_saved)?;
         }
         let Some(place) = found else { return Ok(None) };
         let mut words = [TermId::NONE; Scan::WINDOW - BODY + WINDOW];

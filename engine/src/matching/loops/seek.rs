@@ -15,7 +15,7 @@ use crate::term::{Change, Header, Heap, Nodes, Symbol, TermId};
 const MOST_PARTNERS: usize = 32;
 
 /// What a loop over a bag looks for. The plan passes it these values: the lookup's keys, then the `inputs` for its
-/// [history](super::history), and last the twin's argument if it `has_twin`.
+/// [history](super::history), and last the twin's argument if it `has_lower_bound`.
 #[derive(Default)]
 pub(crate) struct Seek {
     pub(super) lookup: Lookup,
@@ -26,7 +26,7 @@ pub(crate) struct Seek {
     pub(super) inputs: usize,
     /// Whether an equivalent pattern, its *twin*, has chosen from the bag before. This loop then takes no smaller
     /// argument.
-    pub(super) has_twin: bool,
+    pub(super) has_lower_bound: bool,
     /// Whether the step only checks that a matching argument exists, and takes nothing out.
     pub(crate) only_looks: bool,
     pub(super) history_use: Option<HistoryUse>,
@@ -59,7 +59,8 @@ impl Seek {
                 known.remove(heap.lower_bound(new, |arg| heap.compare(arg, term).is_lt()).0..index);
             }
             let symbol = heap.header(term).symbol();
-            for Role { link, .. } in self.roles.iter().filter(|role| role.symbol.is_none_or(|own| own == symbol)) {
+            for Role { link, .. } in self.roles.iter().filter(|role| role.symbol.is_none_or(|wanted| wanted == symbol))
+            {
                 match link {
                     Some(link) => link.revive(heap, indexes, new, term, known),
                     None if self.has_partner && known.partners.len() < MOST_PARTNERS => known.partners.push(index),
@@ -82,8 +83,9 @@ impl Seek {
         operand: TermId,
         values: &mut [TermId],
     ) -> Result<Option<TermId>> {
-        let (heap, lookup, count) = (&mut runtime.heap, &self.lookup, self.keys(values).len());
-        for key in &mut values[..count] {
+        let (heap, lookup) = (&mut runtime.heap, &self.lookup);
+        let key_count = self.keys(values).len();
+        for key in &mut values[..key_count] {
             if heap.is_young(*key) && !(lookup.is_ordered() && heap.header(*key) == Header::INTEGER) {
                 *key = heap.intern(*key)?;
             }
@@ -98,20 +100,20 @@ impl Seek {
             return self.search(runtime, matcher, cursor, values, from, passed + 1);
         }
         let Some((index, term)) = lookup.first(heap, node, self.keys(values)) else { return Ok(None) };
-        if self.recalls(heap, &matcher.histories, node) {
+        if self.uses_history(heap, &matcher.histories, node) {
             let (Matcher { histories, indexes, .. }, run) = (&mut *matcher, self.run(node, values));
             cursor.note =
                 histories.recall(heap, &run, |heap, old, known| self.carry_over(heap, indexes, [old, node], known))?;
         }
         // A fast path: the first argument in the lookup's range is usually acceptable.
-        let is_plain = !self.has_twin
+        let has_no_restriction = !self.has_lower_bound
             && if self.history_use.is_some() {
                 cursor.note.is_none()
             } else {
                 !(self.is_partner && cursor.is_ruled_out)
             };
-        let has_sort = self.sorts.as_ref().is_none_or(|marks| matcher.sorts.may_be_among(heap, term, marks));
-        if is_plain && has_sort && cursor.bag.has(index) && lookup.is_sure(heap, node, index, term) {
+        let has_sort = self.sorts.as_ref().is_none_or(|allowed| matcher.sorts.may_be_among(heap, term, allowed));
+        if has_no_restriction && has_sort && cursor.bag.has(index) && lookup.surely_accepts(heap, node, index, term) {
             cursor.bag.take([index]);
             return cursor.write(heap, term, index, 0).map(Some);
         }
@@ -122,7 +124,7 @@ impl Seek {
     pub(crate) fn by_arguments(&self) -> Option<(Option<Symbol>, &[usize])> {
         self.lookup
             .by_arguments()
-            .filter(|(_, places)| !self.has_twin && places.iter().all(|place| place + 1 < Header::LONG))
+            .filter(|(_, places)| !self.has_lower_bound && places.iter().all(|place| place + 1 < Header::LONG))
     }
 
     /// Whether a history may restrict the loop's candidates, in a bag that is long enough to have one.
@@ -132,14 +134,14 @@ impl Seek {
 
     #[inline]
     fn keys<'a>(&self, values: &'a [TermId]) -> &'a [TermId] {
-        &values[..values.len() - self.inputs - usize::from(self.has_twin)]
+        &values[..values.len() - self.inputs - usize::from(self.has_lower_bound)]
     }
 
     /// Whether the loop uses its history for this bag.
     #[inline]
-    fn recalls(&self, heap: &Heap, histories: &Histories, bag: TermId) -> bool {
+    fn uses_history(&self, heap: &Heap, histories: &Histories, bag: TermId) -> bool {
         self.history_use.is_some_and(|history_use| history_use.suits(heap, bag))
-            && !(self.assumes_singles && histories.has_seen_group)
+            && !(self.assumes_singles && histories.has_removed_non_single)
     }
 
     #[inline]
@@ -159,15 +161,18 @@ impl Seek {
         from: usize,
         earlier: usize,
     ) -> Result<Option<TermId>> {
-        let (nodes, node, twin) = (&*heap, cursor.bag.node, values.last().copied().filter(|_| self.has_twin));
-        let (len, recalls, mut passed) = (nodes.arity(node), self.recalls(nodes, histories, node), 0);
-        let is_free = |index, term| {
-            self.sorts.as_ref().is_none_or(|marks| sorts.may_be_among(nodes, term, marks))
+        let (nodes, node) = (&*heap, cursor.bag.node);
+        let lower_bound = values.last().copied().filter(|_| self.has_lower_bound);
+        let len = nodes.arity(node);
+        let uses_history = self.uses_history(nodes, histories, node);
+        let mut passed = 0;
+        let is_available = |index, term| {
+            self.sorts.as_ref().is_none_or(|allowed| sorts.may_be_among(nodes, term, allowed))
                 && cursor.bag.has(index)
-                && twin.is_none_or(|twin| nodes.compare(twin, term).is_le())
+                && lower_bound.is_none_or(|lower_bound| nodes.compare(lower_bound, term).is_le())
         };
         let find = |indices: std::ops::Range<usize>| {
-            let finding = self.lookup.find(nodes, indexes, node, self.keys(values), indices, is_free);
+            let finding = self.lookup.find(nodes, indexes, node, self.keys(values), indices, is_available);
             passed += finding.passed;
             finding.found
         };
@@ -175,16 +180,16 @@ impl Seek {
         let found = if self.is_partner && cursor.is_ruled_out {
             partners.iter().map(|index| index.index()..index.index() + 1).filter(|one| one.start >= from).find_map(find)
         } else {
-            Note::gaps(cursor.note.filter(|_| recalls && partners.is_empty()), nodes, from..len).find_map(find)
+            Note::gaps(cursor.note.filter(|_| uses_history && partners.is_empty()), nodes, from..len).find_map(find)
         };
         // For a short bag, charge the same as native code does, which runs that loop itself.
         meter.count_search(if len <= BagCursor::MASKED { usize::from(earlier > 0) } else { 1 + passed / 8 });
-        if recalls {
+        if uses_history {
             let reached = found.map_or(len, |(index, _)| index);
             // With an inner loop, even one failed candidate is worth recording, since it was tried with every argument.
-            let worth = if self.has_partner && earlier > 0 { len } else { earlier + passed };
+            let work_saved = if self.has_partner && earlier > 0 { len } else { earlier + passed };
             cursor.is_ruled_out = cursor.note.is_some_and(|note| self.has_partner && note.rules_out(heap, reached));
-            cursor.note = histories.record(heap, &self.run(node, values), cursor.note, reached, worth)?;
+            cursor.note = histories.record(heap, &self.run(node, values), cursor.note, reached, work_saved)?;
         }
         let Some((index, term)) = found else { return Ok(None) };
         cursor.bag.take([index]);

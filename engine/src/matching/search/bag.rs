@@ -90,22 +90,23 @@ impl Execution<'_> {
 
     /// Takes the next distinct argument that the lookup accepts. The choice point holds the index at which to resume.
     pub(super) fn choose(&mut self, choose: &Choose, attempt: Attempt) -> Result<bool> {
-        let (bag, lookup, mut keys) = (self.bag(choose.bag), &choose.lookup, SmallVec::<[_; 4]>::new());
+        let (bag, lookup) = (self.bag(choose.bag), &choose.lookup);
+        let mut keys = SmallVec::<[_; 4]>::new();
         choose.keys.iter().for_each(|&key| keys.push(self.operand(key)));
-        choose.like.into_iter().for_each(|like| keys.push(self.term(like)));
+        choose.similar_to.into_iter().for_each(|similar_to| keys.push(self.term(similar_to)));
         // The bag may have been rebuilt since the earlier, equivalent pattern chose, so compare with its term and not
         // its index.
-        let (heap, twin) = (&*self.heap, choose.after.map(|twin| self.term(twin)));
+        let (heap, bound) = (&*self.heap, choose.lower_bound.map(|bound| self.term(bound)));
         let first = match attempt.resumed {
             Some([index, _]) => Some((index, heap.argument(bag.node, index))),
             None => lookup.first(heap, bag.node, &keys),
         };
         let Some((mut index, mut term)) = first else { return Ok(false) };
-        let is_free = |index, term| bag.has(index) && twin.is_none_or(|twin| heap.compare(twin, term).is_le());
+        let is_available = |index, term| bag.has(index) && bound.is_none_or(|bound| heap.compare(bound, term).is_le());
         let len = heap.arity(bag.node);
-        if !(lookup.is_sure(heap, bag.node, index, term) && is_free(index, term)) {
+        if !(lookup.surely_accepts(heap, bag.node, index, term) && is_available(index, term)) {
             let Finding { found, passed } =
-                lookup.find(heap, &mut self.state.indexes, bag.node, &keys, index..len, is_free);
+                lookup.find(heap, &mut self.state.indexes, bag.node, &keys, index..len, is_available);
             self.spend(passed / 8)?;
             let Some(found) = found else { return Ok(false) };
             (index, term) = found;

@@ -73,7 +73,7 @@ impl Execution<'_> {
             // step's other arguments.
             let others = (0..).zip(self.heap.args(step.term)).filter(|(at, _)| *at != step.index);
             let at = match is_commutative(self.heap, term) {
-                true => args.iter().zip(others).take_while(|(own, (_, other))| own == other).count(),
+                true => args.iter().zip(others).take_while(|(arg, (_, other))| arg == other).count(),
                 false => step.index as usize,
             };
             if args.len() <= at || !step.is_same(Item { term, index: at as u32 }, self.heap) {
@@ -136,10 +136,10 @@ impl Execution<'_> {
                 self.state.words.truncate(level);
                 continue;
             };
-            let is_again = step.index > 0
+            let equals_previous = step.index > 0
                 && is_commutative(self.heap, step.term)
                 && self.heap.args(step.term)[step.index as usize - 1] == child;
-            if is_again || !self.may_contain(descent.descend, child) {
+            if equals_previous || !self.may_contain(descent.descend, child) {
                 continue;
             }
             let mut state = State::new();

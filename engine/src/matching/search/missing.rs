@@ -19,8 +19,8 @@ impl Execution<'_> {
             Missing::Element { list, is_bag, to } => {
                 let run = self.list(list);
                 let (node, before) = if is_bag { (self.bag_size(run).0, 0) } else { (run.node, run.start as usize) };
-                let vanishes = |own: &Identity| own.vanishes_between(before, self.heap.arity(node) - before);
-                (self.identity_of(node).filter(vanishes).map(|own| own.element), to)
+                let vanishes = |identity: &Identity| identity.vanishes_between(before, self.heap.arity(node) - before);
+                (self.identity_of(node).filter(vanishes).map(|identity| identity.element), to)
             }
             Missing::Pad { from, before, list, to } => (self.padded(self.term(from), [before, list])?, to),
         };
@@ -43,15 +43,16 @@ impl Execution<'_> {
     ) -> Result<Option<TermId>> {
         let (term, identity) = (self.heap.intern(term)?, self.heap.theories.of(symbol).identity());
         let (has_symbol, identity) =
-            (self.heap.header(term).symbol() == symbol, identity.filter(|own| own.element == term));
-        let ways = [
+            (self.heap.header(term).symbol() == symbol, identity.filter(|identity| identity.element == term));
+        let is_possible = [
             has_symbol && identity.is_none(),
             identity.is_some(),
-            identity.map_or(!has_symbol || choice == Spreading::AllWhole, |own| own.sides != Sides::Both),
+            identity.map_or(!has_symbol || choice == Spreading::AllWhole, |identity| identity.sides != Sides::Both),
         ];
-        let mut open = (attempt.resumed.map_or(0, |state| state[0])..ways.len()).filter(|&way| ways[way]);
-        let way = open.next();
-        open.next().into_iter().for_each(|next| self.push_choice(attempt, [next, 0]));
+        let mut remaining =
+            (attempt.resumed.map_or(0, |state| state[0])..is_possible.len()).filter(|&way| is_possible[way]);
+        let way = remaining.next();
+        remaining.next().into_iter().for_each(|next| self.push_choice(attempt, [next, 0]));
         way.map(|way| match way {
             0 => Ok(term),
             1 => self.heap.constant(symbol),
@@ -65,12 +66,14 @@ impl Execution<'_> {
         let [before, after] = lists.map(|list| self.list(list));
         let (symbol, following) =
             (self.heap.header(before.node).symbol(), self.heap.arity(before.node) - after.start as usize);
-        let args =
-            match self.identity_of(before.node).filter(|own| own.vanishes_between(before.start as usize, following)) {
-                Some(Identity { element, sides: Sides::Left }) => [term, element],
-                Some(Identity { element, sides: Sides::Right }) => [element, term],
-                _ => return Ok(None),
-            };
+        let args = match self
+            .identity_of(before.node)
+            .filter(|identity| identity.vanishes_between(before.start as usize, following))
+        {
+            Some(Identity { element, sides: Sides::Left }) => [term, element],
+            Some(Identity { element, sides: Sides::Right }) => [element, term],
+            _ => return Ok(None),
+        };
         self.heap.canonical(symbol, &args).and_then(|padded| self.heap.intern(padded)).map(Some)
     }
 }

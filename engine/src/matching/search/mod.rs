@@ -33,7 +33,7 @@ use crate::sorts::LeastSorts;
 use crate::term::{Heap, Marks, Moves, Segment, Segments, Symbol, TermId};
 
 /// This many units of the matcher's work count as one rewrite step, so that a step budget also bounds a search.
-const WORK_A_STEP: u64 = 256;
+const WORK_PER_STEP: u64 = 256;
 
 /// The heights of the stacks that backtracking restores.
 #[derive(Clone, Copy)]
@@ -170,8 +170,8 @@ pub(crate) struct Surroundings<'a> {
 impl Search {
     /// The work done since the last call, in steps of the budget.
     pub(crate) fn take_steps(&mut self) -> u64 {
-        let steps = self.work / WORK_A_STEP;
-        self.work %= WORK_A_STEP;
+        let steps = self.work / WORK_PER_STEP;
+        self.work %= WORK_PER_STEP;
         steps
     }
 }
@@ -248,7 +248,7 @@ impl Matcher {
         self.scopes[..self.live_scopes].iter_mut().for_each(|scope| scope.each_node(&mut intern));
         self.pool.iter_mut().for_each(|item| intern(&mut item.term));
         self.indexes.bags().chain(self.histories.notes()).for_each(&mut intern);
-        self.dead_ends.retain(|key, _| !heap.is_young(key.1));
+        self.dead_ends.retain(|&(_, node, _, _), _| !heap.is_young(node));
         outcome
     }
 
@@ -417,7 +417,8 @@ impl Matcher {
         self.searches.push((self.heights(), self.choices.len() as u32));
         let Frame(registers) = self.push_frame(pattern.registers as usize);
         self.cells[registers as usize] = Value::Term(subject).into();
-        let given = (duplicates == Duplicates::Filtered && pattern.repeats.is_some()).then(|| self.open_scope() as u32);
+        let given =
+            (duplicates == Duplicates::Filtered && pattern.duplicate_key.is_some()).then(|| self.open_scope() as u32);
         Search {
             frame,
             registers,
@@ -442,7 +443,7 @@ impl Matcher {
         let mut execution = run::Execution::new(self, pattern, surroundings, search);
         let is_fresh = |execution: &mut run::Execution<'_>| {
             given
-                .zip(pattern.repeats.as_ref())
+                .zip(pattern.duplicate_key.as_ref())
                 .map_or(Ok(true), |(given, names)| execution.is_fresh(given as usize, [], names))
         };
         if stage == Stage::HasGivenOne {

@@ -13,7 +13,7 @@ use crate::term::{Header, Nodes, Symbol, TermId};
 /// The offsets of two words of the deepening's state, which backtracking does not undo: whether the current level has
 /// cut off a branch, and the highest level that has had a matcher or may still have the first.
 const WAS_CUT_OFF: usize = 0;
-const LAST_WITH_MATCHER: usize = 1;
+const LAST_WITH_MATCH: usize = 1;
 
 impl Execution<'_> {
     #[inline(never)]
@@ -34,7 +34,7 @@ impl Execution<'_> {
             }
             Modulo::Remove { bag: register, term } => {
                 let bag = self.bag(register);
-                let Some(index) = bag.places(self.heap, term).next() else { return Ok(false) };
+                let Some(index) = bag.indices_of(self.heap, term).next() else { return Ok(false) };
                 self.take_one(register, bag, index)?;
             }
             Modulo::Choose(ref choose) => return self.choose(choose, attempt),
@@ -59,13 +59,13 @@ impl Execution<'_> {
                     Value::Run(run) => run.len(),
                     _ => unreachable!("a sequence variable has its value"),
                 };
-                let aside: usize = names.iter().map(len).sum();
-                return Ok(aside > 0 && aside + 2 <= self.heap.arity(self.term(from)));
+                let untouched: usize = names.iter().map(len).sum();
+                return Ok(untouched > 0 && untouched + 2 <= self.heap.arity(self.term(from)));
             }
             Modulo::Deepen { variables, slack } => return self.deepen(variables, slack, attempt),
             Modulo::AtLevel => {
-                let [notes, level, added] = self.levels().map(|register| self.number(register));
-                let last = &mut self.state.words[notes + LAST_WITH_MATCHER];
+                let [progress, level, added] = self.levels().map(|register| self.number(register));
+                let last = &mut self.state.words[progress + LAST_WITH_MATCH];
                 *last = if added == level { (*last).max(level as u64) } else { *last };
                 return Ok(added == level);
             }
@@ -84,12 +84,13 @@ impl Execution<'_> {
             && self.heap.dissolves(term, self.heap.header(parent).symbol())
             && self.heap.arity(term) == 0
         {
-            let [notes, level, added] = self.levels().map(|register| self.number(register));
+            let [progress, level, added] = self.levels().map(|register| self.number(register));
             if added == level {
-                self.state.words[notes + WAS_CUT_OFF] = 1;
+                self.state.words[progress + WAS_CUT_OFF] = 1;
                 return Ok(false);
             }
-            self.replace(self.levels()[2], Value::Number(added as u64 + 1));
+            let [_, _, added_register] = self.levels();
+            self.replace(added_register, Value::Number(added as u64 + 1));
         }
         let rest = if let Value::Term(list) = self.get(items) { list } else { self.heap.constant(Symbol::NIL)? };
         let list = self.heap.young(Header::CONS, &[term, rest])?;
@@ -104,20 +105,20 @@ impl Execution<'_> {
     /// account for, a run of levels without a matcher means that there are no more. Constraints can leave up to `slack`
     /// levels between two matchers.
     fn deepen(&mut self, variables: usize, slack: usize, attempt: Attempt) -> Result<bool> {
-        let [level, notes] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
+        let [level, progress] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
         if level == 0 {
             self.state.words.extend([0, 0]);
-        } else if std::mem::take(&mut self.state.words[notes + WAS_CUT_OFF]) == 0 {
+        } else if std::mem::take(&mut self.state.words[progress + WAS_CUT_OFF]) == 0 {
             return Ok(false);
         } else if level == 1 {
             let accounted = (variables * self.empty_applications()?) as u64;
-            self.state.words[notes + LAST_WITH_MATCHER] = accounted;
+            self.state.words[progress + LAST_WITH_MATCH] = accounted;
         }
-        if level as u64 > self.state.words[notes + LAST_WITH_MATCHER] + slack as u64 {
+        if level as u64 > self.state.words[progress + LAST_WITH_MATCH] + slack as u64 {
             return Ok(false);
         }
-        self.push_choice(attempt, [level + 1, notes]);
-        let registers = self.levels().into_iter().zip([notes, level, 0]);
+        self.push_choice(attempt, [level + 1, progress]);
+        let registers = self.levels().into_iter().zip([progress, level, 0]);
         registers.for_each(|(register, number)| self.replace(register, Value::Number(number as u64)));
         Ok(true)
     }

@@ -20,7 +20,7 @@ struct Product<'e, 'a> {
 }
 
 /// Equal terms of a bag.
-struct Group {
+struct EqualTerms {
     term: TermId,
     count: usize,
     class: usize,
@@ -47,7 +47,11 @@ impl ClassAutomaton for Product<'_, '_> {
 
 impl<'e, 'a> Product<'e, 'a> {
     /// Builds the product, and groups `terms`, in which equal terms must be adjacent.
-    fn over(execution: &'e mut Execution<'a>, ids: &[AutomatonId], terms: &[TermId]) -> Result<(Self, Vec<Group>)> {
+    fn over(
+        execution: &'e mut Execution<'a>,
+        ids: &[AutomatonId],
+        terms: &[TermId],
+    ) -> Result<(Self, Vec<EqualTerms>)> {
         let automata: Vec<_> = ids.iter().map(|id| &execution.pattern.automata[id.0]).collect();
         let (mut classes, mut numbers, mut groups) = (Vec::new(), HashMap::default(), Vec::new());
         for same in terms.chunk_by(|a, b| a == b) {
@@ -60,7 +64,7 @@ impl<'e, 'a> Product<'e, 'a> {
                     classes.push(new.clone());
                     classes.len() - 1
                 });
-            groups.push(Group { term: same[0], count: same.len(), class });
+            groups.push(EqualTerms { term: same[0], count: same.len(), class });
         }
         Ok((Product { execution, automata, classes }, groups))
     }
@@ -70,7 +74,7 @@ impl<'e, 'a> Product<'e, 'a> {
     }
 
     /// Whether some permutation of the terms left in `groups` leads from `state` to acceptance.
-    fn can_finish(&mut self, state: Vec<State>, groups: &[Group]) -> Result<bool> {
+    fn can_finish(&mut self, state: Vec<State>, groups: &[EqualTerms]) -> Result<bool> {
         let mut counts = vec![0; self.classes.len()];
         groups.iter().for_each(|group| counts[group.class] += group.count);
         has_order(self, state, &counts)
@@ -78,7 +82,7 @@ impl<'e, 'a> Product<'e, 'a> {
 
     /// Advances `order`, a permutation given as indices of groups, to the next accepted one. An empty `order` becomes
     /// the least. Returns false if there is no more.
-    fn next_order(&mut self, groups: &mut [Group], order: &mut Vec<usize>) -> Result<bool> {
+    fn next_order(&mut self, groups: &mut [EqualTerms], order: &mut Vec<usize>) -> Result<bool> {
         let (len, mut states) = (groups.iter().map(|group| group.count).sum(), vec![self.start()]);
         for &group in &*order {
             groups[group].count -= 1;

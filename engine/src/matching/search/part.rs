@@ -23,15 +23,16 @@ struct Group {
     len: usize,
     /// The most of them that one occurrence of the variable can take.
     most: usize,
-    /// A bit for each of the portion's `later.takers` that can take these arguments.
-    takers: u64,
+    /// A bit for each of the portion's `later.variables` that can take these arguments.
+    accepted_by: u64,
     /// The fewest and the most arguments that the variable can take from this group and all later ones together.
-    onwards: [usize; 2],
+    fewest_onwards: usize,
+    most_onwards: usize,
 }
 
 /// How the variable's part occurs in the other bags that the variable is in.
 #[derive(Clone, Copy, PartialEq)]
-enum InPeers {
+enum InOtherBags {
     AnyForm,
     /// In a bag of another symbol, the part is a single argument: an application of this bag's symbol.
     Wrapped,
@@ -58,9 +59,10 @@ fn is_sum(number: usize, counts: &[usize]) -> bool {
 impl Portion {
     /// Whether the later variables can use up a group after each occurrence of this variable has taken `take` of it.
     fn allows(&self, group: &Group, take: usize) -> bool {
-        let takers = self.later.takers.iter().enumerate().filter(|&(at, _)| group.takers >> at.min(63) & 1 == 1);
-        let counts: SmallVec<[_; 4]> = takers.map(|(_, taker)| taker.0).collect();
-        self.later.takers.is_empty() || counts.len() > 4 || is_sum(group.len - take * self.count, &counts)
+        let later_variables =
+            self.later.variables.iter().enumerate().filter(|&(at, _)| group.accepted_by >> at.min(63) & 1 == 1);
+        let counts: SmallVec<[_; 4]> = later_variables.map(|(_, variable)| variable.occurrences).collect();
+        self.later.variables.is_empty() || counts.len() > 4 || is_sum(group.len - take * self.count, &counts)
     }
 }
 
@@ -81,32 +83,37 @@ impl Execution<'_> {
         if portion.count > 1 && fewest > 0 && self.heap.next_twin(bag.node, 0).is_none() {
             return Ok(false);
         }
-        let [mut stage, mut place] = attempt.resumed.unwrap_or([0; 2]);
-        let is_bulk = portion.is_bulk && most > 1;
-        let is_unchecked = portion.peers.is_empty() && portion.later.takers.is_empty() && portion.alphabet.is_none();
-        if is_bulk && is_unchecked && portion.count == 1 && attempt.resumed.is_none() {
+        let [mut size_index, mut position] = attempt.resumed.unwrap_or([0; 2]);
+        let tries_large_first = portion.tries_large_first && most > 1;
+        let is_unchecked =
+            portion.other_bags.is_empty() && portion.later.variables.is_empty() && portion.constraint.is_none();
+        if tries_large_first && is_unchecked && portion.count == 1 && attempt.resumed.is_none() {
             self.push_choice(attempt, [0, AFTER_THE_FIRST]);
             return self.give_first(portion, &bag, (len / 2).clamp(fewest, most));
         }
         let (mut groups, mut whole) = (None, None);
-        if is_bulk {
+        if tries_large_first {
             whole = Some(bag.build(self.heap)?);
-            groups = self.groups(portion, whole.expect("it was built"), InPeers::AnyForm)?;
+            groups = self.groups(portion, whole.expect("it was built"), InOtherBags::AnyForm)?;
         }
-        let bulk = groups.as_ref().map(|groups: &Vec<Group>| match groups.first() {
-            Some(first) if portion.count > 1 || !portion.peers.is_empty() => first.onwards[1].clamp(fewest, most),
+        let large_size = groups.as_ref().map(|groups: &Vec<Group>| match groups.first() {
+            Some(first) if portion.count > 1 || !portion.other_bags.is_empty() => {
+                first.most_onwards.clamp(fewest, most)
+            }
             _ => (len / 2).clamp(fewest, most),
         });
-        if is_bulk && bulk.is_none() {
+        if tries_large_first && large_size.is_none() {
             return Ok(false);
         }
-        for size in bulk.into_iter().chain((fewest..most + 1).filter(|&size| Some(size) != bulk)).skip(stage) {
-            if size == 1 && portion.later.takers.is_empty() && Some(size) != bulk {
-                if let Some(index) = self.next_single(portion, &bag, place)? {
+        for size in
+            large_size.into_iter().chain((fewest..most + 1).filter(|&size| Some(size) != large_size)).skip(size_index)
+        {
+            if size == 1 && portion.later.variables.is_empty() && Some(size) != large_size {
+                if let Some(index) = self.next_single(portion, &bag, position)? {
                     let term = self.heap.argument(bag.node, index);
                     let indices: SmallVec<[_; 4]> =
                         (index..).filter(|&index| bag.has(index)).take(portion.count).collect();
-                    self.push_choice(attempt, [stage, self.heap.after_equal(bag.node, index)]);
+                    self.push_choice(attempt, [size_index, self.heap.after_equal(bag.node, index)]);
                     self.take_out(portion.list, bag, indices)?;
                     return self.give(portion, symbol, &[term]);
                 }
@@ -114,22 +121,23 @@ impl Execution<'_> {
                 let node = whole.map_or_else(|| bag.build(self.heap), Ok)?;
                 whole = Some(node);
                 if groups.is_none() {
-                    groups = self.groups(portion, node, InPeers::AnyForm)?;
+                    groups = self.groups(portion, node, InOtherBags::AnyForm)?;
                 }
                 let Some(groups) = &groups else { return Ok(false) };
-                let narrowed = self.narrowed(portion, node, size)?;
-                let groups = narrowed.as_ref().unwrap_or(groups);
+                let restricted = self.groups_if_wrapped(portion, node, size)?;
+                let groups = restricted.as_ref().unwrap_or(groups);
                 let mut takes = Vec::new();
-                if place == AFTER_THE_FIRST {
+                if position == AFTER_THE_FIRST {
                     self.next_takes(portion, groups, size, &mut takes, Counts::First)?;
                 } else {
-                    takes.extend(self.state.words.drain(self.state.words.len() - place..));
+                    takes.extend(self.state.words.drain(self.state.words.len() - position..));
                 }
-                let is_resumed = place > 0 || attempt.resumed.is_some_and(|state| state[0] == stage);
+                let is_resumed =
+                    position > 0 || attempt.resumed.is_some_and(|[resumed_size, _]| resumed_size == size_index);
                 let wanted = if is_resumed { Counts::Next } else { Counts::First };
                 if self.next_takes(portion, groups, size, &mut takes, wanted)? {
                     self.state.words.extend(&takes);
-                    self.push_choice(attempt, [stage, takes.len()]);
+                    self.push_choice(attempt, [size_index, takes.len()]);
                     let parts = || groups.iter().zip(&takes).map(|(group, &take)| (group.first, take as usize));
                     let terms: Vec<_> = parts()
                         .flat_map(|(first, take)| self.heap.runs(node, first..first + take))
@@ -144,7 +152,7 @@ impl Execution<'_> {
                     return self.give(portion, symbol, &terms);
                 }
             }
-            (stage, place) = (stage + 1, 0);
+            (size_index, position) = (size_index + 1, 0);
         }
         Ok(false)
     }
@@ -184,14 +192,18 @@ impl Execution<'_> {
         } else {
             0
         };
-        for &peer in &portion.peers {
-            let peer = self.bag(peer);
-            if is_sequence || self.heap.header(peer.node).symbol() == symbol {
-                most = peer.places(self.heap, term).take(most).count();
+        for &other_bag in &portion.other_bags {
+            let other_bag = self.bag(other_bag);
+            if is_sequence || self.heap.header(other_bag.node).symbol() == symbol {
+                most = other_bag.indices_of(self.heap, term).take(most).count();
             }
         }
         let is_checked = is_sequence && !self.heap.theories().variant.regroups();
-        Ok(if most == 0 || !is_checked || self.is_in_alphabet(portion.alphabet, Item::whole(term))? { most } else { 0 })
+        Ok(if most == 0 || !is_checked || self.is_in_alphabet(portion.constraint, Item::whole(term))? {
+            most
+        } else {
+            0
+        })
     }
 
     /// The index, from `from` on, of the next argument that the variable can take as a part of size one.
@@ -217,50 +229,53 @@ impl Execution<'_> {
     /// The groups for a part of several arguments, if the variable also occurs in a bag of another symbol. The part is
     /// a single argument of that bag, so only terms within such arguments qualify. `None` if this restriction does not
     /// apply.
-    fn narrowed(&mut self, portion: &Portion, node: TermId, size: usize) -> Result<Option<Vec<Group>>> {
-        let is_foreign = |&peer: &_| self.heap.header(self.bag(peer).node).symbol() != self.heap.header(node).symbol();
-        if size < 2 || !matches!(portion.target, Target::Individual(_)) || !portion.peers.iter().any(is_foreign) {
+    fn groups_if_wrapped(&mut self, portion: &Portion, node: TermId, size: usize) -> Result<Option<Vec<Group>>> {
+        let is_foreign =
+            |&other_bag: &_| self.heap.header(self.bag(other_bag).node).symbol() != self.heap.header(node).symbol();
+        if size < 2 || !matches!(portion.target, Target::Individual(_)) || !portion.other_bags.iter().any(is_foreign) {
             return Ok(None);
         }
-        Ok(Some(self.groups(portion, node, InPeers::Wrapped)?.unwrap_or_default()))
+        Ok(Some(self.groups(portion, node, InOtherBags::Wrapped)?.unwrap_or_default()))
     }
 
     /// The groups that the variable can take from. `None` if some group cannot be used up by this variable and the
     /// later ones.
-    fn groups(&mut self, portion: &Portion, node: TermId, in_peers: InPeers) -> Result<Option<Vec<Group>>> {
+    fn groups(&mut self, portion: &Portion, node: TermId, in_other_bags: InOtherBags) -> Result<Option<Vec<Group>>> {
         let (mut groups, mut first, symbol) = (Vec::<Group>::new(), 0, self.heap.header(node).symbol());
-        let (takers, total) = (&portion.later.takers, self.heap.arity(node));
+        let (later_variables, total) = (&portion.later.variables, self.heap.arity(node));
         while first < total {
-            if portion.count > 1 && takers.is_empty() {
-                let Some(twin) = self.heap.next_twin(node, first) else { break };
-                first = twin;
+            if portion.count > 1 && later_variables.is_empty() {
+                let Some(repeated) = self.heap.next_twin(node, first) else { break };
+                first = repeated;
             }
             let (term, len) = (self.heap.argument(node, first), self.heap.after_equal(node, first) - first);
-            let is_inside = |&peer: &_| {
-                let (heap, peer) = (&*self.heap, self.bag(peer).node);
-                let holds = |&inner: &TermId| Bag::of(inner).places(heap, term).next().is_some();
-                heap.header(peer).symbol() == symbol
+            let is_inside = |&other_bag: &_| {
+                let (heap, other_bag) = (&*self.heap, self.bag(other_bag).node);
+                let holds = |&inner: &TermId| Bag::of(inner).indices_of(heap, term).next().is_some();
+                heap.header(other_bag).symbol() == symbol
                     || heap
-                        .runs(peer, Lookup::new(Some(symbol), Vec::new()).range(heap, peer, &[]))
+                        .runs(other_bag, Lookup::new(Some(symbol), Vec::new()).range(heap, other_bag, &[]))
                         .flatten()
                         .any(holds)
             };
-            let is_possible = in_peers == InPeers::AnyForm || portion.peers.iter().all(is_inside);
+            let is_possible = in_other_bags == InOtherBags::AnyForm || portion.other_bags.iter().all(is_inside);
             let most = if is_possible { self.most_of(portion, symbol, term, len)? } else { 0 };
-            let mut group = Group { first, len, most, takers: 0, onwards: [0, most] };
-            for (at, taker) in takers.iter().enumerate() {
-                group.takers |= u64::from(self.is_in_alphabet(taker.1, Item::whole(term))?) << at.min(63);
+            let mut group = Group { first, len, most, accepted_by: 0, fewest_onwards: 0, most_onwards: most };
+            for (at, variable) in later_variables.iter().enumerate() {
+                group.accepted_by |=
+                    u64::from(self.is_in_alphabet(variable.alphabet, Item::whole(term))?) << at.min(63);
             }
-            if !takers.is_empty() {
+            if !later_variables.is_empty() {
                 let Some(fewest) = (0..most + 1).find(|&take| portion.allows(&group, take)) else { return Ok(None) };
-                group.onwards[0] = fewest;
+                group.fewest_onwards = fewest;
             }
             groups.extend((most > 0).then_some(group));
             first += len;
         }
         self.spend(groups.len())?;
         for at in (1..groups.len()).rev() {
-            groups[at - 1].onwards = [0, 1].map(|end| groups[at - 1].onwards[end] + groups[at].onwards[end]);
+            groups[at - 1].fewest_onwards += groups[at].fewest_onwards;
+            groups[at - 1].most_onwards += groups[at].most_onwards;
         }
         Ok(Some(groups))
     }
@@ -275,10 +290,10 @@ impl Execution<'_> {
         takes: &mut Vec<u64>,
         wanted: Counts,
     ) -> Result<bool> {
-        let (mut left, mut is_stuck) = (size - takes.iter().sum::<u64>() as usize, wanted == Counts::Next);
+        let (mut left, mut must_backtrack) = (size - takes.iter().sum::<u64>() as usize, wanted == Counts::Next);
         loop {
             // The most that the next group may give.
-            let ceiling = if is_stuck {
+            let ceiling = if must_backtrack {
                 let Some(last) = takes.pop() else { return Ok(false) };
                 left += last as usize;
                 self.spend(1)?;
@@ -288,13 +303,14 @@ impl Execution<'_> {
             } else {
                 Some(groups[takes.len()].most)
             };
-            let (group, [fewest, most]) =
-                (&groups[takes.len()], groups.get(takes.len() + 1).map_or([0; 2], |next| next.onwards));
+            let group = &groups[takes.len()];
+            let [fewest, most] =
+                groups.get(takes.len() + 1).map_or([0; 2], |next| [next.fewest_onwards, next.most_onwards]);
             let range = ceiling
                 .zip(left.checked_sub(fewest))
                 .map_or(0..0, |(ceiling, room)| left.saturating_sub(most)..ceiling.min(room) + 1);
-            let take = range.rev().find(|&take| portion.later.takers.is_empty() || portion.allows(group, take));
-            is_stuck = take.is_none();
+            let take = range.rev().find(|&take| portion.later.variables.is_empty() || portion.allows(group, take));
+            must_backtrack = take.is_none();
             left -= take.unwrap_or(0);
             takes.extend(take.map(|take| take as u64));
         }

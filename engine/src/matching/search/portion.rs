@@ -38,7 +38,7 @@ impl Execution<'_> {
         let Some(room) = len.checked_sub(portion.later.fewest) else { return Ok(false) };
         let (is_term, theories) = (!matches!(portion.target, Target::Sequence(_)), self.heap.theories());
         let mut takes_many = portion.takes_many;
-        if let Some(automaton) = portion.alphabet.filter(|_| is_term) {
+        if let Some(automaton) = portion.constraint.filter(|_| is_term) {
             takes_many &= self.pattern.automata[automaton.0].labels().any(|label| match label.filter {
                 Filter::Any => true,
                 Filter::Is(term) => self.heap.header(term).symbol() == symbol,
@@ -61,7 +61,7 @@ impl Execution<'_> {
         match portion.is_bag {
             _ if fewest > most => Ok(false),
             true => self.choose_part(portion, [fewest, most], attempt),
-            false => self.choose_start(portion, [fewest, most], attempt),
+            false => self.choose_prefix(portion, [fewest, most], attempt),
         }
     }
 
@@ -83,7 +83,7 @@ impl Execution<'_> {
         let (variant, wraps) = (heap.theories().variant, self.wraps(portion));
         let fits = match value {
             Value::Term(term)
-                if heap.theories.of(symbol).identity().is_some_and(|own| own.element == term)
+                if heap.theories.of(symbol).identity().is_some_and(|identity| identity.element == term)
                     && portion.fewest == 0 =>
             {
                 true
@@ -113,11 +113,11 @@ impl Execution<'_> {
             return Ok(fits && self.remove_all(portion.list, &mut terms, portion.count)?);
         }
         let list = self.list(portion.list);
-        let is_start = list.slice(heap).is_some_and(|args| args.starts_with(&terms));
-        if is_start {
+        let is_prefix = list.slice(heap).is_some_and(|args| args.starts_with(&terms));
+        if is_prefix {
             self.replace(portion.list, Value::Run(list.split_at(terms.len()).1));
         }
-        self.spend(terms.len() / 8).map(|()| is_start)
+        self.spend(terms.len() / 8).map(|()| is_prefix)
     }
 
     /// Gives the portion's target all the arguments of `node`, as a sequence or as one term.
@@ -154,7 +154,7 @@ impl Execution<'_> {
     }
 
     /// Gives the variable the next prefix of a list, of `fewest` to `most` arguments, the shortest first.
-    fn choose_start(&mut self, portion: &Portion, [fewest, most]: [usize; 2], attempt: Attempt) -> Result<bool> {
+    fn choose_prefix(&mut self, portion: &Portion, [fewest, most]: [usize; 2], attempt: Attempt) -> Result<bool> {
         let list = self.list(portion.list);
         let (heap, first) = (&*self.heap, attempt.resumed.map_or(fewest, |state| state[0]));
         let item = |index: usize| (index < list.len()).then(|| self.item(list, index).term);
@@ -167,8 +167,8 @@ impl Execution<'_> {
         };
         let fits = |&len: &usize| {
             item(len).is_none_or(|next| portion.later.next.admits(self.heap, next))
-                && (!portion.later.repeats || args()[len..].starts_with(&args()[..len]))
-                && portion.later.place_in_next.is_none_or(|place| comes_again(len, place))
+                && (!portion.later.next_is_same || args()[len..].starts_with(&args()[..len]))
+                && portion.later.index_in_next.is_none_or(|place| comes_again(len, place))
         };
         let found = (first..most + 1).find(fits);
         self.spend(found.unwrap_or(most).saturating_sub(first) / 8)?;

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Choice, Frame, Matcher, Pausing, Search, Surroundings, Trailing, WORK_A_STEP};
+use super::{Choice, Frame, Matcher, Pausing, Search, Surroundings, Trailing, WORK_PER_STEP};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::matching::guard::Operand;
@@ -11,7 +11,7 @@ use crate::matching::value::{Item, Reader, Run, Value, have_same_head};
 use crate::term::{Heap, Nodes, TermId};
 
 /// The units of work between two checks of the budget.
-const SLICE: u64 = 1 << 12;
+const WORK_PER_CHECK: u64 = 1 << 12;
 /// A search pauses for a collection after the interned terms have grown by this many words.
 const GROWTH: usize = 1 << 20;
 
@@ -37,7 +37,8 @@ pub(super) struct Execution<'a> {
     budget: &'a Budget,
     steps: u64,
     /// The tops of the young and of the interned terms above which the search pauses for a collection.
-    limits: [usize; 2],
+    young_limit: usize,
+    interned_limit: usize,
     pub(super) is_paused: bool,
     /// The index of the frame's first cell.
     variables: usize,
@@ -60,7 +61,8 @@ impl<'a> Execution<'a> {
         Execution {
             state,
             pattern,
-            limits: [surroundings.young_limit, surroundings.heap.top() + GROWTH],
+            young_limit: surroundings.young_limit,
+            interned_limit: surroundings.heap.top() + GROWTH,
             is_paused: false,
             heap: surroundings.heap,
             budget: surroundings.budget,
@@ -70,7 +72,7 @@ impl<'a> Execution<'a> {
             floor: search.choices as usize,
             work: search.work,
             fresh_skips_left: search.fresh_skips_left,
-            next_check: search.work + SLICE,
+            next_check: search.work + WORK_PER_CHECK,
         }
     }
 
@@ -88,8 +90,8 @@ impl<'a> Execution<'a> {
     #[cold]
     fn check_budget(&mut self) -> Result<()> {
         let Execution { budget, steps, .. } = *self;
-        self.next_check = self.work + SLICE;
-        budget.check_steps(steps.saturating_add(self.work / WORK_A_STEP))?;
+        self.next_check = self.work + WORK_PER_CHECK;
+        budget.check_steps(steps.saturating_add(self.work / WORK_PER_STEP))?;
         // The heap may be mostly garbage here, so only the search's own memory is held against the limit.
         budget.check(self.state.search_bytes() + budget.baseline())
     }
@@ -200,7 +202,8 @@ impl<'a> Execution<'a> {
                 };
                 attempt = Attempt { at: next, resumed: None };
             }
-            if pausing == Pausing::Allowed && (self.heap.young_top > self.limits[0] || self.heap.top() > self.limits[1])
+            if pausing == Pausing::Allowed
+                && (self.heap.young_top > self.young_limit || self.heap.top() > self.interned_limit)
             {
                 self.is_paused = true;
                 return Ok(false);
@@ -259,7 +262,9 @@ impl<'a> Execution<'a> {
                     let index = taken as usize + if taken < first { 0 } else { kept };
                     self.set(Register(to.0 + taken), Value::Term(self.item(items, index).term));
                 }
-                self.replace(list, Value::Run(items.split_at(first as usize).1.split_at(kept).0));
+                let (_, after_first) = items.split_at(first as usize);
+                let (middle, _) = after_first.split_at(kept);
+                self.replace(list, Value::Run(middle));
             }
             Op::Rest { list, name } => match self.value(name) {
                 Value::Run(value) => {
@@ -347,16 +352,17 @@ impl<'a> Execution<'a> {
 
     #[inline(never)]
     fn passes_fresh(&mut self, Fresh { scope, names, registers, list, .. }: &Fresh, attempt: Attempt) -> Result<bool> {
-        let mut place = SmallVec::<[Value; 4]>::from_slice(&[Value::Number(attempt.at as u64)]);
-        place.extend(registers.iter().map(|&register| self.get(register)));
+        let mut visited_state = SmallVec::<[Value; 4]>::from_slice(&[Value::Number(attempt.at as u64)]);
+        visited_state.extend(registers.iter().map(|&register| self.get(register)));
         if let Some((list, copies)) = list {
-            place.push(match self.get(*list) {
+            visited_state.push(match self.get(*list) {
                 Value::Run(run) => Value::Number(run.len() as u64),
                 snapshot => snapshot,
             });
-            place.extend(copies.iter().map(|&copy| Value::Number(u64::from(self.get(copy) == self.get(*list)))));
+            visited_state
+                .extend(copies.iter().map(|&copy| Value::Number(u64::from(self.get(copy) == self.get(*list)))));
         }
-        self.is_fresh(self.number(*scope), place, names)
+        self.is_fresh(self.number(*scope), visited_state, names)
     }
 
     /// Adds the tuple of `values` and the values of `names` to a set of visited states. Returns whether the tuple is

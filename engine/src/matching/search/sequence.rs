@@ -13,7 +13,7 @@ use crate::rules::Guard;
 use crate::term::{Nodes, TermId};
 
 /// A failed scan is cached only if its NFA states take more words than this. A shorter one is as quick to repeat.
-const WORTH_NOTING: usize = 4;
+const WORTH_CACHING: usize = 4;
 /// With fewer possible prefix lengths than this, all of them are tested at once, into a bit set.
 const FEW_PLACES: usize = 32;
 
@@ -85,9 +85,9 @@ impl Execution<'_> {
         longest: usize,
         attempt: Attempt,
     ) -> Result<Option<usize>> {
-        let next = match split.next.1.map(|name| self.value(name)) {
+        let next = match split.next_variable.map(|name| self.value(name)) {
             Some(Value::Term(term)) => Filter::Is(term),
-            _ => split.next.0,
+            _ => split.next_filter,
         };
         let [first, words] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
         if let (None, 1, Some(terms)) = (split.automaton, room.stride, items.slice(self.heap)) {
@@ -166,9 +166,11 @@ impl Execution<'_> {
         // states.
         let (width, limit) = (state.len(), items.start + longest as u32);
         let key = (std::ptr::from_ref(split).addr(), items.node, limit, room.stride == 0);
-        let can_note = automaton.is_some() && items.node != TermId::NONE && room.repetitions == 1;
-        let (mut dead, mut fruitless) = (self.state.dead_ends.remove(&key).unwrap_or_default(), Vec::new());
-        let (mut found, mut from) = (None, items.start as usize + first);
+        let can_cache = automaton.is_some() && items.node != TermId::NONE && room.repetitions == 1;
+        let mut dead = self.state.dead_ends.remove(&key).unwrap_or_default();
+        let mut fruitless = Vec::new();
+        let mut from = items.start as usize + first;
+        let mut found = None;
         for len in first..=longest {
             self.spend(1)?;
             if let Some(automaton) = automaton {
@@ -179,13 +181,13 @@ impl Execution<'_> {
                 let place = items.start as usize + len;
                 state
                     .iter_mut()
-                    .zip(dead.get(place * width..).unwrap_or(&[]).iter().filter(|_| can_note))
+                    .zip(dead.get(place * width..).unwrap_or(&[]).iter().filter(|_| can_cache))
                     .for_each(|(word, dead)| *word &= !dead);
                 if is_dead(&state) {
                     break;
                 }
                 if !accepts(&state) || (room.stride == 0 && len < longest) {
-                    fruitless.extend_from_slice(if can_note { &state } else { &[] });
+                    fruitless.extend_from_slice(if can_cache { &state } else { &[] });
                     continue;
                 }
                 fruitless.clear();
@@ -200,7 +202,7 @@ impl Execution<'_> {
                 break;
             }
         }
-        if fruitless.len() > WORTH_NOTING {
+        if fruitless.len() > WORTH_CACHING {
             dead.resize((limit as usize + 1) * width, 0);
             dead[from * width..].iter_mut().zip(fruitless).for_each(|(dead, word)| *dead |= word);
         }
@@ -265,8 +267,9 @@ impl Execution<'_> {
 
     /// Runs one of the pattern's test subprograms on an item, and restores the stacks afterwards.
     fn test(&mut self, test: usize, item: Item) -> Result<bool> {
-        let ((start, subject), heights, floor) =
-            (self.pattern.tests[test], self.state.heights(), self.state.choices.len());
+        let (start, subject) = self.pattern.tests[test];
+        let heights = self.state.heights();
+        let floor = self.state.choices.len();
         self.set(subject, Value::Term(item.term));
         let passes = self.run(Some(start), floor, Pausing::Never)?;
         self.state.choices.truncate(floor);

@@ -52,6 +52,12 @@ impl<'a> Table<'a> {
     }
 }
 
+#[derive(Clone, Copy)]
+struct Takings {
+    can: usize,
+    must: usize,
+}
+
 impl Execution<'_> {
     /// Builds the [`Table`] on the stack of words, and returns whether each element can have a different argument.
     #[inline(never)]
@@ -91,9 +97,9 @@ impl Execution<'_> {
         self.spend(elements * elements / 4)?;
         let table = Table { words: &self.state.words[self.number(unordered.table)..], elements };
         let picks = || {
-            self.picks(unordered)
-                .enumerate()
-                .map(|(element, index)| index.or(pick.filter(|pick| pick.0 == element).map(|pick| pick.1)))
+            self.picks(unordered).enumerate().map(|(element, index)| {
+                index.or(pick.filter(|&(picker, _)| picker == element).map(|(_, picked)| picked))
+            })
         };
         Ok(table.can_assign(
             (0..).zip(picks()).filter(|(_, index)| index.is_none()).map(|(element, _)| element),
@@ -111,7 +117,7 @@ impl Execution<'_> {
         attempt: Attempt,
     ) -> Result<bool> {
         let (element, items) = (&unordered.elements[number], self.list(unordered.list));
-        let is_free = |this: &Self, index: usize| !this.picks(unordered).any(|pick| pick == Some(index as u64));
+        let is_unpicked = |this: &Self, index: usize| !this.picks(unordered).any(|pick| pick == Some(index as u64));
         let [first, scope] = attempt.resumed.unwrap_or_else(|| {
             [element.twin.map_or(0, |twin| self.number(unordered.elements[twin].pick) + 1), self.state.open_scope()]
         });
@@ -125,7 +131,7 @@ impl Execution<'_> {
         for index in first..items.len() {
             self.spend(1)?;
             let item = self.read(&mut reader, index);
-            if !is_free(self, index)
+            if !is_unpicked(self, index)
                 || previous.replace(item.term) == Some(item.term)
                 || !self.admits(&element.label, item)?
                 || self.state.scopes[scope].contains(&[Value::Term(item.term)], self.heap, &[])
@@ -137,7 +143,7 @@ impl Execution<'_> {
             while twins > 0 {
                 let Some(other) = later.next() else { return Ok(false) };
                 self.spend(1)?;
-                twins -= usize::from(is_free(self, other) && self.admits(&element.label, self.item(items, other))?);
+                twins -= usize::from(is_unpicked(self, other) && self.admits(&element.label, self.item(items, other))?);
             }
             self.push_choice(attempt, [index + 1, scope]);
             self.replace(element.pick, Value::Number(index as u64));
@@ -174,18 +180,19 @@ impl Execution<'_> {
 
     /// For each index, and for the list's end: how many of the items from there on the variable can take, and how many
     /// it must.
-    fn takings(&mut self, subsequence: &Subsequence, items: Run) -> Result<Vec<[usize; 2]>> {
-        let mut counts = vec![[0; 2]; items.len() + 1];
+    fn takings(&mut self, subsequence: &Subsequence, items: Run) -> Result<Vec<Takings>> {
+        let mut counts = vec![Takings { can: 0, must: 0 }; items.len() + 1];
         for index in (0..items.len()).rev() {
             self.spend(1)?;
-            let (item, [can, must]) = (self.item(items, index), counts[index + 1]);
+            let item = self.item(items, index);
+            let Takings { can, must } = counts[index + 1];
             let is_wanted_later = subsequence.later.iter().try_fold(false, |is_wanted, &alphabet| {
                 Result::<_>::Ok(is_wanted || self.is_in_alphabet(alphabet, item)?)
             })?;
-            counts[index] = [
-                can + usize::from(self.is_in_alphabet(subsequence.alphabet, item)?),
-                must + usize::from(!is_wanted_later),
-            ];
+            counts[index] = Takings {
+                can: can + usize::from(self.is_in_alphabet(subsequence.alphabet, item)?),
+                must: must + usize::from(!is_wanted_later),
+            };
         }
         Ok(counts)
     }
@@ -195,38 +202,37 @@ impl Execution<'_> {
     #[inline(never)]
     pub(super) fn subsequence(&mut self, subsequence: &Subsequence, attempt: Attempt) -> Result<bool> {
         let (&Subsequence { list, name, .. }, items) = (subsequence, self.list(subsequence.list));
-        let (counts, wanted) = (
-            self.takings(subsequence, items)?,
-            if let Value::Run(value) = self.value(name) { Some(value) } else { None },
-        );
-        let is_counted = |index: usize, kind: usize| counts[index][kind] > counts[index + 1][kind];
-        if (0..items.len()).any(|index| is_counted(index, 1) && !is_counted(index, 0)) {
+        let counts = self.takings(subsequence, items)?;
+        let wanted = if let Value::Run(value) = self.value(name) { Some(value) } else { None };
+        let can_take = |index: usize| counts[index].can > counts[index + 1].can;
+        let must_take = |index: usize| counts[index].must > counts[index + 1].must;
+        if (0..items.len()).any(|index| must_take(index) && !can_take(index)) {
             return Ok(false);
         }
         let [mut len, words] =
-            attempt.resumed.unwrap_or([wanted.map_or(counts[0][1], Run::len), self.state.words.len()]);
+            attempt.resumed.unwrap_or([wanted.map_or(counts[0].must, Run::len), self.state.words.len()]);
         let mut chosen: Vec<_> = self.state.words.drain(words..).collect();
         // The index to try for the subsequence's next position. `None` means to backtrack by one position.
         let mut next = attempt.resumed.is_none().then_some(0);
         loop {
             self.spend(1)?;
-            let places = len - chosen.len();
-            next = match next.filter(|&index| (counts[index][1]..=counts[index][0]).contains(&places)) {
-                Some(_) if places == 0 => break,
+            let still_needed = len - chosen.len();
+            next = match next.filter(|&index| (counts[index].must..=counts[index].can).contains(&still_needed)) {
+                Some(_) if still_needed == 0 => break,
                 Some(index) => {
                     let is_wanted =
                         wanted.is_none_or(|value| self.item(value, chosen.len()).term == self.item(items, index).term);
-                    let is_taken = is_counted(index, 0) && is_wanted;
+                    let is_taken = can_take(index) && is_wanted;
                     chosen.extend(is_taken.then_some(index as u64));
-                    (is_taken || !is_counted(index, 1)).then_some(index + 1)
+                    (is_taken || !must_take(index)).then_some(index + 1)
                 }
                 None => match chosen.pop().map(|last| last as usize) {
-                    Some(last) if is_counted(last, 1) => None,
+                    Some(last) if must_take(last) => None,
                     // Taking an equal neighbour of the dropped item would give the same subsequence and the same
                     // leftovers.
                     Some(last) => (last + 1..items.len())
                         .find(|&index| self.item(items, index).term != self.item(items, last).term),
-                    None if wanted.is_some() || len >= counts[0][0] => return Ok(false),
+                    None if wanted.is_some() || len >= counts[0].can => return Ok(false),
                     None => {
                         len += 1;
                         Some(0)

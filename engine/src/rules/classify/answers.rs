@@ -69,12 +69,12 @@ pub(super) fn leaves_choice(goals: &[Goal], has_choice: bool, verdicts: Verdicts
         Goal::Call { .. } | Goal::Transform { .. } => has_choice || !verdicts(goal).is_deterministic,
         Goal::Scope(inner) => has_choice || leaves_choice(inner, false, verdicts),
         Goal::Or(or) => or.branches.iter().enumerate().any(|(index, Branch { test, then })| {
-            let own = match test {
+            let opens_choice = match test {
                 Some((Arrow::Hard, _)) => false,
                 Some((Arrow::Soft, test)) => leaves_choice(test, false, verdicts),
                 None => index + 1 < or.branches.len(),
             };
-            leaves_choice(then, has_choice || own, verdicts)
+            leaves_choice(then, has_choice || opens_choice, verdicts)
         }),
         _ => has_choice,
     })

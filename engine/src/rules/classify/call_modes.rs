@@ -7,7 +7,7 @@ use super::{Use, moding};
 use crate::rules::{Condition, Procedure, RuleBase};
 
 /// The most modes that are compiled for one predicate. Calls in any further mode run on the backtracker.
-const MOST_FOR_A_PREDICATE: usize = 16;
+const MOST_MODES_PER_PREDICATE: usize = 16;
 
 /// A predicate, and which of its arguments are ground when it is called. The others are new variables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,7 +59,7 @@ impl CallModes {
         }
         while let Some(mode) = found.pop() {
             let count = counts.entry(mode.predicate).or_default();
-            if modes.numbers.contains_key(&mode) || *count == MOST_FOR_A_PREDICATE {
+            if modes.numbers.contains_key(&mode) || *count == MOST_MODES_PER_PREDICATE {
                 continue;
             }
             *count += 1;

@@ -54,17 +54,17 @@ pub(super) fn with_later(base: &RuleBase, rules: &[Alternative<'_>]) -> Vec<bool
 /// False only if no call can satisfy both rules' patterns and leading comparisons.
 fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'_>) -> bool {
     let image = &base.image;
-    let side =
-        |side: fn(TermId) -> Operand, term| if base.is_ground(term) { Operand::Ground(term) } else { side(term) };
+    let tagged =
+        |tag: fn(TermId) -> Operand, term| if base.is_ground(term) { Operand::Ground(term) } else { tag(term) };
     // What each variable is known to equal in the other rule.
     let mut equals = HashMap::default();
     let mut pending: Vec<_> = earlier.patterns.iter().copied().zip(later.patterns.iter().copied()).collect();
-    while let Some(pair) = pending.pop() {
-        let [a, b] = [pair.0, pair.1].map(|pattern| without_constraints(image, pattern).0);
+    while let Some((of_earlier, of_later)) = pending.pop() {
+        let [a, b] = [of_earlier, of_later].map(|pattern| without_constraints(image, pattern).0);
         if image.variable(a).is_some() {
-            equals.entry(Operand::Earlier(a)).or_insert(side(Operand::Later, b));
+            equals.entry(Operand::Earlier(a)).or_insert(tagged(Operand::Later, b));
         } else if image.variable(b).is_some() {
-            equals.entry(Operand::Later(b)).or_insert(side(Operand::Earlier, a));
+            equals.entry(Operand::Later(b)).or_insert(tagged(Operand::Earlier, a));
         } else if base.is_ground(a) && base.is_ground(b) {
             if a != b {
                 return false;
@@ -76,8 +76,8 @@ fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'
             pending.extend(image.args(a).iter().copied().zip(image.args(b).iter().copied()));
         }
     }
-    let comparisons = |rule: &Alternative<'_>, own: fn(TermId) -> Operand| {
-        let operand = |value: Value| side(own, value.term());
+    let comparisons = |rule: &Alternative<'_>, tag: fn(TermId) -> Operand| {
+        let operand = |value: Value| tagged(tag, value.term());
         let tests = rule.goals.iter().map_while(|goal| match *goal {
             Goal::Test { predicate, operands, expected, .. } if !goal.normalises() => {
                 let operands = operands.map(operand).map(|operand| equals.get(&operand).copied().unwrap_or(operand));
@@ -124,7 +124,7 @@ impl Comparison {
     /// Whether the two tests cannot both hold, as with `X < Y` and `Y =< X`.
     fn excludes(&self, other: &Comparison) -> bool {
         let ([a, b], [less, equal, greater]) = (other.operands, other.passes);
-        let is_disjoint = |passes: [bool; 3]| !self.passes.iter().zip(passes).any(|(&own, other)| own && other);
+        let is_disjoint = |passes: [bool; 3]| !self.passes.iter().zip(passes).any(|(&this, other)| this && other);
         self.is_numeric == other.is_numeric
             && ((self.operands == [a, b] && is_disjoint([less, equal, greater]))
                 || (self.operands == [b, a] && is_disjoint([greater, equal, less])))

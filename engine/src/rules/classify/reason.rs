@@ -35,7 +35,7 @@ impl Reason {
         let name = |term: TermId| {
             let variable = base.variables(term).next().filter(|_| image.header(term).symbol().is_variable_form());
             let named =
-                variable.and_then(|own| rule.names.iter().find(|named| image.variable(own) == Some(named.variable)));
+                variable.and_then(|node| rule.names.iter().find(|named| image.variable(node) == Some(named.variable)));
             match (variable, named) {
                 (_, Some(named)) => format!("`{}`", named.text),
                 (Some(_), None) => "a variable".to_owned(),

@@ -132,8 +132,8 @@ impl Verdicts {
 
 /// A procedure's rules after mode analysis, or `None` if the analysis fails for any of them.
 fn rules(base: &RuleBase, procedure: Procedure, purpose: Use) -> Option<Rules<'_>> {
-    let own = base.procedures.rules(procedure).iter().map(|&number| base.rule(number));
-    let moded = own.filter(|rule| rule.extension.is_none()).map(|rule| {
+    let all_rules = base.procedures.rules(procedure).iter().map(|&number| base.rule(number));
+    let moded = all_rules.filter(|rule| rule.extension.is_none()).map(|rule| {
         let fits = rule.is_clause() == matches!(purpose, Use::Clause(_));
         Some((rule, fits.then(|| moding::execution(base, rule, purpose, &mut Vec::new()))?.ok()?))
     });

@@ -141,9 +141,9 @@ impl Moding<'_> {
         for (branch, states) in self.branches(entered, |this, then| this.conjunction(then))? {
             if !Goal::always_fail(&branch.then) {
                 self.states = states;
-                let own = self.states_at_join(&before);
-                let merged = after.get_or_insert_with(|| own.clone()).iter_mut().zip(own);
-                merged.filter(|(merged, own)| *merged != own).for_each(|(merged, _)| *merged = State::Mixed);
+                let at_end = self.states_at_join(&before);
+                let merged = after.get_or_insert_with(|| at_end.clone()).iter_mut().zip(at_end);
+                merged.filter(|(merged, state)| *merged != state).for_each(|(merged, _)| *merged = State::Mixed);
             }
             branches.push(branch);
         }
@@ -167,7 +167,7 @@ impl Moding<'_> {
                 (_, State::Alias { .. }) => old,
                 (State::Alias { variable, term }, _) if self.is_ground(term) => State::Ground(variable),
                 (State::Alias { .. }, _) => State::Mixed,
-                (own, _) => own,
+                (unchanged, _) => unchanged,
             };
         }
         states

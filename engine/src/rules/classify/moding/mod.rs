@@ -145,7 +145,7 @@ impl Moding<'_> {
     /// The unbound variable that `term` is, after resolving aliases.
     fn as_free(&self, term: TermId) -> Option<TermId> {
         Some(self.followed(term))
-            .filter(|&own| self.base.image.variable(own).is_some() && self.state(own) == State::Free)
+            .filter(|&resolved| self.base.image.variable(resolved).is_some() && self.state(resolved) == State::Free)
     }
 
     fn bind(&mut self, pattern: TermId) {
@@ -238,7 +238,9 @@ impl Moding<'_> {
     /// first-order or contains the variable.
     fn try_alias(&mut self, variable: TermId, term: TermId, goals: &mut Vec<Goal>) -> bool {
         self.alias_sizes.resize(self.states.len(), 0);
-        let size = |term| self.base.image.variable(term).map_or(1, |own| self.alias_sizes[own.number as usize].max(1));
+        let size = |term| {
+            self.base.image.variable(term).map_or(1, |variable| self.alias_sizes[variable.number as usize].max(1))
+        };
         let size = self.base.subterms(term).map(size).sum();
         if size > LARGEST_ALIAS || !self.is_first_order(term) || self.unbound(term).contains(&variable) {
             return false;
@@ -265,7 +267,8 @@ impl Moding<'_> {
         for condition in next.iter().take_while(|_| base.subterms(pattern).all(has_one_order)) {
             let &Condition::Unify([Value::Term(a), Value::Term(b)]) = condition else { break };
             let (known, stand_in) = if self.is_ground(a) { (a, b) } else { (b, a) };
-            let is_in_pattern = base.variables(without_constraints(image, pattern).0).any(|own| own == stand_in);
+            let is_in_pattern =
+                base.variables(without_constraints(image, pattern).0).any(|variable| variable == stand_in);
             if !base.is_individual_variable(known) || !base.is_individual_variable(stand_in) || !self.is_ground(known) {
                 break;
             }
@@ -284,7 +287,8 @@ impl Moding<'_> {
             return Ok(());
         }
         self.pass_known_values(pattern, next, goals);
-        let takes_any = lone_sequence_variable(image, pattern).is_some_and(|own| self.state(own) == State::Free);
+        let takes_any =
+            lone_sequence_variable(image, pattern).is_some_and(|variable| self.state(variable) == State::Free);
         let can_fail = !takes_any && (free.is_none() || is_sequence(image, value.term()));
         goals.push(match self.matching(pattern, next)? {
             Some(search) => Goal::Search(value, search.into()),
