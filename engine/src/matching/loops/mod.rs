@@ -9,6 +9,7 @@
 
 mod cursor;
 mod dependence;
+mod first_match;
 mod history;
 mod portion;
 mod role;
@@ -178,6 +179,13 @@ pub(crate) struct Loops {
     pub(crate) registers: usize,
     /// The applications below the pattern's root, each with the register of the term that it has matched.
     pub(crate) parts: Vec<(TermId, Register)>,
+}
+
+impl Loops {
+    fn new_register(&mut self) -> Register {
+        self.registers += 1;
+        self.registers - 1
+    }
 }
 
 /// What the translation needs to know about the rule around a pattern.

@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::scan::{Compared, Scan};
 use super::seek::Seek;
-use super::{Loops, Register, Setting, Share, Size, Step, Vanishing, dependence};
+use super::{Loops, Register, Setting, Share, Size, Step, Vanishing, dependence, first_match};
 use crate::matching::guard::Operand;
 use crate::matching::lookup::Lookup;
 use crate::matching::modulo::{Choose, Later, Missing, Modulo, Portion, Spreading, Target};
@@ -134,7 +134,7 @@ impl Pattern {
             }
         }
         translator.loops.steps.extend((!tested_last.is_empty()).then_some(Step::Sort(tested_last)));
-        translator.drop_needless_loops(setting)?;
+        first_match::drop_needless_loops(&mut translator.loops, &translator.truncated, setting)?;
         dependence::add_history(base, &mut translator.loops.steps, setting);
         Some(translator.loops)
     }
@@ -143,11 +143,6 @@ impl Pattern {
 impl Translator {
     fn emit(&mut self, step: Step) {
         self.loops.steps.push(step);
-    }
-
-    fn new_register(&mut self) -> Register {
-        self.loops.registers += 1;
-        self.loops.registers - 1
     }
 
     fn variable(&self, name: Name) -> Option<TermId> {
@@ -189,7 +184,7 @@ impl Translator {
     }
 
     fn take_one(&mut self, list: Register) -> Register {
-        let to = self.new_register();
+        let to = self.loops.new_register();
         self.emit(Step::Take { list, first: 1, last: 0, to });
         to
     }
@@ -250,7 +245,7 @@ impl Translator {
     }
 
     fn contains(&mut self, list: Register, item: TermId) {
-        let mark = self.new_register();
+        let mark = self.loops.new_register();
         let scan = Scan { fewest_after: 1, has_key: true, ..Scan::default() };
         self.emit(Step::Mark(mark));
         self.scan(list, None, scan, vec![item]);
@@ -372,7 +367,7 @@ impl Translator {
     fn require_one(&mut self, bag: Register, symbol: Symbol) {
         let seek =
             Arc::new(Seek { lookup: Lookup::new(Some(symbol), Vec::new()), only_looks: true, ..Seek::default() });
-        let to = self.new_register();
+        let to = self.loops.new_register();
         self.emit(Step::Seek { bag, element: TermId::NONE, to, seek, values: Vec::new(), registers: Vec::new() });
     }
 
@@ -407,7 +402,7 @@ impl Translator {
             if portion.takes_many {
                 self.mark_truncated(portion)?;
             }
-            let to = self.new_register();
+            let to = self.loops.new_register();
             let sorts = self.allowed_sorts.get(&variable).cloned();
             let seek = Arc::new(Seek { lookup: Lookup::of_class(portion.class), sorts, ..Seek::default() });
             self.emit(Step::Seek { bag, element: variable, to, seek, values: Vec::new(), registers: Vec::new() });
@@ -495,48 +490,5 @@ impl Translator {
             Arc::get_mut(scan).expect("it is not shared yet").has_suffix = true;
             values.push(suffix);
         }
-    }
-
-    /// Replaces a scan by its first iteration wherever no later step can fail back into it. Returns `None` if a failure
-    /// could come back into a narrowed step, which lacks the matcher's other alternatives.
-    fn drop_needless_loops(&mut self, setting: &Setting<'_>) -> Option<()> {
-        let steps = std::mem::take(&mut self.loops.steps);
-        let first_uses = dependence::first_uses(&steps, setting);
-        let (mut first_suffices, mut kept) = (setting.takes_first, Vec::new());
-        for (at, step) in steps.into_iter().enumerate().rev() {
-            let is_new = |variable: &TermId| first_uses.get(variable) == Some(&at);
-            let is_truncated = self.truncated.contains(&at);
-            match step {
-                _ if is_truncated && !first_suffices => return None,
-                Step::Scan { list, variable, ref scan, .. } if first_suffices && scan.stops_anywhere() => {
-                    match (variable, scan.fewest) {
-                        (None, 0) => continue,
-                        (Some(pattern), 1) => {
-                            let to = self.new_register();
-                            kept.extend([
-                                Step::Match { from: to, pattern },
-                                Step::Take { list, first: 1, last: 0, to },
-                            ]);
-                            continue;
-                        }
-                        _ => {}
-                    }
-                }
-                Step::Commit(_) => first_suffices = true,
-                // These steps may fail, but if they fail after the shortest prefix, they fail after any longer one too.
-                Step::Constant { .. }
-                | Step::Take { .. }
-                | Step::ExtensionNotEmpty(_)
-                | Step::Size { size: Size::AtLeast(_), .. } => {}
-                Step::Match { pattern: ref variable, .. } | Step::Rest { ref variable, .. } if is_new(variable) => {}
-                // Taking half of a bag cannot fail, but taking a repeated argument can.
-                Step::Share { share, .. } => first_suffices &= matches!(share, Share::Half { .. }),
-                _ => first_suffices &= is_truncated,
-            }
-            kept.push(step);
-        }
-        kept.reverse();
-        self.loops.steps = kept;
-        Some(())
     }
 }
