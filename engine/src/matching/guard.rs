@@ -1,4 +1,4 @@
-//! Pruning by a [`Guard`]: a comparison that directly follows a pattern in its rule. The rule would reject any matcher
+//! Pruning by a [`Guard`]: a comparison that directly follows a pattern in its rule. The rule would reject any match
 //! that fails the comparison, so the search can skip those.
 
 use std::cmp::Ordering;

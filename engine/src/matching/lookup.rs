@@ -3,6 +3,10 @@
 //! A bag is sorted, so its arguments with the same symbol and the same leading arguments form one range, which a binary
 //! search finds. Other requirements are tested by scanning that range, until the scans have cost enough to justify a
 //! [hash table](super::bag_index).
+//!
+//! For example, if `X` is bound, the pattern `edge(X, Y)` has the symbol `edge`, the places `[0]`, and the value of `X`
+//! as its key. A binary search answers that. For `edge(Y, X)` the places are `[1]`, so the `edge` terms are scanned for
+//! one with the right *digest*: a hash of its arguments at those places.
 
 use std::cmp::Ordering;
 
@@ -24,8 +28,10 @@ pub(super) struct Lookup {
     /// For a commutative symbol: the wanted term has the same arguments as the last key, ignoring arguments of these
     /// classes. A key with another symbol counts as a single argument.
     pub(super) ignored: Option<Vec<TermClass>>,
-    /// The wanted term shares this many leading arguments with one of its two neighbours in the bag.
+    /// The wanted term shares this many leading arguments with one of its two neighbours in the bag. It is 1 for the
+    /// first subpattern of `k(X, Y), k(X, Z)`, since the bag's order puts two such terms side by side.
     pub(super) shared_prefix: usize,
+    /// The class of terms that the wanted term belongs to.
     pub(super) class: Option<TermClass>,
 }
 
@@ -91,6 +97,8 @@ impl Lookup {
     #[inline(always)]
     pub(super) fn covers(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> bool {
         let Some(symbol) = self.symbol else {
+            // Leaves sort before applications, so the range of numbers ends with them, unless the program has its own
+            // order.
             return self.class != Some(TermClass::Number) || heap.header(term).is_leaf() || heap.has_own_order();
         };
         let is_key = |(place, &key): (usize, &TermId)| {
@@ -173,8 +181,9 @@ impl Lookup {
         self.is_ordered() && self.admits(heap, bag, index, term)
     }
 
-    /// The first argument within `indices` that may match and passes `is_available`. The scan ends at the first argument
-    /// outside the lookup's range, so `indices` must not start before [`Lookup::first`], unless it is a single index.
+    /// The first argument within `indices` that may match and passes `is_available`. The scan ends at the first
+    /// argument outside the lookup's range, so `indices` must not start before [`Lookup::first`], unless it is a single
+    /// index.
     #[inline]
     pub(super) fn find(
         &self,
@@ -187,6 +196,7 @@ impl Lookup {
     ) -> Finding {
         let is_wanted = |index, term| self.admits(heap, bag, index, term) && is_available(index, term);
         let digest = (!self.is_ordered()).then(|| self.digest_of_keys(heap, keys));
+        // With a hash table, go through the distinct terms with this digest, and find their indices by binary search.
         if let Some(digest) = digest.filter(|_| indices.len() > heap.widest_narrow())
             && let Some(by_digest) = indexes.by_digest(heap, self, bag, digest)
         {
@@ -199,6 +209,7 @@ impl Lookup {
             });
             return Finding { found, passed: FEW };
         }
+        // Otherwise scan, and count the cost towards building a table.
         let (start, end, mut is_past) = (indices.start, indices.end, false);
         let stop = heap.find_argument(bag, indices, |index, term| {
             is_past = !self.covers(heap, term, keys);

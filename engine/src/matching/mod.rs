@@ -1,9 +1,12 @@
 //! Matching with individual, sequence, function and context variables and regular constraints (Kutsia and Marin,
 //! "Matching with Regular Constraints"), and modulo theories.
 //!
+//! A *match* is a substitution under which a pattern equals the subject. The papers call it a matcher, but here *the
+//! matcher* is the machine that finds matches.
+//!
 //! [`compile`] turns a pattern into a small program, and the backtracking machine in [`search`] runs it to give one
-//! matcher at a time. For a plan that wants only the first matcher that its conditions accept, [`loops`] translates
-//! most such programs into steps that the plan runs itself.
+//! match at a time. For a plan that wants only the first match that its conditions accept, [`loops`] translates most
+//! such programs into steps that the plan runs itself.
 
 mod bag;
 mod bag_index;

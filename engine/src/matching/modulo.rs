@@ -1,5 +1,6 @@
 //! The matcher's operations for associative and commutative symbols. They are emitted in `compile/` and run in
-//! `search/`.
+//! `search/`. `complete` is a [variant](crate::term::Variant) of matching in which a variable's value may contain extra
+//! empty applications.
 
 use super::guard::Operand;
 use super::lookup::Lookup;
@@ -8,7 +9,8 @@ use crate::rules::TermClass;
 use crate::term::{Arrangement, Symbol, TermId};
 
 pub(super) enum Modulo {
-    /// Fails unless the theory of the term's symbol has this arrangement.
+    /// Fails unless the theory of the term's symbol has this arrangement: whether it is associative, and whether it is
+    /// commutative.
     IsArranged {
         from: Register,
         arrangement: Arrangement,
@@ -43,6 +45,7 @@ pub(super) enum Modulo {
         fewest: usize,
         is_open: bool,
     },
+    /// Writes a number to a register.
     Set {
         to: Register,
         number: u64,
@@ -59,14 +62,16 @@ pub(super) enum Modulo {
         items: Register,
         name: Name,
     },
-    /// For a rule that is extended to more arguments of an associative symbol. Fails unless the extension's variables
-    /// have taken at least one of the term's arguments, and have left two or more for the rule itself.
+    /// For an [extension](crate::rules::Rule::extension), a copy of a rule that matches only some arguments of an
+    /// associative symbol. Fails unless the variables `names` have taken at least one of the term's arguments, and have
+    /// left two or more for the original left side.
     ExtensionNotEmpty {
         from: Register,
         names: Vec<Name>,
     },
     /// Iterative deepening, for the `complete` variant: chooses the *level*, the number of empty applications such as
-    /// `f()` that the sequence variables get, from zero up.
+    /// `f()` that the sequence variables get, from zero up. `variables` is the number of those variables, and `slack`
+    /// is the most levels that constraints can put between two matches.
     Deepen {
         variables: usize,
         slack: usize,
@@ -162,11 +167,13 @@ pub(super) struct Levels(pub(super) [Register; 3]);
 /// Takes each distinct argument that may match a pattern out of a bag in turn.
 pub(super) struct Choose {
     pub(super) bag: Register,
+    /// The subpattern that the argument is for.
     pub(super) element: TermId,
     pub(super) lookup: Lookup,
-    /// The lookup's keys, apart from the one in `like`.
+    /// The lookup's keys, apart from the one in `similar_to`.
     pub(super) keys: Vec<Operand>,
-    /// If the lookup has `ignored` classes, the register with its last key: an argument that was chosen earlier.
+    /// If the lookup has `ignored` classes, the register with its last key. That is an argument chosen earlier, which
+    /// the wanted term must equal apart from its own arguments of those classes.
     pub(super) similar_to: Option<Register>,
     /// The register with the argument that an earlier, equivalent pattern has chosen. This pattern chooses no smaller
     /// one, so that the two do not also match the other way round.
@@ -195,6 +202,7 @@ pub(super) struct Portion {
     pub(super) fewest: usize,
     /// Whether the variable can take more than one argument.
     pub(super) takes_many: bool,
+    /// The class of terms to which the rule's conditions restrict the variable.
     pub(super) class: Option<TermClass>,
     /// The automaton of the variable's constraint. Its labels say which terms the variable can take.
     pub(super) constraint: Option<AutomatonId>,
@@ -204,7 +212,7 @@ pub(super) struct Portion {
     pub(super) other_bags: Vec<Register>,
     /// Whether the pattern compares or tests the variable's value again, so that it must be built and interned.
     pub(super) is_shared: bool,
-    /// Whether to try a large part of the bag first. See [`crate::rules::Usage::large_first`].
+    /// Whether to try a large part of the bag before the single arguments. See [`crate::rules::Usage::large_first`].
     pub(super) tries_large_first: bool,
     pub(super) later: Later,
 }
@@ -224,8 +232,7 @@ pub(super) struct Later {
     pub(super) fewest: usize,
     /// Whether they can take more than `fewest`.
     pub(super) is_open: bool,
-    /// In a bag: for each later variable, how often it occurs, and the automaton whose labels say which arguments it
-    /// can take. Empty if any leftover will do.
+    /// In a bag: the later variables, which must use up the leftovers between them. Empty if any leftovers will do.
     pub(super) variables: Vec<LaterVariable>,
     /// In a list: the filter that the next argument must pass.
     pub(super) next: Filter,
@@ -235,8 +242,11 @@ pub(super) struct Later {
     pub(super) index_in_next: Option<usize>,
 }
 
+/// A variable that takes its part of a bag after the current [`Portion`].
 #[derive(Clone, Copy)]
 pub(super) struct LaterVariable {
+    /// How often the variable occurs in the bag. It can use up only a multiple of this many copies of an argument.
     pub(super) occurrences: usize,
+    /// The automaton whose labels say which arguments the variable can take. `None` allows any.
     pub(super) alphabet: Option<AutomatonId>,
 }

@@ -17,6 +17,7 @@ pub struct Needs {
 }
 
 impl Needs {
+    /// The bounds for a pattern. For `f(X, g(a))` they are a size of 4, a depth of 3, and the names `f`, `g` and `a`.
     pub(crate) fn of(heap: &Heap, pattern: TermId) -> Needs {
         let (mut needs, mut pending) = (Needs::default(), vec![(without_constraints(heap, pattern).0, 1)]);
         while let Some((term, depth)) = pending.pop() {

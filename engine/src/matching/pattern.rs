@@ -4,6 +4,8 @@
 //! choice point. A *list* is a register that holds the unmatched part of an argument list or of a path. Taking items
 //! from a list shortens it. A *path* is the value of a context: for each level from the root to the hole, a *step* with
 //! the term at that level and the index of the argument that leads on.
+//!
+//! [`super::compile`] has an example of a pattern with its program.
 
 use super::guard::Operand;
 use super::modulo::{Levels, Modulo};
@@ -199,9 +201,11 @@ pub(super) enum Op {
 pub(super) struct Split {
     pub(super) list: Register,
     pub(super) name: Option<Name>,
+    /// The automaton that must accept the prefix, if the variable has a constraint.
     pub(super) automaton: Option<AutomatonId>,
-    /// A filter for the item after the prefix, and the variable that this item must equal if that variable is bound.
+    /// A filter for the item after the prefix.
     pub(super) next_filter: Filter,
+    /// The individual variable after the prefix. If it is bound, the item after the prefix must equal its value.
     pub(super) next_variable: Option<Name>,
     /// A comparison that the items after the prefix must pass.
     pub(super) guard: Option<Guard<Operand>>,
@@ -248,7 +252,7 @@ pub(super) struct Fresh {
 /// The arguments of a pattern in braces, `f{…}`, which match the subject's in any order.
 pub(super) struct Unordered {
     pub(super) list: Register,
-    /// The offset, on the stack of words, of the candidates that [`Op::Gather`] has found.
+    /// The register with the offset, on the matcher's stack of words, of the candidates that [`Op::Gather`] has found.
     pub(super) table: Register,
     pub(super) elements: Vec<Element>,
     /// Whether a named sequence variable takes leftover arguments. It then matters which of two equal arguments is
@@ -256,6 +260,7 @@ pub(super) struct Unordered {
     pub(super) keeps_order: bool,
 }
 
+/// Chooses the items that a sequence variable in braces takes, which need not be adjacent.
 pub(super) struct Subsequence {
     pub(super) list: Register,
     pub(super) name: Name,
@@ -268,7 +273,7 @@ pub(super) struct Subsequence {
 /// An argument of an unordered pattern that matches exactly one term.
 pub(super) struct Element {
     pub(super) label: Label,
-    /// The index of the subject's argument that the element has picked.
+    /// The register with the index of the subject's argument that the element has picked.
     pub(super) pick: Register,
     /// The nearest earlier element with an equivalent pattern. Such *twins* pick from left to right, to avoid repeats.
     pub(super) twin: Option<usize>,
@@ -281,6 +286,7 @@ pub(super) struct Element {
 pub(crate) struct Pattern {
     /// Execution starts at the first operation, with the subject in register zero.
     pub(super) ops: Vec<Op>,
+    /// The number of registers.
     pub(super) registers: u32,
     /// Whether any register may be written twice on one path, so that all writes must be trailed. Without loops only
     /// lists are rewritten.
@@ -294,11 +300,12 @@ pub(crate) struct Pattern {
     pub(super) pretest: Option<(Summary, Vec<Filter>)>,
     /// Each application with variables in it, and the register for the term that it is matched against.
     pub(super) applications: Vec<(TermId, Register)>,
-    /// If the program can produce the same matcher twice, the named variables by which duplicates are recognised.
+    /// If the program can produce the same match twice, the named variables by which duplicates are recognised.
     pub(super) duplicate_key: Option<Vec<Name>>,
     /// Whether the subject is a sequence, given as the arguments of [`Symbol::SEQUENCE`].
     pub(crate) is_sequence: bool,
     /// Whether the program matches modulo a theory, and so may allocate terms.
     pub(super) is_modulo: bool,
+    /// Set if the program uses iterative deepening. See [`Modulo::Deepen`].
     pub(super) levels: Option<Levels>,
 }

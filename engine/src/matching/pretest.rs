@@ -27,7 +27,7 @@ pub(super) struct Summary {
     depth: u16,
 }
 
-/// Integers, floats and strings each have a bit to themselves.
+/// A symbol's bit in a summary. The first eight symbols are kinds of leaf, such as integers, and each has its own bit.
 #[inline]
 fn bit(symbol: Symbol) -> u64 {
     1 << if symbol.0 < 8 { symbol.0 } else { 8 + symbol.0 % 56 }
@@ -94,6 +94,8 @@ impl Summaries {
             let (symbol, args) = (heap.header(node).symbol(), heap.children(node));
             self.has_logic |= symbol == Symbol::LOGIC;
             let has_logic_variable = |&arg: &TermId| self.get(arg).may_contain(Symbol::LOGIC);
+            // A wide node claims every symbol, but a logic variable only if it may have one. A rope's children are its
+            // tree's pieces, which give its symbols but not its size or depth.
             self.table[self.end / BODY] = if args.len() > WIDEST {
                 let symbols =
                     if self.has_logic && args.iter().any(has_logic_variable) { u64::MAX } else { !bit(Symbol::LOGIC) };

@@ -1,7 +1,7 @@
 //! A set of tuples of values, in which the matcher records the states that it has visited.
 //!
 //! The rest of a search depends on only a few values, so reaching the same operation with the same values can only
-//! repeat earlier work. Failing there gives each matcher once, and keeps anonymous variables, ambiguous expressions and
+//! repeat earlier work. Failing there gives each match once, and keeps anonymous variables, ambiguous expressions and
 //! shared subterms from multiplying the work.
 
 use std::hash::{BuildHasher, Hasher};
@@ -27,12 +27,14 @@ pub(super) struct Seen {
     is_stale: bool,
 }
 
+/// Widens a stored hash to the 64 bits that the table needs, since the table uses both the high and the low bits.
 fn spread(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl Seen {
     pub(super) fn clear(&mut self) {
+        // Free a large set, and keep the allocations of a small one.
         if self.values.len() > 256 {
             *self = Seen::default();
         } else if !self.values.is_empty() {
@@ -67,6 +69,8 @@ impl Seen {
         &self.values[start as usize + 1..][..len as usize]
     }
 
+    /// A hash that is equal for equal tuples. Two steps of a path are equal whatever is in their holes, so a step is
+    /// hashed by its header and, unless it is commutative, its hole's index and one sibling.
     fn hash(&self, tuple: &[Value], heap: &Heap, pool: &[Item]) -> u32 {
         let mut hasher = self.hasher.build_hasher();
         for &value in tuple {

@@ -20,6 +20,7 @@ pub(crate) enum CaseWord<T> {
     Number(T),
 }
 
+/// The entry at which probing for a value starts.
 fn home(value: u32, bits: u32) -> usize {
     (value.wrapping_mul(CaseTable::MULTIPLIER) >> (u32::BITS - bits)) as usize
 }
@@ -32,6 +33,7 @@ impl CaseTable {
     pub(crate) fn new<T: Copy>(cases: &[(u32, T)]) -> (CaseTable, Vec<CaseWord<T>>) {
         let values = || cases.iter().map(|&(value, _)| value);
         let (first, last) = (values().min().unwrap_or(0), values().max().unwrap_or(0));
+        // The low bits that all the values share are shifted out, which makes a dense table smaller.
         let shift = values().fold(0, |bits, value| bits | (value - first)).trailing_zeros();
         let free = |len| std::iter::repeat_with(|| CaseWord::Plain(0)).take(len).collect::<Vec<_>>();
         if ((last - first) >> shift) / SPARSEST < cases.len() as u32 {

@@ -65,6 +65,7 @@ impl HeadIndex {
         index
     }
 
+    /// The clauses that have a variable at this position, or the same header or leaf as `term`.
     #[inline(always)]
     fn select(&self, heap: &mut Heap, term: TermId) -> Result<Selection<'_>> {
         let header = heap.header(term);

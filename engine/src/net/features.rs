@@ -4,6 +4,9 @@
 //! to any argument, or to any subterm. Each pattern requires some features of its subject. The *feature trie* finds the
 //! features that a subject has, and the *set trie* then finds the patterns whose rarest features are all among them. So
 //! a look-up does not visit every pattern.
+//!
+//! For example, `f(a, s_, g(s_), s_)` requires two features: "`f`, whose first argument is `a`", and "`f`, with some
+//! argument `g`".
 
 use foldhash::{HashMap, HashSet};
 
@@ -49,7 +52,8 @@ impl Key {
     }
 }
 
-/// A node of the feature trie. The root stands for the subject as a sequence, whose terms count as its arguments.
+/// A node of the feature trie. The root, `Feature(0)`, stands for the subject as a sequence, whose terms count as its
+/// arguments.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 struct Feature(u32);
 
@@ -78,10 +82,13 @@ fn bit(symbol: Symbol) -> u64 {
 }
 
 pub(crate) struct FeatureIndex {
+    /// The feature trie: the feature that extends another by one step and one head.
     edges: HashMap<(Feature, Step, Key), Feature>,
     /// The exits of each feature.
     exits_of: Vec<Vec<Exit>>,
+    /// The set trie. Its root, the empty set, is at index 0.
     sets: Vec<Set>,
+    /// The number of patterns.
     patterns: usize,
 }
 
@@ -105,12 +112,14 @@ enum ArgumentOrder {
 struct Builder<'a> {
     image: &'a Image,
     index: FeatureIndex,
+    /// Whether there are more than [`FEW_PATTERNS`] patterns.
     searches_subterms: bool,
+    /// The features of the pattern that is being added.
     found: Vec<Feature>,
 }
 
 impl FeatureIndex {
-    /// Each pattern comes with the number that a look-up gives for it.
+    /// Builds the index. Each pattern comes with the number that a look-up returns for it.
     pub(crate) fn build(image: &Image, patterns: &[(u32, TermId)]) -> FeatureIndex {
         let index = FeatureIndex {
             edges: HashMap::default(),
@@ -156,6 +165,8 @@ impl FeatureIndex {
         search.is_present.resize(search.is_present.len().max(self.exits_of.len()), false);
         let outcome = self.find_features(heap, subject, search);
         let (start, FeatureSearch { present, is_present, sets, .. }) = (out.len(), search);
+        // Visit each set whose features are all present, from the root on. At each, go through the smaller of two
+        // lists: its children, or the present features.
         sets.extend(outcome.map(|()| 0));
         while let Some(set) = sets.pop() {
             let Set { patterns, larger } = &self.sets[set as usize];
@@ -219,6 +230,7 @@ impl FeatureIndex {
             if visits > FEW_VISITS && !visited.insert((from, term)) {
                 continue;
             }
+            // A subject that is one term counts as a sequence of just that term.
             let is_alone = from == Feature(0) && !heap.is_sequence(term);
             let (node, indices) = if is_alone { (TermId::NONE, 0..1) } else { heap.sliced(term) };
             let argument = |index: usize| if is_alone { term } else { heap.argument(node, index) };
@@ -320,6 +332,8 @@ impl Builder<'_> {
         self.found.extend((self.found.len() == before && key != Key::Any).then_some(feature));
     }
 
+    /// Adds the features of each argument. An argument is identified by its index from one end if only single terms lie
+    /// between it and that end.
     fn add_arguments(&mut self, args: &[TermId], order: ArgumentOrder, parent: Feature, depth: usize) {
         let fixed = |ends: &mut dyn Iterator<Item = &TermId>| {
             ends.take(if order == ArgumentOrder::Any { 0 } else { FARTHEST })

@@ -1,5 +1,8 @@
 //! Builds the decision graph, by splitting a matrix of patterns on one word at a time
 //! (Maranget, "Compiling Pattern Matching to Good Decision Trees").
+//!
+//! For example, for `f(a, X)` and then `f(Y, b)`, the graph first tests argument 1. If that is `a`, it tries the first
+//! rule. If it is not, or if that rule fails, it tests argument 2 for `b`.
 
 use std::collections::BTreeMap;
 
@@ -77,10 +80,12 @@ fn independent(checks: &[Check], range: std::ops::Range<usize>) -> impl Iterator
 }
 
 impl Builder<'_> {
+    /// The node that chooses among these candidates. `None` once the limit on nodes or on work is reached.
     fn node(&mut self, mut candidates: Vec<Contender>) -> Option<NetId> {
         let is_sure = |candidate: &Contender| {
             candidate.frontier.is_empty() && self.patterns.rows[candidate.pattern as usize].is_certain
         };
+        // No candidate after one that is sure to apply can be reached.
         if let Some(last) = candidates.iter().position(is_sure) {
             candidates.truncate(last + 1);
         }
@@ -112,6 +117,7 @@ impl Builder<'_> {
         candidate.frontier.iter().position(|&at| word(checks[at as usize]) == word(wanted))
     }
 
+    /// A node that switches on one word, with a subgraph for each value that a candidate needs there.
     fn split(&mut self, candidates: &[Contender]) -> Option<NetNode> {
         // Of the words that the first candidate reads, switch on the one that the most consecutive candidates read too.
         let needed = candidates[0].frontier.iter().take(8).map(|&at| self.checks(&candidates[0])[at as usize]);
@@ -119,6 +125,7 @@ impl Builder<'_> {
         let chosen = needed.rev().max_by_key(run).expect("the frontier is not empty");
 
         let mut cases = BTreeMap::<u32, Vec<Contender>>::new();
+        // The candidates that do not read the word. They go into every case, in their order, and into the default.
         let mut indifferent = Vec::new();
         for candidate in candidates {
             let mut candidate = candidate.clone();
@@ -128,6 +135,7 @@ impl Builder<'_> {
                 indifferent.push(candidate);
                 continue;
             };
+            // The check is made, so its direct dependents replace it in the frontier.
             let (checks, at) = (self.checks(&candidate), candidate.frontier.remove(index) as usize);
             candidate.frontier.insert_many(index, independent(checks, at + 1..at + 1 + checks[at].dependents as usize));
             let value = checks[at].value;

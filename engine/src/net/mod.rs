@@ -65,9 +65,10 @@ pub(crate) enum Selector {
 }
 
 impl Selector {
+    /// Chooses and builds the structure for these rules. `roots` is the number of terms that are matched together.
     pub(crate) fn new(base: &RuleBase, roots: usize, candidates: &[Candidate]) -> Selector {
-        // The graph has no check for such a rule, and the index's filter is much cheaper than a search that finds
-        // nothing.
+        // Whether a rule searches the whole subject and has no exact check at its root. Then the index is used, since
+        // its filter is much cheaper than a search that finds nothing.
         let is_blind_search = |Candidate { roots, whole, matching, .. }: &Candidate| {
             *matching == Matching::Search && roots.last() == Some(&Some(*whole)) && !Patterns::checks(base, *whole)
         };
@@ -81,6 +82,8 @@ impl Selector {
         let patterns = Patterns::new(base, roots, candidates, Coverage::Ends);
         let unfixed =
             || candidates.iter().zip(&patterns.rows).filter(|(candidate, _)| candidate.matching != Matching::Fixed);
+        // Count the rules without fixed positions whose checks equal another such rule's. No graph can tell those
+        // apart.
         let distinct: foldhash::HashSet<_> = unfixed().map(|(_, row)| &row.checks).collect();
         if unfixed().count() - distinct.len() >= MOST_UNFIXED {
             return index();

@@ -1,5 +1,8 @@
 //! Patterns as the decision graph and the trie see them: lists of *checks*, each of which compares one word of the
 //! subject with a constant. The *roots* are the terms being matched, such as a function's arguments.
+//!
+//! For example, the root pattern `f(X, g(a))` has three checks: the header `f/2` at the root, the header `g/1` at its
+//! second argument, and the header `a/0` below that. The first check has two dependents, and the second has one.
 
 use foldhash::{HashMap, HashSet};
 
@@ -153,6 +156,7 @@ impl Patterns {
         }
     }
 
+    /// The position that `descent` reaches from `parent`. It is numbered on first use.
     fn child(&mut self, parent: Position, descent: Descent) -> Position {
         *self.children.entry((parent, descent)).or_insert_with(|| {
             self.positions.push(Some((parent, descent)));
@@ -222,6 +226,7 @@ impl Patterns {
     ) {
         let (image, header) = (&base.image, base.image.header(pattern));
         if !Patterns::checks(base, pattern) {
+            // Of the unchecked subpatterns, only a variable's first occurrence is sure to match.
             row.is_certain &= header == Header::VARIABLE && seen.insert(pattern);
             if self.coverage == Coverage::Ends && !base.is_ground(pattern) {
                 self.add_ends(base, pattern, position, seen, row);

@@ -51,8 +51,8 @@ pub(crate) enum Precision {
 /// A summary of a term's arguments, or a lower bound on that of a pattern's instances. It is valid modulo the theories.
 #[derive(Clone, Copy, Default)]
 struct Sketch {
-    /// A lossy bit set of the arguments' root symbols. The top bit, [`Sketch::EQUAL_NEIGHBOURS`], says that two adjacent arguments
-    /// are equal.
+    /// A lossy bit set of the arguments' root symbols. The top bit, [`Sketch::EQUAL_NEIGHBOURS`], says that two
+    /// adjacent arguments are equal.
     heads: u64,
     len: usize,
 }
@@ -78,6 +78,7 @@ impl Sketch {
             }
             let is_repeated = matches!(shape, Shape::Individual(_))
                 && args[..at].iter().take(FEW_ARGUMENTS).any(|&other| other == arg);
+            // A variable that occurs twice in a bag needs two equal arguments, which are adjacent there.
             if is_repeated && theories.of(symbol).permutes() && theories.variant != Variant::Complete {
                 sketch.heads |= Sketch::EQUAL_NEIGHBOURS;
             }
@@ -85,7 +86,8 @@ impl Sketch {
         sketch
     }
 
-    /// The sketch of a term. A wide term is searched for equal neighbours only if `needs_equal_neighbours` returns true.
+    /// The sketch of a term. A wide term is searched for equal neighbours only if `needs_equal_neighbours` returns
+    /// true.
     #[inline]
     fn of_term(heap: &mut Heap, term: TermId, needs_equal_neighbours: impl FnOnce() -> bool) -> Sketch {
         let len = heap.arity(term);
@@ -119,6 +121,9 @@ impl RuleIndex {
             };
             for (index, symbol) in symbols.into_iter().enumerate() {
                 let (rules, proper) = (by_symbol.entry(symbol).or_default(), without_constraints(image, pattern).0);
+                // The sketch is valid only if the pattern's arguments match the subject's arguments. That is not sure
+                // for the other root symbols of a pattern that may collapse, nor if the whole subject may match one
+                // argument.
                 let has_arguments = index == 0 && (!may_collapse(image, proper) || spreads_one_way(image, proper));
                 rules.patterns.push(pattern);
                 rules
@@ -129,6 +134,7 @@ impl RuleIndex {
         RuleIndex { patterns, by_symbol, rootless, features: OnceLock::new() }
     }
 
+    /// The index of features, which is built on first use.
     pub(crate) fn features(&self, image: &Image) -> &FeatureIndex {
         self.features.get_or_init(|| FeatureIndex::build(image, &self.patterns))
     }
@@ -170,6 +176,7 @@ impl RuleIndex {
                     self.add_rootless(first, out);
                 }
             }
+            // Few rules: compare the sketches.
             Some(SymbolRules { sketches, .. }) => {
                 let needs_equal_neighbours =
                     || sketches.iter().any(|(_, least)| least.heads & Sketch::EQUAL_NEIGHBOURS != 0);

@@ -6,6 +6,10 @@
 //!
 //! Under free symbols, a pattern that passes can fail only by a repeated variable or a constraint. Under a symbol with
 //! a theory, the sieve tests only that each argument of the outline occurs somewhere.
+//!
+//! For example, the outline `f(a, s_, _)` has a row of three bits: the start, `a` and `_`. Each argument of the subject
+//! shifts the set bits on by one, and a bit survives only if the argument fits there. The bit for `a` also stays set,
+//! since a sequence variable follows it. The outline passes if its last bit is set after the last argument.
 
 use foldhash::HashMap;
 
@@ -18,6 +22,7 @@ use crate::term::{Heap, Image, Nodes, TermId};
 const MOST_WORDS: usize = 24;
 /// The most arguments of an outline. Its row needs up to two more bits than that, and must fit in one word.
 const WIDEST: usize = u64::BITS as usize - 2;
+/// The deepest nesting of an outline.
 const DEEPEST: usize = 8;
 /// A look-up gives up after visiting this many subterms, since a subject may be very wide or share its subterms.
 const MOST_VISITS: usize = 512;
@@ -73,6 +78,7 @@ struct Branch {
 }
 
 pub(super) struct Sieve {
+    /// Whether the arguments are matched in order. It is false under a symbol with a theory.
     is_positional: bool,
     words: Vec<Rows>,
     /// At the last bit of each row, the index of its outline.
@@ -101,7 +107,8 @@ impl Sieve {
         Sieve::of_arguments(image, root?, &lists)
     }
 
-    /// `lists` are the arguments of each outline with this head.
+    /// Builds the sieve for the outlines with this head, whose argument lists are `lists`. `None` if it would be too
+    /// large.
     fn of_arguments(image: &Image, head: Key, lists: &[&[Outline]]) -> Option<Sieve> {
         let is_positional = !matches!(head, Key::Symbol(symbol) if !image.theories().of(symbol).is_positional());
         let mut sieve = Sieve { is_positional, words: Vec::new(), outlines: Vec::new(), branches: HashMap::default() };
@@ -127,6 +134,7 @@ impl Sieve {
         let has_bit =
             |arg: &&Outline| matches!(arg, Outline::Node(..)) || (self.is_positional && **arg == Outline::AnyTerm);
         let len = 1 + list.iter().filter(has_bit).count() + usize::from(!self.is_positional);
+        // A row must not cross a word boundary, so start a new word if it does not fit.
         if self.outlines.len() + len > 64 * self.words.len() {
             self.outlines.resize(64 * self.words.len(), 0);
             self.words.push(Rows::default());

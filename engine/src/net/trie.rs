@@ -4,6 +4,9 @@
 //! state has a *fork* for each word. The search tries each fork in turn, but skips one whose patterns all come after
 //! the best match so far. So its cost grows with the number of different sequences of words that the patterns read, and
 //! not with the number of patterns.
+//!
+//! For example, `f(a, X)`, `f(b, X)` and `f(Y, c)` give a first state with two forks. One switches on argument 1, with
+//! the cases `a` and `b`, and the other on argument 2.
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
@@ -13,6 +16,7 @@ use crate::error::Result;
 use crate::term::{Heap, Nodes, TermId};
 
 pub(crate) struct Trie {
+    /// The search starts at state 0.
     states: Vec<State>,
     forks: Vec<Fork>,
     /// The forks' tables, from a value to an [`Edge`].
@@ -27,7 +31,7 @@ const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
 struct State {
-    /// The first pattern whose checks end here.
+    /// The first pattern whose checks end here, or `NONE`.
     accepts: u32,
     /// The state's first fork, or `NONE`.
     fork: u32,
@@ -115,7 +119,8 @@ impl Trie {
         trie
     }
 
-    /// `targets` has the state that each fork leads to for each of its values.
+    /// Fills in the forks' cases. Each of `targets` is `((fork, value), state)`: the state that a fork leads to for a
+    /// value.
     fn set_cases(&mut self, mut targets: Vec<((u32, u32), u32)>) {
         targets.sort_unstable();
         for fork_targets in targets.chunk_by(|((a, _), _), ((b, _), _)| a == b) {
@@ -155,7 +160,10 @@ impl Trie {
     #[inline]
     pub(crate) fn first_match(&self, heap: &mut Heap, subject: &mut [TermId], from: u32) -> Result<Option<u32>> {
         let mut best = NONE;
+        // The forks to come back to.
         let mut untried = SmallVec::<[u32; 16]>::new();
+        // Follows an edge: lowers `best` to the first pattern from `from` on that its state accepts, and returns the
+        // state's first fork.
         let enter = |Edge(edge), best: &mut u32| {
             let State { mut accepts, fork } = match edge.checked_sub(Trie::LEAF) {
                 Some(accepts) => State { accepts, fork: NONE },

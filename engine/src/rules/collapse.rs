@@ -38,7 +38,7 @@ pub(crate) fn spreads_one_way(nodes: &(impl Nodes + ?Sized), pattern: TermId) ->
 }
 
 /// For a pattern that may collapse, whether a subject with the pattern's own symbol must also be tried as the only
-/// argument. Under an associative symbol, that gives new matchers only if the mandatory argument collapses too, and is
+/// argument. Under an associative symbol, that gives new matches only if the mandatory argument collapses too, and is
 /// not a [`Shape::Group`].
 pub(crate) fn keeps_whole(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
     let Shape::Application { head: Head::Symbol(symbol), .. } = Shape::of(nodes, pattern) else { return false };

@@ -1,6 +1,10 @@
 //! *Elaboration* marks the arguments of a pattern that need not match exactly one argument of the subject: those with a
 //! default, and those that may be an identity element. The marks are [`Shape::Optional`] and [`Shape::Group`], and the
 //! matcher and the nets rely on them.
+//!
+//! For example, if `+` has the identity `0`, then `X + g(Y)` becomes `Optional(X) + g(Y)`, since `X` may be `0` and
+//! `g(Y)` may not. An identity element *vanishes* at a position if the canonical form drops it there. A one-sided
+//! identity does not vanish at one end.
 
 use foldhash::{HashMap, HashSet};
 
@@ -93,6 +97,7 @@ impl Elaboration<'_> {
             return Ok(whole);
         }
         let sorted = |&[variable, expression]: &[TermId; 2]| Some((variable, basic_sorts(heap, expression)?));
+        // Only constraints that are plain sorts can rule out an identity element.
         let this =
             Elaboration { signature, sorts: without_constraints(heap, whole).1.iter().filter_map(sorted).collect() };
         with_arguments(heap, whole, |heap, head, args| {
@@ -174,6 +179,8 @@ impl Elaboration<'_> {
                 Shape::Application { head, args, .. } => {
                     let has_head = head.symbol().is_none_or(|symbol| symbol == heap.header(element).symbol());
                     let has_room = heap.arity(element) > 0 || !args.iter().any(|&arg| Shape::of(heap, arg).is_single());
+                    // If the element cannot match the application itself, it may match the argument that the
+                    // application collapses to.
                     match (has_head && has_room, may_collapse(heap, pattern), sure_argument(heap, pattern)) {
                         (false, true, Some(only)) => only,
                         (fits, collapses, _) => return fits || collapses,
@@ -191,6 +198,7 @@ impl Elaboration<'_> {
         self.sorts.iter().any(|(constrained, sorts)| Some(*constrained) == sure_argument(heap, arg) && refuses(sorts))
     }
 
+    /// False only if the identity element's sort is known, and the variable's sort constraints exclude it.
     fn may_have_sorts(&self, heap: &Heap, variable: TermId, element: TermId) -> bool {
         let least = (heap.arity(element) == 0).then(|| self.signature.common_sort(heap.header(element), &[])).flatten();
         let admits =

@@ -1,5 +1,8 @@
 //! How much of a variable's value `innermost` knows to be in normal form, so that a right side need not go through it
 //! again.
+//!
+//! For example, `innermost` normalises a redex's arguments first. So after matching `f(X)`, the value of `X` is
+//! [`Normality::Whole`]. After matching `X + Y` with `+` associative, `X` may be a new sum, which may be a redex.
 
 use super::{RuleBase, Shape, exposed_parts, is_sequence, without_constraints};
 use crate::term::{Nodes, Symbol, TermId};
@@ -50,8 +53,11 @@ impl Normality {
         // Unless the pattern's root is an application, a variable may take the whole subject.
         let is_below_root = matches!(Shape::of(image, root), Shape::Application { .. }) && !is_sequence(image, root);
         let inner = if is_below_root || self == Normality::Whole { self.of_arguments() } else { Normality::Unknown };
+        // Start from the best case, and let `limit` weaken it for each way in which a value may not be a normal
+        // subterm.
         let mut all: foldhash::HashMap<_, _> = base.variables(pattern).map(|variable| (variable, inner)).collect();
         let mut limit = |part: TermId, most: Normality| _ = all.entry(part).and_modify(|known| *known = known.or(most));
+        // The subpatterns that may match a term whose root is not known to be normal.
         let mut maybe_redexes = if self == Normality::Whole { Vec::new() } else { vec![root] };
         let of_value = |value: TermId| match image.args(value) {
             _ if is_normal(value) => Normality::Whole,
@@ -62,6 +68,7 @@ impl Normality {
             let Shape::Application { head, args, .. } = Shape::of(image, term) else { continue };
             let elements = || image.theories().identities(head.symbol()).map(|identity| identity.element);
             for mut arg in args.iter().copied() {
+                // A missing argument gets its default or an identity element, which need not be normal.
                 while Shape::of(image, arg).is_elastic() {
                     let values = match Shape::of(image, arg) {
                         Shape::Optional { default: Some(default), .. } => vec![default],
@@ -75,6 +82,7 @@ impl Normality {
                         base.variables(arg).for_each(|variable| limit(variable, most));
                     }
                 }
+                // Under an associative symbol, the matcher may build a variable's value from several arguments.
                 match (Shape::of(image, arg), head) {
                     _ if !image.theories().may_group(head.symbol()) => {}
                     (Shape::Individual(_), _) => limit(arg, Normality::UnlessWrapped(head.symbol())),

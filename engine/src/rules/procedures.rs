@@ -65,6 +65,8 @@ impl<T: Copy> Table<T> {
         definitions.find(|((_, fewest, most), _)| (*fewest..=*most).contains(&arity)).map(|&(_, definition)| definition)
     }
 
+    /// The definition with exactly this signature. If there is none, `new` makes it. A look-up takes the first
+    /// definition that fits, so earlier entries hide later ones.
     fn entry(&mut self, signature: Signature, new: impl FnOnce() -> T) -> &mut T {
         let (symbol, ..) = signature;
         self.0.resize_with(self.0.len().max(symbol.index() + 1), Vec::new);
@@ -76,6 +78,7 @@ impl<T: Copy> Table<T> {
         &mut definitions[index].1
     }
 
+    /// The defined names that a user may call. Names that start with `$` are internal.
     fn names<'a>(&self, name: impl Fn(Symbol) -> &'a str) -> impl Iterator<Item = &'a str> {
         self.0
             .iter()
@@ -135,6 +138,7 @@ impl Procedures {
             lists.push(Vec::new());
             Procedure(lists.len() as u32 - 1)
         };
+        // If any label of a symbol has a sequence variable, all that symbol's rules form one procedure for every arity.
         let is_variadic = |label| heap.args(label).iter().any(|&arg| !Shape::of(heap, arg).is_single());
         let variadic: foldhash::HashSet<_> = rules
             .iter()
@@ -230,6 +234,7 @@ impl Procedures {
         while let Some((term, is_step)) = pending.pop() {
             let args = heap.args(term);
             match self.strategy(heap, term) {
+                // In these two cases, the strategy's name or its arity is known only at run time.
                 None if heap.variable(term).is_some() || heap.header(term).symbol() == Symbol::APPLY => {}
                 None if args.iter().any(|&arg| !Shape::of(heap, arg).is_single()) => {}
                 None => called.push(Err(self.unknown_strategy(heap, term))),
@@ -238,6 +243,7 @@ impl Procedures {
                 {
                     called.push(Ok((term, is_step)))
                 }
+                // The second argument of `iterate` is a count.
                 Some(Strategy::BuiltIn(Combinator::Iterate)) => pending.push((args[0], false)),
                 Some(other) => pending.extend(
                     args.iter().rev().map(|&arg| (arg, matches!(other, Strategy::BuiltIn(Combinator::Normalise(_))))),

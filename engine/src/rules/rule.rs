@@ -35,6 +35,7 @@ pub(crate) struct Origin {
 }
 
 impl Origin {
+    /// The origin of every rule of the built-in library.
     pub(crate) const LIBRARY: Origin = Origin { file: 0, line: 0 };
     /// The origin of a goal or a strategy that comes from outside the program.
     pub(crate) const GIVEN: Origin = Origin { file: 0, line: 1 };
@@ -75,7 +76,8 @@ pub(crate) struct Rule {
 }
 
 impl Rule {
-    /// An error that names one of its variables, unless the rule is the library's.
+    /// An error that says `fault` of one of the rule's variables. It names the variable, unless the rule is the
+    /// library's.
     #[cold]
     pub(crate) fn error(&self, variable: Variable, fault: &str) -> Error {
         match self.names.iter().find(|named| named.variable == variable && !self.origin.is_library()) {
@@ -84,8 +86,8 @@ impl Rule {
         }
     }
 
-    /// Whether the rule ends by reporting or collecting its matcher. A matcher then must not be skipped because it was
-    /// tried before.
+    /// Whether the rule ends by reporting or collecting its match. No match may then be skipped for having been tried
+    /// before.
     pub(crate) fn has_effects(&self, image: &Image) -> bool {
         let is_effect = |goal| [BuiltIn::REPORT, BuiltIn::COLLECT].contains(&image.name(image.header(goal).symbol()));
         matches!(self.conditions.last(), Some(&Condition::Call { goal, .. }) if is_effect(goal))

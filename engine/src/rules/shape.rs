@@ -125,7 +125,7 @@ impl<'a> Shape<'a> {
         matches!(self, Shape::Optional { .. } | Shape::Absent | Shape::Group(_))
     }
 
-    /// Whether, as an argument of a free symbol, it always stands for exactly one term.
+    /// Whether this pattern, as an argument of a free symbol, always stands for exactly one term.
     pub(crate) fn is_single(self) -> bool {
         matches!(self, Shape::Leaf | Shape::Individual(_) | Shape::Context(..) | Shape::Application { .. })
     }

@@ -3,6 +3,9 @@
 //! An individual variable under such a symbol may take a *group*: two or more arguments, as one application of the
 //! symbol. There are exponentially many groups, so the matcher leaves them out where a constraint or a condition is
 //! sure to refuse each of them.
+//!
+//! For example, in `X + Y ==> … :- number(X)` no sum is a number, so `X` need only try single summands. The analysis
+//! assumes that the variable is a group, and evaluates the conditions abstractly to an [`Outcome`].
 
 use foldhash::HashSet;
 
@@ -80,7 +83,7 @@ enum Outcome {
     Holds,
     Fails,
     HoldsOrFails,
-    /// The conditions may also raise an error, cut or loop, so skipping the matcher could change the behaviour.
+    /// The conditions may also raise an error, cut or loop, so skipping the match could change the behaviour.
     Unknown,
 }
 
@@ -156,7 +159,9 @@ impl Group<'_> {
         outcome
     }
 
+    /// The outcome of a disjunction under the assumption.
     fn disjunction(&self, branches: &[Branch<Condition>]) -> Outcome {
+        // `is_reached` says whether control is sure to get to the current branch's body.
         let (mut outcome, mut is_reached) = (Outcome::Fails, true);
         for branch in branches {
             let test = branch.test.as_ref().map(|(_, test)| self.conjunction(test));
@@ -204,6 +209,7 @@ impl Group<'_> {
         }
     }
 
+    /// The outcome of a test under the assumption. A group is a compound term, and no number, atom, string or list.
     fn test(&self, predicate: Predicate, [a, b]: [TermId; 2]) -> Outcome {
         let differs = |operand, other| self.is_the_variable(operand) && !self.may_equal(other);
         match predicate {
@@ -221,6 +227,7 @@ impl Group<'_> {
         }
     }
 
+    /// The outcome of matching the group against a pattern.
     fn matching(&self, pattern: TermId) -> Outcome {
         let proper = without_constraints(self.nodes, pattern).0;
         let may_match = match Shape::of(self.nodes, proper) {

@@ -24,7 +24,7 @@ pub(crate) enum TermClass {
     },
 }
 
-/// The kinds of leaf and the symbols of lists each have a bit to themselves.
+/// A symbol's bit in a [`TermClass::Union`]. The kinds of leaf and the symbols of lists each have a bit to themselves.
 fn bit(symbol: Symbol) -> u64 {
     const UNSHARED: u32 = Symbol::CONS.0 + 1;
     1 << if symbol.0 < UNSHARED { symbol.0 } else { UNSHARED + symbol.0 % (u64::BITS - UNSHARED) }
@@ -82,14 +82,17 @@ pub(crate) struct Usage {
     /// The sequence variables that take every permutation of their part of a bag, and not only the least that fits.
     pub(crate) every_order: Vec<u32>,
     /// A comparison that follows the pattern. Its operands are leaves, constants or individual variables. The matcher
-    /// may skip any matcher that fails `guard`, `classes` or `singles`, since the rule would reject it.
+    /// may skip any match that fails `guard`, `classes` or `singles`, since the rule would reject it.
     pub(crate) guard: Option<Guard>,
     /// The class that the leading conditions require of each of some variables.
     pub(crate) classes: Vec<(u32, TermClass)>,
+    /// The variables that need not take several arguments of an associative symbol at once.
     pub(crate) singles: Singles,
-    /// The variables for which the matcher should try a large part of a bag first, and not a single argument.
+    /// The variables for which the matcher should try a large part of a bag before the single arguments. See
+    /// [`large_first`].
     pub(crate) large_first: Vec<u32>,
-    /// The sequence variables that take the arguments which an extended rule does not touch.
+    /// In an [extension](Rule::extension), the sequence variables that take the arguments which the rule leaves
+    /// untouched.
     pub(crate) extension: Vec<u32>,
     /// Whether function variables ignore their symbols' theories, and match arguments by position.
     pub(crate) is_rigid: bool,
@@ -144,6 +147,7 @@ impl Usage {
     /// Adds `large_first` and `extension`, which apply only if the pattern is the rule's left side.
     pub(crate) fn for_left_side(self, nodes: &dyn Nodes, rule: &Rule) -> Usage {
         let is_bag = || nodes.theories().of(nodes.header(without_constraints(nodes, rule.left).0).symbol()).permutes();
+        // A bag needs one extra variable. A list needs two, for the arguments before and after.
         let extension =
             rule.extension.map_or(Vec::new(), |first| if is_bag() { vec![first] } else { vec![first, first + 1] });
         Usage { large_first: large_first(nodes, rule), extension, ..self }
@@ -177,12 +181,13 @@ fn guard(nodes: &dyn Nodes, rule: &Rule, condition: &Condition) -> Option<Guard>
 }
 
 /// The classes that the leading tests and matches require of variables. It stops at the first condition that could
-/// raise an error or cut, since skipping a matcher must not change the behaviour.
+/// raise an error or cut, since skipping a match must not change the behaviour.
 fn classes<'a>(nodes: &dyn Nodes, conditions: impl IntoIterator<Item = &'a Condition>) -> Vec<(u32, TermClass)> {
     let mut classes = Vec::new();
     for condition in conditions {
         let is_number = |operand| TermClass::is_number(nodes, &classes, operand);
         let (term, class) = match *condition {
+            // A numeric comparison cannot raise an error if both operands are known to be numbers.
             Condition::Test { predicate: Predicate::Numeric(_), operands, .. }
                 if operands.into_iter().all(is_number) =>
             {
@@ -237,6 +242,7 @@ pub(crate) fn is_refused(nodes: &dyn Nodes, conditions: &[Condition], variable: 
 
 /// The variables that every branch restricts to a class, each with the union of its classes.
 fn common_classes(nodes: &dyn Nodes, branches: &[Branch<Condition>]) -> Vec<(u32, TermClass)> {
+    // A branch that is just `fail` admits no value, so it does not widen the classes.
     let is_dead = |branch: &&Branch<Condition>| {
         branch.test.is_none() && matches!(&branch.then[..], [Condition::Not(inner)] if inner.is_empty())
     };
@@ -253,9 +259,9 @@ fn common_classes(nodes: &dyn Nodes, branches: &[Branch<Condition>]) -> Vec<(u32
 
 /// The variables of a left side for which taking many arguments at once saves many rewrite steps. There are two cases:
 ///
-/// - Two variables in which the rule is symmetric each take half of a sum, so distributing over the sum has logarithmic
-///   depth.
-/// - A repeated variable takes all that it can, if the rule only moves it or drops it.
+/// - Two variables in which the rule is symmetric each take half of a sum, as `X` and `Y` do in `(X + Y) * Z ==> X * Z
+///   + Y * Z`. Distributing over the sum then has logarithmic depth.
+/// - A repeated variable takes all that it can if the rule only moves it or drops it, as `X` does in `set(X, X) ==> X`.
 fn large_first(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
     let (mut in_left, mut in_right) = (Vec::new(), Vec::new());
     each_variable(nodes, rule.left, |variable| in_left.push(variable));
@@ -302,6 +308,7 @@ fn large_first(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
 /// Encodes a term as numbers, with the variables in `pair` replaced by their indices in `pair`, and commutative
 /// arguments sorted. A term is symmetric in the two variables if swapping `pair` leaves its encoding unchanged.
 fn encoding(nodes: &dyn Nodes, term: TermId, pair: [TermId; 2]) -> Vec<u32> {
+    // The tags 0 and 1 mark a variable of the pair and a subterm without either.
     if let Some(place) = pair.iter().position(|&variable| variable == term) {
         return vec![0, place as u32];
     }

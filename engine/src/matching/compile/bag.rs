@@ -3,6 +3,9 @@
 //! Ground arguments and bound variables are taken out of the bag first. Then each *element*, an argument that is not a
 //! variable, chooses one term. The unbound variables divide up the rest only after the other parts of the pattern have
 //! been matched, since other occurrences may have bound them by then.
+//!
+//! For example, `set(a, k(X), v(X), s_Rest)` becomes: check that there are at least three arguments, remove `a`, choose
+//! a `k` term and bind `X`, look up `v(X)` by its known argument, and give what is left to `s_Rest`.
 
 use super::Compiler;
 use super::theory::Arguments;
@@ -34,6 +37,7 @@ impl<'a> Compiler<'a> {
         self.nodes.variable(item).or(self.optional_variable(item))
     }
 
+    /// The root symbol of every term that the element matches, if the element is an application and has such a symbol.
     pub(super) fn symbol_of(&self, element: TermId) -> Option<Symbol> {
         match self.shape(element) {
             Shape::Application { .. } => root_symbol(self.nodes, element),
@@ -46,6 +50,7 @@ impl<'a> Compiler<'a> {
     pub(super) fn bag(&mut self, items: &[TermId], arguments: Arguments) {
         let Arguments { list: bag, arrangement, .. } = arguments;
         let is_sequence = |item| matches!(self.shape(item), Shape::Sequence(_));
+        // A *gap* is an anonymous sequence variable.
         let has_gap = items.iter().any(|&item| is_sequence(item) && self.name_of(item).is_none());
         let has_rest = !has_gap && items.iter().any(|&item| is_sequence(item));
         // An anonymous individual variable only needs to be counted, unless its choice decides what a named sequence
@@ -61,29 +66,36 @@ impl<'a> Compiler<'a> {
         self.modulo(Modulo::Remaining { bag, fewest: whole.fewest, is_open: whole.is_open });
         ground.into_iter().for_each(|term| self.modulo(Modulo::Remove { bag, term }));
 
+        // `chosen` has each element so far, with the register of its argument.
         let (mut chosen, mut mark) = (Vec::<(TermId, Register)>::new(), None);
         while !elements.is_empty() {
+            // Remove the values of the variables that are bound by now, which needs no choice.
             while let Some(&item) =
                 variables.iter().find(|&&item| self.name_of(item).is_some_and(|name| self.known.contains(&name)))
             {
                 self.give(item, &mut variables, &elements, arguments);
             }
+            // Once nothing is left to bind, one way to place the remaining elements is enough. Commit to the first.
             let are_variables_anonymous = variables.iter().all(|&item| self.name_of(item).is_none());
             if mark.is_none() && are_variables_anonymous && self.unknown_names(&elements).is_empty() {
                 let register = self.register();
                 self.emit(Op::Mark(register));
                 mark = Some((register, self.ambiguities));
             }
+            // With three or more elements left, check that all can be placed before choosing for one.
             if (3..=MOST_ORDERED).contains(&elements.len()) {
                 let elements = elements.iter().map(|&element| (self.symbol_of(element), self.label(element))).collect();
                 self.modulo(Modulo::Feasible { bag, elements });
             }
             let element = elements.remove(self.most_constrained(&elements));
+            // Two equivalent elements that bind nothing, such as `k(_), k(_)`, choose in increasing order.
             let equivalent = chosen
                 .iter()
                 .rfind(|(other, _)| !self.facts[&element].needs_full_match && self.are_twins(element, *other));
             let lower_bound = equivalent.map(|&(_, register)| register);
             let to = self.register();
+            // Describe the wanted term to the lookup: its known arguments, the leading arguments that it shares with a
+            // later element, and an earlier element that it must resemble.
             let fixed = self.fixed_arguments(element);
             let (places, keys) = (0..).zip(fixed).filter_map(|(at, &arg)| Some((at, self.known_term(arg)?))).unzip();
             let is_same = |(arg, other): &(&TermId, &TermId)| {
@@ -113,7 +125,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// The index of the element to match next. It prefers one whose variables are all bound, then one with known
-    /// leading arguments, then one that binds variables for other elements.
+    /// leading arguments, then one that binds variables for other elements. Ties go to the leftmost.
     fn most_constrained(&mut self, elements: &[TermId]) -> usize {
         let names: Vec<_> = elements.iter().take(MOST_ORDERED).map(|&element| self.unknown_names(&[element])).collect();
         let score = |&at: &usize| {
@@ -167,6 +179,7 @@ impl<'a> Compiler<'a> {
         classes.filter(|_| others.len() < total && args.len() <= MOST_ORDERED)
     }
 
+    /// The element's leading arguments whose values are known here.
     fn known_prefix(&self, element: TermId) -> Vec<Operand> {
         self.fixed_arguments(element).iter().map_while(|&arg| self.known_term(arg)).collect()
     }
@@ -221,8 +234,8 @@ impl<'a> Compiler<'a> {
         self.variant() == Variant::Plain && outer.variables.len() == 1 && self.bags.iter().any(decides)
     }
 
-    /// The named variable to bind next: the one likely to have the fewest alternatives. The last variable takes what is
-    /// left.
+    /// The named variable to bind next: the one likely to have the fewest alternatives. The score lists the criteria,
+    /// the most important first. The last variable takes what is left. `None` if only anonymous variables remain.
     fn next_variable(&self, variables: &[TermId]) -> Option<TermId> {
         let score = |&(item, name): &(TermId, Name)| {
             let variable = self.variable_of(item).expect("it has a name");
@@ -240,7 +253,8 @@ impl<'a> Compiler<'a> {
         best.or_else(|| variables.iter().copied().find(|&item| self.name_of(item).is_some()))
     }
 
-    /// Emits the code that gives the variable `item` its part of the bag, and removes it from `variables`.
+    /// Emits the code that gives the variable `item` its part of the bag, and removes all its occurrences from
+    /// `variables`. `elements` are the elements that have yet to be matched.
     fn give(&mut self, item: TermId, variables: &mut Vec<TermId>, elements: &[TermId], arguments: Arguments) {
         if let Some(variable) = self.optional_variable(item) {
             variables.remove(variables.iter().position(|&other| other == item).expect("it waits"));
@@ -249,6 +263,8 @@ impl<'a> Compiler<'a> {
         }
         let count = variables.extract_if(.., |other| *other == item).count();
         let mut later = self.later(variables.iter().chain(elements).copied(), arguments);
+        // Where sequence variables regroup their arguments, a value's terms need not be arguments of the bag. Alphabets
+        // and other bags then say nothing about which arguments a variable can take.
         let is_exact = !self.variant().regroups();
         let mut distinct = variables.clone();
         distinct.sort_unstable();
@@ -259,10 +275,11 @@ impl<'a> Compiler<'a> {
             let alphabet = name.and_then(|name| self.guide(name).automaton);
             later.variables.push(LaterVariable { occurrences: times, alphabet });
         }
+        // A later variable that occurs once and has no alphabet can take any leftovers.
         if later.variables.iter().any(|other| other.occurrences == 1 && other.alphabet.is_none()) {
             later.variables.clear();
         } else if later.variables.is_empty() && elements.is_empty() && count > 1 {
-            // No later pattern can take leftovers, so add a taker whose count divides only zero.
+            // No later pattern can take leftovers, so add a dummy variable that can use up only zero copies.
             later.variables.push(LaterVariable { occurrences: usize::MAX, alphabet: None });
         }
         let has_variable = |bag: &&PendingBag| is_exact && bag.variables.contains(&item);

@@ -35,6 +35,7 @@ struct Layer<'a> {
 }
 
 impl<'a> Compiler<'a> {
+    /// Allocates the registers for a chain.
     pub(super) fn chain(&mut self) -> Chain {
         self.pattern.has_loops = true;
         let [pending, bag, slack] = [(); 3].map(|()| self.register());
@@ -53,6 +54,7 @@ impl<'a> Compiler<'a> {
 
     /// False only if no layer of the expression can continue another.
     pub(super) fn may_chain(&mut self, expression: TermId) -> bool {
+        // A chain needs two layers. A layer within a repetition counts twice, since it can follow itself.
         let (mut pending, mut starts, mut can_continue) = (vec![(expression, 1)], 0, false);
         while let Some((term, times)) = pending.pop() {
             let shape = self.shape(term);
@@ -154,6 +156,7 @@ impl<'a> Compiler<'a> {
             self.walking(Walking::Suffix { list: after, to: outer });
             self.completely(|this| this.all_arguments(layer.sides[1], arguments(outer)));
         }
+        // Ending the chain requires the subject's layer to be used up. Continuing it leaves `pending` set.
         self.either(None, |this, ends| {
             if !ends {
                 this.emit(Op::Copy { from: Some(path), to: pending });

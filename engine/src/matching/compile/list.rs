@@ -1,4 +1,7 @@
 //! Compiles ordered arguments with sequence variables among them. A *gap* is an anonymous sequence variable.
+//!
+//! For example, in `f(a, s_X, b, s_Y, c)`, the arguments `a` and `c` are taken from the two ends first. Then `s_X`
+//! tries each prefix that a `b` follows, and `s_Y` takes the rest.
 
 use super::{Compiler, Problem};
 use crate::matching::guard::Operand;
@@ -87,7 +90,8 @@ impl<'a> Compiler<'a> {
         })))
     }
 
-    /// Chooses the prefix for a sequence variable or a gap, and checks its constraints.
+    /// Emits the choice of a prefix for a sequence variable or a gap, and the check of its constraints. `following` are
+    /// the items after it, which let the search skip ahead.
     pub(super) fn split(&mut self, list: Register, name: Option<Name>, following: &[TermId], lengths: Lengths) {
         let guard = self
             .guard(following)
@@ -117,7 +121,7 @@ impl<'a> Compiler<'a> {
     /// bind.
     ///
     /// A gap can absorb any extra terms. So if the search reaches a gap several times with the same bindings, only the
-    /// first time can lead to new matchers, and the others are pruned.
+    /// first time can lead to new matches, and the others are pruned.
     pub(super) fn list(&mut self, items: &[TermId], list: Register, names: &[Name]) {
         let (opening, scope, mark) = (self.placeholder(), self.register(), self.register());
         // The placeholder before the last gap, and whether a variable may have been bound since.
@@ -132,19 +136,23 @@ impl<'a> Compiler<'a> {
                 if let Shape::Sequence(variable) = self.shape(item) {
                     self.split(list, self.name(variable), rest, self.lengths(rest));
                 } else {
+                    // Take all the single terms up to the next sequence variable in one operation.
                     if taken.is_empty() {
                         let count = items[index..].iter().take_while(|&&item| !self.is_sequence_variable(item)).count();
                         taken = self.take(list, count, 0).into();
                     }
                     self.match_term(item, taken.pop_front().expect("the item was taken"));
                 }
+            // Of several adjacent gaps, only the last gets code.
             } else if rest.first().is_none_or(|&next| !self.is_gap(next)) {
                 self.ambiguities += usize::from(last_gap.is_some());
                 match last_gap {
+                    // Nothing was bound since the last gap, so the leftmost match of the items between is enough.
                     Some((placeholder, false)) => {
                         self.pattern.ops[placeholder] = Op::Mark(mark);
                         self.emit(Op::Commit(mark));
                     }
+                    // Otherwise go on only with bindings that have not reached this gap before.
                     Some(_) if !rest.is_empty() && self.bags.is_empty() => {
                         self.pattern.ops[opening] = Op::Scope(scope);
                         self.emit(Op::Fresh(self.fresh_values(scope, names).into()));

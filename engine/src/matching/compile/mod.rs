@@ -2,9 +2,22 @@
 //!
 //! Operations that need no choice are emitted first, wherever they stand in the pattern, since they can only prune the
 //! search. Each part that needs a choice becomes a [`Problem`]. The problems are solved from left to right, which fixes
-//! the order of the matchers.
+//! the order of the matches.
 //!
 //! A *test* is a subprogram that matches one term with all variables treated as anonymous, for use as a [`Label`].
+//!
+//! For example, `f(s_, g(X), s_Rest)` compiles to this program, where `r0` holds the subject:
+//!
+//! ```text
+//! Intern  r0                 intern the subject's arguments
+//! Enter   r0, f -> list      at least one argument
+//! Split   list               a choice point: drop each prefix that a term with the symbol g follows
+//! Take    list -> r1
+//! Unpack  r1, g/1 -> r2
+//! Bind    r2, X
+//! Rest    list, s_Rest
+//! Succeed
+//! ```
 
 mod bag;
 mod layer;
@@ -73,8 +86,10 @@ enum Problem<'a> {
 struct Compiler<'a> {
     nodes: &'a dyn Nodes,
     pattern: Pattern,
+    /// What the rest of the rule says about the pattern.
     usage: &'a Usage,
     facts: HashMap<TermId, Facts>,
+    /// The regular expressions that constrain each variable.
     constraints: HashMap<Name, Vec<TermId>>,
     /// For each constraint, the register that says whether it has been checked.
     checks: HashMap<(Name, usize), Register>,
@@ -82,10 +97,12 @@ struct Compiler<'a> {
     known: HashSet<Name>,
     /// The pattern of each test. The tests are compiled after the main program.
     tested: Vec<TermId>,
+    /// The index in `tested` of each pattern there.
     test_of: HashMap<TermId, usize>,
     /// Whether a test is being compiled.
     is_testing: bool,
-    /// How many of the choices so far may have alternatives that give the named variables the same values.
+    /// How many of the choices so far may have alternatives that give the named variables the same values. If compiling
+    /// a problem raises the count, that problem may give the same match twice.
     ambiguities: usize,
     survey: Survey,
     /// The registers whose terms may be young.
@@ -94,9 +111,9 @@ struct Compiler<'a> {
     loose: HashMap<Name, Register>,
     /// The bags whose variables have yet to be given their parts.
     bags: Vec<bag::PendingBag>,
-    /// How many sequence variables get their values a term at a time.
+    /// How many sequence variables are built a term at a time, to give every order and grouping of their arguments.
     regrouped: usize,
-    /// Whether those variables can have infinitely many values, so that the program needs [`Modulo::Deepen`].
+    /// Whether a regrouped variable can have infinitely many values, so that the program needs [`Modulo::Deepen`].
     deepens: bool,
 }
 
@@ -132,6 +149,8 @@ impl Pattern {
             .known
             .extend(usage.bound.iter().map(|&number| Name(number)).filter(|name| !constrained.contains(name)));
         compiler.pattern.is_sequence = nodes.header(term).symbol() == Symbol::SEQUENCE;
+        // The subject gets register 0. The first operation is reserved for `Deepen`, in case that turns out to be
+        // needed.
         let (subject, deepening) = (compiler.register(), compiler.placeholder());
         compiler.young.insert(subject.0);
         compiler.allocate_flags_for_repetitions();
@@ -164,11 +183,13 @@ impl Pattern {
             compiler.emit(Op::Guard(Box::new(guard)));
         }
         compiler.emit(Op::Succeed);
+        // If a match may be found twice, list the variables by which a search recognises a duplicate.
         if compiler.ambiguities > 0 {
             compiler.known.clear();
             compiler.pattern.duplicate_key =
                 Some(compiler.unknown_names(&[&[term], constraints.as_flattened()].concat()));
         }
+        // The pretests pay only for a program that searches or compares sequences.
         if compiler.pattern.ops.iter().any(|op| {
             matches!(
                 op,
@@ -178,6 +199,7 @@ impl Pattern {
             compiler.pattern.pretest = Some((compiler.facts(term).least, compiler.heads(term)));
         }
 
+        // Compile the tests after the main program. Compiling one may queue more.
         compiler.is_testing = true;
         while let Some(&term) = compiler.tested.get(compiler.pattern.tests.len()) {
             let subject = compiler.register();
@@ -258,6 +280,7 @@ impl<'a> Compiler<'a> {
         (!variable.is_anonymous && !self.is_testing).then_some(Name(variable.number))
     }
 
+    /// The [`Facts`] of a subpattern. It recurses as deep as the subpattern is nested.
     fn facts(&mut self, term: TermId) -> Facts {
         if let Some(&facts) = self.facts.get(&term) {
             return facts;
@@ -275,6 +298,7 @@ impl<'a> Compiler<'a> {
                 (facts.needs_full_match, facts.least) = (!variable.is_anonymous, Summary::of(None, [].into_iter()))
             }
             Shape::Sequence(variable) => facts.needs_full_match = !variable.is_anonymous,
+            // A context may be empty, so only the pattern in its hole counts. That is the node's second argument.
             Shape::Context(..) => facts.least = arg_facts[1].least,
             Shape::Application { head, args, is_unordered } => {
                 let symbol = if let Head::Symbol(symbol) = head { Some(symbol) } else { None };
@@ -282,6 +306,8 @@ impl<'a> Compiler<'a> {
                 let is_positional = head.is_positional(self.nodes);
                 facts.is_ground = symbol.is_some() && !is_unordered && arg_facts.iter().all(|arg| arg.is_ground);
                 facts.needs_full_match |= (is_unordered || !is_positional) && has_hole;
+                // An argument that may be spliced into its parent need not be a node of the subject. If the application
+                // may collapse, its own node need not be there either.
                 let stays =
                     |&(&arg, _): &(&TermId, _)| is_positional || !self.shape(arg).may_dissolve(self.nodes, head);
                 let least = args.iter().zip(arg_facts).filter(stays).map(|(_, arg)| arg.least);
@@ -304,6 +330,7 @@ impl<'a> Compiler<'a> {
         facts
     }
 
+    /// Whether the subpattern has to be matched by code that binds variables, because its [`Label`] is not enough.
     fn needs_full_match(&mut self, term: TermId) -> bool {
         !self.is_testing && self.facts(term).needs_full_match
     }
@@ -323,6 +350,7 @@ impl<'a> Compiler<'a> {
         names.into_iter().collect()
     }
 
+    /// The strongest constant-time test that every instance of the subpattern passes.
     fn filter(&mut self, term: TermId) -> Filter {
         match self.shape(term) {
             _ if self.facts(term).is_ground => Filter::Is(term),
@@ -402,6 +430,8 @@ impl<'a> Compiler<'a> {
     fn application(&mut self, term: TermId, from: Register, problems: &mut Vec<Problem<'a>>) {
         let is_young = self.young.contains(&from.0);
         match self.shape(term) {
+            // The head may have a theory. Test the head and a lower bound on the arity here, and leave the arguments
+            // for later.
             Shape::Application { head, args, is_unordered }
                 if self.has_theory(head) && (!is_unordered || head.symbol().is_none() || self.is_commutative(head)) =>
             {
@@ -418,6 +448,7 @@ impl<'a> Compiler<'a> {
                 self.head(head, from);
                 problems.push(Problem::Theory(term, from));
             }
+            // The arity is fixed, so one comparison of the header tests both symbol and arity.
             Shape::Application { head: Head::Symbol(_), args, is_unordered: false }
                 if self.nodes.header(term).short_len().is_some()
                     && args.iter().all(|&arg| self.shape(arg).is_single()) =>
@@ -427,6 +458,7 @@ impl<'a> Compiler<'a> {
                 self.young.extend(registers.iter().map(|register| register.0).filter(|_| is_young));
                 args.iter().zip(registers).for_each(|(&arg, from)| self.match_fixed_part(arg, from, problems));
             }
+            // Otherwise the arguments are matched as a list.
             Shape::Application { head, args, is_unordered } => {
                 let (list, filter) = (self.register(), regular::head_filter(head));
                 let fewest = args.iter().filter(|&&arg| self.shape(arg).is_single()).count();
@@ -453,11 +485,13 @@ impl<'a> Compiler<'a> {
     fn intern(&mut self, term: TermId, register: Register) {
         let is_whole = match self.shape(term) {
             _ if self.facts(term).is_ground => true,
+            // The variable's value is never compared.
             Shape::Individual(variable) if !self.survey.shared.contains(&Name(variable.number)) => return,
             Shape::Application { head: Head::Symbol(symbol), args, is_unordered } => {
                 let is_unpacked = !is_unordered
                     && self.nodes.header(term).short_len().is_some()
                     && args.iter().all(|&arg| self.shape(arg).is_single());
+                // Unpacked arguments are interned one by one, as their own subpatterns need.
                 if is_unpacked || !self.nodes.theories().of(symbol).is_free() {
                     return;
                 }
@@ -507,6 +541,7 @@ impl<'a> Compiler<'a> {
             self.emit(Op::Contains { list, item });
             return;
         }
+        // The variables that the problem may bind.
         let names = match &problem {
             Problem::List(terms, _) | Problem::Regular(terms, _) | Problem::Unordered(terms, _) => {
                 self.unknown_names(terms)
@@ -519,6 +554,7 @@ impl<'a> Compiler<'a> {
             }
             Problem::Constraints(name) => self.unknown_names(&self.constraints[name].clone()),
         };
+        // `opening` becomes a `Mark` or a `Scope` below, once it is known which is needed.
         let opening = self.placeholder();
         let register = self.register();
         let ambiguities = self.ambiguities;
@@ -563,6 +599,8 @@ impl<'a> Compiler<'a> {
         let (name, to) = (self.name(variable), self.register());
         let unconstrained = Guidance { automaton: None, is_conclusive: true };
         let Guidance { automaton, is_conclusive } = name.map_or(unconstrained, |name| self.guide(name));
+        // A subtree without a match can be skipped when it occurs again only if the failure does not depend on the path
+        // to it. So the automaton must decide the constraints, and `inner` must not mention the context variable.
         let is_independent = name.is_none_or(|name| !self.unknown_names(&[inner]).contains(&name));
         let counter = (is_conclusive && is_independent).then(|| self.register());
         let (filter, least) = (self.filter(inner), self.facts(inner).least);
@@ -571,7 +609,7 @@ impl<'a> Compiler<'a> {
         name.into_iter().for_each(|name| self.check_guided(name));
         self.match_term(inner, to);
         // For an anonymous context no match is counted, so every repeated subtree is skipped: it could only give the
-        // same matchers again.
+        // same matches again.
         if let Some(counter) = counter.filter(|_| name.is_some()) {
             self.emit(Op::Found(counter));
         }

@@ -10,6 +10,7 @@ use crate::rules::{Head, Shape, keeps_whole, spreads_one_way};
 use crate::term::{Sides, TermId, Variable, Variant};
 
 impl<'a> Compiler<'a> {
+    /// Emits the operation that `op` makes from a new register for its result. Returns that register.
     fn missing(&mut self, op: impl FnOnce(Register) -> Missing) -> Register {
         let to = self.register();
         self.modulo(Modulo::Missing(op(to)));
@@ -77,7 +78,9 @@ impl<'a> Compiler<'a> {
             && self.optional_variable(item).is_some_and(|variable| self.takes_groups(variable, arguments))
     }
 
-    /// Emits the match of an optional argument, an absent one or a group, within a [walk](super::walk).
+    /// Emits the match of an optional argument, an absent one or a [group](Shape::Group), within a [walk](super::walk).
+    /// Under a one-sided identity, the arguments taken are tried *bare*, as they are, and then
+    /// [padded](Compiler::padded).
     pub(super) fn elastic_part(&mut self, item: TermId, walk: &mut ListMatch) {
         let (source, list, inner) = (walk.source, walk.list, self.nodes.args(item)[0]);
         match (self.shape(item), source) {
@@ -145,8 +148,8 @@ impl<'a> Compiler<'a> {
             && identities.any(|identity| identity.sides != Sides::Both)
     }
 
-    /// With a right identity `e`, the term `f(a, b)` is also `f(a, f(e, b))`. So a pattern for `b` may match `f(e, b)`
-    /// too.
+    /// Emits the match of `pattern` against some arguments with the identity element added. With a right identity `e`,
+    /// the term `f(a, b)` is also `f(a, f(e, b))`. So a pattern for `b` may match `f(e, b)` too.
     fn padded(&mut self, pattern: TermId, arguments: Arguments) {
         let (list, before) = (arguments.list, self.register());
         self.emit(Op::Copy { from: Some(list), to: before });

@@ -3,6 +3,9 @@
 //! The variable is *loose*, meaning that any order would do, until an ordered occurrence or a constraint fixes the
 //! order. The compiler does not count a loose variable as bound. If nothing fixes the order, the terms stay in the
 //! standard order.
+//!
+//! For example, in `p(set(s_X), list(s_X))` the bag binds `s_X` to `a, b`. The subject's `list(b, a)` then still
+//! matches, and fixes the order as `b, a`.
 
 use foldhash::HashSet;
 
@@ -42,6 +45,7 @@ impl Compiler<'_> {
         is_loose
     }
 
+    /// The variable's flag register, if the variable may be loose at this point.
     fn loose_flag(&self, name: Name) -> Option<Register> {
         self.loose.get(&name).copied().filter(|_| !self.known.contains(&name))
     }
@@ -58,6 +62,7 @@ impl Compiler<'_> {
         self.ordering(Ordering::Compare { name, kept });
     }
 
+    /// Emits the choice of a permutation that the automata of all the variable's constraints accept.
     fn arrange(&mut self, name: Name, flag: Register) {
         let expressions = self.constraints.get(&name).cloned().unwrap_or_default();
         let automata = expressions.iter().map(|&expression| self.automaton_of(&[expression], Word::Sequence)).collect();

@@ -5,6 +5,9 @@
 //! while the constrained variable's value is chosen. That is enough unless the expression has named variables, or a
 //! layer that may have a theory. Such an expression is then also matched against the value by
 //! [backtracking](super::walk).
+//!
+//! For example, under `s_X in g(i_Y)*` the automaton accepts any sequence of `g` terms with one argument. The
+//! backtracking match then binds `i_Y`, and rejects `g(a), g(b)`.
 
 use super::theory::Arguments;
 use super::{Compiler, Problem};
@@ -50,8 +53,11 @@ pub(super) enum Guide {
     FirstConstraint,
 }
 
+/// How a variable's constraints can guide the choice of its value.
 pub(super) struct Guidance {
+    /// The automaton of the first constraint. `None` if the variable has no constraint, or is bound already.
     pub(super) automaton: Option<AutomatonId>,
+    /// Whether acceptance by the automaton proves all the variable's constraints.
     pub(super) is_conclusive: bool,
 }
 
@@ -94,6 +100,8 @@ impl<'a> Compiler<'a> {
             Shape::Context(_, inner) if word.is_path() => {
                 Regex::Concatenation(vec![Regex::Label(ANY).star(), self.language(&[inner], word)])
             }
+            // One layer of a context. Its label tests the head, and where possible the arguments on each side of the
+            // hole.
             Shape::Application { head, args, is_unordered } if word.is_path() => {
                 let (before, inner, after) = self.around_hole(args);
                 let accepts_anything =
@@ -109,6 +117,7 @@ impl<'a> Compiler<'a> {
                     ExtraTest::Sides(self.automaton(before), self.automaton(after))
                 };
                 let mut layer = Regex::Label(Label { filter: head_filter(head), rest });
+                // A layer that is spliced into the previous one takes no layer of the subject.
                 if word == Word::ChainedPath && self.may_continue_layer(head) {
                     layer = Regex::Choice(vec![Regex::Concatenation(Vec::new()), layer]);
                 }
@@ -118,6 +127,8 @@ impl<'a> Compiler<'a> {
                 Variant::Complete => Regex::Label(ANY).star(),
                 _ => Regex::Plus(Regex::Label(ANY).into()),
             },
+            // An application that dissolves in its parent stands for its arguments. With a function variable for its
+            // head, it may also match one term whole.
             _ if let Word::Grouped(parent, arrangement) = word
                 && let Some((head, args)) = self.dissolved(term, parent, arrangement) =>
             {
@@ -139,8 +150,7 @@ impl<'a> Compiler<'a> {
         self.automaton(language)
     }
 
-    /// The automaton of an unbound variable's first constraint, and whether acceptance by it proves all the variable's
-    /// constraints.
+    /// The guidance for choosing a variable's value at this point.
     pub(super) fn guide(&mut self, name: Name) -> Guidance {
         let expressions =
             self.constraints.get(&name).filter(|_| !self.known.contains(&name)).cloned().unwrap_or_default();

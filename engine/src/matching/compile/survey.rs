@@ -56,9 +56,11 @@ pub(super) fn alternatives(nodes: &dyn Nodes, body: TermId) -> Option<Vec<TermId
 }
 
 impl Survey {
+    /// Surveys `whole`, a pattern with its constraints.
     pub(super) fn of(nodes: &dyn Nodes, whole: TermId, usage: &Usage) -> Survey {
         let ((pattern, constraints), mut survey) = (without_constraints(nodes, whole), Survey::default());
         let mut all = HashMap::default();
+        // Every variable that has a constraint, or occurs in one, is shared.
         for &[variable, expression] in constraints {
             add_occurrences(nodes, expression, &mut all);
             survey.shared.extend(nodes.variable(variable).map(|variable| Name(variable.number)));
@@ -108,6 +110,7 @@ impl Survey {
     }
 }
 
+/// Adds each occurrence of a named variable in `root` to `all`.
 fn add_occurrences(nodes: &dyn Nodes, root: TermId, all: &mut HashMap<Variable, Vec<Occurrence>>) {
     let mut pending = vec![(root, Occurrence { parent: None, is_repeated: false })];
     while let Some((term, place)) = pending.pop() {

@@ -3,6 +3,10 @@
 //! This file has the code that is common to all theories and to all four [`Variant`]s of matching, and the case of an
 //! associative symbol that is not commutative. An argument *dissolves* if its own arguments are spliced into its
 //! parent, as `f(b, c)` does in `f(a, f(b, c))`.
+//!
+//! For example, with `f` associative, the pattern `f(a, f(X, Y))` is first flattened to `f(a, X, Y)`. Then `a` is taken
+//! off the front, `X` tries each non-empty prefix, and `Y` takes the rest. An *arrangement* says whether a symbol is
+//! associative (`flattens`) and whether it is commutative (`permutes`).
 
 use std::collections::{BTreeSet, VecDeque};
 
@@ -70,10 +74,13 @@ impl<'a> Compiler<'a> {
         self.pattern.ops[fork] = Op::Fork(self.here());
         let after_first = std::mem::replace(&mut self.known, known);
         self.completely(|this| branch(this, false));
+        // Afterwards a variable counts as bound only if both branches bind it.
         self.known.retain(|name| after_first.contains(name));
         self.pattern.ops[exit] = Op::Jump(self.here());
     }
 
+    /// Emits the match of the arguments of `term` against those of the term in `from`, for each theory that its head
+    /// may have.
     pub(super) fn theory_arguments(&mut self, term: TermId, from: Register) {
         let Shape::Application { head, args, is_unordered } = self.shape(term) else {
             unreachable!("it has arguments")
@@ -173,6 +180,8 @@ impl<'a> Compiler<'a> {
             {
                 None => items.push(item),
                 Some((Head::Symbol(_), args)) => args.iter().rev().for_each(|&arg| rest.push_front(arg)),
+                // A function variable's application has two cases: it matches one argument whole, or the variable is
+                // the parent's symbol and its arguments are spliced in.
                 Some((inner, args)) => {
                     self.ambiguities += 1;
                     return self.either(None, |this, is_whole| {
@@ -287,6 +296,7 @@ impl<'a> Compiler<'a> {
         // known yet.
         self.known = known;
         self.solve_all(leading_problems);
+        // Whether the last item is sure to empty the list, so that no check of that is needed.
         let mut takes_the_rest = false;
         for (at, &item) in items.iter().enumerate().take(end).skip(start) {
             let mut later = self.later(items[at + 1..end].iter().copied(), arguments);
@@ -307,6 +317,8 @@ impl<'a> Compiler<'a> {
                 Some(name) if variable.kind == VariableKind::Individual || self.regroups(name) => {
                     self.variable(variable, arguments, |portion| portion.later = later.clone())
                 }
+                // An anonymous variable or an ordinary sequence variable needs no wrapping, so a plain `Split` serves.
+                // An anonymous individual variable first takes the argument that it must have.
                 name => {
                     takes_the_rest = at + 1 == end;
                     self.ambiguities += usize::from(name.is_none());
@@ -344,12 +356,14 @@ impl<'a> Compiler<'a> {
         self.variant().regroups() && !self.usage.extension.contains(&name.0)
     }
 
-    /// Emits the [`Portion`] that gives a named variable its arguments. `place` adjusts it, mainly to say what must be
-    /// left for later patterns.
+    /// Emits the [`Portion`] that gives a named variable its arguments. `adjust` amends the portion, mainly to say what
+    /// must be left for later patterns.
     pub(super) fn variable(&mut self, variable: Variable, arguments: Arguments, adjust: impl Fn(&mut Portion)) {
         let (Arguments { parent, list, arrangement, wraps, .. }, name) = (arguments, Name(variable.number));
         let emit = |this: &mut Self, target: Target| {
             let is_term = !matches!(target, Target::Sequence(_));
+            // In the variants that regroup, each term chooses for itself whether a single argument `a` is taken as
+            // `f(a)`.
             let has_choice = is_term && arrangement.flattens && this.variant().regroups();
             let mut portion = Portion {
                 list,
@@ -359,6 +373,8 @@ impl<'a> Compiler<'a> {
                 fewest: usize::from(is_term && !(arrangement.flattens && this.variant() == Variant::Complete)),
                 takes_many: !is_term || this.takes_groups(variable, arguments),
                 class: this.class(variable),
+                // The constraint describes the variable's whole value, and not one term of a sequence that is being
+                // built.
                 constraint: if is_term == (variable.kind == VariableKind::Individual) {
                     this.guide(name).automaton
                 } else {
@@ -371,6 +387,7 @@ impl<'a> Compiler<'a> {
                 later: this.later([], arguments),
             };
             adjust(&mut portion);
+            // More terms of the same variable may follow an `Element`, so the later patterns' needs do not apply yet.
             portion.later.is_open |= matches!(target, Target::Element(_));
             if matches!(target, Target::Element(_)) {
                 portion.later.variables = Vec::new();
@@ -382,6 +399,7 @@ impl<'a> Compiler<'a> {
         if variable.kind == VariableKind::Individual {
             emit(self, Target::Individual(name));
         } else if arrangement.permutes && self.loosen(name) {
+            // The variable's order is still open, so it does not count as bound, and its constraints are checked later.
             return emit(self, Target::Sequence(name));
         } else if self.known.contains(&name) || !self.regroups(name) {
             self.in_order(Some(name).filter(|_| !arrangement.permutes), |this| emit(this, Target::Sequence(name)));
@@ -393,6 +411,7 @@ impl<'a> Compiler<'a> {
                 }
                 let (items, element) = (this.register(), this.register());
                 this.emit(Op::Copy { from: None, to: items });
+                // A loop: first try to end the value here, and on backtracking add one more term.
                 let fork = this.placeholder();
                 this.modulo(Modulo::Collect { items, name });
                 let exit = this.placeholder();

@@ -50,6 +50,8 @@ impl Compiler<'_> {
 
     /// Emits a double negation: it fails unless `terms` can be matched by themselves, and it binds nothing.
     fn look_ahead(&mut self, terms: &[TermId], list: Register) {
+        // If the match succeeds, cut to `inner` and fail, which resumes at `passed`. If it fails, resume at `failed`,
+        // which cuts to `outer` and fails for good.
         let ([outer, inner], known) = ([(); 2].map(|()| self.register()), self.known.clone());
         let [passed, failed] = [outer, inner].map(|mark| {
             self.emit(Op::Mark(mark));
@@ -75,6 +77,7 @@ impl Compiler<'_> {
         }
         let (terms, variables): (Vec<_>, Vec<_>) = items.iter().partition(|&&item| self.shape(item).is_single());
         let components = self.components(&terms).into_iter().filter(|(names, _)| !names.is_empty());
+        // The first component has no elements before it, so it needs no look-ahead.
         for (names, members) in components.skip(1).collect::<Vec<_>>() {
             let mut occurrences = 0;
             members.iter().for_each(|&term| {
@@ -113,6 +116,7 @@ impl Compiler<'_> {
         let (unordered, table) = (self.pattern.unordered.len(), self.register());
         self.pattern.unordered.push(Unordered { list, table, elements, keeps_order: !names.is_empty() });
 
+        // Without sequence variables, the list must have exactly one term for each element.
         if names.is_empty() && !has_gap {
             let copy = self.register();
             self.emit(Op::Copy { from: Some(list), to: copy });

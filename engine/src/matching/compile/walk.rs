@@ -51,6 +51,7 @@ impl<'a> Compiler<'a> {
         self.modulo(Modulo::Walking(op));
     }
 
+    /// Opens the scope for a walk's visited states. `parts` are the expressions that the walk will match.
     pub(super) fn start_walk(&mut self, parts: &[TermId], list: Register, word: Word, source: Source) -> ListMatch {
         let [scope, snapshot] = [(); 2].map(|()| self.register());
         let names = self.unknown_names(parts);
@@ -174,6 +175,7 @@ impl<'a> Compiler<'a> {
             Shape::Hole => return,
             shape if shape.is_elastic() => self.elastic_part(term, walk),
             shape if shape.is_single() && !walk.word.is_path() && !is_group => self.take_term(term, walk),
+            // The expression binds nothing, so its automaton alone chooses the prefix.
             _ if !self.needs_full_match(term) && !matches!(walk.source, Source::Bag(..)) => {
                 let automaton = Some(self.automaton_of(&[term], walk.word));
                 self.emit(Op::Split(Box::new(Split {
@@ -190,7 +192,14 @@ impl<'a> Compiler<'a> {
             Shape::Choice([]) => _ = self.emit(Op::Fail),
             Shape::Choice(parts) => self.choice(parts.len(), |this, index| this.part(parts[index], walk)),
             Shape::Repetition { body, at_least_once } => {
-                // Only the first iteration of `+` may match nothing. Every other iteration must make progress.
+                // The loop's layout is below. Only the first iteration of `+` may match nothing, so `+` enters at
+                // `body`, with `copy` clear.
+                //
+                // ```text
+                // loop: Fresh; Fork exit; copy = position
+                // body: the body; Progress since copy; Jump loop
+                // exit:
+                // ```
                 let copy = self.register();
                 self.emit(Op::Copy { from: None, to: copy });
                 self.pattern.has_loops = true;

@@ -16,7 +16,10 @@ use crate::rules::{Head, Shape};
 use crate::term::TermId;
 
 impl Compiler<'_> {
+    /// Emits the match of the concatenation of `parts` against a whole bag. For `(a | b)*, k(X)`, it chooses a `k`
+    /// term, and then checks that each leftover is `a` or `b`.
     pub(super) fn walk_bag(&mut self, parts: &[TermId], arguments: Arguments) {
+        // `repeated` gets the patterns that any number of leftovers may match, and `chosen` gets the other parts.
         let (mut pending, mut chosen, mut repeated) = (parts.to_vec(), Vec::new(), Vec::new());
         while let Some(part) = pending.pop() {
             match (self.shape(part), self.dissolved(part, arguments.head, arguments.arrangement)) {
@@ -31,6 +34,7 @@ impl Compiler<'_> {
             }
         }
         chosen.reverse();
+        // Single terms come first and variables last, since the earlier parts prune more.
         chosen.sort_by_key(|&part| (self.nodes.variable(part).is_some(), !self.shape(part).is_single()));
         let slack = self.register();
         self.walking(Walking::Clear(slack));
@@ -61,6 +65,7 @@ impl Compiler<'_> {
         let exit = self.placeholder();
         self.pattern.ops[fork] = Op::Fork(self.here());
         let from = self.take(list, 1, 0)[0];
+        // A pattern that is not a single term is an anonymous sequence variable, which accepts anything.
         self.choice(patterns.len() + 1, |this, index| match patterns.get(index) {
             Some(&pattern) if this.shape(pattern).is_single() => this.completely(|this| this.match_term(pattern, from)),
             Some(_) => {}

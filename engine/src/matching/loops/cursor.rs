@@ -78,7 +78,7 @@ impl BagCursor {
         Ok(cursor)
     }
 
-    /// A cursor's arguments, as terms or as native code's values.
+    /// A cursor's arguments, as terms or as native code's values. Without a note, its slot holds `numbers` as a filler.
     #[inline(always)]
     pub(crate) fn parts<T: Copy>(element: T, node: T, numbers: T, note: Option<T>) -> [T; 4] {
         [element, node, numbers, note.unwrap_or(numbers)]
@@ -95,6 +95,7 @@ impl BagCursor {
         BagCursor { bag, note: None, is_ruled_out: false }.write(heap, node, 0, 0)
     }
 
+    /// A node with the arguments that are left in the bag.
     pub(super) fn build(&self, heap: &mut Heap) -> Result<TermId> {
         self.bag.build(heap)
     }
@@ -142,6 +143,7 @@ impl BagCursor {
         self.take_terms(heap, &mut terms, times)
     }
 
+    /// Takes each of the interned `terms` out `times` times. Returns the new cursor, or `None` if the bag has too few.
     fn take_terms(mut self, heap: &mut Heap, terms: &mut [TermId], times: usize) -> Result<Option<TermId>> {
         self.bag.take_terms(heap, terms, times).then(|| self.write(heap, self.bag.node, 0, 0)).transpose()
     }

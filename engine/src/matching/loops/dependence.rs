@@ -1,6 +1,10 @@
 //! Decides whether a rule's outermost loop can keep a [history](super::history). It can if the failure of a candidate
 //! depends only on the terms that the pattern takes with that candidate, and on a few *inputs*: values from before the
 //! loop, which can be compared from one run to the next.
+//!
+//! For example, take the left side `f(N, list(s_, X, s_))` with the condition `X > N`. The loop over `X` can keep a
+//! history, with `N` as its input. It could not if the condition also read the terms after `X`, since a change to any
+//! of them might then let a failed candidate succeed.
 
 use std::sync::Arc;
 
@@ -30,7 +34,7 @@ impl Step {
         }
     }
 
-    /// The register that the step reads or takes from, and the registers that it writes.
+    /// The register that the step reads or takes terms from.
     fn source(&self) -> Option<Register> {
         match *self {
             Step::Match { from, .. }
@@ -50,6 +54,7 @@ impl Step {
         }
     }
 
+    /// The registers that the step writes.
     fn written(&self) -> std::ops::Range<Register> {
         match *self {
             Step::Unpack { header, to, .. } => to..to + header.short_len().unwrap_or(0),
@@ -62,6 +67,7 @@ impl Step {
         }
     }
 
+    /// Whether the step can have more than one alternative.
     fn is_loop(&self) -> bool {
         match self {
             Step::Scan { scan, .. } => !scan.is_exact,
@@ -78,7 +84,7 @@ pub(super) fn first_uses(steps: &[Step], setting: &Setting<'_>) -> HashMap<TermI
     uses.filter(|(term, _)| !setting.bound.contains(term)).collect()
 }
 
-/// Gives the first loop a history, if it can have one. The result only serves for early returns.
+/// Gives the first loop a history, if it can have one. The result means nothing, and only allows the use of `?`.
 pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting<'_>) -> Option<()> {
     let at = steps.iter().position(Step::is_loop)?;
     // No history after a `Share` or a `Strip` on the same list: what a `Share` takes depends on the whole bag, and
@@ -92,6 +98,7 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
     let inputs = inputs(base, steps, at, setting)?;
     let (earlier, from_loop) = steps.split_at_mut_checked(at)?;
     let (outer_loop, later) = from_loop.split_first_mut()?;
+    // The list or the bag that the loop goes over.
     let looped = outer_loop.source();
     let taken = |step: &Step| match *step {
         Step::Take { first, last, .. } => first + last,
@@ -101,13 +108,18 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
     };
     let on_looped = |step: &&Step| step.source() == looped;
     let taken_later: usize = later.iter().filter(on_looped).map(taken).sum();
+    // In a short subject, a candidate may fail only for lack of other arguments. So require all that the steps take,
+    // and a small margin.
     let history_use =
         HistoryUse { shortest: earlier.iter().filter(on_looped).map(taken).sum::<usize>() + taken_later + 3 };
     match outer_loop {
+        // The later steps must read only the `fewest_after` terms after the prefix, which are all that the history
+        // watches.
         Step::Scan { scan, values, .. } if (1..=scan.fewest_after).contains(&taken_later) && !scan.has_suffix => {
             Arc::get_mut(scan)?.history_use = Some(history_use);
             values.extend(inputs);
         }
+        // A loop over a bag also needs a role for each later step that takes from the same bag.
         Step::Seek { element, seek, values, registers, to, .. } if registers.is_empty() => {
             let seek = Arc::get_mut(seek)?;
             let is_role =
@@ -120,6 +132,7 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
                 .filter(on_looped)
                 .any(|step| matches!(*step, Step::Remove { value, .. } if !base.is_ground(value)));
             let mut others: Vec<_> = later.iter_mut().filter(|step| is_role(step)).collect();
+            // If the only role is an inner loop that shares no variable, that loop can try just the new arguments.
             if let ([Role { link: None, .. }], [Step::Seek { seek: partner, .. }]) = (&seek.roles[..], &mut others[..])
             {
                 (seek.has_partner, Arc::get_mut(partner)?.is_partner) = (true, true);
@@ -142,11 +155,14 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
     let uses = |variable: TermId| {
         steps.iter().flat_map(Step::terms).chain(tested.iter().copied()).filter(|&other| other == variable).count()
     };
+    // Whether a variable is bound by a step, and is read by no other step and by no condition.
     let is_never_read = |variable: TermId| uses(variable) == 1 && first_uses.contains_key(&variable);
     let takes_terms = |step: &Step| match *step {
         Step::Remove { value, .. } => base.is_ground(value) || base.is_individual_variable(value),
         _ => true,
     };
+    // The registers whose terms come from the loop's candidate. Each step from the loop on must be *local*: it reads
+    // only those registers, or single terms of the looped list, and never an unbounded stretch of that list.
     let mut local_registers: HashSet<_> = steps[at].written().collect();
     for (index, step) in steps.iter().enumerate().skip(at) {
         let from = step.source();
@@ -188,7 +204,9 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
 /// The outermost loop over a bag, and the steps after it.
 struct Outer<'a> {
     base: &'a RuleBase,
+    /// The loop's subpattern.
     element: TermId,
+    /// The subpattern's root symbol, if it has one.
     symbol: Option<Symbol>,
     /// The register of the loop's candidate.
     chosen: Register,
@@ -201,6 +219,8 @@ impl Outer<'_> {
     fn role(&self, step: &Step) -> Role {
         let image = &self.base.image;
         match *step {
+            // The step looks for a term with the candidate's own arguments, apart from some classes. That relation is
+            // symmetric, so the same lookup leads from a new argument back to the candidates.
             Step::Seek { ref seek, ref registers, .. }
                 if seek.lookup.ignored.is_some() && registers.first() == Some(&self.chosen) =>
             {
@@ -209,6 +229,7 @@ impl Outer<'_> {
                     link: seek.lookup.ignored.clone().map(|ignored| self.link_ignoring(ignored)),
                 }
             }
+            // The step's subpattern may share variables with the candidate's, as `v(X)` does with `k(X)`.
             Step::Seek { element, ref seek, .. } => {
                 let place = |variable| fixed_arguments(image, element).iter().position(|&other| other == variable);
                 Role {
@@ -219,6 +240,7 @@ impl Outer<'_> {
             Step::Remove { value, .. } if self.base.is_ground(value) => {
                 Role { symbol: Some(image.header(value).symbol()), link: None }
             }
+            // The step removes a variable's value, so a new argument helps the candidates that bind the variable to it.
             Step::Remove { value, .. } if self.base.is_individual_variable(value) => {
                 let link = self.link_by_arguments(|variable| (variable == value).then_some(LinkKey::Whole));
                 Role {

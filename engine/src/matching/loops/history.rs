@@ -9,6 +9,9 @@
 //! A *note* is a heap term that holds what a loop knew when it started: the subject, a [`RuledOut`] and the loop's
 //! input values. The loop's cursors carry the note, and each iteration records it in the history with the index
 //! reached. Each entry is valid independently of the others, so a condition may run the same rule recursively.
+//!
+//! For example, a sorting rule finds its first adjacent pair out of order at index 900, so `0..900` is ruled out. The
+//! step swaps that pair. On the result, the scan starts at 899, the first pair that the swap has touched.
 
 use std::ops::Range;
 
@@ -55,7 +58,8 @@ pub(super) struct RuledOut {
 }
 
 impl RuledOut {
-    /// Rules out a range of candidates that the loop has tried.
+    /// Rules out a range of candidates that the loop has tried. If the range reaches past all the others, their
+    /// candidates have been tried with the partners too, so the partners are dropped.
     fn add(&mut self, new: Range<usize>) {
         if self.ranges.last().is_none_or(|last| last.end <= new.end) {
             self.partners.clear();
@@ -87,13 +91,15 @@ impl RuledOut {
         self.ranges.iter_mut().for_each(|range| *range = moved(range.start)..moved(range.end));
         self.ranges.retain(|range| range.start < range.end);
         self.remove(old.start..old.start + count);
+        // Merge the ranges that have come to touch.
         self.ranges.dedup_by(|next, range| (range.end == next.start).then(|| range.end = next.end).is_some());
         self.partners.retain(|index| !old.contains(index));
         self.partners.iter_mut().for_each(|index| *index = moved(*index));
     }
 }
 
-/// The handle of a note. Its arguments are the subject, a leaf of numbers (see [`ENTRY_INDEX`]), and the loop's input values.
+/// The handle of a note. Its arguments are the subject, a leaf of numbers (see [`ENTRY_INDEX`]), and the loop's input
+/// values.
 #[derive(Clone, Copy)]
 pub(super) struct Note(pub(super) TermId);
 
@@ -136,6 +142,8 @@ impl Note {
     pub(super) fn gaps(note: Option<Note>, heap: &Heap, indices: Range<usize>) -> impl Iterator<Item = Range<usize>> {
         let ranges = note.map_or(&[][..], |note| note.ranges(heap));
         let later = &ranges[ranges.partition_point(|[_, end]| end.index() <= indices.start)..];
+        // Each gap runs from the end of one range to the start of the next. An empty range at the end closes the last
+        // gap.
         let ends = later.iter().map(|range| range.map(TermId::index)).chain([[indices.end; 2]]);
         let gaps = ends
             .scan(indices.start, move |from, [start, end]| Some(std::mem::replace(from, end)..start.min(indices.end)));
@@ -164,7 +172,7 @@ struct History {
 pub(in crate::matching) struct Histories {
     /// Keyed by the address of the loop's `Scan` or `Seek`.
     by_loop: HashMap<usize, History>,
-    /// Whether a variable's value that was taken out of a bag has ever stood for other than one argument.
+    /// Whether a variable's value that was taken out of a bag has ever stood for no arguments or for several.
     pub(super) has_removed_non_single: bool,
 }
 
@@ -179,6 +187,7 @@ pub(super) struct LoopRun<'a> {
 }
 
 impl LoopRun<'_> {
+    /// Allocates the run's note, with the failed candidates `known`, for the history's entry at `entry_index`.
     fn note(&self, heap: &mut Heap, entry_index: usize, mut known: RuledOut) -> Result<Note> {
         while known.ranges.len() > MOST_RANGES {
             let smallest = (0..known.ranges.len()).min_by_key(|&at| known.ranges[at].len());
@@ -210,6 +219,7 @@ impl Histories {
         'entries: for entry_index in (0..SUBJECTS_PER_LOOP).map(|age| (history.latest + age) % SUBJECTS_PER_LOOP) {
             let Entry { note, reached } = history.entries[entry_index];
             let Some(note) = Note::of(heap, note) else { continue };
+            // A note's input values follow its subject and its numbers.
             for (index, &value) in (2..).zip(run.values) {
                 if !heap.equal(heap.args(note.0)[index], value)? {
                     continue 'entries;
@@ -228,7 +238,7 @@ impl Histories {
     }
 
     /// Records that the run's candidates before `reached` have failed, and returns the run's note. A run without a note
-    /// gets one only if `passed`, the work that a history would have saved, is large enough.
+    /// gets one only if `work_saved`, the work that a history would have saved, is large enough.
     #[inline]
     pub(super) fn record(
         &mut self,

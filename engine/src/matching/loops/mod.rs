@@ -1,11 +1,15 @@
 //! Translates patterns over sequences and bags into loops that a plan runs itself, without calling the matcher.
 //!
-//! The loops are translated from the matcher's own program, so they give the same matchers in the same order. If any
+//! The loops are translated from the matcher's own program, so they give the same matches in the same order. If any
 //! operation has no translation, such as the search for a context or for a subset of a bag, the pattern stays with the
 //! matcher.
 //!
 //! A loop's state is a *cursor*, a young node of [`Symbol::CURSOR`] that the plan keeps in a slot. A rule's outermost
 //! loop may also keep a [`history`] of its failed candidates, so that the next rewrite step need not try them again.
+//!
+//! [`translate`] makes the steps, and has an example. [`first_match`] simplifies them, and [`dependence`] adds the
+//! history. At run time, [`scan`] advances a loop along a list, [`seek`] advances one over a bag, and [`portion`]
+//! divides a bag.
 
 mod cursor;
 mod dependence;
@@ -29,8 +33,8 @@ pub(crate) use seek::Seek;
 use crate::error::Result;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
-/// A register holds a term and is written once, except that one with a list or a bag shrinks as terms are taken from
-/// it.
+/// The index of a register. Register 0 holds the subject. A register that holds a term is written once. One that holds
+/// a list or a bag shrinks as terms are taken from it.
 pub(crate) type Register = usize;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -49,7 +53,7 @@ impl Size {
     }
 }
 
-/// Whether a value that is the identity element stands for no arguments.
+/// Whether a variable may *vanish*: stand for no arguments, because its value is the identity element.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Vanishing {
     Allowed,
@@ -57,7 +61,7 @@ pub(crate) enum Vanishing {
 }
 
 impl Vanishing {
-    /// Whether `term` stands for no arguments of `symbol`.
+    /// Whether `term` vanishes: that is allowed, and `term` is the identity element of `symbol`.
     #[inline]
     pub(crate) fn applies(self, heap: &mut Heap, term: TermId, symbol: Symbol) -> Result<bool> {
         match heap.theories.of(symbol).identity().filter(|_| self == Vanishing::Allowed) {
@@ -87,7 +91,7 @@ pub(crate) enum Step {
         term: TermId,
         to: Register,
     },
-    /// See [`crate::term::Heap::spread`].
+    /// Views the term as an application of `symbol`, which has an identity element. See [`crate::term::Heap::spread`].
     Spread {
         from: Register,
         symbol: Symbol,
@@ -170,14 +174,18 @@ pub(crate) enum Step {
     Commit(Register),
     /// Tests the sorts of these variables.
     Sort(Vec<TermId>),
-    /// Fails if these sequence variables, which extend a rule to more arguments, are all empty.
+    /// Fails if these sequence variables are all empty. They take the arguments that a rule's
+    /// [extension](crate::rules::Rule::extension) leaves untouched, and without any the original rule applies.
     ExtensionNotEmpty(Vec<TermId>),
 }
 
+/// The steps that match one pattern, in the order in which they run.
 pub(crate) struct Loops {
     pub(crate) steps: Vec<Step>,
+    /// The number of registers.
     pub(crate) registers: usize,
-    /// The applications below the pattern's root, each with the register of the term that it has matched.
+    /// The applications below the pattern's root, each with the register of the term that it has matched. A right side
+    /// that repeats one of them reuses that term.
     pub(crate) parts: Vec<(TermId, Register)>,
 }
 
@@ -192,11 +200,11 @@ impl Loops {
 pub(crate) struct Setting<'a> {
     /// The variables that have values before the match.
     pub(crate) bound: &'a [TermId],
-    /// Whether the first matcher is sure to be the last that is wanted.
+    /// Whether the rule is sure to accept the first match, or to cut, so that it never asks for a second.
     pub(crate) takes_first: bool,
-    /// Whether the conditions may recurse, so that trying the same matcher twice could be expensive.
+    /// Whether the conditions may recurse, so that trying the same match twice could be expensive.
     pub(crate) is_costly: bool,
-    /// The variables whose values alone decide whether the rule rejects a matcher. `None` if anything else may, in
+    /// The variables whose values alone decide whether the rule rejects a match. `None` if anything else may, in
     /// which case no loop keeps a history.
     pub(crate) tested: Option<&'a [TermId]>,
 }

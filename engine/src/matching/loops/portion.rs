@@ -1,5 +1,5 @@
-//! Divides a bag for a variable that may take several arguments. The result is the first part that the matcher would
-//! choose, so this serves only where no other part will be asked for.
+//! Divides a bag for a variable that may take several arguments. The result is the first *part* (sub-multiset) that the
+//! matcher would choose, so this serves only where no other part will be asked for.
 
 use smallvec::SmallVec;
 
@@ -11,13 +11,17 @@ use crate::term::{BODY, Header, Heap, Nodes, Symbol, TermId};
 /// Which arguments of a bag the variable takes. `times` is the number of the variable's occurrences in the bag.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Share {
-    /// The first half of the arguments, or fewer if that is needed to leave `left` of them.
+    /// The first half of the arguments, or fewer if that is needed to leave `left` of them. From `a, b, c, d` the
+    /// variable gets `a, b`. Halving gives a rule that recurses on both parts a logarithmic depth.
     Half { left: u32 },
-    /// The first argument of which the bag has `times` copies.
+    /// The first argument of which the bag has at least `times` copies. From `a, b, b, c, c`, with `times` 2, the
+    /// variable gets `b`.
     OneRepeated { times: u32 },
-    /// One copy of an argument for every `times` copies that the bag has.
+    /// One copy of an argument for every `times` copies that the bag has. From `a, b, b, c, c`, with `times` 2, the
+    /// variable gets `b, c`.
     AllRepeated { times: u32 },
     /// The whole bag, divided by `times`. It fails unless each argument's number of copies is a multiple of `times`.
+    /// From `b, b, c, c`, with `times` 2, the variable gets `b, c`.
     WholeBag { times: u32 },
 }
 
@@ -43,6 +47,8 @@ impl Share {
         part_and_rest.map(|part_and_rest| heap.young(Header::new(Symbol::NIL, 2), &part_and_rest)).transpose()
     }
 
+    /// Divides a bag for a variable that occurs `times` times, at least twice. Returns the part and the rest, or `None`
+    /// if there is no such part.
     fn repeated(self, heap: &mut Heap, node: TermId, times: usize) -> Result<Option<[TermId; 2]>> {
         let (mut rest, mut part, mut from) = (Bag::of(node), SmallVec::<[TermId; 8]>::new(), 0);
         let (takes_one, takes_whole_bag) =
@@ -50,6 +56,8 @@ impl Share {
         if takes_whole_bag && !heap.arity(node).is_multiple_of(times) {
             return Ok(None);
         }
+        // Visit each run of two or more equal arguments. To take the whole bag, each run must start where the arguments
+        // taken so far end.
         while let Some(start) =
             heap.next_twin(node, from).filter(|&start| !takes_whole_bag || start == rest.taken.len())
         {

@@ -1,5 +1,8 @@
 //! For a loop over a bag that keeps a [history](super::history): which failed candidates must be tried again when an
 //! argument is added to the bag.
+//!
+//! For example, in `set(k(X), v(X), s_)` the outer loop looks for `k(X)`, and the step for `v(X)` is a [`Role`]. If
+//! `v(3)` is added to the bag, the role's [`Link`] finds `k(3)`, and only that candidate is *revived*: tried again.
 
 use smallvec::SmallVec;
 
@@ -8,7 +11,8 @@ use crate::matching::bag_index::BagIndexes;
 use crate::matching::lookup::Lookup;
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
-/// After finding this many candidates one by one, a link revives all the rest of its range without testing them.
+/// After finding this many candidates one by one, a link has all the rest of its range tried again, without testing
+/// them.
 const MOST_FOUND: usize = 64;
 
 /// A later step that takes an argument out of the outer loop's bag. A new argument that it could take may let
@@ -44,6 +48,7 @@ impl Link {
             LinkKey::Argument(index) => (index < heap.arity(new)).then(|| heap.argument(new, index)),
         };
         let Some(keys) = self.keys.iter().map(key).collect::<Option<SmallVec<[_; 4]>>>() else { return };
+        // If a binary search accounts for all the keys, the whole range agrees with `new`. Otherwise search within it.
         let mut indices = self.lookup.range(heap, bag, &keys);
         for _ in (0..MOST_FOUND).take_while(|_| !self.lookup.is_ordered()) {
             let Some((index, _)) = self.lookup.find(heap, indexes, bag, &keys, indices.clone(), |_, _| true).found

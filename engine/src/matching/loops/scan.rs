@@ -1,4 +1,7 @@
 //! A plan's loop along a list. Each iteration finds the next index at which a variable's prefix may end.
+//!
+//! For example, the scan for `s_Before` in `f(s_Before, g(X), s_)`, on `f(a, g(1), g(2))`, yields the prefix `a` and
+//! then `a, g(1)`. A scan may keep a [history](super::history) of the indices that have failed.
 
 use std::ops::Range;
 
@@ -29,7 +32,7 @@ pub(crate) struct Scan {
     pub(super) fewest: usize,
     /// The fewest terms after the prefix.
     pub(super) fewest_after: usize,
-    /// Whether exactly `after` terms must follow the prefix.
+    /// Whether exactly `fewest_after` terms must follow the prefix.
     pub(super) is_exact: bool,
     /// The symbol that the term after the prefix must have.
     pub(super) head: Option<Symbol>,
@@ -76,6 +79,7 @@ impl Scan {
     /// them in full.
     #[inline(never)]
     fn first_fit(&self, heap: &Heap, node: TermId, mut places: Range<usize>, values: &[TermId]) -> Option<usize> {
+        // No term need follow the prefix, so there is none to test.
         if self.fewest_after == 0 {
             return Some(places.start);
         }
@@ -115,6 +119,7 @@ impl Scan {
         let [old_len, new_len] = [old, new].map(|node| heap.arity(node));
         let [prefix_len, suffix_len] = heap.shared_ends(old, new);
         let suffix_len = suffix_len.min(old_len.min(new_len) - prefix_len);
+        // Retry the candidates that start in the common prefix but reach past its end.
         known.remove((prefix_len + 1).saturating_sub(self.fewest_after)..prefix_len);
         known.replace(prefix_len..old_len - suffix_len, new_len - suffix_len - prefix_len);
         2 * (prefix_len + suffix_len) >= new_len
@@ -136,6 +141,7 @@ impl Scan {
         if indices.len() < self.fewest + self.fewest_after {
             return Ok(None);
         }
+        // The prefix may end at any index in `start..end`.
         let mut end = indices.end - self.fewest_after + 1;
         let mut start = if self.is_exact { end - 1 } else { indices.start + self.fewest };
         if self.has_suffix {
@@ -155,6 +161,7 @@ impl Scan {
         let values = &*values;
         let run = LoopRun { id: std::ptr::from_ref(self).addr(), subject: node, values, start };
         let uses_history = self.history_use.is_some_and(|history_use| history_use.suits(heap, node));
+        // The first iteration consults the history. A later one resumes just after the previous prefix's end.
         let (from, mut note) = match previous {
             TermId::NONE if uses_history => (
                 start,
@@ -183,6 +190,7 @@ impl Scan {
         let mut words = [TermId::NONE; Scan::WINDOW - BODY + WINDOW];
         let (fixed, window) = words.split_at_mut(Scan::WINDOW - BODY);
         let (prefix, rest) = (heap.slice(node, indices.start..place)?, heap.slice(node, place..indices.end)?);
+        // Without a note, its slot holds `rest` as a filler.
         fixed.copy_from_slice(&[prefix, rest, note.map_or(rest, |note| note.0)]);
         window
             .iter_mut()

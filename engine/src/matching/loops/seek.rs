@@ -1,4 +1,7 @@
 //! A plan's loop over a bag. Each iteration takes out the next distinct argument that may match a pattern.
+//!
+//! For example, the loop for `k(X)` on the bag `a, k(1), k(1), k(2)` yields `k(1)` and then `k(2)`, each with a
+//! [`BagCursor`] for the other three arguments.
 
 use super::BagCursor;
 use super::history::{Histories, HistoryUse, LoopRun, Note, RuledOut};
@@ -11,11 +14,12 @@ use crate::matching::lookup::Lookup;
 use crate::runtime::Runtime;
 use crate::term::{Change, Header, Heap, Nodes, Symbol, TermId};
 
-/// If more arguments than this are new, the failed candidates are forgotten and the bag is searched afresh.
+/// If more arguments than this are *partners*, new arguments that the inner loop has yet to try with the failed
+/// candidates, those candidates are forgotten and the bag is searched afresh.
 const MOST_PARTNERS: usize = 32;
 
-/// What a loop over a bag looks for. The plan passes it these values: the lookup's keys, then the `inputs` for its
-/// [history](super::history), and last the twin's argument if it `has_lower_bound`.
+/// What a loop over a bag looks for. The plan passes it these values: the lookup's keys, then the inputs of its
+/// [history](super::history), and last the lower bound if it has one.
 #[derive(Default)]
 pub(crate) struct Seek {
     pub(super) lookup: Lookup,
@@ -24,11 +28,13 @@ pub(crate) struct Seek {
     pub(super) sorts: Option<Box<[bool]>>,
     /// How many of the values are inputs for the history.
     pub(super) inputs: usize,
-    /// Whether an equivalent pattern, its *twin*, has chosen from the bag before. This loop then takes no smaller
-    /// argument.
+    /// Whether an equivalent subpattern has chosen from the bag before. This loop then takes no smaller argument than
+    /// that one did, so that the two do not also match the other way round.
     pub(super) has_lower_bound: bool,
-    /// Whether the step only checks that a matching argument exists, and takes nothing out.
+    /// Whether the step is a look-ahead: it only checks that a matching argument exists. It takes nothing out, and a
+    /// failure never comes back to it.
     pub(crate) only_looks: bool,
+    /// Set if the loop keeps a history.
     pub(super) history_use: Option<HistoryUse>,
     /// For the history, the later steps that take arguments from the same bag.
     pub(super) roles: Vec<Role>,
@@ -45,6 +51,7 @@ impl Seek {
     /// Updates the failed candidates in `known` from the bag `old` to `new`. Returns false if the bags differ too much.
     fn carry_over(&self, heap: &Heap, indexes: &mut BagIndexes, [old, new]: [TermId; 2], known: &mut RuledOut) -> bool {
         let Some(changes) = heap.changes(old, new, MOST_CHANGES.min(heap.arity(new) / 2)) else { return false };
+        // First shift the indices, and then revive the candidates that each new argument may help.
         for &change in &changes {
             match change {
                 Change::Added { index, .. } => known.replace(index..index, 1),
@@ -85,6 +92,7 @@ impl Seek {
     ) -> Result<Option<TermId>> {
         let (heap, lookup) = (&mut runtime.heap, &self.lookup);
         let key_count = self.keys(values).len();
+        // The lookup compares keys by handle, except that a binary search can read a young integer.
         for key in &mut values[..key_count] {
             if heap.is_young(*key) && !(lookup.is_ordered() && heap.header(*key) == Header::INTEGER) {
                 *key = heap.intern(*key)?;
@@ -92,6 +100,7 @@ impl Seek {
         }
         let mut cursor = BagCursor::read(heap, operand);
         let node = cursor.bag.node;
+        // A later iteration resumes after the previous candidate and its equal copies.
         if previous != TermId::NONE {
             let [_, _, numbers, note] = *heap.args(previous) else { unreachable!("a bag's cursor has four parts") };
             let [index, passed] = [0, 1].map(|word| heap.body(numbers)[word].index());
@@ -132,6 +141,7 @@ impl Seek {
         self.history_use.is_some() || self.is_partner
     }
 
+    /// The leading values, which are the lookup's keys.
     #[inline]
     fn keys<'a>(&self, values: &'a [TermId]) -> &'a [TermId] {
         &values[..values.len() - self.inputs - usize::from(self.has_lower_bound)]
@@ -177,6 +187,8 @@ impl Seek {
             finding.found
         };
         let partners = cursor.note.map_or(&[][..], |note| note.partners(nodes));
+        // If the outer loop's candidate has failed with all the old arguments, the inner loop tries only the partners.
+        // Any other loop skips the ruled-out candidates, unless there are partners to try them with.
         let found = if self.is_partner && cursor.is_ruled_out {
             partners.iter().map(|index| index.index()..index.index() + 1).filter(|one| one.start >= from).find_map(find)
         } else {

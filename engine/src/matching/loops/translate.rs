@@ -1,5 +1,26 @@
-//! Translates the matcher's program for a pattern into [`Loops`]. A function here returns `None` if it meets an
-//! operation that has no translation, and the pattern then stays with the matcher.
+//! Translates the matcher's program for a pattern into [`Loops`], the steps with which a plan matches the pattern by
+//! itself. A function here returns `None` if it meets an operation that has no translation, and the whole pattern then
+//! stays with the matcher.
+//!
+//! The translation is one pass over the operations, and most of them become one step. For example, the pattern `f(s_,
+//! g(X), s_Rest)` gives these steps, where `r0` holds the subject:
+//!
+//! ```text
+//! Enter   r0, f -> list     the subject has the symbol f
+//! Size    list, at least 1
+//! Scan    list, head g      a loop: skip to the next argument with the symbol g
+//! Take    list -> r1        take that argument
+//! Unpack  r1, g/1 -> r2
+//! Match   r2, X
+//! Rest    list, s_Rest
+//! ```
+//!
+//! A step that fails jumps back to the nearest loop before it, for that loop's next candidate. So does a condition of
+//! the rule that fails.
+//!
+//! Under an associative and commutative symbol, a variable can take any *part* (sub-multiset) of a bag, and the matcher
+//! tries all the parts. No step does that. A *truncated* step offers only the parts that the matcher would try first.
+//! [`first_match`] then checks that no other part can be asked for, and rejects the translation otherwise.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -18,47 +39,57 @@ use crate::term::{Nodes, Symbol, TermId, Variant};
 
 /// A longer program stays with the matcher, whose pruning is then worth more than the loops would save.
 const MOST_OPS: usize = 1024;
-/// If more patterns than this compete for the arguments of one bag, the matcher's bipartite matching beats the loops.
+/// If more subpatterns than this compete for the same arguments of a bag, the pattern stays with the matcher. Nested
+/// loops would try every assignment, where the matcher prunes by bipartite matching.
 const MOST_COMPETING: usize = 4;
+/// A bag with more subpatterns than this gets no early check of their symbols. So many subpatterns are usually the
+/// fields of a record, which are seldom missing.
 const MOST_CHECKED_AHEAD: usize = 4;
+/// The register that holds the whole subject, in the matcher's program and in the steps.
 const SUBJECT: Register = 0;
 
-/// What is known of a list or a bag after the steps emitted so far.
+/// What is known of a list or a bag after the steps emitted so far. It serves to leave out redundant checks.
 #[derive(Clone, Copy)]
 struct List {
+    /// The symbol in which several of the arguments are wrapped when an individual variable takes them.
     symbol: Symbol,
     /// Whether a variable has taken all that was left.
     is_used_up: bool,
-    /// Whether the last check of the size gave only a lower bound.
+    /// Whether the list may have more terms than the remaining subpatterns need. False after a check of its exact size.
     may_have_extra: bool,
-    /// Whether the size is unchecked, or an unknown number of terms has been taken since the last check.
+    /// Whether the list may have too few terms for the remaining subpatterns. True until its size is first checked, and
+    /// again once a bound variable's value, whose length is unknown, has been taken out.
     needs_size_check: bool,
-    /// Whether the early check that a bag has the symbols that its patterns need has been emitted.
+    /// Whether [`Translator::check_ahead`] has run for this bag.
     is_checked_ahead: bool,
 }
 
 struct Translator {
+    /// The node of each variable in the program's image. Operations refer to a variable by number, and steps by node.
     variables: HashMap<Name, TermId>,
+    /// The variables that have values after the steps emitted so far.
     bound: HashSet<TermId>,
-    /// The variables that are known to have taken a single argument.
+    /// The variables that are bound to exactly one argument of an associative symbol.
     singles: HashSet<TermId>,
-    /// For each variable whose sort is narrower than the signature requires at its position, the least sorts that its
-    /// value may have.
+    /// For each variable with a sort that is not routine (see [`with_routine_sorts`]), a flag for each sort: whether
+    /// the variable's value may have it as its least sort. A loop over a bag uses the flags to skip candidates.
     allowed_sorts: HashMap<TermId, Box<[bool]>>,
     /// The symbol of the term in a register, once that has been tested.
     symbols: HashMap<Register, Symbol>,
     lists: HashMap<Register, List>,
     loops: Loops,
-    /// The indices of the *narrowed* steps, which try only the first few of the parts of a bag that the matcher would.
+    /// The indices of the truncated steps, which offer only some of the parts of a bag that the matcher would try.
     truncated: Vec<usize>,
 }
 
+/// A register of the matcher's program keeps its number in the steps.
 fn register(pattern::Register(number): pattern::Register) -> Register {
     number as Register
 }
 
-/// The variables whose sorts are no narrower than the signature requires at their positions. Their sort tests seldom
-/// fail, so they are made last.
+/// The variables of the pattern `whole` whose sort constraints are *routine*: the declaration of the parent symbol
+/// makes them hold in most subjects. For example, `X : nat` is routine in `s(X)` if `s` takes a `nat`. Such a test
+/// seldom fails and so prunes little. It is made last, once the rest of the pattern has matched.
 fn with_routine_sorts(base: &RuleBase, whole: TermId) -> HashSet<TermId> {
     let (image, signature) = (&base.image, &base.declarations.signature);
     let (pattern, constraints) = without_constraints(image, whole);
@@ -69,7 +100,11 @@ fn with_routine_sorts(base: &RuleBase, whole: TermId) -> HashSet<TermId> {
             let arg = if let Shape::Optional { inner, .. } = Shape::of(image, arg) { inner } else { arg };
             let constraint = constraints.iter().find(|&&[variable, _]| variable == arg);
             let sorts = constraint.and_then(|&[_, expression]| basic_sorts(image, expression));
+            // Under a theory the variable may take an argument at any position, so no index is given.
             let index = image.theories().of(symbol).is_free().then_some(index);
+            // Either every well-sorted term of the symbol has a wanted sort here, or the symbol is associative and a
+            // wanted sort is closed under slicing: any run of the arguments of a term of that sort has a wanted sort
+            // too.
             let is_routine = |is_wanted: Box<[bool]>| {
                 signature.ensures(symbol, index, &is_wanted) || signature.with_parts_among(symbol, &is_wanted).is_some()
             };
@@ -79,6 +114,7 @@ fn with_routine_sorts(base: &RuleBase, whole: TermId) -> HashSet<TermId> {
     routine
 }
 
+/// Whether the portion's variable may *vanish*: stand for no arguments, because its value is the identity element.
 fn vanishing_of(portion: &Portion) -> Vanishing {
     if portion.fewest == 0 { Vanishing::Allowed } else { Vanishing::Refused }
 }
@@ -88,15 +124,20 @@ impl Pattern {
     pub(crate) fn loops(&self, base: &RuleBase, whole: TermId, setting: &Setting<'_>) -> Option<Loops> {
         let image = &base.image;
         let (_, constraints) = without_constraints(image, whole);
+        // The only constraints that the steps can test are the sorts of individual variables.
         let is_sort = |&[variable, sorts]: &[TermId; 2]| {
             base.is_individual_variable(variable) && basic_sorts(image, sorts).is_some()
         };
+        // The loops cannot filter out a match that they find twice. That is acceptable only if the rule's conditions
+        // are cheap to run again.
         let needs_duplicate_filter = self.duplicate_key.is_some() && setting.is_costly;
+        // The steps implement only the default variant of matching modulo a theory.
         let is_plain = !self.is_modulo || image.theories().variant == Variant::Plain;
         if needs_duplicate_filter || !is_plain || self.ops.len() > MOST_OPS || !constraints.iter().all(is_sort) {
             return None;
         }
         let nodes = base.variables(whole).chain(setting.bound.iter().copied());
+        // The right side can reuse the terms that the applications below the root have matched.
         let applications = self.applications.iter().map(|&(application, from)| (application, register(from)));
         let parts = applications.filter(|&(_, from)| from != SUBJECT).collect();
         let routine = with_routine_sorts(base, whole);
@@ -121,7 +162,8 @@ impl Pattern {
         let mut ops = self.ops.iter().take_while(|op| !matches!(op, Op::Succeed));
         while let Some(op) = ops.next() {
             match *op {
-                // A `Recall` and the `Accepts` after it check a sort constraint. Together they become one sort test.
+                // A `Recall` and the `Accepts` after it check a sort constraint, and together become one sort test.
+                // This arm's `if` consumes the `Accepts`. Any other `Recall` has no translation.
                 Op::Recall { name, .. } if matches!(ops.next(), Some(Op::Accepts { .. })) => {
                     let variable = translator.variable(name).filter(|variable| translator.bound.contains(variable))?;
                     if routine.contains(&variable) {
@@ -158,13 +200,17 @@ impl Translator {
         }
     }
 
+    /// Emits a step that binds the variable to the term in `from`, or compares the two if the variable is bound.
     fn bind(&mut self, from: Register, variable: TermId) {
         self.bound.insert(variable);
         self.emit(Step::Match { from, pattern: variable });
     }
 
+    /// Emits a step that puts the arguments of the term in `from` in `list`. With a `symbol`, it tests that too.
     fn enter(&mut self, from: Register, symbol: Option<Symbol>, list: Register) {
         self.symbols.extend(symbol.map(|symbol| (from, symbol)));
+        // The symbol is unknown only under a function variable. Nothing is wrapped there, because a function variable
+        // that may have a theory has no translation. So the reserved symbol `APPLY` is only a placeholder.
         let wrapper = self.symbols.get(&from).copied().unwrap_or(Symbol::APPLY);
         self.lists.insert(
             list,
@@ -183,12 +229,14 @@ impl Translator {
         self.lists.get_mut(&list).expect("a list is entered before it is used")
     }
 
+    /// Emits a step that takes the first term off a list. Returns the term's register.
     fn take_one(&mut self, list: Register) -> Register {
         let to = self.loops.new_register();
         self.emit(Step::Take { list, first: 1, last: 0, to });
         to
     }
 
+    /// Emits a step that gives the variable all that is left of a list or a bag.
     fn rest(&mut self, list: Register, variable: TermId) {
         self.list(list).is_used_up = true;
         self.bound.insert(variable);
@@ -196,7 +244,8 @@ impl Translator {
         self.emit(Step::Rest { list, variable, symbol });
     }
 
-    /// Emits a check of a list's size, unless an earlier check implies it.
+    /// Emits a check of a list's size, unless an earlier check implies it. The first check counts all the list's
+    /// subpatterns, so it still holds after steps that each take the terms counted for them.
     fn size(&mut self, list: Register, size: Size) {
         let known = *self.list(list);
         let is_lower_bound = matches!(size, Size::AtLeast(_));
@@ -208,6 +257,7 @@ impl Translator {
         self.emit(Step::Size { list, size });
     }
 
+    /// Emits the steps for one operation of the matcher.
     fn operation(&mut self, op: &Op) -> Option<()> {
         match *op {
             // The steps need no interning, and the rule's own condition repeats the guard.
@@ -244,6 +294,7 @@ impl Translator {
         Some(())
     }
 
+    /// Emits a test that the list contains `item`: a scan for it, which is committed to the first occurrence.
     fn contains(&mut self, list: Register, item: TermId) {
         let mark = self.loops.new_register();
         let scan = Scan { fewest_after: 1, has_key: true, ..Scan::default() };
@@ -254,6 +305,7 @@ impl Translator {
         self.emit(Step::Commit(mark));
     }
 
+    /// Emits a loop over the prefixes of a list. `values` are the terms that the tests in `scan` compare with.
     fn scan(&mut self, list: Register, variable: Option<TermId>, scan: Scan, values: Vec<TermId>) {
         self.bound.extend(variable);
         self.list(list).may_have_extra = true;
@@ -270,6 +322,7 @@ impl Translator {
         }
     }
 
+    /// Translates the choice of a prefix for a sequence variable, which may be anonymous, into a scan.
     fn split(
         &mut self,
         Split { list, name, automaton, next_filter, next_variable, guard, lengths }: &Split,
@@ -286,10 +339,12 @@ impl Translator {
         let (mut scan, mut values) = Translator::filtered_scan(key.map_or(*next_filter, Filter::Is));
         scan.fewest_after = lengths.terms;
         scan.is_exact = !lengths.is_open && lengths.named.is_empty();
+        // An anonymous variable at the end of the list takes whatever is left, which needs no step.
         if scan.is_exact && scan.fewest_after == 0 && variable.is_none() {
             self.list(register(*list)).is_used_up = true;
             return Some(());
         }
+        // A guard with an operand that is not bound yet is dropped. It only prunes, so no match is lost or gained.
         scan.guard = guard.and_then(|guard| {
             let [a, b] = guard.operands.map(|operand| match operand {
                 Operand::Ahead(places) => Some(Compared::Ahead(places)),
@@ -304,6 +359,7 @@ impl Translator {
         Some(())
     }
 
+    /// Emits the steps for an operation on the arguments of a symbol with a theory.
     fn modulo(&mut self, op: &Modulo) -> Option<()> {
         match *op {
             Modulo::Open { from, bag } => self.enter(register(from), None, register(bag)),
@@ -331,8 +387,9 @@ impl Translator {
                 }
             }
             Modulo::ExtensionNotEmpty { ref names, from } => {
-                // The matcher also checks that two arguments are left for the rule itself. That holds anyway if the
-                // pattern has checked for two or more at its root.
+                // The matcher also checks that the extension leaves two or more arguments for the rule itself, and the
+                // step does not. So the pattern must be sure to take two at its root. The first step enters the root,
+                // and the second checks its size against the number of arguments that the pattern needs.
                 let root_takes_two =
                     matches!(self.loops.steps[..], [_, Step::Size { size: Size::AtLeast(2..), .. }, ..]);
                 if register(from) != SUBJECT || !root_takes_two {
@@ -347,9 +404,9 @@ impl Translator {
         Some(())
     }
 
-    /// Emits early checks that a bag has the root `symbols` of the patterns still to be matched in it. With many
-    /// patterns the checks are left out, since those are usually the fields of a record and seldom missing. `None` if
-    /// too many patterns compete for the same arguments.
+    /// Stands in for the matcher's bipartite matching. It emits early checks that a bag has the root `symbols` of the
+    /// subpatterns still to be matched in it, where `None` is a subpattern that admits any symbol. Returns `None` if
+    /// too many subpatterns compete for the same arguments.
     fn check_ahead(&mut self, bag: Register, symbols: &[Option<Symbol>]) -> Option<()> {
         let competes =
             |symbol: &&Option<_>| symbol.is_none() || symbols.iter().filter(|other| other == symbol).count() > 1;
@@ -363,7 +420,7 @@ impl Translator {
         Some(())
     }
 
-    /// Fails early unless a bag has an argument with this symbol.
+    /// Emits a step that fails unless the bag has an argument with this symbol. The step takes nothing out.
     fn require_one(&mut self, bag: Register, symbol: Symbol) {
         let seek =
             Arc::new(Seek { lookup: Lookup::new(Some(symbol), Vec::new()), only_looks: true, ..Seek::default() });
@@ -371,6 +428,7 @@ impl Translator {
         self.emit(Step::Seek { bag, element: TermId::NONE, to, seek, values: Vec::new(), registers: Vec::new() });
     }
 
+    /// Emits a loop over the arguments of a bag that may match one subpattern. `None` if a key is not bound yet.
     fn choose(&mut self, Choose { bag, element, lookup, keys, similar_to, lower_bound, to }: &Choose) -> Option<()> {
         let values: Vec<_> = keys.iter().map(|&key| self.known(key)).collect::<Option<_>>()?;
         let seek = Seek { lookup: lookup.clone(), has_lower_bound: lower_bound.is_some(), ..Seek::default() };
@@ -386,19 +444,25 @@ impl Translator {
         Some(())
     }
 
+    /// Emits the steps that give a variable its part of a bag. `None` if it may have to try every subset.
     fn portion_of_bag(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
         let bag = register(portion.list);
         if self.bound.contains(&variable) {
+            // The variable has a value, so remove the arguments that the value stands for.
             self.list(bag).needs_size_check = true;
             self.emit(Step::Remove { bag, value: variable, times: portion.count, vanishing: vanishing_of(portion) });
         } else if portion.takes_the_rest() {
+            // No later subpattern takes anything, so there is no choice.
             self.size(bag, Size::AtLeast(portion.fewest));
             self.rest(bag, variable);
         } else if !matches!(portion.target, Target::Individual(_)) {
+            // A sequence variable that leaves arguments for later subpatterns has to try every subset.
             return None;
         } else if portion.count > 1 || (portion.tries_large_first && portion.takes_many) {
+            // The variable is repeated in this bag, or its first part is a large one.
             self.share(portion, variable)?;
         } else {
+            // Loop over the single arguments. If the variable can take several, the matcher would try those parts next.
             if portion.takes_many {
                 self.mark_truncated(portion)?;
             }
@@ -411,16 +475,22 @@ impl Translator {
         Some(())
     }
 
-    /// Marks the next step as narrowed. `None` unless a later variable can take whatever the step leaves.
+    /// Marks the next step as truncated. `None` unless the later variables accept any leftovers, since otherwise they
+    /// could fail and ask the step for another part.
     fn mark_truncated(&mut self, portion: &Portion) -> Option<()> {
         let accepts_any_leftovers = portion.later.is_open && portion.later.variables.is_empty();
         accepts_any_leftovers.then(|| self.truncated.push(self.loops.steps.len()))
     }
 
+    /// Emits a [`Step::Share`], which computes the first part that the matcher would give to an individual variable,
+    /// and offers no other. See [`Share`] for examples.
     fn share(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
         let bag = register(portion.list);
         let times = portion.count as u32;
         let left = portion.later.fewest as u32;
+        // A `Share` looks only at the numbers of copies in this bag. So it cannot respect a limit of one argument, a
+        // constraint, or the contents of another bag. For a repeated variable, it cannot reserve arguments for later
+        // subpatterns either.
         if !portion.takes_many
             || portion.constraint.is_some()
             || !portion.other_bags.is_empty()
@@ -429,12 +499,16 @@ impl Translator {
             return None;
         }
         let share = match times {
+            // A variable that occurs once gets here only if it tries a large part first. It takes half, so that a rule
+            // such as distribution over a sum recurses to logarithmic depth.
             1 => Share::Half { left },
+            // Nothing else can take an argument, so the occurrences must divide the whole bag among them.
             _ if !portion.later.is_open => Share::WholeBag { times },
             _ if portion.tries_large_first => Share::AllRepeated { times },
             _ => Share::OneRepeated { times },
         };
         match share {
+            // This is the only possible part, so the step is not truncated.
             Share::WholeBag { .. } => self.list(bag).is_used_up = true,
             _ => self.mark_truncated(portion)?,
         }
@@ -444,10 +518,12 @@ impl Translator {
         Some(())
     }
 
+    /// Emits the steps that give a variable a prefix of a list, under an associative symbol that is not commutative.
     fn portion_of_list(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
         let list = register(portion.list);
         let is_bound_individual = self.bound.contains(&variable) && matches!(portion.target, Target::Individual(_));
         if is_bound_individual && (portion.fewest == 0 || !self.singles.contains(&variable)) {
+            // The value may stand for any number of arguments. Strip them off, and check that enough are left.
             let known = self.list(list);
             known.may_have_extra = true;
             known.needs_size_check = true;
@@ -458,16 +534,21 @@ impl Translator {
             self.emit(Step::Strip { list, value: variable, symbol, vanishing: vanishing_of(portion) });
             self.emit(Step::Size { list, size: Size::AtLeast(portion.later.fewest) });
         } else if self.singles.contains(&variable) || !(portion.takes_many || self.bound.contains(&variable)) {
+            // The variable takes exactly one argument, which is bound to it or compared with its value.
             let from = self.take_one(list);
             self.singles.insert(variable);
             self.bind(from, variable);
         } else if self.bound.contains(&variable) || portion.later.next_is_same || portion.later.index_in_next.is_some()
         {
+            // A bound sequence variable has no step. For `X, X` and `X, inv(X)`, the matcher rejects a wrong length
+            // without building the prefix, and a scan cannot.
             return None;
         } else if portion.takes_the_rest() {
+            // The variable ends the list, so there is no choice.
             self.emit(Step::Size { list, size: Size::AtLeast(portion.fewest) });
             self.rest(list, variable);
         } else {
+            // Try each prefix, the shortest first.
             let (scan, values) = Translator::filtered_scan(portion.later.next);
             let Later { fewest: fewest_after, is_open, .. } = portion.later;
             self.scan(
@@ -480,8 +561,8 @@ impl Translator {
         Some(())
     }
 
-    /// For a bound variable `suffix` that ends the list `own`: restricts a scan just before it to the indices at which
-    /// the variable's value can start.
+    /// An optimisation for a list that ends with the bound variable `suffix`. If the previous step, sort tests aside,
+    /// is a scan of that list without tests, the scan is made to stop only where the variable's value can start.
     fn restrict_scan_to_suffix(&mut self, ended_list: Register, suffix: TermId) {
         let last = self.loops.steps.iter_mut().rfind(|step| !matches!(step, Step::Sort(_)));
         if let Some(Step::Scan { list, variable, scan, values, .. }) = last

@@ -51,6 +51,8 @@ impl Execution<'_> {
         indices: impl IntoIterator<Item = usize>,
     ) -> Result<()> {
         bag.take(indices);
+        // Each change copies the list of taken indices. Once that is long, a new node without those arguments is
+        // cheaper.
         if bag.taken.len() > FEW {
             self.spend(bag.taken.len())?;
             bag = Bag::of(bag.build(self.heap)?);
@@ -71,7 +73,8 @@ impl Execution<'_> {
         }
     }
 
-    /// Takes the argument at `index` out of `bag`, and stores the result in the register.
+    /// Takes the argument at `index` out of `bag`, and stores the result in the register. It is a fast path of
+    /// [`Execution::take_out`].
     #[inline(always)]
     pub(super) fn take_one(&mut self, register: Register, bag: Bag, index: usize) -> Result<()> {
         if bag.taken.len() >= FEW {
@@ -111,6 +114,7 @@ impl Execution<'_> {
             let Some(found) = found else { return Ok(false) };
             (index, term) = found;
         }
+        // Leave a choice point only if another distinct argument is in the lookup's range.
         let next = self.heap.after_equal(bag.node, index);
         if next < len && lookup.covers(self.heap, self.heap.argument(bag.node, next), &keys) {
             self.push_choice(attempt, [next, 0]);
@@ -121,6 +125,7 @@ impl Execution<'_> {
 
     /// Whether each of the elements can be assigned a different argument of the bag that passes its label.
     pub(super) fn are_feasible(&mut self, bag: Register, elements: &[(Option<Symbol>, Label)]) -> Result<bool> {
+        // Build the rows of a `Table`.
         let (bag, mut words) = (self.bag(bag), SmallVec::<[u64; 32]>::new());
         for (symbol, label) in elements {
             let row = words.len();

@@ -3,6 +3,9 @@
 //! The current path is kept at the top of the pool, where it serves as the variable's value without being built. For
 //! each *level* of the path, the stack of words holds the number of matches when that level was entered, and then the
 //! state of the constraint's automaton.
+//!
+//! For example, `c_X(g(Y))` on `f(a, g(b))` stops at `g(b)`. The path is then one step: the term `f(a, g(b))` with the
+//! index 1.
 
 use super::run::{Attempt, Execution};
 use crate::error::Result;
@@ -30,6 +33,8 @@ struct Descent<'a> {
 }
 
 impl Execution<'_> {
+    /// Finds the next subterm, in pre-order, that passes the filter and whose path the automaton accepts. Returns false
+    /// if there is no more. The choice point holds the offsets of the path and of the preamble.
     #[inline(never)]
     pub(super) fn descend(&mut self, descend: &Descend, attempt: Attempt) -> Result<bool> {
         let root = self.term(descend.from);
@@ -49,6 +54,7 @@ impl Execution<'_> {
                 return Ok(false);
             }
             let scope = self.state.open_scope();
+            // The preamble, and then the root's level.
             self.state.words.extend([0, scope as u64, 0].iter().chain(start));
         }
         let mut is_tried = attempt.resumed.is_some();
@@ -81,6 +87,7 @@ impl Execution<'_> {
             }
             term = args[at];
         }
+        // `Op::Found` will increment the counter, so give it a word although nothing reads it.
         if let Some(counter) = descend.counter {
             self.set(counter, Value::Number(self.state.words.len() as u64));
             self.state.words.push(0);
@@ -89,6 +96,7 @@ impl Execution<'_> {
         descend.automaton.map_or(Ok(true), |automaton| self.accepts(automaton, path))
     }
 
+    /// False only if the summary of `term` shows that none of its subterms can match.
     #[inline]
     fn may_contain(&mut self, descend: &Descend, term: TermId) -> bool {
         let verdict = descend.least.rejects(self.state.summaries.get(term));
@@ -101,6 +109,7 @@ impl Execution<'_> {
         &self.state.words[self.state.words.len() + 1 - descent.width..]
     }
 
+    /// Whether the hole may be at `term`, the end of the current path. A width of 1 means that there is no automaton.
     #[inline]
     fn is_candidate(&self, descent: Descent<'_>, term: TermId) -> bool {
         descent.descend.filter.admits(self.heap, term) && (descent.width == 1 || accepts(self.level_state(descent)))
@@ -120,12 +129,14 @@ impl Execution<'_> {
     /// Moves the path to the next subterm after `current` in pre-order, skipping subtrees that cannot contain a match.
     fn advance(&mut self, descent: Descent<'_>, current: TermId) -> Result<Option<TermId>> {
         let scope = self.state.words[descent.words + PREAMBLE - 1] as usize;
+        // The new step's index is `NO_INDEX`, which wraps round to 0, the first argument.
         self.state.pool.push(Item::whole(current));
         while let Some(step) = self.state.pool[descent.path..].last_mut() {
             step.index = step.index.wrapping_add(1);
             let (step, found) = (*step, self.state.words[descent.words]);
             self.spend(1)?;
             let Some(&child) = self.heap.args(step.term).get(step.index as usize) else {
+                // This term has no more arguments. If the count of matches has not changed within it, memoise it.
                 self.state.pool.pop();
                 let level = self.state.words.len() - descent.width;
                 if self.state.words[level] == found
@@ -136,6 +147,7 @@ impl Execution<'_> {
                 self.state.words.truncate(level);
                 continue;
             };
+            // Under a commutative symbol, a hole at an equal neighbour gives the same context.
             let equals_previous = step.index > 0
                 && is_commutative(self.heap, step.term)
                 && self.heap.args(step.term)[step.index as usize - 1] == child;

@@ -28,6 +28,7 @@ impl Execution<'_> {
         Ok(term.is_some())
     }
 
+    /// The identity of the node's symbol, if it has one.
     fn identity_of(&self, node: TermId) -> Option<Identity> {
         self.heap.theories.of(self.heap.header(node).symbol()).identity()
     }
@@ -44,6 +45,7 @@ impl Execution<'_> {
         let (term, identity) = (self.heap.intern(term)?, self.heap.theories.of(symbol).identity());
         let (has_symbol, identity) =
             (self.heap.header(term).symbol() == symbol, identity.filter(|identity| identity.element == term));
+        // The identity element `e` is also the only argument of `f(e)` if the identity is one-sided.
         let is_possible = [
             has_symbol && identity.is_none(),
             identity.is_some(),

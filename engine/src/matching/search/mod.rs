@@ -1,8 +1,11 @@
-//! The matcher: a backtracking machine that runs a [`Pattern`] and yields its matchers one at a time.
+//! The matcher: a backtracking machine that runs a [`Pattern`] and yields its matches one at a time.
 //!
 //! The machine's state is a few stacks, which all the open searches and their callers share. Before resuming a search,
 //! the caller must restore the stacks to their state after that search's last result. A search interns the terms that
 //! it compares.
+//!
+//! A caller pushes a [`Frame`] for its variables, calls [`Matcher::open`], and then calls [`Matcher::next`] for each
+//! match. It reads the bindings from the frame, and ends the search with [`Matcher::undo`].
 
 mod bag;
 mod context;
@@ -44,8 +47,8 @@ struct Heights {
     scopes: u32,
 }
 
-/// A search skips this many optional `Fresh` operations before it starts to record visited states, so that short
-/// searches pay nothing for them.
+/// A search skips this many optional `Fresh` operations, which prune visited states, before it starts to record those
+/// states. So short searches pay nothing for them.
 const FRESH_SKIPS: u8 = 64;
 
 /// The heights of the stacks that the matcher's caller can change. Only searches change the other stacks, and each
@@ -126,11 +129,11 @@ pub(crate) struct Frame(u32);
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
     New,
-    /// The search has run, but has given no matcher yet.
+    /// The search has run, but has given no match yet.
     Started,
-    /// The first matcher is often the only one wanted, so it is recorded as given only when a second is asked for.
+    /// The first match is often the only one wanted, so it is recorded as given only when a second is asked for.
     HasGivenOne,
-    /// Each matcher is recorded as it is given, to filter out duplicates.
+    /// Each match is recorded as it is given, to filter out duplicates.
     Recording,
 }
 
@@ -142,7 +145,7 @@ pub(crate) enum Outcome {
     Paused,
 }
 
-/// The state of one pattern's search on one subject, between two matchers.
+/// The state of one pattern's search on one subject, between two matches.
 #[derive(Clone, Copy)]
 pub(crate) struct Search {
     frame: Frame,
@@ -150,10 +153,11 @@ pub(crate) struct Search {
     registers: u32,
     /// The number of choice points that belong to earlier searches.
     choices: u32,
-    /// If duplicates must be filtered out, the index of the scope that records the matchers given so far.
+    /// If duplicates must be filtered out, the index of the scope that records the matches given so far.
     given: Option<u32>,
     stage: Stage,
     fresh_skips_left: u8,
+    /// The units of work that have not been charged to the budget yet. See [`WORK_PER_STEP`].
     work: u64,
 }
 
@@ -185,6 +189,7 @@ impl Matcher {
     pub(crate) fn reset(&mut self) {
         self.histories.clear();
         self.indexes.clear();
+        // Free the stacks if searches were left open, or if the stacks have grown large.
         if !self.cells.is_empty() || self.stack_capacity() > 1 << 20 {
             let Matcher { summaries, sorts, rejections, .. } = std::mem::take(self);
             (self.summaries, self.sorts, self.rejections) = (summaries, sorts, rejections);
@@ -202,6 +207,7 @@ impl Matcher {
         stacks + size_of_val(&self.searches[..]) + size_of_val(&self.pool[..]) + size_of_val(&self.words[..]) + scopes
     }
 
+    /// Every cell that may hold a term: the live cells, and the old values on the trail.
     fn stored(&mut self) -> impl Iterator<Item = &mut Cell> {
         self.cells.iter_mut().chain(self.trail.iter_mut().map(|(_, cell)| cell))
     }
@@ -281,6 +287,7 @@ impl Matcher {
         Frame((self.cells.len() - variables) as u32)
     }
 
+    /// Pushes two cells that hold these terms, where the collector will see them.
     #[inline(always)]
     pub(crate) fn push_terms(&mut self, terms: [TermId; 2]) {
         self.cells.extend([Cell::from(Value::Term(terms[0])), Cell::from(Value::Term(terms[1]))]);
@@ -338,6 +345,7 @@ impl Matcher {
     /// Drops the open searches from index `first` on, without unbinding.
     fn close_searches(&mut self, first: usize) {
         let (heights, choices) = self.searches[first];
+        // A trail height above the top unbinds nothing.
         self.restore(Heights { trail: u32::MAX, ..heights });
         self.choices.truncate(choices as usize);
         self.searches.truncate(first);
@@ -394,13 +402,14 @@ impl Matcher {
         }
     }
 
+    /// Opens an empty set of visited states, and returns its index.
     fn open_scope(&mut self) -> usize {
         self.live_scopes += 1;
         self.scopes.resize_with(self.scopes.len().max(self.live_scopes), Seen::default);
         self.live_scopes - 1
     }
 
-    /// False only if the pattern has no matcher for the subject.
+    /// False only if the pattern has no match for the subject.
     #[inline]
     pub(crate) fn pretest(&mut self, heap: &Heap, pattern: &Pattern, subject: TermId) -> bool {
         let Some((least, heads)) = pattern.pretest.as_ref().filter(|_| !heap.is_young(subject)) else { return true };
@@ -411,7 +420,7 @@ impl Matcher {
         verdict.inspect(|&pretest| self.rejections[pretest as usize] += 1).is_none()
     }
 
-    /// Starts a search for the matchers of `subject`.
+    /// Starts a search for the matches of `subject`.
     #[inline]
     pub(crate) fn open(&mut self, pattern: &Pattern, frame: Frame, subject: TermId, duplicates: Duplicates) -> Search {
         self.searches.push((self.heights(), self.choices.len() as u32));
@@ -430,7 +439,7 @@ impl Matcher {
         }
     }
 
-    /// Binds the frame's variables to the next matcher, if there is one.
+    /// Binds the frame's variables to the next match, if there is one.
     #[inline]
     pub(crate) fn next(
         &mut self,
@@ -441,6 +450,7 @@ impl Matcher {
         let Search { choices, given, stage, .. } = *search;
         let pausing = if pattern.is_modulo { Pausing::Allowed } else { Pausing::Never };
         let mut execution = run::Execution::new(self, pattern, surroundings, search);
+        // Records the current match, and says whether it is new. Without a filter, every match counts as new.
         let is_fresh = |execution: &mut run::Execution<'_>| {
             given
                 .zip(pattern.duplicate_key.as_ref())
@@ -471,7 +481,7 @@ impl Matcher {
         })
     }
 
-    /// Whether the search has a choice point left. False means that there is no further matcher.
+    /// Whether the search has a choice point left. False means that there is no further match.
     #[inline]
     pub(crate) fn has_more(&self, search: &Search) -> bool {
         self.choices.len() > search.choices as usize

@@ -1,6 +1,6 @@
 //! Runs the operations for associative and commutative symbols.
 //!
-//! In the `complete` variant a pattern can have infinitely many matchers, since variables may add empty applications
+//! In the `complete` variant a pattern can have infinitely many matches, since variables may add empty applications
 //! such as `f()`. Iterative deepening enumerates them fairly. The *level* is the number of empty applications added.
 
 use super::run::{Attempt, Execution};
@@ -10,8 +10,9 @@ use crate::matching::pattern::Register;
 use crate::matching::value::{Item, Value};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
-/// The offsets of two words of the deepening's state, which backtracking does not undo: whether the current level has
-/// cut off a branch, and the highest level that has had a matcher or may still have the first.
+/// The offsets of the two words of the deepening's *progress*, which backtracking does not undo. The first says whether
+/// the current level has cut off a branch. The second is the highest level that has had a match, or that may still have
+/// the first match.
 const WAS_CUT_OFF: usize = 0;
 const LAST_WITH_MATCH: usize = 1;
 
@@ -73,6 +74,8 @@ impl Execution<'_> {
         Ok(true)
     }
 
+    /// The registers for the offset of the progress words, for the level, and for the number of empty applications
+    /// added.
     fn levels(&self) -> [Register; 3] {
         let Levels(registers) = self.pattern.levels.expect("the pattern deepens");
         registers
@@ -98,17 +101,19 @@ impl Execution<'_> {
         Ok(true)
     }
 
-    /// Chooses the next level, or fails if no higher level can have a matcher.
+    /// Chooses the next level, or fails if no higher level can have a match.
     ///
     /// An added empty application either equals one in the subject, which another occurrence of the variable needs, or
-    /// can be dropped to give a matcher of a lower level. So above the level that the subject's own empty applications
-    /// account for, a run of levels without a matcher means that there are no more. Constraints can leave up to `slack`
-    /// levels between two matchers.
+    /// can be dropped to give a match of a lower level. So above the level that the subject's own empty applications
+    /// account for, a run of levels without a match means that there are no more. Constraints can leave up to `slack`
+    /// levels between two matches.
     fn deepen(&mut self, variables: usize, slack: usize, attempt: Attempt) -> Result<bool> {
         let [level, progress] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
         if level == 0 {
+            // Allocate the progress words.
             self.state.words.extend([0, 0]);
         } else if std::mem::take(&mut self.state.words[progress + WAS_CUT_OFF]) == 0 {
+            // The previous level cut nothing off, so a higher one would find nothing new.
             return Ok(false);
         } else if level == 1 {
             let accounted = (variables * self.empty_applications()?) as u64;
@@ -125,6 +130,7 @@ impl Execution<'_> {
 
     /// Counts the empty applications of associative symbols in the subject.
     fn empty_applications(&mut self) -> Result<usize> {
+        // Register 0 holds the subject.
         let (mut pending, mut count) = (vec![self.term(Register(0))], 0);
         while let Some(term) = pending.pop() {
             self.spend(1)?;

@@ -1,5 +1,8 @@
 //! Permutations of a bag's terms: whether an automaton accepts any of them, and which one a *loose* variable takes. A
 //! sequence variable is loose if it was bound from a bag and its order is still undecided.
+//!
+//! For example, for the bag `a, b, b` and the expression `b, a, b`, only one of the three distinct permutations is
+//! accepted. It is built a term at a time, and a term is placed only if the remaining terms can still reach acceptance.
 
 use foldhash::HashMap;
 
@@ -19,7 +22,7 @@ struct Product<'e, 'a> {
     classes: Vec<Vec<State>>,
 }
 
-/// Equal terms of a bag.
+/// A *group*: the `count` copies of one term in a bag, and the term's index in [`Product::classes`].
 struct EqualTerms {
     term: TermId,
     count: usize,
@@ -83,6 +86,8 @@ impl<'e, 'a> Product<'e, 'a> {
     /// Advances `order`, a permutation given as indices of groups, to the next accepted one. An empty `order` becomes
     /// the least. Returns false if there is no more.
     fn next_order(&mut self, groups: &mut [EqualTerms], order: &mut Vec<usize>) -> Result<bool> {
+        // `states[i]` is the product's state after the first `i` terms of `order`. Replay the previous permutation
+        // first.
         let (len, mut states) = (groups.iter().map(|group| group.count).sum(), vec![self.start()]);
         for &group in &*order {
             groups[group].count -= 1;
@@ -163,6 +168,7 @@ impl Execution<'_> {
     fn arrange(&mut self, name: Name, flag: Register, automata: &[AutomatonId], attempt: Attempt) -> Result<bool> {
         let Value::Run(value) = self.value(name) else { unreachable!("a loose variable has a sequence") };
         let (terms, [words, _]) = (self.terms(value), attempt.resumed.unwrap_or([self.state.words.len(), 0]));
+        // With fewer than two terms there is only one order.
         if terms.len() > 1 {
             let mut order = self.state.words.drain(words..).map(|group| group as usize).collect();
             let (mut product, mut groups) = Product::over(self, automata, &terms)?;

@@ -2,6 +2,12 @@
 //!
 //! Parts are enumerated by size. Equal arguments form a *group*, and only the number taken from each group is chosen.
 //! What is left of a group must be a sum of multiples of the later variables' numbers of occurrences.
+//!
+//! For example, the bag `a, a, b` has the groups `a, a` and `b`. Its parts of size two take the counts `[2, 0]` and
+//! then `[1, 1]` from those groups, which gives `a, a` and then `a, b`.
+//!
+//! A portion that `tries_large_first` puts one large size before the others: half the bag, or as much as possible if
+//! the variable is repeated.
 
 use smallvec::SmallVec;
 
@@ -23,10 +29,12 @@ struct Group {
     len: usize,
     /// The most of them that one occurrence of the variable can take.
     most: usize,
-    /// A bit for each of the portion's `later.variables` that can take these arguments.
+    /// A bit for each of the portion's `later.variables` that can take these arguments. Those from the 64th on share
+    /// the top bit.
     accepted_by: u64,
-    /// The fewest and the most arguments that the variable can take from this group and all later ones together.
+    /// The fewest arguments that the variable can take from this group and all later ones together.
     fewest_onwards: usize,
+    /// The most arguments that the variable can take from this group and all later ones together.
     most_onwards: usize,
 }
 
@@ -57,7 +65,8 @@ fn is_sum(number: usize, counts: &[usize]) -> bool {
 }
 
 impl Portion {
-    /// Whether the later variables can use up a group after each occurrence of this variable has taken `take` of it.
+    /// Whether the later variables may be able to use up a group after each occurrence of this variable has taken
+    /// `take` of it. With more than four such variables it answers true without checking.
     fn allows(&self, group: &Group, take: usize) -> bool {
         let later_variables =
             self.later.variables.iter().enumerate().filter(|&(at, _)| group.accepted_by >> at.min(63) & 1 == 1);
@@ -67,8 +76,11 @@ impl Portion {
 }
 
 impl Execution<'_> {
-    /// Gives the variable its next part, of `fewest` to `most` arguments. The choice point holds the index of the size
-    /// in the order in which sizes are tried, and a position among the parts of that size.
+    /// Gives the variable its next part, of `fewest` to `most` arguments. Returns false if there is no more.
+    ///
+    /// The choice point holds the index of the size, in the order in which sizes are tried, and a *position* among the
+    /// parts of that size. For single arguments, the position is the index in the bag at which to resume. Otherwise it
+    /// is the number of counts that the previous part has left on the stack of words, or [`AFTER_THE_FIRST`].
     pub(super) fn choose_part(
         &mut self,
         portion: &Portion,
@@ -77,9 +89,11 @@ impl Execution<'_> {
     ) -> Result<bool> {
         let bag = self.bag(portion.list);
         let (len, symbol) = (bag.len(self.heap), self.heap.header(bag.node).symbol());
+        // The only part is the whole bag.
         if fewest == len && (portion.count == 1 || len == 0) {
             return self.give_rest(portion, bag);
         }
+        // A repeated variable needs at least one pair of equal arguments.
         if portion.count > 1 && fewest > 0 && self.heap.next_twin(bag.node, 0).is_none() {
             return Ok(false);
         }
@@ -87,10 +101,12 @@ impl Execution<'_> {
         let tries_large_first = portion.tries_large_first && most > 1;
         let is_unchecked =
             portion.other_bags.is_empty() && portion.later.variables.is_empty() && portion.constraint.is_none();
+        // Nothing restricts the part, so the first half can be given without computing the groups.
         if tries_large_first && is_unchecked && portion.count == 1 && attempt.resumed.is_none() {
             self.push_choice(attempt, [0, AFTER_THE_FIRST]);
             return self.give_first(portion, &bag, (len / 2).clamp(fewest, most));
         }
+        // The groups, and the node of the bag's remaining arguments, are computed only when they are first needed.
         let (mut groups, mut whole) = (None, None);
         if tries_large_first {
             whole = Some(bag.build(self.heap)?);
@@ -108,6 +124,7 @@ impl Execution<'_> {
         for size in
             large_size.into_iter().chain((fewest..most + 1).filter(|&size| Some(size) != large_size)).skip(size_index)
         {
+            // A single argument needs no groups, unless the later variables restrict the leftovers.
             if size == 1 && portion.later.variables.is_empty() && Some(size) != large_size {
                 if let Some(index) = self.next_single(portion, &bag, position)? {
                     let term = self.heap.argument(bag.node, index);
@@ -126,6 +143,7 @@ impl Execution<'_> {
                 let Some(groups) = &groups else { return Ok(false) };
                 let restricted = self.groups_if_wrapped(portion, node, size)?;
                 let groups = restricted.as_ref().unwrap_or(groups);
+                // Recover the previous part's counts, and advance them to the next part.
                 let mut takes = Vec::new();
                 if position == AFTER_THE_FIRST {
                     self.next_takes(portion, groups, size, &mut takes, Counts::First)?;
@@ -184,7 +202,7 @@ impl Execution<'_> {
     }
 
     /// The most copies of `term` that one occurrence of the variable can take, out of `len` copies in a bag of
-    /// `symbol`.
+    /// `symbol`. The variable's class, its constraint and the other bags that it occurs in all limit that.
     fn most_of(&mut self, portion: &Portion, symbol: Symbol, term: TermId, len: usize) -> Result<usize> {
         let is_sequence = matches!(portion.target, Target::Sequence(_));
         let mut most = if portion.class.is_none_or(|class| self.wraps(portion) || class.has(self.heap, term)) {
@@ -213,6 +231,7 @@ impl Execution<'_> {
             let next = if portion.count > 1 { self.heap.next_twin(bag.node, from) } else { Some(from) };
             let Some(index) = next.filter(|&index| index < self.heap.arity(bag.node)) else { return Ok(None) };
             let term = self.heap.argument(bag.node, index);
+            // Numbers sort before applications, so none comes later.
             if portion.class == Some(TermClass::Number) && !self.heap.header(term).is_leaf() {
                 return Ok(None);
             }
@@ -244,11 +263,14 @@ impl Execution<'_> {
         let (mut groups, mut first, symbol) = (Vec::<Group>::new(), 0, self.heap.header(node).symbol());
         let (later_variables, total) = (&portion.later.variables, self.heap.arity(node));
         while first < total {
+            // A repeated variable can take nothing from a group of one, so skip to the next equal pair.
             if portion.count > 1 && later_variables.is_empty() {
                 let Some(repeated) = self.heap.next_twin(node, first) else { break };
                 first = repeated;
             }
             let (term, len) = (self.heap.argument(node, first), self.heap.after_equal(node, first) - first);
+            // Whether `term` can be in the variable's value in another bag: that bag has the same symbol, or one of its
+            // arguments has this symbol and contains `term`.
             let is_inside = |&other_bag: &_| {
                 let (heap, other_bag) = (&*self.heap, self.bag(other_bag).node);
                 let holds = |&inner: &TermId| Bag::of(inner).indices_of(heap, term).next().is_some();
@@ -290,6 +312,7 @@ impl Execution<'_> {
         takes: &mut Vec<u64>,
         wanted: Counts,
     ) -> Result<bool> {
+        // A depth-first search, with `takes` for its stack. `left` is the number of arguments still to take.
         let (mut left, mut must_backtrack) = (size - takes.iter().sum::<u64>() as usize, wanted == Counts::Next);
         loop {
             // The most that the next group may give.
@@ -306,6 +329,7 @@ impl Execution<'_> {
             let group = &groups[takes.len()];
             let [fewest, most] =
                 groups.get(takes.len() + 1).map_or([0; 2], |next| [next.fewest_onwards, next.most_onwards]);
+            // This group's count must leave between `fewest` and `most` arguments for the later groups.
             let range = ceiling
                 .zip(left.checked_sub(fewest))
                 .map_or(0..0, |(ceiling, room)| left.saturating_sub(most)..ceiling.min(room) + 1);

@@ -1,5 +1,9 @@
 //! Runs a [`Portion`], which gives a variable its arguments under a symbol with a theory: a prefix of a list, or a
 //! sub-multiset of a bag.
+//!
+//! This file works out how many arguments the variable may take, and chooses the prefixes of a list. [`super::part`]
+//! chooses from a bag. With `f` associative, `X` in `f(X, Y)` on `f(a, b, c)` may take one or two arguments, so it gets
+//! `a` and then `f(a, b)`.
 
 use smallvec::SmallVec;
 
@@ -16,6 +20,7 @@ impl Execution<'_> {
         portion.wraps.is_some_and(|register| self.number(register) == 1)
     }
 
+    /// Gives the variable its next value, and takes that out of the list or the bag. Returns false if there is no more.
     pub(super) fn portion(&mut self, portion: &Portion, attempt: Attempt) -> Result<bool> {
         let list = self.list(portion.list);
         let (node, len) = match portion.is_bag {
@@ -38,6 +43,7 @@ impl Execution<'_> {
         let Some(room) = len.checked_sub(portion.later.fewest) else { return Ok(false) };
         let (is_term, theories) = (!matches!(portion.target, Target::Sequence(_)), self.heap.theories());
         let mut takes_many = portion.takes_many;
+        // Several arguments make a term with the parent's symbol, so the constraint must admit that symbol.
         if let Some(automaton) = portion.constraint.filter(|_| is_term) {
             takes_many &= self.pattern.automata[automaton.0].labels().any(|label| match label.filter {
                 Filter::Any => true,
@@ -47,14 +53,16 @@ impl Execution<'_> {
         }
         let (mut fewest, mut most) =
             (portion.fewest, if takes_many { room / portion.count } else { 1.min(room / portion.count) });
+        // With an identity element, taking no arguments is a separate case, which the pattern's optional mark covers.
         if is_term && theories.variant == Variant::Complete && theories.has_identity(Some(symbol)) {
             fewest = fewest.max(1);
         }
+        // The later patterns take a fixed number of arguments, so this variable must take all the others.
         if !portion.later.is_open {
             fewest = fewest.max(room.div_ceil(portion.count));
         }
         if self.wraps(portion) {
-            // Skip the sizes for which the branch without wrapping gives the same matcher.
+            // Skip the sizes for which the branch without wrapping gives the same match.
             fewest = fewest.max(1 + usize::from(theories.of(symbol).may_collapse()));
             most = if theories.variant.regroups() { most.min(1) } else { most };
         }
@@ -81,6 +89,8 @@ impl Execution<'_> {
     fn take_value(&mut self, portion: &Portion, symbol: Symbol, value: Value) -> Result<bool> {
         let (heap, mut terms) = (&*self.heap, SmallVec::<[TermId; 16]>::new());
         let (variant, wraps) = (heap.theories().variant, self.wraps(portion));
+        // Collect in `terms` the arguments that the value stands for. `fits` is false if the variable could not have
+        // got this value on this path, as when it is `f(a)` but the path does not wrap single arguments.
         let fits = match value {
             Value::Term(term)
                 if heap.theories.of(symbol).identity().is_some_and(|identity| identity.element == term)
@@ -145,6 +155,7 @@ impl Execution<'_> {
         }
     }
 
+    /// Gives the portion's target these arguments of `symbol`, as a sequence or as one term. It always returns true.
     pub(super) fn give(&mut self, portion: &Portion, symbol: Symbol, terms: &[TermId]) -> Result<bool> {
         match *terms {
             [only] if !self.wraps(portion) => self.give_term(portion, only),
@@ -159,6 +170,8 @@ impl Execution<'_> {
         let (heap, first) = (&*self.heap, attempt.resumed.map_or(fewest, |state| state[0]));
         let item = |index: usize| (index < list.len()).then(|| self.item(list, index).term);
         let args = || list.slice(heap).expect("a theory's arguments are a slice");
+        // Whether the term after a prefix of `len` has the prefix's value as its argument at `place`, as in `X,
+        // inv(X)`.
         let comes_again = |len: usize, place: usize| {
             item(len).and_then(|next| self.heap.args(next).get(place)).is_some_and(|&value| {
                 let is_wrapped = self.heap.header(value).symbol() == self.heap.header(list.node).symbol();

@@ -36,17 +36,19 @@ pub(super) struct Execution<'a> {
     pub(super) heap: &'a mut Heap,
     budget: &'a Budget,
     steps: u64,
-    /// The tops of the young and of the interned terms above which the search pauses for a collection.
+    /// The search pauses for a collection once the top of the young terms, or of the interned ones, passes its limit.
     young_limit: usize,
     interned_limit: usize,
     pub(super) is_paused: bool,
     /// The index of the frame's first cell.
     variables: usize,
+    /// The index of the cell that is register 0.
     registers: usize,
     /// The number of choice points that belong to earlier searches.
     floor: usize,
     pub(super) work: u64,
     pub(super) fresh_skips_left: u8,
+    /// The value of `work` at which the budget is checked next.
     next_check: u64,
 }
 
@@ -76,6 +78,8 @@ impl<'a> Execution<'a> {
         }
     }
 
+    /// Counts units of work, and checks the budget when that is due. Callers divide the length of a cheap loop by a
+    /// small constant, so that all units take about the same time.
     #[inline]
     pub(super) fn spend(&mut self, work: usize) -> Result<()> {
         self.work += work as u64;
@@ -177,6 +181,8 @@ impl<'a> Execution<'a> {
     /// only `floor` choice points are left or the search has paused.
     pub(super) fn run(&mut self, mut start: Option<usize>, floor: usize, pausing: Pausing) -> Result<bool> {
         loop {
+            // Start, or backtrack to the latest choice point. The inner loop then runs forwards until an operation
+            // fails.
             let mut attempt = match start.take() {
                 Some(at) => Attempt { at, resumed: None },
                 None if self.state.choices.len() == floor => return Ok(false),
@@ -350,6 +356,8 @@ impl<'a> Execution<'a> {
         Run::pooled(&self.state.pool, start)
     }
 
+    /// Runs [`Op::Fresh`], and returns whether the state is new. The state starts with the operation's address, since
+    /// several operations may share a scope.
     #[inline(never)]
     fn passes_fresh(&mut self, Fresh { scope, names, registers, list, .. }: &Fresh, attempt: Attempt) -> Result<bool> {
         let mut visited_state = SmallVec::<[Value; 4]>::from_slice(&[Value::Number(attempt.at as u64)]);

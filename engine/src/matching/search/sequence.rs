@@ -1,4 +1,7 @@
 //! Chooses the prefix of a list that a sequence variable takes, and runs automata over lists.
+//!
+//! The prefix's length is restricted by arithmetic first. For `s_X, a, s_X, s_Y, s_Y` on nine items, the length `x` of
+//! `s_X` must satisfy `2x + 2y = 8`. That is a [`Room`] with `free` 8, `repetitions` 2 and `stride` 2.
 
 use num_integer::Integer;
 
@@ -29,6 +32,7 @@ struct Room {
 }
 
 impl Room {
+    /// Whether the other variables can take exactly what a prefix of this length leaves.
     #[inline]
     fn allows(self, len: usize) -> bool {
         self.stride == 1 || (self.free - len * self.repetitions).is_multiple_of(self.stride)
@@ -36,6 +40,8 @@ impl Room {
 }
 
 impl Execution<'_> {
+    /// The room for the split's prefix in a list of `available` items. `None` if the later patterns need more than
+    /// that.
     #[inline]
     fn room(&self, split: &Split, available: usize) -> Option<Room> {
         let free = available.checked_sub(split.lengths.terms)?;
@@ -50,11 +56,13 @@ impl Execution<'_> {
         Some(room)
     }
 
+    /// Takes the next prefix off the split's list, and binds the variable to it. Returns false if there is no more.
     pub(super) fn split(&mut self, split: &Split, attempt: Attempt) -> Result<bool> {
         let items = self.list(split.list);
         let Some(room) = self.room(split, items.len()) else { return Ok(false) };
         let longest = if room.repetitions == 1 { room.free } else { room.free / room.repetitions };
         let len = match split.name.map(|name| self.value(name)) {
+            // The variable is bound, so the list must start with its value.
             Some(Value::Run(value)) => {
                 let pool = &self.state.pool;
                 let fits = value.len() <= longest && room.allows(value.len());
@@ -65,6 +73,7 @@ impl Execution<'_> {
                 self.spend(value.len() / 8)?;
                 return split.automaton.map_or(Ok(true), |automaton| self.accepts(automaton, value));
             }
+            // No other variable can take up the slack, so only one length is possible.
             _ if room.stride == 0 && split.automaton.is_none() => room.allows(longest).then_some(longest),
             _ => self.next_length(split, items, room, longest, attempt)?,
         };
@@ -90,6 +99,8 @@ impl Execution<'_> {
             _ => split.next_filter,
         };
         let [first, words] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
+        // The fast path: no automaton, any length will do, and the items are a slice. The choice point holds the next
+        // length to try, or for a short list the bit set of the remaining lengths.
         if let (None, 1, Some(terms)) = (split.automaton, room.stride, items.slice(self.heap)) {
             if longest < FEW_PLACES && next != Filter::Any && split.guard.is_none() {
                 return Ok(self.next_of_few(next, &terms[..=longest], attempt).map(|(len, later)| {
@@ -167,6 +178,8 @@ impl Execution<'_> {
         let (width, limit) = (state.len(), items.start + longest as u32);
         let key = (std::ptr::from_ref(split).addr(), items.node, limit, room.stride == 0);
         let can_cache = automaton.is_some() && items.node != TermId::NONE && room.repetitions == 1;
+        // `dead` has `width` words for each index of the node: the NFA states that lead to no accepted prefix from
+        // there. `fruitless` collects this scan's states since its last accepted prefix, starting at the index `from`.
         let mut dead = self.state.dead_ends.remove(&key).unwrap_or_default();
         let mut fruitless = Vec::new();
         let mut from = items.start as usize + first;
@@ -212,6 +225,7 @@ impl Execution<'_> {
         Ok(found)
     }
 
+    /// Whether the automaton accepts all of `items`.
     #[inline(never)]
     pub(super) fn accepts(&mut self, automaton: AutomatonId, items: Run) -> Result<bool> {
         let (mut last, mut reader) = (false, Reader::of(items));
@@ -245,6 +259,7 @@ impl Execution<'_> {
         Ok(len)
     }
 
+    /// Whether the item passes the label's filter and its extra test.
     #[inline]
     pub(super) fn admits(&mut self, label: &Label, item: Item) -> Result<bool> {
         match label.rest {

@@ -59,13 +59,14 @@ impl Matcher {
         heap.concatenate(Symbol::SEQUENCE, &segments)
     }
 
-    /// Runs a search up to its next matcher or pause, and charges the work to the budget.
+    /// Runs a search up to its next match or pause, and charges the work to the budget.
     #[inline(always)]
     pub(crate) fn advance(&mut self, runtime: &mut Runtime, search: &mut Search, pattern: &Pattern) -> Result<Outcome> {
         let Runtime { heap, budget, meter, collector, .. } = runtime;
         let surroundings = Surroundings { heap, young_limit: collector.young_limit, budget, steps: meter.steps() };
         let (outcome, steps) = (self.next(search, pattern, surroundings)?, search.take_steps());
         meter.charge(steps);
+        // Also bring the next safepoint nearer, in rough proportion to the time that the search took.
         meter.spend(steps as usize * 32 + heap.take_flattened_words() / 64);
         Ok(if outcome == Outcome::Paused && !self.has_more(search) { Outcome::Exhausted } else { outcome })
     }

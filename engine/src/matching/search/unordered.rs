@@ -3,6 +3,8 @@
 //!
 //! An element takes an argument only if a bipartite matching still gives each remaining element an argument that passes
 //! its label. So no permutation is tried that the elements' shapes rule out.
+//!
+//! For example, `f{X, g(Y)}` on `f(g(a), b)` never gives `g(a)` to `X`, since `g(Y)` would then have no argument.
 
 use foldhash::{HashMap, HashSet};
 
@@ -31,6 +33,7 @@ impl<'a> Table<'a> {
         elements: impl Iterator<Item = usize>,
         picks: impl IntoIterator<Item = u64>,
     ) -> bool {
+        // An element with a full row can always be placed last, so only the others are assigned.
         let mut scarce = elements.filter(|&element| self.candidates(element).len() < self.elements).peekable();
         if scarce.peek().is_none() {
             return true;
@@ -52,6 +55,8 @@ impl<'a> Table<'a> {
     }
 }
 
+/// Of the items from some index on, how many a sequence variable can take, and how many it must take because no later
+/// variable can.
 #[derive(Clone, Copy)]
 struct Takings {
     can: usize,
@@ -84,6 +89,7 @@ impl Execution<'_> {
         self.is_feasible(unordered, None)
     }
 
+    /// For each element, the index of the argument that it has picked, if it has picked one.
     fn picks(&self, unordered: &Unordered) -> impl Iterator<Item = Option<u64>> {
         unordered
             .elements
@@ -91,7 +97,8 @@ impl Execution<'_> {
             .map(|element| if let Value::Number(index) = self.get(element.pick) { Some(index) } else { None })
     }
 
-    /// Whether every element could have an argument, given the picks so far and one more.
+    /// Whether every element could have an argument, given the picks so far. `pick` is one more pick to assume: an
+    /// element, and the index of its argument.
     fn is_feasible(&mut self, unordered: &Unordered, pick: Option<(usize, u64)>) -> Result<bool> {
         let elements = unordered.elements.len();
         self.spend(elements * elements / 4)?;
@@ -107,7 +114,8 @@ impl Execution<'_> {
         ))
     }
 
-    /// Chooses the next argument for the element at index `number`.
+    /// Chooses the next argument for the element at index `number`. The choice point holds the index at which to
+    /// resume, and the scope that records the terms tried so far.
     #[inline(never)]
     pub(super) fn pick(
         &mut self,
@@ -139,6 +147,8 @@ impl Execution<'_> {
             {
                 continue;
             }
+            // The element's *twins*, which have equivalent patterns, pick further right. So enough arguments must be
+            // left there.
             let (mut twins, mut later) = (element.later_twins, index + 1..items.len());
             while twins > 0 {
                 let Some(other) = later.next() else { return Ok(false) };
@@ -165,6 +175,7 @@ impl Execution<'_> {
         self.spend(items.len() / 4)
     }
 
+    /// Removes the picked arguments from the unordered pattern's list.
     #[inline(never)]
     pub(super) fn leftover(&mut self, unordered: &Unordered) -> Result<()> {
         let mut picks: smallvec::SmallVec<[u64; 8]> = self.picks(unordered).flatten().collect();
@@ -178,8 +189,7 @@ impl Execution<'_> {
         automaton.labels().try_fold(false, |is_in, label| Ok(is_in || self.admits(label, item)?))
     }
 
-    /// For each index, and for the list's end: how many of the items from there on the variable can take, and how many
-    /// it must.
+    /// The [`Takings`] from each index of the list, and from its end.
     fn takings(&mut self, subsequence: &Subsequence, items: Run) -> Result<Vec<Takings>> {
         let mut counts = vec![Takings { can: 0, must: 0 }; items.len() + 1];
         for index in (0..items.len()).rev() {
@@ -203,6 +213,7 @@ impl Execution<'_> {
     pub(super) fn subsequence(&mut self, subsequence: &Subsequence, attempt: Attempt) -> Result<bool> {
         let (&Subsequence { list, name, .. }, items) = (subsequence, self.list(subsequence.list));
         let counts = self.takings(subsequence, items)?;
+        // If the variable is bound, only its value is looked for.
         let wanted = if let Value::Run(value) = self.value(name) { Some(value) } else { None };
         let can_take = |index: usize| counts[index].can > counts[index + 1].can;
         let must_take = |index: usize| counts[index].must > counts[index + 1].must;
@@ -232,6 +243,7 @@ impl Execution<'_> {
                     // leftovers.
                     Some(last) => (last + 1..items.len())
                         .find(|&index| self.item(items, index).term != self.item(items, last).term),
+                    // Every subsequence of this length has been tried. Go on to the next length, if there is one.
                     None if wanted.is_some() || len >= counts[0].can => return Ok(false),
                     None => {
                         len += 1;

@@ -35,6 +35,7 @@ impl Execution<'_> {
             Walking::Snapshot { ref lists, bag, to } => {
                 let mut parts = Vec::new();
                 for &list in lists {
+                    // A list is encoded as its length, a clear flag as -1, and a set flag as 0.
                     let len = match self.get(list) {
                         Value::Run(run) => run.len() as i64,
                         Value::Unbound => -1,

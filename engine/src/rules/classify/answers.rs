@@ -1,5 +1,8 @@
 //! Finds out whether a rule ever needs a second answer from a call. A plan can backtrack into its own disjunctions and
 //! matches, but a call gives it only one answer.
+//!
+//! For example, in `p(X, Y), Y > 0` a failed comparison would ask `p` for another `Y`. So the rule has a plan only if
+//! `p` is deterministic, or if a cut stands between the two.
 
 use super::{Goal, Reason, Verdict};
 use crate::rules::{Arrow, Branch};

@@ -149,7 +149,7 @@ impl Goal {
     }
 }
 
-/// Whether a search may give the same matcher more than once. Filtering keeps a set of the matchers given so far.
+/// Whether a search may give the same match more than once. Filtering keeps a set of the matches given so far.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Duplicates {
     Filtered,

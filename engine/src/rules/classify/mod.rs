@@ -41,12 +41,13 @@ pub(crate) enum Use {
 
 /// A rule in the form that plans are made from.
 pub(crate) struct Execution {
-    /// The search for the left side's matchers, or `None` if the left side matches in at most one way.
+    /// The search for the left side's matches, or `None` if the left side matches in at most one way.
     pub(crate) search: Option<Search>,
     /// The conditions. Every path through them ends in [`Goal::Succeed`] or [`Goal::Fail`].
     pub(crate) goals: Vec<Goal>,
 }
 
+/// How a rule runs.
 pub(crate) enum Class {
     Plan(Execution),
     /// The backtracker matches the rule and proves its conditions. In a normaliser, a plan calls it for that and then
@@ -55,12 +56,13 @@ pub(crate) enum Class {
 }
 
 impl Use {
-    /// Whether the rule may have to go on to another matcher once it has a result.
+    /// Whether the rule may have to go on to another match once it has a result.
     pub(crate) fn may_go_on(self, base: &RuleBase, rule: &Rule) -> bool {
         self == Use::Results || (self == Use::Step && is_sequence(&base.image, rule.right))
     }
 }
 
+/// Decides how a rule runs when it is used for `purpose`.
 pub(crate) fn classify(base: &RuleBase, rule: &Rule, purpose: Use) -> Class {
     let checked = moding::execution(base, rule, purpose, &mut Vec::new()).and_then(|mut execution| {
         let verdict = |goal: &Goal| base.verdicts().of_goal(base, goal);
@@ -76,6 +78,7 @@ pub(crate) fn classify(base: &RuleBase, rule: &Rule, purpose: Use) -> Class {
 /// Divides a rule between the backtracker and a plan. The plan gets only the trailing conditions that assign to new
 /// variables.
 fn subproof(base: &RuleBase, rule: &Rule) -> Subproof {
+    // Count the conditions for the backtracker: all up to the last that is not an assignment.
     let mut seen: HashSet<_> = [rule.strategy, rule.left].into_iter().flat_map(|term| base.variables(term)).collect();
     let mut conditions = 0;
     for (index, condition) in rule.conditions.iter().enumerate() {
@@ -89,6 +92,7 @@ fn subproof(base: &RuleBase, rule: &Rule) -> Subproof {
         condition.each_term(&mut |term| seen.extend(base.variables(term)));
     }
 
+    // Work out which variables the backtracker leaves in normal form.
     let mut normality = Normality::BelowRoot.after_match(base, rule.left, |_| false);
     let mut bound: HashSet<_> = base.variables(rule.left).collect();
     for condition in &rule.conditions[..conditions] {
@@ -99,6 +103,8 @@ fn subproof(base: &RuleBase, rule: &Rule) -> Subproof {
         condition.each_term(&mut |term| bound.extend(base.variables(term)));
     }
 
+    // The backtracker hands over each variable that the assignments or the right side read, and that no assignment
+    // binds.
     let (mut rest, mut outputs, mut given) = (Vec::new(), Vec::new(), HashSet::default());
     let mut need = |term: TermId, given: &mut HashSet<TermId>| {
         outputs.extend(base.variables(term).filter(|&variable| given.insert(variable)));

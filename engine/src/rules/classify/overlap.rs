@@ -1,4 +1,7 @@
 //! Whether two rules of a procedure can both apply to one call, as far as their patterns and their first tests tell.
+//!
+//! For example, `max(X, Y) ==> X :- X >= Y` and `max(X, Y) ==> Y :- X < Y` have the same pattern, but their tests
+//! exclude each other. So they do not overlap.
 
 use std::cmp::Ordering;
 
@@ -39,6 +42,7 @@ struct Comparison {
 /// For each rule, whether a later one may apply to a call that it applies to.
 pub(super) fn with_later(base: &RuleBase, rules: &[Alternative<'_>]) -> Vec<bool> {
     let mut seen = HashSet::default();
+    // A table of distinct ground facts has no overlaps, however long it is.
     let is_new_fact = |rule: &Alternative<'_>| {
         rule.patterns.iter().all(|&pattern| base.is_ground(pattern)) && seen.insert(rule.patterns.clone())
     };
@@ -101,6 +105,7 @@ fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'
 }
 
 impl Comparison {
+    /// The test as a comparison, or `None` if the predicate is not one.
     fn of(predicate: Predicate, operands: [Operand; 2]) -> Option<Comparison> {
         let (is_numeric, order) = as_comparison(predicate)?;
         let passes = [Ordering::Less, Ordering::Equal, Ordering::Greater].map(|outcome| outcome == order);

@@ -50,6 +50,7 @@ impl Verdicts {
         let mut all: Vec<_> =
             strategies.chain(predicates).map(|(procedure, purpose)| rules(base, procedure, purpose)).collect();
         let mut verdicts = Verdicts(vec![Verdict::BEST; all.len()]);
+        // A worklist. When a verdict changes, the procedures that have consulted it are judged again.
         let (mut pending, mut callers) = (Vec::from_iter(0..all.len()), vec![foldhash::HashSet::default(); all.len()]);
         while let Some(index) = pending.pop() {
             let consulted = RefCell::new(Vec::new());
@@ -96,6 +97,8 @@ impl Verdicts {
         }
     }
 
+    /// The verdict for a strategy term at nesting `depth`. `note` is called with the index of each stored verdict that
+    /// the result depends on.
     fn of_term(
         &self,
         base: &RuleBase,
@@ -156,6 +159,7 @@ fn judge(base: &RuleBase, rules: &mut Rules<'_>, verdicts: &dyn Fn(&Goal) -> Ver
         verdict.has_plan &= can_fail.is_ok();
         verdict.is_deterministic &= !answers::leaves_choice(goals, *overlaps || search.is_some(), verdicts);
         verdict.gives_terms &= !is_sequence(&base.image, rule.right);
+        // A rule that always succeeds proves `never_fails` only if no cut so far can keep it from being reached.
         has_cut |= goals.iter().any(|goal| goal.has(&Goal::is_cut));
         verdict.never_fails |= !has_cut && can_fail.is_ok_and(|can_fail| !can_fail) && takes_any_call(base, rule);
     }

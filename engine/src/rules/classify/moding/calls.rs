@@ -12,9 +12,12 @@ impl Moding<'_> {
     pub(super) fn call(&mut self, goal: TermId, site: usize, goals: &mut Vec<Goal>) -> Result<()> {
         self.check_pattern(goal)?;
         let (image, args) = (&self.base.image, self.base.image.args(goal));
+        // Whether the goal's predicate and arity can be read from the source, and do not depend on any variable's
+        // value.
         let is_written = !image.header(goal).symbol().is_variable_form()
             && image.theories().of(image.header(goal).symbol()).is_free()
             && args.iter().all(|&arg| Shape::of(image, arg).is_single());
+        // `holds` is false if the goal is sure to fail.
         let holds = match self.base.procedures.predicate(image, goal).filter(|_| is_written) {
             Some(Callee::Clauses(predicate)) => {
                 let mode = self.mode(predicate, goal)?;

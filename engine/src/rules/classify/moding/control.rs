@@ -24,6 +24,7 @@ impl Entered<'_> {
 }
 
 impl Moding<'_> {
+    /// The goals for nested conditions, such as a test. Control flow merges after each disjunction in them.
     pub(super) fn conjunction(&mut self, conditions: &[Condition]) -> Result<Vec<Goal>> {
         let (mut pending, mut goals) = (vec![conditions], Vec::new());
         while let Some(branches) = self.until_disjunction(&mut pending, &mut goals)? {
@@ -63,6 +64,7 @@ impl Moding<'_> {
         let size = |term| self.base.subterms(term).take(super::MOST_COPIED).count();
         let mut cost: usize = self.results.iter().map(|&result| size(result) - 1).sum();
         for condition in pending.iter().copied().flatten() {
+            // A condition's own code counts as this many nodes.
             cost += 8;
             condition.each_term(&mut |term| cost += size(term));
             if cost > super::MOST_COPIED / 4 {
@@ -107,6 +109,7 @@ impl Moding<'_> {
             let test = test.as_ref().map(|(arrow, test)| Ok((*arrow, self.conjunction(test)?))).transpose()?;
             let states = std::mem::replace(&mut self.states, before.clone());
             match test.as_ref().map(|(_, test)| &test[..]) {
+                // Drop a branch whose test is sure to fail. A test that is sure to hold makes its branch the last.
                 Some([Goal::Fail]) => {}
                 Some([]) => {
                     entered.push(Entered { test: None, states, then });
@@ -137,6 +140,7 @@ impl Moding<'_> {
     /// Appends a disjunction after which control flow merges, and merges the variables' states.
     fn joined(&mut self, entered: Vec<Entered<'_>>, goals: &mut Vec<Goal>) -> Result<()> {
         let before = self.states.clone();
+        // A variable on whose state the branches that can succeed disagree becomes `Mixed`.
         let (mut branches, mut after) = (Vec::new(), None::<Vec<State>>);
         for (branch, states) in self.branches(entered, |this, then| this.conjunction(then))? {
             if !Goal::always_fail(&branch.then) {
@@ -173,6 +177,7 @@ impl Moding<'_> {
         states
     }
 
+    /// Appends the goals for `\+ inner`, as `( inner -> fail ; true )`. The negation binds nothing.
     pub(super) fn negation(&mut self, inner: &[Condition], goals: &mut Vec<Goal>) -> Result<()> {
         let before = self.copy_states(2)?;
         let test = self.conjunction(inner)?;

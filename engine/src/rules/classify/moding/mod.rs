@@ -3,6 +3,9 @@
 //!
 //! An *alias* is a variable that has been unified with a first-order term at compile time. It is replaced by that term
 //! wherever it is used, so it needs no logic variable.
+//!
+//! For example, in `f(X) ==> Z :- P = pair(X, Y), g(X, Y), h(P, Z)`, the left side makes `X` ground, and `P` becomes an
+//! alias. The call of `g` has the input `X` and the output `Y`. That makes `P` ground, so it is an input of `h`.
 
 mod calls;
 mod control;
@@ -45,6 +48,7 @@ struct Moding<'a> {
     rule: &'a Rule,
     /// The terms that must be ground when the rule succeeds.
     results: Vec<TermId>,
+    /// Indexed by variable number.
     states: Vec<State>,
     /// For each variable that has been an alias, the most nodes that it has stood for.
     alias_sizes: Vec<usize>,
@@ -52,6 +56,7 @@ struct Moding<'a> {
     copies_left: usize,
     /// What remains of [`MOST_STATES`].
     states_left: usize,
+    /// The modes of the calls found so far.
     calls: &'a mut Vec<CallMode>,
 }
 
@@ -148,6 +153,7 @@ impl Moding<'_> {
             .filter(|&resolved| self.base.image.variable(resolved).is_some() && self.state(resolved) == State::Free)
     }
 
+    /// Marks each unbound variable of the pattern as ground.
     fn bind(&mut self, pattern: TermId) {
         self.unbound(pattern).into_iter().for_each(|variable| self.set_state(variable, State::Ground(variable)));
     }
@@ -162,7 +168,7 @@ impl Moding<'_> {
             .all(|term| self.base.is_ground(term) || self.base.is_individual_variable(term) || is_rigid(term))
     }
 
-    /// Whether unifying the pattern with a ground term gives exactly its matchers, in the same order. Under a
+    /// Whether unifying the pattern with a ground term gives exactly its matches, in the same order. Under a
     /// commutative symbol unification gives more, since a sequence variable then takes every permutation.
     fn unifies_as_it_matches(&self, pattern: TermId) -> bool {
         let image = &self.base.image;
@@ -258,7 +264,7 @@ impl Moding<'_> {
     /// match, so that the matcher can look its value up.
     fn pass_known_values(&mut self, pattern: TermId, next: &[Condition], goals: &mut Vec<Goal>) {
         let (base, image) = (self.base, &self.base.image);
-        // Bound variables change which of a bag's patterns is matched first, and so the order of the matchers. So this
+        // Bound variables change which of a bag's patterns is matched first, and so the order of the matches. So this
         // is done only if no bag has two such patterns.
         let has_one_order = |term| {
             let singles = image.args(term).iter().filter(|&&arg| Shape::of(image, arg).is_single());
@@ -278,6 +284,7 @@ impl Moding<'_> {
         }
     }
 
+    /// Appends the goals that match a ground value against a pattern. `next` are the conditions that follow.
     fn match_value(&mut self, value: Value, pattern: TermId, next: &[Condition], goals: &mut Vec<Goal>) -> Result<()> {
         self.need(value.term())?;
         let (image, free) = (&self.base.image, self.as_free(pattern));
@@ -297,6 +304,8 @@ impl Moding<'_> {
         Ok(())
     }
 
+    /// Appends the goals for an equation. It becomes a test of identity if both sides are ground terms, a match if one
+    /// side is ground, and otherwise an alias. Fails if it needs real unification.
     fn unify(&mut self, [a, b]: [Value; 2], goals: &mut Vec<Goal>) -> Result<()> {
         [a, b].into_iter().try_for_each(|side| self.check_pattern(side.term()))?;
         let is_given = |side: Value| !matches!(side, Value::Term(term) if !self.is_ground(term));
