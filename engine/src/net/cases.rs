@@ -76,7 +76,8 @@ impl CaseTable {
                 std::hint::select_unpredictable(index < len, words[index.min(len - 1) as usize], 0)
             }
             CaseTable::Hashed { bits } => {
-                let (mut place, (entries, _)) = (home(value, bits), words.as_chunks());
+                let mut place = home(value, bits);
+                let (entries, _) = words.as_chunks();
                 loop {
                     match entries[place] {
                         [found, number] if found == value || number == 0 => return number,

@@ -164,7 +164,8 @@ impl FeatureIndex {
     ) -> Option<()> {
         search.is_present.resize(search.is_present.len().max(self.exits_of.len()), false);
         let outcome = self.find_features(heap, subject, search);
-        let (start, FeatureSearch { present, is_present, sets, .. }) = (out.len(), search);
+        let FeatureSearch { present, is_present, sets, .. } = search;
+        let start = out.len();
         // Visit each set whose features are all present, from the root on. At each, go through the smaller of two
         // lists: its children, or the present features.
         sets.extend(outcome.map(|()| 0));

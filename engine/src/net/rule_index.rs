@@ -157,11 +157,10 @@ impl RuleIndex {
         out: &mut Vec<u32>,
     ) -> Result<Precision> {
         let (first, mut precision) = (out.len(), Precision::Rough);
+        let are_many = |rules: &SymbolRules| rules.sketches.len() > FEW_RULES;
         match self.by_symbol.get(&heap.header(subject).symbol()) {
-            rules
-                if self.rootless.len() > FEW_ROOTLESS
-                    || rules.is_some_and(|rules| rules.sketches.len() > FEW_RULES) =>
-            {
+            // Many rules: try the sieve, and fall back on the features.
+            rules if self.rootless.len() > FEW_ROOTLESS || rules.is_some_and(are_many) => {
                 let subject = heap.intern(subject)?;
                 let rules = rules.filter(|_| self.rootless.len() <= FEW_ROOTLESS);
                 if rules.and_then(|rules| rules.sift(image, heap, subject, out)).is_some() {
@@ -208,6 +207,9 @@ impl SymbolRules {
     /// the subject is too large for it.
     fn sift(&self, image: &Image, heap: &Heap, subject: TermId, out: &mut Vec<u32>) -> Option<()> {
         let sieve = self.sieve.get_or_init(|| Sieve::new(image, &self.patterns).map(Box::new)).as_ref()?;
-        sieve.sift(heap, subject, |index| out.push(self.sketches[index].0))
+        sieve.sift(heap, subject, |index| {
+            let (number, _) = self.sketches[index];
+            out.push(number)
+        })
     }
 }

@@ -135,7 +135,8 @@ impl Trie {
                 fork.cases = Cases::One(value, edge);
                 continue;
             }
-            let ((table, words), start) = (CaseTable::new(&cases), self.tables.len() as u32);
+            let (table, words) = CaseTable::new(&cases);
+            let start = self.tables.len() as u32;
             let are_leaves = cases.iter().all(|(_, edge)| edge.0 >= Trie::LEAF);
             fork.cases = if are_leaves { Cases::Leaves(table, start) } else { Cases::Many(table, start) };
             self.tables.extend(words.into_iter().map(|(CaseWord::Plain(word) | CaseWord::Number(Edge(word)))| word));

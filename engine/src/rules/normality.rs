@@ -45,7 +45,8 @@ impl Normality {
         pattern: TermId,
         is_normal: impl Fn(TermId) -> bool,
     ) -> Vec<(TermId, Normality)> {
-        let (image, (pattern, _)) = (&base.image, without_constraints(&base.image, pattern));
+        let image = &base.image;
+        let (pattern, _) = without_constraints(image, pattern);
         let mut root = pattern;
         while let Shape::Context(_, inner) = Shape::of(image, root) {
             root = inner;

@@ -75,7 +75,8 @@ impl<T: Copy> Table<T> {
             definitions.push((signature, new()));
             definitions.len() - 1
         });
-        &mut definitions[index].1
+        let (_, definition) = &mut definitions[index];
+        definition
     }
 
     /// The defined names that a user may call. Names that start with `$` are internal.

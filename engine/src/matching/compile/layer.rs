@@ -147,7 +147,8 @@ impl<'a> Compiler<'a> {
     /// Emits the match of one layer of a chain against the outermost unmatched arguments, and then a choice between
     /// ending the chain and continuing it.
     fn share_of_layer(&mut self, head: Head, arrangement: Arrangement, layer: Layer<'a>, path: Register, chain: Chain) {
-        let (Chain { pending, layer: [parent, before, after], bag, slack }, outer) = (chain, self.register());
+        let Chain { pending, layer: [parent, before, after], bag, slack } = chain;
+        let outer = self.register();
         let arguments = |list| Arguments { parent, head, list, arrangement, wraps: None };
         if arrangement.permutes {
             self.walk_some(&layer.sides.concat(), arguments(bag), Source::Bag(arguments(bag), slack));

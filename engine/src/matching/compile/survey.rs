@@ -58,7 +58,8 @@ pub(super) fn alternatives(nodes: &dyn Nodes, body: TermId) -> Option<Vec<TermId
 impl Survey {
     /// Surveys `whole`, a pattern with its constraints.
     pub(super) fn of(nodes: &dyn Nodes, whole: TermId, usage: &Usage) -> Survey {
-        let ((pattern, constraints), mut survey) = (without_constraints(nodes, whole), Survey::default());
+        let (pattern, constraints) = without_constraints(nodes, whole);
+        let mut survey = Survey::default();
         let mut all = HashMap::default();
         // Every variable that has a constraint, or occurs in one, is shared.
         for &[variable, expression] in constraints {

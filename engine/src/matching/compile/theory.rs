@@ -359,7 +359,8 @@ impl<'a> Compiler<'a> {
     /// Emits the [`Portion`] that gives a named variable its arguments. `adjust` amends the portion, mainly to say what
     /// must be left for later patterns.
     pub(super) fn variable(&mut self, variable: Variable, arguments: Arguments, adjust: impl Fn(&mut Portion)) {
-        let (Arguments { parent, list, arrangement, wraps, .. }, name) = (arguments, Name(variable.number));
+        let Arguments { parent, list, arrangement, wraps, .. } = arguments;
+        let name = Name(variable.number);
         let emit = |this: &mut Self, target: Target| {
             let is_term = !matches!(target, Target::Sequence(_));
             // In the variants that regroup, each term chooses for itself whether a single argument `a` is taken as

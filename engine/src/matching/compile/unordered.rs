@@ -52,7 +52,8 @@ impl Compiler<'_> {
     fn look_ahead(&mut self, terms: &[TermId], list: Register) {
         // If the match succeeds, cut to `inner` and fail, which resumes at `passed`. If it fails, resume at `failed`,
         // which cuts to `outer` and fails for good.
-        let ([outer, inner], known) = ([(); 2].map(|()| self.register()), self.known.clone());
+        let [outer, inner] = [(); 2].map(|()| self.register());
+        let known = self.known.clone();
         let [passed, failed] = [outer, inner].map(|mark| {
             self.emit(Op::Mark(mark));
             self.placeholder()

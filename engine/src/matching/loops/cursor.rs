@@ -47,6 +47,8 @@ impl BagCursor {
         }
         let [_, node, numbers, note] = *heap.args(operand) else { unreachable!("a bag's cursor has four parts") };
         let (numbers, mut bag) = (heap.body(numbers), Bag::of(node));
+        // The numbers are in the order that `BagCursor` lists: 2 is the flag, 3 the mask, and the higher indices
+        // follow.
         let mut mask = numbers[3].0;
         while mask != 0 {
             bag.taken.push(mask.trailing_zeros());

@@ -110,7 +110,8 @@ impl Seek {
         }
         let Some((index, term)) = lookup.first(heap, node, self.keys(values)) else { return Ok(None) };
         if self.uses_history(heap, &matcher.histories, node) {
-            let (Matcher { histories, indexes, .. }, run) = (&mut *matcher, self.run(node, values));
+            let Matcher { histories, indexes, .. } = &mut *matcher;
+            let run = self.run(node, values);
             cursor.note =
                 histories.recall(heap, &run, |heap, old, known| self.carry_over(heap, indexes, [old, node], known))?;
         }

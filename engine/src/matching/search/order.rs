@@ -167,7 +167,8 @@ impl Execution<'_> {
     /// Binds a loose variable to its next accepted permutation. The previous one is kept on the stack of words.
     fn arrange(&mut self, name: Name, flag: Register, automata: &[AutomatonId], attempt: Attempt) -> Result<bool> {
         let Value::Run(value) = self.value(name) else { unreachable!("a loose variable has a sequence") };
-        let (terms, [words, _]) = (self.terms(value), attempt.resumed.unwrap_or([self.state.words.len(), 0]));
+        let terms = self.terms(value);
+        let [words, _] = attempt.resumed.unwrap_or([self.state.words.len(), 0]);
         // With fewer than two terms there is only one order.
         if terms.len() > 1 {
             let mut order = self.state.words.drain(words..).map(|group| group as usize).collect();

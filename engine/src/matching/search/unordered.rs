@@ -67,7 +67,9 @@ impl Execution<'_> {
     /// Builds the [`Table`] on the stack of words, and returns whether each element can have a different argument.
     #[inline(never)]
     pub(super) fn gather(&mut self, unordered: &Unordered) -> Result<bool> {
-        let (items, start, count) = (self.list(unordered.list), self.state.words.len(), unordered.elements.len());
+        let items = self.list(unordered.list);
+        let start = self.state.words.len();
+        let count = unordered.elements.len();
         let mut reader = Reader::of(items);
         for element in &unordered.elements {
             let row = self.state.words.len();
@@ -211,7 +213,8 @@ impl Execution<'_> {
     /// kept on the stack of words.
     #[inline(never)]
     pub(super) fn subsequence(&mut self, subsequence: &Subsequence, attempt: Attempt) -> Result<bool> {
-        let (&Subsequence { list, name, .. }, items) = (subsequence, self.list(subsequence.list));
+        let &Subsequence { list, name, .. } = subsequence;
+        let items = self.list(list);
         let counts = self.takings(subsequence, items)?;
         // If the variable is bound, only its value is looked for.
         let wanted = if let Value::Run(value) = self.value(name) { Some(value) } else { None };

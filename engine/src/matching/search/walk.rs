@@ -24,7 +24,8 @@ impl Execution<'_> {
                 self.set(list, Value::Run(Run::arguments(self.heap, node)));
             }
             Walking::Suffix { list, to } => {
-                let (items, [kept, _]) = (self.list(list), attempt.resumed.unwrap_or([0; 2]));
+                let items = self.list(list);
+                let [kept, _] = attempt.resumed.unwrap_or([0; 2]);
                 if kept < items.len() {
                     self.push_choice(attempt, [kept + 1, 0]);
                 }

@@ -188,7 +188,8 @@ impl Moding<'_> {
     /// Whether a pattern needs no search: each list of arguments has at most one sequence variable, no context variable
     /// and no theory is involved, and the constraints only give sorts to individual variables.
     fn is_one_way(&self, pattern: TermId) -> bool {
-        let (image, (pattern, constraints)) = (&self.base.image, without_constraints(&self.base.image, pattern));
+        let image = &self.base.image;
+        let (pattern, constraints) = without_constraints(image, pattern);
         let is_sort = |&[variable, expression]: &[TermId; 2]| {
             self.variable(variable).kind == VariableKind::Individual && basic_sorts(image, expression).is_some()
         };
