@@ -57,8 +57,10 @@ impl Budget {
     pub(crate) fn start(&mut self, bytes_in_use: usize) {
         let now = self.limits.time.or(self.limits.stint).map(|_| Instant::now());
         let end = |time: Option<Duration>| now?.checked_add(time?);
-        (self.deadline, self.stint_end) = (end(self.limits.time), end(self.limits.stint).into());
-        (self.baseline, self.affordable) = (bytes_in_use, 0.into());
+        self.deadline = end(self.limits.time);
+        self.stint_end.set(end(self.limits.stint));
+        self.baseline = bytes_in_use;
+        self.affordable.set(0);
         match (&self.share, &self.limits.pool) {
             (Some(share), Some(pool)) if Arc::ptr_eq(&share.pool, pool) => _ = share.resize(0),
             (_, pool) => self.share = pool.as_ref().map(MemoryPool::share),
@@ -127,12 +129,14 @@ impl Budget {
     pub(crate) fn check_memory(&self, bytes_in_use: usize) -> Result<()> {
         let charged = bytes_in_use.saturating_sub(self.baseline) as u64;
         if charged <= self.limits.memory {
-            let Some(share) = self.share.as_ref().filter(|share| !share.resize(charged.max(share.bytes.get()))) else {
-                return if self.can_afford(charged as usize) { Ok(()) } else { Err(Error::refused_memory()) };
-            };
-            let message =
-                format!("all requests together may have at most {} bytes (max_total_memory)", share.pool.limit());
-            return Err(Error::new(ErrorKind::Busy, message));
+            if let Some(share) = &self.share
+                && !share.resize(charged.max(share.bytes.get()))
+            {
+                let message =
+                    format!("all requests together may have at most {} bytes (max_total_memory)", share.pool.limit());
+                return Err(Error::new(ErrorKind::Busy, message));
+            }
+            return if self.can_afford(charged as usize) { Ok(()) } else { Err(Error::refused_memory()) };
         }
         let limit = self.limits.memory;
         let (shift, unit) = [(30, "GiB"), (20, "MiB"), (10, "KiB")]

@@ -70,13 +70,13 @@ struct Location {
     line: u64,
     /// Counted in characters from one. Zero means the whole line.
     column: usize,
-    /// The source line before and after the error's position, cut to [`EXCERPT`] characters each.
+    /// The source line before and after the error's position, cut to [`EXCERPT_CHARS`] characters each.
     before: String,
     after: String,
 }
 
 /// The most characters of source text that are quoted in one piece.
-const EXCERPT: usize = 72;
+const EXCERPT_CHARS: usize = 72;
 
 impl Error {
     /// The offset for code that has no source text which the user can see, such as the library. [`Error::at`] ignores
@@ -236,14 +236,14 @@ pub(crate) fn in_words(items: &[impl std::borrow::Borrow<str>], conjunction: &st
 }
 
 fn first_chars(text: &str) -> String {
-    match text.char_indices().nth(EXCERPT) {
+    match text.char_indices().nth(EXCERPT_CHARS) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.to_owned(),
     }
 }
 
 fn last_chars(text: &str) -> String {
-    match text.char_indices().nth_back(EXCERPT) {
+    match text.char_indices().nth_back(EXCERPT_CHARS) {
         Some((start, cut)) => format!("…{}", &text[start + cut.len_utf8()..]),
         None => text.to_owned(),
     }

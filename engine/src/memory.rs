@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 /// A share is rounded down to a multiple of this many bytes, so that small work never touches the pool's atomic
 /// counter.
-const STEP: u64 = 64 << 10;
+const GRANULE_BYTES: u64 = 64 << 10;
 /// A share of up to this many bytes is never refused, so that large work cannot starve small work.
-const SMALL: u64 = 256 << 10;
+const ALWAYS_GRANTED_BYTES: u64 = 256 << 10;
 
 /// A memory limit that several machines, and any other holders of a [`Share`], must stay within together.
 #[derive(Debug)]
@@ -58,12 +58,12 @@ impl Share {
     /// give up. A small share is never refused.
     #[inline]
     pub fn resize(&self, bytes: u64) -> bool {
-        let new = bytes / STEP * STEP;
+        let new = bytes / GRANULE_BYTES * GRANULE_BYTES;
         let old = self.bytes.replace(new);
         if old != new {
             self.pool.used.fetch_add(new.wrapping_sub(old), Ordering::Relaxed);
         }
-        bytes <= SMALL || self.pool.used() <= self.pool.limit
+        bytes <= ALWAYS_GRANTED_BYTES || self.pool.used() <= self.pool.limit
     }
 }
 

@@ -160,8 +160,8 @@ impl Program {
         let classes = findings.classes.as_ref().filter(|_| findings.errors.is_empty());
         // Ill-moded clauses get warnings only if the program declares modes, which shows that it is meant to be
         // well-moded.
-        let broken = classes.filter(|classes| classes.has_modes).map_or(&[][..], |classes| &classes.ill_moded);
-        let mut warnings = located(&[&findings.warnings[..], &findings.suspicions, &lints, broken].concat());
+        let mode_warnings = classes.filter(|classes| classes.has_modes).map_or(&[][..], |classes| &classes.ill_moded);
+        let mut warnings = located(&[&findings.warnings[..], &findings.suspicions, &lints, mode_warnings].concat());
         let files = &loaded.rules.declarations.files;
         warnings.sort_by_key(|warning| (files.iter().position(|file| Some(&**file) == warning.file()), warning.line()));
         let verdict = |fault: Option<&Error>| fault.map_or(Ok(()), |fault| Err(source.locate(fault.clone())));

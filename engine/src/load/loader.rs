@@ -110,7 +110,8 @@ impl Lines<'_> {
         if start < self.offset || section != self.section {
             (self.section, self.offset, self.line) = (section, section.offset, section.line);
         }
-        let skipped = &self.source.text.as_bytes()[std::mem::replace(&mut self.offset, start)..start];
+        let skipped = &self.source.text.as_bytes()[self.offset..start];
+        self.offset = start;
         self.line = self.line.saturating_add(memchr::memchr_iter(b'\n', skipped).count() as u32);
         Origin { file: section.file, line: self.line }
     }
@@ -150,21 +151,19 @@ impl Loader {
         for symbol in [Symbol::NIL, Symbol::FAILED, Symbol::CUT, Symbol::PAUSED] {
             heap.constant(symbol)?;
         }
-        let (operators, variant, signature, evaluations, transitions, frozen, rules, tasks, findings) =
-            Default::default();
         Ok(Loader {
             heap,
             main,
             labels,
-            operators,
-            variant,
-            signature,
-            evaluations,
-            transitions,
-            frozen,
-            rules,
-            tasks,
-            findings,
+            operators: Operators::default(),
+            variant: None,
+            signature: Signature::default(),
+            evaluations: Evaluations::default(),
+            transitions: Transitions::default(),
+            frozen: String::new(),
+            rules: Vec::new(),
+            tasks: Vec::new(),
+            findings: Findings::default(),
         })
     }
 
@@ -226,10 +225,7 @@ impl Loader {
     /// Adds the clauses of the text `library`, except those for a strategy or predicate that is defined already.
     pub(super) fn add_undefined(&mut self, library: &str) -> Result<()> {
         let key = |heap: &Heap, rule: &Rule| {
-            (
-                rule.strategy == TermId::NONE,
-                heap.header(if rule.strategy == TermId::NONE { rule.left } else { rule.strategy }),
-            )
+            (rule.is_clause(), heap.header(if rule.is_clause() { rule.left } else { rule.strategy }))
         };
         // The library is lowered without theories, so those that the program gives to the same symbols do not change
         // its clauses.

@@ -19,7 +19,7 @@ pub(super) fn load(Input { source, path, purpose, .. }: Input<'_>) -> Result<Loa
     let symbols =
         specification.operations.iter().map(|operation| Ok((heap.symbol(&operation.name)?, operation.domain.len())));
     let mut builder = Builder { symbols: symbols.collect::<Result<_>>()?, heap, terms: Vec::new(), depths: Vec::new() };
-    for rec::Rule { variables, left, right, conditions, place } in &specification.rules {
+    for rec::Rule { variables, left, right, conditions, place: (file, line) } in &specification.rules {
         let condition = |(a, b, expected): &(rec::Term, rec::Term, bool)| {
             let operands = [builder.build(a)?, builder.build(b)?].map(|term| Value::NormalForm(term, None));
             Ok(Condition::Test { predicate: Predicate::Identical, operands, expected: *expected, site: 0 })
@@ -38,7 +38,7 @@ pub(super) fn load(Input { source, path, purpose, .. }: Input<'_>) -> Result<Loa
             conditions,
             names: Vec::new(),
             variables: variables.len() as u32,
-            origin: Origin { file: place.0, line: place.1 },
+            origin: Origin { file: *file, line: *line },
         });
     }
     for term in &specification.terms {

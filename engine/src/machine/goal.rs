@@ -17,7 +17,7 @@ use crate::term::{Symbol, TermId, VariableKind};
 
 /// The longest goal text, in bytes, that is cached. A longer goal probably has data in it, and is unlikely to be
 /// repeated.
-const LONGEST_KEPT: usize = 4096;
+const LONGEST_CACHED_GOAL: usize = 4096;
 
 /// The callback after each answer. See [`Machine::query_on_demand`].
 type Ask<'a> = dyn FnMut(&mut dyn Write, bool) -> io::Result<bool> + 'a;
@@ -94,7 +94,7 @@ impl Machine {
         self.begin();
         let (loaded, runtime, mut tree) = (&self.program.0.loaded, &mut self.rewriter.runtime, Tree::default());
         let goal = Goal::read(loaded, runtime, text, &[]);
-        let is_unknown = match goal.as_ref().map(|goal| &goal.rule.conditions[..]) {
+        let is_undefined_call = match goal.as_ref().map(|goal| &goal.rule.conditions[..]) {
             Ok(&[Condition::Call { goal, .. }]) if loaded.rules.procedures.check_goal(&runtime.heap, goal).is_err() => {
                 true
             }
@@ -102,7 +102,7 @@ impl Machine {
             Err(_) => false,
         };
         let is_data = |whole: Syntax<'_>| {
-            (is_unknown || *whole.ungrouped().form() != Form::Symbol)
+            (is_undefined_call || *whole.ungrouped().form() != Form::Symbol)
                 && whole.post_order().all(|node| node.variable().is_none())
         };
         let may_be_term = loaded.maude.is_some()
@@ -157,7 +157,7 @@ impl Machine {
         let values = given.iter().map(|binding| self.value(binding)).collect::<Result<Vec<_>>>()?;
         let input = self.rewriter.runtime.heap.apply(Symbol::NIL, &values)?;
         let outcome = self.answer(&read.rule, &mut read.code, input, delivery).map_err(in_goal);
-        self.goal = (goal.len() <= LONGEST_KEPT).then_some(read);
+        self.goal = (goal.len() <= LONGEST_CACHED_GOAL).then_some(read);
         outcome
     }
 

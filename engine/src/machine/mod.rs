@@ -108,7 +108,8 @@ impl Machine {
     /// Chooses what [`Term::normalize`] does. `strategy` is `innermost` or `outermost`, optionally prefixed by
     /// `leftmost-`, or any other strategy term, whose first result is taken.
     pub fn set_strategy(&mut self, strategy: &str) -> Result<()> {
-        if strategy != self.strategy.0 {
+        let (current, _) = &self.strategy;
+        if strategy != current {
             self.rewriter.begin();
             let term = self.read_strategy(strategy.strip_prefix("leftmost-").unwrap_or(strategy))?;
             let (loaded, heap) = (&self.program.0.loaded, &mut self.rewriter.runtime.heap);
@@ -246,10 +247,8 @@ impl<'m> Term<'m> {
             (Strategy::Normaliser(normaliser), Some(id)) => rewriter.normalise(plans, *normaliser, id),
             (Strategy::Normaliser(normaliser), None) => rewriter.normalise_postfix(plans, *normaliser, reader.term()),
             (Strategy::Other(graph), id) => {
-                let (strategy, id) = (
-                    rewriter.runtime.heap.import(graph, &rewriter.runtime.budget)?,
-                    id.map_or_else(|| rewriter.runtime.heap.build(reader.term(), &rewriter.runtime.budget), Ok)?,
-                );
+                let strategy = rewriter.runtime.heap.import(graph, &rewriter.runtime.budget)?;
+                let id = id.map_or_else(|| rewriter.runtime.heap.build(reader.term(), &rewriter.runtime.budget), Ok)?;
                 let none = || {
                     Error::new(
                         ErrorKind::NoResult,
@@ -337,8 +336,9 @@ impl<'m> Term<'m> {
         if self.id.is_none() && self.machine.rewriter.runtime.heap.export_postfix(self.machine.reader.term(), graph) {
             return Ok(());
         }
-        let (id, Machine { rewriter: Rewriter { runtime: Runtime { heap, budget, .. }, .. }, graph: scratch, .. }) =
-            (self.built()?, &mut *self.machine);
+        let id = self.built()?;
+        let Machine { rewriter: Rewriter { runtime: Runtime { heap, budget, .. }, .. }, graph: scratch, .. } =
+            &mut *self.machine;
         budget.check_copy(heap.bytes())?;
         heap.export(id, scratch, graph)
     }

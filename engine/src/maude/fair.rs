@@ -78,7 +78,8 @@ impl Fair {
                 continue;
             }
             let runtime = &mut work.rewriter.runtime;
-            let args = place + 1..std::mem::replace(&mut runtime.sp, place + 1);
+            let args = place + 1..runtime.sp;
+            runtime.sp = place + 1;
             if std::mem::take(&mut frame.is_changed) {
                 let rebuilt =
                     runtime.heap.canonical(runtime.heap.header(runtime.stack[place]).symbol(), &runtime.stack[args])?;
@@ -91,8 +92,10 @@ impl Fair {
             while frame.gas > 0
                 && let Some(result) = work.rewrite_root(place, apply)?
             {
-                (work.rewriter.runtime.stack[place], self.has_progressed) = (result, true);
-                (frame.gas, limit) = (frame.gas - 1, limit - 1);
+                work.rewriter.runtime.stack[place] = result;
+                self.has_progressed = true;
+                frame.gas -= 1;
+                limit -= 1;
                 if limit == 0 {
                     return Ok((self.whole(work)?, self.frames.len() == 1));
                 }
@@ -101,15 +104,16 @@ impl Fair {
             if let Some(parent) = self.frames.last_mut() {
                 let (runtime, slot) = (&mut work.rewriter.runtime, parent.place + 1 + parent.current);
                 parent.is_changed |= runtime.stack[slot] != runtime.stack[place];
-                (runtime.stack[slot], runtime.sp) = (runtime.stack[place], place);
+                runtime.stack[slot] = runtime.stack[place];
+                runtime.sp = place;
             }
         }
     }
 
     /// Rebuilds the whole term with the changes of the pass so far, without evaluating it or making it canonical.
     fn whole(&self, work: &mut Work<'_>) -> Result<TermId> {
-        let (runtime, (last, outer)) =
-            (&mut work.rewriter.runtime, self.frames.split_last().expect("a pass is under way"));
+        let runtime = &mut work.rewriter.runtime;
+        let (last, outer) = self.frames.split_last().expect("a pass is under way");
         outer.iter().try_rfold(runtime.stack[last.place], |inner, frame| {
             let term = runtime.stack[frame.place];
             let mut args = runtime.stack[frame.place + 1..][..runtime.heap.arity(term)].to_vec();

@@ -63,9 +63,9 @@ impl MaudeSession {
     fn start_with(&mut self, module: &Arc<Module>, search: Option<SearchQuery>) -> Result<()> {
         let reports = self.settings.reports();
         self.machines.iter_mut().for_each(|machine| machine.search = None);
-        let is_alike =
+        let is_for_module =
             |machine: &ModuleMachine| Arc::ptr_eq(&machine.lowered.module, module) && machine.reports == reports;
-        let known = self.machines.iter().position(is_alike).map(|at| self.machines.remove(at));
+        let known = self.machines.iter().position(is_for_module).map(|at| self.machines.remove(at));
         let mut running = match known {
             Some(machine) if search.as_ref().is_none_or(|search| machine.searches.contains(&search.words)) => machine,
             _ => self.new_machine(module, search)?,

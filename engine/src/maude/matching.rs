@@ -37,8 +37,9 @@ impl MaudeSession {
         };
         let mut running = ModuleMachine::new(command.module.clone(), &request, &self.options)?;
         running.begin();
-        let (lowered, heap, subject) =
-            (running.lowered.clone(), &mut running.rewriter.runtime.heap, &statement.head.terms()[1]);
+        let lowered = running.lowered.clone();
+        let heap = &mut running.rewriter.runtime.heap;
+        let subject = &statement.head.terms()[1];
         if self.echo_start(&clause.keyword.text, &command, source)? {
             let options = self.settings.print;
             let writer =
@@ -57,8 +58,10 @@ impl MaudeSession {
         let top = lowered.encoding.signature.operator_of(statement.left().root());
         let shows_portion = has_extension && top.is_some_and(|id| lowered.encoding.signature[id].attributes.is_assoc);
         let (count, limit) = (Arc::new(AtomicU64::new(0)), command.bounds.first().copied().unwrap_or(u64::MAX));
-        let (found, mut order, mut output, options) =
-            (count.clone(), self.library.order.clone(), self.output.clone(), self.settings.print);
+        let found = count.clone();
+        let mut order = self.library.order.clone();
+        let mut output = self.output.clone();
+        let options = self.settings.print;
         running.rewriter.runtime.listener = Some(Box::new(move |heap, report| {
             let Report { fragment: is_extended, step: [portion, _], values, .. } = Report::read(heap, report);
             // Skip a match with an extension if it covers the whole subject, which the form without an extension has

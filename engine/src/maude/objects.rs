@@ -8,9 +8,20 @@ use crate::rules::Position;
 use crate::syntax::maude::{Attributes, Meaning};
 use crate::term::{Nodes, Symbol, TermId};
 
+/// An object of a configuration, and the messages that are addressed to it.
+struct Mailbox {
+    /// The object's name, which is its first argument.
+    name: TermId,
+    /// The object's index on the runtime's stack.
+    object: usize,
+    /// The messages' indices on the runtime's stack.
+    messages: Vec<usize>,
+}
+
 impl Work<'_> {
     fn has_attribute(&self, symbol: Symbol, attribute: fn(&Attributes) -> bool) -> bool {
-        matches!(self.lowered.encoding.meaning(symbol), Some(Meaning::Operator(id)) if attribute(&self.lowered.encoding.signature[id].attributes))
+        let encoding = &self.lowered.encoding;
+        matches!(encoding.meaning(symbol), Some(Meaning::Operator(id)) if attribute(&encoding.signature[id].attributes))
     }
 
     pub(super) fn is_configuration(&self, symbol: Symbol) -> bool {
@@ -26,21 +37,22 @@ impl Work<'_> {
 
     /// Groups the messages among the stack indices `places` by their objects. Returns each object's index with the
     /// indices of its messages, in the order of the objects' names.
-    fn mailboxes(&self, places: std::ops::Range<usize>) -> Vec<(usize, Vec<usize>)> {
+    fn mailboxes(&self, places: std::ops::Range<usize>) -> Vec<Mailbox> {
         let runtime = &self.rewriter.runtime;
         let named = |attribute| {
             places.clone().filter_map(move |place| Some((self.name(runtime.stack[place], attribute)?, place)))
         };
-        let mut objects: Vec<_> =
-            named(|attributes| attributes.is_object).map(|(name, place)| (name, (place, Vec::new()))).collect();
-        objects.sort_by(|a, b| runtime.heap.compare(a.0, b.0));
-        objects.dedup_by_key(|entry| entry.0);
+        let mut mailboxes: Vec<_> = named(|attributes| attributes.is_object)
+            .map(|(name, object)| Mailbox { name, object, messages: Vec::new() })
+            .collect();
+        mailboxes.sort_by(|a, b| runtime.heap.compare(a.name, b.name));
+        mailboxes.dedup_by_key(|mailbox| mailbox.name);
         for (name, place) in named(|attributes| attributes.is_message) {
-            if let Ok(at) = objects.binary_search_by(|entry| runtime.heap.compare(entry.0, name)) {
-                objects[at].1.1.push(place);
+            if let Ok(at) = mailboxes.binary_search_by(|mailbox| runtime.heap.compare(mailbox.name, name)) {
+                mailboxes[at].messages.push(place);
             }
         }
-        objects.into_iter().map(|entry| entry.1).collect()
+        mailboxes
     }
 
     /// Makes one step in the configuration at the stack index `place`. Returns the result, or `None` if no rule
@@ -49,7 +61,7 @@ impl Work<'_> {
         let (term, first) = (self.rewriter.runtime.stack[place], self.rewriter.runtime.sp);
         let (symbol, mut has_delivered) = (self.rewriter.runtime.heap.header(term).symbol(), false);
         self.rewriter.runtime.heap.args(term).to_vec().into_iter().try_for_each(|part| self.push(part).map(drop))?;
-        for (object, messages) in self.mailboxes(first..self.rewriter.runtime.sp) {
+        for Mailbox { object, messages, .. } in self.mailboxes(first..self.rewriter.runtime.sp) {
             for message in messages {
                 has_delivered |= self.deliver(symbol, [object, message], position)?;
             }
@@ -60,8 +72,9 @@ impl Work<'_> {
         runtime.sp = first;
         let rest = runtime.heap.canonical(symbol, &parts).and_then(|rest| self.normalised_if_eager(rest, position))?;
         self.push(rest)?;
-        let is_whole = self.rewriter.runtime.heap.header(rest).symbol() == symbol;
-        let result = if is_whole { self.apply(Rules::BesideMessages(symbol), first, position)? } else { None };
+        let is_still_configuration = self.rewriter.runtime.heap.header(rest).symbol() == symbol;
+        let result =
+            if is_still_configuration { self.apply(Rules::BesideMessages(symbol), first, position)? } else { None };
         self.rewriter.runtime.sp = first;
         Ok(result.or(has_delivered.then(|| self.rewriter.runtime.stack[first])))
     }
@@ -71,10 +84,10 @@ impl Work<'_> {
     fn deliver(&mut self, symbol: Symbol, [object, message]: [usize; 2], position: Position) -> Result<bool> {
         let runtime = &mut self.rewriter.runtime;
         let parts = [runtime.stack[object], runtime.stack[message]];
-        if parts[0] == TermId::NONE {
+        if runtime.stack[object] == TermId::NONE {
             return Ok(false);
         }
-        let rules = Rules::ForMessage(runtime.heap.header(parts[1]).symbol());
+        let rules = Rules::ForMessage(runtime.heap.header(runtime.stack[message]).symbol());
         let pair = runtime.heap.canonical(symbol, &parts).and_then(|pair| self.push(pair))?;
         let result = self.apply(rules, pair, position)?;
         let runtime = &mut self.rewriter.runtime;
@@ -88,7 +101,8 @@ impl Work<'_> {
         };
         let successor = parts.iter().position(|&part| self.name(part, |attributes| attributes.is_object) == name);
         let stack = &mut self.rewriter.runtime.stack;
-        (stack[object], stack[message]) = (successor.map_or(TermId::NONE, |at| parts.remove(at)), TermId::NONE);
+        stack[object] = successor.map_or(TermId::NONE, |at| parts.remove(at));
+        stack[message] = TermId::NONE;
         parts.into_iter().try_for_each(|part| self.push(part).map(drop)).map(|()| true)
     }
 }

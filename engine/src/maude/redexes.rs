@@ -20,10 +20,11 @@ pub(super) struct RoundRobin {
 impl RoundRobin {
     /// Returns the next rule whose pretest `heads` passes, and moves on past it. `left` is how many rules may still be
     /// looked at, and is counted down.
-    fn take<'a>(&mut self, transitions: &'a [Transition], heads: Heads, left: &mut usize) -> Option<&'a Transition> {
-        while let Some(fewer) = left.checked_sub(1) {
+    fn take<'a>(&mut self, transitions: &'a [Transition], heads: Heads, untried: &mut usize) -> Option<&'a Transition> {
+        while let Some(fewer) = untried.checked_sub(1) {
             let transition = &transitions[self.rules[self.next] as usize];
-            (self.next, *left) = (if self.next + 1 == self.rules.len() { 0 } else { self.next + 1 }, fewer);
+            self.next = if self.next + 1 == self.rules.len() { 0 } else { self.next + 1 };
+            *untried = fewer;
             if heads.covers(transition.heads) {
                 return Some(transition);
             }
@@ -61,8 +62,8 @@ impl Redexes {
             transition.message.iter().for_each(|&id| for_message[encoding.symbol(id).index()].rules.push(number));
         }
         for id in encoding.signature.ids().filter(|&id| encoding.signature[id].attributes.is_config) {
-            let (is_other, index) =
-                (|rule: &u32| transitions[*rule as usize].message.is_none(), encoding.symbol(id).index());
+            let is_other = |rule: &u32| transitions[*rule as usize].message.is_none();
+            let index = encoding.symbol(id).index();
             beside[index].rules = rules_by_symbol[index].iter().copied().filter(is_other).collect();
         }
         Redexes { rule_lists: [at, for_message, beside], count: 0, walk: PositionWalk::default() }
@@ -98,9 +99,9 @@ impl Work<'_> {
             return heap.young_integer(self.redexes.count - 1).and_then(|count| heap.intern(count)).map(Some);
         }
         let heads = self.lowered.heads.of(&self.rewriter.runtime.heap, self.rewriter.runtime.stack[place]);
-        let mut left = self.redexes.rule_list(rules).map_or(0, |list| list.rules.len());
+        let mut untried = self.redexes.rule_list(rules).map_or(0, |list| list.rules.len());
         while let Some(transition) =
-            self.redexes.rule_list(rules).and_then(|list| list.take(&self.lowered.transitions, heads, &mut left))
+            self.redexes.rule_list(rules).and_then(|list| list.take(&self.lowered.transitions, heads, &mut untried))
         {
             let quoting = transition.quoting.filter(|_| position == Position::Lazy);
             let (function, runtime) = (quoting.unwrap_or(transition.function), &mut self.rewriter.runtime);
@@ -147,7 +148,8 @@ impl Work<'_> {
             walk.enter(self.rewriter, self.plans, place)?;
             place += 1;
         }
-        (self.rewriter.runtime.sp, self.redexes.walk) = (root + 1, walk);
+        self.rewriter.runtime.sp = root + 1;
+        self.redexes.walk = walk;
         Ok(result.is_some())
     }
 

@@ -16,8 +16,8 @@ use crate::term::{Nodes, Symbol};
 
 /// The output is flushed after each of the first this many solutions, and from then on at most every
 /// [`BETWEEN_FLUSHES`].
-const FLUSHED_AT_ONCE: u64 = 1000;
-const BETWEEN_FLUSHES: std::time::Duration = std::time::Duration::from_millis(50);
+const PROMPTLY_FLUSHED_SOLUTIONS: u64 = 1000;
+const FLUSH_INTERVAL: std::time::Duration = std::time::Duration::from_millis(50);
 
 /// A search that `continue` can resume, and that `show path` and `show search graph` can inspect.
 pub(super) struct SearchState {
@@ -55,13 +55,13 @@ impl Printing<'_> {
 
 impl SearchState {
     /// The text of the next solution's substitution, or `None` if there are no more solutions.
-    fn next(&mut self, work: &mut Work<'_>, page: &mut Printing<'_>) -> Result<Option<Vec<u8>>> {
+    fn next(&mut self, work: &mut Work<'_>, printing: &mut Printing<'_>) -> Result<Option<Vec<u8>>> {
         while self.unprinted.is_empty() {
             let Some(number) = self.search.next(work.rewriter, work.plans)? else { return Ok(None) };
             let state = self.search.term(work.rewriter, number)?;
             for matcher in work.rewriter.collected_by(work.plans, self.functions.all, state)? {
                 let (values, mut text) = (work.rewriter.runtime.heap.args(matcher).to_vec(), Vec::new());
-                Writer { out: &mut text, ..page.writer(work) }.substitution(&self.statement, &values)?;
+                Writer { out: &mut text, ..printing.writer(work) }.substitution(&self.statement, &values)?;
                 self.unprinted.push_back(text);
             }
             self.state = number;
@@ -69,11 +69,11 @@ impl SearchState {
         Ok(self.unprinted.pop_front())
     }
 
-    fn write_state(&mut self, work: &mut Work<'_>, page: &mut Printing<'_>, number: u32) -> Result<()> {
+    fn write_state(&mut self, work: &mut Work<'_>, printing: &mut Printing<'_>, number: u32) -> Result<()> {
         let sort = self.search.term(work.rewriter, number).and_then(|term| work.sort_of(term, self.kind))?;
-        write!(page.out, "state {number}, {}: ", work.lowered.encoding.signature.kinds.name(sort))?;
+        write!(printing.out, "state {number}, {}: ", work.lowered.encoding.signature.kinds.name(sort))?;
         let term = self.search.term(work.rewriter, number)?;
-        page.writer(work).value(term).and_then(|()| Ok(writeln!(page.out)?))
+        printing.writer(work).value(term).and_then(|()| Ok(writeln!(printing.out)?))
     }
 }
 
@@ -110,14 +110,10 @@ impl MaudeSession {
         };
         self.listen();
         let search = self.machine().work(|work| {
-            let (start, test) = (
-                work.normal_form(start)?,
-                Test::Call { function: functions.first, argument: None, truth: Symbol::NIL },
-            );
-            let (explorer, monitor) = (
-                Explorer::new(work.rewriter, Step::Everywhere, vec![test])?,
-                Monitor::new(&work.rewriter.runtime, None),
-            );
+            let start = work.normal_form(start)?;
+            let test = Test::Call { function: functions.first, argument: None, truth: Symbol::NIL };
+            let explorer = Explorer::new(work.rewriter, Step::Everywhere, vec![test])?;
+            let monitor = Monitor::new(&work.rewriter.runtime, None);
             Ok(BreadthFirstSearch::new(explorer, monitor, work.rewriter, start, aim)?.with_depth(depth))
         })?;
         self.machine().search = Some(SearchState {
@@ -141,32 +137,36 @@ impl MaudeSession {
         let running = self.machines.last_mut().expect("a command has started");
         let (mut searching, runtime) = (running.search.take().expect("it was a search"), &mut running.rewriter.runtime);
         runtime.budget.start(runtime.heap.bytes());
-        let mut page = Printing { order: &mut self.library.order, options: self.settings.print, out: &mut self.output };
-        running.work(|parts| work(&mut searching, parts, &mut page)).map(|()| running.search = Some(searching))
+        let mut printing =
+            Printing { order: &mut self.library.order, options: self.settings.print, out: &mut self.output };
+        running.work(|parts| work(&mut searching, parts, &mut printing)).map(|()| running.search = Some(searching))
     }
 
     /// Prints up to `limit` more solutions. The `rewrites:` figure counts only transitions between states, so that it
     /// does not depend on the number of threads.
     pub(super) fn find_solutions(&mut self, limit: u64) -> Result<()> {
         let (settings, started) = (self.settings.clone(), Instant::now());
-        self.with_search(|searching, work, page| {
+        self.with_search(|searching, work, printing| {
             let (before, mut flushed) = (searching.search.transitions(), None::<Instant>);
             for _ in 0..limit {
-                if flushed.is_none_or(|time| time.elapsed() > BETWEEN_FLUSHES) || searching.count < FLUSHED_AT_ONCE {
-                    flushed = page.out.flush().map(|()| Some(Instant::now()))?;
+                if flushed.is_none_or(|time| time.elapsed() > FLUSH_INTERVAL)
+                    || searching.count < PROMPTLY_FLUSHED_SOLUTIONS
+                {
+                    flushed = printing.out.flush().map(|()| Some(Instant::now()))?;
                 }
-                let substitution = searching.next(work, page)?;
+                let substitution = searching.next(work, printing)?;
                 match (&substitution, searching.count) {
-                    (Some(_), count) => writeln!(page.out, "\nSolution {} (state {})", count + 1, searching.state)?,
-                    (None, 0) => writeln!(page.out, "\nNo solution.")?,
-                    (None, _) => writeln!(page.out, "\nNo more solutions.")?,
+                    (Some(_), count) => writeln!(printing.out, "\nSolution {} (state {})", count + 1, searching.state)?,
+                    (None, 0) => writeln!(printing.out, "\nNo solution.")?,
+                    (None, _) => writeln!(printing.out, "\nNo more solutions.")?,
                 }
                 if let Some(line) = settings.statistics(searching.search.transitions() - before, started) {
-                    writeln!(page.out, "states: {}  {line}", searching.search.len())?;
+                    writeln!(printing.out, "states: {}  {line}", searching.search.len())?;
                 }
-                (searching.count, searching.is_done) = (searching.count + 1, substitution.is_none());
+                searching.count += 1;
+                searching.is_done = substitution.is_none();
                 let Some(substitution) = substitution else { break };
-                page.out.write_all(&substitution)?;
+                printing.out.write_all(&substitution)?;
             }
             Ok(())
         })
@@ -190,24 +190,24 @@ impl MaudeSession {
                 .warning(format!("there is no state {number}; the search has found {count}"))
                 .into());
         }
-        Ok(self.with_search(|searching, work, page| {
+        Ok(self.with_search(|searching, work, printing| {
             let statements: Vec<_> = work.lowered.module.statements().collect();
             for state in searching.search.path(number as u32) {
                 let rule = if state > 0 { searching.search.rule_to(work.rewriter, work.plans, state)? } else { None };
                 match rule.map(|rule| statements[rule as usize]) {
                     Some(rule) if has_states => {
-                        let mut writer = page.writer(work);
+                        let mut writer = printing.writer(work);
                         writer
                             .text("===[ ")
                             .and_then(|()| writer.statement(rule))
                             .and_then(|()| writer.text(" ]===>\n"))?;
                     }
-                    Some(rule) => writeln!(page.out, "{}", rule.label.as_deref().unwrap_or("(unlabeled rule)"))?,
-                    None if number == 0 && !has_states => writeln!(page.out, "Empty path.")?,
+                    Some(rule) => writeln!(printing.out, "{}", rule.label.as_deref().unwrap_or("(unlabeled rule)"))?,
+                    None if number == 0 && !has_states => writeln!(printing.out, "Empty path.")?,
                     None => {}
                 }
                 if has_states {
-                    searching.write_state(work, page, state)?;
+                    searching.write_state(work, printing, state)?;
                 }
             }
             Ok(())
@@ -216,16 +216,16 @@ impl MaudeSession {
 
     pub(super) fn show_search_graph(&mut self, mut cursor: Cursor<'_>) -> Result<(), Fault> {
         let count = cursor.expect("graph").map_err(Fault::Warning).and_then(|()| self.searched_states(&cursor))?;
-        Ok(self.with_search(|searching, work, page| {
+        Ok(self.with_search(|searching, work, printing| {
             let statements: Vec<_> = work.lowered.module.statements().collect();
             for state in 0..count {
-                page.out.write_all(if state > 0 { b"\n" } else { b"" })?;
-                searching.write_state(work, page, state)?;
+                printing.out.write_all(if state > 0 { b"\n" } else { b"" })?;
+                searching.write_state(work, printing, state)?;
                 let mut arcs = BTreeMap::<u32, std::collections::BTreeSet<u32>>::new();
                 for [target, rule] in searching.search.arcs(work.rewriter, work.plans, state)? {
                     arcs.entry(target).or_default().insert(rule);
                 }
-                let mut writer = page.writer(work);
+                let mut writer = printing.writer(work);
                 for (index, (target, rules)) in arcs.into_iter().enumerate() {
                     writer.text(&format!("arc {index} ===> state {target}"))?;
                     for rule in rules {

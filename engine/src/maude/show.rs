@@ -70,15 +70,16 @@ impl Writer<'_> {
         let mut words = Vec::from_iter(
             (!declared.polymorphic.is_empty()).then(|| format!("poly {}", in_parentheses(&declared.polymorphic))),
         );
-        words.extend(flags.into_iter().filter(|flag| flag.0).map(|flag| flag.1.to_owned()));
+        words.extend(flags.into_iter().filter(|&(is_set, _)| is_set).map(|(_, word)| word.to_owned()));
         if let (Some((sides, _)), Some(element)) = (&shared.identity, element) {
             let mut text = Vec::new();
             Writer { out: &mut text, lowered: self.lowered, heap: self.heap, order: self.order, options: self.options }
                 .value(element)?;
-            let side = [(Sides::Left, "left "), (Sides::Right, "right ")]
-                .into_iter()
-                .find(|entry| entry.0 == *sides)
-                .map_or("", |entry| entry.1);
+            let side = match sides {
+                Sides::Both => "",
+                Sides::Left => "left ",
+                Sides::Right => "right ",
+            };
             words.push(format!("{side}id: {}", String::from_utf8_lossy(&text)));
         }
         words.extend(later_attributes(operator, declared));
@@ -122,7 +123,7 @@ impl Writer<'_> {
         })
     }
 
-    fn part(&mut self, name: &str, indent: &str) -> Result<()> {
+    fn section(&mut self, name: &str, indent: &str) -> Result<()> {
         match name {
             "ops" => self.operators(indent),
             "vars" => self.variables(indent),
@@ -150,7 +151,7 @@ impl Writer<'_> {
             let lower = names(kinds, below.iter().copied());
             self.text(&format!("  subsort{} {lower} < {} .\n", plural(below.len()), kinds.name(sort)))?;
         }
-        ["ops", "vars", "mbs", "eqs", "rls"].into_iter().try_for_each(|part| self.part(part, "  "))?;
+        ["ops", "vars", "mbs", "eqs", "rls"].into_iter().try_for_each(|name| self.section(name, "  "))?;
         self.text(&format!("end{}\n", keyword.trim_end_matches("od")))
     }
 
@@ -214,7 +215,7 @@ impl MaudeSession {
             "all" => writer.flattened(),
             "sorts" => writer.sorts(),
             "kinds" | "components" => writer.kinds(),
-            part => writer.part(part, ""),
+            name => writer.section(name, ""),
         }?)
     }
 }

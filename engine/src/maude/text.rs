@@ -101,7 +101,7 @@ impl Writer<'_> {
         let (left, mut graph) =
             (encoding.build(self.heap, statement.left(), Layout::Flat, self.order)?, Graph::default());
         self.heap.list_subterms(left, &mut graph)?;
-        lines.sort_by_key(|line| graph.nodes.iter().position(|&node| node == line.0).unwrap_or(usize::MAX));
+        lines.sort_by_key(|&(variable, _)| graph.nodes.iter().position(|&node| node == variable).unwrap_or(usize::MAX));
         for (variable, value) in lines {
             self.value(variable).and_then(|()| self.text(" --> "))?;
             if self.heap.header(value) == Header::NIL { self.text("(unbound)") } else { self.value(value) }?;

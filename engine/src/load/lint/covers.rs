@@ -12,7 +12,7 @@ pub(super) fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
     let (special, _) = without_constraints(heap, special);
     let (mut pending, mut values) = (vec![(general, special)], HashMap::default());
     while let Some((general, special)) = pending.pop() {
-        let (general_args, others) = (heap.args(general), heap.args(special));
+        let (general_args, special_args) = (heap.args(general), heap.args(special));
         let is_single = |term: &TermId| Shape::of(heap, *term).is_single();
         let fits = match Shape::of(heap, general) {
             Shape::Individual(variable) => {
@@ -23,18 +23,19 @@ pub(super) fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
             Shape::Application { is_unordered: false, .. }
                 if !matches!(heap.header(general).symbol(), Symbol::APPLY | Symbol::WHERE) =>
             {
-                let (first, last) = (
+                let (leading, trailing) = (
                     general_args.iter().take_while(|arg| is_single(arg)).count(),
                     general_args.iter().rev().take_while(|arg| is_single(arg)).count(),
                 );
-                let last = if first == general_args.len() { 0 } else { last };
-                pending.extend(general_args[..first].iter().copied().zip(others.iter().copied()));
-                pending.extend(general_args.iter().rev().take(last).copied().zip(others.iter().rev().copied()));
+                let trailing = if leading == general_args.len() { 0 } else { trailing };
+                pending.extend(general_args[..leading].iter().copied().zip(special_args.iter().copied()));
+                pending
+                    .extend(general_args.iter().rev().take(trailing).copied().zip(special_args.iter().rev().copied()));
                 heap.header(general).symbol() == heap.header(special).symbol()
-                    && match general_args[first..general_args.len() - last] {
-                        [] => general_args.len() == others.len(),
+                    && match general_args[leading..general_args.len() - trailing] {
+                        [] => general_args.len() == special_args.len(),
                         [rest] => {
-                            others.len() >= first + last
+                            special_args.len() >= leading + trailing
                                 && heap.variable(rest).is_some_and(|variable| values.insert(variable, rest).is_none())
                         }
                         _ => false,

@@ -66,8 +66,11 @@ fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -
                 .iter()
                 .filter(|&&arg| matches!(Shape::of(heap, arg), Shape::Absent | Shape::Optional { default: None, .. }))
             {
-                let pair = [heap.argument(arg, 0), identity.element];
-                vanishing.extend((heap.variable(pair[0]).is_some() && !vanishing.contains(&pair)).then_some(pair));
+                let inner = heap.argument(arg, 0);
+                let pair = [inner, identity.element];
+                if heap.variable(inner).is_some() && !vanishing.contains(&pair) {
+                    vanishing.push(pair);
+                }
             }
             Ok(())
         })?;
@@ -79,11 +82,11 @@ fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -
         let values: Vec<_> =
             (0..).zip(&vanishing).filter(|(bit, _)| subset >> bit & 1 == 1).map(|(_, &pair)| pair).collect();
         let (left, right) = (instance(heap, rule.left, &values)?, instance(heap, rule.right, &values)?);
-        let is_taken = earlier.iter().any(|&(label, other)| label == rule.strategy && covers(heap, other, left));
+        let is_shadowed = earlier.iter().any(|&(label, other)| label == rule.strategy && covers(heap, other, left));
         // Without an identity element, a right side that merely contains the left is ordinary recursion, and is not
         // reported.
-        let comes_again = if values.is_empty() { left == right } else { contains(heap, right, left) };
-        if comes_again && !is_taken {
+        let loops = if values.is_empty() { left == right } else { contains(heap, right, left) };
+        if loops && !is_shadowed {
             return Ok(Some(values));
         }
     }
@@ -93,8 +96,9 @@ fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -
 /// A side of a rule with the `[variable, value]` pairs substituted, and without its constraints and the wrappers of
 /// optional arguments. Commutative arguments are sorted, so equal instances have equal handles.
 fn instance(heap: &mut Heap, side: TermId, values: &[[TermId; 2]]) -> Result<TermId> {
-    let value = |term: TermId| values.iter().find(|pair| pair[0] == term).map_or(term, |pair| pair[1]);
-    let filled = with_arguments(heap, without_constraints(heap, side).0, |heap, _, args| {
+    let value = |term: TermId| values.iter().find(|&&[variable, _]| variable == term).map_or(term, |&[_, value]| value);
+    let (pattern, _) = without_constraints(heap, side);
+    let filled = with_arguments(heap, pattern, |heap, _, args| {
         for arg in args {
             while Shape::of(heap, *arg).is_elastic() {
                 *arg = heap.argument(*arg, 0);

@@ -19,8 +19,9 @@ const LOOK_BACK: usize = 2000;
 /// terms that lose their sort when an identity element vanishes.
 pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
     let (rules, heap) = (&loaded.rules, &Heap::from_image(&loaded.rules.image, 0)?);
-    let (mut warnings, mut backtracked, mut stepped) =
-        (Vec::new(), HashSet::default(), HashSet::from_iter([rules.labels[0]]));
+    let mut warnings = Vec::new();
+    let mut stepped = HashSet::from_iter([rules.labels[0]]);
+    let mut backtracked = HashSet::default();
     let written_rules = || rules.rules.iter().filter(|rule| !rule.origin.is_library() && !rule.is_derived);
     let goals = loaded.tasks.iter().filter_map(|task| if let Task::Solve(goal, _) = task { Some(goal) } else { None });
     for condition in written_rules().chain(goals).flat_map(|rule| &rule.conditions) {
@@ -54,7 +55,7 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
         let rivals = [None, root(rule)].into_iter().filter_map(|root| earlier.get(&(rule.strategy, root)));
         // A normaliser stops at the first rule that applies. Any other strategy goes on to later rules, unless there is
         // a cut.
-        let stops = |rival: &Rule| match rival.conditions[..] {
+        let commits = |rival: &Rule| match rival.conditions[..] {
             [] => {
                 stepped.contains(&rule.strategy)
                     && !backtracked.contains(&rule.strategy)
@@ -64,8 +65,8 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
             _ => false,
         };
         let mut rivals = rivals.flat_map(|rivals| rivals.iter().rev().take(LOOK_BACK));
-        if let Some(rival) = rivals.find(|rival| stops(rival) && covers(heap, rival.left, rule.left)) {
-            warnings.push(hidden(rules, rule, rival));
+        if let Some(rival) = rivals.find(|rival| commits(rival) && covers(heap, rival.left, rule.left)) {
+            warnings.push(shadowing_warning(rules, rule, rival));
         }
         earlier.entry((rule.strategy, root(rule))).or_default().push(rule);
     }
@@ -75,7 +76,7 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
 }
 
 /// The warning that the earlier rule `rival` shadows `rule`.
-fn hidden(rules: &RuleBase, rule: &Rule, rival: &Rule) -> Error {
+fn shadowing_warning(rules: &RuleBase, rule: &Rule, rival: &Rule) -> Error {
     let when = if rival.conditions.is_empty() { "under a normaliser, " } else { "" };
     let message =
         format!("{when}this rule never applies: the one at {} takes every term that it matches", rules.place(rival));

@@ -63,20 +63,20 @@ impl Library {
                 modules.dedup_by(|a, b| a.name == b.name);
                 let name = format!("({})", modules.iter().map(|module| &*module.name).collect::<Vec<_>>().join(" + "));
                 let place = modules[0].place.clone();
-                Ok(self.shared(name, |_, name| Module::importing(name, modules, &place)))
+                Ok(self.cached(name, |_, name| Module::importing(name, modules, &place)))
             }
             Expression::Renamed(inner, items) => {
                 self.evaluate(inner, bound).and_then(|module| self.rename(&module, items))
             }
             Expression::Instance(inner, arguments) => {
                 let module = self.evaluate(inner, bound)?;
-                Ok(self.instantiate(&module, arguments, bound)?.0)
+                self.instantiate(&module, arguments, bound).map(|(instance, _)| instance)
             }
         }
     }
 
     /// The cached module of this name. If there is none, `make` builds it, and it is cached.
-    fn shared(&mut self, name: String, make: impl FnOnce(&mut Library, String) -> Module) -> Arc<Module> {
+    fn cached(&mut self, name: String, make: impl FnOnce(&mut Library, String) -> Module) -> Arc<Module> {
         if let Some(known) = self.modules.get(&name) {
             return known.clone();
         }
@@ -94,7 +94,7 @@ impl Library {
         if !part.is_theory {
             return part.clone();
         }
-        self.shared(format!("{parameter} :: {}", part.name), |this, name| {
+        self.cached(format!("{parameter} :: {}", part.name), |this, name| {
             let imports = part.imports.iter().map(|import| this.copy_part(import, parameter, mapping)).collect();
             Module { copy_for: Some(parameter.clone()), ..mapping.module(part, name, imports) }
         })
@@ -118,7 +118,8 @@ impl Library {
         for part in module.parts().into_iter().filter(|part| part.copy_for.is_some()) {
             part.own.sorts.iter().for_each(|sort| _ = mapping.sorts.remove(sort));
         }
-        Ok(self.rename_part(module, &mut Renamer { items, mapping, done: HashMap::default() }).0)
+        let (renamed, _) = self.rename_part(module, &mut Renamer { items, mapping, done: HashMap::default() });
+        Ok(renamed)
     }
 
     /// The renamed part, and the indices of the renaming's items that changed it or its imports.
@@ -143,7 +144,7 @@ impl Library {
         let texts: BTreeSet<_> = used.iter().map(|&at| renamer.items[at].text()).collect();
         let module = match Vec::from_iter(texts).join(", ") {
             text if text.is_empty() => part.clone(),
-            text => self.shared(format!("({} * ({text}))", part.name), |_, name| Module {
+            text => self.cached(format!("({} * ({text}))", part.name), |_, name| Module {
                 parameters: part.parameters.clone(),
                 ..renamer.mapping.module(part, name, imports)
             }),
@@ -180,20 +181,20 @@ impl Library {
                 .place
                 .warning(format!("`{}` has {wanted} parameters, and is given {given}", module.name)));
         }
-        let (mut job, mut free) = (Instantiation::default(), Vec::new());
+        let (mut instantiation, mut free) = (Instantiation::default(), Vec::new());
         for (parameter, argument) in module.parameters.iter().zip(arguments) {
             let actual = self.actual(argument, bound)?;
-            free.extend(self.bind(module, parameter, actual, &argument.place, &mut job)?);
+            free.extend(self.bind(module, parameter, actual, &argument.place, &mut instantiation)?);
         }
-        let texts: Vec<_> = job.mapping.substitutes.iter().map(|substitute| &*substitute.text).collect();
-        let instance = self.shared(format!("{}{{{}}}", module.name, texts.join(",")), |this, name| Module {
+        let texts: Vec<_> = instantiation.mapping.substitutes.iter().map(|substitute| &*substitute.text).collect();
+        let instance = self.cached(format!("{}{{{}}}", module.name, texts.join(",")), |this, name| Module {
             parameters: free,
-            ..this.instantiated(module, name, &job)
+            ..this.instantiated(module, name, &instantiation)
         });
-        Ok((instance, job.mapping))
+        Ok((instance, instantiation.mapping))
     }
 
-    /// Adds the effect of one argument to `job`. If the argument is a view to a theory, a parameter stays free, and is
+    /// Adds the effect of one argument to `instantiation`. If the argument is a view to a theory, a parameter stays free, and is
     /// returned.
     fn bind(
         &mut self,
@@ -201,7 +202,7 @@ impl Library {
         parameter: &Parameter,
         actual: Actual,
         place: &Place,
-        job: &mut Instantiation,
+        instantiation: &mut Instantiation,
     ) -> Outcome<Option<Parameter>> {
         let (name, prefixed) = (parameter.name.clone(), prefixing(parameter));
         let (view, text, free) = match actual {
@@ -224,33 +225,49 @@ impl Library {
                 module.name
             )));
         }
-        job.mapping.sorts.extend(prefixed.sorts.iter().map(|(sort, qualified)| (qualified.clone(), view.sort(sort))));
+        instantiation
+            .mapping
+            .sorts
+            .extend(prefixed.sorts.iter().map(|(sort, qualified)| (qualified.clone(), view.sort(sort))));
         let kinds = (!view.operators.is_empty()).then(|| module.kinds()).transpose()?;
         for ((key, target), kinds) in view.operators.iter().zip(kinds.iter().cycle()) {
             let sorts = key.sorts().map(|sort| prefixed.sort(sort)).collect();
-            job.mapping.operators.push(OperatorMapping::new(key.name.clone(), Some(sorts), kinds, target.clone()));
+            instantiation.mapping.operators.push(OperatorMapping::new(
+                key.name.clone(),
+                Some(sorts),
+                kinds,
+                target.clone(),
+            ));
         }
-        job.mapping.substitutes.push(Substitute { parameter: name.clone(), text, stays_free: free.is_some() });
-        job.replacements.insert(name, view.to.clone());
-        job.sources.extend(view.sources.iter().cloned());
+        instantiation.mapping.substitutes.push(Substitute {
+            parameter: name.clone(),
+            text,
+            stays_free: free.is_some(),
+        });
+        instantiation.replacements.insert(name, view.to.clone());
+        instantiation.sources.extend(view.sources.iter().cloned());
         Ok(free)
     }
 
     /// A copy of `module` with the instantiation applied to it, and to each import that depends on a replaced
     /// parameter.
-    fn instantiated(&mut self, module: &Module, name: String, job: &Instantiation) -> Module {
-        let is_changed =
-            |part: &Module| part.copy_for.as_ref().is_some_and(|parameter| job.replacements.contains_key(parameter));
-        let mut import =
-            |import: &Arc<Module>| match import.copy_for.as_ref().and_then(|parameter| job.replacements.get(parameter))
-            {
-                Some(replacement) => replacement.clone(),
-                None if !import.parts().into_iter().any(is_changed) => import.clone(),
-                None => self
-                    .shared(job.mapping.substituted(&import.name), |this, name| this.instantiated(import, name, job)),
-            };
-        let mut instance = job.mapping.module(module, name, module.imports.iter().map(&mut import).collect());
-        instance.sources.extend(job.sources.iter().cloned());
+    fn instantiated(&mut self, module: &Module, name: String, instantiation: &Instantiation) -> Module {
+        let is_changed = |part: &Module| {
+            part.copy_for.as_ref().is_some_and(|parameter| instantiation.replacements.contains_key(parameter))
+        };
+        let mut import = |import: &Arc<Module>| match import
+            .copy_for
+            .as_ref()
+            .and_then(|parameter| instantiation.replacements.get(parameter))
+        {
+            Some(replacement) => replacement.clone(),
+            None if !import.parts().into_iter().any(is_changed) => import.clone(),
+            None => self.cached(instantiation.mapping.substituted(&import.name), |this, name| {
+                this.instantiated(import, name, instantiation)
+            }),
+        };
+        let mut instance = instantiation.mapping.module(module, name, module.imports.iter().map(&mut import).collect());
+        instance.sources.extend(instantiation.sources.iter().cloned());
         instance
     }
 }

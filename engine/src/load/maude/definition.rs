@@ -51,10 +51,10 @@ fn check_attributes(declaration: &mut OperatorDeclaration, kinds: &Kinds, warnin
         warnings.extend((is_given && !fits).then(|| place.warning(message())));
         !fits
     };
-    let is_even = is_binary && is_closed(0) && is_closed(1);
-    attributes.is_assoc &= !refuses(attributes.is_assoc, is_even, "assoc");
+    let is_closed_binary = is_binary && is_closed(0) && is_closed(1);
+    attributes.is_assoc &= !refuses(attributes.is_assoc, is_closed_binary, "assoc");
     attributes.is_comm &= !refuses(attributes.is_comm, is_binary && kind(&domain[0]) == kind(&domain[1]), "comm");
-    attributes.is_idem &= !refuses(attributes.is_idem, is_even && !attributes.is_assoc, "idem");
+    attributes.is_idem &= !refuses(attributes.is_idem, is_closed_binary && !attributes.is_assoc, "idem");
     attributes.is_iter &= !refuses(attributes.is_iter, arity == 1 && is_closed(0), "iter");
     let fits = |sides| is_binary && (sides == Sides::Left || is_closed(0)) && (sides == Sides::Right || is_closed(1));
     attributes.identity.take_if(|(sides, _)| refuses(true, fits(*sides), "id:"));
@@ -64,10 +64,10 @@ fn check_attributes(declaration: &mut OperatorDeclaration, kinds: &Kinds, warnin
     if refuses(true, attributes.strategy.iter().all(|&position| position <= arity), "strat") {
         attributes.strategy.clear();
     }
-    let places = name.matches('_').count();
-    if places != 0 && places != arity {
+    let underscores = name.matches('_').count();
+    if underscores != 0 && underscores != arity {
         warnings.push(place.warning(format!(
-            "`{name}` has {places} underscores and {arity} arguments, so it has only the prefix form"
+            "`{name}` has {underscores} underscores and {arity} arguments, so it has only the prefix form"
         )));
     }
 }
@@ -163,7 +163,7 @@ impl Library {
         let others = own.subsorts.iter().flatten().chain(own.variables.iter().map(|(_, used)| &used.sort));
         let mut missing = Vec::new();
         for (sort, place) in
-            others.map(|sort| (sort, &module.place)).chain(in_operators).filter(|used| known.insert(used.0))
+            others.map(|sort| (sort, &module.place)).chain(in_operators).filter(|&(sort, _)| known.insert(sort))
         {
             self.warnings.push(place.warning(format!("undeclared sort `{sort}`")));
             missing.push(sort.clone());

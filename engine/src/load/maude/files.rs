@@ -88,8 +88,8 @@ impl Files {
             (None, Some(feature)) => return Err(format!("`{name}` is for {feature}, which Hedge does not have")),
             (None, None) => return Err(format!("there is no file `{name}`")),
         };
-        let changed = path.metadata().and_then(|metadata| metadata.modified()).ok();
-        if self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone()), changed) == Some(changed)
+        let modified = path.metadata().and_then(|metadata| metadata.modified()).ok();
+        if self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone()), modified) == Some(modified)
             && command == "sload"
         {
             return Ok(None);

@@ -81,7 +81,7 @@ impl Library {
         let mut names: Vec<(Name, Name)> =
             defined.chain(standard).filter(|(keyword, _)| Namespace::of(keyword) == namespace).collect();
         names.sort_by_cached_key(|(_, name)| self.order.rank(name));
-        names.dedup_by(|a, b| a.1 == b.1);
+        names.dedup_by(|(_, a), (_, b)| a == b);
         names
     }
 
@@ -100,7 +100,7 @@ impl Library {
 
     /// Records the names in the `new` text of `source`. If the text has changed, the cached modules and views that
     /// depend on `source` are dropped.
-    fn replace(&mut self, source: &str, old: Option<&Block>, new: &Block) {
+    fn note_definition(&mut self, source: &str, old: Option<&Block>, new: &Block) {
         new.words().for_each(|word| _ = self.order.rank(word.rsplit_once(':').map_or(word, |(name, _)| name)));
         if !old.is_some_and(|old| old.words().eq(new.words())) {
             self.modules.retain(|_, module| !module.sources.contains(source));
@@ -111,7 +111,7 @@ impl Library {
     pub(crate) fn define_module(&mut self, block: Block) -> Outcome<Arc<Module>> {
         let (name, place) = (block.name(), block.header.place().clone());
         let old = self.module_texts.remove(&name).filter(|old| old.automatic == self.automatic);
-        self.replace(&name, old.as_ref().map(|old| &old.block), &block);
+        self.note_definition(&name, old.as_ref().map(|old| &old.block), &block);
         self.module_texts.insert(name.clone(), ModuleText { block, automatic: self.automatic.clone() }.into());
         self.module(&name, &place)
     }
@@ -119,7 +119,7 @@ impl Library {
     pub(crate) fn define_view(&mut self, block: Block) -> Outcome<()> {
         let (name, place) = (block.name(), block.header.place().clone());
         let old = self.view_texts.remove(&name);
-        self.replace(&format!("view {name}"), old.as_deref(), &block);
+        self.note_definition(&format!("view {name}"), old.as_deref(), &block);
         self.view_texts.insert(name.clone(), block.into());
         self.view(&name, &place).map(drop)
     }
@@ -148,7 +148,7 @@ impl Library {
     }
 
     /// Calls `make` with `name` on the stack of open modules and views. Fails on a cyclic or too deep import.
-    fn opening<T>(
+    fn build_guarded<T>(
         &mut self,
         name: Name,
         place: &Place,
@@ -171,7 +171,7 @@ impl Library {
             return Ok(known.clone());
         }
         let text = self.module_text(name, place)?;
-        let module = self.opening(name.into(), place, |this| this.make_module(&text))?;
+        let module = self.build_guarded(name.into(), place, |this| this.make_module(&text))?;
         Ok(self.modules.entry(name.to_owned()).or_insert(module).clone())
     }
 
@@ -180,7 +180,7 @@ impl Library {
             return Ok(known.clone());
         }
         let text = self.view_text(name, place)?;
-        let view = self.opening(format!("view {name}").into(), place, |this| this.make_view(&text))?;
+        let view = self.build_guarded(format!("view {name}").into(), place, |this| this.make_view(&text))?;
         Ok(self.views.entry(name.into()).or_insert(view).clone())
     }
 }

@@ -121,10 +121,10 @@ impl Mapping {
                     // A flattened associative operator may have more than two arguments. They are mapped in pairs,
                     // nested to the right.
                     while args.len() > variables.len() {
-                        let nested = filled(body, variables, &args[..2]);
+                        let nested = with_arguments_substituted(body, variables, &args[..2]);
                         args.splice(..2, [nested]);
                     }
-                    items.extend(filled(body, variables, &args).0);
+                    items.extend(with_arguments_substituted(body, variables, &args).0);
                 }
                 Item::Apply(key, arity) => items.push(Item::Apply(self.key(key), *arity)),
                 Item::Identifier(key, name) => items.push(Item::Identifier(self.key(key), name.clone())),
@@ -201,7 +201,7 @@ impl Mapping {
 }
 
 /// Substitutes `args` for `variables` in `body`. `args` is in reverse order.
-fn filled<'a>(body: &'a Term, variables: &[Name], args: &'a [Term]) -> Term {
+fn with_arguments_substituted<'a>(body: &'a Term, variables: &[Name], args: &'a [Term]) -> Term {
     let value = |item: &'a Item| match item {
         Item::Variable(variable) if let Some(at) = variables.iter().rev().position(|name| *name == variable.name) => {
             &args[at].0[..]

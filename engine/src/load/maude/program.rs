@@ -72,10 +72,13 @@ impl Reading<'_> {
                     self.library.define_module(block).err()
                 }
                 Unit::View(block) => self.library.define_view(block).err(),
-                Unit::Command(clause) => match clause.words().collect::<Vec<_>>()[..] {
-                    ["select", name] => (self.current = Some((name.into(), clause.place().clone())), None).1,
-                    _ => (self.library.set_automatic(&clause), None).1,
-                },
+                Unit::Command(clause) => {
+                    match clause.words().collect::<Vec<_>>()[..] {
+                        ["select", name] => self.current = Some((name.into(), clause.place().clone())),
+                        _ => _ = self.library.set_automatic(&clause),
+                    }
+                    None
+                }
                 Unit::File(command, line) => self.include(&command, &line).map(|()| None)?,
                 Unit::EndOfFile | Unit::Quit => {
                     self.forget_line();

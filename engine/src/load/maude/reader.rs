@@ -97,8 +97,14 @@ pub(crate) fn read_unit(lexer: &mut Lexer<'_>) -> Option<Unit> {
     Some(match &*keyword.text {
         word if MODULES.contains(&word) => read_block(lexer, keyword).map_or_else(Unit::Skipped, Unit::Module),
         "view" => read_block(lexer, keyword).map_or_else(Unit::Skipped, Unit::View),
-        "omod" | "oth" => (read_block(lexer, keyword), refusal("object-oriented modules")).1,
-        "smod" | "sth" => (read_block(lexer, keyword), refusal("strategy modules")).1,
+        "omod" | "oth" => {
+            _ = read_block(lexer, keyword);
+            refusal("object-oriented modules")
+        }
+        "smod" | "sth" => {
+            _ = read_block(lexer, keyword);
+            refusal("strategy modules")
+        }
         "(" => {
             let mut depth = 1;
             while let Some(token) = (depth > 0).then(|| lexer.next()).flatten() {
@@ -135,11 +141,13 @@ fn take_dot(token: &mut Token) -> bool {
 /// Whether a clause is already complete without its dot, so that a clause keyword after `tokens` must start a new
 /// clause.
 fn is_complete(keyword: &Token, tokens: &[Token]) -> bool {
-    let goes_past = |words: &[&str]| tokens.iter().rev().skip(1).any(|token| words.contains(&&*token.text));
+    let has_token_after = |words: &[&str]| tokens.iter().rev().skip(1).any(|token| words.contains(&&*token.text));
     let count = |word: &str| tokens.iter().filter(|&token| token == word).count();
     match &*keyword.text {
-        "op" | "ops" => goes_past(&["->", "~>"]) && count(":") > 0 && count("to") == 0 && count("[") == count("]"),
-        "var" | "vars" => goes_past(&[":"]),
+        "op" | "ops" => {
+            has_token_after(&["->", "~>"]) && count(":") > 0 && count("to") == 0 && count("[") == count("]")
+        }
+        "var" | "vars" => has_token_after(&[":"]),
         word => IMPORTS.contains(&word) && !tokens.is_empty(),
     }
 }
@@ -156,9 +164,9 @@ fn read_clause(
     let (mut tokens, mut depth, mut has_ended) = (Vec::new(), 0usize, false);
     while let Some(mut token) = lexer.next() {
         // A command of the meta-level may have a whole module in its term.
-        let is_next = (ENDS.contains(&&*token.text) && (depth == 0 || !is_command(&keyword.text)))
+        let is_past_clause = (ENDS.contains(&&*token.text) && (depth == 0 || !is_command(&keyword.text)))
             || (depth == 0 && CLAUSES.contains(&&*token.text) && is_complete(&keyword, &tokens));
-        if is_next && !token.is_attached {
+        if is_past_clause && !token.is_attached {
             lexer.put_back(token);
             has_ended = depth == 0 && CLAUSES.contains(&&*keyword.text);
             break;

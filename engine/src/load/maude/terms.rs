@@ -31,7 +31,9 @@ pub(super) fn parse_terms(grammar: &Grammar, text: &str) -> Result<Vec<Term>> {
             false => groups.last_mut().expect("there is always one").push(token),
         }
     }
-    groups.truncate(groups.len() - usize::from(groups.len() > 1 && groups[groups.len() - 1].is_empty()));
+    if groups.len() > 1 {
+        groups.pop_if(|last| last.is_empty());
+    }
     let parse = |tokens: &Vec<Token>| {
         let (start, mut ambiguities) = (Place { file: "".into(), line: 1 }, Vec::new());
         let term = grammar.parse_term(
@@ -49,8 +51,8 @@ impl Lowered {
     /// Parses one term, and returns it interned and in canonical form.
     pub(crate) fn read(&self, text: &str, heap: &mut Heap, budget: &Budget) -> Result<TermId> {
         /// Roughly the bytes of tokens and of the parser's chart that one byte of text needs.
-        const PARSER_BYTES: usize = 200;
-        budget.check(heap.bytes() + text.len() * PARSER_BYTES)?;
+        const PARSER_BYTES_PER_BYTE: usize = 200;
+        budget.check(heap.bytes() + text.len() * PARSER_BYTES_PER_BYTE)?;
         let [term] = &parse_terms(&self.grammar, text)?[..] else {
             return Err(Error::syntax(0, "expected one term, found several"));
         };
@@ -85,18 +87,18 @@ impl Lowered {
     /// with arguments of the right kinds.
     pub(crate) fn has_term(&self, heap: &Heap, term: &Postfix) -> bool {
         let mut kinds = SmallVec::<[Option<Kind>; 16]>::new();
-        let mut previous = TermId::NONE;
+        let mut previous_leaf = TermId::NONE;
         for &piece in term.pieces() {
             let (symbol, arity) = match piece {
                 Piece::Atom(atom) if let Some(class) = heap.leaf_class(atom) => {
                     kinds.push(self.encoding.operator_of_leaves(class).map(|id| self.encoding.signature[id].range));
-                    previous = atom;
+                    previous_leaf = atom;
                     continue;
                 }
                 Piece::Atom(atom) => (heap.header(atom).symbol(), 0),
                 Piece::Apply(symbol, arity) => (symbol, arity as usize),
             };
-            let last = std::mem::replace(&mut previous, TermId::NONE);
+            let last = std::mem::replace(&mut previous_leaf, TermId::NONE);
             let last_leaf = (last != TermId::NONE).then(|| heap.leaf_class(last)).flatten();
             let first = kinds.len() - arity;
             let Some(kind) = self.kind_of_application(symbol, &kinds[first..], last_leaf) else { return false };

@@ -41,18 +41,18 @@ impl View {
             self.from.theory_sorts().into_iter().map(|sort| (sort.clone(), mapping.sort(&self.sort(sort)))).collect();
         // The operator that the view maps to, explicitly or by default, may belong to a parameter's theory. `mapping`
         // then maps it further.
-        let onwards = |key: &OperatorKey, name: &Name| {
+        let mapped_further = |key: &OperatorKey, name: &Name| {
             let domain = key.domain.iter().map(|sort| self.sort(sort)).collect();
             mapping.target(&OperatorKey { name: name.clone(), domain, range: self.sort(&key.range) }).cloned()
         };
         let target = |(key, target): &(OperatorKey, Target)| match target {
             Target::Term(variables, term) => (key.clone(), Target::Term(variables.clone(), mapping.term(term))),
-            Target::Name(name, _) => (key.clone(), onwards(key, name).unwrap_or_else(|| target.clone())),
+            Target::Name(name, _) => (key.clone(), mapped_further(key, name).unwrap_or_else(|| target.clone())),
         };
         let implicit = self
             .theory_operators()
             .map(OperatorDeclaration::key)
-            .filter_map(|key| Some((onwards(&key, &key.name)?, key)));
+            .filter_map(|key| Some((mapped_further(&key, &key.name)?, key)));
         let operators = self.operators.iter().map(target).chain(implicit.map(|(mapped, key)| (key, mapped))).collect();
         View { name, from: self.from.clone(), sources: &self.sources | &to.sources, to, sorts, operators }
     }

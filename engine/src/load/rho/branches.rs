@@ -15,7 +15,9 @@ fn can_succeed(conditions: &[Condition]) -> bool {
 impl Body<'_, '_> {
     /// A chain of alternatives becomes one condition, however long it is.
     pub(super) fn disjunction(&mut self, whole: Syntax<'_>) -> Result<()> {
-        let (before, mut branches, mut ends, mut rest) = (self.lowering.modes(), Vec::new(), Vec::new(), Some(whole));
+        let before = self.lowering.modes();
+        let (mut branches, mut final_modes) = (Vec::new(), Vec::new());
+        let mut rest = Some(whole);
         while let Some(chain) = rest {
             let first;
             (first, rest) =
@@ -29,15 +31,15 @@ impl Body<'_, '_> {
                 None => Branch::plain(self.nested(first)?),
             };
             if can_succeed(&branch.then) {
-                ends.push(self.lowering.modes());
+                final_modes.push(self.lowering.modes());
             }
             branches.push(branch);
         }
         if branches.last().is_some_and(|last| last.test.is_some()) {
             branches.push(Branch::plain(vec![Condition::Not(Vec::new())]));
         }
-        ends.pop().iter().for_each(|last| self.lowering.set_modes(last));
-        ends.iter().for_each(|end| self.lowering.merge_modes(end));
+        final_modes.pop().iter().for_each(|last| self.lowering.set_modes(last));
+        final_modes.iter().for_each(|end| self.lowering.merge_modes(end));
         self.conditions.push(Condition::Or(branches));
         Ok(())
     }

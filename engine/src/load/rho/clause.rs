@@ -184,16 +184,17 @@ impl Lowering<'_> {
         }
         self.is_logic = true;
         self.find_orderless(&[head].into_iter().chain(body).collect::<Vec<_>>());
-        let (site, is_variadic, written) = (self.site(head), labels.variadic.contains(name), head);
+        let site = self.site(head);
+        let is_variadic = labels.variadic.contains(name);
         let whole = self.term(head, Role::Logic)?;
         if self.heap.name(self.heap.header(whole).symbol()) != name {
-            return Err(written.error(format!("by the theory of `{name}`, this head is only its argument")));
+            return Err(head.error(format!("by the theory of `{name}`, this head is only its argument")));
         }
         // A variadic predicate takes the whole goal as its only argument.
         let args = if is_variadic { vec![whole] } else { self.heap.args(whole).to_vec() };
-        let (head, mut conditions) = self.split_head(self.heap.header(whole).symbol(), &args, site)?;
+        let (left, mut conditions) = self.split_head(self.heap.header(whole).symbol(), &args, site)?;
         conditions.extend(body.map_or(Ok(Vec::new()), |body| self.body(body, labels, &[]))?);
         let (conditions, nil) = (self.join_memberships(conditions)?, self.heap.constant(Symbol::NIL)?);
-        Ok(Rule { is_variadic, ..self.to_rule(None, [TermId::NONE, head, nil], conditions) })
+        Ok(Rule { is_variadic, ..self.to_rule(None, [TermId::NONE, left, nil], conditions) })
     }
 }

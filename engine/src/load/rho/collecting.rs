@@ -42,8 +42,8 @@ impl Body<'_, '_> {
         solution: impl FnOnce(&mut Lowering<'_>) -> Result<TermId>,
     ) -> Result<(Condition, TermId)> {
         let mut template = TermId::NONE;
-        let goal =
-            self.apart(|this| this.include(goal).and_then(|()| solution(this.lowering)).map(|term| template = term))?;
+        let goal = self
+            .isolated(|this| this.include(goal).and_then(|()| solution(this.lowering)).map(|term| template = term))?;
         let list = self.lowering.temporary(Mode::Open);
         Ok((Condition::Findall { solution: template, goal, list }, self.lowering.heap.numbered_variable(list)?))
     }
@@ -74,10 +74,10 @@ impl Body<'_, '_> {
 
     /// Lowers `bagof` or `setof`. Each solution is collected with a *witness*, a term that holds the values of the
     /// goal's free variables. The library then groups the solutions by witness.
-    pub(super) fn bag(&mut self, whole: Syntax<'_>, [solution, mut goal, list]: [Syntax<'_>; 3]) -> Result<()> {
-        let (site, mut bound) = (self.lowering.site(whole), named_variables(solution).collect::<Vec<_>>());
+    pub(super) fn bagof(&mut self, whole: Syntax<'_>, [solution, mut goal, list]: [Syntax<'_>; 3]) -> Result<()> {
+        let (site, mut quantified) = (self.lowering.site(whole), named_variables(solution).collect::<Vec<_>>());
         while let Some([variables, inner]) = goal.split("^") {
-            bound.extend(named_variables(variables));
+            quantified.extend(named_variables(variables));
             self.lowering.mention_all(variables)?;
             goal = inner;
         }
@@ -85,21 +85,23 @@ impl Body<'_, '_> {
         if goal.ungrouped().variable().is_some() && goal.ungrouped().operands().is_empty() {
             return self.call(whole);
         }
-        let mut seen: HashSet<_> = bound.iter().map(|node| node.text()).collect();
+        let mut seen: HashSet<_> = quantified.iter().map(|node| node.text()).collect();
         let lowering = &mut *self.lowering;
         let free: Vec<_> = named_variables(goal)
             .filter(|&node| lowering.mode(node) != Mode::Ground && seen.insert(node.text()))
             .collect();
-        bound.retain(|&node| lowering.mode(node) == Mode::Open);
-        let [bound, free] =
-            [bound, free].map(|nodes| nodes.into_iter().map(|node| lowering.open(node)).collect::<Result<Vec<_>>>());
-        let (bound, mut free, witness) = (bound?, free?, lowering.temporary(Mode::Open));
-        let (witness, first_inner) = (lowering.heap.numbered_variable(witness)?, lowering.variables.len());
+        quantified.retain(|&node| lowering.mode(node) == Mode::Open);
+        let [quantified, free] = [quantified, free]
+            .map(|nodes| nodes.into_iter().map(|node| lowering.open(node)).collect::<Result<Vec<_>>>());
+        let (quantified, mut free) = (quantified?, free?);
+        let witness = lowering.temporary(Mode::Open);
+        let witness = lowering.heap.numbered_variable(witness)?;
+        let first_inner = lowering.variables.len();
         let (findall, found) = self.solutions(goal, |lowering| {
             free.extend(lowering.open_anonymous(first_inner));
             lowering.term(solution, Role::Logic).and_then(|solution| lowering.named("$pair", &[witness, solution]))
         })?;
-        let variables = [self.lowering.tuple(&bound)?, self.lowering.tuple(&free)?, witness];
+        let variables = [self.lowering.tuple(&quantified)?, self.lowering.tuple(&free)?, witness];
         self.call_library("$witness", &variables, site)?;
         self.conditions.push(findall);
         let list = self.lowering.term(list, Role::Logic)?;

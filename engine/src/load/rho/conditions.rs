@@ -105,9 +105,15 @@ impl<'a> Body<'a, '_> {
             return Err(Error::syntax(goal.start(), format!("goals may be nested at most {DEEPEST_NESTING} deep")));
         }
         let Body { labels, depth, deferred, .. } = *self;
-        let (conditions, awaited) = Default::default();
-        let inner =
-            Body { lowering: self.lowering, labels, depth: depth + 1, conditions, deferred, awaited }.conjunction(goal);
+        let inner = Body {
+            lowering: self.lowering,
+            labels,
+            depth: depth + 1,
+            conditions: Vec::new(),
+            deferred,
+            awaited: Vec::new(),
+        }
+        .conjunction(goal);
         // Drop the constraints that became due, since the inner conjunction has checked them.
         self.take_due();
         inner
@@ -115,7 +121,7 @@ impl<'a> Body<'a, '_> {
 
     /// Runs `lower`, and returns the conditions that it adds instead of keeping them. The variables' modes are then
     /// restored, so its bindings are not visible afterwards.
-    pub(super) fn apart(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<Vec<Condition>> {
+    pub(super) fn isolated(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<Vec<Condition>> {
         let (modes, outer) = (self.lowering.modes(), std::mem::take(&mut self.conditions));
         lower(self)?;
         self.lowering.set_modes(&modes);
@@ -123,7 +129,7 @@ impl<'a> Body<'a, '_> {
     }
 
     fn negate(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        self.apart(lower).map(|inner| self.conditions.push(Condition::Not(inner)))
+        self.isolated(lower).map(|inner| self.conditions.push(Condition::Not(inner)))
     }
 
     /// Lowers a goal, and appends its conditions to this conjunction.
@@ -135,7 +141,7 @@ impl<'a> Body<'a, '_> {
         let (literal, constraints) = whole.without_where();
         let literal = literal.ungrouped();
         let (name, operands, site) = (literal.text(), literal.operands(), self.lowering.site(literal));
-        let is_hidden = self.labels.predicates.defines(name, operands.len());
+        let is_overridden = self.labels.predicates.defines(name, operands.len());
         match (name, &operands[..]) {
             ("=>*", &[input, pattern]) => {
                 let value = Value::NormalForm(self.lowering.term(input, Role::Input)?, None);
@@ -146,14 +152,14 @@ impl<'a> Body<'a, '_> {
             ("\\=", &[left, right]) => self.negate(|this| this.unification([left, right], constraints))?,
             (":", &[term, sort])
                 if constraints.is_none()
-                    && !is_hidden
+                    && !is_overridden
                     && term.ungrouped().variable() == Some(VariableKind::Individual)
                     && self.lowering.mode(term.ungrouped()) == Mode::Ground
                     && sort.post_order().all(|node| node.variable().is_none()) =>
             {
                 self.sort_test(term, sort)?
             }
-            _ if GOALS.contains(&(name, operands.len())) && !is_hidden => {
+            _ if GOALS.contains(&(name, operands.len())) && !is_overridden => {
                 self.lowering.sort_goal(name, &operands, constraints, site).map(|goal| self.conditions.push(goal))?
             }
             _ if constraints.is_some() => {
@@ -174,7 +180,7 @@ impl<'a> Body<'a, '_> {
                 let inner = self.nested(goal)?.into_iter().chain([Condition::Cut]).collect();
                 self.conditions.push(Condition::Limit(None, inner));
             }
-            ("ignore", &[goal]) if !is_hidden => {
+            ("ignore", &[goal]) if !is_overridden => {
                 let (before, test) = (self.lowering.modes(), Some((Arrow::Hard, self.nested(goal)?)));
                 self.lowering.merge_modes(&before);
                 self.conditions.push(Condition::Or(vec![Branch { test, then: Vec::new() }, Branch::plain(Vec::new())]));
@@ -183,15 +189,17 @@ impl<'a> Body<'a, '_> {
                 let most = Some((self.lowering.term(most, Role::Input)?, site));
                 self.nested(goal).map(|inner| self.conditions.push(Condition::Limit(most, inner)))?;
             }
-            ("bagof" | "setof", &[solution, goal, list]) if !is_hidden => self.bag(literal, [solution, goal, list])?,
-            ("aggregate_all", &[kind, goal, result]) if !is_hidden => self.aggregate([kind, goal, result], site)?,
-            ("^", &[variables, goal]) if !is_hidden => {
+            ("bagof" | "setof", &[solution, goal, list]) if !is_overridden => {
+                self.bagof(literal, [solution, goal, list])?
+            }
+            ("aggregate_all", &[kind, goal, result]) if !is_overridden => self.aggregate([kind, goal, result], site)?,
+            ("^", &[variables, goal]) if !is_overridden => {
                 self.lowering.mention_all(variables)?;
                 self.nested(goal).map(|inner| self.conditions.push(Condition::Limit(None, inner)))?
             }
-            ("catch", &[goal, catcher, recovery]) if !is_hidden => self.catch([goal, catcher, recovery], site)?,
+            ("catch", &[goal, catcher, recovery]) if !is_overridden => self.catch([goal, catcher, recovery], site)?,
             // `throw` never returns. The `fail` after it tells the mode analysis that this branch cannot succeed.
-            ("throw", [_]) if !is_hidden => {
+            ("throw", [_]) if !is_overridden => {
                 self.call(literal).map(|()| self.conditions.push(Condition::Not(Vec::new())))?
             }
             ("findall", &[solution, goal, list]) => self.findall(solution, goal, list)?,
@@ -227,12 +235,12 @@ impl<'a> Body<'a, '_> {
         let is_sequence = |operand: &Syntax<'_>| {
             matches!(operand.ungrouped().form(), Form::Comma | Form::Empty | Form::Variable(VariableKind::Sequence))
         };
-        let (site, must_wrap) = (lowering.site(literal), operands.iter().any(is_sequence));
+        let (site, has_sequence) = (lowering.site(literal), operands.iter().any(is_sequence));
         if !is_numeric
-            && (lowering.has(literal, Mode::Open) || (lowering.is_logic && lowering.has(literal, Mode::Free)))
+            && (lowering.has_mode(literal, Mode::Open) || (lowering.is_logic && lowering.has_mode(literal, Mode::Free)))
         {
             let mut operand = |operand| match predicate {
-                Predicate::Identical if must_wrap => lowering.side(operand),
+                Predicate::Identical if has_sequence => lowering.sequence_as_term(operand),
                 _ => lowering.term(operand, Role::Logic),
             };
             let args = operands.into_iter().map(&mut operand).collect::<Result<Vec<_>>>()?;
@@ -246,7 +254,7 @@ impl<'a> Body<'a, '_> {
                 .map(|term| Value::Number(term, site)),
             Predicate::Identical => {
                 let terms = lowering.terms(operand, Role::Input)?;
-                if must_wrap { lowering.heap.apply(Symbol::SEQUENCE, &terms) } else { lowering.wrap(&terms) }
+                if has_sequence { lowering.heap.apply(Symbol::SEQUENCE, &terms) } else { lowering.wrap(&terms) }
                     .map(Value::Term)
             }
             _ => lowering.term(operand, Role::Input).map(Value::Term),
@@ -259,7 +267,7 @@ impl<'a> Body<'a, '_> {
     /// Lowers `pattern is expression`.
     fn evaluation(&mut self, pattern: Syntax<'_>, expression: Syntax<'_>, site: usize) -> Result<()> {
         let value = Value::Number(self.lowering.term(expression, Role::Expression)?, site);
-        if !self.lowering.is_logic && !self.lowering.has(pattern, Mode::Open) {
+        if !self.lowering.is_logic && !self.lowering.has_mode(pattern, Mode::Open) {
             return self.matching(value, Constrained { syntax: pattern, constraints: None });
         }
         self.lowering
@@ -334,7 +342,7 @@ impl<'a> Body<'a, '_> {
         };
         if let Some(node) = [strategy, input]
             .into_iter()
-            .all(|part| !self.lowering.has(part, Mode::Free))
+            .all(|part| !self.lowering.has_mode(part, Mode::Free))
             .then(|| pattern.post_order().find(is_unbound))
             .flatten()
         {

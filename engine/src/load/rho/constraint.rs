@@ -32,8 +32,8 @@ fn operator(syntax: Syntax<'_>) -> Option<&str> {
 
 /// Whether the node has the name of a regular operator, but the wrong number of operands.
 fn is_misused_operator(syntax: Syntax<'_>) -> bool {
-    let is_named_so = matches!(syntax.text(), "sstar" | "cstar" | "nonempty" | "sor" | "cor" | "sconc" | "cconc");
-    is_named_so
+    let has_operator_name = matches!(syntax.text(), "sstar" | "cstar" | "nonempty" | "sor" | "cor" | "sconc" | "cconc");
+    has_operator_name
         && *syntax.form() == Form::Symbol
         && !syntax.is_quoted()
         && operator(syntax).is_none()
@@ -98,9 +98,9 @@ pub(super) fn defer<'s>(
             break;
         }
     }
-    let in_later: HashSet<_> =
+    let bound_by_body: HashSet<_> =
         constraints.iter().copied().filter(|&item| is_on(item, &in_body)).flat_map(names).collect();
-    constraints.extract_if(.., |&mut item| is_on(item, &in_later) && !is_on(item, &matched)).collect()
+    constraints.extract_if(.., |&mut item| is_on(item, &bound_by_body) && !is_on(item, &matched)).collect()
 }
 
 /// The lowering of one constraint.
@@ -139,15 +139,15 @@ impl Lowering<'_> {
             if let Some(other) = value.post_order().find(|node| node.variable().is_some()) {
                 return Err(other.error(format!("a default can have no variable, and `{}` is one", other.text())));
             }
-            let default = [self.mention(variable)?, self.term(value, Role::Input)?];
-            if defaults.iter().any(|earlier| earlier[0] == default[0]) {
+            let (lowered, default) = (self.mention(variable)?, self.term(value, Role::Input)?);
+            if defaults.iter().any(|&[earlier, _]| earlier == lowered) {
                 return Err(variable.error(format!("`{}` has a default already", variable.text())));
             }
-            defaults.push(default);
+            defaults.push([lowered, default]);
             places.push(variable);
         }
         let (pattern, used) = with_defaults(self.heap, pattern, &defaults)?;
-        match defaults.iter().zip(places).find(|(default, _)| !used.contains(&default[0])) {
+        match defaults.iter().zip(places).find(|([lowered, _], _)| !used.contains(lowered)) {
             Some((_, variable)) => Err(variable.error(format!(
                 "`{}` is no argument of a symbol in the pattern of this `where`, so it cannot be absent; \
                  a body gives a default as in `id :: TERM ==> PATTERN where […]`",
@@ -208,8 +208,8 @@ impl Lowering<'_> {
     pub(super) fn language(&mut self, member: Syntax<'_>, expression: Syntax<'_>) -> Result<TermId> {
         let kind = if member.is_context() { Described::Context } else { Described::Sequence };
         let variable = member.post_order().find(|node| node.variable().is_some()).unwrap_or(member.ungrouped()).text();
-        let term =
-            Expression { lowering: self, variable, role: Role::Language, depth: 0, size: 0 }.whole(expression, kind)?;
+        let term = Expression { lowering: self, variable, role: Role::Language, depth: 0, size: 0 }
+            .lower_operand(expression, kind)?;
         self.canonical(term)
     }
 
@@ -256,14 +256,14 @@ impl Expression<'_, '_> {
     }
 
     /// Applies the regular operator `symbol` to the lowered `parts`.
-    fn all(&mut self, symbol: Symbol, parts: &[Syntax<'_>], kind: Described) -> Result<TermId> {
-        let parts = parts.iter().map(|&part| self.whole(part, kind)).collect::<Result<Vec<_>>>()?;
+    fn apply_operator(&mut self, symbol: Symbol, parts: &[Syntax<'_>], kind: Described) -> Result<TermId> {
+        let parts = parts.iter().map(|&part| self.lower_operand(part, kind)).collect::<Result<Vec<_>>>()?;
         self.apply(symbol, &parts)
     }
 
     /// Lowers one operand of a regular operator. In a condition, a sequence variable's value is spliced into its
     /// parent, so the variable is wrapped in a concatenation to remain one operand.
-    fn whole(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
+    fn lower_operand(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
         let term = self.lower(syntax, kind)?;
         let is_spliced = self.role == Role::Language && syntax.ungrouped().variable() == Some(VariableKind::Sequence);
         if is_spliced { self.apply(Symbol::CONCATENATION, &[term]) } else { Ok(term) }
@@ -288,18 +288,20 @@ impl Expression<'_, '_> {
             (Some(name @ ("sstar" | "sor" | "sconc")), Described::Context) => {
                 Err(self.error(syntax, &format!("`{name}` describes sequences, where a context is wanted")))
             }
-            (Some("*" | "sstar" | "cstar"), _) => self.all(Symbol::STAR, &operands, kind),
-            (Some("+"), _) => self.all(Symbol::PLUS, &operands, kind),
-            (Some("nonempty"), _) => self.all(Symbol::NONEMPTY, &operands, kind),
+            (Some("*" | "sstar" | "cstar"), _) => self.apply_operator(Symbol::STAR, &operands, kind),
+            (Some("+"), _) => self.apply_operator(Symbol::PLUS, &operands, kind),
+            (Some("nonempty"), _) => self.apply_operator(Symbol::NONEMPTY, &operands, kind),
             (Some("path"), _) => self.lower(operands[0], Described::Path),
             (Some("?"), _) => {
-                let choices = [self.unit(kind)?, self.whole(operands[0], kind)?];
+                let choices = [self.unit(kind)?, self.lower_operand(operands[0], kind)?];
                 self.apply(Symbol::CHOICE, &choices)
             }
-            (Some("sconc" | "cconc"), _) => self.all(Symbol::CONCATENATION, &operands, kind),
-            (Some(name), _) => self.all(Symbol::CHOICE, &chain(syntax, |link| operator(link) == Some(name)), kind),
+            (Some("sconc" | "cconc"), _) => self.apply_operator(Symbol::CONCATENATION, &operands, kind),
+            (Some(name), _) => {
+                self.apply_operator(Symbol::CHOICE, &chain(syntax, |link| operator(link) == Some(name)), kind)
+            }
             (None, _) if *syntax.form() == Form::Comma => {
-                self.all(Symbol::CONCATENATION, &chain(syntax, |link| *link.form() == Form::Comma), kind)
+                self.apply_operator(Symbol::CONCATENATION, &chain(syntax, |link| *link.form() == Form::Comma), kind)
             }
             (None, Described::Sequence | Described::Path) if *syntax.form() == Form::Empty => self.unit(kind),
             (None, Described::Sequence) if *syntax.form() == Form::Hole || syntax.is_bare_context() => {

@@ -11,7 +11,7 @@ use crate::rules::{
 use crate::term::{Heap, Nodes, Sides, Symbol, TermId, VariableKind};
 
 /// A rule with more variables that may vanish than this is not split into forms. The matcher then makes the choices.
-const MOST_SPLIT: usize = 32;
+const MOST_VANISHING: usize = 32;
 
 /// A variable that may vanish, and the identity element that it then matches.
 type Vanishing = [TermId; 2];
@@ -29,16 +29,16 @@ impl Lowering<'_> {
             .collect();
         rule.left = self.decided(rule.left, &refused, None)?;
         let extension = self.extension(&rule)?;
-        let whole: Vec<_> = [rule].into_iter().chain(extension).collect();
+        let unsplit: Vec<_> = [rule].into_iter().chain(extension).collect();
         if vanishing.is_empty()
-            || vanishing.len() > MOST_SPLIT
-            || (whole.len() == 1 && self.leaves_no_choice(&whole[0]))
+            || vanishing.len() > MOST_VANISHING
+            || (unsplit.len() == 1 && self.leaves_no_choice(&unsplit[0]))
         {
-            return Ok(whole);
+            return Ok(unsplit);
         }
         let mut forms = Vec::new();
         for first_absent in [vanishing.len()].into_iter().chain(0..vanishing.len()) {
-            for rule in &whole {
+            for rule in &unsplit {
                 let left = self.decided(rule.left, &vanishing[..first_absent], vanishing.get(first_absent).copied())?;
                 forms.push(Rule { left, is_derived: !forms.is_empty(), ..rule.clone() });
             }
@@ -53,12 +53,12 @@ impl Lowering<'_> {
         let theory = heap.theories.of(head.symbol()?);
         let (identity, is_single) =
             (theory.identity()?, |end: Option<&TermId>| end.is_some_and(|&end| Shape::of(heap, end).is_single()));
-        let is_anywhere = match identity.sides {
+        let is_sure_to_vanish = match identity.sides {
             Sides::Both => true,
             Sides::Left => !theory.flattens() && is_single(args.last()),
             Sides::Right => !theory.flattens() && is_single(args.first()),
         };
-        (is_anywhere && heap.variable(inner).is_some_and(|variable| !variable.is_anonymous))
+        (is_sure_to_vanish && heap.variable(inner).is_some_and(|variable| !variable.is_anonymous))
             .then_some([inner, identity.element])
     }
 
@@ -69,7 +69,7 @@ impl Lowering<'_> {
         while let Some(term) = pending.pop().filter(|_| self.heap.theories.has_identity(None)) {
             if let Shape::Application { head, args, .. } = Shape::of(self.heap, term) {
                 for pair in args.iter().rev().filter_map(|&arg| Lowering::as_vanishing(self.heap, head, args, arg)) {
-                    found.extend((!found.contains(&pair) && found.len() <= MOST_SPLIT).then_some(pair));
+                    found.extend((!found.contains(&pair) && found.len() <= MOST_VANISHING).then_some(pair));
                 }
             }
             pending.extend(self.heap.args(term));
@@ -88,8 +88,10 @@ impl Lowering<'_> {
             let found: Vec<_> = args.iter().map(|&arg| Lowering::as_vanishing(heap, head, args, arg)).collect();
             for (arg, pair) in args.iter_mut().zip(found) {
                 match pair {
-                    Some(pair) if present.contains(&pair) => *arg = pair[0],
-                    Some(pair) if absent == Some(pair) => *arg = heap.apply(Symbol::ABSENT, &pair[..1])?,
+                    Some(pair @ [variable, _]) if present.contains(&pair) => *arg = variable,
+                    Some(pair @ [variable, _]) if absent == Some(pair) => {
+                        *arg = heap.apply(Symbol::ABSENT, &[variable])?
+                    }
                     _ => {}
                 }
             }
@@ -169,12 +171,13 @@ impl Lowering<'_> {
             right = self.heap.numbered_variable(result)?;
             conditions.push(Condition::Match { value: Value::Term(rule.right), pattern: right });
         }
-        let first = self.variables.len() as u32;
-        let mut aside = || {
+        let first_added = self.variables.len() as u32;
+        let mut new_sequence_variable = || {
             let variable = self.declare_unnamed(VariableKind::Sequence, Mode::Ground);
             self.heap.numbered_variable(variable)
         };
-        let (before, after) = (if theory.permutes() { None } else { Some(aside()?) }, aside()?);
+        let (before, after) =
+            (if theory.permutes() { None } else { Some(new_sequence_variable()?) }, new_sequence_variable()?);
         let mut around = |middle: &[TermId]| self.heap.apply(symbol, &[before.as_slice(), middle, &[after]].concat());
         let (mut left, right) = (around(&items)?, around(&[right])?);
         if !constraints.is_empty() {
@@ -182,7 +185,7 @@ impl Lowering<'_> {
         }
         let right = self.canonical(right)?;
         Ok(Some(Rule {
-            extension: Some(first),
+            extension: Some(first_added),
             is_derived: true,
             ..self.to_rule(rule.label, [rule.strategy, left, right], conditions)
         }))

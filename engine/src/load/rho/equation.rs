@@ -11,6 +11,15 @@ use crate::runtime::{Constraint, Relation, listed};
 use crate::syntax::{Form, Syntax, Vocabulary};
 use crate::term::{Symbol, TermId, Variable, VariableKind};
 
+/// The occurrences of one sequence variable in a clause.
+#[derive(Default)]
+struct Occurrences<'s> {
+    count: usize,
+    /// The parent of each occurrence that may be under a commutative symbol: the name of a function variable, or `None`
+    /// for a symbol that is declared commutative.
+    parents: Vec<Option<&'s str>>,
+}
+
 /// Whether a membership can become a constraint of the equation's pattern: it has exactly one named variable, which
 /// occurs in the equation.
 pub(super) fn can_guide(sides: [Syntax<'_>; 2], membership: Syntax<'_>) -> bool {
@@ -28,16 +37,16 @@ impl Lowering<'_> {
     /// If an equation can be run as a match, the index of the side that is the subject. An equation with braces or with
     /// a `where` list of `constraints` is always a match.
     pub(super) fn matched_side(&self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Option<usize> {
-        let is_ground = |side| !self.has(side, Mode::Free) && !self.has(side, Mode::Open);
+        let is_ground = |side| !self.has_mode(side, Mode::Free) && !self.has_mode(side, Mode::Open);
         let has_braces = |side: Syntax<'_>| side.post_order().any(|node| matches!(node.form(), Form::Collection(_)));
         if constraints.is_some() || sides.into_iter().any(has_braces) {
             let is_first_pattern = has_braces(sides[0])
-                || (!has_braces(sides[1]) && !is_ground(sides[0]) && !self.has(sides[1], Mode::Free));
+                || (!has_braces(sides[1]) && !is_ground(sides[0]) && !self.has_mode(sides[1], Mode::Free));
             return Some(usize::from(is_first_pattern));
         }
-        let is_higher = |node: Syntax<'_>| match node.variable() {
+        let needs_solver = |node: Syntax<'_>| match node.variable() {
             Some(kind) => kind != VariableKind::Individual && self.mode(node) == Mode::Free,
-            None => self.is_modulo(node) && self.has(node, Mode::Free),
+            None => self.is_modulo(node) && self.has_mode(node, Mode::Free),
         };
         // A function variable may be bound to a number. Applied to arguments, it then simply fails to match as a
         // pattern, but cannot be built as a subject. So a side with such an application is preferred as the pattern.
@@ -47,7 +56,7 @@ impl Lowering<'_> {
         subjects.into_iter().filter(|_| !sides.into_iter().any(Syntax::is_context)).find(|&subject| {
             let pattern = sides[1 - subject];
             is_ground(sides[subject])
-                && (!self.has(pattern, Mode::Open) || pattern.post_order().any(is_higher))
+                && (!self.has_mode(pattern, Mode::Open) || pattern.post_order().any(needs_solver))
                 && !pattern.post_order().any(|node| self.takes_every_order(node))
         })
     }
@@ -72,10 +81,8 @@ impl Lowering<'_> {
     pub(super) fn find_orderless(&mut self, parts: &[Syntax<'_>]) {
         let nodes = || parts.iter().flat_map(|part| part.post_order());
         let is_sequence = |node: &Syntax<'_>| node.variable() == Some(VariableKind::Sequence) && !node.is_anonymous();
-        // For each sequence variable: its number of occurrences, and those of its parents that may be commutative. A
-        // parent is the name of a function variable, or `None` for a commutative symbol.
-        let mut places = foldhash::HashMap::<&str, (usize, Vec<Option<&str>>)>::default();
-        nodes().filter(is_sequence).for_each(|node| places.entry(node.text()).or_default().0 += 1);
+        let mut places = foldhash::HashMap::<&str, Occurrences<'_>>::default();
+        nodes().filter(is_sequence).for_each(|node| places.entry(node.text()).or_default().count += 1);
         if places.is_empty() || self.heap.theories.declared().all(|(_, theory)| !theory.permutes()) {
             return;
         }
@@ -88,9 +95,9 @@ impl Lowering<'_> {
             node.arguments()
                 .into_iter()
                 .filter(is_sequence)
-                .for_each(|arg| places.entry(arg.text()).or_default().1.push(parent));
+                .for_each(|arg| places.entry(arg.text()).or_default().parents.push(parent));
         }
-        places.retain(|_, (count, parents)| {
+        places.retain(|_, Occurrences { count, parents }| {
             *count == 1 || (parents.len() == *count && parents.iter().all(|parent| *parent == parents[0]))
         });
         self.orderless = places.into_keys().map(Into::into).collect();
@@ -100,10 +107,10 @@ impl Lowering<'_> {
     /// together and the memberships prune the search. Only other equations may stand in between, such as those for the
     /// later arguments of a head.
     pub(super) fn join_memberships(&mut self, conditions: Vec<Condition>) -> Result<Vec<Condition>> {
-        let (mut joined, mut first_search) = (Vec::<Condition>::new(), None);
+        let (mut joined, mut ambiguous_at) = (Vec::<Condition>::new(), None);
         for condition in conditions {
             let constraints = condition.constraints(self.heap);
-            match (constraints.first(), &condition, first_search) {
+            match (constraints.first(), &condition, ambiguous_at) {
                 (
                     Some(Constraint { relation: Relation::SequenceIn | Relation::ContextIn, .. }),
                     &Condition::Call { site, .. },
@@ -118,10 +125,10 @@ impl Lowering<'_> {
                     continue;
                 }
                 (Some(Constraint { relation: Relation::Equal | Relation::Pattern, sides }), ..) => {
-                    first_search =
-                        sides.iter().any(|&side| self.is_ambiguous(side)).then_some(joined.len()).or(first_search);
+                    ambiguous_at =
+                        sides.iter().any(|&side| self.is_ambiguous(side)).then_some(joined.len()).or(ambiguous_at);
                 }
-                _ => first_search = None,
+                _ => ambiguous_at = None,
             }
             joined.push(condition);
         }
@@ -164,15 +171,15 @@ impl Lowering<'_> {
     pub(super) fn equal_sequences(&mut self, sides: [&[TermId]; 2], site: usize) -> Result<Condition> {
         let wrapped = [self.heap.apply(Symbol::NIL, sides[0])?, self.heap.apply(Symbol::NIL, sides[1])?];
         for (subject, pattern) in [(0, 1), (1, 0)].map(|(subject, pattern)| (wrapped[subject], wrapped[pattern])) {
-            let (mut noted, mut orderless) = (self.anonymous_variables(&[pattern])?, Vec::new());
+            let (mut listed_variables, mut orderless) = (self.anonymous_variables(&[pattern])?, Vec::new());
             each_variable(self.heap, pattern, |variable| {
                 orderless.extend(self.is_orderless(variable).then_some(variable))
             });
             for variable in orderless {
-                noted.push(self.as_term(variable, TermId::NONE)?);
+                listed_variables.push(self.as_term(variable, TermId::NONE)?);
             }
-            if !noted.is_empty() && self.is_ambiguous(pattern) {
-                let pattern = self.heap.apply(Symbol::NIL, &[vec![pattern], noted].concat())?;
+            if !listed_variables.is_empty() && self.is_ambiguous(pattern) {
+                let pattern = self.heap.apply(Symbol::NIL, &[vec![pattern], listed_variables].concat())?;
                 return self.post(Relation::Pattern, [subject, pattern], site);
             }
         }
@@ -254,9 +261,9 @@ impl Lowering<'_> {
     ) -> Result<(TermId, Vec<Condition>)> {
         let (mut args, mut equations) = (args.to_vec(), Vec::new());
         for arg in &mut args {
-            let mut is_higher = self.has_theory(*arg);
-            each_variable(self.heap, *arg, |variable| is_higher |= variable.kind != VariableKind::Individual);
-            if is_higher {
+            let mut needs_solver = self.has_theory(*arg);
+            each_variable(self.heap, *arg, |variable| needs_solver |= variable.kind != VariableKind::Individual);
+            if needs_solver {
                 let whole = self.temporary(Mode::Open);
                 let whole = self.heap.numbered_variable(whole)?;
                 equations.push(self.equal_sequences([&[whole], &[std::mem::replace(arg, whole)]], site)?);

@@ -32,7 +32,7 @@ pub(super) fn is_about_evaluation(directive: Syntax<'_>) -> bool {
 impl Directive<'_> {
     /// Checks that a set of `count` arguments is allowed. The arguments of an associative or commutative symbol have no
     /// fixed positions, so the set must have all of them or none.
-    fn check_alike(&self, count: usize) -> Result<()> {
+    fn check_all_or_none(&self, count: usize) -> Result<()> {
         if self.theory.is_positional() || count == 0 || count == self.arity {
             return Ok(());
         }
@@ -99,7 +99,7 @@ impl Loader {
     fn evaluate(&mut self, directive: &Directive<'_>) -> Result<()> {
         let &Directive { name, symbol, theory, arity, ref numbers, list } = directive;
         let evaluation = Evaluation::of_order(Some(arity).filter(|_| !theory.flattens()), numbers);
-        evaluation.stages.iter().try_for_each(|stage| directive.check_alike(stage.len()))?;
+        evaluation.stages.iter().try_for_each(|stage| directive.check_all_or_none(stage.len()))?;
         match self.evaluations.declare(symbol, evaluation) {
             true => Ok(()),
             false => {
@@ -110,7 +110,7 @@ impl Loader {
 
     /// Adds the `'$frozen'` facts that `frozen.rho` looks up.
     fn freeze(&mut self, directive: &Directive<'_>) -> Result<()> {
-        directive.check_alike(directive.numbers.len())?;
+        directive.check_all_or_none(directive.numbers.len())?;
         let places = directive.numbers.iter().map(|number| [directive.arity, number - 1]);
         places.for_each(|place| self.add_frozen(directive.name, Some(place).filter(|_| !directive.theory.flattens())));
         Ok(())

@@ -35,7 +35,7 @@ pub(super) struct VariableInfo {
     /// Whether the variable is [`Mode::Open`] at any point of the clause.
     was_open: bool,
     /// Whether only some of the earlier branches bind the variable, and nothing has bound it since.
-    is_skipped: bool,
+    is_partly_bound: bool,
 }
 
 /// The lowering of one clause or goal.
@@ -82,21 +82,19 @@ pub(crate) enum Role {
 
 impl<'a> Lowering<'a> {
     pub(crate) fn new(heap: &'a mut Heap, signature: &'a Signature, origin: Origin) -> Lowering<'a> {
-        let (variables, numbers, proxies, orderless, whole_terms, suspicions, size, is_logic, is_rule) =
-            Default::default();
         Lowering {
             heap,
             signature,
             origin,
-            variables,
-            numbers,
-            proxies,
-            orderless,
-            whole_terms,
-            suspicions,
-            size,
-            is_logic,
-            is_rule,
+            variables: Vec::new(),
+            numbers: HashMap::default(),
+            proxies: Vec::new(),
+            orderless: HashSet::default(),
+            whole_terms: Vec::new(),
+            suspicions: Vec::new(),
+            size: 0,
+            is_logic: false,
+            is_rule: false,
         }
     }
 
@@ -177,7 +175,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Whether `syntax` contains a variable in this mode.
-    pub(super) fn has(&self, syntax: Syntax<'_>, mode: Mode) -> bool {
+    pub(super) fn has_mode(&self, syntax: Syntax<'_>, mode: Mode) -> bool {
         syntax.post_order().any(|node| node.variable().is_some() && self.mode(node) == mode)
     }
 
@@ -199,7 +197,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn merge_modes(&mut self, other: &[Mode]) {
         for (number, declared) in self.variables.iter_mut().enumerate() {
             if !declared.variable.is_anonymous && declared.mode != other.get(number).copied().unwrap_or(Mode::Free) {
-                declared.is_skipped |=
+                declared.is_partly_bound |=
                     declared.mode == Mode::Free || other.get(number).is_none_or(|&mode| mode == Mode::Free);
                 (declared.mode, declared.was_open) = (Mode::Open, true);
             }
@@ -210,9 +208,12 @@ impl<'a> Lowering<'a> {
     /// the clause use a variable that only one of the two binds. If that variable is unbound, the error comes at run
     /// time.
     pub(super) fn merge_with_handler(&mut self, other: &[Mode]) {
-        let before: Vec<_> = self.variables.iter().map(|declared| declared.is_skipped).collect();
+        let before: Vec<_> = self.variables.iter().map(|declared| declared.is_partly_bound).collect();
         self.merge_modes(other);
-        self.variables.iter_mut().zip(before).for_each(|(declared, was_skipped)| declared.is_skipped = was_skipped);
+        self.variables
+            .iter_mut()
+            .zip(before)
+            .for_each(|(declared, was_partly_bound)| declared.is_partly_bound = was_partly_bound);
     }
 
     /// Whether `terms` always stands for exactly one term.
@@ -251,9 +252,9 @@ impl<'a> Lowering<'a> {
         // each finished operand has produced.
         let (mut terms, mut depths, mut widths) = (Vec::new(), Vec::<u32>::new(), Vec::<usize>::new());
         for node in syntax.post_order() {
-            let operands = widths.len() - node.operands_backwards().count();
+            let first_operand = widths.len() - node.operands_backwards().count();
             let last_width = widths.last().copied();
-            let width: usize = widths.drain(operands..).sum();
+            let width: usize = widths.drain(first_operand..).sum();
             let first = terms.len() - width;
             let below = depths[first..].iter().max().map_or(0, |&depth| depth + u32::from(depth > 0));
             let depth = match node.form() {
@@ -317,7 +318,7 @@ impl<'a> Lowering<'a> {
         let name = node.text();
         let sequence_among_args =
             || node.post_order().find(|arg| arg.variable() == Some(VariableKind::Sequence)).map(Syntax::text);
-        let is_context = |&arg: &TermId| !matches!(Shape::of(self.heap, arg), Shape::Sequence(_));
+        let is_one_term = |&arg: &TermId| !matches!(Shape::of(self.heap, arg), Shape::Sequence(_));
         match (node.form(), node.variable()) {
             (Form::Number(number), _) => self.heap.number(number),
             (Form::String, _) => self.heap.string(name),
@@ -330,7 +331,7 @@ impl<'a> Lowering<'a> {
                 Err(node
                     .error("`hole` may stand only in an equation or a constraint on contexts; the symbol is `'hole'`"))
             }
-            (Form::List { .. }, _) if !args.iter().all(is_context) => {
+            (Form::List { .. }, _) if !args.iter().all(is_one_term) => {
                 let culprit = sequence_among_args().unwrap_or_default();
                 Err(node.error(format!("a list is made of pairs, so `{culprit}` cannot stand in it; use `[Head | Tail]`, or a symbol's arguments")))
             }
@@ -348,7 +349,7 @@ impl<'a> Lowering<'a> {
             }
             (_, Some(VariableKind::Individual | VariableKind::Sequence)) => self.variable(node, role),
             (form, Some(VariableKind::Context))
-                if args.len() != 1 || !is_context(&args[0]) || matches!(form, Form::Collection(_)) =>
+                if args.len() != 1 || !is_one_term(&args[0]) || matches!(form, Form::Collection(_)) =>
             {
                 let culprit = sequence_among_args()
                     .filter(|_| args.len() == 1)
@@ -370,16 +371,16 @@ impl<'a> Lowering<'a> {
     /// Lowers the application of a symbol, a function variable or a context variable. A partial pattern is expanded
     /// with anonymous sequence variables for the arguments that it leaves out.
     fn headed(&mut self, node: Syntax<'_>, brackets: Brackets, args: &[TermId], role: Role) -> Result<TermId> {
-        let mut spelt = Vec::new();
+        let mut expanded = Vec::new();
         if brackets == Brackets::Partial {
-            args.iter().try_for_each(|&arg| self.gap().map(|gap| spelt.extend([gap, arg])))?;
+            args.iter().try_for_each(|&arg| self.gap().map(|gap| expanded.extend([gap, arg])))?;
         } else if brackets == Brackets::UnorderedPartial {
-            spelt.extend(args);
+            expanded.extend(args);
         }
         if matches!(brackets, Brackets::Partial | Brackets::UnorderedPartial) {
-            spelt.push(self.gap()?);
+            expanded.push(self.gap()?);
         }
-        let args = if spelt.is_empty() { args } else { &spelt };
+        let args = if expanded.is_empty() { args } else { &expanded };
         let is_unordered = matches!(brackets, Brackets::Unordered | Brackets::UnorderedPartial);
         let head = if node.variable().is_some() {
             self.variable(node, role)?
@@ -394,11 +395,11 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn declare_unnamed(&mut self, kind: VariableKind, mode: Mode) -> Variable {
-        self.declare_like(Variable { number: 0, kind, is_anonymous: false }, mode)
+        self.declare_renumbered(Variable { number: 0, kind, is_anonymous: false }, mode)
     }
 
     /// A copy of the variable with the next free number.
-    fn declare_like(&mut self, model: Variable, mode: Mode) -> Variable {
+    fn declare_renumbered(&mut self, model: Variable, mode: Mode) -> Variable {
         let variable = Variable { number: self.variables.len() as u32, ..model };
         self.variables.push(VariableInfo {
             variable,
@@ -406,7 +407,7 @@ impl<'a> Lowering<'a> {
             occurrences: 0,
             mode,
             was_open: mode == Mode::Open,
-            is_skipped: false,
+            is_partly_bound: false,
         });
         variable
     }
@@ -418,15 +419,15 @@ impl<'a> Lowering<'a> {
 
     /// A new anonymous sequence variable.
     pub(super) fn gap(&mut self) -> Result<TermId> {
-        let variable =
-            self.declare_like(Variable { number: 0, kind: VariableKind::Sequence, is_anonymous: true }, Mode::Ground);
+        let variable = self
+            .declare_renumbered(Variable { number: 0, kind: VariableKind::Sequence, is_anonymous: true }, Mode::Ground);
         self.heap.numbered_variable(variable)
     }
 
     /// Counts an occurrence of a variable, and declares the variable if it is new.
     fn declare(&mut self, node: Syntax<'_>) -> &mut VariableInfo {
         let number = self.numbers.get(node.text()).copied().unwrap_or_else(|| {
-            let variable = self.declare_like(
+            let variable = self.declare_renumbered(
                 Variable {
                     number: 0,
                     kind: node.variable().expect("the node is a variable"),
@@ -447,8 +448,12 @@ impl<'a> Lowering<'a> {
         declared
     }
 
+    fn existing_proxy(&self, variable: Variable) -> Option<Variable> {
+        self.proxies.iter().find(|&&[open, _]| open == variable).map(|&[_, proxy]| proxy)
+    }
+
     fn proxy(&mut self, variable: Variable) -> Variable {
-        self.proxies.iter().find(|pair| pair[0] == variable).map(|pair| pair[1]).unwrap_or_else(|| {
+        self.existing_proxy(variable).unwrap_or_else(|| {
             let proxy = self.declare_unnamed(variable.kind, Mode::Ground);
             self.proxies.push([variable, proxy]);
             proxy
@@ -458,7 +463,7 @@ impl<'a> Lowering<'a> {
     /// Lowers an occurrence that neither binds the variable nor needs its value.
     pub(super) fn mention(&mut self, node: Syntax<'_>) -> Result<TermId> {
         let variable = self.declare(node).variable;
-        let variable = self.proxies.iter().find(|pair| pair[0] == variable).map_or(variable, |pair| pair[1]);
+        let variable = self.existing_proxy(variable).unwrap_or(variable);
         self.heap.numbered_variable(variable)
     }
 
@@ -481,8 +486,8 @@ impl<'a> Lowering<'a> {
     fn variable(&mut self, node: Syntax<'_>, role: Role) -> Result<TermId> {
         let (is_logic, declared) = (self.is_logic, self.declare(node));
         let mut variable = declared.variable;
-        declared.is_skipped &= matches!(role, Role::Input | Role::Expression);
-        if declared.is_skipped && !is_logic {
+        declared.is_partly_bound &= matches!(role, Role::Input | Role::Expression);
+        if declared.is_partly_bound && !is_logic {
             return Err(
                 node.error(format!("`{}` has no value here: only one branch before this binds it", node.text()))
             );

@@ -76,7 +76,8 @@ impl Modes {
         };
         let letters = predicate.operands().into_iter().map(letter).collect::<Result<String>>()?;
         let (name, arity) = (predicate.text(), letters.len());
-        match self.0.entry((name.to_owned(), arity)).or_insert((letters.clone(), predicate.offset())).0 == letters {
+        let (declared, _) = self.0.entry((name.to_owned(), arity)).or_insert((letters.clone(), predicate.offset()));
+        match *declared == letters {
             true => Ok(()),
             false => Err(predicate.error(format!("`{name}/{arity}` has another mode already"))),
         }
@@ -101,7 +102,7 @@ impl Modes {
         }
         let mut classes = Classes { ill_moded: Vec::new(), not_kif: None, has_modes: !self.0.is_empty() };
         for clause in clauses.filter(|_| !defined.is_empty()) {
-            let mut flow = Flow { modes: self, defined: &defined, known: HashSet::default() };
+            let mut flow = Flow { modes: self, defined: &defined, ground: HashSet::default() };
             let (outcome, parts) = match clause {
                 Clause::Logic(head, body) => (flow.clause(head, body), [Some(head), body]),
                 Clause::Goal(goal) => (flow.goal(goal), [None, Some(goal)]),
@@ -121,35 +122,40 @@ struct Flow<'a, 's> {
     modes: &'a Modes,
     defined: &'a HashSet<(&'s str, usize)>,
     /// The variables that are ground at the current point.
-    known: HashSet<&'s str>,
+    ground: HashSet<&'s str>,
 }
 
 impl<'s> Flow<'_, 's> {
     /// Fails unless all the variables of `part` are ground. `role` describes the part in the error message.
-    fn need(&self, part: Syntax<'s>, role: &str) -> Result<()> {
-        match part.post_order().find(|node| node.variable().is_some() && !self.known.contains(node.text())) {
+    fn require_ground(&self, part: Syntax<'s>, role: &str) -> Result<()> {
+        match part.post_order().find(|node| node.variable().is_some() && !self.ground.contains(node.text())) {
             Some(node) => Err(node.error(format!("`{}` may have no value here, and {role} needs one", node.text()))),
             None => Ok(()),
         }
     }
 
     /// Marks the variables of `part` as ground.
-    fn give(&mut self, part: Syntax<'s>) {
+    fn mark_ground(&mut self, part: Syntax<'s>) {
         let named = part.post_order().filter(|node| node.variable().is_some() && !node.is_anonymous());
-        self.known.extend(named.map(Syntax::text));
+        self.ground.extend(named.map(Syntax::text));
     }
 
     /// The declared mode of an atom's predicate. Without a declaration, every argument is an output.
     fn declared(&self, atom: Syntax<'s>) -> String {
         let arity = atom.arguments().len();
-        self.modes.0.get(&(atom.text().to_owned(), arity)).map_or_else(|| "o".repeat(arity), |mode| mode.0.clone())
+        self.modes
+            .0
+            .get(&(atom.text().to_owned(), arity))
+            .map_or_else(|| "o".repeat(arity), |(letters, _)| letters.clone())
     }
 
     fn clause(&mut self, head: Syntax<'s>, body: Option<Syntax<'s>>) -> Result<()> {
         let args: Vec<_> = head.arguments().into_iter().zip(self.declared(head).chars()).collect();
-        args.iter().filter(|(_, mode)| *mode == 'i').for_each(|&(arg, _)| self.give(arg));
+        args.iter().filter(|(_, mode)| *mode == 'i').for_each(|&(arg, _)| self.mark_ground(arg));
         body.map_or(Ok(()), |body| self.body(body, 0))?;
-        args.iter().filter(|(_, mode)| *mode == 'o').try_for_each(|&(arg, _)| self.need(arg, "an output of the head"))
+        args.iter()
+            .filter(|(_, mode)| *mode == 'o')
+            .try_for_each(|&(arg, _)| self.require_ground(arg, "an output of the head"))
     }
 
     /// Checks a `?-` goal, which is well-moded if some order of its literals is.
@@ -176,20 +182,23 @@ impl<'s> Flow<'_, 's> {
     }
 
     fn literal(&mut self, whole: Syntax<'s>, depth: usize) -> Result<()> {
-        let literal = whole.without_where().0.ungrouped();
+        let (literal, _) = whole.without_where();
+        let literal = literal.ungrouped();
         match (literal.text(), &literal.operands()[..]) {
-            _ if literal.variable().is_some() => return self.need(literal, "a goal"),
-            ("=" | "unify", &[a, b]) => {
-                self.need(b, "one side of an equation").or_else(|_| self.need(a, "one side of an equation"))?
-            }
-            ("in" | ":", &[member, _]) => return self.need(member, "a membership"),
+            _ if literal.variable().is_some() => return self.require_ground(literal, "a goal"),
+            ("=" | "unify", &[a, b]) => self
+                .require_ground(b, "one side of an equation")
+                .or_else(|_| self.require_ground(a, "one side of an equation"))?,
+            ("in" | ":", &[member, _]) => return self.require_ground(member, "a membership"),
             ("var", [_]) => return Ok(()),
-            ("=>*" | "==>" | "=\\=>", &[input, _]) => self.need(input, "what is transformed")?,
+            ("=>*" | "==>" | "=\\=>", &[input, _]) => self.require_ground(input, "what is transformed")?,
             ("::", &[strategy, arrow]) => {
-                return self.need(strategy, "a strategy").and_then(|()| self.body(arrow, depth));
+                return self.require_ground(strategy, "a strategy").and_then(|()| self.body(arrow, depth));
             }
             ("\\=", &[a, b]) => {
-                return self.need(b, "one side of `\\=`").or_else(|_| self.need(a, "one side of `\\=`"));
+                return self
+                    .require_ground(b, "one side of `\\=`")
+                    .or_else(|_| self.require_ground(a, "one side of `\\=`"));
             }
             ("\\+" | "not" | "ignore", &[goal]) => return self.clone().body(goal, depth),
             ("forall", &[goal, test]) => {
@@ -197,63 +206,67 @@ impl<'s> Flow<'_, 's> {
                 return inner.body(goal, depth).and_then(|()| inner.body(test, depth));
             }
             ("once" | "call", &[goal]) => return self.body(goal, depth),
-            ("limit", &[most, goal]) => return self.need(most, "`limit`").and_then(|()| self.body(goal, depth)),
+            ("limit", &[most, goal]) => {
+                return self.require_ground(most, "`limit`").and_then(|()| self.body(goal, depth));
+            }
             ("->" | "*->", &[test, then]) => return self.body(test, depth).and_then(|()| self.body(then, depth)),
             (";" | "|", [_, _]) => {
-                let (before, mut rest, mut after) = (self.clone(), Some(literal), None::<HashSet<_>>);
+                let before = self.clone();
+                let mut rest = Some(literal);
+                let mut after = None::<HashSet<_>>;
                 while let Some(chain) = rest {
                     let (branch, mut flow);
                     (branch, rest) = chain.split(";").or(chain.split("|")).map_or((chain, None), |[a, b]| (a, Some(b)));
                     flow = before.clone();
                     flow.body(branch, depth)?;
                     if !never_succeeds(branch) {
-                        after.get_or_insert_with(|| flow.known.clone()).retain(|name| flow.known.contains(name));
+                        after.get_or_insert_with(|| flow.ground.clone()).retain(|name| flow.ground.contains(name));
                     }
                 }
-                self.known = after.unwrap_or(before.known);
+                self.ground = after.unwrap_or(before.ground);
                 return Ok(());
             }
             (name, operands) if self.defined.contains(&(name, operands.len())) => self.call(literal)?,
             ("^", &[_, goal]) => return self.body(goal, depth),
-            ("throw", &[ball]) => return self.need(ball, "`throw`"),
+            ("throw", &[ball]) => return self.require_ground(ball, "`throw`"),
             ("catch", &[goal, catcher, recovery]) => {
                 let mut handler = self.clone();
-                handler.give(catcher);
+                handler.mark_ground(catcher);
                 self.body(goal, depth).and_then(|()| handler.body(recovery, depth))?;
-                self.known.retain(|name| handler.known.contains(name) || never_succeeds(recovery));
+                self.ground.retain(|name| handler.ground.contains(name) || never_succeeds(recovery));
                 return Ok(());
             }
             ("findall" | "bagof" | "setof" | "aggregate_all", &[solution, goal, list]) => {
                 let mut inner = self.clone();
                 inner
                     .body(goal, depth)
-                    .and_then(|()| inner.need(solution, &format!("a solution of `{}`", literal.text())))?;
-                self.give(list);
+                    .and_then(|()| inner.require_ground(solution, &format!("a solution of `{}`", literal.text())))?;
+                self.mark_ground(list);
                 return Ok(());
             }
             _ => self.call(literal)?,
         }
-        self.give(literal);
+        self.mark_ground(literal);
         Ok(())
     }
 
     /// Checks that the inputs of a call are ground, in at least one of the predicate's modes.
     fn call(&self, atom: Syntax<'s>) -> Result<()> {
         let (name, args) = (atom.text(), atom.arguments());
-        let ways: Vec<String> = match LIBRARY.iter().find(|(known, ways)| *known == name && ways[0].len() == args.len())
-        {
-            _ if self.defined.contains(&(name, args.len())) => vec![self.declared(atom)],
-            Some((_, ways)) => ways.iter().map(|&way| way.to_owned()).collect(),
-            // The predicate that these call is unknown, so every argument counts as an input.
-            None if matches!(name, "call" | "maplist") => vec!["i".repeat(args.len())],
-            None if Predicate::named(name, args.len()).is_some() => vec!["i".repeat(args.len())],
-            None => vec!["i".repeat(args.len().saturating_sub(1))],
+        let modes: Vec<String> =
+            match LIBRARY.iter().find(|(listed, modes)| *listed == name && modes[0].len() == args.len()) {
+                _ if self.defined.contains(&(name, args.len())) => vec![self.declared(atom)],
+                Some((_, modes)) => modes.iter().map(|&letters| letters.to_owned()).collect(),
+                // The predicate that these call is unknown, so every argument counts as an input.
+                None if matches!(name, "call" | "maplist") => vec!["i".repeat(args.len())],
+                None if Predicate::named(name, args.len()).is_some() => vec!["i".repeat(args.len())],
+                None => vec!["i".repeat(args.len().saturating_sub(1))],
+            };
+        let check = |letters: &String| {
+            let mut inputs = args.iter().zip(letters.chars()).filter(|(_, mode)| *mode == 'i');
+            inputs.try_for_each(|(&arg, _)| self.require_ground(arg, &format!("an input of `{name}`")))
         };
-        let check = |way: &String| {
-            let mut inputs = args.iter().zip(way.chars()).filter(|(_, mode)| *mode == 'i');
-            inputs.try_for_each(|(&arg, _)| self.need(arg, &format!("an input of `{name}`")))
-        };
-        ways.iter().map(check).reduce(|first, next| first.or_else(|error| next.map_err(|_| error))).unwrap_or(Ok(()))
+        modes.iter().map(check).reduce(|first, next| first.or_else(|error| next.map_err(|_| error))).unwrap_or(Ok(()))
     }
 }
 

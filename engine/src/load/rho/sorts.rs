@@ -26,7 +26,7 @@ fn expression(heap: &mut Heap, syntax: Syntax<'_>, mut sort: impl FnMut(&str) ->
     let leaf = |(heap, sort): &mut (&mut Heap, Resolve<'_>), node: Syntax<'_>| {
         sort(name(node, "a sort")?).and_then(|_| heap.symbol(node.text())).and_then(|symbol| heap.constant(symbol))
     };
-    let term = sort_term(&mut (&mut *heap, &mut sort as _), syntax, |context| context.0, leaf)?;
+    let term = sort_term(&mut (&mut *heap, &mut sort as _), syntax, |(heap, _)| heap, leaf)?;
     read_expression(heap, term, &mut sort).map_err(|error| error.at(syntax.start()))
 }
 
@@ -42,8 +42,8 @@ pub(super) fn is_about_sorts(directive: Syntax<'_>) -> bool {
 /// Carries out a program's `subsort` and `signature` directives. If one has `rational` as its supersort or result sort,
 /// then `rational` is a sort of the program's own, and not the built-in one.
 pub(super) fn declare_sorts(heap: &mut Heap, directives: &[Syntax<'_>], errors: &mut Vec<Error>) -> Declarations {
-    let mut filled = directives.iter().filter_map(|directive| directive.operands().pop());
-    let mut declarations = match filled.any(|sort| sort.ungrouped().text() == "rational") {
+    let mut upper_sorts = directives.iter().filter_map(|directive| directive.operands().pop());
+    let mut declarations = match upper_sorts.any(|sort| sort.ungrouped().text() == "rational") {
         true => Declarations::with_own_rational(),
         false => Declarations::default(),
     };
@@ -112,7 +112,7 @@ impl Lowering<'_> {
     }
 
     /// Lowers a sequence, and wraps it in `[](…)` to make one term.
-    pub(super) fn side(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
+    pub(super) fn sequence_as_term(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
         self.terms(syntax, Role::Logic).and_then(|terms| self.heap.apply(Symbol::NIL, &terms))
     }
 
@@ -128,15 +128,20 @@ impl Lowering<'_> {
         for constraint in super::constraint::constraints(list)? {
             let wanted = || Error::syntax(constraint.start(), "expected a sort here, `VARIABLE : SORT`");
             let [variable, sort] = constraint.split(":").ok_or_else(wanted)?;
-            tasks.push([self.side(variable)?, self.sort_argument(sort)?]);
+            tasks.push([self.sequence_as_term(variable)?, self.sort_argument(sort)?]);
         }
         let (name, args) = match (name, operands) {
             ("unify" | "weaken" | ":", &[first, second]) => {
-                let first = self.side(first)?;
-                tasks.push([first, if name == "unify" { self.side(second) } else { self.sort_argument(second) }?]);
+                let first = self.sequence_as_term(first)?;
+                tasks.push([
+                    first,
+                    if name == "unify" { self.sequence_as_term(second) } else { self.sort_argument(second) }?,
+                ]);
                 return self.sorted_problem(&tasks, site);
             }
-            ("least_sort", &[terms, sort]) => ("$least_sort", vec![self.side(terms)?, self.sort_argument(sort)?]),
+            ("least_sort", &[terms, sort]) => {
+                ("$least_sort", vec![self.sequence_as_term(terms)?, self.sort_argument(sort)?])
+            }
             _ if let Some(list) = list => return Err(list.error(format!("`{name}` takes no `where`"))),
             ("in", &[member, expression]) => return self.membership([member, expression], site),
             _ => (name, operands.iter().map(|&sort| self.sort_argument(sort)).collect::<Result<_>>()?),

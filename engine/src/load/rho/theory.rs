@@ -21,12 +21,12 @@ pub(super) fn declare_theory(heap: &mut Heap, [symbol, properties]: [Syntax<'_>;
     if !matches!(properties.form(), Form::List { has_tail: false }) && properties.text() != "[]" {
         return Err(properties.error(format!("expected a list of {}", axioms())));
     }
-    let (mut theory, number) = (Theory::default(), heap.symbol(text)?);
+    let (mut theory, declared) = (Theory::default(), heap.symbol(text)?);
     for property in properties.operands() {
         let axiom = match (Theory::named(property.text()), &property.operands()[..]) {
             (Some(axiom), []) if name(property).is_some() && !axiom.needs_element() => axiom,
             (Some(axiom), &[written]) if axiom.needs_element() => {
-                let element = read_element(heap, number, written)?;
+                let element = read_element(heap, declared, written)?;
                 if theory.identity().is_some_and(|other| other.element != element) {
                     return Err(written.error(format!("`{text}` has another identity element already")));
                 }
@@ -36,11 +36,11 @@ pub(super) fn declare_theory(heap: &mut Heap, [symbol, properties]: [Syntax<'_>;
         };
         theory = theory.union(axiom);
     }
-    if ![Theory::default(), theory].contains(&heap.theories.of(number)) {
+    if ![Theory::default(), theory].contains(&heap.theories.of(declared)) {
         return Err(symbol.error(format!("`{text}` has another theory already; give all its properties in one list")));
     }
-    heap.theories.declare(number, theory);
-    heap.constant(number).map(drop)
+    heap.theories.declare(declared, theory);
+    heap.constant(declared).map(drop)
 }
 
 /// Reads the identity element of `symbol`. It is not made canonical yet, since it may depend on theories that are
@@ -62,7 +62,7 @@ fn read_element(heap: &mut Heap, symbol: Symbol, syntax: Syntax<'_>) -> Result<T
 /// is repeated until none changes.
 pub(in crate::load) fn settle_elements(heap: &mut Heap) -> Result<()> {
     let symbols: Vec<_> =
-        heap.theories.declared().filter(|(_, theory)| theory.needs_element()).map(|entry| entry.0).collect();
+        heap.theories.declared().filter(|(_, theory)| theory.needs_element()).map(|(symbol, _)| symbol).collect();
     for _ in &symbols {
         let mut is_settled = true;
         for &symbol in &symbols {

@@ -40,17 +40,17 @@ impl Lowering<'_> {
             }
         }
         let [first, .., last] = args[..] else { return };
-        let is_single = |arg: &Syntax<'_>| {
+        let occurs_once = |arg: &Syntax<'_>| {
             arg.is_anonymous() || args.iter().filter(|other| other.text() == arg.text()).count() == 1
         };
         let gaps_beside = |kinds: &[VariableKind]| {
             let is_fixed =
-                |arg: &Syntax<'_>| !arg.variable().is_some_and(|kind| kinds.contains(&kind) && is_single(arg));
+                |arg: &Syntax<'_>| !arg.variable().is_some_and(|kind| kinds.contains(&kind) && occurs_once(arg));
             if theory.permutes() { [false, args.iter().all(is_fixed)] } else { [is_fixed(&first), is_fixed(&last)] }
         };
-        let sure = gaps_beside(&[VariableKind::Sequence, VariableKind::Individual]);
-        let may_stretch = !sure.contains(&true);
-        let gaps = if may_stretch { gaps_beside(&[VariableKind::Sequence]) } else { sure };
+        let needed_gaps = gaps_beside(&[VariableKind::Sequence, VariableKind::Individual]);
+        let may_stretch = !needed_gaps.contains(&true);
+        let gaps = if may_stretch { gaps_beside(&[VariableKind::Sequence]) } else { needed_gaps };
         if gaps.contains(&true) {
             self.whole_terms.push(WholeTerm {
                 variable: node.text().to_owned(),
@@ -74,8 +74,9 @@ impl WholeTerm {
             true => [format!("s_ {symbol} "), format!(" {symbol} s_")],
             false => ["s_, ", ", s_"].map(str::to_owned),
         };
-        let [before, after] = [(before, self.gaps[0]), (after, self.gaps[1])]
-            .map(|(gap, is_wanted)| if is_wanted { gap } else { String::new() });
+        let [has_gap_before, has_gap_after] = self.gaps;
+        let before = if has_gap_before { before } else { String::new() };
+        let after = if has_gap_after { after } else { String::new() };
         let wider = match self.is_operator {
             true => format!("{before}{written}{after}"),
             false => format!(

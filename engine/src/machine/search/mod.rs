@@ -124,8 +124,8 @@ impl Machine {
         reporter: Option<Reporter>,
         out: &mut dyn Write,
     ) -> Result<SearchOutcome> {
-        let (Prepared { start, step, tests, mut matchers, formula }, Machine { program, rewriter, printer, .. }) =
-            (prepared, self);
+        let Prepared { start, step, tests, mut matchers, formula } = prepared;
+        let Machine { program, rewriter, printer, .. } = self;
         let (plans, monitor) = (rewriter.plans(&program.0.plans), Monitor::new(&rewriter.runtime, reporter));
         let explorer = Explorer::new(rewriter, step, tests)?;
         let outcome = rewriter.run(|rewriter| {
@@ -198,7 +198,7 @@ impl Run<'_> {
         let outcome = SearchOutcome { found: lasso.is_some().into(), progress: checker.progress()? };
         if self.search.is_drawn {
             let (mut graph, mut drawing) = (checker.graph(), Drawing::default());
-            let numbers: foldhash::HashMap<_, _> = graph.iter().map(|entry| entry.0).zip(0..).collect();
+            let numbers: foldhash::HashMap<_, _> = graph.iter().map(|&(state, _)| state).zip(0..).collect();
             lasso.into_iter().for_each(|path| drawing.mark_lasso(path.map(|state| numbers[&state])));
             drawing.write(self, graph.len() as u32, |run, number| {
                 let (state, successors) = std::mem::take(&mut graph[number as usize]);

@@ -60,8 +60,8 @@ impl StateGoal {
         limit: u64,
         on_solution: &mut OnSolution<'_>,
     ) -> Result<u64> {
-        let (StateGoal { source: GoalText { program: Program(contents), text }, goal }, heap) =
-            (self, &mut rewriter.runtime.heap);
+        let StateGoal { source: GoalText { program: Program(contents), text }, goal } = self;
+        let heap = &mut rewriter.runtime.heap;
         let items = smallvec::SmallVec::<[_; 1]>::from_slice(heap.items(&state));
         let input = heap.application(Symbol::NIL, &items).and_then(|items| heap.application(Symbol::NIL, &[items]))?;
         let query =

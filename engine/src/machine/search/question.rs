@@ -65,9 +65,9 @@ fn matching_goal(machine: &Machine, pattern: &str, condition: Option<&str>) -> R
 }
 
 /// The text of the goal for a proposition without braces. A predicate is called with the state as an extra last
-/// argument. Anything else is a pattern, whose root must be a variable or a symbol below `known`, that is, a symbol of
+/// argument. Anything else is a pattern, whose root must be a variable or a symbol below `first_unused`, that is, a symbol of
 /// the program or the start state.
-fn named_goal(machine: &mut Machine, text: &str, known: Symbol) -> Result<String> {
+fn named_goal(machine: &mut Machine, text: &str, first_unused: Symbol) -> Result<String> {
     let (rules, runtime, mut tree) = (&machine.program.0.loaded.rules, &mut machine.rewriter.runtime, Tree::default());
     let syntax = tree
         .read(text, &rules.declarations.operators, &runtime.budget)
@@ -77,7 +77,7 @@ fn named_goal(machine: &mut Machine, text: &str, known: Symbol) -> Result<String
     if rules.procedures.predicate(&runtime.heap, call).is_some() {
         let before = text.strip_suffix(')').map_or(format!("{text}("), |open| format!("{open}, "));
         Ok(format!("id :: {STATE} ==> TheState, {before}TheState)"))
-    } else if symbol < known || syntax.variable().is_some() {
+    } else if symbol < first_unused || syntax.variable().is_some() {
         matching_goal(machine, text, None)
     } else {
         let (name, arguments) = (excerpt(syntax.text()), arity + 1);
@@ -116,7 +116,7 @@ impl<'a> Question<'a> {
     pub(super) fn for_rules(self, machine: &mut Machine, start: &str, search: &Search<'_>) -> Result<Prepared> {
         let step = Step::Strategy(machine.read_strategy(search.step.unwrap_or(DEFAULT_STEP))?, Order::Innermost);
         let (start, mut tests, mut matchers) = (read_start(machine, start)?, Vec::new(), Vec::new());
-        let known = machine.rewriter.runtime.heap.next_symbol();
+        let first_unused = machine.rewriter.runtime.heap.next_symbol();
         for property in self.properties {
             let text = match property {
                 Property::Sought { pattern, condition } => {
@@ -126,7 +126,7 @@ impl<'a> Question<'a> {
                     Some((pattern, condition)) => matching_goal(machine, pattern, Some(condition))?,
                     None => matching_goal(machine, text, None)?,
                 },
-                Property::Named(text) => named_goal(machine, text, known)?,
+                Property::Named(text) => named_goal(machine, text, first_unused)?,
             };
             let goal = GoalText { program: machine.program.clone(), text: text.into() };
             matchers.push(Matchers::Goal(goal.compile(&mut machine.rewriter)?.into()));
@@ -179,14 +179,14 @@ impl<'a> Question<'a> {
         let functions = &program.0.loaded.maude.as_ref().expect("it is a Maude module").queries;
         let tests = functions
             .iter()
-            .map(|lowered| Test::Call { function: lowered.first, argument: None, truth: Symbol::NIL })
+            .map(|query| Test::Call { function: query.first, argument: None, truth: Symbol::NIL })
             .collect();
         let names =
             |query: &Query| query.statement.variables().iter().map(|variable| variable.name.to_string()).collect();
         let matchers = functions
             .iter()
             .zip(&request.queries)
-            .map(|(lowered, query)| Matchers::Collected(lowered.all, names(query)))
+            .map(|(functions, query)| Matchers::Collected(functions.all, names(query)))
             .collect();
         let step = step.map_or(Step::Everywhere, |strategy| Step::Strategy(strategy, Order::Innermost));
         Ok((searcher, Prepared { start, step, tests, matchers, formula: self.formula }))

@@ -77,8 +77,9 @@ impl Lowering<'_> {
                 _ => {}
             }
         }
-        let has_ring = module.parts().iter().any(|part| part.name == "BOOL-OPS" && &*part.place.file == "prelude");
-        if has_ring && !self.request.reports.equations {
+        let has_standard_connectives =
+            module.parts().iter().any(|part| part.name == "BOOL-OPS" && &*part.place.file == "prelude");
+        if has_standard_connectives && !self.request.reports.equations {
             CONNECTIVES.into_iter().try_for_each(|(name, values)| self.add_connective(name, values))?;
         }
         Ok(())

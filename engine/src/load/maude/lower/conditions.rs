@@ -42,8 +42,11 @@ impl Draft<'_, '_> {
             return Ok(vec![declared]);
         };
         let witness = self.apply(witness, &[value])?;
-        let lowered = Branch::plain(vec![self.is_declared_below(self.normal_form(witness), &[sort])?]);
-        Ok(vec![Condition::Or(vec![Branch { test: Some((Arrow::Hard, vec![declared])), then: Vec::new() }, lowered])])
+        let by_witness = Branch::plain(vec![self.is_declared_below(self.normal_form(witness), &[sort])?]);
+        Ok(vec![Condition::Or(vec![
+            Branch { test: Some((Arrow::Hard, vec![declared])), then: Vec::new() },
+            by_witness,
+        ])])
     }
 
     fn value(&mut self, term: &Term) -> Result<Value> {
@@ -58,7 +61,7 @@ impl Draft<'_, '_> {
     /// pattern needs.
     fn matching(&mut self, pattern: &Term, condition: impl FnOnce(TermId) -> Condition) -> Result<Vec<Condition>> {
         let pattern = self.pattern(pattern)?;
-        let ([pattern, _], later) = self.constrained(pattern, |_, plain| Ok(plain))?;
+        let ([pattern, _], later) = self.complete_pattern(pattern, |_, plain| Ok(plain))?;
         Ok([condition(pattern)].into_iter().chain(later).collect())
     }
 

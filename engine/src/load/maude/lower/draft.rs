@@ -45,11 +45,26 @@ pub(super) enum Expect {
     Fails,
 }
 
+/// Splits `(argument, depth)` pairs into the arguments and the depth of their parent. The depth of a term is that of
+/// its deepest variable: 1 for a variable itself, and 0 for a ground term.
+pub(super) fn arguments_and_depth(parts: &[(TermId, u32)]) -> (Vec<TermId>, u32) {
+    let depth = parts.iter().map(|&(_, depth)| depth + u32::from(depth > 0)).max().unwrap_or(0);
+    (parts.iter().map(|&(arg, _)| arg).collect(), depth)
+}
+
 impl<'l, 'a> Draft<'l, 'a> {
     /// A rule of `main`.
     pub(super) fn new(lowering: &'l mut Lowering<'a>) -> Draft<'l, 'a> {
-        let (label, (count, values, conditions, last_conditions)) = (lowering.loader.main, Default::default());
-        Draft { lowering, count, values, conditions, last_conditions, label, untested: Vec::new() }
+        let label = lowering.loader.main;
+        Draft {
+            lowering,
+            count: 0,
+            values: HashMap::default(),
+            conditions: Vec::new(),
+            last_conditions: Vec::new(),
+            label,
+            untested: Vec::new(),
+        }
     }
 
     pub(super) fn heap(&mut self) -> &mut Heap {
@@ -96,8 +111,8 @@ impl<'l, 'a> Draft<'l, 'a> {
 
     /// For each item of the term, whether it stays unevaluated: either the whole template is quoted, or the item is
     /// inside a lazy argument of a constructor.
-    fn quoted_items(&self, term: &Term, purpose: Use) -> Vec<bool> {
-        let (signature, mut pending) = (self.lowering.signature, vec![purpose == Use::Quoted]);
+    fn quoted_items(&self, term: &Term, usage: Use) -> Vec<bool> {
+        let (signature, mut pending) = (self.lowering.signature, vec![usage == Use::Quoted]);
         let is_quoted = |item: &Item| {
             let stays_quoted = pending.pop().expect("each item has a parent");
             let lazy = (item.arity() > 0).then(|| signature.operator_of(item)).flatten();
@@ -114,14 +129,13 @@ impl<'l, 'a> Draft<'l, 'a> {
 
     /// Builds the template for a term, all of whose variables must be bound. In the evaluated parts, an operator with a
     /// [shortcut](super::shortcuts) becomes calls of the shortcut.
-    pub(super) fn template(&mut self, term: &Term, purpose: Use) -> Result<TermId> {
-        let (mut quoted, mut size) = (self.quoted_items(term, purpose).into_iter(), 0);
+    pub(super) fn template(&mut self, term: &Term, usage: Use) -> Result<TermId> {
+        let (mut quoted, mut size) = (self.quoted_items(term, usage).into_iter(), 0);
         let Lowering { loader, encoding, shortcuts, signature, .. } = &mut *self.lowering;
         // Each subterm comes with the depth of its deepest variable.
         let (built, _) = term.fold(|item, parts: &[(TermId, u32)]| {
-            let (args, is_quoted): (Vec<_>, _) =
-                (parts.iter().map(|part| part.0).collect(), quoted.next() == Some(true));
-            let depth = parts.iter().map(|part| part.1 + u32::from(part.1 > 0)).max().unwrap_or(0);
+            let (args, depth) = arguments_and_depth(parts);
+            let is_quoted = quoted.next() == Some(true);
             size += usize::from(depth > 0);
             check_extent(depth, size).map_err(Error::eval)?;
             let shortcut = || signature.operator_of(item).and_then(|id| shortcuts.get(&id));

@@ -45,7 +45,8 @@ impl HeadBits {
     fn bit(&mut self, symbol: Symbol) -> u64 {
         self.by_symbol.resize(self.by_symbol.len().max(symbol.index() + 1), 0);
         if self.by_symbol[symbol.index()] == 0 {
-            (self.by_symbol[symbol.index()], self.count) = (1 << (self.count % u64::BITS), self.count + 1);
+            self.by_symbol[symbol.index()] = 1 << (self.count % u64::BITS);
+            self.count += 1;
         }
         self.by_symbol[symbol.index()]
     }

@@ -23,7 +23,7 @@ pub(super) struct Memberships {
     /// For each sort, whether a term may have it only by a membership.
     is_affected: Vec<bool>,
     /// The operator at the root of each membership's left side, or `None` where that side is a variable.
-    tops: Vec<Option<OperatorId>>,
+    roots: Vec<Option<OperatorId>>,
     /// The twin of each operator that has an affected sort among its argument sorts.
     pub(super) twins: HashMap<OperatorId, Symbol>,
     /// The function from a term to its witness, if the module has memberships.
@@ -38,7 +38,7 @@ impl Memberships {
 
     /// Whether memberships may give a term with this operator a lower sort than its declarations do.
     pub(super) fn may_lower(&self, id: OperatorId) -> bool {
-        self.twins.contains_key(&id) || self.tops.iter().any(|top| top.is_none_or(|top| top == id))
+        self.twins.contains_key(&id) || self.roots.iter().any(|root| root.is_none_or(|root| root == id))
     }
 }
 
@@ -58,9 +58,9 @@ impl Lowering<'_> {
             let gained =
                 kinds.sorts().filter(|&above| kinds.is_below(target, above) && !kinds.is_below(declared, above));
             gained.for_each(|above| is_affected[above.index()] = true);
-            self.memberships.tops.push(signature.operator_of(statement.left().root()));
+            self.memberships.roots.push(signature.operator_of(statement.left().root()));
         }
-        if self.memberships.tops.is_empty() {
+        if self.memberships.roots.is_empty() {
             return Ok(());
         }
         let mut is_growing = true;
@@ -77,11 +77,10 @@ impl Lowering<'_> {
                     // the memberships say.
                     let widest: Vec<_> =
                         overload.domain.iter().map(|&sort| self.unaffected_supersort(sort, &is_affected)).collect();
-                    let anyway = signature[id].least_sort(kinds, &widest);
-                    for above in kinds
-                        .sorts()
-                        .filter(|&above| kinds.is_below(overload.range, above) && !kinds.is_below(anyway, above))
-                    {
+                    let sort_without_memberships = signature[id].least_sort(kinds, &widest);
+                    for above in kinds.sorts().filter(|&above| {
+                        kinds.is_below(overload.range, above) && !kinds.is_below(sort_without_memberships, above)
+                    }) {
                         is_growing |= !std::mem::replace(&mut is_affected[above.index()], true);
                     }
                 }
@@ -150,7 +149,7 @@ impl Lowering<'_> {
 
     fn add_membership(&mut self, numbered: Numbered<'_>, sort: SortId, lowered: Symbol) -> Result<()> {
         let (kinds, origin) = (&self.signature.kinds, self.origin(&numbered.statement.place));
-        let lower = self.encoding.variable(&mut self.loader.heap, sort, 0, "")?;
+        let new_witness = self.encoding.variable(&mut self.loader.heap, sort, 0, "")?;
         let mut draft = Draft::new(self);
         let [so_far, term] = [draft.fresh()?, draft.fresh()?];
         let not_above: Vec<_> = kinds
@@ -171,12 +170,12 @@ impl Lowering<'_> {
             draft.values.insert(variable.clone(), term);
         } else {
             let pattern = draft.pattern(numbered.statement.left())?;
-            let ([pattern, _], later) = draft.constrained(pattern, |_, plain| Ok(plain))?;
+            let ([pattern, _], later) = draft.complete_pattern(pattern, |_, plain| Ok(plain))?;
             draft.conditions.extend([Condition::Match { value: Value::Term(term), pattern }].into_iter().chain(later));
         }
         draft.condition(numbered)?;
         draft.report_step(numbered, |_| Ok([term, so_far]))?;
-        let [left, right] = [draft.apply(lowered, &[so_far, term])?, draft.apply(lowered, &[lower, term])?];
+        let [left, right] = [draft.apply(lowered, &[so_far, term])?, draft.apply(lowered, &[new_witness, term])?];
         draft.finish(left, right, origin);
         Ok(())
     }

@@ -186,11 +186,11 @@ impl Reports {
 pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
     let grammar = module.grammar()?;
     let (mut this, statements) = Lowering::with_declarations(&module, &grammar.signature, request)?;
-    let rewrites = |(_, statement): &(_, &Statement)| {
+    let has_rewrite_condition = |(_, statement): &(_, &Statement)| {
         statement.condition.iter().any(|fragment| matches!(fragment, Fragment::Rewrite(_)))
     };
     this.declare_temporal(&module)?;
-    let is_searched = statements.iter().any(rewrites)
+    let is_searched = statements.iter().any(has_rewrite_condition)
         || this.signature.special(&Special::ModelChecker).is_some()
         || request.queries.iter().any(|query| query.subject == Subject::State);
     this.collecting = is_searched.then(HashMap::default);
@@ -227,23 +227,20 @@ impl<'a> Lowering<'a> {
         let mut loader = Loader::new()?;
         let used: Vec<_> = module.statements().flat_map(|statement| statement.variables_as_built(signature)).collect();
         let used = used.iter().chain(&request.variables).map(|variable| &**variable);
-        let (encoding, files) =
-            (Encoding::new(signature.clone(), &mut loader.heap, used)?, vec![module.place.file.to_string()]);
-        let (is_defined, (shortcuts, memberships, heads, step, collecting)) =
-            (vec![false; signature.operators.len()], Default::default());
+        let encoding = Encoding::new(signature.clone(), &mut loader.heap, used)?;
         let mut this = Lowering {
             loader,
             encoding,
             signature,
             request,
-            files,
-            shortcuts,
-            is_defined,
-            memberships,
-            heads,
+            files: vec![module.place.file.to_string()],
+            shortcuts: HashMap::default(),
+            is_defined: vec![false; signature.operators.len()],
+            memberships: memberships::Memberships::default(),
+            heads: HeadBits::default(),
             order: request.order.clone(),
-            step,
-            collecting,
+            step: None,
+            collecting: None,
         };
         let mut statements: Vec<_> =
             module.statements().enumerate().filter(|(_, statement)| statement.is_executable).collect();
@@ -281,10 +278,10 @@ impl<'a> Lowering<'a> {
         };
         let (id, kinds) = (self.signature.operator_of(top)?, &self.signature.kinds);
         let (operator, sort) = (&self.signature[id], kinds.resolve(&first.sort)?);
-        let is_proper = |range: &_| {
+        let is_result_below_sort = |range: &_| {
             operator.overloads.iter().any(|overload| overload.range == *range && kinds.is_below(*range, sort))
         };
-        let covers_groups = kinds.members(operator.range).iter().any(is_proper);
+        let covers_groups = kinds.members(operator.range).iter().any(is_result_below_sort);
         let is_bag = operator.attributes.is_assoc && operator.attributes.is_comm;
         (is_bag && covers_groups && first == second && first == result && !self.request.reports.equations).then_some(id)
     }
@@ -314,7 +311,7 @@ impl<'a> Lowering<'a> {
                 ("idempotent", merges),
                 ("one_identity", (merges || attributes.is_assoc) && identity.is_none()),
             ];
-            let names = flags.into_iter().filter(|flag| flag.1).map(|flag| flag.0).chain(identity);
+            let names = flags.into_iter().filter_map(|(name, is_set)| is_set.then_some(name)).chain(identity);
             if let Some(theory) = names.filter_map(Theory::named).reduce(Theory::union) {
                 let element = element.filter(|_| identity.is_some());
                 heap.theories
@@ -346,8 +343,8 @@ impl<'a> Lowering<'a> {
     }
 
     /// Declares that a generated function evaluates only its arguments before the index `first`.
-    fn declare_lazy(&mut self, symbol: Symbol, arity: usize, first: usize) {
-        self.loader.evaluations.declare(symbol, Evaluation::of_order(Some(arity), &Vec::from_iter(1..=first)));
+    fn declare_lazy(&mut self, symbol: Symbol, arity: usize, eager_count: usize) {
+        self.loader.evaluations.declare(symbol, Evaluation::of_order(Some(arity), &Vec::from_iter(1..=eager_count)));
     }
 
     /// Adds the library, with the facts that keep its `rewrite` strategies out of frozen arguments, quoted identifiers
@@ -356,11 +353,11 @@ impl<'a> Lowering<'a> {
         let name = |this: &Self, symbol| this.loader.heap.name(symbol).to_owned();
         for id in self.signature.ids() {
             let (operator, symbol_name) = (&self.signature[id], name(self, self.encoding.symbol(id)));
-            let is_whole = operator.special == Special::Identifiers || operator.attributes.is_assoc;
+            let freezes_all = operator.special == Special::Identifiers || operator.attributes.is_assoc;
             for index in (0..operator.arity().max(1))
                 .filter(|&index| operator.is_frozen(index) || operator.special == Special::Identifiers)
             {
-                self.loader.add_frozen(&symbol_name, Some([operator.arity(), index]).filter(|_| !is_whole));
+                self.loader.add_frozen(&symbol_name, Some([operator.arity(), index]).filter(|_| !freezes_all));
             }
         }
         for symbol_name in self.encoding.variable_symbols().map(|(_, symbol)| name(self, symbol)).collect::<Vec<_>>() {

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::Lowering;
-use super::draft::{Draft, Expect};
+use super::draft::{Draft, Expect, arguments_and_depth};
 use crate::error::{Error, Result};
 use crate::load::rho::check_extent;
 use crate::rules::{Arrow, Branch, Condition, Elaboration, Value, each_variable, root_symbols, with_arguments};
@@ -35,7 +35,7 @@ struct GroupVariable {
     /// Whether it may be the identity element, and so match no argument.
     may_vanish: bool,
     /// Whether nothing else in the statement's left side or condition depends on its value.
-    is_free: bool,
+    is_unobserved: bool,
     /// The Maude variable encoded as a ground term. Comparing these terms gives Maude's order of the variables.
     as_term: TermId,
 }
@@ -44,7 +44,7 @@ struct GroupVariable {
 pub(super) struct Pattern {
     pub(super) term: TermId,
     /// The variables that the pattern binds and that still need a constraint, each with its Maude variable and sort.
-    pub(super) new: HashMap<TermId, (Arc<Variable>, SortId)>,
+    pub(super) unconstrained: HashMap<TermId, (Arc<Variable>, SortId)>,
     /// Whether the pattern stands between sequence variables that take the other arguments of its associative root.
     pub(super) is_extended: bool,
     /// Inner placeholders come before those that contain them.
@@ -66,17 +66,17 @@ impl Pattern {
 impl Draft<'_, '_> {
     /// Lowers a pattern, and adds its new variables to [`Draft::values`]. [`Draft::constrained`] completes it.
     pub(super) fn pattern(&mut self, term: &Term) -> Result<Pattern> {
-        let (mut new, mut placeholders, mut size) = (HashMap::default(), Vec::<Placeholder>::new(), 0);
+        let (mut unconstrained, mut placeholders, mut size) = (HashMap::default(), Vec::<Placeholder>::new(), 0);
         let (built, _) = term.fold(|item, parts: &[(TermId, u32)]| {
-            let args: Vec<_> = parts.iter().map(|part| part.0).collect();
-            let depth = parts.iter().map(|part| part.1 + u32::from(part.1 > 0)).max().unwrap_or(0);
+            let (args, depth) = arguments_and_depth(parts);
             size += usize::from(depth > 0);
             check_extent(depth, size).map_err(Error::eval)?;
             if let Item::Variable(variable) = item {
                 if !self.values.contains_key(variable) {
                     let lowered = self.fresh()?;
                     self.values.insert(variable.clone(), lowered);
-                    new.insert(lowered, (variable.clone(), self.lowering.encoding.sort_of_variable(variable)?));
+                    unconstrained
+                        .insert(lowered, (variable.clone(), self.lowering.encoding.sort_of_variable(variable)?));
                 }
                 return Ok::<_, Error>((self.values[variable], 1));
             }
@@ -100,8 +100,8 @@ impl Draft<'_, '_> {
                 _ => Ok((self.lowering.encoding.node(&mut self.lowering.loader.heap, item, &args)?, depth)),
             }
         })?;
-        let mut pattern = Pattern { term: self.canonical(built)?, new, is_extended: false, placeholders };
-        pattern.term = self.in_order_of_choice(&pattern)?;
+        let mut pattern = Pattern { term: self.canonical(built)?, unconstrained, is_extended: false, placeholders };
+        pattern.term = self.in_maude_order(&pattern)?;
         Ok(pattern)
     }
 
@@ -124,23 +124,26 @@ impl Draft<'_, '_> {
     ///
     /// Maude swaps the group variables if there are exactly two, nothing else depends on their values, and neither may
     /// be the identity element.
-    fn in_order_of_choice(&mut self, pattern: &Pattern) -> Result<TermId> {
+    fn in_maude_order(&mut self, pattern: &Pattern) -> Result<TermId> {
         let (mut pending, mut groups, mut has_bag) = (vec![pattern.term], HashMap::default(), false);
         while let Some(term) = pending.pop() {
             let args = self.lowering.loader.heap.args(term);
             pending.extend(args);
             let attributes = |id: OperatorId| &self.lowering.signature[id].attributes;
             let Some(id) = self.operator_at(term).filter(|&id| attributes(id).is_comm) else { continue };
-            let takes_groups = |arg: &&TermId| pattern.new.get(arg).is_some_and(|entry| self.takes_groups(entry.1, id));
-            for group in Vec::from_iter(args.iter().filter(|_| attributes(id).is_assoc).filter(takes_groups).copied()) {
-                let (variable, sort) = pattern.new[&group].clone();
-                let is_free =
+            let is_group_variable =
+                |arg: &&TermId| pattern.unconstrained.get(arg).is_some_and(|&(_, sort)| self.may_match_group(sort, id));
+            for group in
+                Vec::from_iter(args.iter().filter(|_| attributes(id).is_assoc).filter(is_group_variable).copied())
+            {
+                let (variable, sort) = pattern.unconstrained[&group].clone();
+                let is_unobserved =
                     self.untested.contains(&variable) && pattern.occurrences(&self.lowering.loader.heap, group) == 1;
-                let (may_vanish, Lowering { loader, encoding, order, .. }) =
-                    (self.element_of(sort, id).is_some(), &mut *self.lowering);
+                let may_vanish = self.identity_in_sort(sort, id).is_some();
+                let Lowering { loader, encoding, order, .. } = &mut *self.lowering;
                 let as_term =
                     encoding.build(&mut loader.heap, &Term(vec![Item::Variable(variable)]), Layout::Written, order)?;
-                groups.insert((group, encoding.symbol(id)), GroupVariable { may_vanish, is_free, as_term });
+                groups.insert((group, encoding.symbol(id)), GroupVariable { may_vanish, is_unobserved, as_term });
             }
             has_bag = true;
         }
@@ -160,7 +163,8 @@ impl Draft<'_, '_> {
                     first => first.cmp(&rank(b)),
                 });
                 let group_variables: Vec<_> = args.iter().filter_map(|&arg| groups.get(&(arg, symbol))).collect();
-                if group_variables.len() == 2 && group_variables.iter().all(|group| group.is_free && !group.may_vanish)
+                if group_variables.len() == 2
+                    && group_variables.iter().all(|group| group.is_unobserved && !group.may_vanish)
                 {
                     args.swap(args.len() - 2, args.len() - 1);
                 }
@@ -178,14 +182,14 @@ impl Draft<'_, '_> {
 
     /// Whether a term of `sort` may have the associative operator `id` at its root, so that a variable of the sort may
     /// match a group.
-    pub(super) fn takes_groups(&self, sort: SortId, id: OperatorId) -> bool {
+    pub(super) fn may_match_group(&self, sort: SortId, id: OperatorId) -> bool {
         let (signature, memberships) = (self.lowering.signature, &self.lowering.memberships);
         signature[id].overloads.iter().any(|overload| signature.kinds.is_below(overload.range, sort))
             || (memberships.affects(sort) && memberships.may_lower(id))
     }
 
     /// The operator's identity element, if it is an identity on both sides and has `sort`.
-    pub(super) fn element_of(&self, sort: SortId, id: OperatorId) -> Option<TermId> {
+    pub(super) fn identity_in_sort(&self, sort: SortId, id: OperatorId) -> Option<TermId> {
         let (heap, encoding) = (&self.lowering.loader.heap, &self.lowering.encoding);
         let identity =
             heap.theories.of(encoding.symbol(id)).identity().filter(|declared| declared.sides == Sides::Both)?;
@@ -206,24 +210,25 @@ impl Draft<'_, '_> {
             else {
                 continue;
             };
-            let open = args.iter().filter_map(|arg| Some((*arg, pattern.new.get(arg)?.1)));
-            let open: Vec<_> = open.filter(|&(_, sort)| self.takes_groups(sort, id)).collect();
-            let may_vanish = |&&(single, sort): &&(TermId, SortId)| {
-                (open.len() > 1 || (pattern.is_extended && term == pattern.term))
-                    && self.element_of(sort, id).is_some()
-                    && pattern.occurrences(&self.lowering.loader.heap, single) == 1
+            let group_variables =
+                args.iter().filter_map(|arg| pattern.unconstrained.get(arg).map(|&(_, sort)| (*arg, sort)));
+            let group_variables: Vec<_> = group_variables.filter(|&(_, sort)| self.may_match_group(sort, id)).collect();
+            let may_vanish = |&&(individual, sort): &&(TermId, SortId)| {
+                (group_variables.len() > 1 || (pattern.is_extended && term == pattern.term))
+                    && self.identity_in_sort(sort, id).is_some()
+                    && pattern.occurrences(&self.lowering.loader.heap, individual) == 1
             };
-            chosen.extend(open.iter().filter(may_vanish).map(|&(single, _)| (single, id)));
+            chosen.extend(group_variables.iter().filter(may_vanish).map(|&(individual, _)| (individual, id)));
         }
         let mut sequences = HashMap::default();
-        for (single, id) in chosen {
-            let ((variable, sort), sequence) =
-                (pattern.new[&single].clone(), self.new_variable(VariableKind::Sequence)?);
+        for (individual, id) in chosen {
+            let (variable, sort) = pattern.unconstrained[&individual].clone();
+            let sequence = self.new_variable(VariableKind::Sequence)?;
             let value = self.apply(self.lowering.encoding.symbol(id), &[sequence])?;
             let tests = self.has_sort(value, sort)?;
             self.last_conditions.extend(tests);
             self.values.insert(variable, value);
-            sequences.insert(single, sequence);
+            sequences.insert(individual, sequence);
         }
         if !sequences.is_empty() {
             pattern.term = with_arguments(self.heap(), pattern.term, |_, _, args| {
@@ -239,7 +244,7 @@ impl Draft<'_, '_> {
     /// Returns `([whole, plain], conditions)`. `whole` is the pattern for the engine. `plain` is the pattern without
     /// context or constraints, which serves as a template for the matched term. The `conditions` must directly follow
     /// the match.
-    pub(super) fn constrained(
+    pub(super) fn complete_pattern(
         &mut self,
         mut pattern: Pattern,
         around: impl FnOnce(&mut Self, TermId) -> Result<TermId>,
@@ -279,9 +284,9 @@ impl Draft<'_, '_> {
                 let (id, is_idempotent) = (placeholder.id, self.lowering.signature[placeholder.id].attributes.is_idem);
                 conditions.splice(..0, self.forbid_groups(term, leaf, |_, other| is_idempotent || other == id)?);
             }
-            match pattern.new.remove(&leaf) {
+            match pattern.unconstrained.remove(&leaf) {
                 Some((_, sort)) if self.lowering.memberships.affects(sort) => {
-                    conditions.splice(..0, self.forbid_groups(term, leaf, |this, id| this.takes_groups(sort, id))?);
+                    conditions.splice(..0, self.forbid_groups(term, leaf, |this, id| this.may_match_group(sort, id))?);
                     conditions.extend(self.has_sort(leaf, sort)?);
                 }
                 Some((_, sort)) if !kinds.is_error(sort) => parts.extend([leaf, self.sort_expression(&[sort])?]),
@@ -302,7 +307,7 @@ impl Draft<'_, '_> {
         &mut self,
         term: TermId,
         variable: TermId,
-        takes_groups: impl Fn(&Self, OperatorId) -> bool,
+        allows_group: impl Fn(&Self, OperatorId) -> bool,
     ) -> Result<Vec<Condition>> {
         let mut parents = Vec::new();
         with_arguments(self.heap(), term, |heap, head, args| {
@@ -313,7 +318,7 @@ impl Draft<'_, '_> {
         })?;
         let mut refusals = Vec::new();
         for symbol in parents {
-            if matches!(self.lowering.encoding.meaning(symbol), Some(Meaning::Operator(id)) if !takes_groups(self, id))
+            if matches!(self.lowering.encoding.meaning(symbol), Some(Meaning::Operator(id)) if !allows_group(self, id))
             {
                 let any = [self.anonymous()?, self.anonymous()?];
                 let pattern = self.apply(symbol, &any)?;
@@ -334,8 +339,8 @@ impl Draft<'_, '_> {
             let equal = parts.iter().map(|&pattern| Condition::Match { value, pattern }).collect();
             return Ok(Condition::Or(vec![Branch::plain(apart), Branch::plain(equal)]));
         }
-        let (mut test, [zero, count]) =
-            (vec![Draft::type_test(Predicate::Integer, variable)], [self.integer(0)?, self.integer(times)?]);
+        let mut test = vec![Draft::type_test(Predicate::Integer, variable)];
+        let [zero, count] = [self.integer(0)?, self.integer(times)?];
         let then = match signature[id].special {
             Special::Successor => {
                 vec![
@@ -364,8 +369,12 @@ impl Draft<'_, '_> {
 
     /// The root symbols of the terms that a pattern may match, or `None` if it may match any term.
     pub(super) fn roots(&mut self, pattern: &Pattern) -> Result<Option<Vec<Symbol>>> {
-        let mut copy =
-            Pattern { is_extended: false, term: pattern.term, new: pattern.new.clone(), placeholders: Vec::new() };
+        let mut copy = Pattern {
+            is_extended: false,
+            term: pattern.term,
+            unconstrained: pattern.unconstrained.clone(),
+            placeholders: Vec::new(),
+        };
         let marked = self.with_sorts(pattern.term, &mut copy, &mut Vec::new())?;
         Ok(root_symbols(&self.lowering.loader.heap, marked).map(|symbols| symbols.to_vec()))
     }

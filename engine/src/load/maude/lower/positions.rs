@@ -15,14 +15,14 @@ fn rules_by_symbol(encoding: &Encoding, leaves: &[Option<Symbol>; 8], transition
     let operators = signature.ids().map(|id| (encoding.symbol(id), signature[id].range));
     let variables = encoding.variable_symbols().map(|(sort, symbol)| (symbol, signature.kinds.kind(sort)));
     let symbols: Vec<_> = operators.chain(variables).collect();
-    let mut rules = vec![Vec::new(); symbols.iter().map(|entry| entry.0.index() + 1).max().unwrap_or(0)];
+    let mut rules = vec![Vec::new(); symbols.iter().map(|(symbol, _)| symbol.index() + 1).max().unwrap_or(0)];
     let stands_for = |root: Symbol, symbol| {
         let leaf = Header::NUMBERS.into_iter().chain([Header::STRING]).find(|header| header.symbol() == root);
         root == symbol
             || leaf.into_iter().flat_map(LeafClass::of_header).any(|&class| leaves[class as usize] == Some(symbol))
     };
     for (number, Transition { kind, roots, .. }) in (0..).zip(transitions) {
-        for &(symbol, _) in symbols.iter().filter(|entry| entry.1 == *kind) {
+        for &(symbol, _) in symbols.iter().filter(|(_, symbol_kind)| symbol_kind == kind) {
             if roots.as_ref().is_none_or(|roots| roots.iter().any(|&root| stands_for(root, symbol))) {
                 rules[symbol.index()].push(number);
             }

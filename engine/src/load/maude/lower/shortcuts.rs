@@ -46,8 +46,8 @@ impl Lowering<'_> {
             && !attributes.is_idem
             && attributes.identity.is_none()
             && attributes.strategy.is_empty();
-        let is_own = operator.special == Special::Nothing && self.is_defined[id.index()];
-        attributes.is_comm && is_plain && is_own && !self.request.reports.equations
+        let is_user_defined = operator.special == Special::Nothing && self.is_defined[id.index()];
+        attributes.is_comm && is_plain && is_user_defined && !self.request.reports.equations
     }
 
     /// Creates the shortcuts of the symmetric operators. If an equation's result could depend on the order of the
@@ -55,11 +55,11 @@ impl Lowering<'_> {
     pub(super) fn declare_symmetric(&mut self, statements: &[(usize, &Statement)]) -> Result<()> {
         for id in self.signature.ids().filter(|&id| self.is_symmetric(id)).collect::<Vec<_>>() {
             let shortcut = self.shortcut(id)?;
-            let has_order = |(_, statement): &(_, &Statement)| {
+            let may_depend_on_order = |(_, statement): &(_, &Statement)| {
                 matches!(&statement.head, Fragment::Equal([left, right])
                     if self.signature.operator_of(left.root()) == Some(id) && right.variables().next().is_some())
             };
-            if statements.iter().any(has_order) {
+            if statements.iter().any(may_depend_on_order) {
                 let mut draft = Draft::new(self);
                 let [a, b] = [draft.fresh()?, draft.fresh()?];
                 draft.conditions.push(Draft::test(

@@ -22,22 +22,23 @@ impl super::Lowered {
     }
 }
 
-/// Builds the automaton of the states that are reachable from `start`. `takes` gives the kind of the next argument in a
+/// Builds the automaton of the states that are reachable from `start`. `next_kind` gives the kind of the next argument in a
 /// state, if it accepts one. `step` gives the next state, and is called only for sorts of that kind. `output` gives the
 /// result sort if the arguments end in a state.
 fn automaton<S: Clone + PartialEq>(
     kinds: &Kinds,
     start: S,
-    takes: impl Fn(&S) -> Option<Kind>,
+    next_kind: impl Fn(&S) -> Option<Kind>,
     step: impl Fn(&S, SortId) -> S,
     output: impl Fn(&S) -> Option<SortId>,
 ) -> Dfa<Sort> {
-    let (letters, mut states, mut next) =
-        (Sort::FIRST_OWN.letter() + kinds.sorts().len(), vec![Some(start), None], Vec::new());
+    let letters = Sort::FIRST_OWN.letter() + kinds.sorts().len();
+    let mut states = vec![Some(start), None];
+    let mut next = Vec::new();
     while let Some(state) = states.get(next.len() / letters).cloned() {
         let row = next.len();
         next.resize(row + letters, DEAD);
-        let Some((kind, state)) = state.and_then(|state| Some((takes(&state)?, state))) else { continue };
+        let Some((kind, state)) = state.and_then(|state| Some((next_kind(&state)?, state))) else { continue };
         for &sort in kinds.members(kind).iter().chain([&kinds.error_sort(kind)]) {
             let target = Some(step(&state, sort));
             let number = states.iter().rposition(|known| *known == target).unwrap_or(states.len());

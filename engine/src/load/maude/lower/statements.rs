@@ -73,14 +73,14 @@ impl Draft<'_, '_> {
     }
 
     /// Whether a pattern with the operator `id` at its root is sure to match at least two arguments.
-    fn takes_two(&self, pattern: &Pattern, id: OperatorId) -> bool {
+    fn matches_two_or_more(&self, pattern: &Pattern, id: OperatorId) -> bool {
         let (heap, identity) = (&self.lowering.loader.heap, &self.lowering.signature[id].attributes.identity);
-        let is_sure = |item: &&TermId| match pattern.new.get(item) {
-            Some(&(_, sort)) => self.element_of(sort, id).is_none() && !self.lowering.memberships.affects(sort),
+        let cannot_vanish = |item: &&TermId| match pattern.unconstrained.get(item) {
+            Some(&(_, sort)) => self.identity_in_sort(sort, id).is_none() && !self.lowering.memberships.affects(sort),
             None => !heap.theories.has_identity(Some(heap.header(**item).symbol())),
         };
         identity.as_ref().is_none_or(|(sides, _)| *sides == Sides::Both)
-            && heap.args(pattern.term).iter().filter(is_sure).count() > 1
+            && heap.args(pattern.term).iter().filter(cannot_vanish).count() > 1
     }
 
     /// The forms that a statement needs if one result is wanted. For a Maude rule the extension may be empty, so the
@@ -88,18 +88,19 @@ impl Draft<'_, '_> {
     fn forms(&self, statement: &Statement, pattern: &Pattern) -> Vec<Form> {
         let Some(id) = self.associative_top(pattern) else { return vec![Form::Whole] };
         let (heap, signature) = (&self.lowering.loader.heap, self.lowering.signature);
-        let open = |item: &TermId| pattern.new.get(item).filter(|(_, sort)| self.takes_groups(*sort, id));
+        let group_variable =
+            |item: &TermId| pattern.unconstrained.get(item).filter(|(_, sort)| self.may_match_group(*sort, id));
         let tested = || statement.condition.iter().flat_map(Fragment::terms).flat_map(|term| term.variables());
         let absorbing = |item: &TermId| {
-            open(item).filter(|(variable, _)| {
+            group_variable(item).filter(|(variable, _)| {
                 pattern.occurrences(heap, *item) == 1 && tested().all(|other| other != variable)
             })
         };
         let items = heap.args(pattern.term);
-        let has_no_groups = items.iter().all(|item| open(item).is_none());
+        let has_no_groups = items.iter().all(|item| group_variable(item).is_none());
         match (signature[id].attributes.is_comm, items.iter().find_map(absorbing)) {
             (true, Some(&(_, sort))) if signature.kinds.is_error(sort) => vec![Form::Whole],
-            (true, Some((variable, sort))) if self.element_of(*sort, id).is_some() => {
+            (true, Some((variable, sort))) if self.identity_in_sort(*sort, id).is_some() => {
                 vec![Form::Whole, Form::ExtendedWithout(variable.clone())]
             }
             (false, _) if [items[0], items[items.len() - 1]].iter().all(|end| absorbing(end).is_some()) => {
@@ -107,7 +108,7 @@ impl Draft<'_, '_> {
             }
             (is_bag, _)
                 if matches!(statement.head, Fragment::Rewrite(_))
-                    && (has_no_groups || (!is_bag && self.takes_two(pattern, id))) =>
+                    && (has_no_groups || (!is_bag && self.matches_two_or_more(pattern, id))) =>
             {
                 vec![Form::Extended]
             }
@@ -123,24 +124,27 @@ impl Draft<'_, '_> {
         };
         let (signature, [left, right]) = (self.lowering.signature, [0, 1].map(|side| &statement.head.terms()[side]));
         let is_top = |item: &Item| signature.operator_of(item) == Some(id);
-        let [before, after] = [left, right].map(|side| side.arguments_under(is_top));
+        let [left_args, right_args] = [left, right].map(|side| side.arguments_under(is_top));
         let is_kept = |item: &Item| match item {
             Item::Variable(variable) => {
                 right.variables().filter(|other| *other == variable).count() == 1
-                    && after.iter().any(|other| other.is_variable(variable))
+                    && right_args.iter().any(|other| other.is_variable(variable))
             }
             _ => true,
         };
-        let is_same = |a: Option<&&Item>, b: Option<&&Item>| matches!((a, b), (Some(Item::Variable(variable)), Some(other)) if other.is_variable(variable));
+        let is_same = |a: Option<&&Item>, b: Option<&&Item>| match (a, b) {
+            (Some(Item::Variable(variable)), Some(other)) => other.is_variable(variable),
+            _ => false,
+        };
         let keeps_ends = signature[id].attributes.is_comm
-            || (is_same(before.first(), after.first()) && is_same(before.last(), after.last()));
+            || (is_same(left_args.first(), right_args.first()) && is_same(left_args.last(), right_args.last()));
         let is_group = |item: &&Item| match item {
             Item::Variable(variable) => {
-                signature.kinds.resolve(&variable.sort).is_some_and(|sort| self.takes_groups(sort, id))
+                signature.kinds.resolve(&variable.sort).is_some_and(|sort| self.may_match_group(sort, id))
             }
             _ => false,
         };
-        if forms == [Form::Extended] || (keeps_ends && before.iter().copied().filter(is_group).all(is_kept)) {
+        if forms == [Form::Extended] || (keeps_ends && left_args.iter().copied().filter(is_group).all(is_kept)) {
             forms
         } else {
             vec![Form::Whole, Form::Extended]
@@ -153,14 +157,14 @@ impl Draft<'_, '_> {
         let (symbol, is_ordered) = (self.lowering.encoding.symbol(id), !self.lowering.signature[id].attributes.is_comm);
         let before = is_ordered.then(|| self.new_variable(VariableKind::Sequence)).transpose()?;
         let after = self.new_variable(VariableKind::Sequence)?;
-        pattern.is_extended = self.takes_two(pattern, id) && matches!(statement.head, Fragment::Rewrite(_));
+        pattern.is_extended = self.matches_two_or_more(pattern, id) && matches!(statement.head, Fragment::Rewrite(_));
         if let Form::ExtendedWithout(variable) = form {
             let (lowered, rest) = (self.values[variable], self.apply(symbol, &[after])?);
-            let sort = pattern.new[&lowered].1;
+            let (_, sort) = pattern.unconstrained[&lowered];
             let others: Vec<_> =
                 self.heap().args(pattern.term).iter().copied().filter(|&item| item != lowered).collect();
             pattern.term = if let [only] = others[..] { only } else { self.apply(symbol, &others)? };
-            self.values.insert(variable.clone(), self.element_of(sort, id).expect("the form was chosen for it"));
+            self.values.insert(variable.clone(), self.identity_in_sort(sort, id).expect("the form was chosen for it"));
             let fits = self.has_sort(rest, sort)?;
             self.conditions.push(Condition::Not(fits));
         }
@@ -171,8 +175,8 @@ impl Draft<'_, '_> {
     fn message(&self, left: TermId) -> Option<OperatorId> {
         let (heap, signature) = (&self.lowering.loader.heap, self.lowering.signature);
         let &[a, b] = heap.args(left) else { return None };
-        let ([top, first, second], name) =
-            ([left, a, b].map(|term| self.operator_at(term)), |term| heap.try_argument(term, 0));
+        let [top, first, second] = [left, a, b].map(|term| self.operator_at(term));
+        let name = |term| heap.try_argument(term, 0);
         let is_pair = |[object, message]: &[OperatorId; 2]| {
             signature[*object].attributes.is_object && signature[*message].attributes.is_message
         };
@@ -197,7 +201,7 @@ impl Lowering<'_> {
         }
         let mut pattern = draft.pattern(statement.left())?;
         let extension = draft.extend(statement, &mut pattern, form)?;
-        let ([left, matched], conditions) = draft.constrained(pattern, |draft, plain| {
+        let ([left, matched], conditions) = draft.complete_pattern(pattern, |draft, plain| {
             let whole = Extension::around(&extension, draft, plain)?;
             match purpose {
                 Purpose::Equation | Purpose::Strategy(_) => Ok(whole),
@@ -214,10 +218,8 @@ impl Lowering<'_> {
         draft.conditions.splice(..0, conditions);
         draft.condition(numbered)?;
         if let Purpose::Query(_, answer) = purpose {
-            let (values, done): (Vec<_>, _) = (
-                statement.variables().iter().map(|&variable| draft.values[variable]).collect(),
-                draft.apply(Symbol::NIL, &[])?,
-            );
+            let values: Vec<_> = statement.variables().iter().map(|&variable| draft.values[variable]).collect();
+            let done = draft.apply(Symbol::NIL, &[])?;
             let effect = match answer {
                 Answer::Accept => None,
                 Answer::Report => {
@@ -231,9 +233,9 @@ impl Lowering<'_> {
             draft.finish(left, done, Origin::GIVEN);
             return Ok(());
         }
-        let result = |draft: &mut Draft<'_, '_>, purpose| {
+        let result = |draft: &mut Draft<'_, '_>, usage| {
             draft
-                .template(&statement.head.terms()[1], purpose)
+                .template(&statement.head.terms()[1], usage)
                 .and_then(|right| Extension::around(&extension, draft, right))
         };
         if !matches!(purpose, Purpose::Strategy(_)) {
@@ -246,10 +248,11 @@ impl Lowering<'_> {
                 result(&mut draft, Use::Quoted).and_then(|right| draft.apply(quote, &[right]))?
             }
             Purpose::Strategy(_) => result(&mut draft, Use::Quoted)?,
-            Purpose::Collecting(_, purpose) => {
-                let (template, pattern, number) =
-                    (result(&mut draft, purpose)?, draft.fresh()?, draft.integer(numbered.number as i64)?);
-                let value = if purpose == Use::Quoted { Value::Term(template) } else { draft.normal_form(template) };
+            Purpose::Collecting(_, usage) => {
+                let template = result(&mut draft, usage)?;
+                let pattern = draft.fresh()?;
+                let number = draft.integer(numbered.number as i64)?;
+                let value = if usage == Use::Quoted { Value::Term(template) } else { draft.normal_form(template) };
                 let collect = draft.effect(BuiltIn::COLLECT, &[number, pattern])?;
                 draft.last_conditions.extend([Condition::Match { value, pattern }, collect]);
                 draft.apply(Symbol::NIL, &[])?
@@ -272,10 +275,11 @@ impl Lowering<'_> {
     fn add_rule(&mut self, numbered: Numbered<'_>, quote: Option<Symbol>) -> Result<Transition> {
         let mut draft = Draft::new(self);
         let pattern = draft.pattern(numbered.statement.left())?;
-        let (forms, roots, message) =
-            (draft.forms(numbered.statement, &pattern), draft.roots(&pattern)?, draft.message(pattern.term));
-        let (forms_for_all, kind) =
-            (draft.forms_for_all(numbered.statement, &pattern), self.encoding.kind_of(numbered.statement.left())?);
+        let forms = draft.forms(numbered.statement, &pattern);
+        let roots = draft.roots(&pattern)?;
+        let message = draft.message(pattern.term);
+        let forms_for_all = draft.forms_for_all(numbered.statement, &pattern);
+        let kind = self.encoding.kind_of(numbered.statement.left())?;
         let heads = self.heads.needed(&self.loader.heap, pattern.term);
         let function = self.internal_symbol(&format!("rule {}", numbered.number))?;
         let quoting = quote.map(|_| self.internal_symbol(&format!("quoting rule {}", numbered.number))).transpose()?;
