@@ -20,7 +20,7 @@ pub(super) fn load(Input { source, .. }: Input<'_>) -> Result<Loaded> {
         let outcome = loader.clause(rule, Clause::of(rule), lines.origin(rule));
         loader.findings.errors.extend(outcome.err());
     }
-    // ARI has no anonymous variables, so one that occurs once is no mistake.
+    // ARI has no anonymous variables, so a variable that occurs only once is not a mistake.
     loader.findings.suspicions.clear();
     loader.findings.errors.sort_by_key(Error::offset);
     drop(rules);

@@ -24,8 +24,8 @@ pub(crate) enum Purpose {
     Any,
     /// `hedge check`, which also wants the analyses of modes and of unused directives.
     Check,
-    /// Running only the program's own [`Task`]s. Those of a REC file cannot call the library, so the millisecond that
-    /// it takes to load is saved.
+    /// Running only the program's own [`Task`]s. A REC file's tasks cannot call the library, so the library is not
+    /// loaded for it, which saves a millisecond.
     Tasks,
     /// Reading patterns, which need only the program's operators, theories and sorts. The library is not loaded.
     Declarations,
@@ -105,6 +105,7 @@ impl Lines<'_> {
         Lines { source, section: source.section_at(0), offset: 0, line: 1 }
     }
 
+    /// The file and the line on which `clause` starts.
     pub(super) fn origin(&mut self, clause: Syntax<'_>) -> Origin {
         let (start, section) = (clause.start(), self.source.section_at(clause.start()));
         if start < self.offset || section != self.section {
@@ -124,6 +125,8 @@ pub(crate) fn load_patterns(source: Source, other: &RuleBase) -> Result<Loaded> 
     let mut loader =
         Loader { operators: operators.clone(), signature: (*other.declarations.signature).clone(), ..Loader::new()? };
     loader.heap.theories.variant = theories.variant;
+    // Copy the theories into the new heap, with their identity elements. All the elements are copied before any theory
+    // is declared.
     let (mut heap, mut graph) = (Heap::from_image(&other.image, 0)?, TermGraph::default());
     let mut copies = Vec::new();
     for (symbol, mut theory) in theories.declared() {
@@ -147,7 +150,8 @@ impl Loader {
         let (mut heap, mut labels) = (Heap::new()?, Labels::default());
         let main = heap.symbol("main").and_then(|main| heap.constant(main))?;
         labels.define(main);
-        // Plans refer to these as terms of the image.
+        // Plans refer to these constants, so they must be in the program's image: the frozen heap that every machine
+        // starts from.
         for symbol in [Symbol::NIL, Symbol::FAILED, Symbol::CUT, Symbol::PAUSED] {
             heap.constant(symbol)?;
         }
@@ -167,7 +171,8 @@ impl Loader {
         })
     }
 
-    /// `files` are the names that the rules' origins refer to.
+    /// Turns the accumulated rules and declarations into a finished program. `files` are the names that the rules'
+    /// origins refer to.
     pub(super) fn finish(self, files: Vec<String>, source: Source) -> Result<Loaded> {
         let Loader {
             mut heap, labels, operators, mut signature, evaluations, transitions, rules, tasks, findings, ..
@@ -224,6 +229,7 @@ impl Loader {
 
     /// Adds the clauses of the text `library`, except those for a strategy or predicate that is defined already.
     pub(super) fn add_undefined(&mut self, library: &str) -> Result<()> {
+        // Identifies what a rule defines: whether it is a predicate or a strategy, and its name and arity.
         let key = |heap: &Heap, rule: &Rule| {
             (rule.is_clause(), heap.header(if rule.is_clause() { rule.left } else { rule.strategy }))
         };

@@ -63,9 +63,11 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
+    /// Builds one term. Fails if its variables are nested too deeply, or too many of its nodes contain variables.
     fn build(&mut self, term: &rec::Term) -> Result<TermId> {
         let mut size = 0;
         for &item in term {
+            // `first` is the index in `self.terms` of the node's first argument.
             let (first, term, depth) = match item {
                 Item::Variable(number) => (
                     self.terms.len(),

@@ -1,4 +1,6 @@
 //! A subsumption test: whether one pattern is at least as general as another.
+//!
+//! For example, `f(X, s_Rest)` covers `f(a, b, c)` and `f(g(Y))`, but `f(X, X)` does not cover `f(a, b)`.
 
 use foldhash::HashMap;
 
@@ -10,6 +12,7 @@ use crate::term::{Heap, Nodes, Symbol, TermId};
 /// else.
 pub(super) fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
     let (special, _) = without_constraints(heap, special);
+    // This matches `general` against `special`, whose variables count as constants. `values` has the bindings so far.
     let (mut pending, mut values) = (vec![(general, special)], HashMap::default());
     while let Some((general, special)) = pending.pop() {
         let (general_args, special_args) = (heap.args(general), heap.args(special));
@@ -23,6 +26,8 @@ pub(super) fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
             Shape::Application { is_unordered: false, .. }
                 if !matches!(heap.header(general).symbol(), Symbol::APPLY | Symbol::WHERE) =>
             {
+                // The arguments that match exactly one term are paired up from both ends. What remains between them
+                // must be nothing, or one sequence variable.
                 let (leading, trailing) = (
                     general_args.iter().take_while(|arg| is_single(arg)).count(),
                     general_args.iter().rev().take_while(|arg| is_single(arg)).count(),

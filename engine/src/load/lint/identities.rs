@@ -1,5 +1,8 @@
 //! The lint for rules that loop because of an identity element. If `+` has the identity `0`, then
 //! `s(X + Y) ==> s(X) + Y` rewrites `s(X)` to itself with `Y = 0`, and so never terminates.
+//!
+//! A variable *vanishes* when it matches the identity element. The *forms* of a rule are the rules that the loader
+//! derives from it, one for each choice of the first variable that vanishes.
 
 use foldhash::HashSet;
 
@@ -11,7 +14,8 @@ use crate::rules::{Head, Rule, RuleBase, Shape, with_arguments, without_constrai
 use crate::syntax::describe;
 use crate::term::{Heap, Nodes, TermId};
 
-/// Every subset of the variables that may be an identity element is tried, so only the first this many are considered.
+/// The most variables that may vanish which are considered in one rule. The limit is low because every subset of them
+/// is tried.
 const MOST_VARIABLES: usize = 6;
 
 /// Warns of each unconditional rule that applies to its own result for ever when some of its variables are an identity
@@ -52,9 +56,11 @@ pub(super) fn endless_rules(rules: &RuleBase, is_stepped: impl Fn(&Rule) -> bool
     Ok(warnings)
 }
 
-/// A smallest set of `[variable, identity element]` pairs under which the rule's right side contains its left side, if
-/// there is one. `earlier` has the label and left side of the preceding rules. An instance that one of those covers is
-/// ignored, because the earlier rule may always apply first.
+/// A smallest set of `[variable, identity element]` pairs under which the rule's right side contains its left side, or
+/// `None` if there is no such set. `forms[0]` is the rule as written.
+///
+/// `earlier` has the label and left side of each preceding rule. An instance that such a left side covers is ignored,
+/// because the earlier rule may always apply first.
 fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -> Result<Option<Vec<[TermId; 2]>>> {
     let (rule, mut vanishing) = (&forms[0], Vec::new());
     for form in forms {
@@ -76,6 +82,7 @@ fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -
         })?;
     }
     vanishing.truncate(MOST_VARIABLES);
+    // Each subset of `vanishing` is a bit mask. The smallest subsets are tried first.
     let mut subsets: Vec<_> = (0..1u32 << vanishing.len()).collect();
     subsets.sort_by_key(|subset| subset.count_ones());
     for subset in subsets {

@@ -20,10 +20,13 @@ const LOOK_BACK: usize = 2000;
 pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
     let (rules, heap) = (&loaded.rules, &Heap::from_image(&loaded.rules.image, 0)?);
     let mut warnings = Vec::new();
+    // The labels whose rules a normaliser runs. `main`, which is label 0, is always among them.
     let mut stepped = HashSet::from_iter([rules.labels[0]]);
+    // The labels that are called as ordinary strategies, whose later rules can be reached by backtracking.
     let mut backtracked = HashSet::default();
     let written_rules = || rules.rules.iter().filter(|rule| !rule.origin.is_library() && !rule.is_derived);
     let goals = loaded.tasks.iter().filter_map(|task| if let Task::Solve(goal, _) = task { Some(goal) } else { None });
+    // Warn of undefined names, and fill in `stepped` and `backtracked`.
     for condition in written_rules().chain(goals).flat_map(|rule| &rule.conditions) {
         condition.each(&mut |condition| match *condition {
             Condition::Call { goal, site } => {
@@ -49,12 +52,14 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
         !has_unparsed_clause && !missing.iter().any(|name| warning.to_string().contains(&format!("`{name}`")))
     });
 
+    // Warn of shadowed rules. `earlier` has the rules so far, by label and root symbol, with `None` for a left side
+    // that is a variable. A rule's *rivals* are the earlier rules that may match the same terms.
     let mut earlier = HashMap::<_, Vec<&Rule>>::default();
     for rule in written_rules().filter(|rule| rule.label.is_some() || rule.strategy == TermId::NONE) {
         let root = |rule: &Rule| heap.variable(rule.left).is_none().then(|| heap.header(rule.left).symbol());
         let rivals = [None, root(rule)].into_iter().filter_map(|root| earlier.get(&(rule.strategy, root)));
-        // A normaliser stops at the first rule that applies. Any other strategy goes on to later rules, unless there is
-        // a cut.
+        // Whether no later rule is tried once the rival has matched. A normaliser stops at the first rule that applies.
+        // Any other strategy goes on to later rules, unless there is a cut.
         let commits = |rival: &Rule| match rival.conditions[..] {
             [] => {
                 stepped.contains(&rule.strategy)
@@ -83,6 +88,7 @@ fn shadowing_warning(rules: &RuleBase, rule: &Rule, rival: &Rule) -> Error {
     at_rule(rules, rule, message)
 }
 
+/// A warning that points to the rule's line.
 fn at_rule(rules: &RuleBase, rule: &Rule, message: String) -> Error {
     Error::new(ErrorKind::Syntax, message).in_file(
         &rules.declarations.files[rule.origin.file as usize],

@@ -13,9 +13,11 @@ fn can_succeed(conditions: &[Condition]) -> bool {
 }
 
 impl Body<'_, '_> {
-    /// A chain of alternatives becomes one condition, however long it is.
+    /// Lowers `A ; B ; …`, where a branch may be `Test -> Then` or `Test *-> Then`. The whole chain becomes one
+    /// [`Condition::Or`], however long it is.
     pub(super) fn disjunction(&mut self, whole: Syntax<'_>) -> Result<()> {
         let before = self.lowering.modes();
+        // `final_modes` has the variables' modes at the end of each branch that can succeed.
         let (mut branches, mut final_modes) = (Vec::new(), Vec::new());
         let mut rest = Some(whole);
         while let Some(chain) = rest {
@@ -35,6 +37,7 @@ impl Body<'_, '_> {
             }
             branches.push(branch);
         }
+        // The last branch of an `Or` must have no test, so `Test -> Then` without an else branch gets `; fail`.
         if branches.last().is_some_and(|last| last.test.is_some()) {
             branches.push(Branch::plain(vec![Condition::Not(Vec::new())]));
         }
@@ -49,6 +52,7 @@ impl Body<'_, '_> {
         let (before, goal) = (self.lowering.modes(), self.nested(goal)?);
         let after_goal = self.lowering.modes();
         self.lowering.set_modes(&before);
+        // The *ball* is the thrown term, which is unified with the catcher.
         let ball = self.lowering.temporary(Mode::Open);
         let sides = [self.lowering.heap.numbered_variable(ball)?, self.lowering.term(catcher, Role::Logic)?];
         let catcher = self.lowering.equal_sequences([&sides[..1], &sides[1..]], site)?.into();

@@ -107,6 +107,7 @@ impl<'s> Clause<'s> {
     }
 }
 
+/// The error for a clause that is neither a rule nor a logic clause, with a hint at the likely mistake.
 fn not_a_rule(head: Syntax<'_>) -> Error {
     match (head.form(), head.text()) {
         (Form::Symbol, arrow @ ("->" | "-->" | "=" | "=>*" | "=\\=>")) => {
@@ -120,6 +121,8 @@ fn not_a_rule(head: Syntax<'_>) -> Error {
 }
 
 impl Lowering<'_> {
+    /// Lowers the label of a rule or a definition as a pattern. Fails if it does not start with a name, or names a
+    /// built-in strategy.
     fn label(&mut self, label: Syntax<'_>) -> Result<TermId> {
         let root = label.ungrouped();
         if root.variable().is_some() || matches!(root.form(), Form::Collection(_)) {
@@ -144,12 +147,14 @@ impl Lowering<'_> {
             Clause::Rule { arrow, constraints, body, .. } => {
                 let [left, right] = arrow.split("==>").ok_or_else(|| not_a_rule(arrow.ungrouped()))?;
                 let mut constraints = constraint::constraints(constraints)?;
+                // A constraint on a variable that only the body binds is moved to the body.
                 let patterns = [clause.label().unwrap_or(left), left];
                 let body = body.map(|body| (body, constraint::defer(&mut constraints, &patterns, body)));
                 let left = self.sequence(left, Role::Pattern).and_then(|left| self.constrain(left, &constraints))?;
                 let conditions = body.map_or(Ok(Vec::new()), |(body, deferred)| self.body(body, labels, &deferred))?;
                 (left, self.sequence(right, Role::Input)?, conditions)
             }
+            // `label := meaning` is short for `label :: s_In ==> s_Out :- meaning :: s_In ==> s_Out`.
             Clause::Definition([_, meaning]) => {
                 let (site, called) = (self.site(meaning.ungrouped()), self.term(meaning, Role::Input)?);
                 let [input, output] = [(); 2].map(|()| {
@@ -168,6 +173,8 @@ impl Lowering<'_> {
         Ok(Rule { is_definition, ..self.to_rule(labels.get(strategy), [strategy, left, right], conditions) })
     }
 
+    /// Lowers `head :- body` to a rule without a label, whose left side is the head. A head argument that first-order
+    /// unification cannot handle becomes an equation at the start of the body.
     fn logic_clause(&mut self, head: Syntax<'_>, body: Option<Syntax<'_>>, labels: &Labels) -> Result<Rule> {
         let (name, arity) = (head.text(), head.operands().len());
         let is_reserved = RESERVED.contains(&(name, arity)) || Predicate::named(name, arity).is_some();
@@ -187,6 +194,7 @@ impl Lowering<'_> {
         let site = self.site(head);
         let is_variadic = labels.variadic.contains(name);
         let whole = self.term(head, Role::Logic)?;
+        // The head's theory may have collapsed it to one of its arguments, which would define a different predicate.
         if self.heap.name(self.heap.header(whole).symbol()) != name {
             return Err(head.error(format!("by the theory of `{name}`, this head is only its argument")));
         }

@@ -19,13 +19,13 @@ impl Lowering<'_> {
         self.heap.symbol(name).and_then(|symbol| self.heap.apply(symbol, args))
     }
 
-    /// Counts an occurrence of each variable in `syntax`. It is for the left of a `^`, which is not lowered, but whose
-    /// variables must not be reported as singletons.
+    /// Counts an occurrence of each variable in `syntax`, so that none is reported as a singleton. This is needed for
+    /// the left operand of `^`, which is never lowered.
     pub(super) fn mention_all(&mut self, syntax: Syntax<'_>) -> Result<()> {
         named_variables(syntax).try_for_each(|node| self.mention(node).map(drop))
     }
 
-    /// One term with all the variables.
+    /// The term `[](variables…)`.
     fn tuple(&mut self, variables: &[Variable]) -> Result<TermId> {
         let nil = self.heap.constant(Symbol::NIL)?;
         let terms = variables.iter().map(|&variable| self.as_term(variable, nil)).collect::<Result<Vec<_>>>()?;
@@ -35,7 +35,7 @@ impl Lowering<'_> {
 
 impl Body<'_, '_> {
     /// A `findall` condition for `goal`, and the variable that receives the list. `solution` builds the term to
-    /// collect, and is called after the goal has been lowered.
+    /// collect, and is called after the goal has been lowered. The caller must add the condition to the body.
     fn solutions(
         &mut self,
         goal: Syntax<'_>,
@@ -74,7 +74,14 @@ impl Body<'_, '_> {
 
     /// Lowers `bagof` or `setof`. Each solution is collected with a *witness*, a term that holds the values of the
     /// goal's free variables. The library then groups the solutions by witness.
+    ///
+    /// With `Y` unbound, `bagof(X, p(X, Y), L)` becomes:
+    ///
+    /// ```text
+    /// '$witness'([], [](Y), W), findall('$pair'(W, X), p(X, Y), Pairs), '$bags'(Pairs, W, L)
+    /// ```
     pub(super) fn bagof(&mut self, whole: Syntax<'_>, [solution, mut goal, list]: [Syntax<'_>; 3]) -> Result<()> {
+        // The variables of the solution, and those before a `^`, are quantified. The goal's other variables are free.
         let (site, mut quantified) = (self.lowering.site(whole), named_variables(solution).collect::<Vec<_>>());
         while let Some([variables, inner]) = goal.split("^") {
             quantified.extend(named_variables(variables));
@@ -90,6 +97,9 @@ impl Body<'_, '_> {
         let free: Vec<_> = named_variables(goal)
             .filter(|&node| lowering.mode(node) != Mode::Ground && seen.insert(node.text()))
             .collect();
+        // An open variable may be bound at run time to a term with other variables, which `$witness` must then leave
+        // out of the witness. The remaining quantified variables are ground or have no value yet, so it need not see
+        // them.
         quantified.retain(|&node| lowering.mode(node) == Mode::Open);
         let [quantified, free] = [quantified, free]
             .map(|nodes| nodes.into_iter().map(|node| lowering.open(node)).collect::<Result<Vec<_>>>());
@@ -98,6 +108,7 @@ impl Body<'_, '_> {
         let witness = lowering.heap.numbered_variable(witness)?;
         let first_inner = lowering.variables.len();
         let (findall, found) = self.solutions(goal, |lowering| {
+            // The goal's anonymous variables are free too. They are known only once the goal has been lowered.
             free.extend(lowering.open_anonymous(first_inner));
             lowering.term(solution, Role::Logic).and_then(|solution| lowering.named("$pair", &[witness, solution]))
         })?;

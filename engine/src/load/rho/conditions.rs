@@ -2,6 +2,10 @@
 //!
 //! Wherever possible a literal becomes a match against a ground term, which is far cheaper than unification. Logic
 //! variables and unification are used only where a variable may be unbound.
+//!
+//! For example, in `f(X) ==> Z :- g(Y) = X, p(Y, Z)`, the left side makes `X` ground. So the equation becomes a
+//! [`Condition::Match`] of `g(Y)` against `X`, which makes `Y` ground. The second literal becomes a [`Condition::Call`]
+//! with a logic variable for `Z`. Each variable's [`Mode`] records which of these cases holds.
 
 use super::constraint::constrained;
 use super::equation::can_guide;
@@ -28,6 +32,7 @@ struct Constrained<'s> {
 pub(super) struct Body<'a, 'b> {
     pub(super) lowering: &'a mut Lowering<'b>,
     labels: &'a Labels,
+    /// The number of control constructs that enclose this conjunction.
     depth: usize,
     pub(super) conditions: Vec<Condition>,
     /// The constraints in the rule's `where` list whose variables are bound by the body, and not by the left side.
@@ -51,7 +56,10 @@ impl Lowering<'_> {
 }
 
 impl<'a> Body<'a, '_> {
+    /// Lowers the literals of `body` from left to right. After each literal, it adds a test for each `where` constraint
+    /// whose variable that literal has bound, unless the constraint became part of the literal's pattern.
     fn conjunction(mut self, body: Syntax<'a>) -> Result<Vec<Condition>> {
+        // Flatten the commas. `pending` gets the literals in reverse order, so that popping gives the next one.
         let (mut parts, mut pending) = (vec![body], Vec::new());
         while let Some(part) = parts.pop().map(Syntax::ungrouped) {
             if *part.form() == Form::Comma { parts.extend(part.operands()) } else { pending.push(part) }
@@ -73,8 +81,11 @@ impl<'a> Body<'a, '_> {
         self.lowering.join_memberships(self.conditions)
     }
 
-    /// If the equation `sides` is a match, moves the memberships that directly follow it into `awaited`. They become
-    /// constraints of its pattern, and so guide the matcher. `later` has the remaining literals in reverse order.
+    /// If the equation `sides` will be lowered to a match, moves the memberships that directly follow it into
+    /// `awaited`. They become constraints of its pattern, and so prune the matcher's search. For example,
+    /// `f(s_X, s_Y) = T, s_X in a*` is lowered as if it were `f(s_X, s_Y) = T where [s_X in a*]`.
+    ///
+    /// `later` has the remaining literals in reverse order.
     fn bring_forward(&mut self, sides: [Syntax<'a>; 2], later: &mut Vec<Syntax<'a>>) {
         let is_membership =
             |literal: &&Syntax<'_>| literal.split::<2>("in").is_some() && !self.labels.predicates.defines("in", 2);
@@ -128,6 +139,7 @@ impl<'a> Body<'a, '_> {
         Ok(std::mem::replace(&mut self.conditions, outer))
     }
 
+    /// Adds the negation of the conditions that `lower` makes.
     fn negate(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         self.isolated(lower).map(|inner| self.conditions.push(Condition::Not(inner)))
     }
@@ -137,10 +149,14 @@ impl<'a> Body<'a, '_> {
         self.nested(goal).map(|inner| self.conditions.extend(inner))
     }
 
+    /// Lowers one literal, with its `where` list if it has one. Control constructs and built-in tests get conditions of
+    /// their own, and anything else becomes a call.
     fn literal(&mut self, whole: Syntax<'_>) -> Result<()> {
         let (literal, constraints) = whole.without_where();
         let literal = literal.ungrouped();
         let (name, operands, site) = (literal.text(), literal.operands(), self.lowering.site(literal));
+        // A program may define a predicate with the name of some of these goals, and the literal is then an ordinary
+        // call.
         let is_overridden = self.labels.predicates.defines(name, operands.len());
         match (name, &operands[..]) {
             ("=>*", &[input, pattern]) => {
@@ -166,6 +182,7 @@ impl<'a> Body<'a, '_> {
                 return Err(whole.error("`where` belongs after a pattern, as in `id :: IN ==> PATTERN where […]`"));
             }
             ("true", []) => {}
+            // The negation of the empty conjunction always fails.
             ("fail" | "false", []) => self.conditions.push(Condition::Not(Vec::new())),
             ("!", []) => self.conditions.push(Condition::Cut),
             ("\\+" | "not", &[goal]) => self.negate(|this| this.include(goal))?,
@@ -173,6 +190,7 @@ impl<'a> Body<'a, '_> {
                 self.negate(|this| this.include(goal).and_then(|()| this.negate(|this| this.include(test))))?
             }
             (";" | "|" | "->" | "*->", [_, _]) => self.disjunction(literal)?,
+            // A `Limit` without a count only makes the cuts inside it local.
             ("call", &[goal]) if goal.ungrouped().variable().is_none() => {
                 self.nested(goal).map(|inner| self.conditions.push(Condition::Limit(None, inner)))?
             }
@@ -180,6 +198,7 @@ impl<'a> Body<'a, '_> {
                 let inner = self.nested(goal)?.into_iter().chain([Condition::Cut]).collect();
                 self.conditions.push(Condition::Limit(None, inner));
             }
+            // `ignore(G)` is `( G -> true ; true )`.
             ("ignore", &[goal]) if !is_overridden => {
                 let (before, test) = (self.lowering.modes(), Some((Arrow::Hard, self.nested(goal)?)));
                 self.lowering.merge_modes(&before);
@@ -216,6 +235,7 @@ impl<'a> Body<'a, '_> {
         Ok(())
     }
 
+    /// Lowers a goal to a call that is resolved at run time. Its unbound variables become logic variables.
     pub(super) fn call(&mut self, goal: Syntax<'_>) -> Result<()> {
         if goal.variable() == Some(VariableKind::Function) && self.lowering.mode(goal) == Mode::Free {
             return Err(
@@ -236,6 +256,7 @@ impl<'a> Body<'a, '_> {
             matches!(operand.ungrouped().form(), Form::Comma | Form::Empty | Form::Variable(VariableKind::Sequence))
         };
         let (site, has_sequence) = (lowering.site(literal), operands.iter().any(is_sequence));
+        // A `Condition::Test` needs ground operands. If one may hold a logic variable, the predicate is called instead.
         if !is_numeric
             && (lowering.has_mode(literal, Mode::Open) || (lowering.is_logic && lowering.has_mode(literal, Mode::Free)))
         {
@@ -259,6 +280,7 @@ impl<'a> Body<'a, '_> {
             }
             _ => lowering.term(operand, Role::Input).map(Value::Term),
         };
+        // A test of one operand has it in both places.
         let operands = [value(operands[0])?, value(operands[operands.len() - 1])?];
         self.conditions.push(Condition::Test { predicate, operands, expected, site });
         Ok(())
@@ -286,8 +308,11 @@ impl<'a> Body<'a, '_> {
         Ok(())
     }
 
-    /// Adds the condition that `condition` makes from the constrained pattern. The matcher cannot bind logic variables,
-    /// so it binds a proxy for each, and a further condition unifies the two.
+    /// Adds a condition that matches `pattern`, with the given `constraints` and any awaited constraints on its
+    /// variables. `condition` makes that condition from the constrained pattern.
+    ///
+    /// The matcher cannot bind logic variables. So the pattern has a new variable, a *proxy*, in place of each, and a
+    /// further condition unifies the proxy with the logic variable.
     fn with_pattern(
         &mut self,
         pattern: TermId,
@@ -303,6 +328,7 @@ impl<'a> Body<'a, '_> {
         Ok(())
     }
 
+    /// Adds the condition that `value` matches the pattern.
     fn matching(&mut self, value: Value, pattern: Constrained<'_>) -> Result<()> {
         let Constrained { syntax, constraints } = pattern;
         let pattern = self.lowering.sequence(syntax, Role::Pattern)?;
@@ -315,6 +341,8 @@ impl<'a> Body<'a, '_> {
         self.matching(value, pattern)
     }
 
+    /// Lowers `left = right`: to a match if one side can be the subject, and otherwise to an equation for the solver or
+    /// for plain unification.
     fn unification(&mut self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Result<()> {
         match self.lowering.matched_side(sides, constraints) {
             Some(subject) => self.identity(sides[subject], Constrained { syntax: sides[1 - subject], constraints }),
@@ -337,6 +365,8 @@ impl<'a> Body<'a, '_> {
         }
         let [input, pattern] =
             arrow.split("=\\=>").ok_or_else(|| Error::syntax(arrow.start(), "expected `IN ==> PATTERN` after `::`"))?;
+        // A negation binds nothing, so a new named variable in the pattern is a mistake. If the strategy or the input
+        // has an unbound variable too, lowering them reports that one instead.
         let is_unbound = |node: &Syntax<'_>| {
             node.variable().is_some() && !node.is_anonymous() && self.lowering.mode(*node) == Mode::Free
         };
@@ -354,6 +384,8 @@ impl<'a> Body<'a, '_> {
         self.negate(|this| this.apply(strategy, input, Constrained { syntax: pattern, constraints }))
     }
 
+    /// Lowers `strategy :: input ==> pattern`. A normaliser on a single term has exactly one result, so it becomes a
+    /// match against the normal form. Any other strategy but `id` becomes a [`Condition::Transform`].
     fn apply(&mut self, strategy: Syntax<'_>, input: Syntax<'_>, pattern: Constrained<'_>) -> Result<()> {
         if strategy.split::<0>("id").is_some() {
             return self.identity(input, pattern);

@@ -1,4 +1,8 @@
 //! Lowers a pattern's `where` list: defaults, sorts, and constraints with regular expressions.
+//!
+//! A constrained pattern is the term `WHERE(pattern, variable, expression, variable, expression, …)`. So
+//! `f(s_X) where [s_X in (a | b)*]` becomes `WHERE(f(s_X), s_X, STAR(CHOICE(a, b)))`, where the names in capitals are
+//! reserved [`Symbol`]s.
 
 use foldhash::{HashMap, HashSet};
 
@@ -98,6 +102,7 @@ pub(super) fn defer<'s>(
             break;
         }
     }
+    // The constrained variables that occur in the body, and the variables in their expressions.
     let bound_by_body: HashSet<_> =
         constraints.iter().copied().filter(|&item| is_on(item, &in_body)).flat_map(names).collect();
     constraints.extract_if(.., |&mut item| is_on(item, &bound_by_body) && !is_on(item, &matched)).collect()
@@ -110,6 +115,7 @@ struct Expression<'a, 'b> {
     variable: &'a str,
     role: Role,
     depth: usize,
+    /// The number of nodes that have been lowered so far.
     size: usize,
 }
 
@@ -122,6 +128,8 @@ impl Lowering<'_> {
         Elaboration::with_identities(self.heap, self.signature, whole)
     }
 
+    /// Carries out the items `default(Variable, Term)` of a `where` list: marks each such variable as an optional
+    /// argument in `pattern`.
     fn with_defaults(&mut self, pattern: TermId, list: &[Syntax<'_>]) -> Result<TermId> {
         if list.is_empty() {
             return Ok(pattern);
@@ -157,6 +165,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// Wraps `pattern` in `WHERE`, with the items `Variable in Expression` and `Variable : Sort` of a `where` list.
     fn with_constraints(&mut self, pattern: TermId, list: &[Syntax<'_>]) -> Result<TermId> {
         if list.is_empty() {
             return Ok(pattern);
@@ -217,6 +226,7 @@ impl Lowering<'_> {
     /// pattern followed by pairs of a variable and its expression. `places` has the syntax of those variables.
     fn check_references(&self, parts: &[TermId], places: &[Syntax<'_>]) -> Result<()> {
         let number = |term| self.heap.variable(term).expect("a variable is constrained").number;
+        // For each constrained variable, the variables in its expressions. A cycle in this graph is an error.
         let mut uses = HashMap::<u32, Vec<u32>>::default();
         for &[variable, expression] in parts[1..].as_chunks().0 {
             let used = uses.entry(number(variable)).or_default();
@@ -269,6 +279,7 @@ impl Expression<'_, '_> {
         if is_spliced { self.apply(Symbol::CONCATENATION, &[term]) } else { Ok(term) }
     }
 
+    /// Lowers an expression, and enforces the limits [`DEEPEST`] and [`LARGEST`].
     fn lower(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
         (self.depth, self.size) = (self.depth + 1, self.size + 1);
         if self.depth > DEEPEST || self.size > LARGEST {
@@ -279,6 +290,9 @@ impl Expression<'_, '_> {
         Ok(term)
     }
 
+    /// Lowers an expression by its root, which is a regular operator or an *element*: a pattern for one term, or for
+    /// one layer of a context. The operators `sstar`, `sor` and `sconc` are for sequences only, and `cstar`, `cor` and
+    /// `cconc` are for contexts only.
     fn expression(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
         let operands = syntax.operands();
         match (operator(syntax), kind) {
@@ -297,6 +311,7 @@ impl Expression<'_, '_> {
                 self.apply(Symbol::CHOICE, &choices)
             }
             (Some("sconc" | "cconc"), _) => self.apply_operator(Symbol::CONCATENATION, &operands, kind),
+            // The remaining operators are the choices `|`, `sor` and `cor`.
             (Some(name), _) => {
                 self.apply_operator(Symbol::CHOICE, &chain(syntax, |link| operator(link) == Some(name)), kind)
             }
@@ -308,10 +323,12 @@ impl Expression<'_, '_> {
                 Err(self.error(syntax, "a context stands where a term is wanted"))
             }
             (None, Described::Context | Described::Path) if *syntax.form() == Form::Hole => self.unit(kind),
+            // `c_X` without an argument means `c_X(hole)`.
             (None, Described::Context | Described::Path) if syntax.is_bare_context() => {
                 let hole = self.unit(kind)?;
                 self.lowering.application(syntax, &[hole], self.role)
             }
+            // In a path, `f` means `f(s_, hole, s_)`.
             (None, Described::Path)
                 if operands.is_empty()
                     && (*syntax.form() == Form::Symbol || syntax.variable() == Some(VariableKind::Function)) =>
@@ -336,6 +353,7 @@ impl Expression<'_, '_> {
     /// Lowers a term pattern whose arguments may be regular expressions. In a context, exactly one argument has the
     /// hole.
     fn element(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
+        // Without regular operators or holes, the element is an ordinary pattern.
         if kind == Described::Sequence
             && !has_hole(syntax)
             && syntax.post_order().all(|node| operator(node).is_none() && !is_misused_operator(node))

@@ -1,6 +1,12 @@
 //! Derives the *forms* of a rule: the several rules that one written rule becomes if its left side has a symbol that is
 //! associative or has an identity element. A variable *vanishes* when it matches the identity element, and so takes no
 //! argument of the subject.
+//!
+//! For example, let `+` be associative with the identity `0`. Then `g(X + Y) ==> …` has three forms: neither variable
+//! vanishes; `Y` vanishes and `X` may; and only `X` vanishes.
+//!
+//! A rule whose root is associative also gets an *extension*, which rewrites some of the root's arguments. For an
+//! associative `f`, the extension of `f(a, b) ==> c` is `f(s_Before, a, b, s_After) ==> f(s_Before, c, s_After)`.
 
 use super::lower::{Lowering, Mode};
 use crate::error::Result;
@@ -10,7 +16,8 @@ use crate::rules::{
 };
 use crate::term::{Heap, Nodes, Sides, Symbol, TermId, VariableKind};
 
-/// A rule with more variables that may vanish than this is not split into forms. The matcher then makes the choices.
+/// If more than this many of a rule's variables may vanish, the rule is not split into forms. The matcher then decides
+/// which of them vanish.
 const MOST_VANISHING: usize = 32;
 
 /// A variable that may vanish, and the identity element that it then matches.
@@ -20,10 +27,11 @@ impl Lowering<'_> {
     /// The forms of a rule, in the order in which a normaliser tries them.
     ///
     /// In the first form, no variable vanishes. In the form for the `i`th variable, that variable vanishes, those
-    /// before it do not, and those after it may. So the matchers that use an identity element come last, and each form
+    /// before it do not, and those after it may. So the matches that use an identity element come last, and each form
     /// has fewer choices to make.
     pub(crate) fn forms(&mut self, mut rule: Rule) -> Result<Vec<Rule>> {
         let mut vanishing = if rule.is_clause() { Vec::new() } else { self.vanishing(rule.left) };
+        // A variable need never vanish if the conditions are sure to fail when it is the identity element.
         let refused: Vec<_> = vanishing
             .extract_if(.., |&mut [variable, element]| is_refused(self.heap, &rule.conditions, variable, element))
             .collect();
@@ -37,6 +45,7 @@ impl Lowering<'_> {
             return Ok(unsplit);
         }
         let mut forms = Vec::new();
+        // The index `vanishing.len()` stands for the first form, in which no variable vanishes.
         for first_absent in [vanishing.len()].into_iter().chain(0..vanishing.len()) {
             for rule in &unsplit {
                 let left = self.decided(rule.left, &vanishing[..first_absent], vanishing.get(first_absent).copied())?;
@@ -46,8 +55,9 @@ impl Lowering<'_> {
         Ok(forms)
     }
 
-    /// The variable and the identity element, if `arg` is a named variable that is sure to vanish whenever it is the
-    /// element. With a one-sided identity, that depends on the other `args`.
+    /// Returns the variable and the identity element, if `arg` is a named variable that is sure to vanish whenever its
+    /// value is that element. `arg` is one of the `args` of `head`. With a one-sided identity, the answer depends on
+    /// the other arguments.
     fn as_vanishing(heap: &Heap, head: Head, args: &[TermId], arg: TermId) -> Option<Vanishing> {
         let Shape::Optional { inner, default: None } = Shape::of(heap, arg) else { return None };
         let theory = heap.theories.of(head.symbol()?);
@@ -117,6 +127,7 @@ impl Lowering<'_> {
                 Shape::Application { head: head @ Head::Symbol(symbol), args, .. }
                     if heap.theories.of(symbol).flattens() =>
                 {
+                    // Whether an argument of the pattern always matches exactly one argument of the subject.
                     let takes_one = |&&arg: &&TermId| match Shape::of(heap, arg) {
                         Shape::Individual(variable) => usage.singles.has(heap, variable, head),
                         shape => shape.is_single() && self.vanishing(arg).is_empty(),
@@ -139,7 +150,8 @@ impl Lowering<'_> {
     fn extension(&mut self, rule: &Rule) -> Result<Option<Rule>> {
         let (left, constraints) = without_constraints(self.heap, rule.left);
         let (symbol, items) = match Shape::of(self.heap, left) {
-            // Braces add nothing to a commutative symbol.
+            // An unordered pattern, `f{…}`, can be extended only if `f` is commutative, when it means the same as
+            // `f(…)`.
             Shape::Application { head: Head::Symbol(symbol), args, is_unordered }
                 if !is_unordered || self.heap.theories.of(symbol).permutes() =>
             {
@@ -152,6 +164,8 @@ impl Lowering<'_> {
         let mut count = |term| each_variable(self.heap, term, |variable| uses[variable.number as usize] += 1);
         [rule.strategy, rule.left].into_iter().for_each(&mut count);
         rule.conditions.iter().for_each(|condition| condition.each_term(&mut count));
+        // Whether an argument is a variable that can take any further arguments, because nothing else in the label, the
+        // left side or the conditions depends on its value.
         let absorbs = |&item: &TermId| {
             let item = if let Shape::Optional { inner, .. } = Shape::of(self.heap, item) { inner } else { item };
             self.heap.variable(item).is_some_and(|variable| uses[variable.number as usize] == 1)

@@ -3,6 +3,10 @@
 //!
 //! An equation with a side that is sure to be ground becomes a match, which is compiled with its clause. Any other
 //! equation is unified or *posted*, that is, handed to the constraint solver at run time.
+//!
+//! For example, `f(s_X, a) = T` is a match if `T` is ground at that point, and `f(X) = T` is a plain unification if `T`
+//! may hold logic variables. A *membership* is a literal `Terms in Expression`, with a regular expression. A pattern
+//! *with braces* is an unordered or partial pattern, such as `f{a, b}`.
 
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
@@ -34,8 +38,11 @@ pub(super) fn can_guide(sides: [Syntax<'_>; 2], membership: Syntax<'_>) -> bool 
 }
 
 impl Lowering<'_> {
-    /// If an equation can be run as a match, the index of the side that is the subject. An equation with braces or with
-    /// a `where` list of `constraints` is always a match.
+    /// If an equation can be run as a match, returns the index in `sides` of the subject. The other side is the
+    /// pattern. `None` means that the equation must be unified or posted.
+    ///
+    /// An equation with braces or with a `where` list of `constraints` is always a match, since only the matcher
+    /// handles those.
     pub(super) fn matched_side(&self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Option<usize> {
         let is_ground = |side| !self.has_mode(side, Mode::Free) && !self.has_mode(side, Mode::Open);
         let has_braces = |side: Syntax<'_>| side.post_order().any(|node| matches!(node.form(), Form::Collection(_)));
@@ -44,6 +51,8 @@ impl Lowering<'_> {
                 || (!has_braces(sides[1]) && !is_ground(sides[0]) && !self.has_mode(sides[1], Mode::Free));
             return Some(usize::from(is_first_pattern));
         }
+        // Whether a node would make plain unification fall back on the solver. A pattern that may hold logic variables
+        // is worth matching only if it has such a node.
         let needs_solver = |node: Syntax<'_>| match node.variable() {
             Some(kind) => kind != VariableKind::Individual && self.mode(node) == Mode::Free,
             None => self.is_modulo(node) && self.has_mode(node, Mode::Free),
@@ -61,8 +70,9 @@ impl Lowering<'_> {
         })
     }
 
-    /// Whether `node` may be commutative, and has an unbound sequence variable as an argument that must take its terms
-    /// in every order. That is required only outside rules, and the matcher gives just one order.
+    /// Whether `node` may be commutative, and has as an argument an unbound sequence variable that must be bound to
+    /// each permutation of its terms in turn. Goals and logic clauses require that, but rules do not. The matcher gives
+    /// just one permutation, so such an equation cannot be a match.
     fn takes_every_order(&self, node: Syntax<'_>) -> bool {
         let theories = &self.heap.theories;
         let is_head = |symbol| node.variable() == Some(VariableKind::Function) || self.heap.name(symbol) == node.text();
@@ -107,6 +117,8 @@ impl Lowering<'_> {
     /// together and the memberships prune the search. Only other equations may stand in between, such as those for the
     /// later arguments of a head.
     pub(super) fn join_memberships(&mut self, conditions: Vec<Condition>) -> Result<Vec<Condition>> {
+        // `ambiguous_at` is the index in `joined` of the latest equation that may have several solutions, as long as
+        // only equations have followed it.
         let (mut joined, mut ambiguous_at) = (Vec::<Condition>::new(), None);
         for condition in conditions {
             let constraints = condition.constraints(self.heap);
@@ -156,6 +168,7 @@ impl Lowering<'_> {
         Ok(Condition::Call { goal: self.heap.apply(post, &[list])?, site })
     }
 
+    /// Lowers an equation that cannot be a match, between two contexts or two sequences.
     pub(super) fn equation(&mut self, sides: [Syntax<'_>; 2], site: usize) -> Result<Condition> {
         if sides.into_iter().any(Syntax::is_context) {
             let contexts = [self.context(sides[0])?, self.context(sides[1])?];
@@ -165,9 +178,11 @@ impl Lowering<'_> {
         self.equal_sequences([&left, &right], site)
     }
 
-    /// The condition that two sequences are equal. If a side may match in several ways, the constraint also lists that
-    /// side's anonymous and orderless variables. The matcher needs the list to give each binding of the named variables
-    /// only once.
+    /// The condition that two sequences are equal. It is usually a unification.
+    ///
+    /// If a side may match in several ways, and has anonymous variables or [orderless](Lowering::find_orderless)
+    /// variables, the equation is posted with a list of those. The matcher needs the list to give each binding of the
+    /// named variables only once.
     pub(super) fn equal_sequences(&mut self, sides: [&[TermId]; 2], site: usize) -> Result<Condition> {
         let wrapped = [self.heap.apply(Symbol::NIL, sides[0])?, self.heap.apply(Symbol::NIL, sides[1])?];
         for (subject, pattern) in [(0, 1), (1, 0)].map(|(subject, pattern)| (wrapped[subject], wrapped[pattern])) {
@@ -228,7 +243,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// The condition that unifies an open variable with its proxy, which the matcher has bound.
+    /// The condition that unifies the pair `[variable, proxy]`. The variable may hold logic variables, so the matcher
+    /// has bound the proxy in its place.
     pub(super) fn equal_variables(&mut self, pair: [Variable; 2]) -> Result<Condition> {
         let (kind, hole) = (pair[0].kind, self.heap.constant(Symbol::HOLE)?);
         let [a, b] = pair.map(|variable| self.as_term(variable, hole));
@@ -238,6 +254,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// Lowers `member in expression` to a constraint for the solver.
     pub(super) fn membership(&mut self, [member, expression]: [Syntax<'_>; 2], site: usize) -> Result<Condition> {
         let (relation, term) = match member.is_context() {
             true => (Relation::ContextIn, self.context(member)?),
@@ -253,6 +270,8 @@ impl Lowering<'_> {
     /// Builds the head `symbol(args…)` of a logic clause with only first-order arguments. An argument that has a
     /// sequence, function or context variable, or a variable under a theory, is replaced by a new variable. Returns the
     /// head, and the equations between the new variables and the replaced arguments.
+    ///
+    /// For example, the head `p(a, f(s_X))` becomes `p(a, V)` with the equation `V = f(s_X)`.
     pub(super) fn split_head(
         &mut self,
         symbol: Symbol,

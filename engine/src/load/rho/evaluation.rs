@@ -72,6 +72,7 @@ impl Loader {
     fn read<'s>(&mut self, arguments: [Syntax<'s>; 2], least: usize) -> Result<Directive<'s>> {
         let [indicator, list] = arguments.map(Syntax::ungrouped);
         let parts = indicator.split("/").map(|parts| parts.map(Syntax::ungrouped));
+        // Splitting a node into zero operands checks that it is a bare name.
         let named = parts
             .and_then(|[name, arity]| Some((name.split::<0>(name.text()).map(|[]| name.text())?, natural(arity)?)));
         let (name, arity) =
@@ -98,6 +99,7 @@ impl Loader {
     /// zero.
     fn evaluate(&mut self, directive: &Directive<'_>) -> Result<()> {
         let &Directive { name, symbol, theory, arity, ref numbers, list } = directive;
+        // An associative symbol has any number of arguments, so its order applies to every arity.
         let evaluation = Evaluation::of_order(Some(arity).filter(|_| !theory.flattens()), numbers);
         evaluation.stages.iter().try_for_each(|stage| directive.check_all_or_none(stage.len()))?;
         match self.evaluations.declare(symbol, evaluation) {

@@ -8,8 +8,10 @@ use crate::rules::{Label, Origin, Rule};
 use crate::syntax::{Reading, Syntax, Tree, regroup};
 use crate::term::{Heap, Symbol, TermId};
 
-/// Lowers a goal to a rule that has only conditions. The `given` variables are bound by matching the goal's input,
-/// which is `[]([](values…), …)` with one inner list for each. Answers leave those variables out.
+/// Lowers a goal to a rule that has only conditions.
+///
+/// `given` are the variables whose values the caller supplies, and answers leave them out. The rule's left side binds
+/// them by matching an input term. For `X` and `s_Y`, that left side is `[]([](X), [](s_Y))`.
 pub(crate) fn read_goal(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>, given: &[Syntax<'_>]) -> Result<Rule> {
     let (mut lowering, goal) = (
         Lowering::new(heap, &program.rules.declarations.signature, Origin::GIVEN),
@@ -22,6 +24,8 @@ pub(crate) fn read_goal(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>, g
     }
     let mut rule = lowering.goal(goal, &program.labels)?;
     if !given.is_empty() {
+        // A left side is matched only if the rule has a label, so the rule gets the label `[]`, which is also its right
+        // side.
         (rule.strategy, rule.left) = (rule.right, heap.apply(Symbol::NIL, &values)?);
         rule.names.retain(|named| given.iter().all(|variable| variable.text() != named.text));
     }

@@ -41,6 +41,7 @@ impl Vocabulary for Scope<'_, '_> {
 }
 
 impl<'a, 's> Scope<'a, 's> {
+    /// Finds the variables that the tree `root` calls, when `root` itself is read as `reading`.
     fn of(heap: &'a Heap, predicates: &'a GoalArguments, root: Syntax<'s>, reading: Reading) -> Scope<'a, 's> {
         let mut scope = Scope { heap, predicates, called: HashMap::default() };
         // The goals are visited from last to first, because a variable is called after the goal that binds it.
@@ -62,7 +63,8 @@ impl<'a, 's> Scope<'a, 's> {
         scope
     }
 
-    /// How a caller's term for this argument of the clause's head must be read.
+    /// How a caller's term for this argument of the clause's head must be read. An argument such as `[G | Rest]`, where
+    /// the body calls `G`, is a list of goals.
     fn parameter(&self, argument: Syntax<'_>) -> Reading {
         let is_called = |element: &Syntax<'_>| self.parameter_variable(*element) == Reading::Goal;
         match argument.ungrouped().form() {
@@ -78,8 +80,11 @@ impl<'a, 's> Scope<'a, 's> {
 }
 
 impl GoalArguments {
-    /// Propagates goal arguments from callees to their callers until nothing changes.
+    /// Infers the goal arguments of all the predicates, by propagating them from callees to callers until nothing
+    /// changes. Each argument starts as [`Reading::Data`] and only ever moves to a greater [`Reading`], so this
+    /// terminates.
     pub(super) fn infer(heap: &Heap, clauses: &[Tree]) -> GoalArguments {
+        // `callers` maps a name to the clauses whose bodies mention it. `pending` has the clauses to analyse, by index.
         let (mut predicates, mut callers, mut pending) = (GoalArguments::default(), HashMap::default(), Vec::new());
         for (number, tree) in clauses.iter().enumerate() {
             let Clause::Logic(head, body) = Clause::of(tree.root()) else { continue };

@@ -1,4 +1,8 @@
 //! Turns syntax into heap terms with numbered variables, and tracks each variable's [`Mode`] along the clause.
+//!
+//! A clause is lowered in the order in which it runs: the left side, the conditions, and then the right side. So a
+//! variable's mode always says what is known about it at that point. In `f(X) ==> Y :- p(X, Y)`, both variables start
+//! as [`Mode::Free`]. The left side makes `X` [`Mode::Ground`], and the call makes `Y` [`Mode::Open`].
 
 use compact_str::CompactString;
 use foldhash::{HashMap, HashSet};
@@ -21,11 +25,13 @@ pub(super) const LARGEST: usize = 1 << 20;
 pub(super) enum Mode {
     /// Nothing has bound it.
     Free,
+    /// It is bound to a term without logic variables.
     Ground,
     /// Its value may be a logic variable, or have one in it.
     Open,
 }
 
+/// What is known about one variable of the clause. Its index in [`Lowering::variables`] is the variable's number.
 pub(super) struct VariableInfo {
     variable: Variable,
     /// `None` for an anonymous or generated variable.
@@ -51,6 +57,7 @@ pub(crate) struct Lowering<'a> {
     pub(super) proxies: Vec<[Variable; 2]>,
     /// The names of the sequence variables for which the order of the terms cannot matter.
     pub(super) orderless: HashSet<CompactString>,
+    /// The patterns that may match fewer terms than their author meant.
     pub(crate) whole_terms: Vec<WholeTerm>,
     /// Probable mistakes, for `hedge check`.
     pub(crate) suspicions: Vec<Error>,
@@ -248,8 +255,9 @@ impl<'a> Lowering<'a> {
 
     /// Lowers syntax to the sequence of terms that it stands for.
     pub(super) fn terms(&mut self, syntax: Syntax<'_>, role: Role) -> Result<Vec<TermId>> {
-        // Three stacks: the finished terms, the depth of the deepest variable in each, and the number of terms that
-        // each finished operand has produced.
+        // Three stacks: the finished terms, the depth of the deepest variable in each (0 if it is ground), and the
+        // *width* of each finished operand, which is the number of terms that it has produced. In `f((a, b), c)`, the
+        // operands have the widths 2 and 1, and `f` gets three arguments.
         let (mut terms, mut depths, mut widths) = (Vec::new(), Vec::<u32>::new(), Vec::<usize>::new());
         for node in syntax.post_order() {
             let first_operand = widths.len() - node.operands_backwards().count();
@@ -258,6 +266,7 @@ impl<'a> Lowering<'a> {
             let first = terms.len() - width;
             let below = depths[first..].iter().max().map_or(0, |&depth| depth + u32::from(depth > 0));
             let depth = match node.form() {
+                // These build no term. They only join their operands' terms into one operand.
                 Form::Comma | Form::Group | Form::Empty => {
                     widths.push(width);
                     continue;
@@ -265,6 +274,7 @@ impl<'a> Lowering<'a> {
                 Form::List { has_tail: true } if last_width != Some(1) => {
                     return Err(node.error("the tail of this list must be one term"));
                 }
+                // A list becomes nested pairs, so a later element lies deeper.
                 Form::List { .. } => below + depths[first..].iter().rposition(|&depth| depth > 0).unwrap_or(0) as u32,
                 Form::Variable(_) | Form::Collection(_) => below.max(1),
                 _ => below,
@@ -370,6 +380,9 @@ impl<'a> Lowering<'a> {
 
     /// Lowers the application of a symbol, a function variable or a context variable. A partial pattern is expanded
     /// with anonymous sequence variables for the arguments that it leaves out.
+    ///
+    /// A head that is a variable, or has unordered arguments, becomes the first argument of a reserved symbol: `f_F(a)`
+    /// becomes `APPLY(f_F, a)`, and `g{a}` becomes `UNORDERED(g, a)`.
     fn headed(&mut self, node: Syntax<'_>, brackets: Brackets, args: &[TermId], role: Role) -> Result<TermId> {
         let mut expanded = Vec::new();
         if brackets == Brackets::Partial {
@@ -394,6 +407,7 @@ impl<'a> Lowering<'a> {
         self.heap.apply(if is_unordered { Symbol::UNORDERED } else { Symbol::APPLY }, &[&[head], args].concat())
     }
 
+    /// A new variable that has no name in the source.
     pub(super) fn declare_unnamed(&mut self, kind: VariableKind, mode: Mode) -> Variable {
         self.declare_renumbered(Variable { number: 0, kind, is_anonymous: false }, mode)
     }
@@ -452,6 +466,7 @@ impl<'a> Lowering<'a> {
         self.proxies.iter().find(|&&[open, _]| open == variable).map(|&[_, proxy]| proxy)
     }
 
+    /// The variable's proxy in the current pattern, which is created on first use. See [`Lowering::proxies`].
     fn proxy(&mut self, variable: Variable) -> Variable {
         self.existing_proxy(variable).unwrap_or_else(|| {
             let proxy = self.declare_unnamed(variable.kind, Mode::Ground);
@@ -486,6 +501,7 @@ impl<'a> Lowering<'a> {
     fn variable(&mut self, node: Syntax<'_>, role: Role) -> Result<TermId> {
         let (is_logic, declared) = (self.is_logic, self.declare(node));
         let mut variable = declared.variable;
+        // In any other role this occurrence binds the variable, whichever branch was taken.
         declared.is_partly_bound &= matches!(role, Role::Input | Role::Expression);
         if declared.is_partly_bound && !is_logic {
             return Err(

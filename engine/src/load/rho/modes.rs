@@ -1,5 +1,12 @@
 //! Checks whether a logic program is well-moded, and whether it is in KIF form (Dundua's thesis, section 4.4). Either
 //! property guarantees that its answers leave no equation unsolved.
+//!
+//! A clause is *well-moded* if, given ground inputs to its head, each literal gets ground inputs and the head's outputs
+//! end up ground. With `mode(p(in, out))` and `mode(q(in, out))`, the clause `p(X, Z) :- q(X, Y), q(Y, Z)` is
+//! well-moded. With its two literals swapped it is not, because `Y` has no value at the first call.
+//!
+//! In *KIF form* there are no context variables, and a sequence variable is always the last argument of an ordered
+//! symbol.
 
 use foldhash::{HashMap, HashSet};
 
@@ -50,7 +57,7 @@ const DEEPEST: usize = 256;
 #[derive(Default)]
 pub(crate) struct Modes(HashMap<(String, usize), (String, usize)>);
 
-/// The result of the analysis for a program with logic clauses.
+/// Whether a program with logic clauses is in each of the two classes: the well-moded programs, and those in KIF form.
 pub(crate) struct Classes {
     /// An error for each clause or goal that is not well-moded.
     pub(crate) ill_moded: Vec<Error>,
@@ -149,6 +156,8 @@ impl<'s> Flow<'_, 's> {
             .map_or_else(|| "o".repeat(arity), |(letters, _)| letters.clone())
     }
 
+    /// Checks a clause: assumes that the head's inputs are ground, and requires its outputs to be ground after the
+    /// body.
     fn clause(&mut self, head: Syntax<'s>, body: Option<Syntax<'s>>) -> Result<()> {
         let args: Vec<_> = head.arguments().into_iter().zip(self.declared(head).chars()).collect();
         args.iter().filter(|(_, mode)| *mode == 'i').for_each(|&(arg, _)| self.mark_ground(arg));
@@ -161,6 +170,7 @@ impl<'s> Flow<'_, 's> {
     /// Checks a `?-` goal, which is well-moded if some order of its literals is.
     fn goal(&mut self, goal: Syntax<'s>) -> Result<()> {
         let mut pending = goal.flattened();
+        // Each round takes every literal whose inputs are ground. If there is none, the first literal gives the error.
         while let Some(&first) = pending.first() {
             let before = pending.len();
             pending.retain(|&literal| {
@@ -181,6 +191,9 @@ impl<'s> Flow<'_, 's> {
             .try_for_each(|literal| self.literal(literal, depth + 1))
     }
 
+    /// Checks that a literal's inputs are ground, and records the variables that it makes ground. An arm that does not
+    /// return early makes all the literal's variables ground. A goal whose bindings are discarded, such as a negation,
+    /// is checked on a clone of the state.
     fn literal(&mut self, whole: Syntax<'s>, depth: usize) -> Result<()> {
         let (literal, _) = whole.without_where();
         let literal = literal.ungrouped();
@@ -213,6 +226,7 @@ impl<'s> Flow<'_, 's> {
             (";" | "|", [_, _]) => {
                 let before = self.clone();
                 let mut rest = Some(literal);
+                // The variables that are ground after every branch that can succeed.
                 let mut after = None::<HashSet<_>>;
                 while let Some(chain) = rest {
                     let (branch, mut flow);
@@ -266,6 +280,7 @@ impl<'s> Flow<'_, 's> {
             let mut inputs = args.iter().zip(letters.chars()).filter(|(_, mode)| *mode == 'i');
             inputs.try_for_each(|(&arg, _)| self.require_ground(arg, &format!("an input of `{name}`")))
         };
+        // If no mode fits, the error is that of the first.
         modes.iter().map(check).reduce(|first, next| first.or_else(|error| next.map_err(|_| error))).unwrap_or(Ok(()))
     }
 }

@@ -20,6 +20,8 @@ use crate::term::{Number, VariableKind};
 pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> Result<Loaded> {
     let source = with_includes(source, path)?;
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text), Vec::<Tree>::new());
+    // Parse everything. Most directives take effect at once, since `op` changes how later clauses are parsed. Those
+    // about sorts and evaluation are deferred until all the theories are known.
     let (mut deferred, mut modes) = (Vec::new(), Modes::default());
     while let Some(tree) = clauses.next(&loader.operators) {
         loader.findings.has_unparsed_clause |= tree.is_err();
@@ -38,6 +40,7 @@ pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> R
         loader.findings.errors.extend(outcome.err());
     }
     settle_elements(&mut loader.heap)?;
+    // Take each deferred directive out of its `:-`.
     let deferred = deferred.iter().filter_map(|tree| tree.root().ungrouped().operands().pop()).map(Syntax::ungrouped);
     let (about_sorts, about_evaluation): (Vec<_>, Vec<_>) = deferred.partition(|&directive| is_about_sorts(directive));
     for &directive in &about_evaluation {
@@ -45,6 +48,7 @@ pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> R
         loader.findings.errors.extend(outcome.err());
     }
     let sorts = declare_sorts(&mut loader.heap, &about_sorts, &mut loader.findings.errors);
+    // Find which arguments are goals, and regroup the clauses so that a conjunction in such an argument is one term.
     loader.labels.predicates = GoalArguments::infer(&loader.heap, &trees);
     let regrouped = trees.into_iter().filter_map(|tree| {
         let outcome = loader.labels.predicates.regroup(&loader.heap, tree, Reading::Clause);
@@ -68,6 +72,7 @@ pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> R
     loader.signature = sorts.finish(|name| loader.heap.theory(name).arrangement(), &mut loader.findings.errors);
     loader.signature.attach(&mut loader.heap)?;
     loader.define_labels(&clauses.iter().filter_map(|(_, clause)| clause.label()).collect::<Vec<_>>());
+    // Lower the clauses. A clause with an error is left out, so that the other clauses' errors are found too.
     let mut lines = Lines::new(&source);
     for (syntax, clause) in clauses {
         let outcome = loader.clause(syntax, clause, lines.origin(syntax));
@@ -110,6 +115,8 @@ impl Loader {
         }
     }
 
+    /// Carries out a `theory`, `matching` or `op` directive. The caller handles the other well-formed directives, so
+    /// anything else is an error.
     fn directive(&mut self, directive: Syntax<'_>) -> Result<()> {
         if let Some(arguments) = directive.split("theory") {
             return declare_theory(&mut self.heap, arguments.map(Syntax::ungrouped));

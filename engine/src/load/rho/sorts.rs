@@ -15,6 +15,7 @@ use crate::term::{Heap, Number, Symbol, TermId};
 pub(crate) const GOALS: [(&str, usize); 7] =
     [("in", 2), (":", 2), ("unify", 2), ("weaken", 2), ("least_sort", 2), ("subsort_of", 2), ("glb", 3)];
 
+/// The text of a bare name. `what` says what it should name, for the error message.
 fn name<'s>(syntax: Syntax<'s>, what: &str) -> Result<&'s str> {
     let found = syntax.split::<0>(syntax.ungrouped().text()).map(|[]| syntax.ungrouped().text());
     found.ok_or_else(|| Error::syntax(syntax.start(), format!("expected the name of {what}")))
@@ -117,6 +118,9 @@ impl Lowering<'_> {
     }
 
     /// Lowers one of the [`GOALS`]. `list` is its `where` list, which may give variables sorts.
+    ///
+    /// `unify`, `weaken` and `:` become one problem of sorted unification, together with the sorts in `list`. `in`
+    /// becomes a membership constraint. The other goals are called as predicates.
     pub(super) fn sort_goal(
         &mut self,
         name: &str,
@@ -156,6 +160,7 @@ impl Lowering<'_> {
     fn sorted_problem(&mut self, tasks: &[[TermId; 2]], site: usize) -> Result<Condition> {
         let mut tasks = tasks.iter().map(|task| self.heap.apply(Symbol::NIL, task)).collect::<Result<Vec<_>>>()?;
         let anonymous = self.anonymous_variables(&tasks).and_then(|all| self.heap.apply(Symbol::NIL, &all))?;
+        // A last entry lists the anonymous variables, so that solutions which differ only in those count as one.
         tasks.push(self.heap.apply(Symbol::NIL, &[anonymous])?);
         let sides = [self.heap.apply(Symbol::NIL, &tasks)?, self.heap.constant(Symbol::NIL)?];
         self.post(Relation::Unifiers, sides, site)

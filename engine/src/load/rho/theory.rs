@@ -51,6 +51,7 @@ fn read_element(heap: &mut Heap, symbol: Symbol, syntax: Syntax<'_>) -> Result<T
             variable.error(format!("an identity element can have no variable, and `{}` is one", variable.text()))
         );
     }
+    // `Role::Expression` is the role in which no theory is applied.
     let element = Lowering::new(heap, &Signature::default(), Origin::GIVEN).term(syntax, Role::Expression)?;
     match heap.header(element).symbol() == symbol && heap.arity(element) > 0 {
         true => Err(syntax.error("an identity element cannot be an application of its own symbol")),
@@ -63,6 +64,7 @@ fn read_element(heap: &mut Heap, symbol: Symbol, syntax: Syntax<'_>) -> Result<T
 pub(in crate::load) fn settle_elements(heap: &mut Heap) -> Result<()> {
     let symbols: Vec<_> =
         heap.theories.declared().filter(|(_, theory)| theory.needs_element()).map(|(symbol, _)| symbol).collect();
+    // A chain of elements that contain one another is no longer than the number of symbols, which bounds the rounds.
     for _ in &symbols {
         let mut is_settled = true;
         for &symbol in &symbols {

@@ -32,6 +32,7 @@ impl Lowering<'_> {
         if *inner.form() != Form::Symbol || !theory.flattens() || self.origin.is_library() {
             return;
         }
+        // Flatten nested applications of the associative symbol.
         let (mut pending, mut args) = (vec![inner], Vec::new());
         while let Some(part) = pending.pop() {
             match *part.form() == Form::Symbol && part.text() == inner.text() {
@@ -43,6 +44,8 @@ impl Lowering<'_> {
         let occurs_once = |arg: &Syntax<'_>| {
             arg.is_anonymous() || args.iter().filter(|other| other.text() == arg.text()).count() == 1
         };
+        // Whether the pattern needs a sequence variable before its arguments, and whether after them, to match among
+        // further arguments. It needs none where a variable of one of these `kinds` can take them.
         let gaps_beside = |kinds: &[VariableKind]| {
             let is_fixed =
                 |arg: &Syntax<'_>| !arg.variable().is_some_and(|kind| kinds.contains(&kind) && occurs_once(arg));
