@@ -15,6 +15,8 @@ use crate::term::TermId;
 
 /// A command whose bounds and `in MODULE :` have been read.
 pub(super) struct Command<'a> {
+    /// The numbers in `[…]`. The first limits the steps or solutions. The second is the steps at each position for
+    /// `frewrite`, and the depth for `search`.
     pub(super) bounds: Vec<u64>,
     pub(super) module: Arc<Module>,
     pub(super) grammar: Arc<Grammar>,
@@ -25,6 +27,7 @@ pub(super) struct Command<'a> {
 /// Reads bounds such as `[3]`, `[3, 2]` or `[, 2]`, if they come next. An omitted first bound is `u64::MAX`.
 pub(super) fn read_bounds(cursor: &mut Cursor<'_>) -> Vec<u64> {
     let bound = |text: &str| text.parse().ok().filter(|&bound| bound > 0);
+    // Brackets count as bounds only if a token follows them, since otherwise they must be the term itself.
     let texts: Vec<_> = cursor.rest.iter().take(6).map(|token| &*token.text).collect();
     let (bounds, len) = match texts[..] {
         ["[", most, "]", _, ..] if let Some(most) = bound(most) => (vec![most], 3),
@@ -90,6 +93,7 @@ impl MaudeSession {
         self.current_module(place)
     }
 
+    /// Reads a command's bounds and its `in MODULE :`, which also makes that module current.
     pub(super) fn read_command<'a>(&mut self, clause: &'a Clause) -> Outcome<Command<'a>> {
         let mut cursor = clause.cursor();
         let has_bounds = !matches!(&*clause.keyword.text, "red" | "reduce" | "parse");
@@ -140,6 +144,7 @@ impl MaudeSession {
         Ok(())
     }
 
+    /// Reads a command that has one term, and starts the command on its module's machine.
     fn read_term<'a>(&mut self, clause: &'a Clause) -> Result<(Command<'a>, Term), Fault> {
         let command = self.read_command(clause)?;
         let term =
@@ -151,6 +156,7 @@ impl MaudeSession {
     fn parse_command(&mut self, clause: &Clause) -> Result<(), Fault> {
         let (command, term) = self.read_term(clause)?;
         let mut writer = self.writer();
+        // An iterated operator is printed as a power, such as `f^3(a)`, only if the command has a power in it.
         writer.options.powers = command.tokens.iter().any(|token| token.text.len() > 1 && token.text.contains('^'));
         writer.text(&format!(
             "{}: ",
@@ -159,6 +165,7 @@ impl MaudeSession {
         Ok(writer.term(&term, Layout::Written).and_then(|()| writer.text("\n"))?)
     }
 
+    /// Carries out `reduce`, `rewrite` or `frewrite`. `name` is the command's full name.
     fn rewrite_command(&mut self, name: &str, clause: &Clause, source: Source) -> Result<(), Fault> {
         let (command, term) = self.read_term(clause)?;
         if self.echo_start(name, &command, source)? {
@@ -181,6 +188,7 @@ impl MaudeSession {
         Ok(self.run(reduce, continuation, kind, command.bounds.first().copied().unwrap_or(u64::MAX))?)
     }
 
+    /// Resumes the last command, if it was an unfinished `search`, or a `rewrite` or `frewrite`.
     fn continue_command(&mut self, clause: &Clause) -> Result<(), Fault> {
         let mut cursor = clause.cursor();
         let limit = if cursor.is_done() { u64::MAX } else { cursor.number()?.max(1) };
@@ -220,6 +228,8 @@ impl MaudeSession {
         let (result, sort) = running.work(|work| {
             prepare(work)?;
             let (result, is_normal) = apply_rules(work, &mut continuation, limit)?;
+            // Finding the sort may collect garbage, so the result is kept on the stack meanwhile, and is read back from
+            // there.
             let place = work.push(result)?;
             let sort = is_normal.then(|| work.sort_of(result, kind)).transpose()?;
             work.rewriter.runtime.sp = place;

@@ -1,6 +1,9 @@
 //! `frewrite`, which is fair to positions. Each *pass* traverses the term bottom-up and from left to right, and makes a
 //! bounded number of steps at each position. As in Maude, that bound is called the *gas*. The ancestors of a rewritten
 //! subterm are normalised only when the pass reaches them.
+//!
+//! For example, with the rule `c(N) => c(s N)` and a gas of 1, one pass turns `f(c(0), c(0))` into `f(c(1), c(1))`. In
+//! contrast, `rewrite` would make both steps in the first argument.
 
 use super::redexes::Rules;
 use super::running::Work;
@@ -63,6 +66,7 @@ impl Fair {
     /// pass.
     pub(super) fn run(&mut self, work: &mut Work<'_>, mut limit: u64) -> Result<(TermId, bool)> {
         loop {
+            // With no frame left, a pass has ended. Another starts only if that pass made a step.
             let Some(frame) = self.frames.last_mut() else {
                 if !std::mem::take(&mut self.has_progressed) {
                     return Ok((work.rewriter.runtime.stack[0], true));
@@ -71,12 +75,14 @@ impl Fair {
                 continue;
             };
             let (place, position) = (frame.place, frame.position);
+            // Visit the next argument.
             if let Some((index, position)) = frame.pending.pop() {
                 frame.current = index;
                 work.push(work.rewriter.runtime.stack[place + 1 + index])?;
                 self.enter(work, position)?;
                 continue;
             }
+            // All the arguments are done. Pop them, and rebuild the term if any has changed.
             let runtime = &mut work.rewriter.runtime;
             let args = place + 1..runtime.sp;
             runtime.sp = place + 1;
@@ -89,6 +95,8 @@ impl Fair {
                 true => work.deliver_messages(place, position),
                 false => work.apply(Rules::At(symbol), place, position),
             };
+            // Rewrite at the root. If the limit is reached, the frames stay as they are, so that `continue` resumes
+            // here.
             while frame.gas > 0
                 && let Some(result) = work.rewrite_root(place, apply)?
             {
@@ -100,6 +108,7 @@ impl Fair {
                     return Ok((self.whole(work)?, self.frames.len() == 1));
                 }
             }
+            // Leave the term, and store it as its parent's argument.
             self.frames.pop();
             if let Some(parent) = self.frames.last_mut() {
                 let (runtime, slot) = (&mut work.rewriter.runtime, parent.place + 1 + parent.current);

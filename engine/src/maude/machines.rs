@@ -60,6 +60,9 @@ impl MaudeSession {
         Ok(self.machine().searches.iter().position(|known| *known == words).expect("it has been lowered"))
     }
 
+    /// Makes a machine for `module` the current one. A cached machine is reused if it reports the same events, and has
+    /// the query `search` if one is given. Otherwise the module is lowered again. The least recently used machines are
+    /// dropped.
     fn start_with(&mut self, module: &Arc<Module>, search: Option<SearchQuery>) -> Result<()> {
         let reports = self.settings.reports();
         self.machines.iter_mut().for_each(|machine| machine.search = None);
@@ -76,6 +79,8 @@ impl MaudeSession {
         Ok(())
     }
 
+    /// Lowers the module with the query `search`, if one is given, and with the queries of the searches that have been
+    /// read ahead.
     fn new_machine(&mut self, module: &Arc<Module>, search: Option<SearchQuery>) -> Result<ModuleMachine> {
         let needed = usize::from(search.is_some());
         let ahead = self.next_searches.iter().filter_map(|clause| SearchQuery::ahead(clause, module));

@@ -1,4 +1,4 @@
-//! The commands `match` and `xmatch`. The module is lowered with an extra function that reports each matcher to a
+//! The commands `match` and `xmatch`. The module is lowered with an extra function that reports each match to a
 //! listener, which prints it.
 
 use std::io::Write;
@@ -62,7 +62,10 @@ impl MaudeSession {
         let mut order = self.library.order.clone();
         let mut output = self.output.clone();
         let options = self.settings.print;
+        // The listener returns false to make the rule backtrack into its next match, and true to stop.
         running.rewriter.runtime.listener = Some(Box::new(move |heap, report| {
+            // `is_extended` is 1 if the pattern has matched only a `portion` of the subject's arguments, and otherwise
+            // 0.
             let Report { fragment: is_extended, step: [portion, _], values, .. } = Report::read(heap, report);
             // Skip a match with an extension if it covers the whole subject, which the form without an extension has
             // reported already, or if it covers fewer than two arguments.

@@ -72,6 +72,7 @@ pub struct MaudeSession {
     library: Library,
     files: Files,
     settings: Settings,
+    /// The module that a command runs in unless it names another.
     current: Option<Name>,
     current_view: Option<Name>,
     /// The cached machines of recent commands. The last is that of the current command.
@@ -131,6 +132,8 @@ impl MaudeSession {
         std::mem::forget(self);
     }
 
+    /// Reads and carries out modules, views and commands until the input ends. A faulty one gives a warning, and
+    /// reading goes on.
     fn read(&mut self, lexer: &mut Lexer<'_>, source: Source) -> Result<()> {
         let (mut ahead, is_file) = (VecDeque::new(), source != Source::StandardInput);
         while !self.has_quit {
@@ -192,6 +195,7 @@ impl MaudeSession {
         units
     }
 
+    /// Writes the pending warnings. The output is flushed first, so that the two streams stay in order on a terminal.
     fn report_warnings(&mut self) -> Result<()> {
         self.output.flush()?;
         // A closed standard error is no reason to stop.
@@ -199,6 +203,7 @@ impl MaudeSession {
         Ok(())
     }
 
+    /// Carries out `load`, `sload`, `in`, `cd` or `pwd`. `from` is the input that the command itself was read from.
     fn file_command(&mut self, command: &Token, name: &str, from: Source) -> Result<()> {
         let opened = match &*command.text {
             _ if self.has_quit => Ok(None),

@@ -1,5 +1,8 @@
 //! Object-message fair rewriting, which `frewrite` uses for a step in a configuration. Each object first receives each
 //! message that is addressed to it. The remaining rules are then tried once on the whole configuration.
+//!
+//! A *configuration* is a bag of objects and messages, its *parts*. The first argument of an object is its name, and
+//! the first argument of a message is the name of the object that it is addressed to.
 
 use super::redexes::Rules;
 use super::running::Work;
@@ -35,8 +38,8 @@ impl Work<'_> {
         self.has_attribute(heap.header(term).symbol(), attribute).then(|| heap.try_argument(term, 0))?
     }
 
-    /// Groups the messages among the stack indices `places` by their objects. Returns each object's index with the
-    /// indices of its messages, in the order of the objects' names.
+    /// Groups the messages among the stack indices `places` by their objects, in the order of the objects' names. If
+    /// several objects have one name, the first gets the messages.
     fn mailboxes(&self, places: std::ops::Range<usize>) -> Vec<Mailbox> {
         let runtime = &self.rewriter.runtime;
         let named = |attribute| {
@@ -72,6 +75,7 @@ impl Work<'_> {
         runtime.sp = first;
         let rest = runtime.heap.canonical(symbol, &parts).and_then(|rest| self.normalised_if_eager(rest, position))?;
         self.push(rest)?;
+        // With fewer than two parts left, the term no longer has the configuration's symbol at its root.
         let is_still_configuration = self.rewriter.runtime.heap.header(rest).symbol() == symbol;
         let result =
             if is_still_configuration { self.apply(Rules::BesideMessages(symbol), first, position)? } else { None };
@@ -84,6 +88,7 @@ impl Work<'_> {
     fn deliver(&mut self, symbol: Symbol, [object, message]: [usize; 2], position: Position) -> Result<bool> {
         let runtime = &mut self.rewriter.runtime;
         let parts = [runtime.stack[object], runtime.stack[message]];
+        // An earlier message has consumed the object.
         if runtime.stack[object] == TermId::NONE {
             return Ok(false);
         }

@@ -18,8 +18,8 @@ pub(super) struct RoundRobin {
 }
 
 impl RoundRobin {
-    /// Returns the next rule whose pretest `heads` passes, and moves on past it. `left` is how many rules may still be
-    /// looked at, and is counted down.
+    /// Returns the next rule that may match a term whose arguments have these `heads`, and moves on past that rule.
+    /// `untried` is how many rules may still be looked at, and is counted down. `None` means that it has reached zero.
     fn take<'a>(&mut self, transitions: &'a [Transition], heads: Heads, untried: &mut usize) -> Option<&'a Transition> {
         while let Some(fewer) = untried.checked_sub(1) {
             let transition = &transitions[self.rules[self.next] as usize];
@@ -93,6 +93,7 @@ impl Work<'_> {
     /// applies.
     pub(super) fn apply(&mut self, rules: Rules, place: usize, position: Position) -> Result<Option<TermId>> {
         let symbols = &self.plans.rules.declarations.transitions.symbols;
+        // Maude's built-in `counter` rewrites to 0, 1, 2 and so on.
         if matches!(rules, Rules::At(symbol) if symbols[symbol.index()].is_counter) {
             self.redexes.count += 1;
             let heap = &mut self.rewriter.runtime.heap;
@@ -107,6 +108,8 @@ impl Work<'_> {
             let (function, runtime) = (quoting.unwrap_or(transition.function), &mut self.rewriter.runtime);
             let call = runtime.heap.application(function, &[runtime.stack[place]])?;
             let (result, heap) = (self.normal_form_at_root(call)?, &mut self.rewriter.runtime.heap);
+            // The call stays unreduced if the rule does not apply. A quoting function returns its result inside a
+            // wrapper.
             if heap.header(result).symbol() != function {
                 return heap.intern(if quoting.is_some() { heap.argument(result, 0) } else { result }).map(Some);
             }
@@ -137,6 +140,7 @@ impl Work<'_> {
     pub(super) fn step(&mut self) -> Result<bool> {
         let mut walk = std::mem::take(&mut self.redexes.walk);
         let root = walk.start(self.rewriter);
+        // The runtime's stack from `root` upwards is the queue of the breadth-first search, and `place` is its front.
         let (mut place, mut result) = (root, None);
         while let Some(position) = walk.position(place) {
             result = self.rewrite_root(place, |work, symbol| work.apply(Rules::At(symbol), place, position))?;

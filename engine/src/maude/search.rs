@@ -14,8 +14,8 @@ use crate::search::{Aim, BreadthFirstSearch, Explorer, Monitor, Step, Test};
 use crate::syntax::maude::{ARROWS, Cursor, Goal, Kind, Layout, NameOrder, PrintOptions};
 use crate::term::{Nodes, Symbol};
 
-/// The output is flushed after each of the first this many solutions, and from then on at most every
-/// [`BETWEEN_FLUSHES`].
+/// The output is flushed after each of the first this many solutions, so that a slow search shows them as it finds
+/// them. After that it is flushed at most once per [`FLUSH_INTERVAL`], so that flushing does not slow a fast search.
 const PROMPTLY_FLUSHED_SOLUTIONS: u64 = 1000;
 const FLUSH_INTERVAL: std::time::Duration = std::time::Duration::from_millis(50);
 
@@ -106,11 +106,13 @@ impl MaudeSession {
             "=>1" => (Aim::Later, 1),
             "=>+" => (Aim::Later, depth),
             "=>*" => (Aim::Any, depth),
+            // The remaining arrow is `=>!`.
             _ => (Aim::Final, depth),
         };
         self.listen();
         let search = self.machine().work(|work| {
             let start = work.normal_form(start)?;
+            // A state is a solution if the query's function rewrites it to `[]`.
             let test = Test::Call { function: functions.first, argument: None, truth: Symbol::NIL };
             let explorer = Explorer::new(work.rewriter, Step::Everywhere, vec![test])?;
             let monitor = Monitor::new(&work.rewriter.runtime, None);
@@ -181,6 +183,8 @@ impl MaudeSession {
         Ok(running.search.as_ref().ok_or_else(missing)?.search.len())
     }
 
+    /// Carries out `show path N`, which prints the states and rules that lead to state `N`, or `show path labels N`,
+    /// which prints only the rules' labels.
     pub(super) fn show_path(&mut self, mut cursor: Cursor<'_>) -> Result<(), Fault> {
         let (has_states, number) = (!cursor.accept("labels"), cursor.number()?);
         let count = self.searched_states(&cursor)?;
@@ -221,6 +225,7 @@ impl MaudeSession {
             for state in 0..count {
                 printing.out.write_all(if state > 0 { b"\n" } else { b"" })?;
                 searching.write_state(work, printing, state)?;
+                // For each successor, the statement numbers of the rules that lead to it.
                 let mut arcs = BTreeMap::<u32, std::collections::BTreeSet<u32>>::new();
                 for [target, rule] in searching.search.arcs(work.rewriter, work.plans, state)? {
                     arcs.entry(target).or_default().insert(rule);

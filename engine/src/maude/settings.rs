@@ -20,6 +20,7 @@ pub(super) struct Settings {
     reported: Reports,
 }
 
+/// What a trace shows. The `has_` fields are for `set trace body`, `set trace substitution` and `set trace rewrite`.
 #[derive(Clone)]
 pub(super) struct Trace {
     is_on: bool,
@@ -83,6 +84,7 @@ impl Settings {
         }
     }
 
+    /// Carries out `set NAME on` or `set NAME off`.
     pub(super) fn set(&mut self, clause: &Clause) -> Outcome<()> {
         let words: Vec<_> = clause.words().skip(1).collect();
         let [ref name @ .., state @ ("on" | "off")] = words[..] else {
@@ -119,6 +121,7 @@ impl Settings {
             | ["clear", "memo" | "profile"]
             | ["trace", "sd" | "sds"]
             | ["verbose"] => &mut ignored,
+            // Hedge lacks these features, so they can only be turned off.
             ["trace", "whole"] | ["print", "graph" | "color" | "conceal"] | ["profile" | "break"] if !is_on => {
                 &mut ignored
             }

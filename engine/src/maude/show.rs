@@ -47,6 +47,7 @@ impl Writer<'_> {
         kinds.resolve(written).map_or(written.sort.clone(), |sort| kinds.name(sort)).into()
     }
 
+    /// Writes one `op` declaration of `operator`. `element` is the operator's identity element, if it has one.
     fn declaration(
         &mut self,
         declaration: &OperatorDeclaration,
@@ -123,6 +124,7 @@ impl Writer<'_> {
         })
     }
 
+    /// Writes the declarations or statements that `name` selects: `ops`, `vars`, `mbs`, `eqs` or `rls`.
     fn section(&mut self, name: &str, indent: &str) -> Result<()> {
         match name {
             "ops" => self.operators(indent),
@@ -152,6 +154,7 @@ impl Writer<'_> {
             self.text(&format!("  subsort{} {lower} < {} .\n", plural(below.len()), kinds.name(sort)))?;
         }
         ["ops", "vars", "mbs", "eqs", "rls"].into_iter().try_for_each(|name| self.section(name, "  "))?;
+        // `fmod` ends with `endfm`, `mod` with `endm`, and a theory with `endfth` or `endth`.
         self.text(&format!("end{}\n", keyword.trim_end_matches("od")))
     }
 
@@ -172,6 +175,7 @@ impl Writer<'_> {
         })
     }
 
+    /// Writes each kind with its numbered sorts, for `show kinds`.
     fn kinds(&mut self) -> Result<()> {
         let kinds = &self.lowered.encoding.signature.kinds;
         let text = |kind| {

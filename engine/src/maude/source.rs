@@ -39,6 +39,7 @@ fn expression(tokens: &[Token]) -> String {
     format!("{instance} {}", as_attached(&tokens[renaming..])).trim_end().to_owned()
 }
 
+/// The texts of an operator's attributes, in the order in which Maude prints them.
 fn attributes(declared: &Attributes) -> Vec<String> {
     let list = |name: &str, items: &[usize]| (!items.is_empty()).then(|| format!("{name} {}", in_parentheses(items)));
     let flag = |is_set: bool, name: &str| is_set.then(|| name.to_owned());
@@ -110,6 +111,7 @@ fn view_line(clause: &Clause) -> (u8, String) {
     (group, format!("{} {}", clause.keyword.text, as_attached(&clause.tokens)))
 }
 
+/// The text of a module or a view. A clause with an empty keyword holds a warning from the reader, and is left out.
 pub(super) fn written(block: &Block) -> String {
     let line = if block.header.keyword == *"view" { view_line } else { module_line };
     let mut lines: Vec<_> = block.clauses.iter().filter(|clause| !clause.keyword.text.is_empty()).map(line).collect();

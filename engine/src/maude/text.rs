@@ -8,6 +8,8 @@ use crate::load::maude::{Lowered, Statement};
 use crate::syntax::maude::{Fragment, Item, Layout, NameOrder, PrintOptions, Printer, Term};
 use crate::term::{Graph, Header, Heap, Nodes, TermId};
 
+/// Writes the terms and statements of one module to `out`. It needs the heap because a parsed term is built there
+/// before it is printed.
 pub(super) struct Writer<'a> {
     pub(super) lowered: &'a Lowered,
     pub(super) heap: &'a mut Heap,
@@ -39,6 +41,7 @@ impl Writer<'_> {
         let (word, last, layout) = match fragment {
             Fragment::Equal([_, last]) => (" = ", last, Layout::Sorted),
             Fragment::Match([_, last]) => (" := ", last, Layout::Sorted),
+            // The pattern is on the left in a rule, but on the right in a rewrite condition.
             Fragment::Rewrite([_, last]) => {
                 (" => ", last, if first == Layout::Flat { Layout::Sorted } else { Layout::Flat })
             }

@@ -18,10 +18,12 @@ pub(super) struct Report {
     pub(super) event: Event,
     /// The index of the statement, or of the operator for a built-in operation.
     number: usize,
-    /// The index of the fragment in the statement's condition. For a query's matcher, it is 1 if an extension was used.
+    /// The index of the fragment in the statement's condition. For a query's match, it is 1 if the pattern has matched
+    /// only some of the subject's arguments, and otherwise 0.
     pub(super) fragment: usize,
     /// The redex and the result. For a membership, they are the term and the witness of its previous sort.
     pub(super) step: [TermId; 2],
+    /// The value of each of the statement's variables, or `[]` if it is unbound.
     pub(super) values: Vec<TermId>,
 }
 
@@ -45,6 +47,7 @@ impl Report {
     }
 }
 
+/// A listener that prints each report. It always returns true, so that reporting never makes a rule fail.
 pub(super) fn listener(lowered: &Arc<Lowered>, settings: &Settings, order: &NameOrder, output: &Output) -> Listener {
     let mut tracer = Tracer {
         statements: lowered.module.statements().cloned().collect(),
@@ -65,18 +68,22 @@ fn write_step(writer: &mut Writer<'_>, [redex, result]: [TermId; 2]) -> Result<(
     writer.text("\n")
 }
 
+/// Writes the strings and the variables' values that a statement's `print` attribute lists.
 fn write_print(writer: &mut Writer<'_>, statement: &Statement, values: &[TermId]) -> Result<()> {
     statement.print.iter().flatten().try_for_each(|item| match item.root() {
         Item::Variable(variable) => match statement.variables().iter().position(|&known| known == variable) {
             Some(at) => writer.value(values[at]),
             None => Ok(()),
         },
+        // Each character of a Maude string stands for one byte.
         Item::String(text) => Ok(writer.out.write_all(&text.chars().map(|byte| byte as u8).collect::<Vec<_>>())?),
         _ => Ok(()),
     })
 }
 
 impl Tracer {
+    /// Prints one event as Maude does. After any `print` attribute come a heading, the statement or the fragment of its
+    /// condition, the substitution, and the step. The event and the settings decide which of them appear.
     fn report(&mut self, report: &Report, heap: &mut Heap) -> Result<()> {
         let Tracer { lowered, statements, settings, order, output, trials, count } = self;
         let (trace, signature) = (&settings.trace, &*lowered.encoding.signature);

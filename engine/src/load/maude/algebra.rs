@@ -3,6 +3,9 @@
 //! A renaming or an instantiation copies each imported module that it changes, and shares the others. Results are
 //! cached under a name that spells out the expression. A *part* of a module is the module itself or one that it
 //! imports, directly or not.
+//!
+//! For example, `LIST{Nat}` is a copy of `LIST` in which `X$Elt` becomes `Nat` and `List{X}` becomes `List{Nat}`. Where
+//! `LIST` imports its copy of the theory `TRIV`, the instance imports `NAT`, the target of the view `Nat`.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -90,6 +93,8 @@ impl Library {
         self.copy_part(&parameter.theory, &parameter.name, &prefixing(parameter))
     }
 
+    /// The copy of one part of a parameter's theory, named like `X :: TRIV`. A part that is a module, and not a theory,
+    /// is shared.
     fn copy_part(&mut self, part: &Arc<Module>, parameter: &Name, mapping: &Mapping) -> Arc<Module> {
         if !part.is_theory {
             return part.clone();
@@ -100,6 +105,7 @@ impl Library {
         })
     }
 
+    /// Evaluates `module * (items)`.
     fn rename(&mut self, module: &Arc<Module>, items: &[Renaming]) -> Outcome<Arc<Module>> {
         let (kinds, mut mapping) = (module.kinds()?, Mapping::default());
         for item in items {
@@ -131,6 +137,8 @@ impl Library {
         }
         let (imports, used): (Vec<_>, Vec<_>) =
             part.imports.iter().map(|import| self.rename_part(import, renamer)).unzip();
+        // The mapping has one entry for each operator renaming, in the order of `items`, so `operators` advances in
+        // step with them.
         let (own, mut operators) = (&part.own, renamer.mapping.operators.iter());
         let changes = |item: &Renaming| match item {
             Renaming::Sort([from, _]) => own.sorts.contains(from),
@@ -141,6 +149,8 @@ impl Library {
         };
         let changing = renamer.items.iter().map(changes).enumerate().filter_map(|(at, changes)| changes.then_some(at));
         let used: BTreeSet<_> = used.into_iter().flatten().chain(changing).collect();
+        // The copy is named after only the items that affect it, in sorted order. So two renamings that agree on this
+        // part share one copy, and a module that imports both gets its declarations once.
         let texts: BTreeSet<_> = used.iter().map(|&at| renamer.items[at].text()).collect();
         let module = match Vec::from_iter(texts).join(", ") {
             text if text.is_empty() => part.clone(),
@@ -152,6 +162,7 @@ impl Library {
         renamer.done.entry(part.name.clone()).or_insert((module, used)).clone()
     }
 
+    /// Evaluates an argument of an instantiation. A parameterised view, as in `V{A}`, is instantiated first.
     fn actual(&mut self, argument: &Argument, bound: &[Parameter]) -> Outcome<Actual> {
         let Argument { name, arguments, place } = argument;
         if let Some(parameter) = bound.iter().find(|known| known.name == *name && arguments.is_empty()) {
@@ -194,8 +205,8 @@ impl Library {
         Ok((instance, instantiation.mapping))
     }
 
-    /// Adds the effect of one argument to `instantiation`. If the argument is a view to a theory, a parameter stays free, and is
-    /// returned.
+    /// Adds the effect of passing `actual` for `parameter` of `module` to `instantiation`. If `actual` is a view to a
+    /// theory, the instance still has a parameter, of that theory, and it is returned.
     fn bind(
         &mut self,
         module: &Module,
@@ -205,7 +216,10 @@ impl Library {
         instantiation: &mut Instantiation,
     ) -> Outcome<Option<Parameter>> {
         let (name, prefixed) = (parameter.name.clone(), prefixing(parameter));
+        // Each kind of argument is treated as a view from the parameter's theory. `text` replaces the parameter in
+        // names such as `List{X}`.
         let (view, text, free) = match actual {
+            // The view goes to the copy of the theory for the enclosing module's parameter, so `X$Elt` becomes `Y$Elt`.
             Actual::Parameter(other) => {
                 let (from, to) = (other.theory.clone(), self.copy_of_theory(&other));
                 let (sorts, operators, sources) = (prefixing(&other).sorts, Vec::new(), BTreeSet::new());
@@ -229,6 +243,7 @@ impl Library {
             .mapping
             .sorts
             .extend(prefixed.sorts.iter().map(|(sort, qualified)| (qualified.clone(), view.sort(sort))));
+        // The module's kinds are computed only if the view maps an operator.
         let kinds = (!view.operators.is_empty()).then(|| module.kinds()).transpose()?;
         for ((key, target), kinds) in view.operators.iter().zip(kinds.iter().cycle()) {
             let sorts = key.sorts().map(|sort| prefixed.sort(sort)).collect();

@@ -44,8 +44,10 @@ fn read_subsorts(cursor: &mut Cursor<'_>, pairs: &mut Vec<[Name; 2]>) -> Outcome
 fn check_attributes(declaration: &mut OperatorDeclaration, kinds: &Kinds, warnings: &mut Vec<Warning>) {
     let OperatorDeclaration { name, domain, range, attributes, place } = declaration;
     let kind = |declared: &Type| kinds.kind_named(&declared.sort);
+    // Whether the argument at `index` has the kind of the result.
     let is_closed = |index: usize| domain.get(index).map(kind) == Some(kind(range));
     let (arity, is_binary) = (domain.len(), domain.len() == 2);
+    // Returns true if the attribute must be dropped, and warns if it was given.
     let mut refuses = |is_given: bool, fits: bool, attribute: &str| {
         let message = || format!("`{name}` cannot have the attribute `{attribute}` as it is given, which is ignored");
         warnings.extend((is_given && !fits).then(|| place.warning(message())));
@@ -92,6 +94,8 @@ impl Library {
         })
     }
 
+    /// Builds a module in four passes over its clauses, each of which needs those before it: the imports, the
+    /// declarations, the identity elements, and the statements.
     pub(super) fn make_module(&mut self, text: &ModuleText) -> Outcome<Module> {
         let (header, clauses) = (&text.block.header, &text.block.clauses);
         let mut cursor = header.cursor();
@@ -155,6 +159,7 @@ impl Library {
         let mut known: HashSet<_> = module.parts().into_iter().flat_map(|part| &part.own.sorts).collect();
         let own = &module.own;
         let in_operators = own.operators.iter().flat_map(|operator| {
+            // Position 0 is the range, as in the `poly` attribute. A polymorphic position names no real sort.
             let types = [&operator.range].into_iter().chain(&operator.domain).enumerate();
             types
                 .filter(|(at, _)| !operator.attributes.polymorphic.contains(at))
@@ -175,6 +180,7 @@ impl Library {
     fn read_identities(&mut self, module: &mut Module, grammar: &Grammar) -> Outcome<()> {
         for declaration in &module.own.operators {
             let (Some((sides, tokens)), key) = (&declaration.attributes.identity, declaration.key()) else { continue };
+            // A right identity has the kind of the second argument, and any other has the kind of the first.
             let side = &key.domain[usize::from(*sides == Sides::Right)];
             let Some(kind) = grammar.signature.kinds.kind_named(side) else { continue };
             let element = grammar.parse_term(tokens, Goal::Term(kind), &declaration.place, &mut self.warnings)?;

@@ -21,6 +21,7 @@ pub(super) struct Argument {
     pub(super) place: Place,
 }
 
+/// One item of a renaming. Each pair is `[from, to]`.
 pub(super) enum Renaming {
     Sort([Name; 2]),
     Label([Name; 2]),
@@ -67,6 +68,8 @@ impl Expression {
         Ok(if terms.len() == 1 { terms.remove(0) } else { Expression::Sum(terms) })
     }
 
+    /// Reads an operand of `+`: a name or a sum in parentheses, followed by any instantiations `{…}` and renamings
+    /// `* (…)`.
     fn read_term(cursor: &mut Cursor<'_>, mut depth: usize) -> Outcome<Expression> {
         let mut expression = if cursor.accept("(") {
             let inner = Expression::read_sum(cursor, check_depth(cursor, depth)?)?;

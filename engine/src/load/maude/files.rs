@@ -101,6 +101,8 @@ impl Files {
         Ok(Some((path.file_name().unwrap_or_default().display().to_string(), text)))
     }
 
+    /// Ends the reading of the file that [`Files::open`] returned last, so that names are again relative to the
+    /// previous folder.
     pub(crate) fn close(&mut self) {
         self.folders.pop();
     }

@@ -44,10 +44,12 @@ pub(crate) struct Library {
     /// The modules that have been built, including those for module expressions.
     pub(super) modules: HashMap<String, Arc<Module>>,
     views: HashMap<Name, Arc<View>>,
-    /// The modules and views that are being built, which detects cyclic imports.
+    /// The stack of modules and views that are being built. It is used to detect cyclic imports.
     open: Vec<Name>,
     /// The modules that each new module imports implicitly. `set include` changes the list.
     automatic: Vec<Name>,
+    /// The order in which names were first seen, by which Maude sorts variables and modules. Asking for a name's rank
+    /// records the name, which is why some calls discard the rank.
     pub(crate) order: NameOrder,
     pub(crate) warnings: Vec<Warning>,
 }
@@ -98,8 +100,9 @@ impl Library {
         true
     }
 
-    /// Records the names in the `new` text of `source`. If the text has changed, the cached modules and views that
-    /// depend on `source` are dropped.
+    /// Notes that the module or view `source` is defined by the text `new`, which replaces `old`. The words of `new`
+    /// are added to the order of names, with `X` for a word `X:Sort`. If the text has changed, the cached modules and
+    /// views that depend on `source` are dropped.
     fn note_definition(&mut self, source: &str, old: Option<&Block>, new: &Block) {
         new.words().for_each(|word| _ = self.order.rank(word.rsplit_once(':').map_or(word, |(name, _)| name)));
         if !old.is_some_and(|old| old.words().eq(new.words())) {
@@ -110,6 +113,7 @@ impl Library {
 
     pub(crate) fn define_module(&mut self, block: Block) -> Outcome<Arc<Module>> {
         let (name, place) = (block.name(), block.header.place().clone());
+        // The same text with other implicit imports counts as a change.
         let old = self.module_texts.remove(&name).filter(|old| old.automatic == self.automatic);
         self.note_definition(&name, old.as_ref().map(|old| &old.block), &block);
         self.module_texts.insert(name.clone(), ModuleText { block, automatic: self.automatic.clone() }.into());

@@ -69,7 +69,8 @@ impl Mapping {
         self.sorts.get(name).cloned().unwrap_or_else(|| self.substituted(name).into())
     }
 
-    /// The name of a sort, a module or a view, with the parameters in its braces replaced.
+    /// The name of a sort, a module or a view, with the parameters in its braces replaced. If `Nat` replaces `X`, then
+    /// `Map{X,List{X}}` becomes `Map{Nat,List{Nat}}`.
     pub(super) fn substituted(&self, name: &str) -> String {
         // For each open brace, the parameters in it that stay free.
         let (mut text, mut open) = (String::new(), Vec::<Vec<&str>>::new());
@@ -95,6 +96,7 @@ impl Mapping {
         text
     }
 
+    /// What the operator is mapped to, or `None` if it keeps its name.
     pub(super) fn target(&self, key: &OperatorKey) -> Option<&Target> {
         self.operators.iter().find(|mapping| mapping.applies_to(key)).map(|mapping| &mapping.target)
     }
@@ -109,13 +111,18 @@ impl Mapping {
         Type { sort: self.sort(&declared.sort), ..*declared }
     }
 
+    /// Maps the sorts and operators of a term. An application of an operator that is mapped to a term is replaced by an
+    /// instance of that term.
     pub(super) fn term(&self, term: &Term) -> Term {
+        // `items` is the result in post-order. `starts` is a stack with the index in `items` at which each finished
+        // subterm starts.
         let (mut items, mut starts) = (Vec::new(), Vec::new());
         for item in &term.0 {
             let first = starts.len() - item.arity();
             let start = starts.get(first).copied().unwrap_or(items.len());
             match item {
                 Item::Apply(key, _) if let Some(Target::Term(variables, body)) = self.target(key) => {
+                    // The arguments are taken off the end of `items`, so they come in reverse order.
                     let mut args: Vec<_> =
                         starts[first..].iter().rev().map(|&from| Term(items.split_off(from))).collect();
                     // A flattened associative operator may have more than two arguments. They are mapped in pairs,

@@ -67,6 +67,7 @@ impl Module {
     /// The module and all its direct and indirect imports, each once. Each comes after its imports, so the module
     /// itself is last.
     pub(crate) fn parts(&self) -> Vec<&Module> {
+        // A depth-first traversal. Each pending module comes with the number of its imports that have been visited.
         let (mut parts, mut seen, mut pending) = (Vec::new(), HashSet::default(), vec![(self, 0)]);
         while let Some((module, done)) = pending.pop() {
             let Some(import) = module.imports.get(done) else {

@@ -52,6 +52,7 @@ pub(in crate::load) fn load(Input { source, path, purpose, module }: Input<'_>) 
         current = Some((name.into(), text.block.header.place().clone()));
         joined.borrow_mut().extend(["select ", name, " .\n"]);
     }
+    // If there is no module, a warning probably says why, and is a better error.
     let none = || Error::new(ErrorKind::NotFound, format!("{} has no module", source.name));
     let (name, place) =
         current.ok_or_else(|| library.warnings.first().map_or_else(none, |first| first.clone().into()))?;
@@ -62,6 +63,7 @@ pub(in crate::load) fn load(Input { source, path, purpose, module }: Input<'_>) 
 }
 
 impl Reading<'_> {
+    /// Defines the modules and views of one text, and of the files that it loads.
     fn read(&mut self, file: &str, text: &str) -> Result<()> {
         let mut input = Copied { lines: text.lines(), joined: self.joined };
         let mut lexer = Lexer::new(file, &mut input);
@@ -91,7 +93,8 @@ impl Reading<'_> {
         Ok(())
     }
 
-    /// Takes the last line out of the joined text.
+    /// Takes the last line out of the joined text. That text must stand alone, so it may have no `load`, and no `eof`
+    /// or `quit` from the middle of the input.
     fn forget_line(&self) {
         let mut joined = self.joined.borrow_mut();
         let start = joined.trim_end_matches('\n').rfind('\n').map_or(0, |end| end + 1);

@@ -1,5 +1,8 @@
 //! Cuts a stream of tokens into modules, views and commands, and cuts modules and views into clauses. Terms are not
 //! parsed here.
+//!
+//! The hard part is finding the dot that ends a clause, since a dot may also be an operator, as in `eq a . b = c .` The
+//! reader decides by the parentheses, and by the tokens before and after the dot.
 
 use crate::syntax::maude::{Cursor, Lexer, Name, Place, Token, Warning};
 
@@ -97,6 +100,7 @@ pub(crate) fn read_unit(lexer: &mut Lexer<'_>) -> Option<Unit> {
     Some(match &*keyword.text {
         word if MODULES.contains(&word) => read_block(lexer, keyword).map_or_else(Unit::Skipped, Unit::Module),
         "view" => read_block(lexer, keyword).map_or_else(Unit::Skipped, Unit::View),
+        // An unsupported block is still read to its end, so that its clauses are not taken for commands.
         "omod" | "oth" => {
             _ = read_block(lexer, keyword);
             refusal("object-oriented modules")
@@ -141,6 +145,7 @@ fn take_dot(token: &mut Token) -> bool {
 /// Whether a clause is already complete without its dot, so that a clause keyword after `tokens` must start a new
 /// clause.
 fn is_complete(keyword: &Token, tokens: &[Token]) -> bool {
+    // Whether one of `words` occurs with at least one token after it.
     let has_token_after = |words: &[&str]| tokens.iter().rev().skip(1).any(|token| words.contains(&&*token.text));
     let count = |word: &str| tokens.iter().filter(|&token| token == word).count();
     match &*keyword.text {
@@ -163,7 +168,9 @@ fn read_clause(
 ) -> (Option<Clause>, Option<Warning>) {
     let (mut tokens, mut depth, mut has_ended) = (Vec::new(), 0usize, false);
     while let Some(mut token) = lexer.next() {
-        // A command of the meta-level may have a whole module in its term.
+        // Whether this token ends the block or starts the next clause, so that the dot is missing. Inside the
+        // parentheses of a command, a keyword such as `endfm` does not count: a term of the meta-level may contain a
+        // whole module.
         let is_past_clause = (ENDS.contains(&&*token.text) && (depth == 0 || !is_command(&keyword.text)))
             || (depth == 0 && CLAUSES.contains(&&*token.text) && is_complete(&keyword, &tokens));
         if is_past_clause && !token.is_attached {

@@ -93,6 +93,7 @@ impl Statement {
                 .map(|fragments| Statement::new(fragments, clause.place()))
         };
         let mut statement = match tokens {
+            // `[name] :` is usually a label, but may also be the start of a term, which is tried second.
             [open, label, close, colon, rest @ ..]
                 if [open, close, colon].map(|token| &*token.text) == ["[", "]", ":"] =>
             {
@@ -155,9 +156,11 @@ impl Statement {
         patterns.flat_map(Term::variables).filter(|&variable| seen.insert(variable)).collect()
     }
 
-    /// The first variable of each sort in each term, in the order in which Maude builds the terms. That order decides
-    /// how Maude sorts variables under a commutative operator. Maude builds the condition first, and builds the
-    /// arguments of an associative operator in prefix form from right to left.
+    /// For each term of the statement, the first variable of each sort, in the order in which Maude builds terms. Hedge
+    /// needs that order because it decides how Maude sorts variables under a commutative operator.
+    ///
+    /// Maude builds the condition before the head. It builds arguments from left to right, except that it goes from
+    /// right to left under an associative operator in prefix form.
     pub(crate) fn variables_as_built(&self, signature: &Signature) -> Vec<Arc<Variable>> {
         let is_reversed = |item: &Item| {
             matches!(item, Item::Apply(key, 2..) if !key.name.contains('_'))
@@ -188,6 +191,7 @@ impl Statement {
             }
             bound.extend(fragment.pattern().into_iter().flat_map(Term::variables));
         }
+        // The second term of a query's head is its subject, whose variables need no binding.
         let right = self.head.terms()[1..].iter().filter(|_| !matches!(self.head, Fragment::Match(_)));
         right.flat_map(Term::variables).find(|variable| !bound.contains(variable))
     }

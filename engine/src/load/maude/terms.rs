@@ -60,7 +60,8 @@ impl Lowered {
         heap.canonicalise(built, budget)
     }
 
-    /// The kind of a term of the module.
+    /// The kind of a term of the module. A term that is neither a variable nor an operator's application is an
+    /// infinity, and has the kind of the floats.
     pub(crate) fn kind_of(&self, heap: &Heap, term: TermId) -> Kind {
         let signature = &*self.encoding.signature;
         match (self.encoding.meaning(heap.header(term).symbol()), self.encoding.operator_at(heap, term)) {
@@ -86,7 +87,9 @@ impl Lowered {
     /// Whether a term that was read in Hedge's syntax is a term of the module: it has only the module's operators, each
     /// with arguments of the right kinds.
     pub(crate) fn has_term(&self, heap: &Heap, term: &Postfix) -> bool {
+        // The stack of the kinds of the finished subterms.
         let mut kinds = SmallVec::<[Option<Kind>; 16]>::new();
+        // The previous piece, if that was a number or a string.
         let mut previous_leaf = TermId::NONE;
         for &piece in term.pieces() {
             let (symbol, arity) = match piece {
@@ -126,6 +129,7 @@ impl Lowered {
             }
             _ => args.iter().copied().eq(operator.domain.iter().copied().map(Some)),
         };
+        // Zero is a number in the heap, so the symbol of the operator `0` never occurs in a term of the module.
         (fits && Some(symbol) != signature.zero.map(|id| self.encoding.symbol(id))).then_some(operator.range)
     }
 }

@@ -59,6 +59,8 @@ impl View {
 }
 
 impl Library {
+    /// Builds a view from its text, and checks that its target has an image for each sort and operator of the theory.
+    /// Sorts and variables are read first, since the operator mappings depend on them.
     pub(super) fn make_view(&mut self, block: &Block) -> Outcome<View> {
         let (mut cursor, place) = (block.header.cursor(), block.header.place());
         let name = cursor.word("the name of a view")?;
@@ -99,6 +101,7 @@ impl Library {
             let mapped = self.read_operator(clause, &view, &variables)?;
             view.operators.extend(mapped);
         }
+        // Check that the target has each operator of the theory, under its mapped name and sorts.
         for key in view
             .theory_operators()
             .filter(|operator| operator.attributes.polymorphic.is_empty())
@@ -127,12 +130,15 @@ impl Library {
         variables: &HashMap<Name, Type>,
     ) -> Outcome<Vec<(OperatorKey, Target)>> {
         let (theory, place) = (view.from.grammar()?.signature.clone(), clause.place());
+        // The form `op f(X, Y) to term …`. At least one token must follow `term`, or else `term` is an operator's new
+        // name.
         if let Some(at) = clause.tokens.windows(3).position(|three| three[0] == *"to" && three[1] == *"term") {
             let mapped = |declared: &Type| Type { sort: view.sort(&declared.sort), ..*declared };
             let target = view.to.grammar()?.signature.clone();
             let left = Grammar::new(theory, variables.clone());
             let left = left.parse_term(&clause.tokens[..at], Goal::AnyTerm, place, &mut self.warnings)?;
             let names: Vec<_> = left.variables().map(|variable| variable.name.clone()).collect();
+            // Every item but the root must be a variable.
             let (Item::Apply(key, _), true) = (left.root(), names.len() + 1 == left.0.len()) else {
                 return Err(place.warning("what is mapped to a term must be an operator applied to variables"));
             };
@@ -149,6 +155,7 @@ impl Library {
             }
             return Ok(vec![((**key).clone(), Target::Term(names, right))]);
         }
+        // The form `op f to g`, or `op f : A -> B to g`.
         let mut cursor = clause.cursor();
         let (name, types) = read_source(&mut cursor)?;
         let kind = |sort: &Name| theory.kinds.kind_named(sort);

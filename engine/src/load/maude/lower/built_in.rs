@@ -2,6 +2,9 @@
 //!
 //! The common operations on integers become the engine's arithmetic, which plans compile inline. The others call the
 //! built-in `$maude`. For an operator with a theory, the arithmetic rules belong to its [shortcut](super::shortcuts).
+//!
+//! For example, `_quo_` first gets the rule `quo(X, Y) ==> Z :- integer(X), integer(Y), Y =\= 0, Z is X // Y`. A second
+//! rule passes any other arguments to `$maude`.
 
 use std::cmp::Ordering;
 
@@ -61,6 +64,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
+    /// Adds the rules of each built-in operator, and the truth tables of the standard Boolean connectives. The tables
+    /// are left out while equations are traced, since the trace must show the equations of `BOOL-OPS`.
     pub(super) fn add_built_ins(&mut self, module: &Module) -> Result<()> {
         for id in self.signature.ids() {
             match &self.signature[id].special {
@@ -132,6 +137,7 @@ impl Lowering<'_> {
         })
     }
 
+    /// Adds the two rules of `_==_` or `_=/=_`: one with the same variable twice, and one for any other arguments.
     fn add_equality(&mut self, id: OperatorId) -> Result<()> {
         let mut results = self.truths()?;
         results.rotate_left(usize::from(self.signature[id].special == Special::Unequal));
@@ -139,6 +145,7 @@ impl Lowering<'_> {
         self.add_case(id, self.encoding.symbol(id), |draft| Ok((draft.fresh_variables(2)?, results[1])))
     }
 
+    /// Adds the two rules of `T :: Sort`: one that gives `true` if the term has the sort, and one that gives `false`.
     fn add_sort_test(&mut self, id: OperatorId, sort: SortId) -> Result<()> {
         let [yes, no] = self.truths()?;
         self.add_case(id, self.encoding.symbol(id), |draft| {
@@ -162,6 +169,7 @@ impl Lowering<'_> {
             return Ok(());
         };
         let (symbol, truth) = (self.shortcut(id)?, |holds| if holds { yes } else { no });
+        // The bits of the row's index are the arguments, with the first argument as the highest bit.
         for (bits, &value) in values.iter().enumerate() {
             let args = (0..signature[id].arity()).rev().map(|bit| truth(bits >> bit & 1 == 1)).collect();
             self.add_case(id, symbol, |_| Ok((args, truth(value))))?;
@@ -173,6 +181,8 @@ impl Lowering<'_> {
     /// `$maude`.
     fn add_function(&mut self, id: OperatorId, name: &str) -> Result<()> {
         let (operator, symbol) = (&self.signature[id], self.encoding.symbol(id));
+        // A trace must show the operator itself, so no shortcut is used then. The inline rules take exactly two
+        // arguments, so without a shortcut an associative operator gets none.
         if !self.request.reports.built_ins || !operator.attributes.is_assoc {
             let inline = if self.request.reports.built_ins { symbol } else { self.shortcut(id)? };
             self.add_inline(id, name, inline)?;
@@ -189,6 +199,8 @@ impl Lowering<'_> {
                 result,
             ];
             let call = Condition::Call { goal: draft.named(BuiltIn::MAUDE, &inputs)?, site: Error::NOWHERE };
+            // Combine any two numbers among the arguments, and keep the others:
+            // `f(X, Y, s_Rest) ==> f(Result, s_Rest)`.
             if operator.attributes.is_assoc {
                 draft.conditions.extend(args.iter().map(|&arg| Draft::type_test(Predicate::Number, arg)));
                 args.push(draft.new_variable(VariableKind::Sequence)?);
@@ -240,6 +252,7 @@ impl Lowering<'_> {
             })?;
             return self.add_case(id, symbol, |draft| Ok((operands(draft)?, no)));
         }
+        // The engine's function for each of Maude's. `s N` is `N + 1`, and `sd(M, N)` is `abs(M - N)`.
         let function = match (name, arity) {
             ("+" | "-" | "*" | "min" | "max" | "rem", 2) | ("-" | "abs", 1) => name,
             ("s", 1) => "+",
@@ -249,6 +262,7 @@ impl Lowering<'_> {
         };
         self.add_case(id, symbol, |draft| {
             let (args, zero, result) = (operands(draft)?, draft.integer(0)?, draft.fresh()?);
+            // `s` and `sd` are defined only for arguments that are not negative, and a divisor must not be zero.
             let naturals = args.iter().filter(|_| matches!(name, "s" | "sd")).map(|&arg| (Ordering::Less, arg));
             let divisor = args.last().filter(|_| matches!(name, "quo" | "rem")).map(|&arg| (Ordering::Equal, arg));
             draft.conditions.extend(

@@ -1,4 +1,14 @@
 //! Lowers the conditions of statements. When a trace is on, it adds conditions that report each [`Event`].
+//!
+//! A condition is a conjunction of *fragments*, which are lowered as follows:
+//!
+//! | fragment | conditions of the engine |
+//! |---|---|
+//! | `T = U` | the two normal forms are identical |
+//! | `T` | the normal form matches `true` |
+//! | `P := T` | the normal form of `T` matches `P` |
+//! | `T : S` | the normal form has the sort `S` |
+//! | `T => P` | a state that is reachable from `T` matches `P` |
 
 use super::draft::{Draft, Expect, Use};
 use super::{Event, Statement};
@@ -21,6 +31,8 @@ fn failure() -> Condition {
 
 /// The two arguments of a term whose root is binary.
 fn two_arguments(term: &Term) -> [Term; 2] {
+    // The items are in post-order. Going backwards from the root, `missing` counts the subterms that the second
+    // argument still lacks.
     let (items, mut missing) = (&term.0[..term.0.len() - 1], 1);
     let starts_last = |item: &Item| {
         missing = missing + item.arity() - 1;
@@ -32,6 +44,8 @@ fn two_arguments(term: &Term) -> [Term; 2] {
 
 impl Draft<'_, '_> {
     /// Conditions that hold if the normal term `value` has `sort`, by the declarations or by the memberships.
+    ///
+    /// The declarations are tested first. Only if that fails is the term's [witness](super::memberships) computed.
     pub(super) fn has_sort(&mut self, value: TermId, sort: SortId) -> Result<Vec<Condition>> {
         if self.lowering.signature.kinds.is_error(sort) {
             return Ok(Vec::new());
@@ -57,8 +71,8 @@ impl Draft<'_, '_> {
         Ok(vec![Draft::test(Predicate::Identical, [self.value(&sides[0])?, self.value(&sides[1])?], expected)])
     }
 
-    /// Lowers `pattern`, and has `condition` wrap it in a match. Returns that match, and then the conditions that the
-    /// pattern needs.
+    /// Lowers `pattern`, and calls `condition` to make the condition that matches it. Returns that condition, followed
+    /// by any further conditions that the pattern needs.
     fn matching(&mut self, pattern: &Term, condition: impl FnOnce(TermId) -> Condition) -> Result<Vec<Condition>> {
         let pattern = self.pattern(pattern)?;
         let ([pattern, _], later) = self.complete_pattern(pattern, |_, plain| Ok(plain))?;
@@ -70,6 +84,7 @@ impl Draft<'_, '_> {
         match fragment {
             Fragment::Equal(sides) => self.equality(sides, Expect::Holds),
             Fragment::Term(term) => match signature.operator_of(term.root()).map(|id| &signature[id].special) {
+                // `T == U` is tested directly, without building `true` or `false`, unless a trace must show that step.
                 Some(special @ (Special::Equal | Special::Unequal)) if !self.lowering.request.reports.built_ins => {
                     let expected = if *special == Special::Equal { Expect::Holds } else { Expect::Fails };
                     self.equality(&two_arguments(term), expected)
@@ -142,6 +157,8 @@ impl Draft<'_, '_> {
                 .iter()
                 .try_for_each(|fragment| self.fragment(fragment).map(|lowered| self.conditions.extend(lowered)));
         }
+        // With a trace, each fragment stands between reports. Sort tests that would otherwise be put off to the end run
+        // in place, so that the trace shows no fragment as solved too early.
         let mut all = std::mem::take(&mut self.last_conditions);
         all.extend([self.event(Event::Trial, numbered, 0, None)?, self.on_failure(Event::Failed, numbered, 0)?]);
         for (number, fragment) in fragments.iter().enumerate() {

@@ -27,7 +27,8 @@ pub(super) struct Draft<'l, 'a> {
     /// Tests that seldom fail and are costly, and so come after all the others.
     pub(super) last_conditions: Vec<Condition>,
     pub(super) label: TermId,
-    /// The variables of the left side that do not occur in the condition. It is empty if all the matchers are wanted.
+    /// The variables of the left side that do not occur in the condition. It is left empty if every match is wanted,
+    /// and not only the first.
     pub(super) untested: Vec<Arc<Variable>>,
 }
 
@@ -112,6 +113,8 @@ impl<'l, 'a> Draft<'l, 'a> {
     /// For each item of the term, whether it stays unevaluated: either the whole template is quoted, or the item is
     /// inside a lazy argument of a constructor.
     fn quoted_items(&self, term: &Term, usage: Use) -> Vec<bool> {
+        // The items are visited in reverse post-order, so a parent comes before its arguments. `pending` has the answer
+        // for each argument that is yet to be visited.
         let (signature, mut pending) = (self.lowering.signature, vec![usage == Use::Quoted]);
         let is_quoted = |item: &Item| {
             let stays_quoted = pending.pop().expect("each item has a parent");
@@ -141,6 +144,7 @@ impl<'l, 'a> Draft<'l, 'a> {
             let shortcut = || signature.operator_of(item).and_then(|id| shortcuts.get(&id));
             Ok::<_, Error>(match item {
                 Item::Variable(variable) => (self.values[variable], 1),
+                // A shortcut is binary, so `a + b + c` becomes `shortcut(shortcut(a, b), c)`.
                 Item::Apply(_, 2..) if !is_quoted && let Some(&shortcut) = shortcut() => {
                     (args[1..].iter().try_fold(args[0], |sum, &next| loader.heap.apply(shortcut, &[sum, next]))?, depth)
                 }
@@ -153,6 +157,7 @@ impl<'l, 'a> Draft<'l, 'a> {
     /// The value that is the template's normal form under the module's equations.
     pub(super) fn normal_form(&self, template: TermId) -> Value {
         let main = Normaliser { label: Label::MAIN, order: Order::Innermost };
+        // `None` means the normaliser that is running, which is the right one only in a rule of `main`.
         Value::NormalForm(template, (self.label != self.lowering.loader.main).then_some(main))
     }
 
@@ -160,6 +165,7 @@ impl<'l, 'a> Draft<'l, 'a> {
         Condition::Test { predicate, operands, expected: expected == Expect::Holds, site: Error::NOWHERE }
     }
 
+    /// A test such as `integer(term)`. A test always has two operands, so the term is given twice.
     pub(super) fn type_test(predicate: Predicate, term: TermId) -> Condition {
         Draft::test(predicate, [Value::Term(term); 2], Expect::Holds)
     }

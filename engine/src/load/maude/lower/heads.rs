@@ -19,6 +19,7 @@ impl Heads {
 /// Assigns a bit of [`Heads`] to each symbol that some rule needs.
 #[derive(Default)]
 pub(crate) struct HeadBits {
+    /// The mask of each symbol, by the symbol's index. It is 0 if no rule needs the symbol.
     by_symbol: Vec<u64>,
     count: u32,
 }
@@ -26,6 +27,7 @@ pub(crate) struct HeadBits {
 impl HeadBits {
     /// The heads that a term's arguments must have for the term to match `pattern`.
     pub(super) fn needed(&mut self, heap: &Heap, pattern: TermId) -> Heads {
+        // Whether every instance of a pattern has the pattern's own root symbol.
         let is_rigid = |term: TermId| {
             let identity = heap.theories.of(heap.header(term).symbol()).identity();
             !heap.header(term).is_leaf() && !may_collapse(heap, term) && identity.is_none()
@@ -42,6 +44,7 @@ impl HeadBits {
         Heads(args.fold(0, |all, &arg| all | self.bit(heap.header(arg).symbol())))
     }
 
+    /// The symbol's bit, as a mask. A bit is assigned on first use.
     fn bit(&mut self, symbol: Symbol) -> u64 {
         self.by_symbol.resize(self.by_symbol.len().max(symbol.index() + 1), 0);
         if self.by_symbol[symbol.index()] == 0 {

@@ -7,6 +7,17 @@
 //! The witness of `f(a, b)` starts as `g(witness(a), witness(b))`, where `g` is the *twin* of `f`: a constructor with
 //! the same declarations. Each membership that applies then replaces the witness by a Maude variable of the
 //! membership's sort.
+//!
+//! For example, `cmb pair(M, N) : Ordered if M <= N` gives the second of these rules. `ordered` stands for the ground
+//! term that encodes a Maude variable of the sort `Ordered`.
+//!
+//! ```text
+//! witness(T)    ==> lowered(T, T).
+//! lowered(W, T) ==> lowered(ordered, T) :- W's sort is above Ordered, T matches pair(M, N), M <= N.
+//! lowered(W, T) ==> W.
+//! ```
+//!
+//! A sort is *affected* if a term may have it only because of a membership. Tests of other sorts need no witness.
 
 use foldhash::HashMap;
 
@@ -52,6 +63,8 @@ impl Lowering<'_> {
     pub(super) fn analyse_memberships(&mut self, statements: &[(usize, &Statement)]) -> Result<()> {
         let (signature, kinds) = (self.signature, &self.signature.kinds);
         let mut is_affected = vec![false; kinds.sorts().len()];
+        // A membership affects its own sort and the supersorts, except those that its left side has by the
+        // declarations.
         for (_, statement) in statements {
             let Some(target) = self.target(statement) else { continue };
             let declared = self.encoding.sort_of_term(statement.left())?;
@@ -63,6 +76,7 @@ impl Lowering<'_> {
         if self.memberships.roots.is_empty() {
             return Ok(());
         }
+        // If a declaration has an affected argument sort, its result sort may be affected too.
         let mut is_growing = true;
         while std::mem::take(&mut is_growing) {
             for id in signature.ids() {
@@ -95,6 +109,7 @@ impl Lowering<'_> {
     /// the error sort if there is no other.
     fn unaffected_supersort(&self, sort: SortId, is_affected: &[bool]) -> SortId {
         let kinds = &self.signature.kinds;
+        // A kind lists each sort before its subsorts, so in reverse the lowest come first.
         let candidates = kinds.members(kinds.kind(sort)).iter().rev().copied();
         let mut unaffected = candidates.filter(|&above| kinds.is_below(sort, above) && !is_affected[above.index()]);
         unaffected.next().unwrap_or(kinds.error_sort(kinds.kind(sort)))
@@ -105,10 +120,12 @@ impl Lowering<'_> {
     pub(super) fn add_memberships(&mut self, statements: &[(usize, &Statement)]) -> Result<Option<Symbol>> {
         let Some(witness) = self.memberships.witness else { return Ok(None) };
         let lowered = self.internal_symbol("lowered witness")?;
+        // A term with a lazy argument may contain redexes, and asking for its sort must not evaluate them.
         if self.has_lazy_arguments() {
             self.declare_lazy(witness, 1, 0);
             self.declare_lazy(lowered, 2, 1);
         }
+        // `witness(f(X, …)) ==> lowered(twin(witness(X), …), f(X, …))`, for each operator that has a twin.
         for id in self.signature.ids() {
             let Some(&twin) = self.memberships.twins.get(&id) else { continue };
             let (symbol, arity) = (self.encoding.symbol(id), self.signature[id].arity());
@@ -119,6 +136,7 @@ impl Lowering<'_> {
             let [left, right] = [draft.apply(witness, &sides[1..])?, draft.apply(lowered, &sides)?];
             draft.finish(left, right, Origin::LIBRARY);
         }
+        // `witness(T) ==> lowered(T, T)`, for any other term.
         let mut draft = Draft::new(self);
         let term = draft.fresh()?;
         let [left, right] = [draft.apply(witness, &[term])?, draft.apply(lowered, &[term, term])?];
@@ -140,6 +158,7 @@ impl Lowering<'_> {
                 .warnings
                 .extend(outcome.err().map(|fault: Error| numbered.statement.place.warning(fault.message()).into()));
         }
+        // `lowered(W, T) ==> W`, when no membership lowers the sort any further.
         let mut draft = Draft::new(self);
         let args = draft.fresh_variables(2)?;
         let left = draft.apply(lowered, &args)?;
@@ -147,6 +166,9 @@ impl Lowering<'_> {
         Ok(Some(witness))
     }
 
+    /// Adds the rule `lowered(SoFar, Term) ==> lowered(NewWitness, Term)` for a membership that gives `sort`. The rule
+    /// applies only if the sort of `SoFar` is strictly above `sort`, so each step lowers the sort, and the recursion
+    /// ends.
     fn add_membership(&mut self, numbered: Numbered<'_>, sort: SortId, lowered: Symbol) -> Result<()> {
         let (kinds, origin) = (&self.signature.kinds, self.origin(&numbered.statement.place));
         let new_witness = self.encoding.variable(&mut self.loader.heap, sort, 0, "")?;

@@ -3,6 +3,10 @@
 //! Operators become symbols with theories and sort automata. Equations, built-in operations and memberships become
 //! rules of `main`. Each Maude rule (`rl`) becomes a function of `main` that applies the rule at the root of its
 //! argument, and, if strategies are wanted, also a rule of the strategy `step`.
+//!
+//! For example, `eq f(X:Nat) = X` becomes `f(X) ==> X where [X : Nat]`. If `rl a => b` is statement 7 of the module, it
+//! becomes `'rule 7'(a) ==> b`. To try the rule on a term, the interpreter normalises `'rule 7'(term)`. The call stays
+//! unreduced if the rule does not apply.
 
 mod built_in;
 mod conditions;
@@ -66,7 +70,7 @@ pub(crate) enum Event {
     Unsolved,
     Succeeded,
     Failed,
-    /// A matcher of a query. The listener returns true if it wants no more matchers.
+    /// A match of a query. The listener returns true if it wants no more matches.
     Matched,
 }
 
@@ -79,10 +83,10 @@ pub(crate) struct Query {
 /// The functions of `main` that a query is lowered to.
 #[derive(Clone, Copy)]
 pub(crate) struct QueryFunctions {
-    /// Rewrites to `[]` if its argument matches. For `match` and `xmatch` it reports each matcher to the listener, and
+    /// Rewrites to `[]` if its argument matches. For `match` and `xmatch` it reports each match to the listener, and
     /// backtracks for as long as the listener wants another.
     pub(crate) first: Symbol,
-    /// Collects every matcher with a state, each as `[](Value…)`. It has rules only for a search.
+    /// Collects every match of the pattern against a state, each as `[](Value…)`. It has rules only for a search.
     pub(crate) all: Symbol,
 }
 
@@ -183,6 +187,8 @@ impl Reports {
     }
 }
 
+/// Lowers a module with its imports, and the queries of `request`. The order of the steps matters, because the engine
+/// tries rules in the order in which they are added: built-in operations come before the module's own equations.
 pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
     let grammar = module.grammar()?;
     let (mut this, statements) = Lowering::with_declarations(&module, &grammar.signature, request)?;
@@ -251,6 +257,8 @@ impl<'a> Lowering<'a> {
         this.declare_sorts().map(|()| (this, statements))
     }
 
+    /// The origin for the rules of a statement at `place`. Its line is at least 1, because line 0 marks the library's
+    /// rules.
     fn origin(&mut self, place: &Place) -> Origin {
         let file = self.files.iter().position(|known| **known == *place.file).unwrap_or(self.files.len());
         self.files.extend((file == self.files.len()).then(|| place.file.to_string()));
@@ -309,6 +317,7 @@ impl<'a> Lowering<'a> {
                 ("assoc", attributes.is_assoc),
                 ("comm", attributes.is_comm),
                 ("idempotent", merges),
+                // In Maude, an associative operator that is left with one argument is that argument.
                 ("one_identity", (merges || attributes.is_assoc) && identity.is_none()),
             ];
             let names = flags.into_iter().filter_map(|(name, is_set)| is_set.then_some(name)).chain(identity);
@@ -342,7 +351,7 @@ impl<'a> Lowering<'a> {
         self.signature.operators.iter().any(|operator| (0..operator.arity()).any(|index| operator.is_lazy(index)))
     }
 
-    /// Declares that a generated function evaluates only its arguments before the index `first`.
+    /// Declares that a generated function evaluates only its first `eager_count` arguments.
     fn declare_lazy(&mut self, symbol: Symbol, arity: usize, eager_count: usize) {
         self.loader.evaluations.declare(symbol, Evaluation::of_order(Some(arity), &Vec::from_iter(1..=eager_count)));
     }
@@ -363,6 +372,7 @@ impl<'a> Lowering<'a> {
         for symbol_name in self.encoding.variable_symbols().map(|(_, symbol)| name(self, symbol)).collect::<Vec<_>>() {
             self.loader.add_frozen(&symbol_name, None);
         }
+        // In a module without rules, `step` must fail, and not be an undefined strategy.
         if self.loader.rules.iter().all(|rule| rule.strategy != step) {
             self.loader.add_undefined("step :: _ ==> none :- fail.")?;
         }

@@ -4,7 +4,17 @@
 //! *placeholder* variable, with a condition that takes its value apart. An application of an idempotent operator gets a
 //! placeholder too, since it can match any term `t` as `f(t, t)`.
 //!
-//! A *group* is two or more arguments of an associative operator that one variable matches together.
+//! For example, `f(s s N:Nat)` becomes the pattern `f(P)` with these conditions:
+//!
+//! ```text
+//! ( integer(P) -> P >= 2, Q is P - 2 ; P matches s(s(Q)) ), Q matches N where [N : Nat]
+//! ```
+//!
+//! A pattern is lowered in two steps. [`Draft::pattern`] builds the bare term, which the caller may inspect or extend.
+//! [`Draft::complete_pattern`] then adds the constraints and the conditions.
+//!
+//! A *group* is two or more arguments of an associative operator that one variable matches together. A *group variable*
+//! is a variable whose sort lets it match a group.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -45,7 +55,8 @@ pub(super) struct Pattern {
     pub(super) term: TermId,
     /// The variables that the pattern binds and that still need a constraint, each with its Maude variable and sort.
     pub(super) unconstrained: HashMap<TermId, (Arc<Variable>, SortId)>,
-    /// Whether the pattern stands between sequence variables that take the other arguments of its associative root.
+    /// Whether the pattern is a Maude rule's left side that is sure to match at least two arguments of its associative
+    /// root, and stands between sequence variables that take the other arguments.
     pub(super) is_extended: bool,
     /// Inner placeholders come before those that contain them.
     placeholders: Vec<Placeholder>,
@@ -64,7 +75,7 @@ impl Pattern {
 }
 
 impl Draft<'_, '_> {
-    /// Lowers a pattern, and adds its new variables to [`Draft::values`]. [`Draft::constrained`] completes it.
+    /// Lowers a pattern, and adds its new variables to [`Draft::values`]. [`Draft::complete_pattern`] must follow.
     pub(super) fn pattern(&mut self, term: &Term) -> Result<Pattern> {
         let (mut unconstrained, mut placeholders, mut size) = (HashMap::default(), Vec::<Placeholder>::new(), 0);
         let (built, _) = term.fold(|item, parts: &[(TermId, u32)]| {
@@ -81,8 +92,10 @@ impl Draft<'_, '_> {
                 return Ok::<_, Error>((self.values[variable], 1));
             }
             let signature = self.lowering.signature;
+            // Only a subterm with a variable can need a placeholder. A ground number is simply built.
             let id = (depth > 0).then(|| signature.operator_of(item)).flatten();
             match (id.map(|id| (id, &signature[id].special)), placeholders.last_mut()) {
+                // The successor of a successor shares its placeholder.
                 (Some((id, Special::Successor)), Some(inner)) if inner.id == id && args == [inner.variable] => {
                     inner.times += 1;
                     Ok((inner.variable, 1))
@@ -105,7 +118,7 @@ impl Draft<'_, '_> {
         Ok(pattern)
     }
 
-    /// False only if two patterns match no term in common.
+    /// False only if the two `patterns` match no term in common.
     fn may_be_equal(&self, patterns: &[TermId]) -> bool {
         let heap = &self.lowering.loader.heap;
         let symbol = |pattern: TermId| {
@@ -116,7 +129,7 @@ impl Draft<'_, '_> {
     }
 
     /// Reorders the arguments of each bag in the pattern, so that the matcher, which goes from left to right, finds
-    /// matchers in Maude's order. That order is:
+    /// matches in Maude's order. That order is:
     ///
     /// 1. applications, in Maude's order of terms;
     /// 2. variables that match one argument;
@@ -125,6 +138,7 @@ impl Draft<'_, '_> {
     /// Maude swaps the group variables if there are exactly two, nothing else depends on their values, and neither may
     /// be the identity element.
     fn in_maude_order(&mut self, pattern: &Pattern) -> Result<TermId> {
+        // First describe each group variable, keyed by the variable and the symbol of its bag.
         let (mut pending, mut groups, mut has_bag) = (vec![pattern.term], HashMap::default(), false);
         while let Some(term) = pending.pop() {
             let args = self.lowering.loader.heap.args(term);
@@ -152,6 +166,8 @@ impl Draft<'_, '_> {
         }
         with_arguments(self.heap(), pattern.term, |heap, head, args| {
             if let Some(symbol) = head.symbol().filter(|&root| heap.theories.of(root).permutes()) {
+                // Sorting by this key gives the classes above: `(false, None)` for applications, `(true, None)` for
+                // other variables, and `(true, Some(may_vanish))` for group variables.
                 let rank = |arg: TermId| {
                     (heap.variable(arg).is_some(), groups.get(&(arg, symbol)).map(|group| group.may_vanish))
                 };
@@ -200,6 +216,9 @@ impl Draft<'_, '_> {
     /// Turns list variables that may be the identity element into sequence variables. Where several variables divide a
     /// list, Maude tries the shortest value of the first variable first, starting with the identity element. The
     /// matcher uses that order only for sequence variables.
+    ///
+    /// The Maude variable then stands for the operator applied to the sequence variable, and its sort is tested after
+    /// the other conditions.
     fn use_sequences(&mut self, pattern: &mut Pattern) -> Result<()> {
         let (mut pending, mut chosen) = (vec![pattern.term], Vec::new());
         while let Some(term) = pending.pop() {
@@ -242,8 +261,8 @@ impl Draft<'_, '_> {
     /// Completes a pattern with its sort constraints. `around` may first embed it in a larger pattern.
     ///
     /// Returns `([whole, plain], conditions)`. `whole` is the pattern for the engine. `plain` is the pattern without
-    /// context or constraints, which serves as a template for the matched term. The `conditions` must directly follow
-    /// the match.
+    /// what `around` added and without constraints, and serves as a template for the matched term. The `conditions`
+    /// must directly follow the match.
     pub(super) fn complete_pattern(
         &mut self,
         mut pattern: Pattern,
@@ -253,6 +272,7 @@ impl Draft<'_, '_> {
         let (plain, mut conditions) = (pattern.term, Vec::new());
         let whole = around(self, plain)?;
         let whole = self.with_sorts(whole, &mut pattern, &mut conditions)?;
+        // Outer placeholders are taken apart first, since that binds the inner ones.
         while let Some(placeholder) = pattern.placeholders.pop() {
             let parts = self.fresh_variables(placeholder.args.len())?;
             conditions.push(self.take_apart(&placeholder, &parts)?);
@@ -273,8 +293,9 @@ impl Draft<'_, '_> {
         Ok((conditions.is_empty() && pattern.placeholders.is_empty()).then_some(whole))
     }
 
-    /// Adds a sort constraint for each new variable of `term`. Where memberships affect the sort, it adds a test to
-    /// `conditions` instead.
+    /// Adds a sort constraint for each variable of `term` that is still in `pattern.unconstrained`, and removes the
+    /// variable from there. A constraint sees only the declarations, so where memberships affect the sort, a test is
+    /// added to `conditions` instead.
     fn with_sorts(&mut self, term: TermId, pattern: &mut Pattern, conditions: &mut Vec<Condition>) -> Result<TermId> {
         let (kinds, mut parts, mut variables) = (&self.lowering.signature.kinds, vec![term], Vec::new());
         each_variable(&self.lowering.loader.heap, term, |leaf| variables.push(leaf));
@@ -290,7 +311,8 @@ impl Draft<'_, '_> {
                     conditions.extend(self.has_sort(leaf, sort)?);
                 }
                 Some((_, sort)) if !kinds.is_error(sort) => parts.extend([leaf, self.sort_expression(&[sort])?]),
-                // A variable that may be the whole term must not match one of another kind.
+                // A variable of a kind usually needs no test, since its parent fixes the kind. But a variable that is
+                // the whole left side must not match a term of another kind.
                 Some((_, sort)) if leaf == term && self.conditions.is_empty() && self.values.len() == 1 => {
                     parts.extend([leaf, self.sort_expression(kinds.members(kinds.kind(sort)))?])
                 }
@@ -301,8 +323,9 @@ impl Draft<'_, '_> {
         Elaboration::with_identities(&mut self.lowering.loader.heap, &self.lowering.loader.signature, whole)
     }
 
-    /// Conditions that say that an unconstrained `variable` is not a group, for each of its parent operators that
-    /// `takes_groups` rejects. They let the matcher try only single arguments, and not every group.
+    /// Conditions that keep an unconstrained `variable` from matching a group. There is one for each associative parent
+    /// of the variable in `term`, unless `allows_group` accepts that parent. They let the matcher try only single
+    /// arguments, and not every group.
     fn forbid_groups(
         &mut self,
         term: TermId,
@@ -333,6 +356,7 @@ impl Draft<'_, '_> {
     fn take_apart(&mut self, placeholder: &Placeholder, parts: &[TermId]) -> Result<Condition> {
         let (&Placeholder { variable, id, times, .. }, signature) = (placeholder, self.lowering.signature);
         if signature[id].attributes.is_idem {
+            // Either the value is `f(A, B)`, or both parts are the value itself.
             let value = Value::Term(variable);
             let apart =
                 vec![Condition::Match { value, pattern: self.apply(self.lowering.encoding.symbol(id), parts)? }];
@@ -341,6 +365,7 @@ impl Draft<'_, '_> {
         }
         let mut test = vec![Draft::type_test(Predicate::Integer, variable)];
         let [zero, count] = [self.integer(0)?, self.integer(times)?];
+        // If `test` finds that the value is a number, `then` computes the parts by arithmetic.
         let then = match signature[id].special {
             Special::Successor => {
                 vec![
@@ -353,6 +378,7 @@ impl Draft<'_, '_> {
                 self.computation(parts[0], "-", &[variable])?,
             ],
             _ => {
+                // `N / M` matches a number that is not an integer.
                 test = vec![Draft::type_test(Predicate::Number, variable), Condition::Not(test)];
                 vec![
                     self.computation(parts[0], "numerator", &[variable])?,
@@ -361,6 +387,7 @@ impl Draft<'_, '_> {
             }
         };
         let symbol = self.lowering.encoding.symbol(id);
+        // A value that is not a number, such as `s X` with a variable `X` in the subject, is matched as an application.
         let innermost = self.apply(symbol, parts)?;
         let pattern = (1..times).try_fold(innermost, |inner, _| self.apply(symbol, &[inner]))?;
         let otherwise = Branch::plain(vec![Condition::Match { value: Value::Term(variable), pattern }]);

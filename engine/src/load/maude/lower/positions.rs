@@ -9,13 +9,16 @@ use crate::term::{Header, LeafClass, Symbol};
 /// For each symbol, the indices of the [`Transition`]s that may apply to a term with that root.
 pub(crate) type RulesBySymbol = Vec<Vec<u32>>;
 
-/// `leaves` has, for each [`LeafClass`], the operator that such numbers or strings count as applications of.
+/// Lists each Maude rule under every symbol of its kind that its left side may have at the root. `leaves` has, for each
+/// [`LeafClass`], the operator that such numbers or strings count as applications of.
 fn rules_by_symbol(encoding: &Encoding, leaves: &[Option<Symbol>; 8], transitions: &[Transition]) -> RulesBySymbol {
     let signature = &*encoding.signature;
     let operators = signature.ids().map(|id| (encoding.symbol(id), signature[id].range));
     let variables = encoding.variable_symbols().map(|(sort, symbol)| (symbol, signature.kinds.kind(sort)));
     let symbols: Vec<_> = operators.chain(variables).collect();
     let mut rules = vec![Vec::new(); symbols.iter().map(|(symbol, _)| symbol.index() + 1).max().unwrap_or(0)];
+    // Whether a pattern with this `root` may match a term that is listed under `symbol`. A number or a string has a
+    // reserved symbol in a pattern, but is listed under its operator.
     let stands_for = |root: Symbol, symbol| {
         let leaf = Header::NUMBERS.into_iter().chain([Header::STRING]).find(|header| header.symbol() == root);
         root == symbol
@@ -32,6 +35,7 @@ fn rules_by_symbol(encoding: &Encoding, leaves: &[Option<Symbol>; 8], transition
 }
 
 impl Lowering<'_> {
+    /// Fills in the loader's table of symbols for finding redexes, and returns the rules that may apply at each symbol.
     pub(super) fn declare_positions(&mut self, transitions: &[Transition]) -> RulesBySymbol {
         let (encoding, tables) = (&self.encoding, &mut self.loader.transitions);
         tables.leaves = LeafClass::ALL.map(|class| encoding.operator_of_leaves(class).map(|id| encoding.symbol(id)));

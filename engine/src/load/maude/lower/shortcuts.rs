@@ -3,6 +3,9 @@
 //! Each call of an operator with a theory first builds a canonical term, which is costly. So where the operator's rules
 //! allow it, it gets a *shortcut*: a free function of two arguments that right sides call instead. The shortcut builds
 //! the operator's term only if none of the shortcut's own rules applies.
+//!
+//! For example, a right side `M + N` becomes `'shortcut for _+_'(M, N)`. The shortcut's first rule adds two integers.
+//! Its last rule, the *fallback*, builds `M + N` for any other arguments.
 
 use std::cmp::Ordering;
 
@@ -55,6 +58,7 @@ impl Lowering<'_> {
     pub(super) fn declare_symmetric(&mut self, statements: &[(usize, &Statement)]) -> Result<()> {
         for id in self.signature.ids().filter(|&id| self.is_symmetric(id)).collect::<Vec<_>>() {
             let shortcut = self.shortcut(id)?;
+            // An equation whose right side is ground gives the same result for both orders.
             let may_depend_on_order = |(_, statement): &(_, &Statement)| {
                 matches!(&statement.head, Fragment::Equal([left, right])
                     if self.signature.operator_of(left.root()) == Some(id) && right.variables().next().is_some())

@@ -7,7 +7,7 @@ use crate::regular::Dfa;
 use crate::sorts::{Signature, Sort};
 use crate::syntax::maude::{Kind, Kinds, Operator, SortId, Special};
 
-/// The state that an argument of another kind leads to.
+/// The state that an argument of the wrong kind, or one argument too many, leads to. State 0 is the start.
 const DEAD: u32 = 1;
 
 pub(super) fn engine_sort(kinds: &Kinds, sort: SortId) -> Sort {
@@ -22,9 +22,11 @@ impl super::Lowered {
     }
 }
 
-/// Builds the automaton of the states that are reachable from `start`. `next_kind` gives the kind of the next argument in a
-/// state, if it accepts one. `step` gives the next state, and is called only for sorts of that kind. `output` gives the
-/// result sort if the arguments end in a state.
+/// Builds the automaton of the states that are reachable from `start`.
+///
+/// - `next_kind` gives the kind of the next argument in a state, or `None` if the state accepts no more arguments.
+/// - `step` gives the next state, and is called only for sorts of that kind.
+/// - `output` gives the result sort if the arguments end in a state.
 fn automaton<S: Clone + PartialEq>(
     kinds: &Kinds,
     start: S,
@@ -33,6 +35,8 @@ fn automaton<S: Clone + PartialEq>(
     output: impl Fn(&S) -> Option<SortId>,
 ) -> Dfa<Sort> {
     let letters = Sort::FIRST_OWN.letter() + kinds.sorts().len();
+    // `None` is the state `DEAD`. `next` is the transition table, with a row of `letters` entries for each state that
+    // has been expanded.
     let mut states = vec![Some(start), None];
     let mut next = Vec::new();
     while let Some(state) = states.get(next.len() / letters).cloned() {
@@ -78,6 +82,7 @@ pub(super) fn operator_automaton(kinds: &Kinds, operator: &Operator) -> Dfa<Sort
 }
 
 impl Lowering<'_> {
+    /// Builds the engine's signature: the module's sorts, and an automaton for each symbol that can occur in a term.
     pub(super) fn declare_sorts(&mut self) -> Result<()> {
         let (kinds, encoding, heap) = (&self.signature.kinds, &self.encoding, &self.loader.heap);
         let module_sort = |sort: Sort| SortId((sort.0 - Sort::FIRST_OWN.0).into());
@@ -88,6 +93,7 @@ impl Lowering<'_> {
             |class| known(encoding.sort_of_leaves(class)),
         )?;
         let letters = signature.letters();
+        // An automaton with one state, which gives `sort` whatever the arguments are.
         let always = |sort| Dfa::of_table(vec![0; letters], vec![known(sort)]);
         let mut add = |symbol, automaton| {
             signature.add_automaton(heap.name(symbol), heap.theories.of(symbol).arrangement(), automaton)

@@ -2,6 +2,16 @@
 //!
 //! A left side with an associative operator at its root also matches a part of that operator's arguments. Such a
 //! statement gets a second [`Form`] with an *extension*: sequence variables that take the remaining arguments.
+//!
+//! For example, with an associative `__`, the equation `eq a b = c` gives two rules:
+//!
+//! ```text
+//! __(a, b)                    ==> c.
+//! __(s_Before, a, b, s_After) ==> __(s_Before, c, s_After).
+//! ```
+//!
+//! Each form is lowered once for each [`Purpose`] that the statement serves. A *group variable* is a variable whose
+//! sort lets it match several arguments of an associative operator.
 
 use std::sync::Arc;
 
@@ -39,16 +49,20 @@ enum Purpose {
     Quoting([Symbol; 2]),
     /// A rule of the strategy with this label.
     Strategy(TermId),
-    /// A rule of a function that collects the result of every matcher.
+    /// A rule of a function that collects the result of every match.
     Collecting(Symbol, Use),
+    /// A rule of one of a query's [`QueryFunctions`].
     Query(Symbol, Answer),
 }
 
-/// What a query's function does with a matcher.
+/// What a query's function does with a match.
 #[derive(Clone, Copy, PartialEq)]
 enum Answer {
+    /// Succeeds at the first match.
     Accept,
+    /// Sends each match to the listener, until the listener wants no more.
     Report,
+    /// Collects the variables' values in every match.
     Collect,
 }
 
@@ -68,6 +82,7 @@ impl Extension {
 }
 
 impl Draft<'_, '_> {
+    /// The operator at the root of the pattern, if it is associative.
     fn associative_top(&self, pattern: &Pattern) -> Option<OperatorId> {
         self.operator_at(pattern.term).filter(|&id| self.lowering.signature[id].attributes.is_assoc)
     }
@@ -83,14 +98,15 @@ impl Draft<'_, '_> {
             && heap.args(pattern.term).iter().filter(cannot_vanish).count() > 1
     }
 
-    /// The forms that a statement needs if one result is wanted. For a Maude rule the extension may be empty, so the
-    /// extended form can often replace the whole one.
+    /// The forms that a statement needs if only its first result is wanted, in the order in which they are tried.
     fn forms(&self, statement: &Statement, pattern: &Pattern) -> Vec<Form> {
         let Some(id) = self.associative_top(pattern) else { return vec![Form::Whole] };
         let (heap, signature) = (&self.lowering.loader.heap, self.lowering.signature);
         let group_variable =
             |item: &TermId| pattern.unconstrained.get(item).filter(|(_, sort)| self.may_match_group(*sort, id));
         let tested = || statement.condition.iter().flat_map(Fragment::terms).flat_map(|term| term.variables());
+        // A group variable *absorbs* the remaining arguments, as an extension would, if it occurs only once in the left
+        // side and not in the condition.
         let absorbing = |item: &TermId| {
             group_variable(item).filter(|(variable, _)| {
                 pattern.occurrences(heap, *item) == 1 && tested().all(|other| other != variable)
@@ -99,13 +115,17 @@ impl Draft<'_, '_> {
         let items = heap.args(pattern.term);
         let has_no_groups = items.iter().all(|item| group_variable(item).is_none());
         match (signature[id].attributes.is_comm, items.iter().find_map(absorbing)) {
+            // In a bag, an absorbing variable of the whole kind can take any remaining arguments.
             (true, Some(&(_, sort))) if signature.kinds.is_error(sort) => vec![Form::Whole],
+            // An absorbing variable of a sort can take them only if they have that sort.
             (true, Some((variable, sort))) if self.identity_in_sort(*sort, id).is_some() => {
                 vec![Form::Whole, Form::ExtendedWithout(variable.clone())]
             }
+            // In a list, there must be an absorbing variable at each end.
             (false, _) if [items[0], items[items.len() - 1]].iter().all(|end| absorbing(end).is_some()) => {
                 vec![Form::Whole]
             }
+            // The extension of a Maude rule may be empty, so here the extended form covers the whole one too.
             (is_bag, _)
                 if matches!(statement.head, Fragment::Rewrite(_))
                     && (has_no_groups || (!is_bag && self.matches_two_or_more(pattern, id))) =>
@@ -116,8 +136,12 @@ impl Draft<'_, '_> {
         }
     }
 
-    /// The forms that give all the results of a Maude rule, for a search. A variable that could take the remaining
-    /// arguments replaces the extension only if the result is the same either way.
+    /// The forms that give all the results of a Maude rule, for a search.
+    ///
+    /// A group variable that takes the remaining arguments can stand in for the extension only if the result is the
+    /// same either way, which means that the right side puts its value back in place. That holds for `Rest` in
+    /// `a Rest => b Rest`. It does not hold in `a Rest => b`, where each choice of arguments for `Rest` gives another
+    /// result.
     fn forms_for_all(&self, statement: &Statement, pattern: &Pattern) -> Vec<Form> {
         let (forms, Some(id)) = (self.forms(statement, pattern), self.associative_top(pattern)) else {
             return vec![Form::Whole];
@@ -125,6 +149,7 @@ impl Draft<'_, '_> {
         let (signature, [left, right]) = (self.lowering.signature, [0, 1].map(|side| &statement.head.terms()[side]));
         let is_top = |item: &Item| signature.operator_of(item) == Some(id);
         let [left_args, right_args] = [left, right].map(|side| side.arguments_under(is_top));
+        // Whether a variable occurs exactly once in the right side, and as an argument of the same root operator.
         let is_kept = |item: &Item| match item {
             Item::Variable(variable) => {
                 right.variables().filter(|other| *other == variable).count() == 1
@@ -136,6 +161,7 @@ impl Draft<'_, '_> {
             (Some(Item::Variable(variable)), Some(other)) => other.is_variable(variable),
             _ => false,
         };
+        // In a list, both sides must also start with the same variable, and end with the same variable.
         let keeps_ends = signature[id].attributes.is_comm
             || (is_same(left_args.first(), right_args.first()) && is_same(left_args.last(), right_args.last()));
         let is_group = |item: &&Item| match item {
@@ -158,6 +184,8 @@ impl Draft<'_, '_> {
         let before = is_ordered.then(|| self.new_variable(VariableKind::Sequence)).transpose()?;
         let after = self.new_variable(VariableKind::Sequence)?;
         pattern.is_extended = self.matches_two_or_more(pattern, id) && matches!(statement.head, Fragment::Rewrite(_));
+        // Drop the variable from the pattern, bind it to the identity element, and require that the remaining arguments
+        // do not have its sort. If they do, the whole form has covered the case.
         if let Form::ExtendedWithout(variable) = form {
             let (lowered, rest) = (self.values[variable], self.apply(symbol, &[after])?);
             let (_, sort) = pattern.unconstrained[&lowered];
@@ -171,7 +199,8 @@ impl Draft<'_, '_> {
         Ok(Some(Extension { symbol, before, after }))
     }
 
-    /// The operator of the message, if a left side is just an object and a message with the same first argument.
+    /// The operator of the message, if a left side is a configuration of just one object and one message, and both have
+    /// the same first argument, which is the object's name.
     fn message(&self, left: TermId) -> Option<OperatorId> {
         let (heap, signature) = (&self.lowering.loader.heap, self.lowering.signature);
         let &[a, b] = heap.args(left) else { return None };
@@ -187,12 +216,18 @@ impl Draft<'_, '_> {
 
 impl Lowering<'_> {
     /// Adds the engine's rule for one form of a statement and one purpose.
+    ///
+    /// The left side is the statement's pattern, inside the form's extension, inside a call of the purpose's function
+    /// if it has one. The conditions are those that the pattern needs, then the statement's own, and last any reports.
+    /// The right side depends on the purpose.
     fn add_form(&mut self, numbered: Numbered<'_>, form: &Form, purpose: Purpose) -> Result<()> {
         let (statement, origin) = (numbered.statement, self.origin(&numbered.statement.place));
         let mut draft = Draft::new(self);
         if let Purpose::Strategy(label) = purpose {
             draft.label = label;
         }
+        // These purposes take only the first match, so the order of the matches must be Maude's. That order depends on
+        // which variables the condition tests.
         if !matches!(purpose, Purpose::Collecting(..) | Purpose::Query(..) | Purpose::Strategy(_)) {
             let tested: Vec<_> =
                 statement.condition.iter().flat_map(Fragment::terms).flat_map(Term::variables).collect();
@@ -217,11 +252,14 @@ impl Lowering<'_> {
         })?;
         draft.conditions.splice(..0, conditions);
         draft.condition(numbered)?;
+        // A query has no right side. Its rule gives `[]`, after it has reported or collected the match if that is
+        // wanted.
         if let Purpose::Query(_, answer) = purpose {
             let values: Vec<_> = statement.variables().iter().map(|&variable| draft.values[variable]).collect();
             let done = draft.apply(Symbol::NIL, &[])?;
             let effect = match answer {
                 Answer::Accept => None,
+                // In place of a fragment's index, the report says whether an extension was used.
                 Answer::Report => {
                     Some(draft.event(Event::Matched, numbered, usize::from(extension.is_some()), Some([matched; 2]))?)
                 }
@@ -248,6 +286,8 @@ impl Lowering<'_> {
                 result(&mut draft, Use::Quoted).and_then(|right| draft.apply(quote, &[right]))?
             }
             Purpose::Strategy(_) => result(&mut draft, Use::Quoted)?,
+            // `$collect` records the result with the statement's number, and then fails, so that the rule goes on to
+            // its next match. The rule's own right side is only a dummy.
             Purpose::Collecting(_, usage) => {
                 let template = result(&mut draft, usage)?;
                 let pattern = draft.fresh()?;
@@ -321,6 +361,8 @@ impl Lowering<'_> {
         Ok(self.collecting.as_ref().map(|all| all[&kind]))
     }
 
+    /// Lowers an equation in each of its forms. If its root has a [shortcut](super::shortcuts) for commutativity, the
+    /// equation is added to the shortcut too, once for each order of the two arguments.
     fn add_equation(&mut self, numbered: Numbered<'_>) -> Result<()> {
         let mut draft = Draft::new(self);
         let pattern = draft.pattern(numbered.statement.left())?;
@@ -359,6 +401,8 @@ impl Lowering<'_> {
         symmetric.into_iter().try_for_each(|id| self.add_fallback(id)).map(|()| transitions)
     }
 
+    /// Lowers the pattern and the condition of a `search`, `match` or `xmatch`. `index` makes the names of its
+    /// functions unique.
     pub(super) fn add_query(&mut self, index: usize, query: &Query) -> Result<QueryFunctions> {
         let (first, all) =
             (self.internal_symbol(&format!("query {index}"))?, self.internal_symbol(&format!("matchers {index}"))?);
@@ -367,6 +411,7 @@ impl Lowering<'_> {
             self.add_form(numbered, &Form::Whole, Purpose::Query(first, Answer::Accept))?;
             self.add_form(numbered, &Form::Whole, Purpose::Query(all, Answer::Collect))?;
         } else {
+            // `match` and `xmatch` do not evaluate their subject.
             self.declare_lazy(first, 1, 0);
             let mut draft = Draft::new(self);
             let pattern = draft.pattern(query.statement.left())?;

@@ -1,5 +1,8 @@
 //! Looks up the operators that the hooks of `modelCheck` and `satSolve` name, and passes their symbols to the engine's
 //! model checker.
+//!
+//! A *hook* is an entry of an operator's `special` attribute, such as `op-hook notSymbol (~_ : Formula ~> Formula)`. It
+//! tells a built-in operation which of the module's operators has a given role.
 
 use super::{Lowering, Module};
 use crate::error::{Error, Result};
@@ -29,11 +32,14 @@ impl Lowering<'_> {
         operator.map(|found| self.encoding.symbol(found)).ok_or_else(missing)
     }
 
+    /// The constructors of a counterexample or a model. `hooks` name the operators for the whole path, for joining its
+    /// steps, and for the empty list of steps.
     fn path_symbols(&self, id: OperatorId, hooks: [&str; 3]) -> Result<PathSymbols> {
         let [whole, join, empty] = hooks.map(|name| self.hooked(id, name));
         Ok(PathSymbols { whole: whole?, join: join?, empty: empty? })
     }
 
+    /// The symbols that `modelCheck`, the operator `id`, needs to test propositions and to build a counterexample.
     fn checking(&mut self, id: OperatorId, module: &Module) -> Result<Checking> {
         let [satisfies, step, qid, unlabelled, deadlock] =
             ["satisfiesSymbol", "transitionSymbol", "qidSymbol", "unlabeledSymbol", "deadlockSymbol"]
@@ -41,6 +47,7 @@ impl Lowering<'_> {
         let path =
             self.path_symbols(id, ["counterexampleSymbol", "transitionListSymbol", "nilTransitionListSymbol"])?;
         let (heap, qid, unlabelled) = (&mut self.loader.heap, qid?, unlabelled?);
+        // The name by which a counterexample shows each statement: its label as a quoted identifier, or `unlabeled`.
         let names = module.statements().map(|statement| match &statement.label {
             Some(label) => heap.string(label).and_then(|name| heap.apply(qid, &[name])),
             None => heap.constant(unlabelled),
@@ -49,6 +56,7 @@ impl Lowering<'_> {
         Ok(Checking { satisfies: satisfies?, path, step: step?, names, deadlock: heap.constant(deadlock?)? })
     }
 
+    /// Gives the model checker its symbols, if the module has `modelCheck` or `satSolve`.
     pub(super) fn declare_temporal(&mut self, module: &Module) -> Result<()> {
         let [checker, solver] =
             [Special::ModelChecker, Special::SatSolver].map(|special| self.signature.special(&special));
