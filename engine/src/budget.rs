@@ -61,6 +61,7 @@ impl Budget {
         self.stint_end.set(end(self.limits.stint));
         self.baseline = bytes_in_use;
         self.affordable.set(0);
+        // Empty the share if the pool is the same as for the previous work, and otherwise take a new share.
         match (&self.share, &self.limits.pool) {
             (Some(share), Some(pool)) if Arc::ptr_eq(&share.pool, pool) => _ = share.resize(0),
             (_, pool) => self.share = pool.as_ref().map(MemoryPool::share),
@@ -119,6 +120,7 @@ impl Budget {
             if !system_can_spare(2 * bytes + bytes / 2) {
                 return false;
             }
+            // Ask the system again only after the work has grown by an eighth.
             self.affordable.set(bytes + bytes / 8);
         }
         true
@@ -139,6 +141,7 @@ impl Budget {
             return if self.can_afford(charged as usize) { Ok(()) } else { Err(Error::refused_memory()) };
         }
         let limit = self.limits.memory;
+        // Show the limit in the largest unit that divides it.
         let (shift, unit) = [(30, "GiB"), (20, "MiB"), (10, "KiB")]
             .into_iter()
             .find(|(shift, _)| limit != 0 && limit.trailing_zeros() >= *shift)
@@ -155,6 +158,7 @@ impl Budget {
         }
     }
 
+    /// Checks for cancellation, and checks the time and memory limits. [`Budget::check_steps`] checks the step limit.
     pub(crate) fn check(&self, bytes_in_use: usize) -> Result<()> {
         self.check_time()?;
         self.check_memory(bytes_in_use)

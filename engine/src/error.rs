@@ -50,6 +50,7 @@ pub(crate) enum Fault {
     Instantiation,
     /// A type error, with the name of the expected type.
     Type(&'static str),
+    /// An arithmetic error, with its name in ISO Prolog, such as `zero_divisor`.
     Evaluation(&'static str),
     /// An existence error, with the kind of thing that does not exist.
     Existence(&'static str),
@@ -66,6 +67,7 @@ enum Place {
 
 #[derive(Clone, Debug)]
 struct Location {
+    /// Empty if the text has no name. [`Error::in_file`] can supply one later.
     file: String,
     line: u64,
     /// Counted in characters from one. Zero means the whole line.
@@ -147,7 +149,7 @@ impl Error {
         self
     }
 
-    /// Removes the error's place. It is for an offset into a text that the user cannot see.
+    /// Removes the error's place. Use it when the place is an offset into a text that the user cannot see.
     pub(crate) fn unplaced(mut self) -> Error {
         self.0.place = Place::Nowhere;
         self
@@ -199,9 +201,11 @@ impl Error {
         self
     }
 
-    /// Places an error in a term that was cut from a larger file, where it starts on `line` after `prefix`.
+    /// Gives an error in a term its place in the file that the term was cut from. The term starts on `line` of `file`,
+    /// and `prefix` is the text before it on that line.
     ///
-    /// An error that already names a file, as one in a rule's condition does, keeps that place in its message.
+    /// An error that already names a file, such as an error in a rule's condition, keeps that place. The term's place
+    /// is then appended to the message.
     pub(crate) fn in_file(mut self, file: &str, line: u64, prefix: &str) -> Error {
         match &mut self.0.place {
             Place::Line(location) if location.file.is_empty() => {

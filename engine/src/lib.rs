@@ -26,8 +26,8 @@
 //! assert_eq!(machine.query("swap :: (a, b) ==> s_New", u64::MAX, Style::Canonical, &mut text)?, 1);
 //!
 //! let patterns = program.with_patterns("pattern", "c_(g(X))")?;
-//! let mut matcher = Machine::new(&patterns, Options::default())?;
-//! matcher.read("f(g(1), h(g(2)))")?.matchers(u64::MAX, Some((Report::default(), &mut text)))?;
+//! let mut machine = Machine::new(&patterns, Options::default())?;
+//! machine.read("f(g(1), h(g(2)))")?.matchers(u64::MAX, Some((Report::default(), &mut text)))?;
 //! assert_eq!(text, b"s_New = (b,a)\nX = 1\nX = 2\n");
 //! # Ok::<(), hedge_engine::Error>(())
 //! ```

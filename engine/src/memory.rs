@@ -61,6 +61,7 @@ impl Share {
         let new = bytes / GRANULE_BYTES * GRANULE_BYTES;
         let old = self.bytes.replace(new);
         if old != new {
+            // If the share shrinks, the difference wraps round, so that adding it subtracts.
             self.pool.used.fetch_add(new.wrapping_sub(old), Ordering::Relaxed);
         }
         bytes <= ALWAYS_GRANTED_BYTES || self.pool.used() <= self.pool.limit

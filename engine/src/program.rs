@@ -145,6 +145,7 @@ impl Program {
         Program::diagnose(Contents::load(format, input)?)
     }
 
+    /// Runs the lints on a loaded program, and gives each error and warning its file and line.
     fn diagnose(Contents { loaded, .. }: Contents) -> Result<Diagnostics> {
         let Loaded { findings, source, .. } = &loaded;
         // The lints assume that the rules are as the user wrote them, but those of a Maude module are generated.
@@ -184,7 +185,8 @@ impl Program {
         Program::of_loaded(loaded, Format::Rho)
     }
 
-    /// For a program from [`Program::with_patterns`], each pattern's pretest: what a term must have to match it.
+    /// For a program from [`Program::with_patterns`], each pattern's pretest: what a term must contain in order to
+    /// match that pattern.
     #[doc(hidden)]
     pub fn needs(&self) -> Result<Vec<Needs>> {
         let heap = self.heap()?;
@@ -200,8 +202,8 @@ impl Program {
     }
 
     /// Finds the texts such as `first-name` in the rules and in `goal`, which are read as an operator between two
-    /// names. Each comes with a warning to show if the input turns out to have that text as one name. It is not part of
-    /// the stable interface.
+    /// names. Each text comes with a warning, to be shown if the input turns out to have that text as one name. This
+    /// function is not part of the stable interface.
     #[doc(hidden)]
     pub fn split_names(&self, goal: &str) -> Vec<(String, Error)> {
         let Loaded { source, maude, .. } = &self.0.loaded;

@@ -30,6 +30,7 @@ struct Delivery<'a> {
     ask: &'a mut Ask<'a>,
 }
 
+/// The [`Ask`] that ends the line, and always wants another answer.
 fn ask_for_all(out: &mut dyn Write, _has_more: bool) -> io::Result<bool> {
     out.write_all(b"\n").map(|()| true)
 }
@@ -57,6 +58,8 @@ pub(super) struct Goal {
 }
 
 impl Goal {
+    /// Parses and lowers a goal. `given` names the variables whose values the caller will supply. Each must occur in
+    /// the goal as an individual or sequence variable.
     pub(super) fn read(loaded: &Loaded, runtime: &mut Runtime, text: &str, given: &[&str]) -> Result<Goal> {
         let mut tree = Tree::default();
         let parsed = tree.read(text, &loaded.rules.declarations.operators, &runtime.budget)?;
@@ -94,6 +97,7 @@ impl Machine {
         self.begin();
         let (loaded, runtime, mut tree) = (&self.program.0.loaded, &mut self.rewriter.runtime, Tree::default());
         let goal = Goal::read(loaded, runtime, text, &[]);
+        // A text that lowers to a goal can be run, unless it is one call of an undefined predicate.
         let is_undefined_call = match goal.as_ref().map(|goal| &goal.rule.conditions[..]) {
             Ok(&[Condition::Call { goal, .. }]) if loaded.rules.procedures.check_goal(&runtime.heap, goal).is_err() => {
                 true
@@ -101,6 +105,7 @@ impl Machine {
             Ok(_) => return false,
             Err(_) => false,
         };
+        // A text with a symbol at its root that fails to lower is taken for a faulty goal, and not for a term.
         let is_data = |whole: Syntax<'_>| {
             (is_undefined_call || *whole.ungrouped().form() != Form::Symbol)
                 && whole.post_order().all(|node| node.variable().is_none())

@@ -261,8 +261,9 @@ impl<'m> Term<'m> {
         Ok(Term { id: Some(result.map_err(|error| program.0.locate(error))?), ..self })
     }
 
-    /// Finds up to `limit` matchers of the patterns of a program from [`Program::with_patterns`], pattern by pattern,
-    /// and returns their number. With an `output`, it writes a line for each.
+    /// Finds up to `limit` matches of the term, and returns their number. The machine's program must come from
+    /// [`Program::with_patterns`], and its patterns are tried in order. With an `output`, a line is written for each
+    /// match.
     pub fn matchers(mut self, limit: u64, output: Option<(Report<'_>, &mut dyn Write)>) -> Result<u64> {
         let (id, Machine { program: Program(contents), rewriter, printer, .. }) = (self.built()?, self.machine);
         let mut write = output.map(|(report, out)| {

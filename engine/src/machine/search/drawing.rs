@@ -1,5 +1,7 @@
 //! Draws a state graph in Graphviz's DOT. Solutions and the states of a counterexample's cycle are filled, and paths
 //! are red.
+//!
+//! State 0 is the start, and has a double border.
 
 use foldhash::HashSet;
 
@@ -24,6 +26,7 @@ impl Drawing {
         self.red.extend(states.windows(2).map(|pair| [pair[0], pair[1]]));
     }
 
+    /// Marks a counterexample: a path that leads into a cycle, and the cycle itself.
     pub(super) fn mark_lasso(&mut self, Lasso { prefix, cycle }: Lasso<u32>) {
         self.mark_path(&[&prefix[..], &cycle, &cycle[..1]].concat());
         self.filled.extend(cycle);

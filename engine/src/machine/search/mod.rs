@@ -38,8 +38,8 @@ pub struct Search<'a> {
     /// The strategy whose results are a state's successors. The default is `step`, which in a Maude module applies the
     /// module's rules at any position.
     pub step: Option<&'a str>,
-    /// The pattern to look for. Each of its matchers with a state is a solution. Without a pattern, each state is a
-    /// solution, and is shown as the value of `State`.
+    /// The pattern to look for. Each match of the pattern against a state is a solution. Without a pattern, each state
+    /// is a solution, and is shown as the value of `State`.
     pub pattern: Option<&'a str>,
     /// A goal about the pattern's variables that must hold too.
     pub condition: Option<&'a str>,
@@ -47,9 +47,9 @@ pub struct Search<'a> {
     pub formula: Option<&'a str>,
     /// Whether only the states without a successor count.
     pub is_final: bool,
-    /// The most steps to a solution.
+    /// The maximum number of steps from the start to a solution.
     pub depth: Option<u64>,
-    /// The most solutions.
+    /// The maximum number of solutions to find.
     pub limit: Option<u64>,
     /// Whether each solution is followed by the states of a shortest path to it, on lines that start with two spaces.
     pub has_paths: bool,
@@ -82,6 +82,7 @@ struct Run<'a> {
 }
 
 impl Search<'_> {
+    /// Fails if the options contradict each other, or the style is not one for terms.
     fn check(&self) -> Result<()> {
         let is_for_pattern =
             self.pattern.or(self.condition).is_some() || self.depth.or(self.limit).is_some() || self.is_final;
@@ -117,6 +118,7 @@ impl Machine {
         outcome
     }
 
+    /// Runs the model checker if there is a formula, and otherwise a breadth-first search for the pattern.
     fn run_search(
         &mut self,
         prepared: Prepared,
@@ -137,6 +139,7 @@ impl Machine {
             let aim = if search.is_final { Aim::Final } else { Aim::Any };
             let states = BreadthFirstSearch::new(explorer, monitor, run.rewriter, start, aim)?
                 .with_depth(search.depth.unwrap_or(u64::MAX));
+            // Without a formula, the pattern is the only property.
             run.find(states, &mut matchers[0])
         });
         outcome.map_err(|error| program.0.locate(error))
@@ -152,6 +155,7 @@ impl Run<'_> {
             .map(|()| text)
     }
 
+    /// Writes a state of a path, with each of its lines indented by two spaces.
     fn write_state(&mut self, state: TermId) -> Result<()> {
         let text = self.text(state)?;
         Ok(text.split(|&byte| byte == b'\n').try_for_each(|line| self.out.write_all(&[b"  ", line, b"\n"].concat()))?)
@@ -168,6 +172,7 @@ impl Run<'_> {
                 found += 1;
                 if self.search.is_drawn {
                     drawing.mark_solution(number);
+                    // The path to the first solution is always marked.
                     drawing.mark_path(&if self.search.has_paths || found == 1 {
                         states.path(number)
                     } else {

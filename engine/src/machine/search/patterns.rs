@@ -31,7 +31,7 @@ pub(super) struct StateGoal {
 /// The means of listing the solutions in a state.
 pub(super) enum Matchers {
     Goal(Box<StateGoal>),
-    /// For a Maude module: the function that collects the variables' values in each matcher, and the variables' names.
+    /// For a Maude module: the function that collects the variables' values in each match, and the variables' names.
     Collected(Symbol, Vec<String>),
 }
 
@@ -52,6 +52,7 @@ impl search::Goal for GoalText {
 }
 
 impl StateGoal {
+    /// Runs the goal with [`STATE`] bound to `state`, and returns the number of its answers, up to `limit`.
     fn answer(
         &mut self,
         rewriter: &mut Rewriter,
@@ -62,6 +63,7 @@ impl StateGoal {
     ) -> Result<u64> {
         let StateGoal { source: GoalText { program: Program(contents), text }, goal } = self;
         let heap = &mut rewriter.runtime.heap;
+        // A goal's input has one inner list for each given variable, so here it is `[]([](items…))`.
         let items = smallvec::SmallVec::<[_; 1]>::from_slice(heap.items(&state));
         let input = heap.application(Symbol::NIL, &items).and_then(|items| heap.application(Symbol::NIL, &[items]))?;
         let query =

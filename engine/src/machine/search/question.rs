@@ -1,4 +1,7 @@
 //! Compiles the texts of a [`Search`] into a start state, a step relation and tests of states.
+//!
+//! For example, the pattern `n(X)` with the condition `X > 1` becomes the goal `id :: s_TheState ==> n(X), (X > 1)`,
+//! which is run on each state.
 
 use std::sync::Arc;
 
@@ -57,6 +60,7 @@ fn matching_goal(machine: &Machine, pattern: &str, condition: Option<&str>) -> R
     };
     read("pattern", pattern)?;
     condition.into_iter().try_for_each(|text| read("condition", text))?;
+    // The text without a final full stop.
     let bare = |text: &str| {
         text.trim().strip_suffix('.').filter(|rest| !rest.ends_with('.')).unwrap_or(text.trim()).to_owned()
     };
@@ -65,14 +69,17 @@ fn matching_goal(machine: &Machine, pattern: &str, condition: Option<&str>) -> R
 }
 
 /// The text of the goal for a proposition without braces. A predicate is called with the state as an extra last
-/// argument. Anything else is a pattern, whose root must be a variable or a symbol below `first_unused`, that is, a symbol of
-/// the program or the start state.
+/// argument.
+///
+/// Anything else is a pattern, whose root must be a variable, or a symbol of the program or the start state. Those
+/// symbols are numbered below `first_unused`. Any other name is probably misspelt, and is an error.
 fn named_goal(machine: &mut Machine, text: &str, first_unused: Symbol) -> Result<String> {
     let (rules, runtime, mut tree) = (&machine.program.0.loaded.rules, &mut machine.rewriter.runtime, Tree::default());
     let syntax = tree
         .read(text, &rules.declarations.operators, &runtime.budget)
         .map_err(|error| error.within("formula", text))?;
     let (symbol, arity) = (runtime.heap.symbol(syntax.text())?, syntax.arguments().len());
+    // A dummy call, to look the predicate up by its name and arity. Its arguments are never read.
     let call = runtime.heap.young(Header::new(symbol, arity + 1), &vec![TermId::NONE; arity + 1])?;
     if rules.procedures.predicate(&runtime.heap, call).is_some() {
         let before = text.strip_suffix(')').map_or(format!("{text}("), |open| format!("{open}, "));
@@ -89,10 +96,12 @@ fn named_goal(machine: &mut Machine, text: &str, first_unused: Symbol) -> Result
 }
 
 impl<'a> Question<'a> {
+    /// Parses the search's formula, if it has one. Each distinct proposition becomes one property.
     pub(super) fn of(&Search { pattern, condition, formula, .. }: &Search<'a>) -> Result<Question<'a>> {
         let Some(text) = formula else {
             return Ok(Question { properties: vec![Property::Sought { pattern, condition }], formula: None });
         };
+        // The formula's parts come in post-order, and `operands` is the stack of finished subformulas.
         let (mut properties, mut formulas, mut operands) = (Vec::new(), Formulas::new(), Vec::new());
         for part in read_formula(text).map_err(|error| error.within("formula", text))? {
             let formula = match part {
@@ -154,6 +163,7 @@ impl<'a> Question<'a> {
                 read("pattern", &format!("{} such that {condition}", pattern.unwrap_or(&any_state)))
             }
             Property::Braced(text) => read("formula", text),
+            // Try the name as a `Prop` first, and then as a pattern.
             Property::Named(text) => read("formula", &format!("{any_state} such that {any_state} |= ({text})"))
                 .or_else(|_| read("formula", text)),
         };
