@@ -63,10 +63,11 @@ impl Scope<'_> {
         rewriter: &mut Rewriter,
         write: impl FnOnce(&Solver<'_>, Answer<'_>) -> Result<()>,
     ) -> Result<()> {
-        let (scope, solver) = (self, &mut Solver::of(rewriter));
-        let free = |this: &Solver<'_>, variable: u32| match this.matcher.value(scope.frame, variable) {
-            Value::Term(term) if this.bindings.is_used() => {
-                this.heap.logic_variable(this.bindings.follow(this.heap, term))
+        let scope = self;
+        let solver = &mut Solver::of(rewriter);
+        let unbound_number = |solver: &Solver<'_>, variable: u32| match solver.matcher.value(scope.frame, variable) {
+            Value::Term(term) if solver.bindings.is_used() => {
+                solver.heap.logic_variable(solver.bindings.follow(solver.heap, term))
             }
             _ => None,
         };
@@ -74,15 +75,16 @@ impl Scope<'_> {
             .rule
             .names
             .iter()
-            .filter_map(|named| Some((free(solver, named.variable.number)?, named.text.to_string())));
+            .filter_map(|named| Some((unbound_number(solver, named.variable.number)?, named.text.to_string())));
         let mut names =
             Names { scope, names: names.collect(), unnamed: 0, shown: HashSet::default(), sorts: Vec::new() };
         let mut bindings = smallvec::SmallVec::<[_; 8]>::new();
         for named in &scope.rule.names {
-            let is_free = free(solver, named.variable.number).is_some_and(|number| names.names[&number] == named.text);
+            let names_itself =
+                unbound_number(solver, named.variable.number).is_some_and(|number| names.names[&number] == named.text);
             let Some(value) = scope.binding(solver, named.variable)? else { continue };
             let value = names.show(solver, value)?;
-            bindings.extend((!is_free).then_some((named.text.as_str(), value)));
+            bindings.extend((!names_itself).then_some((named.text.as_str(), value)));
         }
         let mut residue = solver.residue()?;
         for side in residue.iter_mut().flat_map(|(sides, _)| sides) {

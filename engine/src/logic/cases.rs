@@ -32,13 +32,18 @@ impl Backtracker<'_> {
     pub(super) fn try_case(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize) -> Result<Next> {
         let [cases, later] =
             [CASES, LATER].map(|cell| rewriter.runtime.heap.args(self.cell(rewriter, activation, cell)));
-        let (Some(&case), is_all) = (cases.get(index), later.is_empty()) else { return Ok(Next::Fail) };
+        let Some(&case) = cases.get(index) else { return Ok(Next::Fail) };
+        let has_none_later = later.is_empty();
         if index + 1 < cases.len() {
             self.push_choice(rewriter, activation, Alternative::Case(index + 1));
         }
         rewriter.runtime.meter.fuel -= 1;
         Solver::of(rewriter).post(case)?;
-        Ok(Next::Propagate(if is_all { self.leave(rewriter, activation) } else { Continuation::to(activation, 0) }))
+        Ok(Next::Propagate(if has_none_later {
+            self.leave(rewriter, activation)
+        } else {
+            Continuation::to(activation, 0)
+        }))
     }
 
     /// Posts the constraints that were put off, once a case has been solved.

@@ -2,7 +2,7 @@
 //! whose goal is still running.
 
 use super::clause::Slot;
-use super::{Alternative, Backtracker, FIRST_VARIABLE, Next};
+use super::{Alternative, Backtracker, CallSite, FIRST_VARIABLE, Next};
 use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::matching::{Frame, Value};
 use crate::rewrite::{Rewriter, StackHeights};
@@ -80,7 +80,7 @@ impl Backtracker<'_> {
         heights.restore(rewriter);
         self.choices.truncate(index);
         self.activations.truncate(heights.activations as usize);
-        self.site = (Error::NOWHERE, activation);
+        self.site = CallSite { offset: Error::NOWHERE, activation };
         Ok(Next::Run(activation, handler.address as usize, TermId::NONE))
     }
 

@@ -167,14 +167,21 @@ pub(super) struct SequenceUnification {
     pub(super) sides: [Source; 2],
 }
 
+/// Describes a rule whose label has just the variables 0, 1, … for its arguments, in that order. They are bound as the
+/// frame is made, which skips literal 0.
+#[derive(Clone, Copy)]
+pub(super) struct Parameters {
+    /// The label's symbol and arity.
+    pub(super) header: Header,
+    /// Whether the left side is just the next variable. That variable is then bound too, which skips literal 1.
+    pub(super) takes_input: bool,
+}
+
 pub(super) struct Clause {
     /// In a rule, literal 0 matches the label against the called strategy, and literal 1 matches the left side against
     /// the input.
     pub(super) literals: Vec<Literal>,
-    /// Set if the label's arguments are just the variables 0, 1, … in order. It holds the label's header, and whether
-    /// the left side is just the next variable. Such variables are bound as the frame is made, which skips literal 0,
-    /// or both literals 0 and 1.
-    pub(super) parameters: Option<(Header, bool)>,
+    pub(super) parameters: Option<Parameters>,
     /// The arguments of a logic clause's head. It is empty for a rule.
     pub(super) head: Box<[Direct]>,
     pub(super) right: Vec<Piece>,

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::clause::{CallPosition, Clause, Demand, Literal, Piece, SequenceUnification, Slot, Source};
+use super::clause::{CallPosition, Clause, Demand, Literal, Parameters, Piece, SequenceUnification, Slot, Source};
 use super::direct::{Direct, VariableHeads};
 use super::ground_equation::Equation;
 use super::{CALLED, INPUT};
@@ -60,8 +60,10 @@ impl Clause {
         let is_variable = |(number, &term): (u32, &TermId)| matches!(Shape::of(heap, term), Shape::Individual(variable) if variable.number == number);
         let label = heap.args(rule.strategy);
         let has_parameters = !rule.is_clause() && label.len() < 255 && (0..).zip(label).all(is_variable);
-        let parameters =
-            has_parameters.then(|| (heap.header(rule.strategy), is_variable((label.len() as u32, &rule.left))));
+        let parameters = has_parameters.then(|| Parameters {
+            header: heap.header(rule.strategy),
+            takes_input: is_variable((label.len() as u32, &rule.left)),
+        });
         let is_sequence = heap.is_sequence(rule.right);
         let only_tests = conditions.iter().all(|condition| matches!(condition, Condition::Test { .. }));
         Ok(Clause { literals, parameters, head, right, is_sequence, only_tests, cells })
@@ -80,12 +82,12 @@ enum Evaluator {
 /// The subterms that contain no variable and no other pattern construct, such as braces or a regular operator.
 fn ground_subterms(heap: &Heap, term: TermId) -> HashSet<TermId> {
     let (mut pending, mut ground) = (vec![(term, false)], HashSet::default());
-    while let Some((term, has_arguments)) = pending.pop() {
+    while let Some((term, are_arguments_done)) = pending.pop() {
         let is_plain = matches!(
             Shape::of(heap, term),
             Shape::Leaf | Shape::Application { head: Head::Symbol(_), is_unordered: false, .. }
         );
-        if !has_arguments {
+        if !are_arguments_done {
             pending.push((term, true));
             pending.extend(heap.args(term).iter().map(|&arg| (arg, false)));
         } else if is_plain && heap.args(term).iter().all(|arg| ground.contains(arg)) {
@@ -127,12 +129,17 @@ fn annotate_calls(literals: &mut [Literal], assignments: &HashSet<usize>, rule: 
         match (current, following(at + 1)) {
             (Literal::Call { position, .. }, None) if rule.is_clause() => *position = CallPosition::Tail,
             (Literal::Apply { demand, position, .. }, Some(Literal::Direct(_, pattern))) => {
-                let (is_new, next) = (assignments.contains(&(at + 1)), following(at + 2));
+                let (is_assignment, next) = (assignments.contains(&(at + 1)), following(at + 2));
                 *demand = Demand {
                     is_single: matches!(pattern, Direct::Any | Direct::Variable(_)),
-                    wants_one: is_new && matches!(next, Some(Literal::Cut | Literal::CutTo(_))),
+                    wants_one: is_assignment && matches!(next, Some(Literal::Cut | Literal::CutTo(_))),
                 };
-                if is_new && !rule.is_clause() && next.is_none() && result.is_some() && pattern.lone_cell() == result {
+                if is_assignment
+                    && !rule.is_clause()
+                    && next.is_none()
+                    && result.is_some()
+                    && pattern.lone_cell() == result
+                {
                     *position = CallPosition::Tail;
                 }
             }
@@ -186,8 +193,8 @@ impl Compiler<'_> {
                     rule,
                     pattern,
                     next,
-                    |own| holds(&self.may_be_bound, own),
-                    |own| holds(&self.is_bound, own),
+                    |number| holds(&self.may_be_bound, number),
+                    |number| holds(&self.is_bound, number),
                 );
                 if matches!(source, Source::Cell(INPUT)) {
                     usage = usage.for_left_side(heap, rule);
@@ -224,7 +231,9 @@ impl Compiler<'_> {
 
     fn disjunction(&mut self, branches: &[Branch<Condition>], cut: Option<Slot>) -> Result<()> {
         let (last, others) = branches.split_last().expect("a disjunction has branches");
-        let (before, mut after, mut ends) = (self.may_be_bound.clone(), self.may_be_bound.clone(), Vec::new());
+        let before = self.may_be_bound.clone();
+        let mut after = before.clone();
+        let mut ends = Vec::new();
         // A branch needs its mark only until the next branch is tried, so all the branches share one slot.
         let mark = self.slot();
         for Branch { test, then } in others {
@@ -240,10 +249,10 @@ impl Compiler<'_> {
             after
                 .iter_mut()
                 .zip(std::mem::replace(&mut self.may_be_bound, before.clone()))
-                .for_each(|(any, own)| *any |= own);
+                .for_each(|(in_any, in_branch)| *in_any |= in_branch);
         }
         self.conjunction(&last.then, cut)?;
-        self.may_be_bound.iter_mut().zip(after).for_each(|(own, any)| *own |= any);
+        self.may_be_bound.iter_mut().zip(after).for_each(|(in_last, in_others)| *in_last |= in_others);
         ends.into_iter().for_each(|end| self.literals[end] = Literal::Jump(self.literals.len()));
         Ok(())
     }
@@ -262,7 +271,8 @@ impl Compiler<'_> {
         self.opaque(recovery)?;
         let end = self.literals.len() + 2;
         self.literals.extend([Literal::Jump(end), Literal::Rethrow]);
-        (self.literals[otherwise], self.literals[after_goal]) = (Literal::Try(end - 1), Literal::Jump(end));
+        self.literals[otherwise] = Literal::Try(end - 1);
+        self.literals[after_goal] = Literal::Jump(end);
         Ok(())
     }
 
@@ -296,8 +306,8 @@ impl Compiler<'_> {
                 site,
             },
             Condition::Transform { strategy, input, pattern, site } => {
-                let is_own = strategy == self.rule.strategy;
-                let strategy = if is_own { vec![Piece::Called] } else { self.template(strategy, Piece::Splice) };
+                let is_recursive = strategy == self.rule.strategy;
+                let strategy = if is_recursive { vec![Piece::Called] } else { self.template(strategy, Piece::Splice) };
                 let input = self.template(input, Piece::Splice);
                 self.literals.push(Literal::Apply {
                     strategy,
@@ -313,16 +323,16 @@ impl Compiler<'_> {
                 Literal::Call { goal: self.template(goal, Piece::Logic), site, position: CallPosition::Inner }
             }
             Condition::Unify(sides) => {
-                let is_new = sides
+                let has_new_variable = sides
                     .iter()
                     .filter_map(|side| self.heap.variable(side.term()))
                     .any(|variable| !self.may_be_bound[variable.number as usize]);
                 sides.iter().for_each(|side| self.note_variables(side.term()));
-                let orders = [sides, [sides[1], sides[0]]].into_iter().filter(|_| !is_new);
+                let orientations = [sides, [sides[1], sides[0]]].into_iter().filter(|_| !has_new_variable);
                 let logic = |side| self.source(side, Piece::Logic, Evaluator::Source);
-                let mut shortcuts = orders.filter_map(|[term, pattern]| match (term, pattern) {
-                    (Value::Term(own), Value::Term(pattern))
-                        if self.heap.variable(own).is_some() && self.heap.variable(pattern).is_none() =>
+                let mut shortcuts = orientations.filter_map(|[term, pattern]| match (term, pattern) {
+                    (Value::Term(subject), Value::Term(pattern))
+                        if self.heap.variable(subject).is_some() && self.heap.variable(pattern).is_none() =>
                     {
                         Some((
                             logic(term),

@@ -234,7 +234,8 @@ impl Cells {
         pattern: &Variadic,
         term: TermId,
     ) -> Result<bool> {
-        let (Variadic { head, first, rest, last }, header) = (pattern, rewriter.runtime.heap.header(term));
+        let Variadic { head, first, rest, last } = pattern;
+        let header = rewriter.runtime.heap.header(term);
         let has_head = match *head {
             Head::Symbol(symbol) => header.symbol() == symbol || header.symbol() == Symbol::SLICE,
             Head::Variable(variable) => {

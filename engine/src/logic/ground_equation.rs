@@ -44,7 +44,7 @@ fn sides(heap: &Heap, condition: &Condition) -> Option<(Variable, TermId, Vec<Te
         [Constraint { relation: Relation::Pattern, sides }] => {
             let (&pattern, noted) = heap.args(sides[1]).split_first()?;
             let (&[subject], &[pattern]) = (heap.args(sides[0]), heap.args(pattern)) else { return None };
-            ([subject, pattern], noted.iter().flat_map(|&own| heap.args(own)).copied().collect())
+            ([subject, pattern], noted.iter().flat_map(|&entry| heap.args(entry)).copied().collect())
         }
         _ => return None,
     };
@@ -62,8 +62,8 @@ impl Equation {
         let (subject, pattern, orderless) =
             sides(heap, condition).filter(|(subject, ..)| may_be_bound[subject.number as usize])?;
         let mut known = Vec::new();
-        each_variable(heap, pattern, |own| {
-            known.extend((!own.is_anonymous && may_be_bound[own.number as usize]).then_some(own.number))
+        each_variable(heap, pattern, |variable| {
+            known.extend((!variable.is_anonymous && may_be_bound[variable.number as usize]).then_some(variable.number))
         });
         Some(Equation { subject, pattern, known, orderless })
     }
@@ -72,7 +72,9 @@ impl Equation {
     /// other answers than the solver.
     pub(super) fn as_match(&self, heap: &Heap) -> Option<(Groundness, Literal)> {
         let Equation { subject, pattern, ref known, ref orderless } = *self;
-        let (mut variables, mut pending, mut allows_values) = (Vec::new(), vec![pattern], true);
+        let mut variables = Vec::new();
+        let mut pending = vec![pattern];
+        let mut allows_values = true;
         each_variable(heap, pattern, |variable| variables.extend((!variable.is_anonymous).then_some(variable)));
         while let Some(term) = pending.pop() {
             if let Shape::Application { head, .. } = Shape::of(heap, term) {
@@ -82,7 +84,7 @@ impl Equation {
                     return None;
                 }
                 let mut theories =
-                    heap.theories.declared().filter(|&(symbol, _)| head.symbol().is_none_or(|own| own == symbol));
+                    heap.theories.declared().filter(|&(symbol, _)| head.symbol().is_none_or(|head| head == symbol));
                 allows_values &= !theories.any(|(_, theory)| theory.flattens() || theory.may_collapse());
             }
             pending.extend(heap.args(term));
@@ -93,8 +95,8 @@ impl Equation {
         if variables.contains(&subject) || (variables.len() < occurrences && !allows_values) {
             return None;
         }
-        let has_order = |&&own: &&Variable| orderless.iter().all(|&other| heap.variable(other) != Some(own));
-        let every_order = variables.iter().filter(has_order).map(|own| own.number).collect();
+        let has_order = |&&variable: &&Variable| orderless.iter().all(|&other| heap.variable(other) != Some(variable));
+        let every_order = variables.iter().filter(has_order).map(|variable| variable.number).collect();
         let pattern =
             Pattern::compile(heap, pattern, &Usage { known: known.clone(), every_order, ..Usage::default() }).ok()?;
         let search = Literal::Search {

@@ -1,7 +1,7 @@
 //! The interpreter for a clause's instructions, its [`Literal`]s.
 
 use super::clause::{CallPosition, Literal, Piece, SequenceUnification, Slot, Source};
-use super::{Alternative, Backtracker, CALLED, Continuation, Next, Purpose, Scope};
+use super::{Alternative, Backtracker, CALLED, CallSite, Continuation, Next, Purpose, Scope};
 use crate::error::{Error, Result};
 use crate::matching::{Outcome, Pattern, Search, Value};
 use crate::rewrite::{Event, Rewriter};
@@ -121,7 +121,7 @@ impl<'a> Backtracker<'a> {
     fn note_call(&mut self, rewriter: &mut Rewriter, activation: u32, site: usize) {
         rewriter.runtime.meter.fuel -= i64::from(activation != 0 || !matches!(self.purpose, Purpose::Goal(_)));
         if site != Error::NOWHERE {
-            self.site = (site, activation);
+            self.site = CallSite { offset: site, activation };
         }
     }
 
@@ -222,16 +222,19 @@ impl<'a> Backtracker<'a> {
     /// Unifies two sides. If one is just an unbound variable, its cell is set to the other side, and no logic variable
     /// is made.
     fn unify_sides(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, sides: &[Source; 2]) -> Result<bool> {
-        let free = |side: &Source| match side {
+        let unbound_cell = |side: &Source| match side {
             Source::Term(pieces) if let [Piece::Logic(variable)] = pieces[..] => {
                 Some(variable.number).filter(|&number| rewriter.matcher.value(scope.frame, number) == Value::Unbound)
             }
             _ => None,
         };
-        let [first, second] = if free(&sides[0]).is_some() { [&sides[1], &sides[0]] } else { [&sides[0], &sides[1]] };
-        let lone = free(second);
+        let [first, second] =
+            if unbound_cell(&sides[0]).is_some() { [&sides[1], &sides[0]] } else { [&sides[0], &sides[1]] };
+        let target_cell = unbound_cell(second);
         let value = self.source(rewriter, scope, first)?;
-        if let Some(number) = lone.filter(|&number| rewriter.matcher.value(scope.frame, number) == Value::Unbound) {
+        if let Some(number) =
+            target_cell.filter(|&number| rewriter.matcher.value(scope.frame, number) == Value::Unbound)
+        {
             rewriter.matcher.set(scope.frame, number, Value::Term(value));
             return Ok(true);
         }
@@ -322,7 +325,7 @@ impl<'a> Backtracker<'a> {
     ) -> Result<TermId> {
         match *source {
             Source::Result => Ok(result),
-            Source::Cell(cell) if let Value::Term(term) = rewriter.matcher.value(scope.own, cell) => Ok(term),
+            Source::Cell(cell) if let Value::Term(term) = rewriter.matcher.value(scope.call, cell) => Ok(term),
             _ => self.source(rewriter, scope, source),
         }
     }
@@ -346,12 +349,12 @@ impl<'a> Backtracker<'a> {
     ) -> Result<TermId> {
         let (plans, scope) = (self.plans, &self.scope_of(activation));
         let label = if scope.rule.is_clause() { Some(Label::MAIN) } else { scope.rule.label };
-        let own = label.map(|label| Normaliser { label, order: self.order });
+        let default = label.map(|label| Normaliser { label, order: self.order });
         self.note_call(rewriter, activation, Error::NOWHERE);
         let term = scope.instance(rewriter, template)?;
-        let normalise = |rewriter: &mut Rewriter| match (given.or(own), self.purpose) {
+        let normalise = |rewriter: &mut Rewriter| match (given.or(default), self.purpose) {
             (Some(normaliser @ Normaliser { label, order: Order::Innermost }), Purpose::Step(subproof))
-                if Some(normaliser) == own && activation == self.first =>
+                if Some(normaliser) == default && activation == self.first =>
             {
                 let normal = normal_values(rewriter, scope, subproof, template)?;
                 rewriter.normal_form_above(plans, label, term, normal)
@@ -374,10 +377,9 @@ fn normal_values(
     template: &[Piece],
 ) -> Result<TermId> {
     let is_normal = |variable| {
-        subproof
-            .normality
-            .iter()
-            .any(|&(own, normality)| normality == Normality::Whole && scope.rules.image.variable(own) == Some(variable))
+        subproof.normality.iter().any(|&(term, normality)| {
+            normality == Normality::Whole && scope.rules.image.variable(term) == Some(variable)
+        })
     };
     let values = template.iter().filter_map(|piece| match *piece {
         Piece::Splice(variable) if is_normal(variable) => Some(Piece::Splice(variable)),

@@ -39,7 +39,8 @@ impl Prover {
         let mut listing = MatcherListing { prover: self, plans, count: 0, limit, on_solution };
         rewriter.run(|rewriter| {
             let place = rewriter.runtime.sp;
-            (rewriter.runtime.stack[place], rewriter.runtime.sp) = (subject, place + 1);
+            rewriter.runtime.stack[place] = subject;
+            rewriter.runtime.sp = place + 1;
             let index = &self.strategy(base, main).rules;
             let precision = rewriter.candidates.push(&mut rewriter.runtime, base, index, subject)?;
             for candidate in 0..rewriter.candidates.rules.len() {
@@ -57,9 +58,11 @@ impl Prover {
 }
 
 impl MatcherListing<'_, '_> {
-    /// Lists the matchers of one rule's left side. The rule has no conditions, so a search needs no backtracker around it.
+    /// Lists the matchers of one rule's left side. The rule has no conditions, so a search needs no backtracker around
+    /// it.
     fn pattern(&mut self, rewriter: &mut Rewriter, number: u32, subject: TermId, precision: Precision) -> Result<()> {
-        let (rules, Rewriter { runtime, matcher, .. }) = (&*self.plans.rules, &mut *rewriter);
+        let rules = &*self.plans.rules;
+        let Rewriter { runtime, matcher, .. } = &mut *rewriter;
         let (rule, clause) = (rules.rule(number), self.prover.clause(rules, &runtime.heap, number)?);
         let Literal::Search { pattern, .. } = &clause.literals[1] else {
             let mut backtracker =
@@ -75,10 +78,11 @@ impl MatcherListing<'_, '_> {
             Precision::Sifted => Some(subject),
             Precision::Rough => matcher.subject_for(&mut runtime.heap, pattern, subject)?,
         };
-        let (Some(subject), mark) = (subject, matcher.mark()) else { return Ok(()) };
+        let Some(subject) = subject else { return Ok(()) };
+        let mark = matcher.mark();
         matcher.push_terms([rule.strategy, subject]);
         matcher.push_frame(clause.cells as usize);
-        let scope = Scope { rules, rule, clause, own: mark.frame(0), frame: mark.frame(FIRST_VARIABLE) };
+        let scope = Scope { rules, rule, clause, call: mark.frame(0), frame: mark.frame(FIRST_VARIABLE) };
         self.search(rewriter, scope, pattern, subject, number)?;
         rewriter.matcher.undo(mark);
         Ok(())

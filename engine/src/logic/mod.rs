@@ -33,7 +33,7 @@ pub(crate) use prover::Prover;
 pub(crate) use queries::{GoalCode, OnSolution, Query, Solution};
 pub(crate) use template::Scope;
 
-use clause::{Clause, Demand};
+use clause::{Clause, Demand, Parameters};
 
 use std::cell::Cell;
 use std::ops::Range;
@@ -178,6 +178,14 @@ enum Next {
     Answer(TermId),
 }
 
+/// Where a call was made.
+struct CallSite {
+    /// The call's offset in the source text, or `Error::NOWHERE`.
+    offset: usize,
+    /// The activation that made the call.
+    activation: u32,
+}
+
 /// What a backtracker is for.
 #[derive(Clone, Copy)]
 enum Purpose<'a> {
@@ -226,7 +234,7 @@ struct Backtracker<'a> {
     current: u32,
     /// The source offset and the activation of the latest call that has an offset. Errors without an offset are
     /// reported there.
-    site: (usize, u32),
+    site: CallSite,
     /// The cell that holds the term at which a normaliser wants a step. The extensions of rules for associative symbols
     /// apply only to this term.
     focus: Option<Frame>,
@@ -251,7 +259,8 @@ impl<'a> Backtracker<'a> {
         order: Order,
         purpose: Purpose<'a>,
     ) -> Backtracker<'a> {
-        let ((activations, choices), start) = (SPARE.take(), Heights::of(rewriter, 0));
+        let (activations, choices) = SPARE.take();
+        let start = Heights::of(rewriter, 0);
         let outer_bytes = rewriter.runtime.backtracker_bytes;
         Backtracker {
             prover,
@@ -265,7 +274,7 @@ impl<'a> Backtracker<'a> {
             next: Next::Fail,
             first: if let Purpose::Result = purpose { CALLER } else { 0 },
             current: 0,
-            site: (Error::NOWHERE, 0),
+            site: CallSite { offset: Error::NOWHERE, activation: 0 },
             focus: None,
             outer_bytes,
             has_cut: false,
@@ -330,15 +339,17 @@ impl<'a> Backtracker<'a> {
         let Activation { task: Task::Clause(rule, clause), mark, .. } = self.activations[activation as usize] else {
             unreachable!("only a clause has variables")
         };
-        Scope { rules: self.rules, rule, clause, own: mark.frame(0), frame: mark.frame(FIRST_VARIABLE) }
+        Scope { rules: self.rules, rule, clause, call: mark.frame(0), frame: mark.frame(FIRST_VARIABLE) }
     }
 
     /// Gives an error its source position. An error that has none, such as one from the library, gets that of the
     /// latest call that has one.
     #[cold]
     fn blame(&self, error: Error) -> Error {
-        let is_placed = error.offset().is_some() || error.kind() == ErrorKind::Budget || self.site.0 == Error::NOWHERE;
-        let (error, activation) = if is_placed { (error, self.current) } else { (error.at(self.site.0), self.site.1) };
+        let is_placed =
+            error.offset().is_some() || error.kind() == ErrorKind::Budget || self.site.offset == Error::NOWHERE;
+        let (error, activation) =
+            if is_placed { (error, self.current) } else { (error.at(self.site.offset), self.site.activation) };
         if activation == self.first { error } else { self.in_rules(error) }
     }
 
@@ -427,7 +438,8 @@ impl<'a> Backtracker<'a> {
     /// unifies its head.
     #[inline(always)]
     fn enter(&mut self, rewriter: &mut Rewriter, activation: u32, number: u32) -> Result<Next> {
-        let (rule, clause) = (self.rules.rule(number), self.prover.clause(self.rules, &rewriter.runtime.heap, number)?);
+        let rule = self.rules.rule(number);
+        let clause = self.prover.clause(self.rules, &rewriter.runtime.heap, number)?;
         self.activations[activation as usize].task = Task::Clause(rule, clause);
         let (called, input) = (self.cell(rewriter, activation, CALLED), self.cell(rewriter, activation, INPUT));
         if rule.extension.is_some() && !self.is_focus(rewriter, input)? {
@@ -437,7 +449,7 @@ impl<'a> Backtracker<'a> {
         let Rewriter { runtime: Runtime { heap, .. }, matcher, .. } = rewriter;
         let frame = matcher.push_frame(clause.cells as usize);
         let start = match clause.parameters {
-            Some((header, takes_input)) if heap.header(called) == header => {
+            Some(Parameters { header, takes_input }) if heap.header(called) == header => {
                 let (args, takes_input) = (heap.body(called), takes_input && !heap.is_sequence(input));
                 (0..).zip(args).for_each(|(cell, &arg)| matcher.bind(frame, cell, Value::Term(arg), 0));
                 if takes_input {

@@ -69,7 +69,9 @@ impl<'a> Backtracker<'a> {
 /// descended. They are the path of a context variable, or the length of `s_Before` in a pattern such as
 /// `f_F(s_Before, X, s_After)`.
 fn add_position(rewriter: &Rewriter, scope: &Scope<'_>, backwards: &mut Vec<usize>) {
-    let (base, matcher, mut terms, mut seen) = (scope.rules, &rewriter.matcher, vec![scope.rule.left], Vec::new());
+    let (base, matcher) = (scope.rules, &rewriter.matcher);
+    let mut terms = vec![scope.rule.left];
+    let mut seen = Vec::new();
     scope.rule.conditions.iter().for_each(|condition| condition.each_term(&mut |term| terms.push(term)));
     for term in terms.into_iter().flat_map(|term| base.subterms(term)) {
         let shape = Shape::of(&base.image, term);

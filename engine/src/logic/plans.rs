@@ -115,8 +115,11 @@ impl Backtracker<'_> {
         terms: &mut [TermId; 2],
         continuation: Continuation,
     ) -> Result<Option<Next>> {
-        let verdict =
-            if let Strategy::Rules(own) = strategy { Some(self.rules.verdicts().of_procedure(own)) } else { None };
+        let verdict = if let Strategy::Rules(procedure) = strategy {
+            Some(self.rules.verdicts().of_procedure(procedure))
+        } else {
+            None
+        };
         let is_deterministic = verdict.is_some_and(|verdict| verdict.is_deterministic);
         // A strategy's plan leaves out the extensions of rules for associative symbols, which a normaliser's step
         // needs.
@@ -124,19 +127,19 @@ impl Backtracker<'_> {
             return Ok(None);
         }
         let Some(function) = self.plans.first_result(strategy, self.order) else { return Ok(None) };
-        let (place, takes_any) =
-            (rewriter.runtime.sp, !continuation.is_single() || verdict.is_some_and(|verdict| verdict.gives_terms));
+        let place = rewriter.runtime.sp;
+        let accepts_any_result = !continuation.is_single() || verdict.is_some_and(|verdict| verdict.gives_terms);
         rewriter.runtime.stack[place..][..2].copy_from_slice(terms);
-        if takes_any && continuation.activation == CALLER && self.choices.is_empty() {
+        if accepts_any_result && continuation.activation == CALLER && self.choices.is_empty() {
             self.tail_call = Some(function);
-            if self.site.0 != Error::NOWHERE {
-                rewriter.replace_site(self.site.0);
+            if self.site.offset != Error::NOWHERE {
+                rewriter.replace_site(self.site.offset);
             }
             return Ok(Some(Next::Answer(TermId::NONE)));
         }
         // If the plan's first result is a sequence and the caller needs one term, the backtracker must start again and
         // look for a later result. So the terms stay on the stack as roots.
-        let may_start_again = !takes_any && !is_deterministic;
+        let may_start_again = !accepts_any_result && !is_deterministic;
         rewriter.runtime.sp += if may_start_again { 2 } else { 0 };
         let result = self.in_plans(rewriter, |rewriter| rewriter.call_with(self.plans, function, *terms))?;
         rewriter.runtime.sp = place;

@@ -15,7 +15,8 @@ use crate::term::{Header, Nodes, Symbol, TermId};
 impl<'a> Backtracker<'a> {
     #[inline(always)]
     pub(super) fn call(&mut self, rewriter: &mut Rewriter, goal: TermId, continuation: Continuation) -> Result<Next> {
-        let (rules, goal) = (self.rules, rewriter.runtime.bindings.follow(&rewriter.runtime.heap, goal));
+        let rules = self.rules;
+        let goal = rewriter.runtime.bindings.follow(&rewriter.runtime.heap, goal);
         let mut goal = if Solver::of(rewriter).has_unknown_shapes() {
             settled_goal(&mut Solver::of(rewriter), rules, goal)?
         } else {
@@ -125,7 +126,10 @@ fn holds(rewriter: &mut Rewriter, callee: Callee, goal: TermId) -> Result<bool> 
         solver.heap.args(goal).iter().map(|&arg| solver.bindings.follow(solver.heap, arg)).collect();
     match callee {
         Callee::Clauses(_) | Callee::Variadic(_) | Callee::Call => unreachable!("it is defined by clauses"),
-        Callee::Solver(index) => (crate::solver::PREDICATES[index].2)(&mut solver, &args),
+        Callee::Solver(index) => {
+            let (_name, _arity, run) = &crate::solver::PREDICATES[index];
+            run(&mut solver, &args)
+        }
         Callee::Function(built_in) => {
             for input in &mut args[..built_in.inputs] {
                 *input = match built_in.reads {
@@ -224,8 +228,8 @@ fn instance(rewriter: &mut Rewriter, frame: Frame, pattern: &Direct) -> Result<T
             let start = rewriter.runtime.sp;
             rewriter.runtime.reserve_stack(args.len())?;
             for arg in args {
-                let (term, place) = (instance(rewriter, frame, arg)?, rewriter.runtime.sp);
-                (rewriter.runtime.stack[place], rewriter.runtime.sp) = (term, place + 1);
+                let term = instance(rewriter, frame, arg)?;
+                super::template::push(&mut rewriter.runtime, term);
             }
             rewriter.runtime.sp = start;
             rewriter.runtime.heap.young(header, &rewriter.runtime.stack[start..start + args.len()])

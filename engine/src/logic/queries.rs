@@ -46,7 +46,8 @@ impl Prover {
         let clause = code
             .take()
             .map_or_else(|| Clause::compile(&rewriter.runtime.heap, signature, goal, &goal.conditions), Ok)?;
-        let (clause, mut count) = (&*code.insert(clause), 0);
+        let clause = &*code.insert(clause);
+        let mut count = 0;
         let mut backtracker = Backtracker::new(rewriter, self, plans, Order::Innermost, Purpose::Goal(in_rules));
         backtracker.begin_clause(rewriter, goal, clause, input);
         while count < limit && backtracker.next(rewriter)?.is_some() {

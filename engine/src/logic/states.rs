@@ -32,17 +32,17 @@ impl Backtracker<'_> {
     pub(super) fn first_state(&mut self, rewriter: &mut Rewriter, activation: u32, listing: Listing) -> Result<Next> {
         // A cut removes choice points without inspecting them. So free the searches whose choice points have gone.
         while let Some(last) = self.searches.last()
-            && !matches!(self.choices.get(last.choice), Some(own) if matches!(own.alternative, Alternative::States(index) if index + 1 == self.searches.len()))
+            && !self.choices.get(last.choice).is_some_and(
+                |choice| matches!(choice.alternative, Alternative::States(index) if index + 1 == self.searches.len()),
+            )
         {
             self.searches.pop();
         }
         let (strategy, input) = (self.argument(rewriter, activation, 0), self.cell(rewriter, activation, INPUT));
         let step = Step::Strategy(strategy.expect("it takes one argument"), self.order);
         let explorer = Explorer::new(rewriter, step, Vec::new())?;
-        let (start, aim) = (
-            rewriter.runtime.heap.unsliced(input)?,
-            if listing == Listing::FinalStates { Aim::Final } else { Aim::Any },
-        );
+        let start = rewriter.runtime.heap.unsliced(input)?;
+        let aim = if listing == Listing::FinalStates { Aim::Final } else { Aim::Any };
         let search = BreadthFirstSearch::new(explorer, Monitor::new(&rewriter.runtime, None), rewriter, start, aim)?;
         self.searches.push(OpenSearch { search, listing, choice: self.choices.len() });
         self.next_state(rewriter, activation, self.searches.len() - 1)
@@ -57,9 +57,10 @@ impl Backtracker<'_> {
         let OpenSearch { search, listing, .. } = &mut searches[index];
         let result = self.in_plans(rewriter, |rewriter| match search.next(rewriter, self.plans)? {
             Some(number) if *listing == Listing::Paths => {
-                let states = search.path(number).into_iter().map(|own| search.term(rewriter, own));
-                let (states, heap) = (states.collect::<Result<Vec<_>>>()?, &mut rewriter.runtime.heap);
-                let whole = |state| {
+                let states = search.path(number).into_iter().map(|number| search.term(rewriter, number));
+                let states = states.collect::<Result<Vec<_>>>()?;
+                let heap = &mut rewriter.runtime.heap;
+                let as_one_term = |state| {
                     if heap.is_sequence(state) {
                         let items = heap.args(state).to_vec();
                         heap.list(&items, self.rules.image.constant(Symbol::NIL))
@@ -67,11 +68,11 @@ impl Backtracker<'_> {
                         Ok(state)
                     }
                 };
-                let states = states.into_iter().map(whole).collect::<Result<Vec<_>>>()?;
+                let states = states.into_iter().map(as_one_term).collect::<Result<Vec<_>>>()?;
                 rewriter.runtime.meter.spend(states.len());
                 heap.symbol("path").and_then(|path| heap.canonical(path, &states)).map(Some)
             }
-            number => number.map(|own| search.term(rewriter, own)).transpose(),
+            number => number.map(|number| search.term(rewriter, number)).transpose(),
         });
         searches.truncate(index + usize::from(matches!(result, Ok(Some(_)))));
         self.searches = searches;

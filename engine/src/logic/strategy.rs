@@ -91,8 +91,9 @@ impl<'a> Backtracker<'a> {
     ) -> Result<Next> {
         let activation = self.activate(rewriter, Task::Combinator(combinator), parent, terms);
         self.count_call(rewriter)?;
-        let (plans, input, first) =
-            (self.plans, self.cell(rewriter, activation, INPUT), self.argument(rewriter, activation, 0));
+        let plans = self.plans;
+        let input = self.cell(rewriter, activation, INPUT);
+        let first = self.argument(rewriter, activation, 0);
         let result = match combinator {
             Combinator::Id => input,
             Combinator::Compose => return self.combine(rewriter, activation, combinator, 0, input),
@@ -144,11 +145,10 @@ impl<'a> Backtracker<'a> {
     /// has no result, and returns the input.
     #[inline(never)]
     pub(super) fn try_argument(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize) -> Result<Next> {
-        let (Task::Combinator(combinator), input) =
-            (self.activations[activation as usize].task, self.cell(rewriter, activation, INPUT))
-        else {
+        let Task::Combinator(combinator) = self.activations[activation as usize].task else {
             unreachable!("only a combinator has arguments to try")
         };
+        let input = self.cell(rewriter, activation, INPUT);
         if combinator == Combinator::Nf {
             return Ok(Next::Return(input, self.leave(rewriter, activation)));
         }
@@ -175,8 +175,8 @@ impl<'a> Backtracker<'a> {
         at: usize,
         result: TermId,
     ) -> Result<Next> {
-        let (barrier, parent) =
-            (self.activations[activation as usize].barrier as usize, self.activations[activation as usize].parent);
+        let barrier = self.activations[activation as usize].barrier as usize;
+        let parent = self.activations[activation as usize].parent;
         let (strategy, is_last, next) = match combinator {
             Combinator::Compose => {
                 (self.argument(rewriter, activation, at), self.argument(rewriter, activation, at + 1).is_none(), at + 1)
@@ -219,11 +219,11 @@ impl<'a> Backtracker<'a> {
         Ok(self.argument(rewriter, activation, 0).expect("it has an argument"))
     }
 
-    fn iterate(&mut self, rewriter: &mut Rewriter, activation: u32, left: u64, input: TermId) -> Result<Next> {
-        if left == 0 {
+    fn iterate(&mut self, rewriter: &mut Rewriter, activation: u32, remaining: u64, input: TermId) -> Result<Next> {
+        if remaining == 0 {
             return Ok(Next::Return(input, self.leave(rewriter, activation)));
         }
-        let strategy = self.advance(rewriter, activation, left - 1, input)?;
+        let strategy = self.advance(rewriter, activation, remaining - 1, input)?;
         Ok(Next::Apply([strategy, self.cell(rewriter, activation, RESULTS)], Continuation::to(activation, 0)))
     }
 
@@ -238,7 +238,7 @@ impl<'a> Backtracker<'a> {
                 Continuation::to(activation, 0).and(Demand { is_single: true, wants_one: false }),
             ));
         }
-        let mut items = rewriter.runtime.heap.elements(results).0;
+        let (mut items, _) = rewriter.runtime.heap.elements(results);
         items.reverse();
         let result = match items[..] {
             [] => input,

@@ -23,7 +23,7 @@ pub(crate) struct Scope<'a> {
     pub(crate) rule: &'a Rule,
     pub(super) clause: &'a Clause,
     /// The activation's cells `CALLED` and `INPUT`.
-    pub(super) own: Frame,
+    pub(super) call: Frame,
     /// The cells of the clause's variables.
     pub(crate) frame: Frame,
 }
@@ -39,7 +39,7 @@ impl Scope<'_> {
                 Ok(term)
             }
             [Piece::Ground(term)] => Ok(term),
-            [Piece::Called] if let Value::Term(term) = rewriter.matcher.value(self.own, CALLED) => Ok(term),
+            [Piece::Called] if let Value::Term(term) = rewriter.matcher.value(self.call, CALLED) => Ok(term),
             _ => self.built_instance(rewriter, template),
         }
     }
@@ -205,7 +205,8 @@ impl Scope<'_> {
     /// Pushes a variable's terms, or a slice that stands for them until [`Scope::apply`] takes it.
     #[inline(always)]
     fn splice(&self, rewriter: &mut Rewriter, variable: Variable) -> Result<()> {
-        let (value, Rewriter { runtime, matcher, .. }) = (self.value(rewriter, variable)?, rewriter);
+        let value = self.value(rewriter, variable)?;
+        let Rewriter { runtime, matcher, .. } = rewriter;
         match value {
             Value::Term(term) => push(runtime, term),
             Value::Run(run) if let Some((node, indices)) = run.place().filter(|_| run.len() > 1) => {
@@ -244,7 +245,8 @@ impl Scope<'_> {
             }
         };
         let Runtime { heap, stack, sp, meter, .. } = &mut rewriter.runtime;
-        let args = &stack[start..std::mem::replace(sp, start)];
+        let args = &stack[start..*sp];
+        *sp = start;
         let is_slice = |heap: &Heap, arg| heap.header(arg).symbol() == Symbol::SLICE;
         if !args.iter().any(|&arg| is_slice(heap, arg)) {
             return heap.canonical(symbol, args);
@@ -277,7 +279,7 @@ impl Scope<'_> {
 }
 
 #[inline(always)]
-fn push(runtime: &mut Runtime, term: TermId) {
+pub(super) fn push(runtime: &mut Runtime, term: TermId) {
     runtime.stack[runtime.sp] = term;
     runtime.sp += 1;
 }

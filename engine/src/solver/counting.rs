@@ -27,7 +27,7 @@ fn may_add_up(factors: &[i64], total: i64) -> bool {
 pub(super) fn may_balance(workspace: &mut Workspace<'_>, solution: &Solution, sides: [&[Item]; 2]) -> Result<bool> {
     let items =
         || [1, -1].into_iter().zip(sides).flat_map(|(sign, side)| solution.expand(side).map(move |item| (sign, item)));
-    let open: HashSet<_> = items()
+    let non_ground_heads: HashSet<_> = items()
         .filter_map(|(_, item)| if let Item::Application(symbol, _) = *item { Some(symbol) } else { None })
         .collect();
     // For each variable, its occurrences on the first side minus those on the second. For each kind of term, the
@@ -41,18 +41,19 @@ pub(super) fn may_balance(workspace: &mut Workspace<'_>, solution: &Solution, si
             Item::Ground(term) => {
                 let symbol = workspace.heap.header(term).symbol();
                 *kinds
-                    .entry(if open.contains(&symbol) { Kind::Head(symbol) } else { Kind::Ground(term) })
+                    .entry(if non_ground_heads.contains(&symbol) { Kind::Head(symbol) } else { Kind::Ground(term) })
                     .or_default() -= sign
             }
         }
     }
-    let (mut length, mut stretching) = (kinds.values().sum::<i64>(), Vec::new());
+    let mut length = kinds.values().sum::<i64>();
+    let mut length_factors = Vec::new();
     for (&variable, &factor) in &variables {
         let language = solution.language(variable);
         let may_be_empty = workspace.languages.has_unit(language);
         length -= if may_be_empty { 0 } else { factor };
-        stretching.extend((!workspace.languages.is_within(language, Language::LETTER)?).then_some(factor));
+        length_factors.extend((!workspace.languages.is_within(language, Language::LETTER)?).then_some(factor));
     }
     let factors: Vec<_> = variables.into_values().collect();
-    Ok(may_add_up(&stretching, length) && kinds.into_values().all(|count| may_add_up(&factors, count)))
+    Ok(may_add_up(&length_factors, length) && kinds.into_values().all(|count| may_add_up(&factors, count)))
 }

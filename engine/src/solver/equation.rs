@@ -4,7 +4,7 @@
 //! Sequences and contexts are both treated as *words* of *letters* (see `word.rs`). A letter is *rigid* unless it is a
 //! sequence or context variable.
 
-use super::word::{Axis, without};
+use super::word::{Axis, all_except};
 use super::{Reduction, Verdict};
 use crate::error::Result;
 use crate::runtime::Relation;
@@ -108,7 +108,7 @@ impl Reduction<'_, '_> {
     /// E10).
     fn applications(&mut self, axis: Axis, [a, b]: [TermId; 2]) -> Result<Verdict> {
         let ((f, first), (g, second)) = (self.workspace.parts(a)?, self.workspace.parts(b)?);
-        let again = if axis == Axis::Across { Relation::Equal } else { Relation::Contexts }.of(a, b);
+        let same_equation = if axis == Axis::Across { Relation::Equal } else { Relation::Contexts }.of(a, b);
         if f != g {
             let ([variable, head], args) = if self.is_variable(f) { ([f, g], &first) } else { ([g, f], &second) };
             if !self.is_variable(variable) {
@@ -117,22 +117,23 @@ impl Reduction<'_, '_> {
             // A number or a string has no arguments.
             match self.workspace.heap.header(head).is_leaf() && !self.is_variable(head) {
                 true => self.require_words(Axis::Across, args, &[])?,
-                false => self.require(again),
+                false => self.require(same_equation),
             };
             return Ok(Verdict::Binds([variable, head]));
         }
         if self.is_variable(f) {
             // Both heads are the same function variable. Case 0 equates the arguments, which works for any head. Each
             // other case binds the variable to a symbol whose theory could make different arguments equal.
-            let has_orders =
+            let may_be_reordered =
                 [&first, &second].iter().all(|args| args.len() > 1 || !self.workspace.is_rigid(Axis::Across, args));
             let theories = self.workspace.heap.theories.declared();
-            let theories = theories
-                .filter(|(_, theory)| theory.flattens() || theory.needs_element() || (theory.permutes() && has_orders));
+            let theories = theories.filter(|(_, theory)| {
+                theory.flattens() || theory.needs_element() || (theory.permutes() && may_be_reordered)
+            });
             let symbols: Vec<_> = theories.map(|(symbol, _)| symbol).collect();
             let Some(case) = self.choose(1 + symbols.len()) else { return Ok(Verdict::Splits(1 + symbols.len())) };
             if case > 0 {
-                self.require(again);
+                self.require(same_equation);
                 return Ok(Verdict::Binds([f, self.workspace.heap.constant(symbols[case - 1])?]));
             }
         }
@@ -201,8 +202,8 @@ impl Reduction<'_, '_> {
 
     /// Solves `letter = word`, where `letter` is the sequence or context variable `variable` (E2, E3, F4, F5 and Del5).
     fn eliminate(&mut self, axis: Axis, variable: TermId, letter: TermId, word: &[TermId]) -> Result<Verdict> {
-        if let Some(own) = word.iter().position(|&other| other == letter) {
-            return self.require_words(axis, &without(word, own), &[]);
+        if let Some(at) = word.iter().position(|&other| other == letter) {
+            return self.require_words(axis, &all_except(word, at), &[]);
         }
         let value = match (axis, word) {
             (Axis::Across, &[other]) if !self.workspace.is_rigid(axis, word) => other,
@@ -220,9 +221,8 @@ impl Reduction<'_, '_> {
         let mut longest = None;
         if rigid == b.len() {
             let needed = a.iter().filter(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
-            let (Some(spare), whole) = (b.len().checked_sub(needed), self.workspace.join(axis, b)?) else {
-                return Ok(Verdict::Fails);
-            };
+            let whole = self.workspace.join(axis, b)?;
+            let Some(spare) = b.len().checked_sub(needed) else { return Ok(Verdict::Fails) };
             if axis == Axis::Across && spare > 0 && self.workspace.is_ground(whole)? {
                 return self.matching(b, a);
             }
@@ -249,15 +249,19 @@ impl Reduction<'_, '_> {
         let mut counts = foldhash::HashMap::<TermId, [usize; 2]>::default();
         items.iter().for_each(|&item| counts.entry(item).or_default()[0] += 1);
         b.retain(|item| match counts.get_mut(item) {
-            Some([own, common]) if *common < *own => {
+            Some([on_left, common]) if *common < *on_left => {
                 *common += 1;
                 false
             }
             _ => true,
         });
         let mut a = items.to_vec();
-        a.retain(|item| {
-            counts.get_mut(item).is_none_or(|[_, common]| common.checked_sub(1).map(|left| *common = left).is_none())
+        a.retain(|item| match counts.get_mut(item) {
+            Some([_, common]) if *common > 0 => {
+                *common -= 1;
+                false
+            }
+            _ => true,
         });
         if a.is_empty() || b.is_empty() {
             return self.require_words(Axis::Across, &a, &b);
@@ -268,21 +272,22 @@ impl Reduction<'_, '_> {
             _ => {}
         }
         // Choose the term with the fewest possible partners, so that a term with none fails the equation at once.
-        let (all, heap) = (distinct(&b), &*self.workspace.heap);
+        let (distinct_places, heap) = (distinct(&b), &*self.workspace.heap);
         let partners = |item: TermId| {
-            let own = heap.header(item).symbol();
+            let symbol_of_item = heap.header(item).symbol();
             let may_change = |symbol: Symbol| symbol.is_unknown_head() || heap.theories.has_identity(Some(symbol));
-            let fits = |other: Symbol| other == own || may_change(own) || may_change(other);
-            all.iter().copied().filter(|&place| fits(heap.header(b[place]).symbol())).collect::<Vec<_>>()
+            let fits = |other: Symbol| other == symbol_of_item || may_change(symbol_of_item) || may_change(other);
+            distinct_places.iter().copied().filter(|&place| fits(heap.header(b[place]).symbol())).collect::<Vec<_>>()
         };
         let terms = (0..a.len()).filter(|&at| self.workspace.is_rigid(Axis::Across, &a[at..=at]));
         let mut heads = foldhash::HashSet::default();
         let term =
             terms.filter(|&at| heads.insert(heap.header(a[at]).symbol())).min_by_key(|&at| partners(a[at]).len());
-        let (places, may_end) = (partners(a[term.unwrap_or(0)]), usize::from(term.is_none() && a.len() > 1));
-        let cases = may_end + places.len();
+        let places = partners(a[term.unwrap_or(0)]);
+        let empty_cases = usize::from(term.is_none() && a.len() > 1);
+        let cases = empty_cases + places.len();
         let Some(case) = self.choose(cases) else { return Ok(Verdict::Splits(cases)) };
-        let Some(place) = case.checked_sub(may_end).map(|case| places[case]) else {
+        let Some(place) = case.checked_sub(empty_cases).map(|case| places[case]) else {
             self.require_words(Axis::Across, &a[..1], &[])?;
             return self.require_bags(head, &a[1..], &b);
         };
@@ -290,8 +295,9 @@ impl Reduction<'_, '_> {
             self.require(Relation::Equal.of(a.remove(term), b[place]));
         } else {
             let rest = self.variable(VariableKind::Sequence)?;
-            self.require_words(Axis::Across, &[std::mem::replace(&mut a[0], rest)], &[b[place], rest])?;
+            self.require_words(Axis::Across, &a[..1], &[b[place], rest])?;
+            a[0] = rest;
         }
-        self.require_bags(head, &a, &without(&b, place))
+        self.require_bags(head, &a, &all_except(&b, place))
     }
 }

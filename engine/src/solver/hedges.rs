@@ -37,6 +37,12 @@ impl Label {
             Label::Any | Label::Data(_) => unreachable!("they have no parts"),
         }
     }
+
+    /// The head of a `Term` or a `Layer`. `None` allows any head.
+    fn head(self) -> Option<Symbol> {
+        let (head, _) = self.parts();
+        head
+    }
 }
 
 /// The regular expressions that one step of the solver works with.
@@ -63,7 +69,8 @@ impl ClassAutomaton for Derivatives<'_, '_> {
     }
 
     fn step(&mut self, &expression: &Expression, class: usize) -> Result<Option<Expression>> {
-        let has = |label| self.labels.iter().zip(&self.classes[class]).any(|(&own, &admits)| admits && own == label);
+        let has =
+            |label| self.labels.iter().zip(&self.classes[class]).any(|(&other, &admits)| admits && other == label);
         let form = self.expressions.linear_form(expression);
         self.workspace.spend(1 + form.len(), 0)?;
         let rests = form.iter().filter(|&&(label, _)| has(label)).map(|&(_, rest)| rest);
@@ -118,7 +125,8 @@ impl Hedges {
     ) -> Result<Option<Expression>> {
         let mut is_plain = workspace.is_ground(term)?;
         let expression = is_plain.then(|| self.read_part(workspace, axis, term, 0, &mut is_plain)).transpose()?;
-        Ok(expression.filter(|&own| is_plain && (axis == Axis::Across || !self.may_chain(workspace.heap, own))))
+        Ok(expression
+            .filter(|&language| is_plain && (axis == Axis::Across || !self.may_chain(workspace.heap, language))))
     }
 
     /// Whether the language may put a layer of an associative symbol directly inside another of the same symbol. The
@@ -128,8 +136,8 @@ impl Hedges {
             if heap.theories.may_group(None) { self.expressions.reachable(vec![expression]) } else { Vec::new() };
         let transitions: Vec<_> = states.into_iter().flat_map(|state| self.expressions.transitions(state)).collect();
         transitions.into_iter().any(|(outer, next)| {
-            let mut symbols = self.expressions.transitions(next).into_iter().filter_map(|(inner, _)| inner.parts().0);
-            symbols.any(|own| heap.theories.of(own).flattens() && outer.parts().0.is_none_or(|outer| outer == own))
+            let mut symbols = self.expressions.transitions(next).into_iter().filter_map(|(inner, _)| inner.head());
+            symbols.any(|inner| heap.theories.of(inner).flattens() && outer.head().is_none_or(|outer| outer == inner))
         })
     }
 
@@ -174,8 +182,8 @@ impl Hedges {
                 let inner = chain(self, workspace, axis, &args[1..])?;
                 self.expressions.then(self.all(axis), inner)
             }
-            (Shape::Application { head, args: own, is_unordered: false }, _)
-                if !may_regroup(workspace.heap, head, own) =>
+            (Shape::Application { head, args: arguments, is_unordered: false }, _)
+                if !may_regroup(workspace.heap, head, arguments) =>
             {
                 let (head, args) =
                     if let Head::Symbol(symbol) = head { (Some(symbol), &args[..]) } else { (None, &args[1..]) };
@@ -188,8 +196,8 @@ impl Hedges {
                     Some(hole) => {
                         let before = chain(self, workspace, Axis::Across, &args[..hole])?;
                         let after = chain(self, workspace, Axis::Across, &args[hole + 1..])?;
-                        let (layer, inner) =
-                            (self.layer(head, [before, after]), chain(self, workspace, axis, &args[hole..=hole])?);
+                        let layer = self.layer(head, [before, after]);
+                        let inner = chain(self, workspace, axis, &args[hole..=hole])?;
                         self.expressions.then(layer, inner)
                     }
                 }
@@ -335,7 +343,9 @@ impl Hedges {
         } else if self.all.contains(&a) {
             return Ok(Some(b));
         }
-        let (mut states, mut numbers, mut edges) = (vec![[a, b]], HashMap::from_iter([([a, b], 0)]), Vec::new());
+        let mut states = vec![[a, b]];
+        let mut numbers = HashMap::from_iter([([a, b], 0)]);
+        let mut edges = Vec::new();
         let mut accepts = Vec::new();
         while let Some(&[p, q]) = states.get(accepts.len()).filter(|_| states.len() <= MOST_STATES) {
             let (source, others) = (accepts.len(), self.expressions.transitions(q));
@@ -430,7 +440,8 @@ impl Hedges {
                 }
                 Part::Star(body) => {
                     let factors = self.written_factors(workspace, axis, body)?;
-                    let (is_plus, body) = (written.ends_with(&factors), self.write(workspace, axis, body)?);
+                    let is_plus = written.ends_with(&factors);
+                    let body = self.write(workspace, axis, body)?;
                     written.truncate(written.len() - if is_plus { factors.len() } else { 0 });
                     workspace.heap.apply(if is_plus { Symbol::PLUS } else { Symbol::STAR }, &[body])?
                 }

@@ -119,7 +119,7 @@ impl Translation {
         let kind = match (relation, workspace.heap.args(sides[1])) {
             (Relation::Pattern | Relation::Match, &[pattern, ref noted @ ..]) => {
                 self.anonymous.extend(noted);
-                self.orderless.extend(noted.iter().flat_map(|&own| workspace.heap.args(own)));
+                self.orderless.extend(noted.iter().flat_map(|&entry| workspace.heap.args(entry)));
                 let pattern = self.application(workspace, Symbol::SEQUENCE, pattern, 0)?;
                 return Ok([sequence(workspace)?, self.constrained(workspace, bindings, pattern)?]);
             }
@@ -195,12 +195,13 @@ impl Solver<'_> {
         self.heap.apply(Symbol::NIL, &equations)
     }
 
-    /// The next batch of matchers after the first `given`, and whether it is the last batch.
+    /// The next batch of matchers after the first `returned`, and whether it is the last batch.
     ///
     /// A collection would move the pattern's terms, so the search is not kept between batches. Restarting it is cheap,
     /// because each batch is larger than all the earlier ones together.
-    fn matchers_after(&mut self, problem: Constraint, given: usize) -> Result<(Vec<TermId>, bool)> {
-        let (mut translation, problem) = (Translation::default(), self.current(problem)?);
+    fn matchers_after(&mut self, problem: Constraint, returned: usize) -> Result<(Vec<TermId>, bool)> {
+        let problem = self.current(problem)?;
+        let mut translation = Translation::default();
         let [subject, pattern] =
             self.with_bindings(|workspace, bindings| translation.problem(workspace, bindings, problem))?;
         let pattern = Elaboration::with_identities(self.heap, &self.matcher.sorts.signature, pattern)?;
@@ -211,34 +212,37 @@ impl Solver<'_> {
         let mark = self.matcher.mark();
         let frame = self.matcher.push_frame(translation.count as usize);
         translation.given.iter().for_each(|&(number, term)| self.matcher.bind(frame, number, Value::Term(term), 0));
-        let (mut search, mut found) = (self.matcher.open(pattern, frame, subject, Duplicates::Filtered), Vec::new());
-        let (mut count, mut effort, mut is_all) = (0, 0, false);
+        let mut search = self.matcher.open(pattern, frame, subject, Duplicates::Filtered);
+        let mut found = Vec::new();
+        let (mut count, mut effort, mut is_exhausted) = (0, 0, false);
         // Often only the first matcher is wanted, so the first batch also ends early once the search has taken some
         // steps.
-        while !is_all && (found.is_empty() || (count < 2 * given + 8 && (given > 0 || effort < 16))) {
+        while !is_exhausted && (found.is_empty() || (count < 2 * returned + 8 && (returned > 0 || effort < 16))) {
             let Solver { heap, budget, meter, matcher, .. } = self;
             let surroundings = Surroundings { heap, young_limit: usize::MAX, budget, steps: meter.steps() };
-            let (outcome, steps) = (matcher.next(&mut search, pattern, surroundings)?, search.take_steps());
+            let outcome = matcher.next(&mut search, pattern, surroundings)?;
+            let steps = search.take_steps();
             meter.charge(steps);
             meter.spend(1 + steps as usize * 32);
-            (effort, is_all) = (effort + steps, outcome == Outcome::Exhausted || !matcher.has_more(&search));
+            effort += steps;
+            is_exhausted = outcome == Outcome::Exhausted || !matcher.has_more(&search);
             count += usize::from(outcome == Outcome::Found);
-            if outcome == Outcome::Found && count > given {
+            if outcome == Outcome::Found && count > returned {
                 found.push(self.equations(frame, &translation.links)?);
                 self.budget.check(self.heap.bytes())?;
             }
         }
         self.matcher.undo(mark);
-        Ok((found, is_all))
+        Ok((found, is_exhausted))
     }
 
     /// The next batch of matchers, each as a case. The sides are those of [`Relation::Matchers`].
-    pub(super) fn matcher_cases(&mut self, [problem, given]: [TermId; 2]) -> Result<Vec<TermId>> {
-        let given = self.heap.as_integer(given).and_then(|given| usize::try_from(given).ok()).unwrap_or(0);
-        let (mut cases, is_all) = self.matchers_after(Constraint::of_term(self.heap, problem)?, given)?;
-        if !is_all {
-            let given = self.heap.young_integer((given + cases.len()) as i64)?;
-            cases.push(self.single_case(Relation::Matchers.of(problem, given))?);
+    pub(super) fn matcher_cases(&mut self, [problem, returned]: [TermId; 2]) -> Result<Vec<TermId>> {
+        let returned = self.heap.as_integer(returned).and_then(|returned| usize::try_from(returned).ok()).unwrap_or(0);
+        let (mut cases, is_exhausted) = self.matchers_after(Constraint::of_term(self.heap, problem)?, returned)?;
+        if !is_exhausted {
+            let returned = self.heap.young_integer((returned + cases.len()) as i64)?;
+            cases.push(self.single_case(Relation::Matchers.of(problem, returned))?);
         }
         Ok(cases)
     }

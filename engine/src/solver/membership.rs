@@ -7,7 +7,7 @@
 //! would repeat answers.
 
 use super::hedges::{Hedges, Label};
-use super::word::{Axis, without};
+use super::word::{Axis, all_except};
 use super::workspace::Workspace;
 use super::{Reduction, Verdict};
 use crate::error::Result;
@@ -40,7 +40,8 @@ struct Membership<'r, 'a, 'w> {
 
 impl Reduction<'_, '_> {
     pub(super) fn membership(&mut self, axis: Axis, constraint: Constraint) -> Result<Verdict> {
-        let ([member, expression], mut hedges) = (constraint.sides, Hedges::new());
+        let [member, expression] = constraint.sides;
+        let mut hedges = Hedges::new();
         let word = self.workspace.letters(axis, member)?;
         match hedges.read(self.workspace, axis, expression)? {
             Some(language) if axis == Axis::Down && language != hedges.all(axis) && self.workspace.may_merge(&word) => {
@@ -53,7 +54,9 @@ impl Reduction<'_, '_> {
     }
 
     pub(super) fn bag_membership(&mut self, Constraint { sides: [bag, written], .. }: Constraint) -> Result<Verdict> {
-        let (parts, mut hedges, axis) = (self.workspace.heap.args(bag).to_vec(), Hedges::new(), Axis::Across);
+        let parts = self.workspace.heap.args(bag).to_vec();
+        let mut hedges = Hedges::new();
+        let axis = Axis::Across;
         let Some((language, (&chosen, terms))) = hedges.read(self.workspace, axis, written)?.zip(parts.split_first())
         else {
             return Ok(Verdict::Fails);
@@ -102,8 +105,9 @@ impl Membership<'_, '_, '_> {
                 return self.letter(first, options.into_iter().map(|(label, _)| label).collect());
             }
             let Some(case) = self.step.choose(options.len()) else { return Ok(Verdict::Splits(options.len())) };
-            self.require_letter(first, options[case].0)?;
-            (word, language) = (rest, options[case].1);
+            let (label, after) = options[case];
+            self.require_letter(first, label)?;
+            (word, language) = (rest, after);
             if options.len() > 1 {
                 return self.require(self.axis, word, language);
             }
@@ -119,8 +123,10 @@ impl Membership<'_, '_, '_> {
             Label::Data(term) => Some(heap.header(term).symbol()),
             Label::Term(head, _) | Label::Layer(head, _) => head,
         };
-        let own = heap.header(letter).symbol();
-        wanted.is_none_or(|wanted| wanted == own || own.is_unknown_head() || self.step.workspace.has_identity(letter))
+        let symbol = heap.header(letter).symbol();
+        wanted.is_none_or(|wanted| {
+            wanted == symbol || symbol.is_unknown_head() || self.step.workspace.has_identity(letter)
+        })
     }
 
     /// Reduces the membership of a word that starts with a sequence or context variable (MS1, MS3, MS7, MC1, MC3 and
@@ -188,25 +194,27 @@ impl Membership<'_, '_, '_> {
             label => label.parts(),
         };
         let (head, args) = self.step.workspace.parts(letter)?;
-        let is_unknown = self.step.workspace.heap.header(head) == Header::LOGIC;
-        if let Some(symbol) = wanted.filter(|_| is_unknown) {
+        let has_variable_head = self.step.workspace.heap.header(head) == Header::LOGIC;
+        if let Some(symbol) = wanted.filter(|_| has_variable_head) {
             self.require_letter(letter, labels[case])?;
             return Ok(Verdict::Binds([head, self.step.workspace.heap.constant(symbol)?]));
         }
         let words = self.step.workspace.beside_hole(&args);
-        let takes_any =
+        let allows_any_arguments =
             sides[0] == self.hedges.all(Axis::Across) && (self.axis == Axis::Across || sides[1] == sides[0]);
-        if !takes_any && self.step.workspace.may_splice(head, &args) {
+        if !allows_any_arguments && self.step.workspace.may_splice(head, &args) {
             return self.wait(letter, vec![labels[case]]);
         }
-        if !(self.step.workspace.is_unordered(head) || (is_unknown && self.step.workspace.has_unordered_symbols())) {
+        if !(self.step.workspace.is_unordered(head)
+            || (has_variable_head && self.step.workspace.has_unordered_symbols()))
+        {
             self.require(Axis::Across, words[0], sides[0])?;
             return self.require(Axis::Across, words[1], sides[1]);
         }
         let (terms, both) = (words.concat(), self.hedges.expressions.then(sides[0], sides[1]));
-        if both == self.hedges.all(Axis::Across) && (takes_any || !is_unknown) {
+        if both == self.hedges.all(Axis::Across) && (allows_any_arguments || !has_variable_head) {
             return Ok(Verdict::Holds);
-        } else if is_unknown || !self.step.workspace.is_rigid(Axis::Across, &terms) {
+        } else if has_variable_head || !self.step.workspace.is_rigid(Axis::Across, &terms) {
             return self.wait(letter, vec![labels[case]]);
         }
         let language = self.hedges.write(self.step.workspace, Axis::Across, both)?;
@@ -224,32 +232,34 @@ impl Membership<'_, '_, '_> {
     ///
     /// `chosen` holds the indices of the labels chosen by earlier steps, and `written` is the language as a term.
     fn bag(&mut self, chosen: &[TermId], terms: &[TermId], language: Expression, written: TermId) -> Result<Verdict> {
-        let (labels, mut classes, mut open) = (self.hedges.labels(language), Vec::new(), None);
-        let only = |number| (0..labels.len()).map(|own| Some(own as i64) == number).collect::<Vec<_>>();
+        let labels = self.hedges.labels(language);
+        let mut classes = Vec::new();
+        let mut first_non_ground = None;
+        let class_of_label = |number| (0..labels.len()).map(|index| Some(index as i64) == number).collect::<Vec<_>>();
         for (at, &term) in terms.iter().enumerate() {
             classes.push(match self.step.workspace.is_ground(term)? {
                 true => self.hedges.class(self.step.workspace, &labels, term)?,
                 false => {
-                    open = open.or(Some(at));
+                    first_non_ground = first_non_ground.or(Some(at));
                     labels.iter().map(|&label| self.may_admit(label, term)).collect()
                 }
             });
         }
-        classes.extend(chosen.iter().map(|&number| only(self.step.workspace.heap.as_integer(number))));
-        let Some(at) = open else {
+        classes.extend(chosen.iter().map(|&number| class_of_label(self.step.workspace.heap.as_integer(number))));
+        let Some(at) = first_non_ground else {
             let has = self.hedges.has_permutation(self.step.workspace, language, &labels, classes)?;
             return Ok(if has { Verdict::Holds } else { Verdict::Fails });
         };
         let (possible, mut options) = (classes[at].clone(), Vec::new());
         for number in (0..labels.len()).filter(|&number| possible[number]) {
-            classes[at] = only(Some(number as i64));
+            classes[at] = class_of_label(Some(number as i64));
             let has = self.hedges.has_permutation(self.step.workspace, language, &labels, classes.clone())?;
             options.extend(has.then_some(number));
         }
         let Some(case) = self.step.choose(options.len()) else { return Ok(Verdict::Splits(options.len())) };
         self.require_letter(terms[at], labels[options[case]])?;
         let number = self.step.workspace.heap.number(&Number::Integer(options[case] as i64))?;
-        self.require_bag(&[chosen, &[number]].concat(), &without(terms, at), written)
+        self.require_bag(&[chosen, &[number]].concat(), &all_except(terms, at), written)
     }
 
     /// Suspends the constraint that the letter fits one of `labels`.

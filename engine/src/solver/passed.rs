@@ -90,8 +90,8 @@ impl<'a, 'w> Conversion<'a, 'w> {
         let first = usize::from(symbol == Symbol::APPLY || name == quoted::UNORDERED).min(args.len());
         for arg in &mut args[first..] {
             let has_hole = described != Described::Sequences && self.workspace.has_symbol(*arg, &[self.hole])?;
-            let own = if described == Described::Term || has_hole { described } else { Described::Sequences };
-            *arg = self.convert(*arg, own, depth + 1)?;
+            let reading = if described == Described::Term || has_hole { described } else { Described::Sequences };
+            *arg = self.convert(*arg, reading, depth + 1)?;
         }
         if symbol == self.hole {
             return self.workspace.heap.constant(Symbol::HOLE);
@@ -99,7 +99,10 @@ impl<'a, 'w> Conversion<'a, 'w> {
             let gap = self.anonymous(VariableKind::Sequence)?;
             args.extend([gap, self.unit(described)?, gap]);
         }
-        let kind = quoted::ANONYMOUS.iter().position(|own| *own == name).map(|kind| VariableKind::of_word(kind as u32));
+        let kind = quoted::ANONYMOUS
+            .iter()
+            .position(|anonymous| *anonymous == name)
+            .map(|kind| VariableKind::of_word(kind as u32));
         match kind {
             Some(kind @ (VariableKind::Individual | VariableKind::Sequence)) => self.anonymous(kind),
             Some(kind) => {
@@ -108,7 +111,7 @@ impl<'a, 'w> Conversion<'a, 'w> {
             }
             None if name == quoted::UNORDERED && !args.is_empty() => {
                 let head = self.convert(args[0], Described::Term, depth + 1)?;
-                args[0] = self.workspace.parts(head)?.0;
+                (args[0], _) = self.workspace.parts(head)?;
                 self.workspace.heap.apply(Symbol::UNORDERED, &args)
             }
             None if self.workspace.heap.header(term).is_leaf() => {
@@ -150,7 +153,8 @@ pub(super) fn is_member(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool
             let context = conversion.convert(member, Described::Term, 0)?;
             return Ok(Relation::ContextIn.of(context, conversion.convert(expression, Described::Contexts, 0)?));
         }
-        let (language, heap) = (conversion.convert(expression, Described::Sequences, 0)?, &mut *workspace.heap);
+        let language = conversion.convert(expression, Described::Sequences, 0)?;
+        let heap = &mut *workspace.heap;
         let is_sequence = heap.name(heap.header(member).symbol()) == quoted::COMMA;
         let terms = if is_sequence { heap.args(member).to_vec() } else { vec![member] };
         Ok(Relation::SequenceIn.of(heap.apply(Symbol::NIL, &terms)?, language))

@@ -31,7 +31,8 @@ impl Solver<'_> {
         if self.bindings.waiting.is_empty() {
             return Ok(solution);
         }
-        let (mut pending, mut places, mut found) = (self.variables_of(&[solution])?, HashSet::default(), Vec::new());
+        let mut pending = self.variables_of(&[solution])?;
+        let (mut places, mut found) = (HashSet::default(), Vec::new());
         while let Some(variable) = pending.pop() {
             let new: Vec<_> = self.bindings.waiting.on(variable).filter(|&(place, _)| places.insert(place)).collect();
             for (_, constraint) in new {

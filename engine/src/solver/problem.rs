@@ -53,22 +53,34 @@ pub(super) struct Problem {
     pub(super) equations: Vec<[Vec<Item>; 2]>,
 }
 
-/// Each variable's language, and its value if it has one. The problem's own variables come first.
+/// What a solution says of one variable.
 #[derive(Clone)]
-pub(super) struct Solution(pub(super) Vec<(Language, Option<Rc<[Item]>>)>);
+pub(super) struct Entry {
+    pub(super) language: Language,
+    /// `None` if the variable is unbound. A value may contain other bound variables.
+    pub(super) value: Option<Rc<[Item]>>,
+}
+
+/// A substitution, indexed by [`Variable`]. The problem's variables come first, and then those that the search made.
+#[derive(Clone)]
+pub(super) struct Solution(pub(super) Vec<Entry>);
 
 impl Solution {
     /// Variables of these languages, all without values.
     pub(super) fn unsolved(languages: Vec<Language>) -> Solution {
-        Solution(languages.into_iter().map(|language| (language, None)).collect())
+        Solution(languages.into_iter().map(|language| Entry { language, value: None }).collect())
     }
 
     pub(super) fn language(&self, variable: Variable) -> Language {
-        self.0[variable.0].0
+        self.0[variable.0].language
+    }
+
+    pub(super) fn set_language(&mut self, variable: Variable, language: Language) {
+        self.0[variable.0].language = language;
     }
 
     pub(super) fn value(&self, item: &Item) -> Option<&Rc<[Item]>> {
-        if let Item::Variable(variable) = item { self.0[variable.0].1.as_ref() } else { None }
+        if let Item::Variable(variable) = item { self.0[variable.0].value.as_ref() } else { None }
     }
 
     /// Iterates over the items, with each bound variable replaced by the items of its value. It does not descend into

@@ -34,7 +34,9 @@ impl Solver<'_> {
     /// Solves the agenda. Constraints that split are put off until no other is left, because a binding made meanwhile
     /// may decide them.
     pub(crate) fn propagate(&mut self) -> Result<Progress> {
-        let (mut later, mut first_split, mut is_stale) = (Vec::new(), None, false);
+        let mut later = Vec::new();
+        let mut first_split = None;
+        let mut is_stale = false;
         loop {
             while let Some(constraint) = self.bindings.waiting.agenda.pop() {
                 let before = self.bindings.count();
@@ -93,7 +95,8 @@ impl Solver<'_> {
 
     /// Makes one step on a constraint. If it has split before, `case` is the number of the case to take.
     fn step(&mut self, constraint: Constraint, case: Option<usize>) -> Result<Step> {
-        let (outcome, [left, right]) = (|holds| if holds { Step::Done } else { Step::Failed }, constraint.sides);
+        let outcome = |holds| if holds { Step::Done } else { Step::Failed };
+        let [left, right] = constraint.sides;
         match constraint.relation {
             Relation::Equal => return self.unify(left, right).map(outcome),
             Relation::Unifier => return self.adopt(left).map(|()| Step::Done),
@@ -152,11 +155,12 @@ impl Solver<'_> {
     /// variable of the same kind, that one is bound instead, which needs no constraint.
     fn bind_within_sort(&mut self, variable: TermId, value: TermId) -> Result<()> {
         let domain = Domain::of(self.heap, variable);
-        let is_freer =
+        let is_unsorted_variable =
             self.heap.header(value) == Header::LOGIC && Domain::of(self.heap, value) == Domain::any(domain.kind);
-        let [variable, value] = if is_freer && domain.is_sorted() { [value, variable] } else { [variable, value] };
+        let [variable, value] =
+            if is_unsorted_variable && domain.is_sorted() { [value, variable] } else { [variable, value] };
         self.bindings.bind(self.heap.logic_variable(variable).expect("only a variable is bound"), value);
-        if domain.is_sorted() && !is_freer {
+        if domain.is_sorted() && !is_unsorted_variable {
             let items = self.heap.items(&value).to_vec();
             let sorted = Relation::Sorted.of(self.heap.apply(Symbol::NIL, &items)?, domain.sort_term(self.heap)?);
             self.bindings.waiting.agenda.push(sorted);

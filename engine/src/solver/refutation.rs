@@ -76,8 +76,9 @@ impl Abstraction {
     /// it becomes a variable for any sequence.
     fn flat_items(&mut self, workspace: &mut Workspace<'_>, args: &[TermId]) -> Result<Vec<Item>> {
         let item = |&arg: &TermId| match workspace.heap.header(arg).symbol() {
-            own if own.is_unknown_head()
-                || (workspace.heap.theories.of(own).may_collapse() && !workspace.is_ground(arg)?) =>
+            symbol
+                if symbol.is_unknown_head()
+                    || (workspace.heap.theories.of(symbol).may_collapse() && !workspace.is_ground(arg)?) =>
             {
                 Ok(self.variable(arg, Language::ALL))
             }
@@ -124,8 +125,8 @@ impl Abstraction {
 impl Solver<'_> {
     /// True only if the constraint, together with the equations suspended on its `variables`, has no solution.
     pub(super) fn is_refuted(&mut self, constraint: Constraint, variables: &[u32]) -> Result<bool> {
-        let (mut places, waiting) =
-            (HashSet::default(), variables.iter().flat_map(|&own| self.bindings.waiting.on(own)));
+        let mut places = HashSet::default();
+        let waiting = variables.iter().flat_map(|&variable| self.bindings.waiting.on(variable));
         let is_new =
             |&(place, other): &(usize, Constraint)| other.relation == Relation::Sequences && places.insert(place);
         let neighbours: Vec<_> = waiting.filter(is_new).take(MOST_NEIGHBOURS).map(|(_, other)| other).collect();

@@ -28,8 +28,10 @@ struct Translation {
 /// become equal terms.
 struct Values<'a> {
     solution: &'a Solution,
-    /// The number of the first new logic variable, and the bindings' epoch. Both go into a logic variable's node.
-    words: [u32; 2],
+    /// The number of the first new logic variable.
+    first_number: u32,
+    /// The bindings' epoch, which goes into a logic variable's node beside its number.
+    epoch: u32,
     /// The domain of each new logic variable made so far.
     free: Vec<Domain>,
     known: HashMap<Item, TermId>,
@@ -94,10 +96,11 @@ impl Values<'_> {
         } else {
             Domain { language, kind: if is_sequence { VariableKind::Sequence } else { VariableKind::Individual } }
         });
-        let ([first, epoch], count) = (self.words, self.free.len());
+        let count = self.free.len();
+        let number = self.first_number + count as u32 - 1;
         let variable = workspace
             .heap
-            .young(Header::LOGIC, &[TermId(first + count as u32 - 1), TermId(epoch), self.free[count - 1].to_word()])?;
+            .young(Header::LOGIC, &[TermId(number), TermId(self.epoch), self.free[count - 1].to_word()])?;
         workspace.heap.intern(variable)
     }
 }
@@ -132,7 +135,7 @@ impl Solver<'_> {
     /// A sort as a term that can be read back as the same sort. `None` if the sort is empty.
     pub(super) fn sort_term(&mut self, sort: TermId) -> Result<Option<TermId>> {
         let expression = self.language(sort).and_then(|language| self.expression(language))?;
-        expression.map(|own| expression_term(self.heap, &self.matcher.sorts.signature, &own)).transpose()
+        expression.map(|regex| expression_term(self.heap, &self.matcher.sorts.signature, &regex)).transpose()
     }
 
     /// Whether a sort constraint on the interned `[](term…)` must be suspended, because the terms' sorts depend on the
@@ -172,7 +175,8 @@ impl Solver<'_> {
 
     /// Removes the weakenings that must be suspended from a problem, and returns them as separate constraints.
     pub(super) fn put_off_weakenings(&mut self, tasks: &mut TermId) -> Result<Vec<Constraint>> {
-        let (all, mut kept, mut put_off) = (self.resolved(*tasks)?, Vec::new(), Vec::new());
+        let all = self.resolved(*tasks)?;
+        let (mut kept, mut put_off) = (Vec::new(), Vec::new());
         for task in self.heap.args(all).to_vec() {
             match self.heap.args(task).to_vec()[..] {
                 [terms, sort]
@@ -218,11 +222,19 @@ impl Solver<'_> {
             .iter()
             .map(|&variable| self.heap.logic_kind(variable) == Some(VariableKind::Individual))
             .collect();
-        let (words, mut most_free, mut found, mut seen) =
-            (self.bindings.next_words(), 0, Vec::new(), HashSet::default());
-        let is_all = self.in_workspace(|workspace| {
+        let [first_number, epoch] = self.bindings.next_words();
+        let mut most_free = 0;
+        let (mut found, mut seen) = (Vec::new(), HashSet::default());
+        let is_exhausted = self.in_workspace(|workspace| {
             solve(workspace, problem, effort, |workspace, solution| {
-                let mut values = Values { solution, words, free: Vec::new(), known: HashMap::default(), is_individual };
+                let mut values = Values {
+                    solution,
+                    first_number,
+                    epoch,
+                    free: Vec::new(),
+                    known: HashMap::default(),
+                    is_individual,
+                };
                 let mut equation = |(number, &variable)| {
                     let value = values.term(workspace, Symbol::NIL, &[Item::Variable(Variable(number))], 0)?;
                     workspace
@@ -247,18 +259,19 @@ impl Solver<'_> {
         // Reserve the numbers of the new variables. Only one solution is adopted at a time, so all the solutions share
         // them.
         (0..most_free).try_for_each(|_| self.bindings.fresh(self.heap).map(drop))?;
-        Ok((found, is_all))
+        Ok((found, is_exhausted))
     }
 
     /// The search may be infinite. It is restarted with twice the effort for each batch, so it keeps no state between
     /// batches.
     pub(super) fn unifier_cases(&mut self, [problem, progress]: [TermId; 2]) -> Result<Vec<TermId>> {
         let count = |index| self.heap.args(progress).get(index).and_then(|&count| self.heap.as_integer(count));
-        let (effort, given) = (count(0).unwrap_or(FIRST_EFFORT), count(1).unwrap_or(0));
-        let (found, is_all) = self.solutions(problem, effort as usize)?;
-        let new = found.iter().skip(given as usize).map(|&found| self.single_case(Relation::Unifier.of(found, found)));
+        let (effort, returned) = (count(0).unwrap_or(FIRST_EFFORT), count(1).unwrap_or(0));
+        let (found, is_exhausted) = self.solutions(problem, effort as usize)?;
+        let new =
+            found.iter().skip(returned as usize).map(|&found| self.single_case(Relation::Unifier.of(found, found)));
         let mut cases = new.collect::<Result<Vec<_>>>()?;
-        if !is_all {
+        if !is_exhausted {
             let counts = [self.heap.young_integer(2 * effort)?, self.heap.young_integer(found.len() as i64)?];
             let progress = self.heap.application(Symbol::NIL, &counts)?;
             cases.push(self.single_case(Relation::Unifiers.of(problem, progress))?);
@@ -279,9 +292,9 @@ impl Solver<'_> {
                 .ok_or_else(malformed)?;
             let (variable, items) = (self.heap.args(variable)[0], self.heap.args(value).to_vec());
             let kind = |term| self.heap.logic_kind(term);
-            let is_like = |item| kind(variable) == Some(VariableKind::Individual) || kind(item) == kind(variable);
+            let stands_alone = |item| kind(variable) == Some(VariableKind::Individual) || kind(item) == kind(variable);
             let value = match items[..] {
-                [only] if is_like(only) => only,
+                [only] if stands_alone(only) => only,
                 _ => self.heap.apply(Symbol::SEQUENCE, &items)?,
             };
             self.bindings.bind(number, value);

@@ -12,6 +12,7 @@ use std::rc::Rc;
 use foldhash::HashSet;
 
 use super::counting::may_balance;
+use super::problem::Entry;
 use super::weakening::weaken;
 use super::workspace::Workspace;
 use super::{Item, Problem, Solution, Variable};
@@ -100,13 +101,13 @@ impl State {
     }
 
     fn fresh(&mut self, language: Language) -> Item {
-        self.solution.0.push((language, None));
+        self.solution.0.push(Entry { language, value: None });
         Item::Variable(Variable(self.solution.0.len() - 1))
     }
 
     /// Binds a variable, and schedules the check that the value has the variable's sort.
     fn bind(&mut self, variable: Variable, value: impl Into<Rc<[Item]>>) {
-        let (language, slot) = &mut self.solution.0[variable.0];
+        let Entry { language, value: slot } = &mut self.solution.0[variable.0];
         self.weakenings.push((slot.insert(value.into()).clone(), *language));
     }
 }
@@ -133,17 +134,17 @@ impl<'a, 'w> Search<'a, 'w> {
         let mut stuck = Vec::new();
         loop {
             if let Some((items, sort)) = state.weakenings.pop() {
-                let mut ways = weaken(self.workspace, &state.solution, &items, sort)?;
+                let mut narrowings = weaken(self.workspace, &state.solution, &items, sort)?;
                 let narrow = |state: &mut State, (variable, language): (Variable, Language)| {
-                    state.solution.0[variable.0].0 = language
+                    state.solution.set_language(variable, language)
                 };
-                if ways.len() == 1 {
-                    ways.remove(0).into_iter().for_each(|pair| narrow(&mut state, pair));
+                if narrowings.len() == 1 {
+                    narrowings.remove(0).into_iter().for_each(|pair| narrow(&mut state, pair));
                     continue;
                 }
-                for way in ways {
+                for narrowing in narrowings {
                     let mut branch = state.clone();
-                    way.into_iter().for_each(|pair| narrow(&mut branch, pair));
+                    narrowing.into_iter().for_each(|pair| narrow(&mut branch, pair));
                     self.enqueue(branch)?;
                 }
                 return Ok(None);
@@ -214,9 +215,9 @@ impl<'a, 'w> Search<'a, 'w> {
                     _ if a == b => {}
                     (_, _, Item::Ground(_), Item::Ground(_)) => return Ok(Form::Clash),
                     (Some((f, first)), Some((g, second)), ..) => {
-                        let mut open =
+                        let mut non_ground =
                             [(f, &a), (g, &b)].into_iter().filter(|(_, item)| matches!(item, Item::Application(..)));
-                        open.try_for_each(|(symbol, _)| self.check_free(symbol))?;
+                        non_ground.try_for_each(|(symbol, _)| self.check_free(symbol))?;
                         if f != g {
                             return Ok(Form::Clash);
                         }
@@ -272,7 +273,7 @@ impl<'a, 'w> Search<'a, 'w> {
         while let Some(item) = pending.pop() {
             self.workspace.spend(1, 0)?;
             match item {
-                Item::Variable(own) if *own == variable => return Ok(true),
+                Item::Variable(other) if *other == variable => return Ok(true),
                 Item::Application(_, args) if seen.insert(item) => pending.extend(args.iter()),
                 _ => pending.extend(
                     state.solution.value(item).filter(|_| seen.insert(item)).into_iter().flat_map(|value| value.iter()),
@@ -292,8 +293,8 @@ impl<'a, 'w> Search<'a, 'w> {
         // The variable occurs in the items. That is solvable only if it is itself one of them, and all the others are
         // empty.
         let mut others: Vec<_> = state.solution.expand(items).cloned().collect();
-        let Some(own) = others.iter().position(|item| *item == Item::Variable(variable)) else { return Ok(false) };
-        others.remove(own);
+        let Some(at) = others.iter().position(|item| *item == Item::Variable(variable)) else { return Ok(false) };
+        others.remove(at);
         self.empty(state, &others)
     }
 
@@ -305,7 +306,7 @@ impl<'a, 'w> Search<'a, 'w> {
             let language = state.solution.language(projected);
             if self.workspace.languages.has_unit(language) {
                 self.enqueue_binding(&state, projected, None, None)?;
-                state.solution.0[projected.0].0 = self.workspace.languages.meet(language, Language::NONEMPTY)?;
+                state.solution.set_language(projected, self.workspace.languages.meet(language, Language::NONEMPTY)?);
                 if state.solution.language(projected) == Language::NOTHING {
                     return Ok(());
                 }

@@ -113,24 +113,25 @@ impl Solver<'_> {
     }
 
     fn unify_parts(&mut self, a: TermId, b: TermId) -> Result<bool> {
-        let (mut pending, mut visited, mut visits) =
-            (SmallVec::<[[TermId; 2]; 8]>::from_slice(&[[a, b]]), HashSet::default(), 0);
+        let mut pending = SmallVec::<[[TermId; 2]; 8]>::from_slice(&[[a, b]]);
+        let mut visited = HashSet::default();
+        let mut visits = 0;
         let mut deferred = Vec::new();
         while let Some(pair) = pending.pop() {
             let [a, b] = pair.map(|term| self.bindings.follow(self.heap, term));
             let is_plain = |variable| Domain::of(self.heap, variable) == Domain::TERM;
             // A variable may occur in its own value below a context, or below a symbol with an identity.
-            let is_applied = |term| {
+            let may_collapse = |term| {
                 let symbol = self.heap.header(term).symbol();
                 symbol == Symbol::APPLY || self.heap.theories.has_identity(Some(symbol))
             };
             // Of two variables the newer is bound, since its binding is less likely to need trailing.
             let (number, value) = match [a, b].map(|term| self.heap.logic_variable(term)) {
                 [first, second] if a == b || (first.is_some() && first == second) => continue,
-                [Some(first), second] if is_plain(a) && (Some(first) > second || !is_plain(b)) && !is_applied(b) => {
+                [Some(first), second] if is_plain(a) && (Some(first) > second || !is_plain(b)) && !may_collapse(b) => {
                     (first, b)
                 }
-                [_, Some(second)] if is_plain(b) && !is_applied(a) => (second, a),
+                [_, Some(second)] if is_plain(b) && !may_collapse(a) => (second, a),
                 [first, second] if first.or(second).is_some() || self.is_unsettled(a) || self.is_unsettled(b) => {
                     deferred.push(Relation::Terms.of(a, b));
                     continue;
@@ -180,7 +181,7 @@ impl Solver<'_> {
         // Avoid scanning a ground rope: the test for variables costs only as much as the rope's new pieces.
         if self.bindings.has_domains
             && self.heap.is_rope(term)
-            && self.heap.intern(term).is_ok_and(|own| !self.may_be_open(own))
+            && self.heap.intern(term).is_ok_and(|interned| !self.may_be_open(interned))
         {
             return false;
         }
@@ -272,16 +273,16 @@ impl Solver<'_> {
     /// Rebuilds a term bottom-up, substituting for its logic variables. The result is interned, and `on_free` is called
     /// once for each distinct variable.
     fn rebuild(&mut self, term: TermId, bound: Bound, on_free: &mut OnFree<'_>) -> Result<TermId> {
-        let (mut pending, mut done) =
-            (SmallVec::<[(TermId, bool); 16]>::from_slice(&[(term, false)]), HashMap::default());
+        let mut pending = SmallVec::<[(TermId, bool); 16]>::from_slice(&[(term, false)]);
+        let mut done = HashMap::default();
         let mut results = SmallVec::<[TermId; 16]>::new();
-        while let Some((term, has_arguments)) = pending.pop() {
+        while let Some((term, are_arguments_done)) = pending.pop() {
             let term = self.heap.intern(if bound == Bound::Replaced {
                 self.bindings.follow(self.heap, term)
             } else {
                 term
             })?;
-            let result = if has_arguments {
+            let result = if are_arguments_done {
                 let first = results.len() - self.heap.arity(term);
                 let result = match self.heap.header(term).symbol() {
                     Symbol::APPLY => {

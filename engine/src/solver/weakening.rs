@@ -54,8 +54,8 @@ pub(super) fn lowest_sorts(
 
 impl Weakening<'_, '_> {
     fn sequence(&mut self, items: &[Item], sort: Language, depth: usize) -> Result<Vec<Narrowing>> {
-        let (mut candidates, mut items) =
-            (vec![Candidate { narrowing: Narrowing::new(), rest: sort }], self.solution.expand(items).peekable());
+        let mut candidates = vec![Candidate { narrowing: Narrowing::new(), rest: sort }];
+        let mut items = self.solution.expand(items).peekable();
         while let Some(item) = items.next().filter(|_| sort != Language::ALL && !candidates.is_empty()) {
             let mut next = Vec::new();
             for candidate in candidates {
@@ -91,7 +91,7 @@ impl Weakening<'_, '_> {
             }
             Item::Variable(variable) => {
                 let splits = if following.is_none() { vec![[rest, Language::UNIT]] } else { languages.splits(rest)? };
-                splits.into_iter().map(|[own, rest]| (Narrowing::from([(variable, own)]), rest)).collect()
+                splits.into_iter().map(|[prefix, rest]| (Narrowing::from([(variable, prefix)]), rest)).collect()
             }
             // The language allows even a term without a sort here, so the application needs no narrowing.
             Item::Application(..)
@@ -102,11 +102,13 @@ impl Weakening<'_, '_> {
             }
             Item::Application(..) => {
                 let sorts = self.sorts_of(item, depth + 1)?.into_iter();
-                sorts.map(|(sort, own)| (own, self.workspace.languages.derivative(rest, sort.letter()))).collect()
+                sorts
+                    .map(|(sort, required)| (required, self.workspace.languages.derivative(rest, sort.letter())))
+                    .collect()
             }
         };
-        for (own, rest) in options {
-            if let Some(both) = self.meet(&narrowing, own)? {
+        for (required, rest) in options {
+            if let Some(both) = self.meet(&narrowing, required)? {
                 self.keep(Candidate { narrowing: both, rest }, candidates)?;
             }
         }
@@ -134,10 +136,10 @@ impl Weakening<'_, '_> {
     fn meet(&mut self, first: &Narrowing, second: Narrowing) -> Result<Option<Narrowing>> {
         let mut both = first.clone();
         for (variable, language) in second {
-            let own = self.language(first, variable);
-            match self.workspace.languages.meet(own, language)? {
+            let current = self.language(first, variable);
+            match self.workspace.languages.meet(current, language)? {
                 Language::NOTHING => return Ok(None),
-                meet => both.extend((meet != own).then_some((variable, meet))),
+                meet => both.extend((meet != current).then_some((variable, meet))),
             }
         }
         Ok(Some(both))

@@ -30,7 +30,8 @@ pub(super) fn witness(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> 
 /// The groups are in the standard order of their keys, and each keeps the order of its pairs.
 pub(super) fn groups(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let (list, mut keyed) = (solver.resolved(args[0])?, Vec::new());
-    for pair in solver.heap.elements(list).0 {
+    let (pairs, _) = solver.heap.elements(list);
+    for pair in pairs {
         let (witness, mut count) = (solver.heap.try_argument(pair, 0).unwrap_or(pair), 0);
         let key = solver.substitute(witness, &mut |solver, _| {
             count += 1;
@@ -39,9 +40,9 @@ pub(super) fn groups(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
         keyed.push((solver.heap.intern(key)?, pair));
     }
     let heap = &mut *solver.heap;
-    keyed.sort_by(|a, b| heap.compare(a.0, b.0));
+    keyed.sort_by(|&(a, _), &(b, _)| heap.compare(a, b));
     let nil = heap.constant(Symbol::NIL)?;
-    let groups = keyed.chunk_by(|a, b| a.0 == b.0).map(|group| {
+    let groups = keyed.chunk_by(|(a, _), (b, _)| a == b).map(|group| {
         let pairs: Vec<_> = group.iter().map(|&(_, pair)| pair).collect();
         heap.list(&pairs, nil)
     });

@@ -17,7 +17,7 @@ pub(super) enum Axis {
     Down,
 }
 
-pub(super) fn without(items: &[TermId], index: usize) -> Vec<TermId> {
+pub(super) fn all_except(items: &[TermId], index: usize) -> Vec<TermId> {
     [&items[..index], &items[index + 1..]].concat()
 }
 
@@ -93,7 +93,7 @@ impl Workspace<'_> {
     pub(super) fn may_splice(&self, head: TermId, args: &[TermId]) -> bool {
         let (parent, theories) = (self.symbol(head), &self.heap.theories);
         let may_dissolve =
-            |&arg: &TermId| self.symbol(arg).is_none_or(|own| parent.is_none() && theories.of(own).flattens());
+            |&arg: &TermId| self.symbol(arg).is_none_or(|symbol| parent.is_none() && theories.of(symbol).flattens());
         theories.may_group(parent) && args.iter().any(may_dissolve)
     }
 

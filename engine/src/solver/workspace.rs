@@ -53,8 +53,10 @@ impl Solver<'_> {
             earlier_steps: meter.steps(),
             work: bindings.work,
         };
-        let (outcome, steps) = (work(&mut workspace, bindings), workspace.steps());
-        (bindings.work, bindings.languages) = (workspace.leftover_work(), Some(languages));
+        let outcome = work(&mut workspace, bindings);
+        let steps = workspace.steps();
+        bindings.work = workspace.leftover_work();
+        bindings.languages = Some(languages);
         meter.charge(steps);
         meter.spend(steps as usize);
         if steps > 0 && meter.fuel < 0 {
@@ -100,7 +102,9 @@ impl Workspace<'_> {
         symbols: &[Symbol],
         mut wanted: impl FnMut(TermId) -> bool,
     ) -> Result<Option<Vec<(TermId, usize)>>> {
-        let (mut path, mut seen, mut next) = (Vec::<(TermId, usize)>::new(), HashSet::default(), term);
+        let mut path = Vec::<(TermId, usize)>::new();
+        let mut seen = HashSet::default();
+        let mut next = term;
         loop {
             if symbols.contains(&self.heap.header(next).symbol()) && wanted(next) {
                 return Ok(Some(path));
