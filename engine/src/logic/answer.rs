@@ -65,6 +65,7 @@ impl Scope<'_> {
     ) -> Result<()> {
         let scope = self;
         let solver = &mut Solver::of(rewriter);
+        // If a variable of the goal is bound to an unbound logic variable, the number of that logic variable.
         let unbound_number = |solver: &Solver<'_>, variable: u32| match solver.matcher.value(scope.frame, variable) {
             Value::Term(term) if solver.bindings.is_used() => {
                 solver.heap.logic_variable(solver.bindings.follow(solver.heap, term))
@@ -80,6 +81,7 @@ impl Scope<'_> {
             Names { scope, names: names.collect(), unnamed: 0, shown: HashSet::default(), sorts: Vec::new() };
         let mut bindings = smallvec::SmallVec::<[_; 8]>::new();
         for named in &scope.rule.names {
+            // A logic variable that took this variable's name would be printed as `X = X`, so that binding is left out.
             let names_itself =
                 unbound_number(solver, named.variable.number).is_some_and(|number| names.names[&number] == named.text);
             let Some(value) = scope.binding(solver, named.variable)? else { continue };

@@ -1,4 +1,7 @@
 //! Running the constraint solver, and backtracking over the cases of a constraint that splits.
+//!
+//! A constraint *splits* if it can be satisfied in several ways, its *cases*. The constraints that were also waiting to
+//! split are put off until a case has been solved, since its bindings may decide them.
 
 use super::{Alternative, Backtracker, CALLED, Continuation, INPUT, Next, Task};
 use crate::error::Result;

@@ -37,6 +37,8 @@ impl Backtracker<'_> {
         self.activations[activation as usize].mark.frame(FIRST_VARIABLE)
     }
 
+    /// Pushes the choice point of a `catch` whose handler is at `address`, and enables it by storing its index in
+    /// `slot`.
     pub(super) fn enter_catch(&mut self, rewriter: &mut Rewriter, activation: u32, slot: Slot, address: usize) {
         self.catching.get_or_insert_with(|| Catching { heights: rewriter.stack_heights(), caught: None }.into());
         let (choice, solutions) = (self.choices.len() as u64, rewriter.runtime.bindings.solutions.len() as u32);
@@ -52,6 +54,7 @@ impl Backtracker<'_> {
     /// the handler again.
     pub(super) fn leave_catch(&mut self, rewriter: &mut Rewriter, activation: u32, slot: Slot) {
         let frame = self.variables(activation);
+        // If the goal has left no choice points, nothing can backtrack into it, and the handler's can go too.
         if rewriter.matcher.value(frame, slot.0) == Value::Number(self.choices.len() as u64 - 1) {
             self.choices.pop();
         }
@@ -92,6 +95,8 @@ impl Backtracker<'_> {
     /// raised.
     pub(super) fn ball(&self, rewriter: &mut Rewriter) -> Result<TermId> {
         let (error, mut solver) = (self.caught(), Solver::of(rewriter));
+        // `Formal` has the shape that ISO Prolog gives it, as in `type_error(Kind, Culprit)`. The culprit, which is the
+        // offending term, is not recorded, so a fresh variable stands in its place.
         let (formal, kind, has_culprit) = match error.fault() {
             Fault::Thrown => return solver.renamed(solver.bindings.thrown),
             Fault::System => ("system_error", None, false),

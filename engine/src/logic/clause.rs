@@ -2,6 +2,10 @@
 //! ([`Literal`]s), compiled patterns, and *templates*, which are postfix code that builds a term ([`Piece`]s).
 //!
 //! An *address* is the index of a literal. A *site* is an offset in the source text, at which an error is reported.
+//!
+//! For example, the template for `f(X, g(a))` is `Splice(X)`, `Ground(g(a))`, `Build(f/2)`. The number of arguments of
+//! `f(s_X, a)` is not known in advance, so its template is `Open`, `Splice(s_X)`, `Ground(a)`, `Apply(f)`. See
+//! `compile.rs` for an example of literals.
 
 use super::direct::Direct;
 use super::ground_equation::Groundness;
@@ -81,11 +85,11 @@ pub(super) enum CallPosition {
 /// One instruction of a clause. It either succeeds or makes the backtracker backtrack.
 #[repr(u8)]
 pub(super) enum Literal {
-    /// Matches a term against a pattern that has at most one matcher.
+    /// Matches a term against a pattern that has at most one match.
     Direct(Source, Direct),
     /// Binds the unbound variable in this cell to the result of the preceding `Apply`, which is a single term.
     Assign(u32),
-    /// Matches a term against a pattern that needs the matcher, leaving a choice point for further matchers. `known`
+    /// Matches a term against a pattern that needs the matcher, leaving a choice point for further matches. `known`
     /// lists the pattern's variables that may be bound already.
     Search {
         source: Source,
@@ -158,7 +162,7 @@ pub(super) enum Literal {
     Rethrow,
 }
 
-/// The unification of a term with a pattern that has sequence variables and at most one matcher. If the term is ground
+/// The unification of a term with a pattern that has sequence variables and at most one match. If the term is ground
 /// and the sequence variables are unbound, the pattern is matched directly. Otherwise the `sides` go to the solver.
 pub(super) struct SequenceUnification {
     pub(super) term: Source,
@@ -177,6 +181,7 @@ pub(super) struct Parameters {
     pub(super) takes_input: bool,
 }
 
+/// A compiled rule, logic clause or goal.
 pub(super) struct Clause {
     /// In a rule, literal 0 matches the label against the called strategy, and literal 1 matches the left side against
     /// the input.
@@ -184,6 +189,7 @@ pub(super) struct Clause {
     pub(super) parameters: Option<Parameters>,
     /// The arguments of a logic clause's head. It is empty for a rule.
     pub(super) head: Box<[Direct]>,
+    /// The template for a rule's right side.
     pub(super) right: Vec<Piece>,
     /// Whether the right side is a sequence, whose instance may have any number of terms.
     pub(super) is_sequence: bool,

@@ -1,4 +1,17 @@
 //! Compiles a rule, a logic clause or a goal for the backtracker.
+//!
+//! Control constructs become choice points and jumps. For example, the clause `p(X) :- ( q(X) -> r(X) ; s(X) )` has
+//! these literals:
+//!
+//! ```text
+//! 0  Mark(slot)     note the number of choice points
+//! 1  Try(6)         on failure, go to the second branch
+//! 2  Call q(X)
+//! 3  CutTo(slot)    commit to the first branch
+//! 4  Call r(X)      a tail call, since only a jump to the end follows
+//! 5  Jump(7)
+//! 6  Call s(X)      a tail call
+//! ```
 
 use foldhash::HashSet;
 
@@ -18,12 +31,14 @@ struct Compiler<'a> {
     signature: &'a Signature,
     rule: &'a Rule,
     literals: Vec<Literal>,
+    /// The size of the frame so far: the rule's variables, and then the slots.
     cells: u32,
     /// For each variable, whether it may be bound at the literal being compiled.
     may_be_bound: Vec<bool>,
     /// For each variable, whether it is certainly bound at the literal being compiled.
     is_bound: Vec<bool>,
-    /// The indices of the literals whose pattern is just an unbound or anonymous variable.
+    /// The indices of the literals whose pattern is just an unbound or anonymous variable. Such a literal accepts
+    /// whatever value fits the variable's kind.
     assignments: HashSet<usize>,
 }
 
@@ -52,6 +67,8 @@ impl Clause {
 
         let result = direct(heap, rule.right, VariableHeads::Positional).and_then(|result| result.lone_cell());
         annotate_calls(&mut literals, &assignments, rule, result);
+        // Storing a call's result in a new variable needs no test, because the call's demand already rules out a
+        // sequence.
         for at in assignments {
             if let Literal::Direct(Source::Result, Direct::Variable(cell)) = literals[at] {
                 literals[at] = Literal::Assign(cell);
@@ -59,6 +76,7 @@ impl Clause {
         }
         let is_variable = |(number, &term): (u32, &TermId)| matches!(Shape::of(heap, term), Shape::Individual(variable) if variable.number == number);
         let label = heap.args(rule.strategy);
+        // A header holds an arity exactly only if it is below 255, and a call is recognised by its header alone.
         let has_parameters = !rule.is_clause() && label.len() < 255 && (0..).zip(label).all(is_variable);
         let parameters = has_parameters.then(|| Parameters {
             header: heap.header(rule.strategy),
@@ -97,7 +115,7 @@ fn ground_subterms(heap: &Heap, term: TermId) -> HashSet<TermId> {
     ground
 }
 
-/// Compiles a pattern that has at most one matcher. `None` means that the pattern needs the matcher.
+/// Compiles a pattern that has at most one match. `None` means that the pattern needs the matcher.
 fn direct(heap: &Heap, pattern: TermId, heads: VariableHeads) -> Option<Direct> {
     let ground = ground_subterms(heap, pattern);
     Direct::compile(heap, pattern, &|term| ground.contains(&term), heads)
@@ -120,6 +138,7 @@ fn sequence_variables(heap: &Heap, pattern: TermId) -> Option<Vec<u32>> {
 fn annotate_calls(literals: &mut [Literal], assignments: &HashSet<usize>, rule: &Rule, result: Option<u32>) {
     for at in 0..literals.len() {
         let (current, rest) = literals[at..].split_first_mut().expect("the index is in range");
+        // The literal that runs at the address `next`, after any jumps. `None` is the end of the clause.
         let following = |mut next: usize| loop {
             match rest.get(next - at - 1) {
                 Some(&Literal::Jump(target)) => next = target,
@@ -132,8 +151,10 @@ fn annotate_calls(literals: &mut [Literal], assignments: &HashSet<usize>, rule: 
                 let (is_assignment, next) = (assignments.contains(&(at + 1)), following(at + 2));
                 *demand = Demand {
                     is_single: matches!(pattern, Direct::Any | Direct::Variable(_)),
+                    // The pattern accepts the first result, and the cut then discards the others.
                     wants_one: is_assignment && matches!(next, Some(Literal::Cut | Literal::CutTo(_))),
                 };
+                // The rule ends by storing the result in the variable that is its whole right side.
                 if is_assignment
                     && !rule.is_clause()
                     && next.is_none()
@@ -173,8 +194,9 @@ impl Compiler<'_> {
         each_variable(self.heap, term, |variable| self.may_be_bound[variable.number as usize] = true);
     }
 
-    /// Emits the literal that matches `pattern` against `source`. `next` are the conditions that follow, which the
-    /// pattern's compiler inspects to see how the variables are used.
+    /// Emits the literal that matches `pattern` against `source`. It is a `Direct` if the pattern has at most one
+    /// match, and otherwise a `Search`. `next` are the conditions that follow, which the pattern's compiler inspects to
+    /// see how the variables are used.
     fn matching(&mut self, source: Source, pattern: TermId, next: &[Condition]) -> Result<()> {
         let (heap, rule) = (self.heap, self.rule);
         // The library's traversals visit a term's arguments in their stored order, whatever theory its symbol has.
@@ -207,15 +229,16 @@ impl Compiler<'_> {
             }
         };
         self.literals.push(literal);
-        each_variable(heap, without_constraints(heap, pattern).0, |variable| {
-            self.is_bound[variable.number as usize] = true
-        });
+        // A variable that occurs only in a regular constraint may stay unbound, so it is not certainly bound.
+        let (unconstrained, _) = without_constraints(heap, pattern);
+        each_variable(heap, unconstrained, |variable| self.is_bound[variable.number as usize] = true);
         self.note_variables(pattern);
         Ok(())
     }
 
     /// Compiles a conjunction that is opaque to cuts: a cut inside removes only the conjunction's own choice points.
     fn opaque(&mut self, conditions: &[Condition]) -> Result<()> {
+        // Without a cut the slot is never read, so any will do.
         let cut = if conditions.iter().any(Condition::cuts) { self.mark() } else { Slot(0) };
         self.conjunction(conditions, Some(cut))
     }
@@ -229,6 +252,9 @@ impl Compiler<'_> {
         Ok(())
     }
 
+    /// Compiles `( A ; B ; … )`, where a branch may have a test (`->` or `*->`). Each branch but the last starts with a
+    /// `Try` of the next branch, and ends with a `Jump` past the last. Afterwards a variable may be bound if any branch
+    /// may have bound it.
     fn disjunction(&mut self, branches: &[Branch<Condition>], cut: Option<Slot>) -> Result<()> {
         let (last, others) = branches.split_last().expect("a disjunction has branches");
         let before = self.may_be_bound.clone();
@@ -257,6 +283,15 @@ impl Compiler<'_> {
         Ok(())
     }
 
+    /// Compiles `catch/3`. `ball` is the variable for the caught error, and `catcher` tests whether to handle that
+    /// error.
+    ///
+    /// ```text
+    ///            Catch(handler), goal, Uncatch, Jump(end)
+    /// handler:   Caught(ball), Mark, Try(otherwise), catcher, CutTo, recovery, Jump(end)
+    /// otherwise: Rethrow
+    /// end:
+    /// ```
     fn catch(&mut self, goal: &[Condition], ball: Variable, catcher: &Condition, recovery: &[Condition]) -> Result<()> {
         let (slot, start) = (self.slot(), self.placeholder());
         self.opaque(goal)?;
@@ -284,6 +319,7 @@ impl Compiler<'_> {
         if let Some(Literal::Unify(_) | Literal::Call { .. }) = self.literals.last()
             && let Some((test, search)) = equation.and_then(|equation| equation.as_match(self.heap))
         {
+            // The layout is: the test, the search, a jump past the general literal, and the general literal.
             let start = self.literals.len() - 1;
             self.literals.splice(
                 start..start,
@@ -323,6 +359,8 @@ impl Compiler<'_> {
                 Literal::Call { goal: self.template(goal, Piece::Logic), site, position: CallPosition::Inner }
             }
             Condition::Unify(sides) => {
+                // If one side is a variable that has not occurred yet, `Literal::Unify` just stores the other side in
+                // it.
                 let has_new_variable = sides
                     .iter()
                     .filter_map(|side| self.heap.variable(side.term()))
@@ -330,6 +368,8 @@ impl Compiler<'_> {
                 sides.iter().for_each(|side| self.note_variables(side.term()));
                 let orientations = [sides, [sides[1], sides[0]]].into_iter().filter(|_| !has_new_variable);
                 let logic = |side| self.source(side, Piece::Logic, Evaluator::Source);
+                // Otherwise look for `Variable = pattern`, either way round, where the pattern has at most one match.
+                // The variable's value can then be taken apart without building the pattern.
                 let mut shortcuts = orientations.filter_map(|[term, pattern]| match (term, pattern) {
                     (Value::Term(subject), Value::Term(pattern))
                         if self.heap.variable(subject).is_some() && self.heap.variable(pattern).is_none() =>
@@ -357,6 +397,7 @@ impl Compiler<'_> {
             }
             Condition::Cut => cut.map_or(Literal::Cut, Literal::CutTo),
             Condition::Not(ref inner) if inner.is_empty() => Literal::Fail,
+            // `\+ G` is compiled as `( G -> fail ; true )`.
             Condition::Not(ref inner) => {
                 let (mark, otherwise) = (self.mark(), self.placeholder());
                 self.opaque(inner)?;
@@ -372,6 +413,7 @@ impl Compiler<'_> {
                 Literal::Count(slot)
             }
             Condition::Or(ref branches) => return self.disjunction(branches, cut),
+            // `Collect` saves each solution and fails. When the goal has no more, the `Try` leads to `Gathered`.
             Condition::Findall { solution, ref goal, list } => {
                 let slot = self.slot();
                 self.literals.push(Literal::Gather(slot));
@@ -399,6 +441,7 @@ impl Compiler<'_> {
             Value::Number(term, site) => {
                 let mut pieces = Vec::new();
                 self.add_expression(term, site, &mut pieces);
+                // Unary plus forces the evaluation of an operand that has no operator in the rule's text.
                 if evaluator == Evaluator::Source && !matches!(pieces.last(), Some(Piece::Compute(..))) {
                     pieces.push(Piece::Compute(Arithmetic::Plus, 1, site));
                 }
@@ -407,6 +450,7 @@ impl Compiler<'_> {
         }
     }
 
+    /// Appends the postfix code that evaluates an arithmetic expression.
     fn add_expression(&self, term: TermId, site: usize, pieces: &mut Vec<Piece>) {
         let (name, args) = (self.heap.name(self.heap.header(term).symbol()), self.heap.args(term));
         match Arithmetic::named(name, args.len()).filter(|_| !args.is_empty()) {
@@ -426,6 +470,9 @@ impl Compiler<'_> {
         pieces
     }
 
+    /// Appends the postfix code that builds `term`. `ground` holds its ground subterms, each of which becomes one
+    /// piece. `individual` is `Piece::Splice` if the instance must be ground, or `Piece::Logic` if it may contain logic
+    /// variables.
     fn add_template(
         &self,
         term: TermId,
@@ -447,8 +494,10 @@ impl Compiler<'_> {
                 VariableKind::Individual => Piece::Logic(variable),
                 _ => Piece::Unknown(variable),
             },
+            // A function or context variable on its own, as the first argument of `APPLY` in the last arm below.
             Shape::Individual(variable) if variable.kind != VariableKind::Individual => Piece::Unknown(variable),
             Shape::Individual(variable) => match individual(variable) {
+                // The instance must be ground, but this value may contain logic variables.
                 Piece::Splice(_) if self.rule.is_open(variable) => Piece::Resolve(variable),
                 piece => piece,
             },
@@ -459,6 +508,7 @@ impl Compiler<'_> {
             }
             Shape::Application { head, args, is_unordered: false } if !matches!(head, Head::Variable(variable) if is_unknown(variable)) =>
             {
+                // Whether the number of arguments is known here and fits in a header, so that no `Open` is needed.
                 let is_fixed = matches!(head, Head::Symbol(symbol) if symbol != Symbol::SEQUENCE)
                     && heap.header(term).short_len().is_some()
                     && args.iter().all(|&arg| Shape::of(heap, arg).is_single());

@@ -1,6 +1,11 @@
-//! Matching for patterns that have at most one matcher. Each list of arguments has at most one sequence variable, and
+//! Matching for patterns that have at most one match. Each list of arguments has at most one sequence variable, and
 //! there is no context, no constraint, and no theory that gives a choice. Such patterns need no search, and do not need
 //! the subject to be interned.
+//!
+//! For example, `f(X, s_Rest, a)` is a [`Variadic`] with `first = [X]`, `rest = s_Rest` and `last = [a]`. Against `f(1,
+//! 2, 3, a)` it matches both ends by position, and binds `s_Rest` to the range of arguments in between, `2, 3`.
+//!
+//! A subject may be a *slice*: a node that stands for a range of another node's arguments, as a sequence.
 
 use crate::error::Result;
 use crate::matching::{Frame, Value, have_same_head};
@@ -9,12 +14,13 @@ use crate::rules::{Head, Shape, may_collapse};
 use crate::solver::Solver;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
 
-/// A compiled pattern that has at most one matcher.
+/// A compiled pattern that has at most one match.
 pub(super) enum Direct {
     Any,
     /// An individual variable's cell.
     Variable(u32),
     Ground(TermId),
+    /// An application with a fixed symbol and a fixed number of arguments.
     Node(Header, Box<[Direct]>),
     Variadic(Box<Variadic>),
 }
@@ -61,6 +67,7 @@ impl Direct {
             args.iter().map(|&arg| Direct::compile(heap, arg, is_ground, heads)).collect::<Option<_>>()
         };
         match Shape::of(heap, term) {
+            // A pattern with regular constraints.
             _ if heap.header(term).symbol() == Symbol::WHERE => None,
             _ if is_ground(term) => Some(Direct::Ground(term)),
             _ if may_collapse(heap, term) => None,
@@ -80,6 +87,7 @@ impl Direct {
                         return Some(Direct::Node(heap.header(term), all(args)?));
                     }
                     (_, None) => (args, None, &[][..]),
+                    // A second sequence variable is in `last`, where it fails to compile, so the result is `None`.
                     (_, Some(at)) => (&args[..at], heap.variable(args[at]), &args[at + 1..]),
                 };
                 Some(Direct::Variadic(Box::new(Variadic { head, first: all(first)?, rest, last: all(last)? })))
@@ -88,6 +96,7 @@ impl Direct {
         }
     }
 
+    /// Whether the pattern has no [`Variadic`] part, so that it can be unified as well as matched.
     pub(super) fn is_first_order(&self) -> bool {
         match self {
             Direct::Node(_, args) => args.iter().all(Direct::is_first_order),
@@ -158,7 +167,9 @@ impl Cells {
     #[inline(always)]
     pub(super) fn matches_sequence(self, rewriter: &mut Rewriter, pattern: &Direct, subject: TermId) -> Result<bool> {
         match pattern {
+            // An individual variable takes exactly one term.
             Direct::Any | Direct::Variable(_) if rewriter.runtime.heap.is_sequence(subject) => Ok(false),
+            // Compare the lengths first, so that a slice is not copied in vain by the last arm.
             Direct::Ground(_) | Direct::Node(..)
                 if rewriter.runtime.heap.is_sequence(subject)
                     && rewriter.runtime.heap.sliced(subject).1.len() != pattern.len(&rewriter.runtime.heap) =>
@@ -167,6 +178,7 @@ impl Cells {
             }
             Direct::Variadic(pattern) => match (pattern.is_sequence(), rewriter.runtime.heap.is_sequence(subject)) {
                 (false, true) => Ok(false),
+                // The pattern is a sequence, so wrap the single term as a sequence of one.
                 (true, false) => {
                     let sequence = rewriter.runtime.heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?;
                     self.matches_variadic::<ByEquality>(rewriter, pattern, sequence)
@@ -181,6 +193,8 @@ impl Cells {
         }
     }
 
+    /// Matches one term, binding the pattern's unbound variables. A failure may leave some bound, which backtracking
+    /// undoes.
     #[inline(always)]
     pub(super) fn matches<C: Comparison>(
         self,
@@ -198,6 +212,7 @@ impl Cells {
             }
             Direct::Ground(ground) => rewriter.runtime.heap.equal(ground, term),
             Direct::Node(header, ref args) => Ok(rewriter.runtime.heap.header(term) == header
+                // The header of a long node does not hold its arity.
                 && (header.short_len().is_some() || rewriter.runtime.heap.arity(term) == args.len())
                 && self.matches_all::<C>(rewriter, args, term, 0)?),
             Direct::Variadic(ref pattern) => self.matches_variadic::<C>(rewriter, pattern, term),
@@ -228,6 +243,8 @@ impl Cells {
         Ok(true)
     }
 
+    /// Matches the head, then the fixed arguments at both ends, and gives the arguments in between to the sequence
+    /// variable.
     fn matches_variadic<C: Comparison>(
         self,
         rewriter: &mut Rewriter,
@@ -247,6 +264,7 @@ impl Cells {
             }
         };
         let (term, indices) = rewriter.runtime.heap.sliced(term);
+        // The number of arguments that are left for the sequence variable.
         let spare = indices.len().checked_sub(first.len() + last.len());
         let Some(spare) = spare.filter(|&spare| has_head && (spare == 0 || rest.is_some())) else { return Ok(false) };
         let middle = indices.start + first.len();
@@ -261,6 +279,7 @@ impl Cells {
             let value = Value::arguments(term, middle, spare);
             return Ok(self.bind(rewriter, rest.number, value));
         };
+        // The sequence variable is already bound, so its terms must equal the arguments in the middle.
         rewriter.runtime.meter.spend(spare / 16);
         let mut is_same = value.len() == spare;
         for index in 0..spare {

@@ -4,6 +4,9 @@
 //! In general such an equation needs the solver. But the variable's value is usually ground, and the pattern's
 //! variables are usually unbound or ground. The equation can then be solved by matching, with a pattern that was
 //! compiled along with its clause.
+//!
+//! For example, `T = f(s_A, X, s_B)` is matched if `T` is `f(1, 2)`, and goes to the solver if `T` is `f(1, Y)` with
+//! `Y` unbound.
 
 use super::clause::{Literal, Piece, Source};
 use super::{Backtracker, Scope};
@@ -56,8 +59,8 @@ fn sides(heap: &Heap, condition: &Condition) -> Option<(Variable, TermId, Vec<Te
 }
 
 impl Equation {
-    /// `None` if the condition is no such equation. `may_be_bound` says which variables may be bound before the
-    /// condition.
+    /// `None` unless the condition equates a compound pattern with a variable that may be bound. `may_be_bound` says
+    /// which variables may be bound before the condition.
     pub(super) fn of(heap: &Heap, condition: &Condition, may_be_bound: &[bool]) -> Option<Equation> {
         let (subject, pattern, orderless) =
             sides(heap, condition).filter(|(subject, ..)| may_be_bound[subject.number as usize])?;
@@ -92,9 +95,12 @@ impl Equation {
         let occurrences = variables.len();
         variables.sort_by_key(|variable| variable.number);
         variables.dedup();
+        // Leave two cases to the solver. If the subject occurs in the pattern, the occurs check is needed. And a
+        // repeated variable has a value at its second occurrence, so it needs `allows_values`.
         if variables.contains(&subject) || (variables.len() < occurrences && !allows_values) {
             return None;
         }
+        // Unification tells the orders of a bag's elements apart, so a sequence variable must take each order in turn.
         let has_order = |&&variable: &&Variable| orderless.iter().all(|&other| heap.variable(other) != Some(variable));
         let every_order = variables.iter().filter(has_order).map(|variable| variable.number).collect();
         let pattern =
@@ -109,8 +115,8 @@ impl Equation {
 }
 
 impl Backtracker<'_> {
-    /// Runs the test. If it passes, each bound variable's cell has been set to its value with all logic variables
-    /// substituted, as the matcher needs.
+    /// Whether the equation can be solved by matching (see [`Groundness`]). If so, each bound variable's cell has been
+    /// set to its value with all logic variables substituted, as the matcher needs.
     #[inline(never)]
     pub(super) fn is_ground(&self, rewriter: &mut Rewriter, scope: &Scope<'_>, test: &Groundness) -> Result<bool> {
         for variable in [&test.subject].into_iter().chain(&test.variables) {
@@ -126,6 +132,7 @@ impl Backtracker<'_> {
                     }
                     rewriter.matcher.set(scope.frame, variable.number, Value::Term(value));
                 }
+                // Only the matcher makes these values, so they are ground.
                 Value::Run(_) | Value::Head(_) | Value::Rest(..) if test.allows_values => {}
                 _ => return Ok(false),
             }

@@ -82,6 +82,7 @@ impl<'a> Backtracker<'a> {
                 return Ok(Next::Fail);
             }
         }
+        // The code that started the run reads the variables itself, so no result is built.
         if activation == self.first {
             return Ok(Next::Answer(TermId::NONE));
         }
@@ -100,6 +101,7 @@ impl<'a> Backtracker<'a> {
     }
 
     /// The continuation for a call by the running clause: its literal `at`, or for a tail call the clause's own caller.
+    /// The clause that the run was started on makes no tail calls, because its variables hold the answer.
     #[inline(always)]
     fn after_call(
         &mut self,
@@ -158,6 +160,7 @@ impl<'a> Backtracker<'a> {
                     .at(site));
                 };
                 set(rewriter, slot, self.choices.len());
+                // The count is kept in a choice point, where backtracking into the conjunction does not reset it.
                 self.push_choice(rewriter, activation, Alternative::Limit(most as u64));
                 return Ok(most > 0);
             }
@@ -193,6 +196,8 @@ impl<'a> Backtracker<'a> {
         Ok(true)
     }
 
+    /// Runs one of the three literals that unify, and returns whether it succeeds. It may leave constraints on the
+    /// agenda.
     #[inline(never)]
     fn unify_literal(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, literal: &Literal) -> Result<bool> {
         match literal {
@@ -232,6 +237,7 @@ impl<'a> Backtracker<'a> {
             if unbound_cell(&sides[0]).is_some() { [&sides[1], &sides[0]] } else { [&sides[0], &sides[1]] };
         let target_cell = unbound_cell(second);
         let value = self.source(rewriter, scope, first)?;
+        // Test again: building the other side binds the variable if it occurs there, as in `X = f(X)`.
         if let Some(number) =
             target_cell.filter(|&number| rewriter.matcher.value(scope.frame, number) == Value::Unbound)
         {
@@ -242,7 +248,7 @@ impl<'a> Backtracker<'a> {
         self.unify(rewriter, value, other)
     }
 
-    /// Looks for the first matcher of a `Literal::Search`, and returns whether there is one. `at` is the index of the
+    /// Looks for the first match of a `Literal::Search`, and returns whether there is one. `at` is the index of the
     /// next literal.
     #[inline(never)]
     fn start_search(
@@ -260,6 +266,8 @@ impl<'a> Backtracker<'a> {
         known
             .iter()
             .try_for_each(|&cell| rewriter.matcher.intern_value(&mut rewriter.runtime.heap, scope.frame, cell))?;
+        // A normaliser's step takes only the first match that passes. If the conditions are cheap tests, repeating them
+        // for a duplicate match costs less than filtering out duplicates.
         let is_first_enough = matches!(self.purpose, Purpose::Step(_)) && self.current == self.first;
         let duplicates =
             if is_first_enough && scope.clause.only_tests { Duplicates::Allowed } else { Duplicates::Filtered };
@@ -267,7 +275,7 @@ impl<'a> Backtracker<'a> {
         self.search(rewriter, search, pattern, at)
     }
 
-    /// Looks for a search's next matcher on backtracking, and returns whether there is one.
+    /// Looks for a search's next match on backtracking, and returns whether there is one.
     #[inline(never)]
     pub(super) fn retry_search(
         &mut self,
@@ -282,6 +290,8 @@ impl<'a> Backtracker<'a> {
         self.search(rewriter, search, pattern, at)
     }
 
+    /// Runs a search to its next match, and returns whether there is one. If there may be more, it leaves a choice
+    /// point that resumes at literal `at`.
     #[inline(always)]
     fn search(&mut self, rewriter: &mut Rewriter, mut search: Search, pattern: &Pattern, at: usize) -> Result<bool> {
         let is_found = loop {
@@ -315,6 +325,7 @@ impl<'a> Backtracker<'a> {
         Ok([rewriter.runtime.stack[place], second])
     }
 
+    /// The term that a pattern is matched against. `result` is the result of the preceding call.
     #[inline(always)]
     fn subject(
         &mut self,
@@ -353,6 +364,7 @@ impl<'a> Backtracker<'a> {
         self.note_call(rewriter, activation, Error::NOWHERE);
         let term = scope.instance(rewriter, template)?;
         let normalise = |rewriter: &mut Rewriter| match (given.or(default), self.purpose) {
+            // Within a step of this same normaliser, some variables are known to hold normal forms already.
             (Some(normaliser @ Normaliser { label, order: Order::Innermost }), Purpose::Step(subproof))
                 if Some(normaliser) == default && activation == self.first =>
             {
@@ -360,6 +372,7 @@ impl<'a> Backtracker<'a> {
                 rewriter.normal_form_above(plans, label, term, normal)
             }
             (Some(normaliser), _) => rewriter.normal_form(plans, normaliser, term),
+            // The rule has no fixed label, so normalise with the strategy term that it was called with.
             (None, _) => rewriter.normal_form_by(plans, self.order, [self.cell(rewriter, activation, CALLED), term]),
         };
         let result = self.traced_within(rewriter, activation, |rewriter| self.in_plans(rewriter, normalise));

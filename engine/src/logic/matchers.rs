@@ -1,4 +1,4 @@
-//! Lists the matchers of a subject against a set of patterns. The patterns are loaded as the left sides of the rules of
+//! Lists the matches of a subject against a set of patterns. The patterns are loaded as the left sides of the rules of
 //! `main`.
 
 use std::ops::ControlFlow;
@@ -12,7 +12,7 @@ use crate::rewrite::{Plans, Rewriter};
 use crate::rules::{Duplicates, Label, Order, Strategy};
 use crate::term::TermId;
 
-/// The state of listing one subject's matchers.
+/// The state of listing one subject's matches.
 struct MatcherListing<'a, 'b> {
     prover: &'a Prover,
     plans: &'a Plans,
@@ -22,7 +22,7 @@ struct MatcherListing<'a, 'b> {
 }
 
 impl Prover {
-    /// Finds up to `limit` matchers of the left sides of `main`, and returns their number.
+    /// Finds up to `limit` matches of the left sides of `main`, and returns their number.
     pub(crate) fn matchers(
         &self,
         rewriter: &mut Rewriter,
@@ -58,12 +58,14 @@ impl Prover {
 }
 
 impl MatcherListing<'_, '_> {
-    /// Lists the matchers of one rule's left side. The rule has no conditions, so a search needs no backtracker around
+    /// Lists the matches of one rule's left side. The rule has no conditions, so a search needs no backtracker around
     /// it.
     fn pattern(&mut self, rewriter: &mut Rewriter, number: u32, subject: TermId, precision: Precision) -> Result<()> {
         let rules = &*self.plans.rules;
         let Rewriter { runtime, matcher, .. } = &mut *rewriter;
         let (rule, clause) = (rules.rule(number), self.prover.clause(rules, &runtime.heap, number)?);
+        // Literal 1 matches the left side. If it is not a search, there is at most one match, and a backtracker finds
+        // it.
         let Literal::Search { pattern, .. } = &clause.literals[1] else {
             let mut backtracker =
                 Backtracker::new(rewriter, self.prover, self.plans, Order::Innermost, Purpose::Matchers);
@@ -74,6 +76,7 @@ impl MatcherListing<'_, '_> {
             backtracker.finish(rewriter);
             return Ok(());
         };
+        // Run the pretests, unless the index has already filtered the candidates.
         let subject = match precision {
             Precision::Sifted => Some(subject),
             Precision::Rough => matcher.subject_for(&mut runtime.heap, pattern, subject)?,
@@ -115,7 +118,7 @@ impl MatcherListing<'_, '_> {
         }
     }
 
-    /// Passes the matcher in `scope` to the callback, and returns whether to look for another.
+    /// Passes the match in `scope` to the callback, and returns whether to look for another.
     #[inline]
     fn give(&mut self, rewriter: &mut Rewriter, scope: Scope<'_>, number: u32) -> Result<ControlFlow<()>> {
         self.count += 1;

@@ -6,6 +6,14 @@
 //!
 //! An activation keeps its terms in *cells*: slots on the matcher's stack of variables, which the collector treats as
 //! roots.
+//! Three stacks hold the state: the activations, the choice points and the cells. For example, take the goal `p(X),
+//! q(X)`, where `p` has two clauses and runs here:
+//!
+//! 1. The goal is activation 0. It calls `p(X)` with a [`Continuation`] that points at its next literal.
+//! 2. The call pushes activation 1 and a choice point for the second clause, and enters the first clause.
+//! 3. That clause returns. Activation 1 stays, because the choice point needs it, and activation 0 calls `q(X)`.
+//! 4. If `q(X)` fails, the stacks are cut back to the choice point's [`Heights`], which unbinds `X`. Activation 1 then
+//!    enters the second clause.
 //!
 //! The code for a call, a return and a retry is inlined into the loop of [`Backtracker::next`], so that [`Next`] stays
 //! in registers.
@@ -70,7 +78,7 @@ impl Continuation {
         Continuation { activation, word: (at as u32) << 2 }
     }
 
-    /// Adds a demand's flags.
+    /// Adds a demand's flags: bit 0 for `is_single`, and bit 1 for `wants_one`.
     #[inline(always)]
     fn and(self, Demand { is_single, wants_one }: Demand) -> Continuation {
         Continuation { word: self.word | u32::from(is_single) | u32::from(wants_one) << 1, ..self }
@@ -98,6 +106,8 @@ impl Continuation {
 #[derive(Clone, Copy)]
 enum Task<'a> {
     Clause(&'a Rule, &'a Clause),
+    /// A built-in strategy. `Combinator::Id` also serves as a placeholder, until [`Backtracker::enter`] stores a
+    /// clause.
     Combinator(Combinator),
     /// A constraint with several cases, which are tried in turn.
     Split,
@@ -118,7 +128,7 @@ struct Activation<'a> {
 enum Alternative<'a> {
     /// Resume the clause at the literal with this index.
     Literal(usize),
-    /// Find the search's next matcher, and resume at the literal with this index. The search belongs to the preceding
+    /// Find the search's next match, and resume at the literal with this index. The search belongs to the preceding
     /// literal.
     Matcher(Search, usize),
     /// The untried rules or logic clauses that an index has selected.
@@ -193,7 +203,7 @@ enum Purpose<'a> {
     Result,
     /// The ways in which one rule's left side matches.
     Matchers,
-    /// One rewrite step with one rule, for a normaliser. Duplicate matchers are harmless here, and under `innermost`
+    /// One rewrite step with one rule, for a normaliser. Duplicate matches are harmless here, and under `innermost`
     /// the subject's arguments are in normal form.
     Step(&'a Subproof),
     /// The answers of a goal from outside the program. The function marks an error as lying in the program's text and
@@ -232,11 +242,10 @@ struct Backtracker<'a> {
     first: u32,
     /// The activation that is running.
     current: u32,
-    /// The source offset and the activation of the latest call that has an offset. Errors without an offset are
-    /// reported there.
+    /// The latest call that has a source offset. Errors without an offset are reported there.
     site: CallSite,
-    /// The cell that holds the term at which a normaliser wants a step. The extensions of rules for associative symbols
-    /// apply only to this term.
+    /// The cell that holds the term at which a normaliser wants a step. Extensions apply only to this term. (An
+    /// *extension* is a copy of a rule for an associative symbol, with extra variables for the unmatched arguments.)
     focus: Option<Frame>,
     /// The bytes on the stacks of the enclosing backtrackers.
     outer_bytes: usize,
@@ -290,6 +299,7 @@ impl<'a> Backtracker<'a> {
         self.activate(rewriter, Task::Clause(rule, clause), Continuation::to(CALLER, 0), [rule.strategy, subject]);
         rewriter.matcher.push_frame(clause.cells as usize);
         self.focus = matches!(self.purpose, Purpose::Step(_)).then_some(self.start.matcher.frame(INPUT));
+        // A rule starts at literal 1. Literal 0 would only match the rule's label against itself.
         self.next = Next::Run(0, usize::from(!rule.is_clause()), TermId::NONE);
     }
 
@@ -388,7 +398,8 @@ impl<'a> Backtracker<'a> {
         self.choices.last().map_or(&self.start, |choice| &choice.heights)
     }
 
-    /// Ends an activation, and returns where its result goes.
+    /// Ends an activation, and returns where its result goes. The activation and its cells are popped, unless a choice
+    /// point can backtrack into it.
     #[inline(always)]
     fn leave(&mut self, rewriter: &mut Rewriter, activation: u32) -> Continuation {
         let Activation { mark, parent, .. } = self.activations[activation as usize];
@@ -448,6 +459,7 @@ impl<'a> Backtracker<'a> {
         self.report(rewriter, Event::Attempt, rule);
         let Rewriter { runtime: Runtime { heap, .. }, matcher, .. } = rewriter;
         let frame = matcher.push_frame(clause.cells as usize);
+        // The index of the first literal to run.
         let start = match clause.parameters {
             Some(Parameters { header, takes_input }) if heap.header(called) == header => {
                 let (args, takes_input) = (heap.body(called), takes_input && !heap.is_sequence(input));
@@ -457,7 +469,9 @@ impl<'a> Backtracker<'a> {
                 }
                 1 + usize::from(takes_input)
             }
+            // Any other rule matches its label and its left side with literals 0 and 1.
             _ if !rule.is_clause() => 0,
+            // A logic clause unifies its head here. Any constraints that this posts are solved before the body runs.
             _ if !self.unify_head(rewriter, frame, &clause.head, called)? => return Ok(Next::Fail),
             _ if rewriter.runtime.bindings.has_agenda() => return Ok(Next::Propagate(Continuation::to(activation, 0))),
             _ => 0,
@@ -480,6 +494,7 @@ impl<'a> Backtracker<'a> {
         let (activation, at) = (continuation.activation, continuation.at());
         match self.activations.get(activation as usize).map(|activation| activation.task) {
             _ if continuation.is_single() && rewriter.runtime.heap.is_sequence(result) => Ok(Next::Fail),
+            // The continuation is `CALLER`, which is no activation's index.
             None => Ok(Next::Answer(result)),
             Some(Task::Split) => self.after_case(rewriter, activation),
             Some(Task::Clause(..)) => Ok(Next::Run(activation, at, result)),
@@ -497,6 +512,8 @@ impl<'a> Backtracker<'a> {
         self.activations.truncate(choice.heights.activations as usize);
         self.current = activation;
         self.poll(rewriter)?;
+        // The arms that return early pop the choice point first. The method that they call pushes a new one if it has
+        // further alternatives.
         let (next, has_more) = match &mut self.choices.last_mut().expect("a choice is open").alternative {
             &mut Alternative::Literal(at) => (Next::Run(activation, at, TermId::NONE), false),
             Alternative::Clauses(selection) => (Next::Enter(activation, selection.take()), selection.len() > 0),

@@ -47,6 +47,7 @@ impl<'a> Backtracker<'a> {
             std::iter::successors(Some(activation), parent).take_while(|&caller| caller != CALLER).take(MOST_CALLERS)
         {
             match self.activations[caller as usize].task {
+                // A traversal of the library adds to the position, but only inside the innermost condition.
                 Task::Clause(rule, _) if rule.origin.is_library() && conditions == 0 => {
                     add_position(rewriter, &self.scope_of(caller), &mut backwards)
                 }

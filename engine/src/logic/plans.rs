@@ -121,8 +121,7 @@ impl Backtracker<'_> {
             None
         };
         let is_deterministic = verdict.is_some_and(|verdict| verdict.is_deterministic);
-        // A strategy's plan leaves out the extensions of rules for associative symbols, which a normaliser's step
-        // needs.
+        // A normaliser's step needs the extensions (see `Backtracker::focus`), which a strategy's plan leaves out.
         if !(is_deterministic || continuation.wants_one()) || (self.focus.is_some() && self.rules.has_extensions) {
             return Ok(None);
         }
@@ -130,6 +129,8 @@ impl Backtracker<'_> {
         let place = rewriter.runtime.sp;
         let accepts_any_result = !continuation.is_single() || verdict.is_some_and(|verdict| verdict.gives_terms);
         rewriter.runtime.stack[place..][..2].copy_from_slice(terms);
+        // The plan's result would be the run's only result. So end the run and let its caller call the plan, which
+        // keeps the stacks from growing in a loop that alternates between plans and the backtracker.
         if accepts_any_result && continuation.activation == CALLER && self.choices.is_empty() {
             self.tail_call = Some(function);
             if self.site.offset != Error::NOWHERE {

@@ -13,6 +13,8 @@ use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 impl<'a> Backtracker<'a> {
+    /// Calls a goal. A built-in predicate runs at once. For any other, it pushes an activation and enters the first
+    /// clause that may unify.
     #[inline(always)]
     pub(super) fn call(&mut self, rewriter: &mut Rewriter, goal: TermId, continuation: Continuation) -> Result<Next> {
         let rules = self.rules;
@@ -24,6 +26,7 @@ impl<'a> Backtracker<'a> {
         };
         let clauses = match rules.procedures.predicate(&rewriter.runtime.heap, goal) {
             Some(Callee::Clauses(clauses)) => clauses,
+            // The clauses of a predicate with any number of arguments take the whole goal as their one argument.
             Some(Callee::Variadic(clauses)) => {
                 goal = rewriter.runtime.heap.young(Header::new(Symbol::NIL, 1), &[goal])?;
                 clauses
@@ -76,6 +79,8 @@ impl<'a> Backtracker<'a> {
         Next::Enter(activation, number)
     }
 
+    /// Unifies the arguments of a clause's head with those of the goal. The frame is newer than every choice point, so
+    /// its cells need no trailing.
     #[inline(never)]
     pub(super) fn unify_head(
         &self,
@@ -132,6 +137,7 @@ fn holds(rewriter: &mut Rewriter, callee: Callee, goal: TermId) -> Result<bool> 
         }
         Callee::Function(built_in) => {
             for input in &mut args[..built_in.inputs] {
+                // Substitute as much of each input as the built-in reads.
                 *input = match built_in.reads {
                     Reads::Head if solver.heap.header(*input) == Header::LOGIC => return Err(unbound()),
                     Reads::Head => solver.check_shape(*input).map(|()| *input)?,
@@ -143,6 +149,7 @@ fn holds(rewriter: &mut Rewriter, callee: Callee, goal: TermId) -> Result<bool> 
             result.map_or(Ok(false), |result| Solver::of(rewriter).unify(args[built_in.inputs], result))
         }
         Callee::Test(predicate, expected) => {
+            // A test with one argument gets it as both operands.
             let mut operands = [args[0], args[args.len() - 1]];
             for operand in &mut operands {
                 match predicate {

@@ -58,6 +58,8 @@ impl Prover {
         self.clauses[number as usize].get_or_init(compile).as_deref().map_err(Clone::clone)
     }
 
+    /// The clause that a normaliser's plan runs on the backtracker for rule `number`: the left side and the leading
+    /// conditions. The plan runs the other conditions, and builds the right side.
     #[inline]
     pub(super) fn step_clause(&self, base: &RuleBase, heap: &Heap, number: u32) -> Result<&StepClause> {
         let (rule, cell) = (base.rule(number), &self.steps[number as usize]);
@@ -91,6 +93,7 @@ impl StrategyIndex {
         for rule in numbers.iter().map(|&number| base.rule(number)) {
             let has_plain_sides =
                 [rule.left, rule.right].into_iter().all(|side| base.is_ground(side) && !is_sequence(image, side));
+            // One rule that is not a ground fact discards the table.
             facts =
                 facts.filter(|_| has_plain_sides && rule.conditions.is_empty() && image.args(rule.strategy).is_empty());
             facts.iter_mut().for_each(|facts| facts.entry(rule.left).or_default().push(rule.right));

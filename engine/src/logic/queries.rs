@@ -7,10 +7,10 @@ use crate::rewrite::{Plans, Rewriter};
 use crate::rules::{Order, Rule};
 use crate::term::TermId;
 
-/// An answer or a matcher. Its bindings are in the variables of `scope`, and are valid only during the callback.
+/// An answer or a match. Its bindings are in the variables of `scope`, and are valid only during the callback.
 pub(crate) struct Solution<'a> {
     pub(crate) scope: Scope<'a>,
-    /// For a matcher, the index of the pattern that matched. For an answer it is 0.
+    /// For a match, the index of the pattern that matched. For an answer it is 0.
     pub(crate) pattern: usize,
     pub(crate) may_have_more: bool,
 }

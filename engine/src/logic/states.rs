@@ -52,6 +52,7 @@ impl Backtracker<'_> {
     /// more.
     #[inline(never)]
     pub(super) fn next_state(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize) -> Result<Next> {
+        // The later searches have lost their choice points. The rest are moved out while `in_plans` borrows `self`.
         self.searches.truncate(index + 1);
         let mut searches = std::mem::take(&mut self.searches);
         let OpenSearch { search, listing, .. } = &mut searches[index];
@@ -60,6 +61,7 @@ impl Backtracker<'_> {
                 let states = search.path(number).into_iter().map(|number| search.term(rewriter, number));
                 let states = states.collect::<Result<Vec<_>>>()?;
                 let heap = &mut rewriter.runtime.heap;
+                // A state that is a sequence becomes a list, so that it stays one argument of `path(…)`.
                 let as_one_term = |state| {
                     if heap.is_sequence(state) {
                         let items = heap.args(state).to_vec();
@@ -74,6 +76,7 @@ impl Backtracker<'_> {
             }
             number => number.map(|number| search.term(rewriter, number)).transpose(),
         });
+        // Keep this search only if it has given a result.
         searches.truncate(index + usize::from(matches!(result, Ok(Some(_)))));
         self.searches = searches;
         let Some(result) = result? else { return Ok(Next::Fail) };

@@ -36,6 +36,7 @@ impl<'a> Backtracker<'a> {
                 return next.map_or_else(|| self.start(rewriter, combinator, terms, continuation), Ok);
             }
         };
+        // The table reports no steps, so it is not used while tracing or profiling.
         if let Some(facts) = index.facts.as_ref().filter(|_| self.plans.observation == Observation::default()) {
             let results = facts.get(&rewriter.runtime.heap.intern(terms[1])?);
             let Some((&first, others)) = results.and_then(|results| results.split_first()) else {
@@ -52,11 +53,13 @@ impl<'a> Backtracker<'a> {
         {
             return Ok(next);
         }
+        // The index would reject none of the rules, so try them all.
         if let Some(all @ [_, ..]) = index.rules.without_look_up() {
             let activation = self.activate(rewriter, Task::Combinator(Combinator::Id), continuation, terms);
             self.poll(rewriter)?;
             return Ok(self.try_clauses(rewriter, activation, Selection::all(all)));
         }
+        // No choice point needs the candidates above this height, so their room is reused.
         let first = self.protected().candidates as usize;
         rewriter.candidates.rules.truncate(first);
         rewriter.candidates.push(&mut rewriter.runtime, rules, &index.rules, terms[1])?;
@@ -158,6 +161,8 @@ impl<'a> Backtracker<'a> {
             self.push_choice(rewriter, activation, Alternative::Argument(index + 1));
         }
         let continuation = match combinator {
+            // `first_one` and `first_all` must see a result, to discard their later arguments. `choice`, and
+            // `first_all` at its last argument, make a tail call.
             Combinator::FirstOne => Continuation::to(activation, 0).and(Demand { is_single: false, wants_one: true }),
             Combinator::FirstAll if !is_last => Continuation::to(activation, 0),
             _ => self.leave(rewriter, activation),
@@ -165,7 +170,8 @@ impl<'a> Backtracker<'a> {
         Ok(Next::Apply([strategy, input], continuation))
     }
 
-    /// Continues a combinator after one of its arguments has given a result.
+    /// Continues a combinator after one of its arguments has given a result. For `compose`, `at` is the index of the
+    /// argument to apply next.
     #[inline(never)]
     pub(super) fn combine(
         &mut self,
@@ -177,6 +183,8 @@ impl<'a> Backtracker<'a> {
     ) -> Result<Next> {
         let barrier = self.activations[activation as usize].barrier as usize;
         let parent = self.activations[activation as usize].parent;
+        // The strategy to apply to the result (`None` to return the result), whether that ends the combinator, and
+        // otherwise the argument to resume at.
         let (strategy, is_last, next) = match combinator {
             Combinator::Compose => {
                 (self.argument(rewriter, activation, at), self.argument(rewriter, activation, at + 1).is_none(), at + 1)
@@ -188,6 +196,9 @@ impl<'a> Backtracker<'a> {
                 return self.map_from(rewriter, activation, self.count(rewriter, activation) as usize, results);
             }
             _ => {
+                // This is `first_one`, `first_all` or `nf`. A result rules out the alternative at `barrier`, which is
+                // the next argument, or for `nf` returning the input. To commit also discards the argument's other
+                // results. `nf` then applies itself to the result.
                 let commits = combinator == Combinator::FirstOne
                     || (combinator == Combinator::Nf && parent.wants_one() && !parent.is_single());
                 if commits {
@@ -219,6 +230,7 @@ impl<'a> Backtracker<'a> {
         Ok(self.argument(rewriter, activation, 0).expect("it has an argument"))
     }
 
+    /// Continues `iterate`, which must apply its strategy to `input` `remaining` more times.
     fn iterate(&mut self, rewriter: &mut Rewriter, activation: u32, remaining: u64, input: TermId) -> Result<Next> {
         if remaining == 0 {
             return Ok(Next::Return(input, self.leave(rewriter, activation)));

@@ -22,7 +22,7 @@ pub(crate) struct Scope<'a> {
     pub(crate) rules: &'a RuleBase,
     pub(crate) rule: &'a Rule,
     pub(super) clause: &'a Clause,
-    /// The activation's cells `CALLED` and `INPUT`.
+    /// The cells that hold the call: `CALLED` and `INPUT`.
     pub(super) call: Frame,
     /// The cells of the clause's variables.
     pub(crate) frame: Frame,
@@ -95,7 +95,9 @@ impl Scope<'_> {
         if let Value::Run(run) = rewriter.matcher.value(self.frame, variable.number) { Some(run) } else { None }
     }
 
+    /// Builds a template's instance in the general case. A sequence of one term is returned as that term.
     fn built_instance(&self, rewriter: &mut Rewriter, template: &[Piece]) -> Result<TermId> {
+        // A sequence variable that is bound to all of an existing sequence needs no copy.
         let whole = self.lone_sequence(rewriter, template).and_then(|run| run.whole(&rewriter.runtime.heap));
         let term = match whole.filter(|&node| rewriter.runtime.heap.is_sequence(node)) {
             Some(sequence) => sequence,
@@ -104,8 +106,10 @@ impl Scope<'_> {
         Ok(rewriter.runtime.heap.unwrapped(term))
     }
 
+    /// Runs a template's pieces on the runtime's stack, and pops the one term that they leave.
     fn build(&self, rewriter: &mut Rewriter, template: &[Piece]) -> Result<TermId> {
         rewriter.runtime.reserve_stack(template.len())?;
+        // The height of the stack at each `Open` that awaits its `Apply`.
         let mut starts = SmallVec::<[usize; 8]>::new();
         for piece in template {
             let term = match *piece {
@@ -149,6 +153,8 @@ impl Scope<'_> {
         Ok(rewriter.runtime.stack[rewriter.runtime.sp])
     }
 
+    /// A variable's value, which must exist. If the solver has bound a sequence, function or context variable, the
+    /// value is converted by [`Scope::solved`].
     #[inline(always)]
     fn value(&self, rewriter: &mut Rewriter, variable: Variable) -> Result<Value> {
         match rewriter.matcher.built_value(&mut rewriter.runtime.heap, self.frame, variable.number)? {
@@ -236,6 +242,8 @@ impl Scope<'_> {
                 };
                 match rewriter.runtime.heap.header(term) {
                     header if !header.is_leaf() => header.symbol(),
+                    // The function variable is bound to a number or a string, which can be applied only to no
+                    // arguments.
                     _ if start == rewriter.runtime.sp => return Ok(term),
                     _ => {
                         let fault = format!("is {}, which takes no arguments", describe(&rewriter.runtime.heap, term));
@@ -251,6 +259,7 @@ impl Scope<'_> {
         if !args.iter().any(|&arg| is_slice(heap, arg)) {
             return heap.canonical(symbol, args);
         }
+        // Pass each slice as a range of its node, so that a wide result can share that node's rope.
         let segment = |&arg: &TermId| match heap.sliced(arg) {
             (node, indices) if is_slice(heap, arg) => Segment::span(node, indices),
             _ => Segment::Term(arg),
@@ -293,6 +302,8 @@ pub(super) fn logic_value(rewriter: &mut Rewriter, frame: Frame, cell: u32) -> R
     }
 }
 
+/// The slow path of [`logic_value`], for a cell that holds no term yet. It builds the value that the matcher has bound,
+/// or else stores a fresh logic variable.
 #[inline(never)]
 fn first_logic_value(Rewriter { runtime, matcher, .. }: &mut Rewriter, frame: Frame, cell: u32) -> Result<TermId> {
     if let Value::Term(term) = matcher.built_value(&mut runtime.heap, frame, cell)? {

@@ -1,5 +1,8 @@
 //! Refutes an equation between sequences by counting: both sides must be equally long, and have each head equally
 //! often.
+//!
+//! For example, `s_X, a = b, s_X` has no solution. `s_X` cancels out, which leaves one more `a` on the left than on the
+//! right.
 
 use foldhash::{HashMap, HashSet};
 use num_integer::Integer;
@@ -27,6 +30,7 @@ fn may_add_up(factors: &[i64], total: i64) -> bool {
 pub(super) fn may_balance(workspace: &mut Workspace<'_>, solution: &Solution, sides: [&[Item]; 2]) -> Result<bool> {
     let items =
         || [1, -1].into_iter().zip(sides).flat_map(|(sign, side)| solution.expand(side).map(move |item| (sign, item)));
+    // A ground term could equal a non-ground application with the same head, so it is then counted by its head.
     let non_ground_heads: HashSet<_> = items()
         .filter_map(|(_, item)| if let Item::Application(symbol, _) = *item { Some(symbol) } else { None })
         .collect();
@@ -46,6 +50,8 @@ pub(super) fn may_balance(workspace: &mut Workspace<'_>, solution: &Solution, si
             }
         }
     }
+    // The equation for the lengths. Each variable contributes a minimum of zero terms or one. Only a variable that may
+    // have more terms than one is an unknown of the equation.
     let mut length = kinds.values().sum::<i64>();
     let mut length_factors = Vec::new();
     for (&variable, &factor) in &variables {
@@ -55,5 +61,6 @@ pub(super) fn may_balance(workspace: &mut Workspace<'_>, solution: &Solution, si
         length_factors.extend((!workspace.languages.is_within(language, Language::LETTER)?).then_some(factor));
     }
     let factors: Vec<_> = variables.into_values().collect();
+    // For each kind, the unknowns are the numbers of such terms in the variables' values.
     Ok(may_add_up(&length_factors, length) && kinds.into_values().all(|count| may_add_up(&factors, count)))
 }

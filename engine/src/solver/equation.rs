@@ -3,6 +3,9 @@
 //!
 //! Sequences and contexts are both treated as *words* of *letters* (see `word.rs`). A letter is *rigid* unless it is a
 //! sequence or context variable.
+//!
+//! For example, take `f(s_X, a) = f(Y, b, Z)`. Decomposition gives the equation between words `s_X, a = Y, b, Z`.
+//! Pairing off the last letters gives `a = Z` and `s_X = Y, b`. Elimination then binds `Z` and `s_X`.
 
 use super::word::{Axis, all_except};
 use super::{Reduction, Verdict};
@@ -50,6 +53,7 @@ impl Reduction<'_, '_> {
             return Ok(None);
         }
         Ok(match [self.workspace.is_ground(a)?, self.workspace.is_ground(b)?] {
+            // Ground terms are canonical and interned, and the caller has found that these two differ.
             [true, true] => Some(Verdict::Fails),
             [true, false] if self.workspace.has_identity(b) => Some(self.matching(&[a], &[b])?),
             [false, true] if self.workspace.has_identity(a) => Some(self.matching(&[b], &[a])?),
@@ -91,6 +95,8 @@ impl Reduction<'_, '_> {
         }
         let (head, args) = self.workspace.parts(other)?;
         let places = if self.workspace.is_unordered(head) { distinct(&args) } else { (0..args.len()).collect() };
+        // Case 0 is the empty context. Each other case puts the hole in one argument, of which `places` has the
+        // indices. Equal arguments of a commutative symbol would give the same answers, so only one of them is tried.
         let Some(case) = self.choose(1 + places.len()) else { return Ok(Verdict::Splits(1 + places.len())) };
         let hole = self.workspace.heap.constant(Symbol::HOLE)?;
         let Some(place) = case.checked_sub(1).map(|case| places[case]) else {
@@ -100,6 +106,7 @@ impl Reduction<'_, '_> {
         let rest = self.variable(VariableKind::Context)?;
         let [below, filled] = [hole, inner].map(|inner| self.workspace.heap.apply(Symbol::APPLY, &[rest, inner]));
         self.require(Relation::Equal.of(filled?, args[place]));
+        // A function variable is stored as argument 0 of `APPLY`, which shifts the real arguments by one.
         let index = place + usize::from(self.is_variable(head));
         Ok(Verdict::Binds([context, self.workspace.fill(&[(other, index)], below?)?]))
     }
@@ -108,6 +115,7 @@ impl Reduction<'_, '_> {
     /// E10).
     fn applications(&mut self, axis: Axis, [a, b]: [TermId; 2]) -> Result<Verdict> {
         let ((f, first), (g, second)) = (self.workspace.parts(a)?, self.workspace.parts(b)?);
+        // The equation is posted again after a head has been bound.
         let same_equation = if axis == Axis::Across { Relation::Equal } else { Relation::Contexts }.of(a, b);
         if f != g {
             let ([variable, head], args) = if self.is_variable(f) { ([f, g], &first) } else { ([g, f], &second) };
@@ -138,6 +146,8 @@ impl Reduction<'_, '_> {
             }
         }
         let theory = self.workspace.heap.theories.of(self.workspace.heap.header(f).symbol());
+        // The theory lets arguments move, so they cannot be equated by position. Use the matcher if a side is ground.
+        // Otherwise an associative symbol must wait, and a symbol that is only commutative gives an equation of bags.
         if axis == Axis::Across && !theory.is_positional() {
             match [self.workspace.is_ground(a)?, self.workspace.is_ground(b)?] {
                 [true, true] => return Ok(Verdict::Fails),
@@ -160,6 +170,7 @@ impl Reduction<'_, '_> {
     pub(super) fn equation(&mut self, axis: Axis, sides: [TermId; 2]) -> Result<Verdict> {
         let (a, b) = (self.workspace.letters(axis, sides[0])?, self.workspace.letters(axis, sides[1])?);
         let (mut a, mut b) = (&a[..], &b[..]);
+        // Two single layers are decomposed here. Pairing them off would only post this equation again.
         if axis == Axis::Down && a.len() == 1 && b.len() == 1 && a != b && self.workspace.is_rigid(axis, &[a[0], b[0]])
         {
             return self.applications(axis, [a[0], b[0]]);
@@ -202,6 +213,7 @@ impl Reduction<'_, '_> {
 
     /// Solves `letter = word`, where `letter` is the sequence or context variable `variable` (E2, E3, F4, F5 and Del5).
     fn eliminate(&mut self, axis: Axis, variable: TermId, letter: TermId, word: &[TermId]) -> Result<Verdict> {
+        // The variable is itself a letter of the word, so all the other letters must be empty.
         if let Some(at) = word.iter().position(|&other| other == letter) {
             return self.require_words(axis, &all_except(word, at), &[]);
         }
@@ -218,7 +230,9 @@ impl Reduction<'_, '_> {
     fn prefix(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
         let variable = self.workspace.word_variable(axis, a[0]).expect("the word starts with one");
         let rigid = b.iter().take_while(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
+        // The most letters that the variable can take. There are two bounds.
         let mut longest = None;
+        // First, `b` may have a fixed length, of which the rigid letters of `a` need their share.
         if rigid == b.len() {
             let needed = a.iter().filter(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
             let whole = self.workspace.join(axis, b)?;
@@ -228,6 +242,7 @@ impl Reduction<'_, '_> {
             }
             longest = Some(spare);
         }
+        // Second, the value must end before any letter that contains the variable.
         for (at, &letter) in b.iter().enumerate().take(longest.unwrap_or(rigid)) {
             if self.workspace.occurs(variable, letter)? {
                 longest = Some(at);
@@ -242,10 +257,15 @@ impl Reduction<'_, '_> {
 
     /// One step on an equation between the arguments of a commutative symbol (Del3 and D2). It cancels common terms,
     /// and then chooses a partner for just one term, so a clash prunes all the permutations that start with that pair.
+    ///
+    /// `left` is `[](symbol, term…)` and `right` is `[](term…)`. For example, `a, g(X), s_Y = g(b), a, c` loses its
+    /// `a`s. The only partner for `g(X)` is `g(b)`, which leaves `g(X) = g(b)` and `s_Y = c`.
     pub(super) fn bags(&mut self, left: TermId, right: TermId) -> Result<Verdict> {
         let (left, mut b) = (self.workspace.heap.args(left).to_vec(), self.workspace.heap.args(right).to_vec());
         let Some((&head, items)) = left.split_first() else { return Ok(Verdict::Fails) };
         self.workspace.spend(1 + (items.len() + b.len()) / 4, 0)?;
+        // Cancel the common terms. Each term has two counts: its occurrences on the left, and how many of them have
+        // been cancelled on the right.
         let mut counts = foldhash::HashMap::<TermId, [usize; 2]>::default();
         items.iter().for_each(|&item| counts.entry(item).or_default()[0] += 1);
         b.retain(|item| match counts.get_mut(item) {
@@ -266,6 +286,7 @@ impl Reduction<'_, '_> {
         if a.is_empty() || b.is_empty() {
             return self.require_words(Axis::Across, &a, &b);
         }
+        // Make `b` a side without sequence variables. If both sides have them, the equation must wait.
         match [&a, &b].map(|side| self.workspace.is_rigid(Axis::Across, side)) {
             [false, false] => return self.bag_equation(head, &a, &b).map(Verdict::Waits),
             [true, false] => std::mem::swap(&mut a, &mut b),
@@ -283,6 +304,8 @@ impl Reduction<'_, '_> {
         let mut heads = foldhash::HashSet::default();
         let term =
             terms.filter(|&at| heads.insert(heap.header(a[at]).symbol())).min_by_key(|&at| partners(a[at]).len());
+        // If `term` is `None`, `a` has only sequence variables, and the first is expanded. It is either empty (case 0,
+        // if other variables remain), or one of the terms of `b` followed by a fresh variable.
         let places = partners(a[term.unwrap_or(0)]);
         let empty_cases = usize::from(term.is_none() && a.len() > 1);
         let cases = empty_cases + places.len();

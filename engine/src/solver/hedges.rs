@@ -1,5 +1,11 @@
 //! Regular languages of sequences and of contexts: reading them from terms, testing ground letters, intersecting them,
 //! and writing them back as terms. A *letter* is a term of a sequence or a layer of a context (see `word.rs`).
+//!
+//! An expression is built from [`Label`]s, each of which stands for a set of letters. For example, `f(a*), b` is read
+//! as `Term(f, Data(a)*)` followed by `Data(b)`. Its derivative by the letter `f(a, a)` is `Data(b)`.
+//!
+//! The *unit* is the empty word. An expression's *linear form* lists the labels that its words can start with, each
+//! with the expression for the rest of the word.
 
 use std::collections::BTreeMap;
 
@@ -155,6 +161,7 @@ impl Hedges {
             return Ok(self.expressions.label(Label::Data(term)));
         }
         let (symbol, args) = (workspace.heap.header(term).symbol(), workspace.heap.args(term).to_vec());
+        // Reads some subexpressions, and concatenates them.
         let mut chain = |this: &mut Hedges, workspace: &mut Workspace<'_>, axis, parts: &[TermId]| {
             parts.iter().try_rfold(Expression::UNIT, |rest, &part| {
                 this.read_part(workspace, axis, part, depth + 1, is_plain).map(|part| this.expressions.then(part, rest))
@@ -178,6 +185,7 @@ impl Hedges {
                     _ => self.expressions.nonempty(body),
                 }
             }
+            // An anonymous context variable: any layers, and then those of its argument.
             (Shape::Context(..), Axis::Down) => {
                 let inner = chain(self, workspace, axis, &args[1..])?;
                 self.expressions.then(self.all(axis), inner)
@@ -189,10 +197,12 @@ impl Hedges {
                     if let Head::Symbol(symbol) = head { (Some(symbol), &args[..]) } else { (None, &args[1..]) };
                 let holes = args.iter().map(|&arg| Ok(axis == Axis::Down && workspace.has_hole(arg)?));
                 match holes.collect::<Result<Vec<_>>>()?.iter().position(|&has_hole| has_hole) {
+                    // No argument has the hole, so this is one term of a sequence.
                     None => {
                         let args = chain(self, workspace, Axis::Across, args)?;
                         self.term(workspace, head, args)?
                     }
+                    // One layer, followed by the layers of the argument that has the hole.
                     Some(hole) => {
                         let before = chain(self, workspace, Axis::Across, &args[..hole])?;
                         let after = chain(self, workspace, Axis::Across, &args[hole + 1..])?;
@@ -224,6 +234,7 @@ impl Hedges {
         Ok(self.expressions.label(label))
     }
 
+    /// The expression for one layer with this head, whose arguments before and after the hole are in `sides`.
     fn layer(&mut self, head: Option<Symbol>, sides: [Expression; 2]) -> Expression {
         if sides.contains(&Expression::NOTHING) {
             Expression::NOTHING
@@ -278,6 +289,7 @@ impl Hedges {
         let args = workspace.heap.args(letter).to_vec();
         let words = workspace.beside_hole(&args);
         if workspace.is_unordered(letter) {
+            // The arguments of a commutative symbol may be in any order, and on either side of the hole.
             let both = self.expressions.then(sides[0], sides[1]);
             let labels = self.labels(both);
             let classes =
@@ -343,6 +355,8 @@ impl Hedges {
         } else if self.all.contains(&a) {
             return Ok(Some(b));
         }
+        // Build the product automaton breadth first. A state is a pair of expressions. `accepts` has an entry for each
+        // state that has been expanded, so its length is the index of the next state to expand.
         let mut states = vec![[a, b]];
         let mut numbers = HashMap::from_iter([([a, b], 0)]);
         let mut edges = Vec::new();
@@ -352,14 +366,17 @@ impl Hedges {
             for (first, p) in self.expressions.transitions(p) {
                 for &(second, q) in &others {
                     let Some(both) = self.meet_labels(workspace, first, second)? else { return Ok(None) };
+                    // If the two labels have no letter in common, there is no edge.
                     let Part::Label(label) = *self.expressions.part(both) else { continue };
                     let target = *numbers.entry([p, q]).or_insert(states.len());
+                    // Appends the pair if it is new.
                     states.resize(states.len().max(target + 1), [p, q]);
                     edges.push((source, label, target));
                 }
             }
             accepts.push(self.expressions.has_unit(p) && self.expressions.has_unit(q));
         }
+        // States are left unexpanded only if there were too many.
         let regex = (accepts.len() == states.len()).then(|| Regex::of_edges(edges, &accepts).ok()).flatten();
         Ok(regex.map(|regex| regex.map_or(Expression::NOTHING, |regex| self.expressions.of(&regex))))
     }
@@ -384,6 +401,8 @@ impl Hedges {
             head.map_or(workspace.has_unordered_symbols(), |head| workspace.heap.theories.of(head).permutes());
         let may_group = workspace.heap.theories.may_group(head);
         let is_all = |sides: [Expression; 2]| sides == [all; 2] || (sides[0] == all && matches!(a, Label::Term(..)));
+        // With such a theory, a term may fit the two labels by different orders or groupings of its arguments. So
+        // intersecting the arguments' languages is right only if they are equal, or if one allows everything.
         if (is_unordered || may_group) && first != second && !is_all(first) && !is_all(second) {
             return Ok(None);
         }

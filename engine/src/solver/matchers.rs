@@ -1,5 +1,9 @@
 //! Solves a constraint that has a ground side by running the matcher. The other side is compiled as a pattern at run
-//! time, and each matcher becomes one case of the constraint.
+//! time, and each match becomes one case of the constraint.
+//!
+//! For example, `f(a, b) = f(s_X, Y, s_Z)` has two cases. The first is the equations `s_X = ()`, `Y = a` and `s_Z = b`.
+//! The matches are listed in batches, and the last case of a batch is a constraint that stands for the remaining
+//! matches.
 
 use foldhash::{HashMap, HashSet};
 
@@ -39,6 +43,8 @@ impl Translation {
         Variable { is_anonymous: true, ..self.named_variable(kind) }
     }
 
+    /// Translates a term. A logic variable becomes a pattern variable, and a ground application becomes a variable that
+    /// is bound in advance.
     fn pattern(&mut self, workspace: &mut Workspace<'_>, term: TermId, depth: usize) -> Result<TermId> {
         workspace.spend(4, depth)?;
         let symbol = workspace.heap.header(term).symbol();
@@ -50,6 +56,7 @@ impl Translation {
                 self.links.push((term, variable));
                 variable
             }),
+            // A wildcard of a regular expression.
             (_, Some(wildcard)) => self.anonymous_variable(wildcard.kind),
             _ if workspace.heap.arity(term) == 0 => return Ok(term),
             _ if workspace.is_data(term)? => return self.data(workspace, term),
@@ -97,6 +104,8 @@ impl Translation {
         if parts.len() == 1 { Ok(pattern) } else { workspace.heap.apply(Symbol::WHERE, &parts) }
     }
 
+    /// Tells the pattern's compiler which variables are bound in advance, and which must take every order of a bag's
+    /// elements. An equation needs every order, whereas `Relation::Match` needs only one.
     fn usage(&self, relation: Relation) -> Usage {
         let known: Vec<_> = self.given.iter().map(|&(number, _)| number).collect();
         let ordered =
@@ -118,6 +127,7 @@ impl Translation {
         };
         let kind = match (relation, workspace.heap.args(sides[1])) {
             (Relation::Pattern | Relation::Match, &[pattern, ref noted @ ..]) => {
+                // An entry of `noted` is an anonymous variable, or `[](variable)` for an orderless one.
                 self.anonymous.extend(noted);
                 self.orderless.extend(noted.iter().flat_map(|&entry| workspace.heap.args(entry)));
                 let pattern = self.application(workspace, Symbol::SEQUENCE, pattern, 0)?;
@@ -127,6 +137,7 @@ impl Translation {
             (Relation::ContextIn, _) => VariableKind::Context,
             _ => return Err(Error::eval("this is no matching problem")),
         };
+        // A membership becomes the pattern `V where V in expression`, for a new variable `V`.
         let member = workspace.heap.numbered_variable(self.named_variable(kind))?;
         let [subject, pattern] = if kind == VariableKind::Sequence {
             [sequence(workspace)?, workspace.heap.apply(Symbol::SEQUENCE, &[member])?]
@@ -174,7 +185,7 @@ impl Solver<'_> {
         Ok(true)
     }
 
-    /// The matcher in `frame` as a list of equations, one for each linked logic variable that has a value there.
+    /// The match in `frame` as a list of equations, one for each linked logic variable that has a value there.
     fn equations(&mut self, frame: Frame, links: &[(TermId, Variable)]) -> Result<TermId> {
         let mut equations = Vec::new();
         for &(logic, variable) in links {
@@ -195,7 +206,7 @@ impl Solver<'_> {
         self.heap.apply(Symbol::NIL, &equations)
     }
 
-    /// The next batch of matchers after the first `returned`, and whether it is the last batch.
+    /// The next batch of matches after the first `returned`, and whether it is the last batch.
     ///
     /// A collection would move the pattern's terms, so the search is not kept between batches. Restarting it is cheap,
     /// because each batch is larger than all the earlier ones together.
@@ -215,8 +226,8 @@ impl Solver<'_> {
         let mut search = self.matcher.open(pattern, frame, subject, Duplicates::Filtered);
         let mut found = Vec::new();
         let (mut count, mut effort, mut is_exhausted) = (0, 0, false);
-        // Often only the first matcher is wanted, so the first batch also ends early once the search has taken some
-        // steps.
+        // A batch has at least one match, if there is any, and at most `returned + 8`. Often only the first match is
+        // wanted, so the first batch also ends once the search has taken 16 steps.
         while !is_exhausted && (found.is_empty() || (count < 2 * returned + 8 && (returned > 0 || effort < 16))) {
             let Solver { heap, budget, meter, matcher, .. } = self;
             let surroundings = Surroundings { heap, young_limit: usize::MAX, budget, steps: meter.steps() };
@@ -236,7 +247,7 @@ impl Solver<'_> {
         Ok((found, is_exhausted))
     }
 
-    /// The next batch of matchers, each as a case. The sides are those of [`Relation::Matchers`].
+    /// The next batch of matches, each as a case. The sides are those of [`Relation::Matchers`].
     pub(super) fn matcher_cases(&mut self, [problem, returned]: [TermId; 2]) -> Result<Vec<TermId>> {
         let returned = self.heap.as_integer(returned).and_then(|returned| usize::try_from(returned).ok()).unwrap_or(0);
         let (mut cases, is_exhausted) = self.matchers_after(Constraint::of_term(self.heap, problem)?, returned)?;

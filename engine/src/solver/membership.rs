@@ -5,6 +5,9 @@
 //! A ground letter is consumed by taking the language's derivative, which leaves no choice. A variable is split into
 //! cases only if the language is a choice among ground words. The alternatives of any other language may overlap, which
 //! would repeat answers.
+//!
+//! For example, `a, X in (a, (b | c))` loses its `a` by a derivative, which leaves `X in (b | c)`. That splits into the
+//! cases `X = b` and `X = c`. But `s_X in a*` is suspended.
 
 use super::hedges::{Hedges, Label};
 use super::word::{Axis, all_except};
@@ -39,20 +42,24 @@ struct Membership<'r, 'a, 'w> {
 }
 
 impl Reduction<'_, '_> {
+    /// One step on the membership of a sequence or a context in a regular language.
     pub(super) fn membership(&mut self, axis: Axis, constraint: Constraint) -> Result<Verdict> {
         let [member, expression] = constraint.sides;
         let mut hedges = Hedges::new();
         let word = self.workspace.letters(axis, member)?;
         match hedges.read(self.workspace, axis, expression)? {
+            // Two layers may yet flatten into one, so the word's letters are not known.
             Some(language) if axis == Axis::Down && language != hedges.all(axis) && self.workspace.may_merge(&word) => {
                 Ok(Verdict::Waits(constraint))
             }
             Some(language) => Membership { step: self, hedges, axis }.word(&word, language),
+            // Only the matcher can test this expression, and it needs a ground subject.
             None if self.workspace.is_ground(member)? => Ok(Verdict::Matches(constraint)),
             None => Ok(Verdict::Waits(constraint)),
         }
     }
 
+    /// One step on a [`Relation::BagIn`].
     pub(super) fn bag_membership(&mut self, Constraint { sides: [bag, written], .. }: Constraint) -> Result<Verdict> {
         let parts = self.workspace.heap.args(bag).to_vec();
         let mut hedges = Hedges::new();
@@ -94,10 +101,12 @@ impl Membership<'_, '_, '_> {
             if !self.step.workspace.is_rigid(self.axis, &[first]) {
                 return self.flexible_word(word, language);
             }
+            // The letter is rigid but not ground. Each label that it may fit is a case, with the language that follows.
             let form = self.hedges.expressions.linear_form(language);
             let fits = |&(label, after): &(Label, Expression)| {
                 self.may_admit(label, first) && (!rest.is_empty() || self.hedges.expressions.has_unit(after))
             };
+            // A label is redundant if `Any` leads to the same language.
             let is_covered =
                 |&(label, after): &(Label, Expression)| label != Label::Any && form.contains(&(Label::Any, after));
             let options: Vec<_> = form.iter().copied().filter(|option| fits(option) && !is_covered(option)).collect();
@@ -134,10 +143,12 @@ impl Membership<'_, '_, '_> {
     fn flexible_word(&mut self, word: &[TermId], language: Expression) -> Result<Verdict> {
         let (axis, alternatives) = (self.axis, self.hedges.expressions.alternatives(language));
         let words = alternatives.into_iter().map(|part| self.hedges.only_word(self.step.workspace, part));
+        // The language is a choice among ground words, so there is one case for each.
         if let Some(words) = words.collect::<Result<Option<Vec<_>>>>()? {
             let Some(case) = self.step.choose(words.len()) else { return Ok(Verdict::Splits(words.len())) };
             return self.step.require_words(axis, word, &words[case]);
         }
+        // The language has only words of one letter. So either the first variable is empty, or everything after it is.
         if word.len() > 1 && matches!(self.hedges.expressions.part(language), Part::Label(_)) {
             let Some(case) = self.step.choose(2) else { return Ok(Verdict::Splits(2)) };
             let parts = [&word[..1], &word[1..]];
@@ -153,6 +164,7 @@ impl Membership<'_, '_, '_> {
     /// False only if no instance of the word is in the language. The test is approximate: it lets each occurrence of a
     /// variable take a different value.
     fn may_be_member(&mut self, word: &[TermId], language: Expression) -> Result<bool> {
+        // Simulate the language's NFA. A sequence or context variable can lead to any reachable state.
         let mut states = vec![language];
         for &letter in word {
             self.step.workspace.spend(states.len(), 0)?;
@@ -181,6 +193,7 @@ impl Membership<'_, '_, '_> {
             return Ok(Verdict::Holds);
         }
         let workspace = &*self.step.workspace;
+        // If the letter's head is unknown, it cannot be decomposed. It can only be equated with a ground term.
         let is_shapeless = workspace.heap.header(letter) == Header::LOGIC
             || workspace.as_context_application(letter).is_some()
             || workspace.has_identity(letter);
@@ -195,6 +208,7 @@ impl Membership<'_, '_, '_> {
         };
         let (head, args) = self.step.workspace.parts(letter)?;
         let has_variable_head = self.step.workspace.heap.header(head) == Header::LOGIC;
+        // Bind the function variable to the label's symbol, and then look at the letter again.
         if let Some(symbol) = wanted.filter(|_| has_variable_head) {
             self.require_letter(letter, labels[case])?;
             return Ok(Verdict::Binds([head, self.step.workspace.heap.constant(symbol)?]));
@@ -205,12 +219,16 @@ impl Membership<'_, '_, '_> {
         if !allows_any_arguments && self.step.workspace.may_splice(head, &args) {
             return self.wait(letter, vec![labels[case]]);
         }
+        // The arguments keep their order, so each side of the hole gets a membership of its own. A term has no hole,
+        // and its second word is empty.
         if !(self.step.workspace.is_unordered(head)
             || (has_variable_head && self.step.workspace.has_unordered_symbols()))
         {
             self.require(Axis::Across, words[0], sides[0])?;
             return self.require(Axis::Across, words[1], sides[1]);
         }
+        // The head is commutative, or is a variable that may become so. The arguments are then a bag, which can be
+        // tested only once the head and the number of arguments are known.
         let (terms, both) = (words.concat(), self.hedges.expressions.then(sides[0], sides[1]));
         if both == self.hedges.all(Axis::Across) && (allows_any_arguments || !has_variable_head) {
             return Ok(Verdict::Holds);
@@ -221,6 +239,7 @@ impl Membership<'_, '_, '_> {
         self.require_bag(&[], &terms, language)
     }
 
+    /// Adds a [`Relation::BagIn`] to the consequences. See [`Membership::bag`] for `chosen`.
     fn require_bag(&mut self, chosen: &[TermId], terms: &[TermId], language: TermId) -> Result<Verdict> {
         let chosen = self.step.workspace.join(Axis::Across, chosen)?;
         let bag = self.step.workspace.join(Axis::Across, &[&[chosen], terms].concat())?;
@@ -233,6 +252,7 @@ impl Membership<'_, '_, '_> {
     /// `chosen` holds the indices of the labels chosen by earlier steps, and `written` is the language as a term.
     fn bag(&mut self, chosen: &[TermId], terms: &[TermId], language: Expression, written: TermId) -> Result<Verdict> {
         let labels = self.hedges.labels(language);
+        // Each term's *class* says which labels admit it, or for a non-ground term which may.
         let mut classes = Vec::new();
         let mut first_non_ground = None;
         let class_of_label = |number| (0..labels.len()).map(|index| Some(index as i64) == number).collect::<Vec<_>>();
@@ -250,6 +270,7 @@ impl Membership<'_, '_, '_> {
             let has = self.hedges.has_permutation(self.step.workspace, language, &labels, classes)?;
             return Ok(if has { Verdict::Holds } else { Verdict::Fails });
         };
+        // Keep the labels for this term with which some order of the bag may still be in the language.
         let (possible, mut options) = (classes[at].clone(), Vec::new());
         for number in (0..labels.len()).filter(|&number| possible[number]) {
             classes[at] = class_of_label(Some(number as i64));

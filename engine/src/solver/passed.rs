@@ -56,6 +56,8 @@ impl<'a, 'w> Conversion<'a, 'w> {
         })
     }
 
+    /// Converts a term, which is read as `described` says. For example, as an expression over sequences, `?(a)` becomes
+    /// the choice between the empty word and `a`.
     fn convert(&mut self, term: TermId, described: Described, depth: usize) -> Result<TermId> {
         self.workspace.spend(1, depth)?;
         let special = if described == Described::Term { &self.in_terms } else { &self.in_expressions };
@@ -87,15 +89,18 @@ impl<'a, 'w> Conversion<'a, 'w> {
     fn element(&mut self, term: TermId, described: Described, depth: usize) -> Result<TermId> {
         let (symbol, mut args) = (self.workspace.heap.header(term).symbol(), self.workspace.heap.args(term).to_vec());
         let name = self.workspace.heap.name(symbol).to_owned();
+        // In an applied variable and in braces (the unordered pattern `f{…}`), argument 0 is the head.
         let first = usize::from(symbol == Symbol::APPLY || name == quoted::UNORDERED).min(args.len());
         for arg in &mut args[first..] {
             let has_hole = described != Described::Sequences && self.workspace.has_symbol(*arg, &[self.hole])?;
+            // In an expression over contexts, the arguments beside the one with the hole are sequences.
             let reading = if described == Described::Term || has_hole { described } else { Described::Sequences };
             *arg = self.convert(*arg, reading, depth + 1)?;
         }
         if symbol == self.hole {
             return self.workspace.heap.constant(Symbol::HOLE);
         } else if described == Described::Paths && args.len() == first {
+            // In a path, a bare `f` stands for the layer `f(s_, hole, s_)`.
             let gap = self.anonymous(VariableKind::Sequence)?;
             args.extend([gap, self.unit(described)?, gap]);
         }
@@ -105,6 +110,7 @@ impl<'a, 'w> Conversion<'a, 'w> {
             .map(|kind| VariableKind::of_word(kind as u32));
         match kind {
             Some(kind @ (VariableKind::Individual | VariableKind::Sequence)) => self.anonymous(kind),
+            // An anonymous function or context variable, applied to the arguments.
             Some(kind) => {
                 args.insert(0, self.anonymous(kind)?);
                 self.workspace.heap.apply(Symbol::APPLY, &args)

@@ -34,8 +34,10 @@ impl Solver<'_> {
     /// Solves the agenda. Constraints that split are put off until no other is left, because a binding made meanwhile
     /// may decide them.
     pub(crate) fn propagate(&mut self) -> Result<Progress> {
+        // The constraints that split, and the form in which the first of them lists its cases.
         let mut later = Vec::new();
         let mut first_split = None;
+        // Whether the bindings have changed since a constraint was put in `later`. All of those are then tried again.
         let mut is_stale = false;
         loop {
             while let Some(constraint) = self.bindings.waiting.agenda.pop() {
@@ -56,6 +58,7 @@ impl Solver<'_> {
             first_split = None;
         }
         let Some(split) = first_split else { return Ok(Progress::Done) };
+        // A membership that the matcher can test during its search need not be posted afterwards.
         let mut others = Vec::new();
         for &other in &later[1..] {
             let is_guide = split.relation == Relation::Matchers && self.guide_matcher(split.sides[0], other)?;
@@ -71,6 +74,7 @@ impl Solver<'_> {
             Relation::Matchers => self.matcher_cases(split.sides)?,
             Relation::Unifiers => self.unifier_cases(split.sides)?,
             _ => {
+                // A split `Relation::Case` holds the number of cases. Each case is a `Case` that holds its own index.
                 let [constraint, count] = split.sides;
                 let count = self.heap.as_integer(count).expect("a split counts its cases");
                 let case = |number| {
@@ -100,6 +104,7 @@ impl Solver<'_> {
         match constraint.relation {
             Relation::Equal => return self.unify(left, right).map(outcome),
             Relation::Unifier => return self.adopt(left).map(|()| Step::Done),
+            // The search for unifiers has not begun. First separate the sort constraints that must be suspended.
             Relation::Unifiers if self.heap.arity(right) == 0 => {
                 let mut tasks = left;
                 let put_off = self.put_off_weakenings(&mut tasks)?;
@@ -112,6 +117,7 @@ impl Solver<'_> {
             Relation::Sorted => {
                 let constraint = self.current(constraint)?;
                 if self.must_wait_for_sort(constraint.sides[0])? {
+                    // An empty sort fails at once.
                     return Ok(outcome(self.sort_term(right)?.is_some() && self.suspend(constraint)?));
                 }
             }
@@ -141,6 +147,7 @@ impl Solver<'_> {
             Verdict::Splits(cases) => {
                 Step::Split(Relation::Case.of(constraint.to_term(heap)?, heap.young_integer(cases as i64)?))
             }
+            // A sort constraint becomes a problem of sorted unification with one task.
             Verdict::Matches(Constraint { relation: Relation::Sorted, sides }) => {
                 let problem = heap.apply(Symbol::NIL, &sides).and_then(|task| heap.apply(Symbol::NIL, &[task]))?;
                 Step::Split(Relation::Unifiers.of(problem, heap.constant(Symbol::NIL)?))
@@ -172,6 +179,8 @@ impl Solver<'_> {
     /// replaced by their intersection. Returns false if the constraint is found to have no solution.
     fn suspend(&mut self, constraint: Constraint) -> Result<bool> {
         let variables = self.variables_of(&constraint.sides)?;
+        // An equal constraint, or a membership of the same word, shares the variables. So only the first variable's
+        // list is searched.
         let others: Vec<_> = variables.iter().take(1).flat_map(|&first| self.bindings.waiting.on(first)).collect();
         for (place, other) in others {
             if other == constraint {

@@ -41,6 +41,7 @@ pub(super) struct Reduction<'a, 'w> {
     pub(super) consequences: &'a mut Vec<Constraint>,
 }
 
+/// Makes one step on a constraint, by the rule for its relation.
 pub(super) fn reduce(mut step: Reduction<'_, '_>, constraint: Constraint) -> Result<Verdict> {
     let [left, right] = constraint.sides;
     let verdict = match constraint.relation {
@@ -50,6 +51,7 @@ pub(super) fn reduce(mut step: Reduction<'_, '_>, constraint: Constraint) -> Res
         Relation::Bags => step.bags(left, right),
         Relation::Pattern if step.workspace.is_ground(left)? => Ok(Verdict::Matches(constraint)),
         Relation::Pattern => {
+            // The subject is not ground, so this is an ordinary equation. The notes after the pattern are dropped.
             let pattern = step.workspace.heap.args(right).first().copied().unwrap_or(right);
             step.equation(Axis::Across, [left, pattern])
         }

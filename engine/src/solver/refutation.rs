@@ -3,6 +3,9 @@
 //! The tests run on an abstraction of the equation. It has a variable in place of each non-ground term that sorted
 //! unification cannot decompose: a term whose head is a function variable, a context variable or a symbol with a
 //! theory.
+//!
+//! For example, `s_X, f_F(a) = s_X` becomes `s_X, Y = s_X`, where `Y` is any one term. The lengths of the sides cannot
+//! agree, so the equation fails instead of waiting.
 
 use foldhash::{HashMap, HashSet};
 
@@ -45,6 +48,8 @@ impl Abstraction {
         Item::Variable(*variable)
     }
 
+    /// True only if the problem has no solution. The search is finite if no variable occurs more than twice (see
+    /// `revisits.rs`), and then gets more effort.
     fn is_unsatisfiable(&self, workspace: &mut Workspace<'_>) -> Result<bool> {
         let is_finite = !self.has_repeats && self.variables.values().all(|&(_, count)| count <= 2);
         Search::of(workspace, self.problem.clone())?.is_unsatisfiable(if is_finite { EFFORT_IF_FINITE } else { EFFORT })
@@ -133,6 +138,7 @@ impl Solver<'_> {
         self.in_workspace(|workspace| {
             let mut abstraction = Abstraction::default();
             let Some((sides, is_ordered)) = abstraction.sides(workspace, constraint)? else { return Ok(false) };
+            // Sorted unification keeps the order of items, so only counting can refute an equation of bags.
             if !is_ordered {
                 let solution = Solution::unsolved(abstraction.problem.variables);
                 return Ok(!may_balance(workspace, &solution, [&sides[0], &sides[1]])?);

@@ -2,6 +2,9 @@
 //!
 //! Whether a problem is solvable depends only on its equations and the sorts of their variables, up to renaming. If no
 //! variable occurs more than twice, no step makes the equations longer, so only finitely many distinct problems arise.
+//!
+//! For example, take `s_X, a = a, s_X`. Binding `s_X` to `a, s_Y` gives `s_Y, a = a, s_Y`, which is the same problem
+//! again.
 
 use std::collections::VecDeque;
 use std::rc::Rc;

@@ -50,6 +50,8 @@ impl Translation {
         args.into_iter().map(item).collect()
     }
 
+    /// Translates a term that has not been translated before. Each logic variable becomes a new variable of the
+    /// problem.
     fn item(&mut self, solver: &mut Solver<'_>, term: TermId, depth: usize) -> Result<Item> {
         solver.in_workspace(|workspace| workspace.spend(1, depth))?;
         if solver.heap.header(term).symbol() == Symbol::APPLY {
@@ -68,12 +70,14 @@ impl Translation {
 }
 
 impl Values<'_> {
+    /// Builds `symbol(items…)`, interned, with the solution's values in place of its bound variables.
     fn term(&mut self, workspace: &mut Workspace<'_>, symbol: Symbol, items: &[Item], depth: usize) -> Result<TermId> {
         let mut args = Vec::new();
         for item in self.solution.expand(items) {
             workspace.spend(1, depth)?;
             let term = match *item {
                 Item::Ground(term) => term,
+                // This variable can only be the empty sequence.
                 Item::Variable(variable) if self.solution.language(variable) == Language::UNIT => continue,
                 _ if let Some(&known) = self.known.get(item) => known,
                 Item::Application(symbol, ref args) => self.term(workspace, symbol, args, depth + 1)?,
@@ -85,6 +89,8 @@ impl Values<'_> {
         workspace.heap.canonical(symbol, &args).and_then(|term| workspace.heap.intern(term))
     }
 
+    /// Makes the logic variable for a variable that the solution leaves unbound. The caller of the search reserves its
+    /// number afterwards.
     fn variable(&mut self, workspace: &mut Workspace<'_>, variable: Variable) -> Result<TermId> {
         let language = self.solution.language(variable);
         let is_individual = self.is_individual.get(variable.0) == Some(&true);
@@ -118,6 +124,7 @@ impl Solver<'_> {
         })
     }
 
+    /// A regular expression over sorts for the language. `None` if the language is empty.
     fn expression(&mut self, language: Language) -> Result<Option<Regex<Sort>>> {
         self.in_workspace(|workspace| workspace.matcher.sorts.signature.expression(workspace.languages, language))
     }
@@ -152,6 +159,7 @@ impl Solver<'_> {
                 let is_nonempty = |arg: TermId| {
                     heap.header(arg) != Header::LOGIC || !languages.has_unit(Domain::of(heap, arg).language)
                 };
+                // The fewest arguments that an instance can have.
                 let fewest = args.iter().filter(|&&arg| is_nonempty(arg)).count();
                 let hides_sorts = |&arg: &TermId| {
                     let others = fewest - usize::from(is_nonempty(arg));
@@ -160,6 +168,9 @@ impl Solver<'_> {
                 };
                 let may_collapse =
                     heap.theories.of(symbol).may_collapse() && (fewest < 2 || heap.theories.has_identity(Some(symbol)));
+                // The sort depends on the values if the head is a variable, if the term may collapse to an argument, if
+                // the sort takes a search through orders and groupings, or if an argument may be flattened into the
+                // term and so change its sort.
                 if symbol == Symbol::APPLY
                     || may_collapse
                     || signature.is_searched(symbol)
@@ -262,6 +273,9 @@ impl Solver<'_> {
         Ok((found, is_exhausted))
     }
 
+    /// The next batch of unifiers, each as a case. The sides are those of [`Relation::Unifiers`]. If there may be more
+    /// unifiers, a last case stands for them.
+    ///
     /// The search may be infinite. It is restarted with twice the effort for each batch, so it keeps no state between
     /// batches.
     pub(super) fn unifier_cases(&mut self, [problem, progress]: [TermId; 2]) -> Result<Vec<TermId>> {
@@ -292,6 +306,7 @@ impl Solver<'_> {
                 .ok_or_else(malformed)?;
             let (variable, items) = (self.heap.args(variable)[0], self.heap.args(value).to_vec());
             let kind = |term| self.heap.logic_kind(term);
+            // A sequence variable's value is wrapped as a sequence, unless it is just another sequence variable.
             let stands_alone = |item| kind(variable) == Some(VariableKind::Individual) || kind(item) == kind(variable);
             let value = match items[..] {
                 [only] if stands_alone(only) => only,

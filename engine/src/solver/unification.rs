@@ -5,6 +5,11 @@
 //! reaches the front of an equation, whereas the paper tries all variables at the start. And a variable that makes up a
 //! whole side is bound to the other side at once, so a problem whose sequence variables all come last has one most
 //! general unifier.
+//!
+//! For example, `s_X, a = a, s_X` has a variable facing `a`, and so branches three ways. `s_X` is empty (*projection*),
+//! or is `a` (*elimination*), or is `a` followed by a fresh non-empty variable (*widening*). The first two give
+//! solutions, and the third branches again. Each binding adds a *weakening*: the constraint that the value has the
+//! variable's sort.
 
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -131,8 +136,10 @@ impl<'a, 'w> Search<'a, 'w> {
     /// Simplifies a state until it is solved, fails or branches. Returns the solution in the first case. Branches go on
     /// the queue.
     pub(super) fn advance(&mut self, mut state: State) -> Result<Option<Solution>> {
+        // The equations that need a choice, each with the variable at the front of its first side.
         let mut stuck = Vec::new();
         loop {
+            // Weakenings come first. One narrowing is applied in place, several are branches, and none is a failure.
             if let Some((items, sort)) = state.weakenings.pop() {
                 let mut narrowings = weaken(self.workspace, &state.solution, &items, sort)?;
                 let narrow = |state: &mut State, (variable, language): (Variable, Language)| {
@@ -159,6 +166,7 @@ impl<'a, 'w> Search<'a, 'w> {
                 Form::Lone(_) => {}
                 Form::Stuck(variable) => stuck.push((variable, sides)),
             }
+            // Every binding adds a weakening. So a variable has been bound, which may simplify the stuck equations.
             if !state.weakenings.is_empty() {
                 state.equations.extend(stuck.drain(..).rev().map(|(_, sides)| sides));
             }
@@ -197,8 +205,8 @@ impl<'a, 'w> Search<'a, 'w> {
         }
     }
 
-    /// Applies the rules T, TP, D and O at both ends of an equation. A pair of items that each stand for one term
-    /// becomes an equation of its own.
+    /// Cancels equal items and decomposes applications at both ends of an equation, and then orients it (the rules T,
+    /// TP, D and O). A pair of items that each stand for one term becomes an equation of its own.
     fn simplify(&mut self, state: &mut State, sides: &mut [Side; 2]) -> Result<Form> {
         for end in [End::Back, End::Front] {
             loop {
@@ -206,6 +214,7 @@ impl<'a, 'w> Search<'a, 'w> {
                 let [a, b] = match sides.each_mut().map(|side| end.take_expanded(side, &state.solution)) {
                     [None, None] => return Ok(Form::Solved),
                     [Some(a), Some(b)] => [a, b],
+                    // One side is used up, so the rest of the other must be empty.
                     [Some(only), None] | [None, Some(only)] => {
                         let rest: Vec<_> = sides.iter_mut().flat_map(|side| side.drain(..)).chain([only]).collect();
                         return Ok(if self.empty(state, &rest)? { Form::Solved } else { Form::Clash });
@@ -223,6 +232,7 @@ impl<'a, 'w> Search<'a, 'w> {
                         }
                         state.equations.push([first, second]);
                     }
+                    // The first test keeps an equation of two single items from being posted again for ever.
                     _ if sides.iter().any(|side| !side.is_empty())
                         && self.is_single(state, &a)?
                         && self.is_single(state, &b)? =>
@@ -249,6 +259,7 @@ impl<'a, 'w> Search<'a, 'w> {
         })
     }
 
+    /// Returns an error if the symbol has a theory, since its arguments could then not be equated by position.
     fn check_free(&self, symbol: Symbol) -> Result<()> {
         let heap = &self.workspace.heap;
         match heap.theories.of(symbol).is_free() {
@@ -306,6 +317,7 @@ impl<'a, 'w> Search<'a, 'w> {
             let language = state.solution.language(projected);
             if self.workspace.languages.has_unit(language) {
                 self.enqueue_binding(&state, projected, None, None)?;
+                // The remaining branches take the variable to be non-empty, so that they do not repeat this one.
                 state.solution.set_language(projected, self.workspace.languages.meet(language, Language::NONEMPTY)?);
                 if state.solution.language(projected) == Language::NOTHING {
                     return Ok(());

@@ -2,6 +2,8 @@
 //!
 //! A pair of terms whose shapes determine one most general unifier is unified here. Any other pair goes on the agenda,
 //! for the constraint solver.
+//!
+//! For example, `f(X, g(s_Y)) = f(a, g(b, c))` binds `X` to `a`, and puts `g(s_Y) = g(b, c)` on the agenda.
 
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
@@ -64,6 +66,7 @@ impl Solver<'_> {
                 (None, _) if self.heap.arity(term) == 0 => {}
                 (None, _) => {
                     visits += self.heap.arity(term);
+                    // Only an interned term has a summary that can show it to be ground.
                     term = if visits > SHORT_WALK { self.heap.intern(term)? } else { term };
                     if !self.heap.is_young(term) && !self.may_be_open(term) {
                         continue;
@@ -71,6 +74,8 @@ impl Solver<'_> {
                     if visits <= SHORT_WALK || visited.insert(term) {
                         pending.extend(self.heap.args(term).iter().map(|&arg| Task::Visit(arg)));
                     } else {
+                        // This subterm was visited before, and may hold one of the unbound variables seen so far. Count
+                        // one, so that no enclosing value is taken to be ground.
                         unbound_seen += usize::from(unbound_seen > 0);
                     }
                 }
@@ -86,6 +91,8 @@ impl Solver<'_> {
     pub(crate) fn unify(&mut self, a: TermId, b: TermId) -> Result<bool> {
         let (a, b) = (self.bindings.follow(self.heap, a), self.bindings.follow(self.heap, b));
         match [a, b].map(|term| self.heap.logic_variable(term)) {
+            // The fast paths below hold only if all variables are unsorted individual ones, and no symbol has an
+            // identity.
             _ if self.bindings.has_domains || self.heap.theories.has_identity(None) => self.unify_parts(a, b),
             [Some(number), None] => self.assign(number, b),
             [None, Some(number)] => self.assign(number, a),
@@ -99,6 +106,7 @@ impl Solver<'_> {
     /// Binds a logic variable, or returns false if the occurs check fails.
     #[inline]
     fn assign(&mut self, number: u32, value: TermId) -> Result<bool> {
+        // A short term whose arguments are atomic, and are not this variable, needs no full occurs check.
         let is_flat = |&arg: &TermId| {
             let arg = self.bindings.follow(self.heap, arg);
             self.heap.arity(arg) == 0 && self.heap.logic_variable(arg) != Some(number)
@@ -112,6 +120,8 @@ impl Solver<'_> {
         Ok(true)
     }
 
+    /// The general case of [`Solver::unify`], with an explicit stack of pairs. The pairs that it cannot decide go on
+    /// the agenda, but only if no other pair clashes.
     fn unify_parts(&mut self, a: TermId, b: TermId) -> Result<bool> {
         let mut pending = SmallVec::<[[TermId; 2]; 8]>::from_slice(&[[a, b]]);
         let mut visited = HashSet::default();
@@ -119,6 +129,7 @@ impl Solver<'_> {
         let mut deferred = Vec::new();
         while let Some(pair) = pending.pop() {
             let [a, b] = pair.map(|term| self.bindings.follow(self.heap, term));
+            // Whether a logic variable is an unsorted individual one, which may be bound to any term.
             let is_plain = |variable| Domain::of(self.heap, variable) == Domain::TERM;
             // A variable may occur in its own value below a context, or below a symbol with an identity.
             let may_collapse = |term| {
@@ -132,6 +143,7 @@ impl Solver<'_> {
                     (first, b)
                 }
                 [_, Some(second)] if is_plain(b) && !may_collapse(a) => (second, a),
+                // A variable with a sort or of another kind, or a term whose shape may change, needs the solver.
                 [first, second] if first.or(second).is_some() || self.is_unsettled(a) || self.is_unsettled(b) => {
                     deferred.push(Relation::Terms.of(a, b));
                     continue;
@@ -142,6 +154,7 @@ impl Solver<'_> {
                 _ if self.heap.header(a).is_leaf() && self.heap.body(a) != self.heap.body(b) => return Ok(false),
                 _ => {
                     visits += 1;
+                    // Two different interned ground terms are unequal. Young terms have the greater handles.
                     if visits > SHORT_WALK
                         && !self.heap.is_young(a.max(b))
                         && !self.may_be_open(a)
@@ -149,6 +162,7 @@ impl Solver<'_> {
                     {
                         return Ok(false);
                     }
+                    // A long traversal remembers its pairs, so that shared subterms do not take exponential time.
                     if visits <= 32 * SHORT_WALK || visited.insert([a, b]) {
                         pending.extend(self.heap.args(a).iter().zip(self.heap.args(b)).rev().map(|(&a, &b)| [a, b]));
                     }
@@ -232,7 +246,9 @@ impl Solver<'_> {
     fn applied(&mut self, variable: TermId, parts: &[TermId]) -> Result<TermId> {
         let (head, args) = (parts[0], &parts[1..]);
         match (self.heap.header(head), self.heap.logic_kind(variable)) {
+            // The head is still a variable.
             (Header::LOGIC | Header::VARIABLE, _) => self.heap.application(Symbol::APPLY, parts),
+            // The head is the name under which an answer prints an unbound variable.
             (Header::NAME, _) => {
                 let name = plain_text(self.heap, head, self.budget)?.unwrap_or_default();
                 self.heap.variable_symbol(&name).and_then(|symbol| self.heap.application(symbol, args))
@@ -275,6 +291,8 @@ impl Solver<'_> {
     fn rebuild(&mut self, term: TermId, bound: Bound, on_free: &mut OnFree<'_>) -> Result<TermId> {
         let mut pending = SmallVec::<[(TermId, bool); 16]>::from_slice(&[(term, false)]);
         let mut done = HashMap::default();
+        // A term is popped twice: first to push its arguments, and then to be built from their results, which are by
+        // then on top of `results`. `done` memoises the result for each subterm.
         let mut results = SmallVec::<[TermId; 16]>::new();
         while let Some((term, are_arguments_done)) = pending.pop() {
             let term = self.heap.intern(if bound == Bound::Replaced {
@@ -290,6 +308,7 @@ impl Solver<'_> {
                             results[first..].iter().flat_map(|arg| self.heap.items(arg)).copied().collect();
                         self.applied(self.heap.args(term)[0], &parts)?
                     }
+                    // An argument may be a sequence variable's value, which is spliced in.
                     symbol if self.bindings.has_domains => {
                         let segments: Segments =
                             results[first..].iter().map(|&arg| self.heap.segment_of(arg)).collect();

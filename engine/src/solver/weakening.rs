@@ -4,6 +4,9 @@
 //! It goes through the sequence from left to right, keeping the language that the remaining items must be in. For a
 //! term it takes that language's derivative. For a variable it tries each split of the language into a prefix and a
 //! suffix. Only the most general narrowings are kept.
+//!
+//! A *narrowing* gives some variables smaller sorts. For example, let `nat` be below `int`, and let `X` have the sort
+//! `int`. The sequence `X, 0` has the sort `nat*` under one narrowing, which gives `X` the sort `nat`.
 
 use std::collections::BTreeMap;
 
@@ -53,6 +56,8 @@ pub(super) fn lowest_sorts(
 }
 
 impl Weakening<'_, '_> {
+    /// The most general narrowings that give `items` the sort `sort`. After each item, `candidates` has every way to
+    /// get that far, except those that another candidate subsumes.
     fn sequence(&mut self, items: &[Item], sort: Language, depth: usize) -> Result<Vec<Narrowing>> {
         let mut candidates = vec![Candidate { narrowing: Narrowing::new(), rest: sort }];
         let mut items = self.solution.expand(items).peekable();
@@ -84,12 +89,14 @@ impl Weakening<'_, '_> {
         candidates: &mut Vec<Candidate>,
     ) -> Result<()> {
         let Workspace { heap, matcher, languages, .. } = self.workspace;
+        // Each option is a narrowing that the item needs, and the language that is then left for the later items.
         let options: Vec<(Narrowing, Language)> = match *item {
             Item::Ground(term) => {
                 let rest = languages.derivative(rest, matcher.sorts.of(heap, term)?.letter());
                 return self.keep(Candidate { narrowing, rest }, candidates);
             }
             Item::Variable(variable) => {
+                // The last item must take all that is left.
                 let splits = if following.is_none() { vec![[rest, Language::UNIT]] } else { languages.splits(rest)? };
                 splits.into_iter().map(|[prefix, rest]| (Narrowing::from([(variable, prefix)]), rest)).collect()
             }

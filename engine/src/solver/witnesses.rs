@@ -15,6 +15,7 @@ pub(super) fn witness(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> 
         let (variables, heap) = (workspace.variables(goal)?, &mut *workspace.heap);
         let mark = heap.named_constant(quoted::HOLE)?;
         let free = variables.into_iter().filter(|variable| !bound.contains(variable));
+        // A sequence, function or context variable is not a term by itself, so each is wrapped in one.
         let terms = free.map(|variable| match heap.logic_kind(variable) {
             Some(VariableKind::Sequence) => heap.apply(Symbol::NIL, &[variable]),
             Some(VariableKind::Function) => heap.apply(Symbol::APPLY, &[variable]),
@@ -33,6 +34,7 @@ pub(super) fn groups(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let (pairs, _) = solver.heap.elements(list);
     for pair in pairs {
         let (witness, mut count) = (solver.heap.try_argument(pair, 0).unwrap_or(pair), 0);
+        // Number the variables in order of occurrence, so that keys that differ only by renaming become equal.
         let key = solver.substitute(witness, &mut |solver, _| {
             count += 1;
             solver.heap.variable_name(&format!("_{count}"))

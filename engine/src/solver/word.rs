@@ -17,6 +17,7 @@ pub(super) enum Axis {
     Down,
 }
 
+/// A copy of `items` without the item at `index`.
 pub(super) fn all_except(items: &[TermId], index: usize) -> Vec<TermId> {
     [&items[..index], &items[index + 1..]].concat()
 }
@@ -64,6 +65,7 @@ impl Workspace<'_> {
         }
     }
 
+    /// Whether none of the letters is a sequence or context variable.
     pub(super) fn is_rigid(&self, axis: Axis, letters: &[TermId]) -> bool {
         letters.iter().all(|&letter| self.word_variable(axis, letter).is_none())
     }

@@ -115,6 +115,7 @@ impl Workspace<'_> {
                 self.spend(1 + self.heap.arity(next) / 8, 0)?;
                 path.push((next, 0));
             } else {
+                // Go up past the terms whose last argument is done, and on to the next sibling.
                 while path.pop_if(|(term, index)| *index + 1 == self.heap.arity(*term)).is_some() {}
                 let Some((_, index)) = path.last_mut() else { return Ok(None) };
                 *index += 1;
