@@ -41,7 +41,7 @@ fn associative_symbols_are_binary() {
 }
 
 #[test]
-fn what_cannot_be_run_is_refused_by_name_and_place() {
+fn an_unsupported_or_malformed_system_is_refused_with_its_cause_and_place() {
     let rule = |text: &str| format!("(format TRS)\n(fun f 1)\n{text}");
     for (system, expected) in [
         ("(format LCTRS :smtlib 2.6)".to_owned(), "1:1: the format `LCTRS :smtlib 2.6` is not supported"),

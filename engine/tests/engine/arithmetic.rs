@@ -89,7 +89,7 @@ fn equal_big_integers_are_one_term_however_they_were_computed() {
 }
 
 #[test]
-fn big_integers_take_every_function() {
+fn the_arithmetic_functions_accept_big_integers() {
     assert_values(&[
         ("-36893488147419103232", "div", "3", "-12297829382473034411"),
         ("-36893488147419103232", "mod", "3", "1"),
@@ -110,7 +110,7 @@ fn big_integers_take_every_function() {
 }
 
 #[test]
-fn arithmetic_without_a_value_blames_its_condition() {
+fn an_arithmetic_error_is_reported_at_its_condition() {
     let cases = [
         ("f(1, 0)", "test.rho:2:20: division by zero"),
         ("f(1, a)", "test.rho:2:20: arithmetic needs a number, but found a"),
@@ -128,7 +128,7 @@ fn assert_expressions(cases: &[(&str, &str)]) {
 }
 
 #[test]
-fn an_integer_that_no_float_holds_is_not_rounded_before_the_operation() {
+fn an_integer_too_large_for_a_float_is_not_rounded_before_the_operation() {
     assert_values(&[
         ("10 ** 400 + 1", "/", "10 ** 399", "10.0"),
         ("10 ** 309 + 1", "/", "1000", "1.0e306"),
@@ -163,13 +163,14 @@ fn a_quotient_of_integers_is_the_nearest_float() {
             let len = choices.pick(&[1, 7, 8, 9, 30, 125]);
             BigInt::from_bytes_le(Sign::Plus, &choices.several(len, |choices| choices.below(256) as u8)) + 1
         });
-        let mut machine = crate::machine(&program, Mode { memo: false, ..Mode::STRESSED }.options(), "innermost");
+        let mut machine =
+            crate::machine(&program, Mode { memo: false, ..Mode::GC_AND_JIT_STRESS }.options(), "innermost");
         let text = crate::normalize(&mut machine, &format!("quotient({a}, {b})")).unwrap();
         let distance = |float: f64| {
             let (bits, scale) = (float.to_bits(), 1075usize);
             let scaled = BigInt::from(bits & ((1 << 52) - 1) | 1 << 52) << (bits >> 52) as usize;
             let difference: BigInt = scaled * &b - (&a << scale);
-            difference.into_parts().1
+            difference.magnitude().clone()
         };
         if text.contains('.') {
             let found: f64 = text.parse().unwrap();

@@ -25,8 +25,10 @@ const CONSTANT: [&str; 3] = ["loop", "ping(z)", "count(0)"];
 #[track_caller]
 fn assert_stopped(terms: &[&str], limit: impl Fn(&mut Limits), message: &str) {
     let program = load(&format!("{PEANO}{ENDLESS}"));
-    for (options, strategy) in
-        Mode::PLAIN.variants().into_iter().flat_map(|options| STRATEGIES.map(|name| (options, name)))
+    for (options, strategy) in Mode::PLAIN
+        .back_end_and_memo_combinations()
+        .into_iter()
+        .flat_map(|options| STRATEGIES.map(|name| (options, name)))
     {
         let mut machine = machine(&program, options, strategy);
         for term in terms {
@@ -74,8 +76,10 @@ fn garbage_does_not_count_against_the_memory_limit() {
 #[test]
 fn a_step_limit_equal_to_the_steps_needed_is_enough() {
     let (program, term) = (load(PEANO), format!("plus({}, z)", peano(20_000)));
-    for (options, strategy) in
-        Mode::PLAIN.variants().into_iter().flat_map(|options| STRATEGIES.map(|name| (options, name)))
+    for (options, strategy) in Mode::PLAIN
+        .back_end_and_memo_combinations()
+        .into_iter()
+        .flat_map(|options| STRATEGIES.map(|name| (options, name)))
     {
         let mut machine = machine(&program, options, strategy);
         for (steps, ends) in [(20_000, false), (20_001, true), (20_000, false), (20_001, true)] {
@@ -86,10 +90,10 @@ fn a_step_limit_equal_to_the_steps_needed_is_enough() {
 }
 
 #[test]
-fn comparing_computed_big_integers_leaves_the_count_of_steps_right() {
+fn steps_are_counted_exactly_when_a_rule_compares_big_integers() {
     let program = load("f(0, _) ==> z.  f(N, X) ==> f(M, X) :- X * X > X + 1, M is N - 1.");
     let term = format!("f(20000, {})", "7".repeat(1000));
-    for options in Mode::PLAIN.variants() {
+    for options in Mode::PLAIN.back_end_and_memo_combinations() {
         let mut machine = machine(&program, options, "innermost");
         assert_eq!(normalize(&mut machine, &term).unwrap(), "z");
         assert_eq!(machine.statistics().steps, 20_001, "{options:?}");

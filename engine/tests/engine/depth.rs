@@ -77,7 +77,7 @@ fn deep_terms_survive_pretty_printing_and_export() {
 }
 
 #[test]
-fn work_follows_the_shared_graph() {
+fn a_shared_subterm_is_not_unfolded_into_a_tree() {
     let rules = "twice(0, X) ==> X.  twice(N, X) ==> twice(M, p(X, X)) :- M is N - 1.
                  test ==> yes :- twice(60, z) =>* X, twice(59, p(z, z)) =>* X, outermost :: X ==> Y, \\+ X @< Y.";
     assert_large(rules, "test", "yes");

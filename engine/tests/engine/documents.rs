@@ -97,7 +97,7 @@ fn malformed_xml_is_refused_with_its_place() {
 }
 
 #[test]
-fn elements_stream_with_their_places_and_entities() {
+fn streamed_elements_keep_their_positions_and_entities() {
     assert_read(
         Notation::Xml,
         Some("b"),
@@ -251,13 +251,13 @@ fn a_document_comes_back_the_same_directly_through_terms_and_through_indentation
             Notation::Xml,
             [Style::Xml, Style::PrettyXml],
         );
-        for (text, notation, [own, pretty]) in
+        for (text, notation, [compact, pretty]) in
             [xml, (random_json(choices, 3), Notation::Json, [Style::Json, Style::PrettyJson])]
         {
             let convert =
                 |text: &str, from, to| convert(&mut machine.borrow_mut(), text.as_bytes(), layout(from, None), to);
-            for (style, between) in [(own, notation), (pretty, notation), (Style::Canonical, Notation::Terms)] {
-                prop_assert_eq!(&convert(&convert(&text, notation, style), between, own), &text);
+            for (style, between) in [(compact, notation), (pretty, notation), (Style::Canonical, Notation::Terms)] {
+                prop_assert_eq!(&convert(&convert(&text, notation, style), between, compact), &text);
             }
         }
         Ok(())
@@ -329,7 +329,7 @@ fn random_model(choices: &mut Choices, depth: usize) -> String {
 }
 
 #[test]
-fn a_content_model_admits_what_the_same_constraint_does() {
+fn a_content_model_agrees_with_the_equivalent_regular_constraint() {
     let machine = std::cell::RefCell::new(plain());
     check(500, |choices| {
         let (model, count, machine) = (random_model(choices, 3), choices.below(6), &mut *machine.borrow_mut());

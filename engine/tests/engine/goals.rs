@@ -60,9 +60,9 @@ fn a_program_runs_its_own_goals_in_order() {
 }
 
 #[test]
-fn a_goal_that_is_run_again_outlives_the_collections_between() {
+fn a_repeated_goal_gives_the_same_answers_after_garbage_collections() {
     let goal = "findall(f(N, \"text\"), between(1, 300, N), L), last(L, T), f(s_, X, s_) = T, string(X), \\+ L = [_]";
-    for options in [hedge_engine::Options::default(), Mode::STRESSED.options()] {
+    for options in [hedge_engine::Options::default(), Mode::GC_AND_JIT_STRESS.options()] {
         let mut machine = crate::machine(&crate::load(""), options, "id");
         let first = crate::answers(&mut machine, goal, 2);
         assert!(first[0].ends_with("T = f(300,\"text\"), X = \"text\""));

@@ -34,7 +34,8 @@ fn a_file_is_included_once_in_place_and_relative_to_its_includer() {
         ("lib/b.rho", ":- op(600, xfy, ∧).  n(1). % no line end"),
     ]);
     let program = Program::from_file(folder.path().join("main.rho")).unwrap();
-    let sent = Program::from_text("sent", program.text().1, Format::Rho).unwrap();
+    let (_, text) = program.text();
+    let sent = Program::from_text("sent", text, Format::Rho).unwrap();
     for program in [program, sent] {
         assert_eq!(result(&program, "g(f(1), f(2), f(3))"), "g(first,second,'∧'(a,b))");
         assert_eq!(

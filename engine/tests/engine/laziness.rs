@@ -114,7 +114,7 @@ fn plans_agree_with_single_steps() {
         let terms = choices.several(4, |choices| random_term(choices, 3, 0, 4));
         let mut stepper = machine(&program, Mode::PLAIN.options(), "innermost(choice(main))");
         stepper.limits_mut().steps = Some(2000);
-        for options in Mode::STRESSED.variants() {
+        for options in Mode::GC_AND_JIT_STRESS.back_end_and_memo_combinations() {
             let mut planned = machine(&program, options, "innermost");
             for term in &terms {
                 let Ok(expected) = normalize(&mut stepper, term) else { continue };

@@ -65,7 +65,7 @@ fn rules_and_clauses_call_one_another() {
 }
 
 #[test]
-fn a_fault_is_an_error_and_not_a_failure() {
+fn a_bad_call_raises_an_error_instead_of_failing() {
     assert_goal("membr(X, [a])", &["goal:1:1: unknown predicate `membr` with 2 arguments; did you mean `member`?"]);
     assert_goal("n(1, 2)", &["goal:1:1: unknown predicate `n` with 2 arguments; `n` takes 1"]);
     assert_goal("true, atom_length(X, N)", &["goal:1:7: an argument that must have a value here has none"]);
@@ -99,7 +99,7 @@ fn the_occurs_check_does_not_walk_a_list_again_for_each_cell() {
 }
 
 #[test]
-fn what_is_known_to_be_ground_is_forgotten_on_backtracking() {
+fn backtracking_clears_the_groundness_cache_of_the_occurs_check() {
     assert_goal("A = f(B), T = g(A, A), ( B = b, C = h(T), fail ; B = h(T) )", &[]);
 }
 

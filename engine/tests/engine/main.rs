@@ -63,7 +63,7 @@ impl Mode {
     /// The interpreter alone.
     const PLAIN: Mode = Mode { native: false, memo: false, stress: false };
     /// Native code and the memo, under stress.
-    const STRESSED: Mode = Mode { native: true, memo: true, stress: true };
+    const GC_AND_JIT_STRESS: Mode = Mode { native: true, memo: true, stress: true };
 
     fn options(self) -> Options {
         let mut options = Options::default();
@@ -72,10 +72,15 @@ impl Mode {
     }
 
     /// This mode under each back end, with and without the memo.
-    fn variants(self) -> [Options; 4] {
+    fn back_end_and_memo_combinations(self) -> [Options; 4] {
         [(true, true), (true, false), (false, true), (false, false)]
             .map(|(native, memo)| Mode { native, memo, ..self }.options())
     }
+}
+
+/// The options that most tests run under: each back end under stress, with and without the memo, and the defaults.
+fn every_mode() -> impl Iterator<Item = Options> {
+    Mode::GC_AND_JIT_STRESS.back_end_and_memo_combinations().into_iter().chain([Options::default()])
 }
 
 fn machine(program: &Program, options: Options, strategy: &str) -> Machine {
@@ -95,7 +100,7 @@ fn normalize(machine: &mut Machine, term: &str) -> Result<String, Error> {
 #[track_caller]
 fn assert_normal_forms(rules: &str, strategy: &str, cases: &[(&str, &str)]) {
     let program = load(rules);
-    for options in Mode::STRESSED.variants().into_iter().chain([Options::default()]) {
+    for options in every_mode() {
         let mut machine = machine(&program, options, strategy);
         for (term, expected) in [cases; 4].concat() {
             let found = normalize(&mut machine, term).unwrap_or_else(|error| error.to_string());
@@ -115,7 +120,7 @@ fn answers(machine: &mut Machine, goal: &str, limit: u64) -> Vec<String> {
 #[track_caller]
 fn assert_answers(rules: &str, goal: &str, expected: &[&str]) {
     let program = load(rules);
-    for options in [Options::default(), Mode::STRESSED.options()] {
+    for options in [Options::default(), Mode::GC_AND_JIT_STRESS.options()] {
         assert_eq!(answers(&mut machine(&program, options, "innermost"), goal, u64::MAX), expected, "{goal}");
     }
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use hedge_engine::{Format, Machine, MaudeInput, MaudeOptions, MaudeSession, Options, Program, Style};
 
-use crate::Mode;
+use crate::every_mode;
 
 struct Lines<'a>(std::str::Lines<'a>);
 
@@ -44,22 +44,22 @@ fn results(output: &str) -> Vec<&str> {
 }
 
 #[track_caller]
-fn assert_warns(text: &str, warning: &str, expected: &[&str]) {
+fn assert_warns(text: &str, warning: &str, result_lines: &[&str]) {
     let [output, errors] = transcript(text, MaudeOptions::default());
     assert!(errors.contains(warning), "{errors}");
-    assert_eq!(results(&output), expected);
+    assert_eq!(results(&output), result_lines);
 }
 
 #[test]
-fn each_file_prints_what_it_does_under_maude_in_every_mode() {
+fn every_mode_reproduces_maudes_output_for_each_file() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/maude");
     let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    let paths: Vec<_> = paths.filter(|path| path.extension().is_some_and(|own| own == "maude")).collect();
+    let paths: Vec<_> = paths.filter(|path| path.extension().is_some_and(|extension| extension == "maude")).collect();
     assert!(paths.len() >= 6);
     for path in paths {
         let [text, expected] =
-            [path.clone(), path.with_extension("out")].map(|own| std::fs::read_to_string(own).unwrap());
-        for engine in Mode::STRESSED.variants().into_iter().chain([Options::default()]) {
+            [path.clone(), path.with_extension("out")].map(|file| std::fs::read_to_string(file).unwrap());
+        for engine in every_mode() {
             let mut options = MaudeOptions::default();
             options.engine = engine;
             let [output, errors] = transcript(&text, options);
@@ -69,7 +69,7 @@ fn each_file_prints_what_it_does_under_maude_in_every_mode() {
 }
 
 #[test]
-fn a_bad_statement_or_command_gets_a_warning_with_its_line_and_the_rest_go_on() {
+fn a_bad_statement_or_command_is_skipped_with_a_warning_that_gives_its_line() {
     let module = "fmod M is\n sort S .\n ops a b c : -> S .\n eq a = d .\n eq b = c .\nendfm\n";
     assert_warns(&format!("{module}red a .\nred b ."), "line 4: no parse: `d` is not declared", &["S: a", "S: c"]);
     assert_warns("red 1 + .\nred 1 + 1 .", "line 1: no parse", &["NzNat: 2"]);
@@ -128,10 +128,12 @@ fn a_budget_ends_one_command_and_not_the_session() {
 fn long_lists_and_deep_terms_are_read_and_printed() {
     let list = "1 ".repeat(100_000);
     let text = format!("fmod M is pr LIST{{Nat}} . endfm\nset show command off .\nred size({list}) .");
-    assert_eq!(results(&transcript(&text, MaudeOptions::default())[0]), ["NzNat: 100000"]);
+    let [output, _] = transcript(&text, MaudeOptions::default());
+    assert_eq!(results(&output), ["NzNat: 100000"]);
     let term = crate::nest("f(", 50_000, "a");
     let text = format!("fmod M is sort S . op a : -> S . op f : S -> S . endfm\nset show command off .\nred {term} .");
-    assert_eq!(transcript(&text, MaudeOptions::default())[0].matches("f(").count(), 50_000);
+    let [output, _] = transcript(&text, MaudeOptions::default());
+    assert_eq!(output.matches("f(").count(), 50_000);
 }
 
 const TWO_MODULES: &str = "fmod DOUBLE is pr NAT . op twice_ : Nat -> Nat . eq twice N:Nat = N:Nat * 2 . endfm
@@ -156,11 +158,15 @@ fn a_module_is_a_program_whose_terms_are_read_and_printed_in_either_syntax() {
 }
 
 #[test]
-fn any_module_may_be_chosen_and_a_program_given_as_text_loads_no_file() {
+fn a_program_may_be_made_from_a_module_other_than_the_last() {
     let program = Program::from_text_with_module("m", TWO_MODULES, Format::Maude, Some("DOUBLE")).unwrap();
     let mut machine = Machine::new(&program, Options::default()).unwrap();
     assert_eq!(crate::normalize(&mut machine, "twice 21").unwrap(), "42");
     assert!(machine.read("all(nil)").is_err());
+}
+
+#[test]
+fn a_maude_program_given_as_text_cannot_load_a_file() {
     let error = Program::from_text("m", "load other\nfmod M is endfm", Format::Maude).err().unwrap().to_string();
     assert!(error.contains("can load no file"), "{error}");
 }

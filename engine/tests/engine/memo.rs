@@ -29,7 +29,7 @@ fn a_hit_counts_the_steps_that_it_saved() {
 
 #[test]
 fn the_memo_serves_later_terms_across_collections() {
-    let mut machine = machine(&load(FIBONACCI), Mode::STRESSED.options(), "innermost");
+    let mut machine = machine(&load(FIBONACCI), Mode::GC_AND_JIT_STRESS.options(), "innermost");
     for round in 0..300 {
         assert_eq!(normalize(&mut machine, &format!("p(k{round}, fib(30))")).unwrap(), format!("p(k{round},832040)"));
     }

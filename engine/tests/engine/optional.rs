@@ -40,7 +40,7 @@ fn a_variables_value_may_include_a_one_sided_identity_element() {
 }
 
 #[test]
-fn the_matchers_that_use_the_identity_element_come_last() {
+fn the_matches_that_use_the_identity_element_come_last() {
     let rules = "cut(w(X, Y, Z)) ==> t(X, Y, Z) :- Y \\== b, Y \\== w(b, c).  halve(p(X, Y)) ==> t(X, Y).";
     let cases = [
         ("cut(w(a, b, c, d))", "t(w(a,b),c,d)"),
@@ -64,7 +64,7 @@ fn an_identity_element_with_a_rule_is_rewritten_wherever_it_comes_from() {
 }
 
 #[test]
-fn an_extension_takes_two_arguments_or_more() {
+fn a_rule_for_part_of_a_bag_needs_at_least_two_arguments() {
     let rules = "p(X, X) ==> X :- X \\== 0.";
     assert_rewrites(rules, &[("p(a, b, a, c)", "p(a,b,c)"), ("p(a, b)", "p(a,b)")]);
 }
@@ -143,7 +143,7 @@ fn a_collapsing_pattern_may_match_a_group_with_a_one_sided_identity_element() {
 }
 
 #[test]
-fn an_expression_does_not_collapse_by_one_identity_before_its_member_is_known() {
+fn one_identity_does_not_collapse_a_regular_expression_in_either_order_of_goals() {
     assert_answers(":- theory(n, [one_identity]).", "X in n(x | x), X = x", &[]);
     assert_answers(":- theory(n, [one_identity]).", "X = x, X in n(x | x)", &[]);
 }

@@ -102,7 +102,7 @@ fn a_goal_has_the_same_answers_when_it_is_passed_as_a_term() {
 }
 
 #[test]
-fn a_variable_that_is_called_holds_a_conjunction() {
+fn a_called_variable_may_hold_a_conjunction() {
     assert_goal("G = (n(X), X > 2), G", &["G = ','(n(3),>(3,2)), X = 3"]);
     assert_goal("member(G, [(fail, true), (true, true)]), call(G)", &["G = ','(true,true)"]);
     assert_answers("p(G) :- G.  p(a, b).", "p((a, b))", &["true"]);

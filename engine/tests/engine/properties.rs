@@ -3,12 +3,12 @@
 
 use std::cell::Cell;
 
-use hedge_engine::{ErrorKind, Options};
+use hedge_engine::ErrorKind;
 use proptest::prelude::*;
 
 use crate::random::{Choices, check};
 use crate::reference::{self, Condition, Normaliser, Rule, Stop, Term};
-use crate::{Mode, load, machine, normalize};
+use crate::{Mode, every_mode, load, machine, normalize};
 
 /// Checks that every mode gives the reference's result for each subject. Returns how many subjects were rewritten to a
 /// different term.
@@ -16,7 +16,7 @@ fn agree(rules: &[Rule], normaliser: Normaliser, subjects: &[Term]) -> Result<us
     let text: String = rules.iter().map(Rule::to_string).collect();
     let program = load(&text);
     let expected: Vec<_> = subjects.iter().map(|term| reference::normalize(rules, normaliser, term)).collect();
-    for options in Mode::STRESSED.variants().into_iter().chain([Options::default()]) {
+    for options in every_mode() {
         let mut machine = machine(&program, options, &normaliser.to_string());
         // The second round runs with compiled code and a filled memo.
         for (term, expected) in subjects.iter().zip(&expected).cycle().take(2 * subjects.len()) {
@@ -125,7 +125,9 @@ fn lazy_programs_agree_with_the_reference() {
     let rewritten = Cell::new(0);
     check(60, |choices| {
         let rules = choices.several(12, |choices| {
-            let ((name, arity), depth, mut variables) = (choices.pick(&FUNCTIONS), 1 + choices.below(5) / 4, 0);
+            let (name, arity) = choices.pick(&FUNCTIONS);
+            let depth = 1 + choices.below(5) / 4;
+            let mut variables = 0;
             let left = Term::Apply(name, choices.several(arity, |choices| pattern(choices, depth, &mut variables)));
             let test = (variables > 0 && choices.one_in(16)).then(|| choices.pick(&["atom", "compound"]));
             let conditions = test.map(|name| Condition::Test(name, vec![Term::Variable(0)])).into_iter().collect();
@@ -209,13 +211,13 @@ fn the_first_of_many_overlapping_rules_wins() {
 
 /// `outermost` is left out, because its count of failed attempts depends on which normal forms it still has cached.
 #[test]
-fn a_step_budget_ends_the_same_terms_in_every_mode() {
+fn the_same_terms_exceed_a_step_budget_in_every_mode() {
     check(60, |choices| {
         let rules = choices.program();
         let text = rules.iter().map(Rule::to_string).collect::<String>().replace("outermost", "innermost");
         let (program, subjects) = (load(&text), choices.several(24, |choices| choices.subject(&rules, 3).to_string()));
         let limit = 1 + choices.below(12) as u64;
-        let outcomes = Mode::STRESSED.variants().map(|options| {
+        let outcomes = Mode::GC_AND_JIT_STRESS.back_end_and_memo_combinations().map(|options| {
             let mut machine = machine(&program, options, "innermost");
             machine.limits_mut().steps = Some(limit);
             let outcome = |term: &String| machine.read(term).unwrap().normalize().err().map(|error| error.kind());

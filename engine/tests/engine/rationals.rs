@@ -86,7 +86,7 @@ fn a_program_may_define_its_own_sort_and_predicate_named_rational() {
 }
 
 #[test]
-fn a_rational_travels_in_a_term_graph() {
+fn a_rational_survives_export_and_import() {
     let mut machine = Machine::new(&Program::from_text("", "", Format::Rho).unwrap(), Options::default()).unwrap();
     let wide = format!("f({})", (1..200).map(|n| format!("g({n}r1000003,a)")).collect::<Vec<_>>().join(","));
     for text in ["-1r3", "f(1r3,100000000000000000000001r3)", &wide] {

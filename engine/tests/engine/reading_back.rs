@@ -44,8 +44,8 @@ fn term(choices: &mut Choices, graph: &mut TermGraph, depth: usize) -> u32 {
 fn a_term_reads_back_in_either_style() {
     let machines = machines();
     check(4000, |choices| {
-        let (machine, mut graph, mut original) =
-            (&mut machines.borrow_mut()[choices.below(2)], TermGraph::default(), TermGraph::default());
+        let machine = &mut machines.borrow_mut()[choices.below(2)];
+        let (mut graph, mut original) = (TermGraph::default(), TermGraph::default());
         let depth = 1 + choices.below(6);
         term(choices, &mut graph, depth);
         machine.import(&graph).unwrap().export(&mut original).unwrap();

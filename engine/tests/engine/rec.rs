@@ -24,7 +24,8 @@ fn run_files(files: &[(&str, &str)]) -> Result<String, String> {
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         std::fs::write(path, text).unwrap();
     }
-    results(Program::from_file(folder.path().join(files[0].0)))
+    let (main_file, _) = files[0];
+    results(Program::from_file(folder.path().join(main_file)))
         .map_err(|error| error.replace(&format!("{}/", folder.path().display()), ""))
 }
 

@@ -6,10 +6,12 @@ use crate::load;
 
 /// Reads an input, and returns each term written in `style`, or its error message.
 fn convert(input: &str, notation: Notation, style: Style) -> Vec<String> {
-    let (program, mut layout, mut batch, mut all) = (load(""), Layout::default(), Batch::default(), Vec::new());
+    let program = load("");
+    let mut layout = Layout::default();
     layout.notation = notation;
-    let (mut machine, mut file) =
-        (Machine::new(&program, Options::default()).unwrap(), program.term_file(input.as_bytes(), layout));
+    let mut machine = Machine::new(&program, Options::default()).unwrap();
+    let mut file = program.term_file(input.as_bytes(), layout);
+    let (mut batch, mut all) = (Batch::default(), Vec::new());
     while file.next_batch(2, &mut batch).unwrap() {
         for text in batch.terms() {
             let mut out = Vec::new();

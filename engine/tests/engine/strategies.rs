@@ -43,7 +43,7 @@ fn the_combinators_backtrack_as_the_thesis_says() {
 }
 
 #[test]
-fn a_cut_ends_the_matchers_and_the_later_rules_of_its_own_call_only() {
+fn a_cut_discards_the_later_matches_and_rules_of_its_own_call_only() {
     let rules = "first :: (s_, X, s_) ==> X :- X > 1, !.  first :: s_ ==> none.
                  twice :: s_X ==> Y :- choice(first, first) :: s_X ==> Y.";
     assert_answers(rules, "twice :: (1, 2, 3) ==> X", &["X = 2", "X = 2"]);
@@ -162,7 +162,7 @@ fn an_unknown_strategy_is_an_error_with_the_nearest_name() {
 }
 
 #[test]
-fn interactive_applies_what_its_user_types() {
+fn the_interactive_strategy_applies_the_strategies_typed_at_its_prompt() {
     let mut machine = machine(&load(RULES), Options::default(), "innermost");
     assert!(answers(&mut machine, "interactive :: 0 ==> X", 1)[0].contains("only in `hedge repl`"));
     let mut replies = ["up", "both", "nonsense(", "tag(1).", "finish"].into_iter();

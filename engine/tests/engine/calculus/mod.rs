@@ -83,7 +83,7 @@ fn a_redex_that_the_side_conditions_forbid_is_not_contracted() {
 }
 
 #[test]
-fn a_lazy_pattern_waits_for_a_redex_that_could_add_a_matcher() {
+fn a_lazy_pattern_waits_for_a_redex_that_could_add_a_match() {
     let term = r"(\{xs*, ys*} f xs* a ys* -> h xs*) (f a ((\{y} y -> y) a))";
     assert_reduces("", Calculus::Linear, &[(term, "h | h a")]);
 }

@@ -25,7 +25,7 @@ enum Term {
 
 use Term::*;
 
-type Matcher = BTreeMap<String, Vec<Term>>;
+type Substitution = BTreeMap<String, Vec<Term>>;
 
 fn sum(terms: impl IntoIterator<Item = Term>) -> Term {
     let mut members: Vec<_> = terms.into_iter().flat_map(|term| term.members()).collect();
@@ -76,7 +76,7 @@ impl Term {
         let all = self.parts().iter().flat_map(Term::free);
         match self {
             Variable(name) => vec![name.clone()],
-            Lambda(own, _) => all.filter(|name| !own.contains(name)).collect(),
+            Lambda(binders, _) => all.filter(|name| !binders.contains(name)).collect(),
             _ => all.collect(),
         }
     }
@@ -95,7 +95,9 @@ impl Term {
             Symbol(name) => (*name).to_owned(),
             Variable(name) => name.clone(),
             Apply(parts) => format!("({} {})", parts[0].show(), parts[1].show()),
-            Lambda(own, parts) => format!(r"(\{{{}}} {} -> {})", own.join(", "), parts[0].show(), parts[1].show()),
+            Lambda(binders, parts) => {
+                format!(r"(\{{{}}} {} -> {})", binders.join(", "), parts[0].show(), parts[1].show())
+            }
             Sum(members) => format!("({})", members.iter().map(Term::show).collect::<Vec<_>>().join(" | ")),
         }
     }
@@ -138,17 +140,17 @@ impl Naive<'_> {
 
     fn lambda(&mut self, depth: usize, scope: &[String]) -> Term {
         let is_plain = self.choices.one_in(2);
-        let own: Vec<_> = (0..if is_plain { 1 } else { self.choices.below(3) })
+        let binders: Vec<_> = (0..if is_plain { 1 } else { self.choices.below(3) })
             .map(|_| {
                 let is_sequence = !is_plain && self.choices.one_in(2);
                 self.fresh(if is_sequence { "*" } else { "" })
             })
             .collect();
-        let (inner, mut args) = ([scope, &own].concat(), own.iter().cloned().map(Variable).collect::<Vec<_>>());
+        let (inner, mut args) = ([scope, &binders].concat(), binders.iter().cloned().map(Variable).collect::<Vec<_>>());
         args.extend(self.choices.one_in(4).then(|| self.argument(0, &inner)));
         let pattern = if is_plain { args.remove(0) } else { apply(Symbol(["f", "u"][self.choices.below(2)]), args) };
         let pattern = if self.choices.one_in(12) { sum([pattern, self.symbol()]) } else { pattern };
-        Lambda(own, [pattern, self.term(depth, &inner)].into())
+        Lambda(binders, [pattern, self.term(depth, &inner)].into())
     }
 
     fn term(&mut self, depth: usize, scope: &[String]) -> Term {
@@ -168,24 +170,26 @@ impl Naive<'_> {
     }
 
     /// Applies a matcher to a term. Every binder on the way is renamed, to avoid capture.
-    fn substitute(&mut self, term: &Term, matcher: &Matcher) -> Vec<Term> {
+    fn substitute(&mut self, term: &Term, substitution: &Substitution) -> Vec<Term> {
         match term {
-            Variable(name) if let Some(value) = matcher.get(name) => {
-                value.iter().flat_map(|value| self.substitute(value, &Matcher::new())).collect()
+            Variable(name) if let Some(value) = substitution.get(name) => {
+                value.iter().flat_map(|value| self.substitute(value, &Substitution::new())).collect()
             }
             Symbol(_) | Variable(_) => vec![term.clone()],
             Apply(parts) => {
-                vec![apply(self.substitute(&parts[0], matcher).remove(0), self.substitute(&parts[1], matcher))]
+                vec![apply(
+                    self.substitute(&parts[0], substitution).remove(0),
+                    self.substitute(&parts[1], substitution),
+                )]
             }
             Sum(members) => {
-                vec![sum(members.iter().flat_map(|member| self.substitute(member, matcher)).collect::<Vec<_>>())]
+                vec![sum(members.iter().flat_map(|member| self.substitute(member, substitution)).collect::<Vec<_>>())]
             }
-            Lambda(own, parts) => {
-                let (new, mut inner) = (
-                    own.iter().map(|name| self.fresh(if name.ends_with('*') { "*" } else { "" })).collect::<Vec<_>>(),
-                    matcher.clone(),
-                );
-                inner.extend(own.iter().cloned().zip(new.iter().map(|name| vec![Variable(name.clone())])));
+            Lambda(binders, parts) => {
+                let new: Vec<_> =
+                    binders.iter().map(|name| self.fresh(if name.ends_with('*') { "*" } else { "" })).collect();
+                let mut inner = substitution.clone();
+                inner.extend(binders.iter().cloned().zip(new.iter().map(|name| vec![Variable(name.clone())])));
                 vec![Lambda(new, parts.clone().map(|part| self.substitute(&part, &inner).remove(0)).into())]
             }
         }
@@ -201,10 +205,14 @@ impl Naive<'_> {
         let head = match &head {
             Variable(name) => bound
                 .iter()
-                .rposition(|own| own == name)
+                .rposition(|binder| binder == name)
                 .map_or(name.clone(), |at| format!("{at}{}", head.is_sequence())),
-            Lambda(own, parts) => {
-                format!("{}{:?}", own.len(), parts.each_ref().map(|part| self.key(part, &[bound, own].concat())))
+            Lambda(binders, parts) => {
+                format!(
+                    "{}{:?}",
+                    binders.len(),
+                    parts.each_ref().map(|part| self.key(part, &[bound, binders].concat()))
+                )
             }
             other => other.show(),
         };
@@ -212,45 +220,66 @@ impl Naive<'_> {
     }
 
     /// Matches the patterns against every permutation of the terms.
-    fn in_any_order(&self, own: &[String], patterns: &[Term], terms: &[Term], matcher: &Matcher) -> Vec<Matcher> {
+    fn in_any_order(
+        &self,
+        binders: &[String],
+        patterns: &[Term],
+        terms: &[Term],
+        substitution: &Substitution,
+    ) -> Vec<Substitution> {
         let orders = (0..terms.len()).fold(vec![Vec::new()], |orders: Vec<Vec<Term>>, at| {
             let inserted = |order: Vec<Term>| {
                 (0..=at).map(move |place| [&order[..place], &terms[at..=at], &order[place..]].concat())
             };
             orders.into_iter().flat_map(inserted).collect()
         });
-        orders.iter().flat_map(|order| self.in_order(own, patterns, order, matcher)).collect()
+        orders.iter().flat_map(|order| self.in_order(binders, patterns, order, substitution)).collect()
     }
 
-    fn in_order(&self, own: &[String], patterns: &[Term], terms: &[Term], matcher: &Matcher) -> Vec<Matcher> {
+    fn in_order(
+        &self,
+        binders: &[String],
+        patterns: &[Term],
+        terms: &[Term],
+        substitution: &Substitution,
+    ) -> Vec<Substitution> {
         let Some((first, patterns)) = patterns.split_first() else {
-            return Vec::from_iter(terms.is_empty().then(|| matcher.clone()));
+            return Vec::from_iter(terms.is_empty().then(|| substitution.clone()));
         };
         let lengths = (0..=terms.len()).filter(|&len| len == 1 || first.is_sequence());
         let starts = lengths.flat_map(|len| {
-            self.matchers(own, first, &terms[..len], matcher).into_iter().map(move |found| (len, found))
+            self.matchers(binders, first, &terms[..len], substitution).into_iter().map(move |found| (len, found))
         });
-        starts.flat_map(|(len, found)| self.in_order(own, patterns, &terms[len..], &found)).collect()
+        starts.flat_map(|(len, found)| self.in_order(binders, patterns, &terms[len..], &found)).collect()
     }
 
-    /// The extensions of `matcher` under which the pattern matches the terms. `own` are the variables that the
+    /// The extensions of `substitution` under which the pattern matches the terms. `binders` are the variables that the
     /// abstraction binds.
-    fn matchers(&self, own: &[String], pattern: &Term, terms: &[Term], matcher: &Matcher) -> Vec<Matcher> {
+    fn matchers(
+        &self,
+        binders: &[String],
+        pattern: &Term,
+        terms: &[Term],
+        substitution: &Substitution,
+    ) -> Vec<Substitution> {
         let keys = |terms: &[Term]| terms.iter().map(|term| self.key(term, &[])).collect::<Vec<_>>();
-        let (mut matcher, (head, patterns)) = (matcher.clone(), pattern.spine());
+        let (mut substitution, (head, patterns)) = (substitution.clone(), pattern.spine());
         match (pattern, terms) {
-            (Variable(name), _) if own.contains(name) => {
-                let fits = keys(matcher.entry(name.clone()).or_insert(terms.to_vec())) == keys(terms);
-                Vec::from_iter(fits.then_some(matcher))
+            (Variable(name), _) if binders.contains(name) => {
+                let fits = keys(substitution.entry(name.clone()).or_insert(terms.to_vec())) == keys(terms);
+                Vec::from_iter(fits.then_some(substitution))
             }
-            (Apply(_), [term]) if term.spine().0 == head => {
+            (Apply(_), [term])
+                if let (term_head, args) = term.spine()
+                    && term_head == head =>
+            {
                 if self.is_unordered && head == Symbol("u") {
-                    self.in_any_order(own, &patterns, &term.spine().1, &matcher)
+                    self.in_any_order(binders, &patterns, &args, &substitution)
                 } else {
-                    self.in_order(own, &patterns, &term.spine().1, &matcher)
+                    self.in_order(binders, &patterns, &args, &substitution)
                 }
             }
-            _ => Vec::from_iter((keys(std::slice::from_ref(pattern)) == keys(terms)).then_some(matcher)),
+            _ => Vec::from_iter((keys(std::slice::from_ref(pattern)) == keys(terms)).then_some(substitution)),
         }
     }
 
@@ -258,29 +287,29 @@ impl Naive<'_> {
     /// variable, and no unordered symbol.
     fn is_stable(&self, term: &Term) -> bool {
         !term.any(&|part| match part {
-            Lambda(own, _) => own.iter().any(|name| name.ends_with('*')),
+            Lambda(binders, _) => binders.iter().any(|name| name.ends_with('*')),
             _ => matches!(part, Sum(_)) || (self.is_unordered && *part == Symbol("u")),
         })
     }
 
     /// The matchers of an abstraction's pattern against an argument. There are none if the side conditions forbid the
     /// match.
-    fn solve(&self, own: &[String], pattern: &Term, argument: &Term) -> Vec<Matcher> {
+    fn solve(&self, binders: &[String], pattern: &Term, argument: &Term) -> Vec<Substitution> {
         let (free, has_sum) = (pattern.free(), |term: &Term| term.any(&|part| matches!(part, Sum(_))));
         let count = |name| free.iter().filter(|&other| other == name).count();
         let is_normal = |term: &Term| !has_sum(term) && !term.any(&|part| self.is_redex(part));
         let is_defined = !argument.is_sequence()
-            && own.iter().all(|name| count(name) > 0)
+            && binders.iter().all(|name| count(name) > 0)
             && match pattern {
                 Variable(_) => self.is_stable(argument),
                 _ if !argument.free().is_empty() => false,
                 _ if self.is_linear => {
-                    self.is_stable(argument) && pattern.is_algebraic() && own.iter().all(|name| count(name) == 1)
+                    self.is_stable(argument) && pattern.is_algebraic() && binders.iter().all(|name| count(name) == 1)
                 }
                 _ => is_normal(pattern) && is_normal(argument),
             };
         if is_defined {
-            self.matchers(own, pattern, std::slice::from_ref(argument), &Matcher::new())
+            self.matchers(binders, pattern, std::slice::from_ref(argument), &Substitution::new())
         } else {
             Vec::new()
         }
@@ -290,7 +319,7 @@ impl Naive<'_> {
         match term {
             Lambda(_, parts) => parts.iter().any(|part| matches!(part, Sum(_))),
             Apply(parts) => {
-                matches!(&parts[0], Lambda(own, inner) if !self.solve(own, &inner[0], &parts[1]).is_empty())
+                matches!(&parts[0], Lambda(binders, inner) if !self.solve(binders, &inner[0], &parts[1]).is_empty())
             }
             _ => false,
         }
@@ -303,26 +332,28 @@ impl Naive<'_> {
         let mut parts = term.parts().to_vec();
         match (places.get(self.choices.below(places.len() + usize::from(self.is_redex(term)))), term) {
             (Some(&at), _) => parts[at] = self.step(&parts[at]),
-            (None, Lambda(own, _)) => {
+            (None, Lambda(binders, _)) => {
                 let at = usize::from(!matches!(parts[0], Sum(_)));
                 return sum(parts[at].members().into_iter().map(|member| {
                     parts[at] = member;
-                    Lambda(own.clone(), [parts[0].clone(), parts[1].clone()].into())
+                    Lambda(binders.clone(), [parts[0].clone(), parts[1].clone()].into())
                 }));
             }
             (None, _) => {
-                let Lambda(own, inner) = &parts[0] else { unreachable!("it is a redex") };
-                let matchers = self.solve(own, &inner[0], &parts[1]);
-                self.may_lose_confluence |=
-                    matchers.iter().flat_map(|matcher| matcher.values().flatten()).any(|value| !self.is_stable(value));
+                let Lambda(binders, inner) = &parts[0] else { unreachable!("it is a redex") };
+                let matchers = self.solve(binders, &inner[0], &parts[1]);
+                self.may_lose_confluence |= matchers
+                    .iter()
+                    .flat_map(|substitution| substitution.values().flatten())
+                    .any(|value| !self.is_stable(value));
                 return sum(matchers
                     .iter()
-                    .flat_map(|matcher| self.substitute(&inner[1], matcher))
+                    .flat_map(|substitution| self.substitute(&inner[1], substitution))
                     .collect::<Vec<_>>());
             }
         }
         match term {
-            Lambda(own, _) => Lambda(own.clone(), [parts[0].clone(), parts[1].clone()].into()),
+            Lambda(binders, _) => Lambda(binders.clone(), [parts[0].clone(), parts[1].clone()].into()),
             Apply(_) => apply(parts.remove(0), parts),
             _ => sum(parts),
         }
@@ -331,7 +362,8 @@ impl Naive<'_> {
     /// `None` if the reduction takes too many steps or the term grows too large.
     fn normal_form(&mut self, mut term: Term) -> Option<Term> {
         for _ in 0..60 {
-            if term.size() > 300 || term.any(&|part| part.spine().1.len() > 5) {
+            let is_wide = |part: &Term| matches!(part.spine(), (_, args) if args.len() > 5);
+            if term.size() > 300 || term.any(&is_wide) {
                 break;
             } else if !term.any(&|part| self.is_redex(part)) {
                 return Some(term);
@@ -361,20 +393,20 @@ fn any_order_of_reduction_reaches_the_same_normal_form() {
             let (term, result) = (term.show(), result.show());
             // A sum is a set up to renaming. So the two results are equal exactly if their sum has as many members as
             // each of them.
-            let [own, other, both] = [term.clone(), result.clone(), format!("{term} | {result}")]
+            let [of_term, of_result, of_sum] = [term.clone(), result.clone(), format!("{term} | {result}")]
                 .map(|text| reduce(machine, calculus, &text));
             let members = |text: &str| text.split(" | ").count();
             prop_assert_eq!(
-                [members(&own), members(&other)],
-                [members(&both); 2],
+                [members(&of_term), members(&of_result)],
+                [members(&of_sum); 2],
                 "{} gives {}, not {}",
                 term,
-                own,
-                other
+                of_term,
+                of_result
             );
             machine.limits_mut().steps = Some(0);
-            prop_assert_eq!(reduce(machine, calculus, &result), other);
-            prop_assert_eq!(reduce(machine, calculus, &own).len(), own.len(), "{} reads back", own);
+            prop_assert_eq!(reduce(machine, calculus, &result), of_result);
+            prop_assert_eq!(reduce(machine, calculus, &of_term).len(), of_term.len(), "{} reads back", of_term);
             machine.limits_mut().steps = None;
         }
         Ok(())

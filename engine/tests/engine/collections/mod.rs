@@ -116,7 +116,7 @@ fn a_pair_of_arguments_that_a_rule_has_rejected_is_not_tried_again() {
 }
 
 #[test]
-fn a_message_without_an_object_is_not_looked_at_again() {
+fn a_bag_element_without_a_partner_is_not_tried_again() {
     let rules = "letters(0, Soup) ==> Soup.
                  letters(N, Soup) ==> letters(M, set(message(N), Soup)) :- M is N - 1.
                  system(set(message(To), object(To), s_Rest)) ==> system(set(object(Next), s_Rest)) :- Next is To - 1.
@@ -168,7 +168,7 @@ fn a_key_in_any_place_finds_the_arguments_that_were_added_since() {
 }
 
 #[test]
-fn a_second_copy_of_an_argument_that_another_pattern_takes_is_found() {
+fn a_search_finds_a_new_duplicate_of_an_element_that_another_subpattern_matches() {
     let rules = "fill(0, Set) ==> Set.
                  fill(N, Set) ==> fill(M, set(n(N), Set)) :- M is N - 1.
                  box(set(n(50), n(X), s_)) ==> twice(X) :- X mod 50 =:= 0, X < 60.
@@ -177,7 +177,7 @@ fn a_second_copy_of_an_argument_that_another_pattern_takes_is_found() {
 }
 
 #[test]
-fn like_terms_are_found_without_trying_every_pair_of_summands() {
+fn summands_with_equal_factors_are_found_without_trying_every_pair_of_summands() {
     let rules = ":- theory(plus, [assoc, comm]).  :- theory(times, [assoc, comm]).
                  plus(times(M, s_Factors), times(N, s_Factors)) ==> like(s_Factors) :- number(M), number(N).
                  found(plus(like(X), s_)) ==> X.";

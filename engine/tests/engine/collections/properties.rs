@@ -11,7 +11,7 @@ use hedge_engine::{Machine, Options};
 use proptest::prelude::*;
 
 use crate::random::{Choices, check};
-use crate::{Mode, load, machine, normalize};
+use crate::{every_mode, load, machine, normalize};
 
 /// `feed` applies a list of changes to the collection in a `box`. `SYMBOL` and `BEFORE` are replaced before loading.
 ///
@@ -57,8 +57,14 @@ fn item(choices: &mut Choices, variables: &[&'static str], tests: &mut Vec<Strin
     let ([a, b], alone) = ([part(choices), part(choices)], choices.pick(variables));
     match choices.below(12) {
         0 => choices.pick(&["x", "y"]).to_owned(),
-        1 | 2 => (tests.push(format!("integer({alone})")), alone.to_owned()).1,
-        3 | 4 => (tests.push(format!("integer({alone})")), format!("times({alone}, s_Factors)")).1,
+        1 | 2 => {
+            tests.push(format!("integer({alone})"));
+            alone.to_owned()
+        }
+        3 | 4 => {
+            tests.push(format!("integer({alone})"));
+            format!("times({alone}, s_Factors)")
+        }
         5 => format!("g({a})"),
         6..9 => format!("m({a}, {b})"),
         _ => format!("e({a}, {b})"),
@@ -69,10 +75,10 @@ fn item(choices: &mut Choices, variables: &[&'static str], tests: &mut Vec<Strin
 fn rule(choices: &mut Choices, symbol: &str) -> String {
     let is_boxed = choices.one_in(2) || !matches!(symbol, "bag" | "word");
     let variables = if is_boxed { &["X", "Y", "Z", "X", "K"][..] } else { &["X", "Y", "Z", "X"] };
-    let (count, mut tests) = (choices.pick(&[2, 2, 2, 1, 3]).max(2 - usize::from(is_boxed)), Vec::new());
-    let items = choices.several(count, |choices| item(choices, variables, &mut tests));
+    let count = choices.pick(&[2, 2, 2, 1, 3]).max(2 - usize::from(is_boxed));
+    let mut tests = Vec::new();
+    let mut items = choices.several(count, |choices| item(choices, variables, &mut tests));
     // A variable that an earlier item has bound may also stand alone, without a test.
-    let mut items = items;
     if symbol == "bag" && choices.one_in(3) {
         let pair = choices.pick(&[["g(W)", "W"], ["m(_, W)", "W"], ["times(X, W)", "W"]]);
         items.splice(..count.min(2), pair.map(str::to_owned));
@@ -129,7 +135,7 @@ fn change(choices: &mut Choices) -> String {
 }
 
 #[test]
-fn rules_on_ropes_with_histories_give_what_the_matcher_does_on_flat_terms() {
+fn ropes_and_histories_agree_with_the_matcher_on_flat_terms() {
     let rewritten = Cell::new(0);
     check(150, |choices| {
         let (symbol, count) = (choices.pick(&["bag", "list", "bag", "word", "crowd"]), 1 + choices.below(3));
@@ -138,7 +144,7 @@ fn rules_on_ropes_with_histories_give_what_the_matcher_does_on_flat_terms() {
         let rules = choices.several(count, |choices| rule(choices, symbol)).concat();
         let (program, without_rules) = (load(&format!("{prelude}{rules}")), load(&prelude));
         let mut reference = machine(&program, Options::default(), "innermost(choice(main))");
-        let modes = Mode::STRESSED.variants().into_iter().chain([Options::default()]);
+        let modes = every_mode();
         let mut machines: Vec<_> = modes.map(|options| machine(&program, options, "innermost")).collect();
         for _ in 0..3 {
             let start = choices.below(16);

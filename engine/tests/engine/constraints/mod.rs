@@ -143,7 +143,7 @@ fn findall_copies_the_constraints_of_its_solutions() {
 }
 
 #[test]
-fn a_term_of_unknown_shape_is_not_taken_apart() {
+fn a_term_whose_head_or_arity_is_unknown_cannot_be_inspected() {
     let error = "a term's head and its number of arguments must be known here, and a variable hides them";
     assert_goals(&[
         ("T = f(s_X), functor(T, _, N)", &[&format!("goal:1:13: {error}")]),
@@ -169,44 +169,55 @@ fn the_first_of_very_many_solutions_comes_at_once() {
 }
 
 #[test]
-fn constraints_follow_the_shared_graph_to_any_depth() {
+fn constraints_handle_shared_and_deep_terms() {
     let rules = "twice(0, X) ==> X.  twice(N, X) ==> twice(M, p(X, X)) :- M is N - 1.  same(f(s_, X, s_), X).";
     assert_answers(rules, "\\+ \\+ (twice(80, a) =>* T, same(f(b, T), T), s_X in T*, s_X = (T, _))", &["true"]);
     let goal = format!("\\+ \\+ (T = c_C(z), T = {}, c_C in s(hole)*)", nest("s(", 100_000, "z"));
     assert_eq!(answers(&mut machine(&load(""), Options::default(), "id"), &goal, 2), ["true"]);
 }
 
-/// What `hedge check` finds: whether the program is well-moded and whether it is in KIF form, each as `yes` or the
-/// reason why not, and the number of warnings.
-fn classes(program: &str) -> ([String; 2], usize) {
+/// What `hedge check` finds. Each verdict is `yes`, or the reason why not.
+struct Verdicts {
+    well_moded: String,
+    /// In *KIF form*, a sequence variable is always the last argument of an ordered symbol.
+    kif_form: String,
+    warnings: usize,
+}
+
+fn verdicts(program: &str) -> Verdicts {
     let file = tempfile::Builder::new().suffix(".rho").tempfile().unwrap();
     std::fs::write(&file, program).unwrap();
     let found = Program::check(&file).unwrap();
     let reason = |error: hedge_engine::Error| error.to_string().split_once(".rho:").unwrap().1.to_owned();
-    (
-        [found.well_moded, found.kif_form].map(|verdict| verdict.unwrap().map_or_else(reason, |()| "yes".into())),
-        found.warnings.len(),
-    )
+    let [well_moded, kif_form] =
+        [found.well_moded, found.kif_form].map(|verdict| verdict.unwrap().map_or_else(reason, |()| "yes".into()));
+    Verdicts { well_moded, kif_form, warnings: found.warnings.len() }
 }
 
 #[test]
 fn a_check_says_whether_a_program_is_well_moded_or_in_kif_form() {
     let step = "step(c_C(X), c_C(Y)) :- rule(X, Y).\nrule(f(s_A), f(s_B)) :- s_A in a*, s_B = (s_A, b).\n";
     let context = "1:6: `c_C` is a context variable";
+    let found = verdicts(&format!("{step}:- mode(step(in, out)). :- mode(rule(in, out))."));
+    assert_eq!((&*found.well_moded, &*found.kif_form, found.warnings), ("yes", context, 0));
+    let found = verdicts(&format!("{step}:- mode(step(out, in)). :- mode(rule(in, out))."));
     assert_eq!(
-        classes(&format!("{step}:- mode(step(in, out)). :- mode(rule(in, out)).")),
-        (["yes", context].map(str::to_owned), 0)
+        (&*found.well_moded, found.warnings),
+        ("1:30: `X` may have no value here, and an input of `rule` needs one", 1)
     );
-    let (verdicts, warnings) = classes(&format!("{step}:- mode(step(out, in)). :- mode(rule(in, out))."));
-    assert_eq!((&*verdicts[0], warnings), ("1:30: `X` may have no value here, and an input of `rule` needs one", 1));
-    let (verdicts, warnings) =
-        classes("join(seq, S, S). join(seq(X, s_T), seq(s_U), seq(X, s_R)) :- join(seq(s_T), seq(s_U), seq(s_R)).");
-    assert_eq!((&*verdicts[1], warnings), ("yes", 0));
-    assert!(verdicts[0].contains("an output of the head"));
-    assert!(classes(":- theory(g, [comm]). p(g(a, s_)).").0[1].contains("not the last argument of an ordered symbol"));
-    assert_eq!(classes("p(a). ?- s_X in a*, f(s_X) = f(Y), p(Y).").0[0], "yes");
+    let found =
+        verdicts("join(seq, S, S). join(seq(X, s_T), seq(s_U), seq(X, s_R)) :- join(seq(s_T), seq(s_U), seq(s_R)).");
+    assert_eq!((&*found.kif_form, found.warnings), ("yes", 0));
+    assert!(found.well_moded.contains("an output of the head"));
+    assert!(
+        verdicts(":- theory(g, [comm]). p(g(a, s_)).").kif_form.contains("not the last argument of an ordered symbol")
+    );
+    assert_eq!(verdicts("p(a). ?- s_X in a*, f(s_X) = f(Y), p(Y).").well_moded, "yes");
     for goal in ["call(p, X)", "ignore(p(X))", "f in f(X*)", "var(X)"] {
-        assert!(classes(&format!("p(a). ?- {goal}, c_C(a) = f(X).")).0[0].contains("may have no value"), "{goal}");
+        assert!(
+            verdicts(&format!("p(a). ?- {goal}, c_C(a) = f(X).")).well_moded.contains("may have no value"),
+            "{goal}"
+        );
     }
     assert!(load_error(":- mode(p(in, maybe)).").contains("a mode is `in` or `out`"));
     assert!(load_error(":- mode(p(in)). :- mode(p(out)).").contains("`p/1` has another mode already"));

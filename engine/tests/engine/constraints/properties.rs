@@ -23,10 +23,13 @@ const VARIABLES: [(&str, &[&str]); 7] = [
 
 /// A term, a context or a regular expression. The operators are `,`, `|` and `*`.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Debug)]
-struct Term(String, Vec<Term>);
+struct Term {
+    name: String,
+    args: Vec<Term>,
+}
 
 fn leaf(name: &str) -> Term {
-    Term(name.to_owned(), Vec::new())
+    Term::new(name.to_owned(), Vec::new())
 }
 
 /// Reads terms separated by commas, up to a closing parenthesis or the end, and advances `text` past them.
@@ -35,7 +38,7 @@ fn parse(text: &mut &str) -> Vec<Term> {
     while !text.is_empty() && !text.starts_with(')') {
         let (name, rest) = text.split_at(text.find(['(', ',', ')']).unwrap_or(text.len()));
         *text = rest.strip_prefix('(').unwrap_or(rest);
-        terms.push(Term(name.to_owned(), if rest.starts_with('(') { parse(text) } else { Vec::new() }));
+        terms.push(Term::new(name.to_owned(), if rest.starts_with('(') { parse(text) } else { Vec::new() }));
         *text = &text[usize::from(rest.starts_with('('))..];
         *text = text.strip_prefix(',').unwrap_or(text);
     }
@@ -43,7 +46,7 @@ fn parse(text: &mut &str) -> Vec<Term> {
 }
 
 fn show(terms: &[Term]) -> String {
-    let one = |Term(name, args): &Term| match (name.as_str(), &args[..]) {
+    let one = |Term { name, args }: &Term| match (name.as_str(), &args[..]) {
         ("*", _) => format!("({}*)", show(args)),
         ("|", [a, b]) => format!("({} | {})", show(std::slice::from_ref(a)), show(std::slice::from_ref(b))),
         (",", _) => show(args),
@@ -58,32 +61,36 @@ fn show(terms: &[Term]) -> String {
 }
 
 impl Term {
-    fn new(name: &str, mut args: Vec<Term>) -> Term {
+    fn new(name: String, args: Vec<Term>) -> Term {
+        Term { name, args }
+    }
+
+    fn canonical(name: &str, mut args: Vec<Term>) -> Term {
         if name == "g" {
             args.sort();
         }
-        Term(name.to_owned(), args)
+        Term::new(name.to_owned(), args)
     }
 
     fn has(&self, name: &str) -> bool {
-        self.0 == name || self.1.iter().any(|arg| arg.has(name))
+        self.name == name || self.args.iter().any(|arg| arg.has(name))
     }
 
     fn plug(&self, inner: &Term) -> Term {
-        if self.0 == "hole" {
+        if self.name == "hole" {
             inner.clone()
         } else {
-            Term::new(&self.0, self.1.iter().map(|arg| arg.plug(inner)).collect())
+            Term::canonical(&self.name, self.args.iter().map(|arg| arg.plug(inner)).collect())
         }
     }
 
     fn instance(&self, values: &[(&str, Vec<Term>)]) -> Vec<Term> {
-        let args: Vec<_> = self.1.iter().flat_map(|arg| arg.instance(values)).collect();
-        match values.iter().find(|(name, _)| *name == self.0) {
-            Some(("f_F", value)) => vec![Term::new(&value[0].0, args)],
+        let args: Vec<_> = self.args.iter().flat_map(|arg| arg.instance(values)).collect();
+        match values.iter().find(|(name, _)| *name == self.name) {
+            Some(("f_F", value)) => vec![Term::canonical(&value[0].name, args)],
             Some(("c_C" | "c_D", value)) => vec![value[0].plug(&args[0])],
             Some((_, value)) => value.clone(),
-            None => vec![Term::new(&self.0, args)],
+            None => vec![Term::canonical(&self.name, args)],
         }
     }
 
@@ -91,17 +98,17 @@ impl Term {
     /// [`Term::layers`].
     fn admits(&self, word: &[Term]) -> bool {
         let splits = |from| (from..=word.len()).map(|at| word.split_at(at));
-        match (self.0.as_str(), &self.1[..], word) {
+        match (self.name.as_str(), &self.args[..], word) {
             (",", [], _) => word.is_empty(),
             (",", [first, rest @ ..], _) => {
-                splits(0).any(|(a, b)| first.admits(a) && Term(",".into(), rest.to_vec()).admits(b))
+                splits(0).any(|(a, b)| first.admits(a) && Term::new(",".into(), rest.to_vec()).admits(b))
             }
             ("|", parts, _) => parts.iter().any(|part| part.admits(word)),
             ("*", [body], _) => word.is_empty() || splits(1).any(|(a, b)| body.admits(a) && self.admits(b)),
-            ("_", _, [only]) => only.0 != "hole",
-            (name, parts, [Term(head, args)]) if name == head => {
+            ("_", _, [only]) => only.name != "hole",
+            (name, parts, [Term { name: head, args }]) if name == head => {
                 let orders = if name == "g" { permutations(args) } else { vec![args.clone()] };
-                orders.iter().any(|args| Term(",".into(), parts.to_vec()).admits(args))
+                orders.iter().any(|args| Term::new(",".into(), parts.to_vec()).admits(args))
             }
             _ => false,
         }
@@ -109,9 +116,9 @@ impl Term {
 
     /// A context's applications from the root down to the hole, each with `hole` in place of the next.
     fn layers(&self) -> Vec<Term> {
-        let Some(at) = self.1.iter().position(|arg| arg.has("hole")) else { return Vec::new() };
+        let Some(at) = self.args.iter().position(|arg| arg.has("hole")) else { return Vec::new() };
         let mut layer = self.clone();
-        let inner = std::mem::replace(&mut layer.1[at], leaf("hole"));
+        let inner = std::mem::replace(&mut layer.args[at], leaf("hole"));
         [vec![layer], inner.layers()].concat()
     }
 }
@@ -153,7 +160,7 @@ struct Generator<'a> {
 
 impl Generator<'_> {
     fn new(choices: &mut Choices, count: usize) -> Generator<'_> {
-        let variables: BTreeSet<_> = (0..count).map(|_| VARIABLES[choices.below(VARIABLES.len())].0).collect();
+        let variables: BTreeSet<_> = (0..count).map(|_| choices.pick(&VARIABLES)).map(|(name, _)| name).collect();
         Generator { choices, variables: variables.into_iter().collect() }
     }
 
@@ -173,7 +180,7 @@ impl Generator<'_> {
         let name = self.name(symbols, |name| {
             (place == Place::InSequence || !name.starts_with("s_")) && (depth > 0 || !name.starts_with("c_"))
         });
-        Term(
+        Term::new(
             name.to_owned(),
             match name {
                 "c_C" | "c_D" => vec![self.item(depth - 1, Place::Alone)],
@@ -187,7 +194,7 @@ impl Generator<'_> {
         (0..self.choices.below(3)).fold(leaf("hole"), |inner, _| {
             let name = self.name(&["f", "g"], |name| name.starts_with(['c', 'f']));
             let mut side = || (0..self.choices.below(3) / 2).map(|_| self.item(0, Place::InSequence)).collect();
-            Term(
+            Term::new(
                 name.to_owned(),
                 if name.starts_with('c') { vec![inner] } else { [side(), vec![inner], side()].concat() },
             )
@@ -200,13 +207,13 @@ impl Generator<'_> {
         let mut part = |words| self.expression(depth.saturating_sub(1), words);
         match (kind, words) {
             (0, Words::Sequences) => leaf(["a", "b", "_"][self.choices.below(3)]),
-            (0, Words::Contexts) => Term(head.into(), vec![leaf("hole")]),
-            (1 | 2, _) => Term("*".into(), vec![part(words)]),
-            (3, _) => Term("|".into(), vec![part(words), part(words)]),
-            (4 | 5, _) => Term(",".into(), vec![part(words), part(words)]),
-            (_, Words::Sequences) => Term(head.into(), vec![part(Words::Sequences)]),
+            (0, Words::Contexts) => Term::new(head.into(), vec![leaf("hole")]),
+            (1 | 2, _) => Term::new("*".into(), vec![part(words)]),
+            (3, _) => Term::new("|".into(), vec![part(words), part(words)]),
+            (4 | 5, _) => Term::new(",".into(), vec![part(words), part(words)]),
+            (_, Words::Sequences) => Term::new(head.into(), vec![part(Words::Sequences)]),
             (_, Words::Contexts) => {
-                Term(head.into(), vec![Term("*".into(), vec![part(Words::Sequences)]), leaf("hole")])
+                Term::new(head.into(), vec![Term::new("*".into(), vec![part(Words::Sequences)]), leaf("hole")])
             }
         }
     }
@@ -233,7 +240,8 @@ fn holds(Constraint { left, relation, right }: &Constraint, values: &[(&str, Vec
 }
 
 fn values(name: &str) -> &'static [&'static str] {
-    VARIABLES.iter().find(|(own, _)| *own == name).unwrap().1
+    let (_, values) = VARIABLES.iter().find(|(variable, _)| *variable == name).unwrap();
+    values
 }
 
 /// The assignments under which the goal has an answer, as a sorted list of terms `n(…)`. Each argument is the index of
@@ -252,8 +260,8 @@ fn solutions(machine: &mut Machine, goal: &str, variables: &[&str]) -> Vec<Strin
 }
 
 #[test]
-fn a_constraint_and_its_result_have_the_same_ground_solutions() {
-    let machines = [Options::default(), Mode::STRESSED.options()]
+fn a_constraint_and_its_answers_have_the_same_ground_solutions() {
+    let machines = [Options::default(), Mode::GC_AND_JIT_STRESS.options()]
         .map(|options| RefCell::new(machine(&load(PROGRAM), options, "id")));
     check(2500, |choices| {
         let machine = &mut *machines[usize::from(choices.one_in(8))].borrow_mut();
@@ -296,7 +304,7 @@ fn the_solver_and_the_matcher_agree_when_one_side_is_ground() {
     let machine = RefCell::new(machine(&load(&format!(":- matching(strict). {PROGRAM}")), Options::default(), "id"));
     check(1500, |choices| {
         let mut generator = Generator::new(choices, 4);
-        let pattern = Term("h".into(), generator.sequence(2));
+        let pattern = Term::new("h".into(), generator.sequence(2));
         let variables = generator.variables.into_iter();
         let chosen: Vec<_> =
             variables.map(|name| (name, parse(&mut { values(name)[choices.below(values(name).len())] }))).collect();

@@ -38,7 +38,8 @@ fn text(constraint: &Constraint) -> String {
 
 impl Problem {
     fn reference<'a>(&self, signature: &'a Signature) -> Reference<'a> {
-        let roots = [&self.pattern].into_iter().chain(self.constraints.iter().map(|own| own.parts().1));
+        let roots =
+            [&self.pattern].into_iter().chain(self.constraints.iter().map(|constraint| constraint.expression()));
         Reference { signature: Some(signature), dissolving: dissolving(roots) }
     }
 
@@ -47,7 +48,10 @@ impl Problem {
     /// problem this returns the matchers in all their orders, and otherwise nothing.
     fn reorderings(&self, signature: &Signature, subject: &Tree) -> BTreeSet<Bindings> {
         let mentions = |name| {
-            self.constraints.iter().filter(|own| own.parts().1.subterms().iter().any(|part| part.0 == name)).count()
+            self.constraints
+                .iter()
+                .filter(|constraint| constraint.expression().subterms().iter().any(|part| part.name == name))
+                .count()
         };
         let reorders = |name: &'static str| {
             (!self.has(name) && mentions(name) > 1) || (name.starts_with("s_") && mentions(name) > 0)
@@ -69,22 +73,30 @@ impl Problem {
     /// braces and no anonymous variables.
     fn is_equation(&self) -> bool {
         self.defaults.is_empty()
-            && self.pattern.subterms().iter().all(|part| part.0 != "{}" && (part.kind().is_empty() || part.is_named()))
+            && self
+                .pattern
+                .subterms()
+                .iter()
+                .all(|part| part.name != "{}" && (part.kind().is_empty() || part.is_named()))
     }
 
     fn has(&self, variable: &str) -> bool {
-        self.pattern.subterms().iter().any(|part| part.0 == variable)
+        self.pattern.subterms().iter().any(|part| part.name == variable)
     }
 
     /// A term `r(v(…), …)` that mentions each of the pattern's variables, so that an instance of it records a matcher.
     fn record(&self) -> Tree {
-        let own = VARIABLES.into_iter().filter(|name| self.has(name));
-        Tree(
+        let variables = VARIABLES.into_iter().filter(|name| self.has(name));
+        Tree::new(
             "r",
-            own.map(|name| {
-                Tree("v", vec![if name.starts_with("c_") { Tree(name, vec![leaf("h")]) } else { leaf(name) }])
-            })
-            .collect(),
+            variables
+                .map(|name| {
+                    Tree::new(
+                        "v",
+                        vec![if name.starts_with("c_") { Tree::new(name, vec![leaf("h")]) } else { leaf(name) }],
+                    )
+                })
+                .collect(),
         )
     }
 }
@@ -109,7 +121,7 @@ fn check_matcher(
         found.sort();
         if !found.iter().eq(expected) {
             let allowed = reorderings((number - 1) % count);
-            found.retain(|own| expected.contains(own) || !allowed.contains(own));
+            found.retain(|values| expected.contains(values) || !allowed.contains(values));
         }
         prop_assert!(
             found.iter().eq(expected),
@@ -122,10 +134,10 @@ fn check_matcher(
 }
 
 fn lines<'a>(all: impl IntoIterator<Item = &'a Bindings>) -> String {
-    let line = |own: &Bindings| {
-        own.iter().map(|(name, value)| format!("{name} = {}", show(value))).collect::<Vec<_>>().join(", ")
+    let line = |values: &Bindings| {
+        values.iter().map(|(name, value)| format!("{name} = {}", show(value))).collect::<Vec<_>>().join(", ")
     };
-    all.into_iter().map(|own| format!("  {{{}}}", line(own))).collect::<Vec<_>>().join("\n")
+    all.into_iter().map(|values| format!("  {{{}}}", line(values))).collect::<Vec<_>>().join("\n")
 }
 
 /// Checks the plan of a rule whose condition accepts only one given matcher. The rule must apply for the `expected`
@@ -137,8 +149,9 @@ fn check_plan(
     subject: &Tree,
     [candidates, expected]: [&BTreeSet<Bindings>; 2],
 ) -> Outcome {
-    let records =
-        |all: &BTreeSet<Bindings>| all.iter().flat_map(|own| problem.record().instance(own)).collect::<BTreeSet<_>>();
+    let records = |all: &BTreeSet<Bindings>| {
+        all.iter().flat_map(|values| problem.record().instance(values)).collect::<BTreeSet<_>>()
+    };
     let (right, all) = (records(expected), records(candidates));
     for record in right.iter().rev().take(2).chain(all.difference(&right).take(2)) {
         let result = normalize(plans, &format!("has(k{number}({subject}), {record})")).unwrap();
@@ -162,7 +175,8 @@ fn check_solver(
     if !problem.is_equation() {
         return Ok(());
     }
-    let constraints: Vec<_> = problem.constraints.iter().filter(|own| problem.has(own.parts().0)).cloned().collect();
+    let constraints: Vec<_> =
+        problem.constraints.iter().filter(|constraint| problem.has(constraint.variable())).cloned().collect();
     let mut goals: Vec<_> = constraints.iter().map(text).collect();
     let equation = match choices.one_in(3) {
         true => format!("head(k{number}({subject}), {})", problem.record()),
@@ -170,15 +184,16 @@ fn check_solver(
     };
     goals.insert(choices.below(goals.len() + 1), equation);
     let goal = goals.join(", ");
-    let found = answers(solver, &goal, u64::MAX).iter().map(|own| read(own)).collect::<Result<BTreeSet<_>, _>>();
+    let found = answers(solver, &goal, u64::MAX).iter().map(|answer| read(answer)).collect::<Result<BTreeSet<_>, _>>();
     let found = found.map_err(|error| TestCaseError::fail(format!("{goal}: {error}")))?;
     let strict = Reference { signature: Some(signature), ..Reference::default() };
     // The solver may miss one kind of matcher. A context variable takes a group of an associative symbol's arguments
     // only through a parent that collapses. If the solver first learns that the parent's other arguments are empty, the
     // parent has already gone by then.
     let needs_its_parent = |values: &Bindings| {
-        let is_parent =
-            |part: &&Tree| tree::identity_element(part.0).is_some() && part.1.iter().any(|arg| arg.kind() == "c_");
+        let is_parent = |part: &&Tree| {
+            tree::identity_element(part.name).is_some() && part.args.iter().any(|arg| arg.kind() == "c_")
+        };
         let empty = values.iter().filter(|(_, value)| value.is_empty()).map(|(&name, _)| (name, Vec::new())).collect();
         let mut state = State::default();
         state.values = values.clone();
@@ -191,12 +206,12 @@ fn check_solver(
     let lenient = problem.reference(signature);
     for values in &found {
         prop_assert!(problem.pattern.instance(values) == [subject.clone()], "{goal} gives\n{}", lines([values]));
-        for own in &constraints {
-            let (name, expression) = own.parts();
+        for constraint in &constraints {
+            let (name, expression) = constraint.parts();
             let mut state = State::default();
             state.values = values.clone();
-            let filled = Constraint::In(name, Tree(",", expression.instance(values)));
-            let holds = [own, &filled].into_iter().any(|own| !lenient.check(own, &state).is_empty());
+            let filled = Constraint::In(name, Tree::new(",", expression.instance(values)));
+            let holds = [constraint, &filled].into_iter().any(|form| !lenient.check(form, &state).is_empty());
             prop_assert!(holds, "{goal} gives\n{}", lines([values]));
         }
     }
@@ -217,7 +232,7 @@ fn check_membership(
         return Ok(());
     };
     let mut goals = Vec::new();
-    let member = Tree(",", value.iter().map(|term| with_unknowns(choices, term, &mut goals)).collect());
+    let member = Tree::new(",", value.iter().map(|term| with_unknowns(choices, term, &mut goals)).collect());
     goals.insert(choices.below(goals.len() + 1), text(constraint).replacen(name, &member.to_string(), 1));
     let mut state = State::default();
     state.values = values.clone();
@@ -232,33 +247,33 @@ fn check_membership(
 fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) -> Tree {
     const NAMES: [[&str; 4]; 3] =
         [["i_A", "s_A", "f_A", "c_A"], ["i_B", "s_B", "f_B", "c_B"], ["i_C", "s_C", "f_C", "c_E"]];
-    let is_degenerate = tree::is_assoc(term.0) && term.1.len() < 2;
+    let is_degenerate = tree::is_assoc(term.name) && term.args.len() < 2;
     let Some(&[individual, sequence, function, context]) = NAMES.get(goals.len()).filter(|_| !is_degenerate) else {
         return term.clone();
     };
-    let (mut own, hole) = (term.clone(), term.1.iter().position(Tree::has_hole));
+    let (mut result, hole) = (term.clone(), term.args.iter().position(Tree::has_hole));
     let (name, value) = match (choices.below(8), hole) {
-        (3, None) if term.0 != "hole" => (individual, std::mem::replace(&mut own, leaf(individual))),
+        (3, None) if term.name != "hole" => (individual, std::mem::replace(&mut result, leaf(individual))),
         (3, Some(at)) => {
-            own = Tree(context, vec![term.1[at].clone()]);
-            (context, Tree(term.0, [&term.1[..at], &[leaf("hole")], &term.1[at + 1..]].concat()))
+            result = Tree::new(context, vec![term.args[at].clone()]);
+            (context, Tree::new(term.name, [&term.args[..at], &[leaf("hole")], &term.args[at + 1..]].concat()))
         }
-        (4, _) if !term.1.is_empty() => (function, leaf(std::mem::replace(&mut own.0, function))),
-        (5, None) if !term.1.is_empty() => {
-            (sequence, Tree(",", own.1.splice(choices.below(term.1.len()).., [leaf(sequence)]).collect()))
+        (4, _) if !term.args.is_empty() => (function, leaf(std::mem::replace(&mut result.name, function))),
+        (5, None) if !term.args.is_empty() => {
+            (sequence, Tree::new(",", result.args.splice(choices.below(term.args.len()).., [leaf(sequence)]).collect()))
         }
-        (6, None) if tree::is_assoc(term.0) && term.1.len() > 2 => {
-            (individual, Tree(term.0, own.1.splice(..2, [leaf(individual)]).collect()))
+        (6, None) if tree::is_assoc(term.name) && term.args.len() > 2 => {
+            (individual, Tree::new(term.name, result.args.splice(..2, [leaf(individual)]).collect()))
         }
-        _ => return Tree(term.0, term.1.iter().map(|arg| with_unknowns(choices, arg, goals)).collect()),
+        _ => return Tree::new(term.name, term.args.iter().map(|arg| with_unknowns(choices, arg, goals)).collect()),
     };
     // Without arguments, a symbol with an identity would be read as its identity element. So the equation gives it two.
     goals.push(match name == function {
-        true if tree::identity_element(value.0).is_some() => format!("same({name}(h, k), {value}(h, k))"),
+        true if tree::identity_element(value.name).is_some() => format!("same({name}(h, k), {value}(h, k))"),
         true => format!("same({name}, {value})"),
         false => format!("{name} = {value}"),
     });
-    own
+    result
 }
 
 /// Checks one random program. Returns the number of cases (pairs of a problem and a subject), and how many of them have
@@ -268,34 +283,43 @@ fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
     let names = random::replacements(choices);
     let problem = |_| Some(random::problem(choices, &signature)?.renamed(&names)?.with_defaults(choices, &names));
     let problems: Vec<_> = (0..PROBLEMS).filter_map(problem).collect();
-    let patterns: String = problems.iter().map(|own| format!("{}{}.\n", own.pattern, own.constraints_text())).collect();
-    let rule = |(number, own): (usize, &Problem)| {
-        let (pattern, constraints, record) = (&own.pattern, own.constraints_text(), own.record());
-        let clause = if own.is_equation() { format!("head(k{number}({pattern}), {record}).") } else { String::new() };
+    let patterns: String =
+        problems.iter().map(|problem| format!("{}{}.\n", problem.pattern, problem.constraints_text())).collect();
+    let rule = |(number, problem): (usize, &Problem)| {
+        let (pattern, constraints, record) = (&problem.pattern, problem.constraints_text(), problem.record());
+        let clause =
+            if problem.is_equation() { format!("head(k{number}({pattern}), {record}).") } else { String::new() };
         format!("has(k{number}({pattern}), Wanted) ==> yes{constraints} :- {record} == Wanted. {clause}\n")
     };
-    let further = FURTHER_THEORIES.iter().filter(|(name, _)| names.iter().any(|pair| pair[1] == *name));
+    let further = FURTHER_THEORIES.iter().filter(|(name, _)| names.iter().any(|[_, new]| new == name));
     let further: String = further.map(|(name, properties)| format!(":- theory({name}, [{properties}]).\n")).collect();
     let declarations = format!("{THEORIES}{further}{}", signature.text());
     let program = load(&format!("{declarations}same(X, X).\n{}", (1..).zip(&problems).map(rule).collect::<String>()));
-    let (copies, options) =
-        (choices.pick(&[1, 4]), Mode { native: choices.one_in(4), stress: choices.one_in(4), ..Mode::PLAIN }.options());
+    let copies = choices.pick(&[1, 4]);
+    let options = Mode { native: choices.one_in(4), stress: choices.one_in(4), ..Mode::PLAIN }.options();
     let listing = program.with_patterns("patterns", &format!("{}none.", patterns.repeat(copies))).unwrap();
-    let (mut matcher, mut machine, mut counts) =
-        (machine(&listing, options, "innermost"), machine(&program, options, "innermost"), [0; 2]);
+    let mut matcher = machine(&listing, options, "innermost");
+    let mut machine = machine(&program, options, "innermost");
+    let (mut cases, mut matched) = (0, 0);
     let mut check_subject = |at: usize, problem: &Problem, subject: &Tree| {
-        let matchers = |own: &Problem| own.reference(&signature).matchers(&own.marked(), &own.constraints, subject);
-        let (expected, candidates): (Vec<_>, _) = (
-            problems.iter().map(matchers).collect(),
-            problem.reference(&signature).matchers(&problem.marked(), &[], subject),
-        );
-        counts = [counts[0] + 1, counts[1] + u64::from(!expected[at].is_empty())];
+        let matchers = |problem: &Problem| {
+            problem.reference(&signature).matchers(&problem.marked(), &problem.constraints, subject)
+        };
+        let expected: Vec<_> = problems.iter().map(matchers).collect();
+        let candidates = problem.reference(&signature).matchers(&problem.marked(), &[], subject);
+        cases += 1;
+        matched += u64::from(!expected[at].is_empty());
         check_matcher(&mut matcher, copies, subject, &expected, |at| problems[at].reorderings(&signature, subject))?;
         check_plan(&mut machine, at + 1, problem, subject, [&candidates, &expected[at]])?;
         check_solver(choices, &mut machine, &signature, at + 1, problem, subject)?;
-        let mut pairs =
-            candidates.iter().rev().take(2).flat_map(|values| problem.constraints.iter().map(move |own| (own, values)));
-        pairs.try_for_each(|(own, values)| check_membership(choices, &mut machine, &signature, own, values))
+        let mut pairs = candidates
+            .iter()
+            .rev()
+            .take(2)
+            .flat_map(|values| problem.constraints.iter().map(move |constraint| (constraint, values)));
+        pairs.try_for_each(|(constraint, values)| {
+            check_membership(choices, &mut machine, &signature, constraint, values)
+        })
     };
     for (at, problem) in problems.iter().enumerate() {
         let outcome = problem.subjects.iter().try_for_each(|subject| check_subject(at, problem, subject));
@@ -303,7 +327,7 @@ fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
             || (1..).zip(patterns.lines()).map(|(number, line)| format!("{number}: {line}\n")).collect::<String>();
         outcome.map_err(|error| TestCaseError::fail(format!("{error}\nwith\n{declarations}{}", numbered())))?;
     }
-    Ok(counts)
+    Ok([cases, matched])
 }
 
 /// `HEDGE_CASES` sets the number of programs. Run with `--nocapture` to see the number of cases.
@@ -312,8 +336,8 @@ fn the_matcher_the_net_the_plans_and_the_solver_agree_with_the_reference() {
     let counts = Cell::new([0; 2]);
     check(200, |choices| check_program(choices).map(|new| counts.set([0, 1].map(|at| counts.get()[at] + new[at]))));
     let [cases, matched] = counts.get();
-    println!("{cases} cases, of which {matched} have a matcher");
-    assert!(matched * 4 > cases, "only {matched} of {cases} cases have a matcher");
+    println!("{cases} cases, of which {matched} have a match");
+    assert!(matched * 4 > cases, "only {matched} of {cases} cases have a match");
 }
 
 #[test]

@@ -23,7 +23,7 @@ pub(super) struct Problem {
 }
 
 pub(super) fn signature(choices: &mut Choices) -> Signature {
-    Signature(["a", "c", "f", "p", "q"].map(|name| (name, choices.below(KINDS))).into())
+    Signature { symbols: ["a", "c", "f", "p", "q"].map(|name| (name, choices.below(KINDS))).into() }
 }
 
 fn term(choices: &mut Choices, depth: usize) -> Tree {
@@ -38,15 +38,15 @@ fn pattern(choices: &mut Choices, depth: usize) -> Tree {
     let argument = |choices: &mut Choices| match choices.below(if depth == 0 { 9 } else { 14 }) {
         0..7 => leaf(choices.pick(&["s_X", "i_X", "s_X", "i_X", "s_Y", "i_Y", "s_", "i_"])),
         7 => leaf(choices.pick(&["x", "y"])),
-        8 => Tree(choices.pick(&["c_C", "c_C", "c_D", "c_"]), vec![leaf(choices.pick(&["x", "i_X", "z"]))]),
+        8 => Tree::new(choices.pick(&["c_C", "c_C", "c_D", "c_"]), vec![leaf(choices.pick(&["x", "i_X", "z"]))]),
         _ => pattern(choices, depth - 1),
     };
     let head = if choices.one_in(4) { choices.pick(&["f_F", "f_F", "f_G", "f_"]) } else { choices.pick(&HEADS) };
     let arity = choices.pick(&[2, 1, 2, 3]);
-    let application = Tree(head, choices.several(arity, argument));
+    let application = Tree::new(head, choices.several(arity, argument));
     match choices.below(8) {
-        7 => Tree("{}", vec![application]),
-        6 => Tree(choices.pick(&["c_C", "c_C", "c_"]), vec![application]),
+        7 => Tree::new("{}", vec![application]),
+        6 => Tree::new(choices.pick(&["c_C", "c_C", "c_"]), vec![application]),
         _ => application,
     }
 }
@@ -73,18 +73,18 @@ fn value(choices: &mut Choices, kind: &str) -> Vec<Tree> {
 
 /// An instance of a pattern. A named variable keeps the value that it gets first.
 fn instance(choices: &mut Choices, pattern: &Tree, values: &mut Bindings) -> Vec<Tree> {
-    let own = if pattern.0 == "{}" { &pattern.1[0] } else { pattern };
-    let mut args: Vec<_> = own.1.iter().flat_map(|arg| instance(choices, arg, values)).collect();
-    if pattern.0 == "{}" {
+    let application = if pattern.name == "{}" { &pattern.args[0] } else { pattern };
+    let mut args: Vec<_> = application.args.iter().flat_map(|arg| instance(choices, arg, values)).collect();
+    if pattern.name == "{}" {
         shuffle(choices, &mut args);
     }
-    if own.kind().is_empty() {
-        return vec![apply(own.0, args)];
+    if application.kind().is_empty() {
+        return vec![apply(application.name, args)];
     }
-    let new = value(choices, own.kind());
-    let value = if own.is_named() { values.entry(own.0).or_insert(new).clone() } else { new };
-    match own.kind() {
-        "f_" => vec![apply(value[0].0, args)],
+    let new = value(choices, application.kind());
+    let value = if application.is_named() { values.entry(application.name).or_insert(new).clone() } else { new };
+    match application.kind() {
+        "f_" => vec![apply(value[0].name, args)],
         "c_" => vec![value[0].plug(&args[0])],
         _ => value,
     }
@@ -118,11 +118,11 @@ impl Description<'_> {
     fn term(&mut self, value: &Tree) -> Tree {
         match self.choices.below(12) {
             8 | 9 => leaf(self.variable("i_")),
-            10 if value.1.is_empty() => term(self.choices, 0),
-            10 => Tree(self.variable("c_"), vec![value.1[0].clone()]),
-            _ if value.1.is_empty() => value.clone(),
-            11 => Tree("{}", vec![Tree(self.head(value.0), self.plain(&value.1))]),
-            _ => Tree(self.head(value.0), self.arguments(value.0, &value.1)),
+            10 if value.args.is_empty() => term(self.choices, 0),
+            10 => Tree::new(self.variable("c_"), vec![value.args[0].clone()]),
+            _ if value.args.is_empty() => value.clone(),
+            11 => Tree::new("{}", vec![Tree::new(self.head(value.name), self.plain(&value.args))]),
+            _ => Tree::new(self.head(value.name), self.arguments(value.name, &value.args)),
         }
     }
 
@@ -140,24 +140,24 @@ impl Description<'_> {
             shuffle(self.choices, &mut values);
         }
         if is_assoc(parent) && values.len() > 1 && self.choices.one_in(3) {
-            let group = Tree(parent, values.split_off(values.len() - 2));
+            let group = Tree::new(parent, values.split_off(values.len() - 2));
             values.insert(if is_comm(parent) { 0 } else { values.len() }, group);
         }
         let mut parts: Vec<_> = values.iter().map(|value| self.part(value)).collect();
         if parts.len() > 1 && self.choices.one_in(4) {
-            let both = Tree(self.choices.pick(&[",", "|"]), parts.split_off(parts.len() - 2));
-            parts.push(Tree(self.choices.pick(&["*", "+"]), vec![both]));
+            let both = Tree::new(self.choices.pick(&[",", "|"]), parts.split_off(parts.len() - 2));
+            parts.push(Tree::new(self.choices.pick(&["*", "+"]), vec![both]));
         }
         parts
     }
 
     fn part(&mut self, value: &Tree) -> Tree {
-        let own = self.term(value);
+        let description = self.term(value);
         match self.choices.below(16) {
-            0..8 => own,
-            8..12 => Tree(self.choices.pick(&["*", "+", "?", "*"]), vec![own]),
-            12 => Tree("|", vec![term(self.choices, 0), own]),
-            13 => Tree(self.choices.pick(&["nonempty", "?", "*"]), vec![leaf(self.variable("s_"))]),
+            0..8 => description,
+            8..12 => Tree::new(self.choices.pick(&["*", "+", "?", "*"]), vec![description]),
+            12 => Tree::new("|", vec![term(self.choices, 0), description]),
+            13 => Tree::new(self.choices.pick(&["nonempty", "?", "*"]), vec![leaf(self.variable("s_"))]),
             _ => leaf(self.variable("s_")),
         }
     }
@@ -165,53 +165,68 @@ impl Description<'_> {
     /// An expression for a context. A layer under a repetition gets no named sequence variable, since the manual does
     /// not say what a group without arguments binds such a variable to.
     fn context(&mut self, value: &Tree) -> Tree {
-        let Some(at) = value.1.iter().position(Tree::has_hole) else {
-            return if self.choices.one_in(8) { Tree(self.variable("c_"), vec![leaf("hole")]) } else { leaf("hole") };
+        let Some(at) = value.args.iter().position(Tree::has_hole) else {
+            return if self.choices.one_in(8) {
+                Tree::new(self.variable("c_"), vec![leaf("hole")])
+            } else {
+                leaf("hole")
+            };
         };
         let (mut before, mut after, mut below) =
-            (value.1[..at].to_vec(), value.1[at + 1..].to_vec(), value.1[at].clone());
-        if is_comm(value.0) && self.choices.one_in(2) {
+            (value.args[..at].to_vec(), value.args[at + 1..].to_vec(), value.args[at].clone());
+        if is_comm(value.name) && self.choices.one_in(2) {
             std::mem::swap(&mut before, &mut after);
         }
-        if is_assoc(value.0) && value.1.len() > 1 && self.choices.one_in(3) {
+        if is_assoc(value.name) && value.args.len() > 1 && self.choices.one_in(3) {
             let near = if before.is_empty() {
                 vec![below, after.remove(0)]
             } else {
                 vec![before.remove(before.len() - 1), below]
             };
-            below = Tree(value.0, near);
+            below = Tree::new(value.name, near);
         }
-        let (inner, head, form) = (self.context(&below), self.head(value.0), self.choices.below(12));
+        let inner = self.context(&below);
+        let head = self.head(value.name);
+        let form = self.choices.below(12);
         let layer = match form {
-            11 => Tree("{}", vec![Tree(head, [vec![leaf("hole")], self.plain(&[before, after].concat())].concat())]),
-            10 => return Tree(self.variable("c_"), vec![inner]),
-            9 => Tree(head, vec![leaf("s_"), leaf("hole"), leaf("s_")]),
+            11 => Tree::new(
+                "{}",
+                vec![Tree::new(head, [vec![leaf("hole")], self.plain(&[before, after].concat())].concat())],
+            ),
+            10 => return Tree::new(self.variable("c_"), vec![inner]),
+            9 => Tree::new(head, vec![leaf("s_"), leaf("hole"), leaf("s_")]),
             _ => {
                 let hole = if form < 3 { inner.clone() } else { leaf("hole") };
-                Tree(head, [self.arguments(value.0, &before), vec![hole], self.arguments(value.0, &after)].concat())
+                Tree::new(
+                    head,
+                    [self.arguments(value.name, &before), vec![hole], self.arguments(value.name, &after)].concat(),
+                )
             }
         };
         let can_repeat = layer.subterms().iter().all(|part| !(part.is_named() && part.kind() == "s_"));
         match self.choices.below(4) {
             _ if form < 3 => layer,
-            2.. if can_repeat => Tree("cconc", vec![Tree(self.choices.pick(&["*", "+", "?"]), vec![layer]), inner]),
-            _ => Tree("cconc", vec![layer, inner]),
+            2.. if can_repeat => {
+                Tree::new("cconc", vec![Tree::new(self.choices.pick(&["*", "+", "?"]), vec![layer]), inner])
+            }
+            _ => Tree::new("cconc", vec![layer, inner]),
         }
     }
 }
 
 fn sort(choices: &mut Choices, signature: &Signature, value: &[Tree]) -> Tree {
     let mut one = |term: &Tree| {
-        let own = Vec::from_iter(signature.sorts(term));
-        let sort = leaf(if own.is_empty() || choices.one_in(6) { choices.pick(&SORTS) } else { choices.pick(&own) });
-        if choices.one_in(4) { Tree(choices.pick(&["*", "+"]), vec![sort]) } else { sort }
+        let sorts = Vec::from_iter(signature.sorts(term));
+        let sort =
+            leaf(if sorts.is_empty() || choices.one_in(6) { choices.pick(&SORTS) } else { choices.pick(&sorts) });
+        if choices.one_in(4) { Tree::new(choices.pick(&["*", "+"]), vec![sort]) } else { sort }
     };
-    Tree(",", value.iter().rev().map(&mut one).collect())
+    Tree::new(",", value.iter().rev().map(&mut one).collect())
 }
 
 /// Whether the term is small enough for the reference to try all its orders and groupings.
 fn is_small(term: &Tree) -> bool {
-    term.size() <= 11 && term.subterms().iter().all(|part| part.1.len() <= 4)
+    term.size() <= 11 && term.subterms().iter().all(|part| part.args.len() <= 4)
 }
 
 /// Whether the term has no `q` without arguments. Such subjects are left out, because the matcher does not let an empty
@@ -228,23 +243,25 @@ pub(super) fn problem(choices: &mut Choices, signature: &Signature) -> Option<Pr
     let subjects: Vec<_> = subjects.into_iter().filter(is_small).collect();
     let mut constraints = Vec::<Constraint>::new();
     for (at, &name) in VARIABLES[..6].iter().enumerate() {
-        let is_mentioned = constraints.iter().any(|own| own.parts().1.subterms().iter().any(|part| part.0 == name));
+        let is_mentioned = constraints
+            .iter()
+            .any(|constraint| constraint.expression().subterms().iter().any(|part| part.name == name));
         let Some(value) = values.get(name).cloned().or_else(|| is_mentioned.then(|| value(choices, &name[..2]))) else {
             continue;
         };
         for _ in 0..choices.pick(&[1, 0, 1, 0, 1, 1, 0, 2]) {
-            let (is_sorted, description) =
-                (choices.one_in(3), &mut Description { choices, variables: &VARIABLES[at + 1..] });
+            let is_sorted = choices.one_in(3);
+            let description = &mut Description { choices, variables: &VARIABLES[at + 1..] };
             constraints.push(match &name[..2] {
                 "c_" => Constraint::In(name, description.context(&value[0]).canonical()),
                 _ if is_sorted && value.iter().all(is_small) => {
                     Constraint::Sort(name, sort(choices, signature, &value))
                 }
-                _ => Constraint::In(name, Tree(",", description.arguments("", &value)).canonical()),
+                _ => Constraint::In(name, Tree::new(",", description.arguments("", &value)).canonical()),
             });
         }
     }
-    let size = pattern.size() + constraints.iter().map(|own| own.parts().1.size()).sum::<usize>();
+    let size = pattern.size() + constraints.iter().map(|constraint| constraint.expression().size()).sum::<usize>();
     (pattern.size() <= 9 && size <= 36 && !subjects.is_empty()).then_some(Problem {
         pattern,
         constraints,
@@ -279,30 +296,34 @@ impl Problem {
         if names.is_empty() {
             return Some(self);
         }
-        let constraint = |own: &Constraint| match own {
+        let rename = |constraint: &Constraint| match constraint {
             Constraint::In(name, expression) => Constraint::In(name, expression.renamed(names)),
             sort => sort.clone(),
         };
         let (pattern, mut constraints) =
-            (self.pattern.renamed(names), Vec::from_iter(self.constraints.iter().map(constraint)));
-        if names.iter().any(|pair| is_one_sided(pair[1]))
-            && constraints.iter().any(|own| own.parts().0.starts_with("c_"))
+            (self.pattern.renamed(names), Vec::from_iter(self.constraints.iter().map(rename)));
+        if names.iter().any(|[_, new]| is_one_sided(new))
+            && constraints.iter().any(|constraint| constraint.variable().starts_with("c_"))
         {
             constraints.clear();
         }
-        let trees =
-            || [&pattern].into_iter().chain(constraints.iter().map(|own| own.parts().1)).flat_map(Tree::subterms);
-        let may_have_duplicates = |tree: &Tree| {
-            let is_spliced = |arg: &Tree| arg.0 == "{}" || (arg.is_named() && pattern.subterms().contains(&arg));
-            (0..tree.1.len()).any(|at| tree.1[..at].contains(&tree.1[at]) || is_spliced(&tree.1[at]))
+        let trees = || {
+            [&pattern]
+                .into_iter()
+                .chain(constraints.iter().map(|constraint| constraint.expression()))
+                .flat_map(Tree::subterms)
         };
-        let mut expressions = constraints.iter().flat_map(|own| own.parts().1.subterms());
-        let may_be_one_sided = |tree: &Tree| tree.0 == "l" || tree.kind() == "f_";
+        let may_have_duplicates = |tree: &Tree| {
+            let is_spliced = |arg: &Tree| arg.name == "{}" || (arg.is_named() && pattern.subterms().contains(&arg));
+            (0..tree.args.len()).any(|at| tree.args[..at].contains(&tree.args[at]) || is_spliced(&tree.args[at]))
+        };
+        let mut expressions = constraints.iter().flat_map(|constraint| constraint.expression().subterms());
+        let may_be_one_sided = |tree: &Tree| tree.name == "l" || tree.kind() == "f_";
         let nests_one_sided =
-            |tree: &Tree| tree.kind() == "f_" && tree.1.iter().flat_map(Tree::subterms).any(may_be_one_sided);
-        if trees().any(|tree| tree.0 == "{}" && tree.1[0].kind() == "f_")
-            || (names.iter().any(|pair| pair[1] == "l") && trees().any(nests_one_sided))
-            || expressions.any(|tree| tree.0 == "t" && may_have_duplicates(tree))
+            |tree: &Tree| tree.kind() == "f_" && tree.args.iter().flat_map(Tree::subterms).any(may_be_one_sided);
+        if trees().any(|tree| tree.name == "{}" && tree.args[0].kind() == "f_")
+            || (names.iter().any(|&[_, new]| new == "l") && trees().any(nests_one_sided))
+            || expressions.any(|tree| tree.name == "t" && may_have_duplicates(tree))
         {
             return None;
         }
@@ -312,25 +333,26 @@ impl Problem {
 
     /// Gives some variables defaults, and adds a subject in which their arguments are absent.
     pub(super) fn with_defaults(mut self, choices: &mut Choices, names: &[[&str; 2]]) -> Problem {
-        let has_identities = names.iter().any(|pair| identity_element(pair[1]).is_some());
-        // Under a function variable, an application that collapses by its defaults takes one argument, whatever the symbol.
+        let has_identities = names.iter().any(|[_, new]| identity_element(new).is_some());
+        // Under a function variable, an application that collapses by its defaults takes one argument, whatever the
+        // symbol.
         let is_under_variable =
-            |tree: &&Tree| tree.kind() == "f_" && tree.subterms().iter().any(|part| matches!(part.0, "q" | "n"));
+            |tree: &&Tree| tree.kind() == "f_" && tree.subterms().iter().any(|part| matches!(part.name, "q" | "n"));
         if has_identities && self.pattern.subterms().iter().any(is_under_variable) {
             return self;
         }
         for name in ["i_X", "i_Y"] {
-            let is_parent = |tree: &&Tree| tree.kind() != "c_" && tree.1.contains(&leaf(name));
+            let is_parent = |tree: &&Tree| tree.kind() != "c_" && tree.args.contains(&leaf(name));
             if choices.one_in(4) && self.pattern.subterms().iter().any(is_parent) {
                 self.defaults.insert(name, vec![term(choices, 0)]);
             }
         }
-        fn without(tree: &Tree, defaults: &Bindings) -> Tree {
-            let kept = tree.1.iter().filter(|arg| tree.kind() == "c_" || !defaults.contains_key(arg.0));
-            Tree(tree.0, kept.map(|arg| without(arg, defaults)).collect())
+        fn without_defaulted(tree: &Tree, defaults: &Bindings) -> Tree {
+            let kept = tree.args.iter().filter(|arg| tree.kind() == "c_" || !defaults.contains_key(arg.name));
+            Tree::new(tree.name, kept.map(|arg| without_defaulted(arg, defaults)).collect())
         }
         if !self.defaults.is_empty() {
-            let lacking = instance(choices, &without(&self.pattern, &self.defaults), &mut Bindings::new());
+            let lacking = instance(choices, &without_defaulted(&self.pattern, &self.defaults), &mut Bindings::new());
             let lacking = lacking.into_iter().filter(|subject| !has_identities || has_no_empty_group(subject));
             self.subjects.extend(lacking.filter(is_small));
         }
@@ -340,11 +362,11 @@ impl Problem {
     /// The pattern as the reference takes it, with `default(Variable, Value)` for each argument that has a default.
     pub(super) fn marked(&self) -> Tree {
         fn mark(tree: &Tree, defaults: &Bindings) -> Tree {
-            let arg = |arg: &Tree| match defaults.get(arg.0).filter(|_| tree.kind() != "c_") {
-                Some(value) => Tree("default", vec![arg.clone(), value[0].clone()]),
+            let arg = |arg: &Tree| match defaults.get(arg.name).filter(|_| tree.kind() != "c_") {
+                Some(value) => Tree::new("default", vec![arg.clone(), value[0].clone()]),
                 None => mark(arg, defaults),
             };
-            Tree(tree.0, tree.1.iter().map(arg).collect())
+            Tree::new(tree.name, tree.args.iter().map(arg).collect())
         }
         mark(&self.pattern, &self.defaults)
     }

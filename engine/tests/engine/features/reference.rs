@@ -20,6 +20,16 @@ impl Constraint {
         let (Constraint::In(variable, expression) | Constraint::Sort(variable, expression)) = self;
         (variable, expression)
     }
+
+    pub(super) fn variable(&self) -> &'static str {
+        let (variable, _) = self.parts();
+        variable
+    }
+
+    pub(super) fn expression(&self) -> &Tree {
+        let (_, expression) = self.parts();
+        expression
+    }
 }
 
 /// A partial matcher.
@@ -61,20 +71,20 @@ pub(crate) fn dissolving<'t>(roots: impl IntoIterator<Item = &'t Tree>) -> BTree
     fn visit(tree: &Tree, parent: Option<(&'static str, usize)>, parents: &mut Parents, count: &mut usize) {
         *count += 1;
         if tree.kind() == "f_" && tree.is_named() {
-            parents.entry(tree.0).or_default().insert(parent.unwrap_or(("", *count)));
+            parents.entry(tree.name).or_default().insert(parent.unwrap_or(("", *count)));
         }
-        let own = match tree.0 {
-            _ if tree.is_operator() || matches!(tree.0, "{}" | "cconc" | "default") => parent,
+        let parent_of_arguments = match tree.name {
+            _ if tree.is_operator() || matches!(tree.name, "{}" | "cconc" | "default") => parent,
             "f_" => Some(("f_", tree as *const Tree as usize)),
             name => (tree.kind() != "c_").then_some((name, 0)),
         };
-        for _ in 0..1 + usize::from(matches!(tree.0, "*" | "+")) {
-            tree.1.iter().for_each(|arg| visit(arg, own, parents, count));
+        for _ in 0..1 + usize::from(matches!(tree.name, "*" | "+")) {
+            tree.args.iter().for_each(|arg| visit(arg, parent_of_arguments, parents, count));
         }
     }
     let (mut parents, mut count) = Default::default();
     roots.into_iter().for_each(|root| visit(root, None, &mut parents, &mut count));
-    parents.into_iter().filter(|(_, own)| own.len() > 1).map(|(name, _)| name).collect()
+    parents.into_iter().filter(|(_, heads)| heads.len() > 1).map(|(name, _)| name).collect()
 }
 
 /// Binds a variable, or returns `None` if it has another value. A name of two characters, such as `s_`, is anonymous.
@@ -91,9 +101,9 @@ fn in_order(name: &'static str, mut state: State) -> State {
 
 fn bind_head(pattern: &Tree, name: &'static str, state: &State) -> Option<State> {
     if pattern.kind() == "f_" {
-        bind(pattern.0, vec![leaf(name)], state)
+        bind(pattern.name, vec![leaf(name)], state)
     } else {
-        (pattern.0 == name).then(|| state.clone())
+        (pattern.name == name).then(|| state.clone())
     }
 }
 
@@ -106,10 +116,13 @@ fn subsequences(items: &[Tree]) -> impl Iterator<Item = [Vec<Tree>; 2]> {
 }
 
 fn layers(context: &Tree) -> Vec<Layer> {
-    let Some(at) = context.1.iter().position(Tree::has_hole) else { return Vec::new() };
-    let layer =
-        Layer { name: context.0, sides: [context.1[..at].to_vec(), context.1[at + 1..].to_vec()], is_group: false };
-    [vec![layer], layers(&context.1[at])].concat()
+    let Some(at) = context.args.iter().position(Tree::has_hole) else { return Vec::new() };
+    let layer = Layer {
+        name: context.name,
+        sides: [context.args[..at].to_vec(), context.args[at + 1..].to_vec()],
+        is_group: false,
+    };
+    [vec![layer], layers(&context.args[at])].concat()
 }
 
 fn context(layers: &[Layer]) -> Tree {
@@ -120,9 +133,9 @@ fn context(layers: &[Layer]) -> Tree {
 
 /// Each context of a term, with what is in its hole.
 fn positions(subject: &Tree) -> Vec<(Tree, Tree)> {
-    let below = subject.1.iter().enumerate().flat_map(|(at, arg)| {
+    let below = subject.args.iter().enumerate().flat_map(|(at, arg)| {
         positions(arg).into_iter().map(move |(inner, subterm)| {
-            (apply(subject.0, [&subject.1[..at], &[inner], &subject.1[at + 1..]].concat()), subterm)
+            (apply(subject.name, [&subject.args[..at], &[inner], &subject.args[at + 1..]].concat()), subterm)
         })
     });
     [(leaf("hole"), subject.clone())].into_iter().chain(below).collect()
@@ -130,18 +143,21 @@ fn positions(subject: &Tree) -> Vec<(Tree, Tree)> {
 
 /// Whether an application in a pattern may be left with one argument, or with none, and so lose its head.
 fn may_collapse(pattern: &Tree) -> bool {
-    let own = if pattern.0 == "{}" && is_comm(pattern.1[0].0) { &pattern.1[0] } else { pattern };
-    let is_spliced = |arg: &Tree| is_assoc(own.0) && (if arg.0 == "{}" { arg.1[0].0 } else { arg.0 }) == own.0;
-    let is_optional = |arg: &Tree| arg.0 == "default" || (is_spliced(arg) && may_collapse(arg));
-    identity_element(own.0).is_some() || (collapses(own.0) && own.1.iter().any(is_optional))
+    let application = if pattern.name == "{}" && is_comm(pattern.args[0].name) { &pattern.args[0] } else { pattern };
+    let is_spliced = |arg: &Tree| {
+        is_assoc(application.name) && (if arg.name == "{}" { arg.args[0].name } else { arg.name }) == application.name
+    };
+    let is_optional = |arg: &Tree| arg.name == "default" || (is_spliced(arg) && may_collapse(arg));
+    identity_element(application.name).is_some()
+        || (collapses(application.name) && application.args.iter().any(is_optional))
 }
 
 /// The argument lists with which the pattern's symbol would collapse to the subject.
 fn collapsed(pattern: &Tree, subject: &Tree) -> Vec<Vec<Tree>> {
-    let (name, is_element) = (pattern.0, identity_element(pattern.0).as_ref() == Some(subject));
+    let (name, is_element) = (pattern.name, identity_element(pattern.name).as_ref() == Some(subject));
     let is_argument = match is_element {
         true => is_one_sided(name),
-        false => !(subject.0 == name && is_assoc(name) && identity_element(name).is_some()),
+        false => !(subject.name == name && is_assoc(name) && identity_element(name).is_some()),
     };
     let ways = [is_element.then(Vec::new), is_argument.then(|| vec![subject.clone()])];
     ways.into_iter().flatten().filter(|_| may_collapse(pattern)).collect()
@@ -155,24 +171,24 @@ type Part<'a, T> = dyn Fn(&Tree, &[T], &State) -> PrefixMatches<T> + 'a;
 
 /// Matches a regular operator against a prefix of the items. `part` matches its operands.
 fn regular<T: Clone + Ord>(tree: &Tree, items: &[T], state: &State, part: &Part<'_, T>) -> PrefixMatches<T> {
-    let none = PrefixMatches::from([(state.clone(), items.to_vec())]);
+    let unconsumed = PrefixMatches::from([(state.clone(), items.to_vec())]);
     let then = |ways: &PrefixMatches<T>, next| {
         ways.iter().flat_map(|(state, rest)| part(next, rest, state)).collect::<PrefixMatches<T>>()
     };
-    match tree.0 {
-        "|" => tree.1.iter().flat_map(|own| then(&none, own)).collect(),
-        "?" => &none | &then(&none, &tree.1[0]),
-        "nonempty" => then(&none, &tree.1[0]).into_iter().filter(|(_, rest)| rest != items).collect(),
+    match tree.name {
+        "|" => tree.args.iter().flat_map(|operand| then(&unconsumed, operand)).collect(),
+        "?" => &unconsumed | &then(&unconsumed, &tree.args[0]),
+        "nonempty" => then(&unconsumed, &tree.args[0]).into_iter().filter(|(_, rest)| rest != items).collect(),
         "*" | "+" => {
-            let mut all = if tree.0 == "+" { then(&none, &tree.1[0]) } else { none };
+            let mut all = if tree.name == "+" { then(&unconsumed, &tree.args[0]) } else { unconsumed };
             let mut pending = Vec::from_iter(all.clone());
             while let Some((state, left)) = pending.pop() {
-                let rounds = part(&tree.1[0], &left, &state).into_iter();
-                pending.extend(rounds.filter(|way| way.1 != left && all.insert(way.clone())));
+                let rounds = part(&tree.args[0], &left, &state).into_iter();
+                pending.extend(rounds.filter(|way @ (_, rest)| *rest != left && all.insert(way.clone())));
             }
             all
         }
-        _ => tree.1.iter().fold(none, |ways, next| then(&ways, next)),
+        _ => tree.args.iter().fold(unconsumed, |ways, next| then(&ways, next)),
     }
 }
 
@@ -180,7 +196,9 @@ impl Reference<'_> {
     /// Every matcher, with each sequence variable in every valid order.
     pub(super) fn states(&self, pattern: &Tree, constraints: &[Constraint], subject: &Tree) -> BTreeSet<State> {
         let states = self.term(pattern, subject, &State::default());
-        constraints.iter().fold(states, |states, own| states.iter().flat_map(|state| self.check(own, state)).collect())
+        constraints
+            .iter()
+            .fold(states, |states, constraint| states.iter().flat_map(|state| self.check(constraint, state)).collect())
     }
 
     /// The matchers that the engine should give: a sequence variable whose order nothing fixes takes only its least
@@ -219,41 +237,41 @@ impl Reference<'_> {
 
     fn sort(&self, sort: &Tree, terms: &[Tree], state: &State) -> PrefixMatches<Tree> {
         if sort.is_operator() {
-            return regular(sort, terms, state, &|own, terms, state| self.sort(own, terms, state));
+            return regular(sort, terms, state, &|operand, terms, state| self.sort(operand, terms, state));
         }
-        let fits = |term: &&Tree| self.signature.is_some_and(|signature| signature.sorts(term).contains(sort.0));
+        let fits = |term: &&Tree| self.signature.is_some_and(|signature| signature.sorts(term).contains(sort.name));
         terms.first().filter(fits).map(|_| (state.clone(), terms[1..].to_vec())).into_iter().collect()
     }
 
     pub(super) fn term(&self, pattern: &Tree, subject: &Tree, state: &State) -> BTreeSet<State> {
         match pattern.kind() {
-            "i_" => bind(pattern.0, vec![subject.clone()], state).into_iter().collect(),
+            "i_" => bind(pattern.name, vec![subject.clone()], state).into_iter().collect(),
             "c_" => {
                 let around = positions(subject)
                     .into_iter()
-                    .filter_map(|(own, inner)| Some((bind(pattern.0, vec![own], state)?, inner)));
-                around.flat_map(|(state, inner)| self.term(&pattern.1[0], &inner, &state)).collect()
+                    .filter_map(|(context, inner)| Some((bind(pattern.name, vec![context], state)?, inner)));
+                around.flat_map(|(state, inner)| self.term(&pattern.args[0], &inner, &state)).collect()
             }
             _ => {
-                let (own, has_braces) = if pattern.0 == "{}" { (&pattern.1[0], true) } else { (pattern, false) };
-                if has_braces && !is_comm(if own.kind() == "f_" { subject.0 } else { own.0 }) {
-                    let states = bind_head(own, subject.0, state).into_iter();
-                    return states.flat_map(|state| self.in_braces(&own.1, &subject.1, &state)).collect();
+                let (application, has_braces) =
+                    if pattern.name == "{}" { (&pattern.args[0], true) } else { (pattern, false) };
+                if has_braces && !is_comm(if application.kind() == "f_" { subject.name } else { application.name }) {
+                    let states = bind_head(application, subject.name, state).into_iter();
+                    return states.flat_map(|state| self.in_braces(&application.args, &subject.args, &state)).collect();
                 }
-                let as_it_stands =
-                    bind_head(own, subject.0, state).map(|state| self.arguments(subject.0, &own.1, &subject.1, &state));
-                let collapsed =
-                    collapsed(own, subject).into_iter().flat_map(|args| self.arguments(own.0, &own.1, &args, state));
+                let as_it_stands = bind_head(application, subject.name, state)
+                    .map(|state| self.arguments(subject.name, &application.args, &subject.args, &state));
+                let collapsed = collapsed(application, subject)
+                    .into_iter()
+                    .flat_map(|args| self.arguments(application.name, &application.args, &args, state));
                 collapsed.chain(as_it_stands.into_iter().flatten()).collect()
             }
         }
     }
 
     fn arguments(&self, parent: &'static str, patterns: &[Tree], args: &[Tree], state: &State) -> BTreeSet<State> {
-        let (orders, all) = (
-            if is_comm(parent) { permutations(args) } else { BTreeSet::from([args.to_vec()]) },
-            Tree(",", patterns.to_vec()),
-        );
+        let orders = if is_comm(parent) { permutations(args) } else { BTreeSet::from([args.to_vec()]) };
+        let all = Tree::new(",", patterns.to_vec());
         orders.iter().flat_map(|order| complete_matches(self.part(parent, &all, order, state))).collect()
     }
 
@@ -270,25 +288,26 @@ impl Reference<'_> {
     /// If the pattern can dissolve in `parent`: its application without any braces, and the state with its head bound
     /// to `parent`.
     fn as_group<'t>(&self, pattern: &'t Tree, parent: &'static str, state: &State) -> Option<(&'t Tree, State)> {
-        let own = if pattern.0 == "{}" && is_comm(parent) { &pattern.1[0] } else { pattern };
-        let is_group = is_assoc(parent) && (own.0 == parent || self.dissolving.contains(own.0));
-        Some((own, bind_head(own, parent, state).filter(|_| is_group)?))
+        let application = if pattern.name == "{}" && is_comm(parent) { &pattern.args[0] } else { pattern };
+        let is_group = is_assoc(parent) && (application.name == parent || self.dissolving.contains(application.name));
+        Some((application, bind_head(application, parent, state).filter(|_| is_group)?))
     }
 
     /// Matches a pattern against a prefix of `args`, which are arguments of the symbol `parent`.
     fn part(&self, parent: &'static str, pattern: &Tree, args: &[Tree], state: &State) -> PrefixMatches<Tree> {
         if pattern.is_operator() {
-            return regular(pattern, args, state, &|own, args, state| self.part(parent, own, args, state));
+            return regular(pattern, args, state, &|operand, args, state| self.part(parent, operand, args, state));
         }
-        if pattern.0 == "default" {
-            let absent = self.term(&pattern.1[0], &pattern.1[1], state).into_iter().map(|state| (state, args.to_vec()));
-            return absent.chain(self.part(parent, &pattern.1[0], args, state)).collect();
+        if pattern.name == "default" {
+            let absent =
+                self.term(&pattern.args[0], &pattern.args[1], state).into_iter().map(|state| (state, args.to_vec()));
+            return absent.chain(self.part(parent, &pattern.args[0], args, state)).collect();
         }
-        let own_name = if pattern.0 == "{}" { pattern.1[0].0 } else { pattern.0 };
-        let has_identity = identity_element(parent).is_some() || identity_element(own_name).is_some();
+        let head = if pattern.name == "{}" { pattern.args[0].name } else { pattern.name };
+        let has_identity = identity_element(parent).is_some() || identity_element(head).is_some();
         let takes_groups = is_assoc(parent) && (pattern.kind() == "i_" || (may_collapse(pattern) && has_identity));
         let mut ways = match self.as_group(pattern, parent, state) {
-            Some((own, state)) => self.part(parent, &Tree(",", own.1.clone()), args, &state),
+            Some((application, state)) => self.part(parent, &Tree::new(",", application.args.clone()), args, &state),
             None => PrefixMatches::new(),
         };
         for (taken, rest) in (0..=args.len()).map(|len| args.split_at(len)) {
@@ -296,11 +315,12 @@ impl Reference<'_> {
             let mut states = match (pattern.kind(), taken) {
                 // If the one argument has the parent's associative symbol, only a pattern that may collapse can match
                 // it whole.
-                (_, [only]) if only.0 == parent && is_assoc(parent) && !may_collapse(pattern) => BTreeSet::new(),
-                ("s_", _) if is_comm(parent) => bind(pattern.0, taken.to_vec(), state).into_iter().collect(),
-                ("s_", _) => {
-                    bind(pattern.0, taken.to_vec(), state).map(|state| in_order(pattern.0, state)).into_iter().collect()
-                }
+                (_, [only]) if only.name == parent && is_assoc(parent) && !may_collapse(pattern) => BTreeSet::new(),
+                ("s_", _) if is_comm(parent) => bind(pattern.name, taken.to_vec(), state).into_iter().collect(),
+                ("s_", _) => bind(pattern.name, taken.to_vec(), state)
+                    .map(|state| in_order(pattern.name, state))
+                    .into_iter()
+                    .collect(),
                 (_, [only]) => self.term(pattern, only, state),
                 (_, [_, _, ..]) if takes_groups => self.term(pattern, &apply(parent, taken.to_vec()), state),
                 (_, []) if let Some(element) = &vanishing => self.term(pattern, element, state),
@@ -319,42 +339,42 @@ impl Reference<'_> {
         let inside = |inner: &Tree, ways: PrefixMatches<Layer>| {
             ways.iter().flat_map(|(state, rest)| self.path(inner, rest, state)).collect()
         };
-        if pattern.is_operator() || matches!(pattern.0, "cconc" | "hole") {
-            return regular(pattern, path, state, &|own, path, state| self.path(own, path, state));
+        if pattern.is_operator() || matches!(pattern.name, "cconc" | "hole") {
+            return regular(pattern, path, state, &|operand, path, state| self.path(operand, path, state));
         } else if pattern.kind() == "c_" {
             let lens = (0..=path.len()).filter(|&len| len == 0 || !path[0].is_group);
-            let ways = lens
-                .filter_map(|len| Some((bind(pattern.0, vec![context(&path[..len])], state)?, path[len..].to_vec())));
-            return inside(&pattern.1[0], ways.collect());
+            let ways = lens.filter_map(|len| {
+                Some((bind(pattern.name, vec![context(&path[..len])], state)?, path[len..].to_vec()))
+            });
+            return inside(&pattern.args[0], ways.collect());
         }
         let Some((layer, below)) = path.split_first() else { return PrefixMatches::new() };
-        let (own, has_braces) =
-            if pattern.0 == "{}" { (&pattern.1[0], !is_comm(layer.name)) } else { (pattern, false) };
+        let (application, has_braces) =
+            if pattern.name == "{}" { (&pattern.args[0], !is_comm(layer.name)) } else { (pattern, false) };
         let state = if layer.is_group {
             self.as_group(pattern, layer.name, state).map(|(_, state)| state)
         } else {
-            bind_head(own, layer.name, state)
+            bind_head(application, layer.name, state)
         };
-        let (Some(state), at) = (state, own.1.iter().position(Tree::has_hole).expect("a layer has a hole")) else {
-            return PrefixMatches::new();
-        };
-        let ([before, after], sides) = (&layer.sides, [&own.1[..at], &own.1[at + 1..]]);
+        let at = application.args.iter().position(Tree::has_hole).expect("a layer has a hole");
+        let Some(state) = state else { return PrefixMatches::new() };
+        let ([before, after], sides) = (&layer.sides, [&application.args[..at], &application.args[at + 1..]]);
         // Each way to split the layer's arguments into those that it keeps and those that go to an inner group.
-        let mut shares = vec![(layer.sides.clone(), None)];
+        let mut divisions = vec![(layer.sides.clone(), None)];
         if is_assoc(layer.name) && is_comm(layer.name) {
-            shares.extend(
+            divisions.extend(
                 subsequences(&layer.sides.concat())
                     .map(|[outer, inner]| ([outer, Vec::new()], Some([inner, Vec::new()]))),
             );
         } else if is_assoc(layer.name) && !has_braces {
             let cuts = (0..=before.len())
                 .flat_map(|first| (0..=after.len()).map(move |last| (before.split_at(first), after.split_at(last))));
-            shares.extend(cuts.map(|((outer, inner), (near, far))| {
+            divisions.extend(cuts.map(|((outer, inner), (near, far))| {
                 ([outer.to_vec(), far.to_vec()], Some([inner.to_vec(), near.to_vec()]))
             }));
         }
         let mut ways = PrefixMatches::new();
-        for (outer, inner) in shares {
+        for (outer, inner) in divisions {
             let states = match (is_comm(layer.name), has_braces) {
                 (true, _) => self.arguments(layer.name, &sides.concat(), &outer.concat(), &state),
                 (_, true) => self.in_braces(&sides.concat(), &outer.concat(), &state),
@@ -370,7 +390,7 @@ impl Reference<'_> {
                 .collect();
             ways.extend(states.into_iter().map(|state| (state, rest.clone())));
         }
-        inside(&own.1[at], ways)
+        inside(&application.args[at], ways)
     }
 }
 

@@ -17,8 +17,9 @@ pub(super) const KINDS: usize = 9;
 
 /// The set of overloads with the number `kind`. Each is an expression for the arguments' sorts, and a result sort.
 fn overloads(kind: usize) -> Vec<(Tree, &'static str)> {
-    let all = |parts: &[Tree]| Tree(",", parts.to_vec());
-    let (star, [low, top, other, left, _]) = (|body: &Tree| Tree("*", vec![body.clone()]), &SORTS.map(leaf));
+    let all = |parts: &[Tree]| Tree::new(",", parts.to_vec());
+    let star = |body: &Tree| Tree::new("*", vec![body.clone()]);
+    let [low, top, other, left, _] = &SORTS.map(leaf);
     let pair = |first: &Tree, second: &Tree| all(&[first.clone(), second.clone()]);
     match kind {
         0 => vec![(star(top), "top"), (star(low), "low")],
@@ -48,24 +49,27 @@ thread_local! {
 }
 
 /// Each symbol, with the number of its set of overloads.
-pub(super) struct Signature(pub(super) Vec<(&'static str, usize)>);
+pub(super) struct Signature {
+    pub(super) symbols: Vec<(&'static str, usize)>,
+}
 
 impl Signature {
     pub(super) fn text(&self) -> String {
-        let own = self.0.iter().flat_map(|&(name, kind)| {
+        let overloaded = self.symbols.iter().flat_map(|&(name, kind)| {
             overloads(kind).into_iter().map(move |(args, result)| format!(":- signature({name}, {args}, {result}).\n"))
         });
         let fixed = ":- subsort(low, top). :- subsort(other, top). :- signature(x, eps, low). :- signature(y, eps, other).\n\
                      :- signature(unused, left, right).\n";
-        [fixed.to_owned()].into_iter().chain(own).collect()
+        [fixed.to_owned()].into_iter().chain(overloaded).collect()
     }
 
     pub(super) fn sorts(&self, term: &Tree) -> Sorts {
-        match (term.0, self.0.iter().find(|(name, _)| *name == term.0)) {
-            ("x", _) if term.1.is_empty() => upwards("low"),
-            ("y", _) if term.1.is_empty() => upwards("other"),
+        match (term.name, self.symbols.iter().find(|(name, _)| *name == term.name)) {
+            ("x", _) if term.args.is_empty() => upwards("low"),
+            ("y", _) if term.args.is_empty() => upwards("other"),
             (name, Some(&(_, kind))) => {
-                let application = Application { kind, name, args: term.1.iter().map(|arg| self.sorts(arg)).collect() };
+                let application =
+                    Application { kind, name, args: term.args.iter().map(|arg| self.sorts(arg)).collect() };
                 KNOWN.with_borrow_mut(|known| known.entry(application).or_insert_with_key(of_application).clone())
             }
             _ => Sorts::new(),

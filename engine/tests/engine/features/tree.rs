@@ -6,7 +6,10 @@ use std::fmt;
 /// A name and its arguments. A name that starts with `i_`, `s_`, `f_` or `c_` is a variable. `Tree("{}", [f(a, b)])` is
 /// the unordered pattern `f{a, b}`, and `,` is concatenation. On ground terms, the derived `Ord` is the standard order.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Tree(pub(crate) &'static str, pub(crate) Vec<Tree>);
+pub(crate) struct Tree {
+    pub(crate) name: &'static str,
+    pub(crate) args: Vec<Tree>,
+}
 
 /// Every value is stored as a sequence, even if it is a single term, a head or a context. A context's hole is `hole`.
 pub(crate) type Bindings = BTreeMap<&'static str, Vec<Tree>>;
@@ -51,14 +54,16 @@ pub(super) fn collapses(name: &str) -> bool {
 }
 
 pub(crate) fn leaf(name: &'static str) -> Tree {
-    Tree(name, Vec::new())
+    Tree::new(name, Vec::new())
 }
 
 /// Applies a symbol to canonical arguments, and puts the result in canonical form. Arguments are sorted only if all are
 /// ground.
 pub(crate) fn apply(name: &'static str, args: Vec<Tree>) -> Tree {
-    let mut args: Vec<_> =
-        args.into_iter().flat_map(|arg| if arg.0 == name && is_assoc(name) { arg.1 } else { vec![arg] }).collect();
+    let mut args: Vec<_> = args
+        .into_iter()
+        .flat_map(|arg| if arg.name == name && is_assoc(name) { arg.args } else { vec![arg] })
+        .collect();
     let is_one_term = |arg: &Tree| arg.kind() != "s_" && !arg.is_operator();
     for at in (0..args.len()).rev() {
         if Some(&args[at]) == identity_element(name).as_ref()
@@ -74,82 +79,99 @@ pub(crate) fn apply(name: &'static str, args: Vec<Tree>) -> Tree {
     match (&args[..], identity_element(name)) {
         ([], Some(element)) => element,
         ([only], _) if collapses(name) && is_one_term(only) => only.clone(),
-        _ => Tree(name, args),
+        _ => Tree::new(name, args),
     }
 }
 
 impl Tree {
+    pub(crate) fn new(name: &'static str, args: Vec<Tree>) -> Tree {
+        Tree { name, args }
+    }
+
     /// A variable's prefix, such as `s_`, or the empty string for any other name.
     pub(crate) fn kind(&self) -> &'static str {
-        self.0.get(..2).filter(|prefix| prefix.ends_with('_')).unwrap_or("")
+        self.name.get(..2).filter(|prefix| prefix.ends_with('_')).unwrap_or("")
     }
 
     pub(crate) fn is_named(&self) -> bool {
-        !self.kind().is_empty() && self.0.len() > 2
+        !self.kind().is_empty() && self.name.len() > 2
     }
 
     pub(crate) fn is_operator(&self) -> bool {
-        matches!(self.0, "," | "|" | "*" | "+" | "?" | "nonempty")
+        matches!(self.name, "," | "|" | "*" | "+" | "?" | "nonempty")
     }
 
     pub(crate) fn size(&self) -> usize {
-        1 + self.1.iter().map(Tree::size).sum::<usize>()
+        1 + self.args.iter().map(Tree::size).sum::<usize>()
     }
 
     /// Its subterms in pre-order.
     pub(crate) fn subterms(&self) -> Vec<&Tree> {
-        [self].into_iter().chain(self.1.iter().flat_map(Tree::subterms)).collect()
+        [self].into_iter().chain(self.args.iter().flat_map(Tree::subterms)).collect()
     }
 
     pub(crate) fn is_ground(&self) -> bool {
-        self.kind().is_empty() && !self.is_operator() && self.0 != "{}" && self.1.iter().all(Tree::is_ground)
+        self.kind().is_empty() && !self.is_operator() && self.name != "{}" && self.args.iter().all(Tree::is_ground)
     }
 
     pub(crate) fn has_hole(&self) -> bool {
-        self.0 == "hole" || self.1.iter().any(Tree::has_hole)
+        self.name == "hole" || self.args.iter().any(Tree::has_hole)
     }
 
     pub(crate) fn canonical(&self) -> Tree {
-        let args = |tree: &Tree| tree.1.iter().map(Tree::canonical).collect();
-        match &self.1[..] {
+        let args = |tree: &Tree| tree.args.iter().map(Tree::canonical).collect();
+        match &self.args[..] {
             // A ground bag in braces is that term.
-            [inner] if self.0 == "{}" && is_comm(inner.0) && is_assoc(inner.0) && inner.canonical().is_ground() => {
+            [inner]
+                if self.name == "{}"
+                    && is_comm(inner.name)
+                    && is_assoc(inner.name)
+                    && inner.canonical().is_ground() =>
+            {
                 inner.canonical()
             }
-            [inner] if self.0 == "{}" && is_comm(inner.0) && Some(inner.canonical()) == identity_element(inner.0) => {
+            [inner]
+                if self.name == "{}"
+                    && is_comm(inner.name)
+                    && Some(inner.canonical()) == identity_element(inner.name) =>
+            {
                 inner.canonical()
             }
-            [inner] if self.0 == "{}" => Tree("{}", vec![Tree(inner.0, args(inner))]),
-            _ => apply(self.0, args(self)),
+            [inner] if self.name == "{}" => Tree::new("{}", vec![Tree::new(inner.name, args(inner))]),
+            _ => apply(self.name, args(self)),
         }
     }
 
     /// The canonical tree with other names for some symbols.
     pub(super) fn renamed(&self, names: &[[&'static str; 2]]) -> Tree {
         fn rename(tree: &Tree, names: &[[&'static str; 2]]) -> Tree {
-            let name = names.iter().find(|pair| pair[0] == tree.0).map_or(tree.0, |pair| pair[1]);
-            Tree(name, tree.1.iter().map(|arg| rename(arg, names)).collect())
+            let name = names.iter().find(|[old, _]| *old == tree.name).map_or(tree.name, |[_, new]| new);
+            Tree::new(name, tree.args.iter().map(|arg| rename(arg, names)).collect())
         }
         rename(self, names).canonical()
     }
 
     pub(crate) fn plug(&self, inner: &Tree) -> Tree {
-        if self.0 == "hole" { inner.clone() } else { apply(self.0, self.1.iter().map(|arg| arg.plug(inner)).collect()) }
+        if self.name == "hole" {
+            inner.clone()
+        } else {
+            apply(self.name, self.args.iter().map(|arg| arg.plug(inner)).collect())
+        }
     }
 
     /// Substitutes the values of the bound variables. The result is a sequence, since the tree may be a sequence
     /// variable.
     pub(crate) fn instance(&self, bindings: &Bindings) -> Vec<Tree> {
-        let args = |tree: &Tree| -> Vec<_> { tree.1.iter().flat_map(|arg| arg.instance(bindings)).collect() };
-        let head = |tree: &Tree| bindings.get(tree.0).map_or(tree.0, |head| head[0].0);
+        let args = |tree: &Tree| -> Vec<_> { tree.args.iter().flat_map(|arg| arg.instance(bindings)).collect() };
+        let head = |tree: &Tree| bindings.get(tree.name).map_or(tree.name, |head| head[0].name);
         let operand = |arg: &Tree| {
-            if arg.kind() == "s_" { Tree(",", arg.instance(bindings)) } else { arg.instance(bindings).remove(0) }
+            if arg.kind() == "s_" { Tree::new(",", arg.instance(bindings)) } else { arg.instance(bindings).remove(0) }
         };
-        match (self.kind(), bindings.get(self.0)) {
+        match (self.kind(), bindings.get(self.name)) {
             ("i_" | "s_", Some(value)) => value.clone(),
             ("c_", Some(context)) => vec![context[0].plug(&args(self)[0])],
-            _ if self.0 == "{}" => vec![Tree("{}", vec![Tree(head(&self.1[0]), args(&self.1[0]))])],
-            _ if self.is_operator() => vec![Tree(self.0, self.1.iter().map(operand).collect())],
+            _ if self.name == "{}" => vec![Tree::new("{}", vec![Tree::new(head(&self.args[0]), args(&self.args[0]))])],
+            _ if self.is_operator() => vec![Tree::new(self.name, self.args.iter().map(operand).collect())],
             _ => vec![apply(head(self), args(self))],
         }
     }
@@ -170,11 +192,11 @@ pub(crate) fn show(value: &[Tree]) -> String {
 
 impl fmt::Display for Tree {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.0, &self.1[..]) {
+        match (self.name, &self.args[..]) {
             (",", parts) => f.write_str(&show(parts)),
             ("|", parts) => write!(f, "({})", joined(parts, " | ")),
-            ("*" | "+" | "?", [body]) => write!(f, "(({body}){})", self.0),
-            ("{}", [inner]) => write!(f, "{}{{{}}}", inner.0, joined(&inner.1, ",")),
+            ("*" | "+" | "?", [body]) => write!(f, "(({body}){})", self.name),
+            ("{}", [inner]) => write!(f, "{}{{{}}}", inner.name, joined(&inner.args, ",")),
             (name, []) => f.write_str(name),
             (name, args) => write!(f, "{name}({})", joined(args, ",")),
         }
@@ -185,18 +207,18 @@ impl fmt::Display for Tree {
 pub(crate) fn read_answer(text: &str, names: &[&'static str]) -> Option<Bindings> {
     fn read(text: &mut &str, names: &[&'static str]) -> Option<Tree> {
         let (name, rest) = text.split_at(text.find(['(', ',', ')']).unwrap_or(text.len()));
-        let (mut tree, has_arguments) =
-            (leaf(names.iter().chain(&["", "eps"]).find(|own| **own == name)?), rest.starts_with('('));
+        let mut tree = leaf(names.iter().chain(&["", "eps"]).find(|known| **known == name)?);
+        let has_arguments = rest.starts_with('(');
         *text = rest;
         while has_arguments && !std::mem::replace(text, text.get(1..)?).starts_with(')') {
-            tree.1.push(read(text, names)?);
+            tree.args.push(read(text, names)?);
         }
         Some(tree)
     }
     let binding = |part: &str| {
         let (name, mut value) = part.split_once(" = ")?;
-        let (name, value) = (*names.iter().find(|own| **own == name)?, read(&mut value, names)?);
-        value.is_ground().then(|| (name, if matches!(value.0, "" | "eps") { value.1 } else { vec![value] }))
+        let (name, value) = (*names.iter().find(|known| **known == name)?, read(&mut value, names)?);
+        value.is_ground().then(|| (name, if matches!(value.name, "" | "eps") { value.args } else { vec![value] }))
     };
     text.split(", ").filter(|part| *part != "true").map(binding).collect()
 }

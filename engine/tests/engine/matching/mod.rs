@@ -35,12 +35,17 @@ fn assert_answers(goal: &str, expected: &[&str]) {
 }
 
 /// The number of matchers of the patterns against the subject, and the machine's statistics.
-fn count(pattern: &str, subject: &str) -> (u64, Statistics) {
+fn count_with_statistics(pattern: &str, subject: &str) -> (u64, Statistics) {
     let mut machine = machine(&load("").with_patterns("pattern", pattern).unwrap(), Options::default(), "innermost");
     machine.limits_mut().steps = Some(STEPS);
     let count =
         machine.read(subject).unwrap().matchers(u64::MAX, None).unwrap_or_else(|error| panic!("{pattern}: {error}"));
     (count, machine.statistics())
+}
+
+fn count(pattern: &str, subject: &str) -> u64 {
+    let (count, _) = count_with_statistics(pattern, subject);
+    count
 }
 
 fn copies(count: usize, item: &str) -> String {
@@ -63,7 +68,7 @@ fn a_variable_keeps_its_value_from_one_literal_to_the_next() {
 }
 
 #[test]
-fn answers_that_come_by_different_literals_all_appear() {
+fn the_matches_of_two_literals_are_combined() {
     assert_answers(
         "id :: (a, b) ==> (s_, X, s_), id :: (1, 1, 2) ==> (s_, Y, s_), Y > 1",
         &["X = a, Y = 2", "X = b, Y = 2"],
@@ -80,7 +85,7 @@ fn a_limit_and_a_cut_stop_the_search() {
 }
 
 #[test]
-fn the_first_of_very_many_matchers_comes_at_once() {
+fn the_first_of_very_many_matches_comes_at_once() {
     let goal = format!("id :: f({}) ==> f({}), !, s_0 == eps", copies(60, "a"), list(30, |n| format!("s_{n}")));
     assert_eq!(answers(&goal).len(), 1);
 }
@@ -129,29 +134,29 @@ fn ambiguity_and_anonymous_variables_cost_one_pass() {
         ("c_C(z) where [c_C in path((s | (s, s))*)]", &chain, 1),
     ];
     for (pattern, subject, expected) in cases {
-        assert_eq!(count(pattern, subject).0, expected, "{pattern}");
+        assert_eq!(count(pattern, subject), expected, "{pattern}");
     }
 }
 
 #[test]
 fn an_unordered_pattern_tries_no_hopeless_permutation() {
     let (variables, items) = (list(24, |n| format!("g(X{n})")), list(24, |n| format!("g({n})")));
-    assert_eq!(count(&format!("f{{{variables}, g(0)}}"), &format!("f({items}, h(0))")).0, 0);
-    assert_eq!(count(&format!("f{{{}, s_Rest}}", copies(24, "g(_)")), &format!("f(a, {items}, b)")).0, 1);
-    assert_eq!(count(&format!("f{{{variables}}}"), &format!("f({}, g(b))", copies(23, "g(a)"))).0, 24);
+    assert_eq!(count(&format!("f{{{variables}, g(0)}}"), &format!("f({items}, h(0))")), 0);
+    assert_eq!(count(&format!("f{{{}, s_Rest}}", copies(24, "g(_)")), &format!("f(a, {items}, b)")), 1);
+    assert_eq!(count(&format!("f{{{variables}}}"), &format!("f({}, g(b))", copies(23, "g(a)"))), 24);
 }
 
 #[test]
-fn an_unordered_pattern_is_pruned_by_what_comes_later_in_it() {
+fn later_subpatterns_prune_the_search_for_an_unordered_pattern() {
     let (variables, items) = (list(12, |n| format!("g(X{n})")), list(20, |n| format!("g({n}), h({n}, a)")));
-    assert_eq!(count(&format!("f{{{{ {variables}, h(Y, Y) }}}}"), &format!("f({items})")).0, 0);
-    assert_eq!(count(&format!("f{{{{ {variables}, g(Y), h(_, Y) }}}}"), &format!("f({items})")).0, 0);
-    assert_eq!(count("f{s_G, s_H} where [s_G in g(_)*, s_H in h(s_)*]", &format!("f({items})")).0, 1);
-    assert_eq!(count("f{s_X, s_Y} where [s_Y in a*]", &format!("f({items})")).0, 1);
+    assert_eq!(count(&format!("f{{{{ {variables}, h(Y, Y) }}}}"), &format!("f({items})")), 0);
+    assert_eq!(count(&format!("f{{{{ {variables}, g(Y), h(_, Y) }}}}"), &format!("f({items})")), 0);
+    assert_eq!(count("f{s_G, s_H} where [s_G in g(_)*, s_H in h(s_)*]", &format!("f({items})")), 1);
+    assert_eq!(count("f{s_X, s_Y} where [s_Y in a*]", &format!("f({items})")), 1);
 }
 
 #[test]
-fn a_context_search_follows_the_shared_graph() {
+fn a_context_search_does_not_unfold_shared_subterms() {
     assert_answers("\\+ \\+ (twice(60, g(a)) =>* T, id :: T ==> c_(g(X)), X == b)", &[]);
     assert_answers("\\+ (twice(60, g(a, b)) =>* T, id :: T ==> c_C(g(b, a)))", &["true"]);
 }
@@ -159,7 +164,7 @@ fn a_context_search_follows_the_shared_graph() {
 #[test]
 fn each_pretest_counts_what_it_rejects() {
     let rejections = |pattern, subject| {
-        let (count, counts) = count(pattern, subject);
+        let (count, counts) = count_with_statistics(pattern, subject);
         [
             count,
             counts.rejected_by_net,
@@ -179,10 +184,10 @@ fn each_pretest_counts_what_it_rejects() {
 #[test]
 fn hundreds_of_patterns_are_told_apart_before_any_is_searched_for() {
     let patterns: String = (0..200).map(|n| format!("f(s_, {}, g(s_, k{}, X), s_).\n", n % 20, n / 20)).collect();
-    let (found, counts) = count(&patterns, "f(g(k1, a), 7, g(a, k2, b), 8, g(k3), 9, a, g(k4, b))");
+    let (found, counts) = count_with_statistics(&patterns, "f(g(k1, a), 7, g(a, k2, b), 8, g(k3), 9, a, g(k4, b))");
     assert_eq!((found, counts.rejected_by_net), (1, 199));
     // A term that is too large for one pass is looked up by its features.
-    assert_eq!(count(&patterns, &format!("f(7, g({}, k2, b))", copies(1000, "a"))).0, 1);
+    assert_eq!(count(&patterns, &format!("f(7, g({}, k2, b))", copies(1000, "a"))), 1);
 }
 
 #[test]
@@ -226,7 +231,7 @@ fn a_context_may_be_a_million_levels_deep() {
 }
 
 #[test]
-fn a_malformed_pattern_is_refused_by_the_variables_name() {
+fn the_error_for_a_malformed_pattern_names_the_variable() {
     let cases = [
         (
             "f(c_C(s_X)) ==> a.",

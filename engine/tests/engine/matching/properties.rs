@@ -2,18 +2,18 @@
 
 use std::cell::Cell;
 
-use hedge_engine::{Options, Report};
+use hedge_engine::Report;
 use proptest::prelude::*;
 
 use super::random::{Fragment, Generator};
 use super::reference::{Bindings, Constrained, Rewriter, Tree, joined};
 use crate::random::check;
-use crate::{Mode, load, machine, normalize};
+use crate::{Mode, every_mode, load, machine, normalize};
 
 /// A matcher as Hedge prints it.
 fn answer(pattern: &Constrained, bindings: &Bindings) -> String {
-    let mut names = pattern.0.names();
-    names.extend(pattern.1.iter().flat_map(|(_, expression)| expression.names()));
+    let mut names = pattern.pattern.names();
+    names.extend(pattern.constraints.iter().flat_map(|(_, expression)| expression.names()));
     let first_occurrences = names.iter().enumerate().filter(|&(index, name)| !names[..index].contains(name));
     let shown = first_occurrences.filter_map(|(_, name)| {
         Some(match &bindings.get(name)?[..] {
@@ -33,13 +33,13 @@ fn matchers_agree(cases: u32, count: usize, fragment: Fragment) {
     check(cases, |choices| {
         let mut generator = Generator { choices, fragment };
         let mut subjects: Vec<Tree> = (0..10).map(|_| generator.tree(3)).filter(|tree| tree.size() <= 12).collect();
-        subjects.extend(is_ordered.then(|| Tree("f", (0..9).map(|_| generator.tree(0)).collect())));
+        subjects.extend(is_ordered.then(|| Tree::new("f", (0..9).map(|_| generator.tree(0)).collect())));
         let patterns: Vec<_> = (0..count).map(|_| generator.pattern(2)).collect();
         let text: String =
-            patterns.iter().map(|pattern| format!("{}{} .\n", pattern.0, pattern.where_clause())).collect();
+            patterns.iter().map(|pattern| format!("{}{} .\n", pattern.pattern, pattern.where_clause())).collect();
         let program =
             load("").with_patterns("patterns", &text).map_err(|error| TestCaseError::fail(format!("{error:#}")))?;
-        let mut machine = machine(&program, Mode::STRESSED.options(), "innermost");
+        let mut machine = machine(&program, Mode::GC_AND_JIT_STRESS.options(), "innermost");
         for subject in subjects {
             let numbered = |(number, pattern): (usize, &Constrained)| {
                 let answers = pattern.matchers(&subject, &Bindings::new());
@@ -64,12 +64,12 @@ fn matchers_agree(cases: u32, count: usize, fragment: Fragment) {
 }
 
 #[test]
-fn matchers_come_in_the_references_order() {
+fn matches_come_in_the_same_order_as_in_the_reference() {
     matchers_agree(600, 2, Fragment::Ordered);
 }
 
 #[test]
-fn unordered_patterns_and_constraints_with_variables_give_the_references_matchers() {
+fn unordered_patterns_and_constraints_with_variables_agree_with_the_reference() {
     matchers_agree(600, 2, Fragment::Full);
 }
 
@@ -95,7 +95,7 @@ fn rules_with_every_kind_of_variable_agree_with_the_reference() {
         let cases: Vec<_> = (0..10).map(|_| generator.tree(3)).filter_map(solved).collect();
         rewritten.set(rewritten.get() + cases.iter().filter(|(subject, result)| subject != result).count());
         let (program, strategy) = (load(&text), if is_outermost { "outermost" } else { "innermost" });
-        for options in Mode::STRESSED.variants().into_iter().chain([Options::default()]) {
+        for options in every_mode() {
             let mut machine = machine(&program, options, strategy);
             machine.limits_mut().steps = Some(100_000);
             for (subject, expected) in cases.iter().chain(&cases) {

@@ -38,7 +38,7 @@ pub(super) struct Generator<'a> {
 impl Generator<'_> {
     pub(super) fn tree(&mut self, depth: usize) -> Tree {
         let arity = if depth == 0 { 0 } else { self.choices.pick(&[0, 1, 1, 2, 3, 4]) };
-        Tree(
+        Tree::new(
             self.choices.pick(&SYMBOLS),
             (0..arity)
                 .map(|_| self.choices.below(depth))
@@ -140,7 +140,7 @@ impl Generator<'_> {
                 constraints.push((name, expression));
             }
         }
-        Constrained(pattern, constraints)
+        Constrained { pattern, constraints }
     }
 
     /// A term that uses only the given variables.
@@ -167,23 +167,27 @@ impl Generator<'_> {
                 let args = (0..self.choices.below(3))
                     .map(|_| self.term(0, NAMES.as_flattened(), Operators::Forbidden))
                     .collect();
-                Constrained(Pattern::Apply(self.choices.pick(&["f", "b", "g"]), args), Vec::new())
+                Constrained {
+                    pattern: Pattern::Apply(self.choices.pick(&["f", "b", "g"]), args),
+                    constraints: Vec::new(),
+                }
             }
             3 => self.pattern(2),
-            _ => Constrained(
-                Pattern::Apply(
+            _ => Constrained {
+                pattern: Pattern::Apply(
                     self.choices.pick(&["f", "b", "g"]),
                     self.arguments(2, NAMES.as_flattened(), Operators::Forbidden),
                 ),
-                Vec::new(),
-            ),
+                constraints: Vec::new(),
+            },
         };
-        let (mut names, mut conditions) = (left.0.names(), Vec::new());
+        let (mut names, mut conditions) = (left.pattern.names(), Vec::new());
         for _ in 0..self.choices.pick(&[0, 0, 1, 1, 2]) {
-            let (is_negated, term, depth) =
-                (self.choices.one_in(4), self.template(1, &names, Place::Alone), self.choices.below(3));
+            let is_negated = self.choices.one_in(4);
+            let term = self.template(1, &names, Place::Alone);
+            let depth = self.choices.below(3);
             let pattern = self.pattern(depth);
-            names.extend(pattern.0.names().into_iter().filter(|_| !is_negated));
+            names.extend(pattern.pattern.names().into_iter().filter(|_| !is_negated));
             conditions.push(Condition { is_normalised: self.choices.one_in(3), is_negated, term, pattern });
         }
         Rule { left, right: self.template(2, &names, Place::Alone), conditions }

@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Tree(pub(super) &'static str, pub(super) Vec<Tree>);
+pub(super) struct Tree {
+    pub(super) name: &'static str,
+    pub(super) args: Vec<Tree>,
+}
 
 /// A symbol or a variable, as it is written. An anonymous variable's name ends in `_`.
 pub(super) type Name = &'static str;
@@ -29,36 +32,47 @@ pub(super) enum Pattern {
 
 /// A pattern and its regular constraints. A constraint comes after those whose expressions mention its variable.
 #[derive(Clone, Debug)]
-pub(super) struct Constrained(pub(super) Pattern, pub(super) Vec<(Name, Pattern)>);
+pub(super) struct Constrained {
+    pub(super) pattern: Pattern,
+    pub(super) constraints: Vec<(Name, Pattern)>,
+}
 
 /// Every value is stored as a sequence. A function variable's value is one head without arguments, and a context
 /// variable's is one term with a hole.
 pub(super) type Bindings = BTreeMap<Name, Vec<Tree>>;
 
 fn hole() -> Tree {
-    Tree("hole", Vec::new())
+    Tree::new("hole", Vec::new())
 }
 
 impl Tree {
+    pub(super) fn new(name: &'static str, args: Vec<Tree>) -> Tree {
+        Tree { name, args }
+    }
+
     fn plug(&self, term: &Tree) -> Tree {
-        if *self == hole() { term.clone() } else { Tree(self.0, self.1.iter().map(|arg| arg.plug(term)).collect()) }
+        if *self == hole() {
+            term.clone()
+        } else {
+            Tree::new(self.name, self.args.iter().map(|arg| arg.plug(term)).collect())
+        }
     }
 
     fn has_hole(&self) -> bool {
-        *self == hole() || self.1.iter().any(Tree::has_hole)
+        *self == hole() || self.args.iter().any(Tree::has_hole)
     }
 
     pub(super) fn size(&self) -> usize {
-        1 + self.1.iter().map(Tree::size).sum::<usize>()
+        1 + self.args.iter().map(Tree::size).sum::<usize>()
     }
 
     /// Each context with the subterm in its hole, in pre-order.
     fn positions(&self) -> Vec<(Tree, Tree)> {
         let mut positions = vec![(hole(), self.clone())];
-        for (index, arg) in self.1.iter().enumerate() {
+        for (index, arg) in self.args.iter().enumerate() {
             positions.extend(arg.positions().into_iter().map(|(context, subterm)| {
                 let mut outer = self.clone();
-                outer.1[index] = context;
+                outer.args[index] = context;
                 (outer, subterm)
             }));
         }
@@ -81,8 +95,8 @@ fn then(first: Vec<Bindings>, next: impl Fn(&Bindings) -> Vec<Bindings>) -> Vec<
 fn head(name: Name, subject: &Tree, bindings: &Bindings) -> Vec<Bindings> {
     match name.starts_with("f_") {
         _ if *subject == hole() => Vec::new(),
-        true => bind(name, &[Tree(subject.0, Vec::new())], bindings),
-        false => (name == subject.0).then(|| bindings.clone()).into_iter().collect(),
+        true => bind(name, &[Tree::new(subject.name, Vec::new())], bindings),
+        false => (name == subject.name).then(|| bindings.clone()).into_iter().collect(),
     }
 }
 
@@ -124,10 +138,10 @@ fn matches(pattern: &Pattern, subjects: &[Tree], bindings: &Bindings) -> Vec<Bin
         _ if is_context != subjects.iter().any(Tree::has_hole) => Vec::new(),
         (Pattern::Variable(name), _) if name.starts_with("s_") || subjects.len() == 1 => bind(name, subjects, bindings),
         (Pattern::Apply(name, args), [subject]) => {
-            then(head(name, subject, bindings), |bindings| sequence(args, &subject.1, bindings))
+            then(head(name, subject, bindings), |bindings| sequence(args, &subject.args, bindings))
         }
         (Pattern::Unordered(name, args), [subject]) => {
-            then(head(name, subject, bindings), |bindings| unordered(args, &subject.1, bindings))
+            then(head(name, subject, bindings), |bindings| unordered(args, &subject.args, bindings))
         }
         (Pattern::Context(name, inner), [subject]) => {
             let positions = subject.positions().into_iter().filter(|(_, subterm)| subterm.has_hole() == is_context);
@@ -173,8 +187,9 @@ fn matches(pattern: &Pattern, subjects: &[Tree], bindings: &Bindings) -> Vec<Bin
 impl Constrained {
     /// Each matcher once, in order.
     pub(super) fn matchers(&self, subject: &Tree, bindings: &Bindings) -> Vec<Bindings> {
-        let all = then(vec![bindings.clone()], |bindings| matches(&self.0, std::slice::from_ref(subject), bindings));
-        self.1.iter().fold(all, |all, (name, expression)| {
+        let all =
+            then(vec![bindings.clone()], |bindings| matches(&self.pattern, std::slice::from_ref(subject), bindings));
+        self.constraints.iter().fold(all, |all, (name, expression)| {
             then(all, |bindings| {
                 bindings.get(name).map_or(vec![bindings.clone()], |value| matches(expression, value, bindings))
             })
@@ -202,23 +217,23 @@ impl Pattern {
 
     /// Its named variables from left to right, with repetitions.
     pub(super) fn names(&self) -> Vec<Name> {
-        let own = match self {
+        let name = match self {
             Pattern::Variable(name)
             | Pattern::Apply(name, _)
             | Pattern::Unordered(name, _)
             | Pattern::Context(name, _) => *name,
             _ => "",
         };
-        let own = (own.len() > 2 && own.as_bytes()[1] == b'_').then_some(own);
-        own.into_iter().chain(self.parts().into_iter().flat_map(Pattern::names)).collect()
+        let name = (name.len() > 2 && name.as_bytes()[1] == b'_').then_some(name);
+        name.into_iter().chain(self.parts().into_iter().flat_map(Pattern::names)).collect()
     }
 
     pub(super) fn instance(&self, bindings: &Bindings) -> Vec<Tree> {
         match self {
             Pattern::Variable(name) => bindings[name].clone(),
             Pattern::Apply(name, args) => {
-                vec![Tree(
-                    bindings.get(name).map_or(name, |value| value[0].0),
+                vec![Tree::new(
+                    bindings.get(name).map_or(name, |value| value[0].name),
                     args.iter().flat_map(|arg| arg.instance(bindings)).collect(),
                 )]
             }
@@ -255,7 +270,7 @@ impl Rewriter<'_> {
     pub(super) fn normalize(&mut self, mut term: Tree) -> Option<Tree> {
         loop {
             if !self.is_outermost {
-                term.1 = term.1.into_iter().map(|arg| self.normalize(arg)).collect::<Option<_>>()?;
+                term.args = term.args.into_iter().map(|arg| self.normalize(arg)).collect::<Option<_>>()?;
             }
             let mut positions = term.positions().into_iter().take(if self.is_outermost { usize::MAX } else { 1 });
             term = loop {
@@ -269,7 +284,7 @@ impl Rewriter<'_> {
 
     /// The result of the first rule that applies at the root, or `Some(None)` if none does.
     fn step(&mut self, term: &Tree) -> Option<Option<Tree>> {
-        self.fuel = self.fuel.checked_sub(1).filter(|_| term.size() < 30 && term.1.len() < 9)?;
+        self.fuel = self.fuel.checked_sub(1).filter(|_| term.size() < 30 && term.args.len() < 9)?;
         for rule in self.rules {
             for bindings in rule.left.matchers(term, &Bindings::new()) {
                 if let Some(bindings) = self.first_answer(&rule.conditions, bindings)? {
@@ -304,7 +319,7 @@ pub(super) fn joined(items: &[impl fmt::Display]) -> String {
 
 impl fmt::Display for Tree {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.1.is_empty() { f.write_str(self.0) } else { write!(f, "{}({})", self.0, joined(&self.1)) }
+        if self.args.is_empty() { f.write_str(self.name) } else { write!(f, "{}({})", self.name, joined(&self.args)) }
     }
 }
 
@@ -329,18 +344,19 @@ impl fmt::Display for Pattern {
 
 impl Constrained {
     pub(super) fn where_clause(&self) -> String {
-        let constraints: Vec<_> = self.1.iter().map(|(name, expression)| format!("{name} in {expression}")).collect();
+        let constraints: Vec<_> =
+            self.constraints.iter().map(|(name, expression)| format!("{name} in {expression}")).collect();
         if constraints.is_empty() { String::new() } else { format!(" where [{}]", joined(&constraints)) }
     }
 }
 
 impl fmt::Display for Rule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} ==> {}{} :- true", self.left.0, self.right, self.left.where_clause())?;
+        write!(f, "{} ==> {}{} :- true", self.left.pattern, self.right, self.left.where_clause())?;
         for Condition { is_normalised, is_negated, term, pattern } in &self.conditions {
-            let (sign, arrow) =
-                (if *is_negated { "\\+ " } else { "" }, if *is_normalised { ["", "=>*"] } else { ["id :: ", "==>"] });
-            write!(f, ", {sign}{}{term} {} {}{}", arrow[0], arrow[1], pattern.0, pattern.where_clause())?;
+            let sign = if *is_negated { "\\+ " } else { "" };
+            let (strategy, arrow) = if *is_normalised { ("", "=>*") } else { ("id :: ", "==>") };
+            write!(f, ", {sign}{strategy}{term} {arrow} {}{}", pattern.pattern, pattern.where_clause())?;
         }
         f.write_str(".\n")
     }

@@ -78,14 +78,14 @@ fn strategy(choices: &mut Choices, depth: usize) -> String {
 }
 
 #[test]
-fn built_in_strategies_agree_with_the_same_written_as_rules() {
+fn built_in_strategies_agree_with_their_definitions_as_rules() {
     let answered = Cell::new(0);
     check(120, |choices| {
         let mut generator = Generator { choices, fragment: Fragment::Ordered };
         let text = labelled("p", &rules(&mut generator)) + &labelled("q", &rules(&mut generator));
         let program = load(&format!("{text}{DEFINITIONS}"));
         let [mut plain, mut stressed] =
-            [Options::default(), Mode::STRESSED.options()].map(|options| machine(&program, options, "id"));
+            [Options::default(), Mode::GC_AND_JIT_STRESS.options()].map(|options| machine(&program, options, "id"));
         (plain.limits_mut().steps, stressed.limits_mut().steps) = (Some(300), Some(30_000));
         plain.limits_mut().memory = 1 << 20;
         for _ in 0..12 {
@@ -124,13 +124,16 @@ fn results(rule: &Rule, subject: &Tree) -> Vec<String> {
 }
 
 #[test]
-fn a_label_gives_the_references_results_in_order() {
+fn a_label_gives_the_same_results_as_the_reference_in_order() {
     check(200, |choices| {
         let mut generator = Generator { choices, fragment: Fragment::Ordered };
         let rules = rules(&mut generator);
         let text = labelled("p", &rules) + "copy :: f_F(s_X) ==> f_F(s_Y) :- map1(copy) :: s_X ==> s_Y.";
-        let mut machine =
-            machine(&load(&text), Mode { stress: generator.choices.one_in(2), ..Mode::STRESSED }.options(), "id");
+        let mut machine = machine(
+            &load(&text),
+            Mode { stress: generator.choices.one_in(2), ..Mode::GC_AND_JIT_STRESS }.options(),
+            "id",
+        );
         for subject in (0..10).map(|_| generator.tree(2)).filter(|tree| tree.size() < 8) {
             let expected: Vec<_> = rules.iter().flat_map(|rule| results(rule, &subject)).collect();
             // `copy` makes the subject a young term, for which the engine has separate code.
@@ -142,7 +145,7 @@ fn a_label_gives_the_references_results_in_order() {
 }
 
 #[test]
-fn a_comparison_that_the_matcher_prunes_by_loses_no_answer_and_no_error() {
+fn pruning_a_search_by_a_comparison_loses_no_answer_and_no_error() {
     let program = load("");
     check(300, |choices| {
         let item = |choices: &mut Choices| choices.pick(&["1", "2", "3", "2", "a", "2.5", "g(1)"]);

@@ -94,7 +94,7 @@ fn a_failure_goes_back_into_a_disjunction_and_a_search_but_not_past_a_cut() {
 }
 
 #[test]
-fn a_length_counts_characters_under_both_back_ends() {
+fn string_length_counts_characters_under_both_back_ends() {
     let rules = "all(l(S, s_R)) ==> [N | all(l(s_R))] :- string_length(S, N).  all(l) ==> [].";
     let case = (r#"all(l("", "abc", "abcd", "abcde", "ünï", "日本語😀", name, -12, "x"))"#, "[0,3,4,5,3,4,4,3,1]");
     assert_normal_forms(rules, "innermost", &[case]);
@@ -111,7 +111,7 @@ fn a_float_that_is_computed_matches_a_float_in_a_pattern() {
 }
 
 #[test]
-fn sort_tests_follow_a_term_that_grows_across_collections() {
+fn sort_tests_stay_right_on_a_term_that_grows_across_collections() {
     let rules = ":- signature(z, eps, nat).  :- signature(s, nat, nat).
                  up(0, X) ==> down(X, 0).  up(N, X) ==> up(M, s(X)) where [X : nat] :- M is N - 1.
                  down(s(X), N) ==> down(X, M) where [X : nat] :- M is N + 1.";
@@ -178,7 +178,7 @@ fn a_profile_counts_attempts_and_applications_under_both_back_ends() {
 }
 
 #[test]
-fn a_list_that_may_collapse_keeps_its_loops_where_sorts_rule_out_a_group() {
+fn a_collapsing_list_pattern_compiles_to_loops_if_sorts_rule_out_groups() {
     let module = "mod M is sorts Tile Row Board . subsorts Tile < Row < Board . ops a b : -> Tile . op nil : -> Row .
         op __ : Row Row -> Row [assoc id: nil prec 25] . op _;_ : Board Board -> Board [assoc] . var T : Tile . vars L R M S : Row .
         eq L a R ; M T S = L T R . endm";

@@ -47,16 +47,23 @@ struct Writer<'a> {
 }
 
 impl Writer<'_> {
-    fn fresh(&mut self, prefix: &str) -> String {
+    /// A new variable that is not yet bound. `prefix` gives its kind, as in `s_`, and is empty for an individual one.
+    fn unbound(&mut self, prefix: &str) -> String {
         self.names += 1;
-        self.bound.push(format!("{prefix}V{}", self.names));
-        self.bound[self.bound.len() - 1].clone()
+        format!("{prefix}V{}", self.names)
+    }
+
+    /// A new variable that counts as bound from here on.
+    fn fresh(&mut self, prefix: &str) -> String {
+        let name = self.unbound(prefix);
+        self.bound.push(name.clone());
+        name
     }
 
     /// A bound variable with this prefix, if there is one.
     fn known(&mut self, prefix: &str) -> Option<String> {
-        let own: Vec<_> = self.bound.iter().filter(|name| name.starts_with(&format!("{prefix}V"))).collect();
-        (!own.is_empty()).then(|| own[self.choices.below(own.len())].clone())
+        let candidates: Vec<_> = self.bound.iter().filter(|name| name.starts_with(&format!("{prefix}V"))).collect();
+        (!candidates.is_empty()).then(|| candidates[self.choices.below(candidates.len())].clone())
     }
 
     fn leaf(&mut self) -> String {
@@ -148,9 +155,10 @@ impl Writer<'_> {
     fn goal(&mut self, depth: usize) -> String {
         match self.choices.below(if depth == 0 { 13 } else { 19 }) {
             0..4 => {
-                let result = self.fresh("");
-                self.bound.pop();
-                (self.computation(&result), self.bound.push(result)).0
+                let result = self.unbound("");
+                let goal = self.computation(&result);
+                self.bound.push(result);
+                goal
             }
             4..6 => format!("{} {} {}", self.value(), self.choices.pick(&["==", "\\==", "@<", "@>="]), self.term(1)),
             6 => format!(
@@ -168,7 +176,7 @@ impl Writer<'_> {
             13 => format!("\\+ ({})", self.branch(depth - 1, "", None)),
             14 => format!("once(({}))", self.goals(depth - 1, 1).join(", ")),
             _ => {
-                let result = self.choices.one_in(2).then(|| (self.fresh(""), self.bound.pop()).0);
+                let result = self.choices.one_in(2).then(|| self.unbound(""));
                 let count = 1 + self.choices.below(2);
                 let mut arrows = self.choices.several(count, |choices| choices.pick(&["->", "", "->", "", "*->"]));
                 arrows.push("");

@@ -32,8 +32,8 @@ fn plans_agree_with_the_backtracker() {
             let cases = terms.iter().map(|term| (term, outcome(&mut oracle, term)));
             let cases: Vec<_> = cases.filter(|(_, expected)| *expected != Err(ErrorKind::Budget)).collect();
             for options in [
-                Mode::STRESSED.options(),
-                Mode { memo: false, ..Mode::STRESSED }.options(),
+                Mode::GC_AND_JIT_STRESS.options(),
+                Mode { memo: false, ..Mode::GC_AND_JIT_STRESS }.options(),
                 Mode { stress: true, ..Mode::PLAIN }.options(),
                 Options::default(),
             ] {
@@ -51,8 +51,9 @@ fn plans_agree_with_the_backtracker() {
                 }
             }
             let is_rewritten = |result: &String| !result.starts_with('f');
-            rewritten
-                .update(|count| count + cases.iter().filter(|case| case.1.as_ref().is_ok_and(is_rewritten)).count());
+            rewritten.update(|count| {
+                count + cases.iter().filter(|(_, result)| result.as_ref().is_ok_and(is_rewritten)).count()
+            });
             tried.update(|count| count + terms.len());
         }
         Ok(())
@@ -98,11 +99,14 @@ fn compiled_arithmetic_agrees_with_evaluating_a_term() {
         let operands =
             choices.several(30, |choices| format!("({}, {})", choices.pick(&NUMBERS), choices.pick(&NUMBERS)));
         let mut oracle = machine(&program, Mode::PLAIN.options(), "innermost");
-        for mut machine in
-            Mode::STRESSED.variants().into_iter().step_by(2).map(|options| machine(&program, options, "innermost"))
+        for mut machine in Mode::GC_AND_JIT_STRESS
+            .back_end_and_memo_combinations()
+            .into_iter()
+            .step_by(2)
+            .map(|options| machine(&program, options, "innermost"))
         {
             for (operands, (name, general)) in
-                operands.iter().flat_map(|own| [(own, ("value", "value_of_term")), (own, ("test", "test_of_terms"))])
+                operands.iter().flat_map(|pair| [(pair, ("value", "value_of_term")), (pair, ("test", "test_of_terms"))])
             {
                 let [found, expected] = [(&mut machine, name), (&mut oracle, general)]
                     .map(|(machine, name)| outcome(machine, &format!("{name}{operands}")).ok());

@@ -19,7 +19,7 @@ fn naive_states(machine: &mut Machine, step: &str, start: &str) -> Option<Vec<St
     let mut results = |step: &str, state: &str| {
         let lines = answers(machine, &format!("{step} :: {state} ==> s_All, s_All = State"), 200);
         let all = answers(machine, &format!("{step} :: {state} ==> s_All"), 200).len();
-        let states = lines.iter().map(|line| Some(line.split_once(", State = ")?.1.to_owned()));
+        let states = lines.iter().map(|line| line.split_once(", State = ").map(|(_, state)| state.to_owned()));
         states.collect::<Option<Vec<_>>>().filter(|states| states.len() == all && all < 200)
     };
     let (mut states, mut next) = (results("id", start)?, 0);
@@ -33,21 +33,22 @@ fn naive_states(machine: &mut Machine, step: &str, start: &str) -> Option<Vec<St
 }
 
 #[test]
-fn plans_reach_the_states_that_the_backtracker_does_in_the_same_order() {
+fn plans_and_the_backtracker_reach_the_same_states_in_the_same_order() {
     let found = std::cell::Cell::new(0);
     check(80, |choices| {
         let rules = choices.mixed_program();
         let (text, slow) = (rules.text(None), load(&rules.text(Some(NEEDS_THE_BACKTRACKER))));
         let mut oracle = Machine::new(&slow, Mode::PLAIN.options()).unwrap();
         oracle.limits_mut().steps = Some(20_000);
-        let mut machines =
-            [Mode::STRESSED.options(), Options::default()].map(|own| Machine::new(&load(&text), own).unwrap());
+        let mut machines = [Mode::GC_AND_JIT_STRESS.options(), Options::default()]
+            .map(|options| Machine::new(&load(&text), options).unwrap());
         for step in ["t0", "t2", "choice(t0, t1, t2)", "compose(choice(t0, t1), t2)", "rewrite(t1)"] {
             for start in choices.several(4, Choices::mixed_subject) {
                 let Some(expected) = naive_states(&mut oracle, step, &start) else { continue };
                 for machine in &mut machines {
-                    let states =
-                        lines(machine, &start, |own| (own.step, own.limit) = (Some(step), Some(MOST_STATES as u64)));
+                    let states = lines(machine, &start, |search| {
+                        (search.step, search.limit) = (Some(step), Some(MOST_STATES as u64))
+                    });
                     prop_assert_eq!(&states, &expected, "{} from {} with\n{}", step, start, text);
                 }
                 found.update(|count| count + expected.len() - 1);
@@ -85,13 +86,16 @@ fn counters(choices: &mut Choices) -> String {
 fn the_output_does_not_depend_on_the_number_of_threads() {
     let questions: [fn(&mut Search<'_>); 5] = [
         |_| {},
-        |own| (own.pattern, own.condition, own.has_paths) = (Some("bag(c(X), c(X), s_)"), Some("X > 3"), true),
-        |own| (own.depth, own.is_drawn) = (Some(7), true),
-        |own| own.formula = Some("[] ~ bag(c(4), c(4), c(4), _)"),
-        |own| own.formula = Some("[] (bag(c(1), s_) -> <> bag(name(_), s_)) /\\ [] ~ bag(c(-1), s_)"),
+        |search| {
+            (search.pattern, search.condition, search.has_paths) = (Some("bag(c(X), c(X), s_)"), Some("X > 3"), true)
+        },
+        |search| (search.depth, search.is_drawn) = (Some(7), true),
+        |search| search.formula = Some("[] ~ bag(c(4), c(4), c(4), _)"),
+        |search| search.formula = Some("[] (bag(c(1), s_) -> <> bag(name(_), s_)) /\\ [] ~ bag(c(-1), s_)"),
     ];
     check(8, |choices| {
-        let (rules, mode) = (counters(choices), choices.pick(&Mode::STRESSED.variants()));
+        let (rules, mode) =
+            (counters(choices), choices.pick(&Mode::GC_AND_JIT_STRESS.back_end_and_memo_combinations()));
         let program = load(&rules);
         for question in questions {
             let output = |options| {

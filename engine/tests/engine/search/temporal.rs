@@ -150,12 +150,14 @@ fn a_verdict_is_right_and_a_counterexample_is_a_path_that_breaks_the_formula() {
             |state, name| format!("{name}(n({state})).\n"),
         );
         let program = load(&format!("step :: none ==> none. p(none). q(none). r(none).\n{rules}"));
-        let mut machine =
-            Machine::new(&program, with_threads(Mode { stress: choices.one_in(8), ..Mode::STRESSED }.options(), 2))
-                .unwrap();
+        let mut machine = Machine::new(
+            &program,
+            with_threads(Mode { stress: choices.one_in(8), ..Mode::GC_AND_JIT_STRESS }.options(), 2),
+        )
+        .unwrap();
         for formula in choices.several(6, |choices| Formula::random(choices, 3)) {
             let text = formula.text();
-            let output = lines(&mut machine, "n(0)", |own| own.formula = Some(&text)).join(" ");
+            let output = lines(&mut machine, "n(0)", |search| search.formula = Some(&text)).join(" ");
             let counterexample = output.split_once("cycle").map(|(prefix, cycle)| lasso(prefix, cycle));
             prop_assert!(counterexample.is_some() || output == "true", "{text} gives {output}");
             prop_assert!(graph.judge(&formula, counterexample), "{text} gives {output} with\n{rules}");
@@ -183,7 +185,7 @@ fn model_check_is_right_in_a_maude_module_with_and_without_the_simplifier() {
         text.extend(formulas.iter().map(|formula| format!("red modelCheck(n(0), {}) .\n", formula.text())));
         let [output, errors] = transcript(&text, MaudeOptions::default());
         let results: Vec<_> =
-            output.split("result ").skip(1).map(|own| own.split_whitespace().collect::<String>()).collect();
+            output.split("result ").skip(1).map(|result| result.split_whitespace().collect::<String>()).collect();
         prop_assert_eq!((results.len(), &*errors), (formulas.len(), ""));
         for (formula, result) in formulas.iter().zip(results) {
             let parts = result.split_once("nil,").or(result.split_once("},"));

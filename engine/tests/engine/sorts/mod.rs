@@ -69,7 +69,7 @@ fn sorts_combine_with_theories_contexts_and_unordered_patterns() {
 }
 
 #[test]
-fn the_least_sort_takes_time_in_the_graph_and_not_the_tree() {
+fn finding_a_least_sort_does_not_unfold_shared_subterms() {
     let rules = format!("{PARITY} twice(X) ==> sum(X, X, one). sort(X) ==> S :- least_sort(X, S).");
     assert_normal_forms(&rules, "innermost", &[(&format!("sort({})", nest("twice(", 70, "two")), "odd")]);
     assert_answers(
@@ -167,7 +167,7 @@ fn a_term_without_a_least_sort_gets_the_intersection_of_its_sorts() {
 }
 
 #[test]
-fn a_sort_waits_for_values_where_the_variables_sorts_cannot_settle_it() {
+fn a_sort_constraint_waits_if_the_sorts_of_its_variables_do_not_decide_it() {
     let program = format!("{LETTERS} :- signature(l, (sa, sb, sa), r). :- signature(f, sa, r).");
     assert_answers(&program, "l(X, a) : r", &["l(X,a) : r"]);
     assert_answers(&program, "l(X, a) : r, ( X = l(a, b) ; X = b )", &["X = l(a,b)"]);
@@ -206,7 +206,7 @@ fn unification_refutes_by_counting_and_by_detecting_a_repeated_problem() {
 }
 
 #[test]
-fn an_equation_that_has_no_solution_does_not_wait() {
+fn an_unsolvable_equation_fails_instead_of_waiting() {
     for goal in [
         "(a, s_X) = (s_X, b)",
         "(s_X, a, a, b, b) = (a, b, a, b, s_X)",

@@ -33,7 +33,10 @@ enum Sorts {
 
 /// A name with arguments, or a variable.
 #[derive(Clone, PartialEq)]
-struct Term(&'static str, Vec<Term>);
+struct Term {
+    name: &'static str,
+    args: Vec<Term>,
+}
 
 impl Sort {
     fn random(choices: &mut Choices, depth: usize, allowed: Sorts) -> Sort {
@@ -76,9 +79,13 @@ impl Sort {
 }
 
 impl Term {
+    fn new(name: &'static str, args: Vec<Term>) -> Term {
+        Term { name, args }
+    }
+
     /// The term's least sort under `SIGNATURE`, as an index into `SORTS`.
     fn sort(&self) -> Option<usize> {
-        match (self.0, &self.1.iter().map(Term::sort).collect::<Option<Vec<_>>>()?[..]) {
+        match (self.name, &self.args.iter().map(Term::sort).collect::<Option<Vec<_>>>()?[..]) {
             ("l", []) => Some(0),
             ("p", []) => Some(1),
             ("q", []) | ("g", [0 | 2] | [0 | 2, 0 | 1]) => Some(2),
@@ -91,15 +98,15 @@ impl Term {
 fn random_terms(choices: &mut Choices, leaves: &[&'static str], depth: usize) -> Vec<Term> {
     let count = choices.pick(&[1, 2, 2, 3, 0]);
     choices.several(count, |choices| match depth > 0 && choices.one_in(3) {
-        true => Term(choices.pick(&["f", "g"]), random_terms(choices, leaves, depth - 1)),
-        false => Term(choices.pick(leaves), Vec::new()),
+        true => Term::new(choices.pick(&["f", "g"]), random_terms(choices, leaves, depth - 1)),
+        false => Term::new(choices.pick(leaves), Vec::new()),
     })
 }
 
 /// The sequence as Hedge prints it.
 fn text(terms: &[Term]) -> String {
     fn all(terms: &[Term]) -> String {
-        let one = |Term(name, args): &Term| {
+        let one = |Term { name, args }: &Term| {
             if args.is_empty() { (*name).to_owned() } else { format!("{name}({})", all(args)) }
         };
         terms.iter().map(one).collect::<Vec<_>>().join(",")
@@ -133,9 +140,10 @@ fn the_order_and_greatest_lower_bounds_agree_with_short_words() {
         prop_assert_eq!(ask(format!("subsort_of({pair})")), &["true"][..usize::from(is_below)], "{}", pair);
         let bound = ask(format!("glb({pair}, R)")).pop().map(|answer| answer.replace("R = ", ""));
         for word in words.iter().filter(|word| word.len() < 4) {
-            let own = word.iter().fold("eps".to_owned(), |start, &sort| format!("({start}, {})", SORTS[sort]));
-            let has = bound.as_ref().is_some_and(|bound| ask(format!("subsort_of({own}, {bound})")) == ["true"]);
-            prop_assert_eq!(has, a.has(word) && b.has(word), "{} {:?} {}", pair, bound, own);
+            let word_as_sort = word.iter().fold("eps".to_owned(), |start, &sort| format!("({start}, {})", SORTS[sort]));
+            let has =
+                bound.as_ref().is_some_and(|bound| ask(format!("subsort_of({word_as_sort}, {bound})")) == ["true"]);
+            prop_assert_eq!(has, a.has(word) && b.has(word), "{} {:?} {}", pair, bound, word_as_sort);
         }
         Ok(())
     });
@@ -160,9 +168,9 @@ fn random_sorts(choices: &mut Choices, terms: &str, allowed: Sorts) -> ([Option<
 }
 
 fn instance(terms: &[Term], values: &[Vec<Term>]) -> Vec<Term> {
-    let one = |Term(name, args): &Term| match VARIABLES.iter().position(|variable| variable == name) {
+    let one = |Term { name, args }: &Term| match VARIABLES.iter().position(|variable| variable == name) {
         Some(variable) => values[variable].clone(),
-        None => vec![Term(name, instance(args, values))],
+        None => vec![Term::new(name, instance(args, values))],
     };
     terms.iter().flat_map(one).collect()
 }
@@ -173,10 +181,10 @@ fn sorted_matching_is_unsorted_matching_filtered_by_sort() {
     check(600, |choices| {
         let pattern = random_terms(choices, &["s_X", "s_Y", "Z", "s_X", "s_Y", "l"], 1);
         let mut values = [(); 3].map(|()| random_terms(choices, &["l", "l", "p", "q", "x"], 1));
-        values[2].resize(1, Term("l", Vec::new()));
+        values[2].resize(1, Term::new("l", Vec::new()));
         let goal = format!("id :: {} ==> {}", text(&instance(&pattern, &values)), text(&pattern));
-        let ((sorts, list), ask) =
-            (random_sorts(choices, &goal, Sorts::Any), |goal: &str| answers(&mut machine.borrow_mut(), goal, 999));
+        let (sorts, list) = random_sorts(choices, &goal, Sorts::Any);
+        let ask = |goal: &str| answers(&mut machine.borrow_mut(), goal, 999);
         let tests = VARIABLES.iter().zip(&sorts).filter_map(|(name, sort)| {
             Some(format!(", \\+ \\+ (least_sort({name}, S), subsort_of(S, {}))", sort.as_ref()?.text()))
         });
@@ -197,14 +205,15 @@ fn sorted_matching_is_unsorted_matching_filtered_by_sort() {
 /// unsound or ill-sorted unifier accepts a wrong substitution, and a missing unifier rejects a right one.
 #[test]
 fn the_instances_of_the_unifiers_are_the_ground_solutions() {
-    let leaf = |name| Term(name, Vec::new());
-    let terms = [leaf("l"), leaf("p"), leaf("q"), leaf("x"), Term("f", vec![leaf("l")])];
+    let leaf = |name| Term::new(name, Vec::new());
+    let terms = [leaf("l"), leaf("p"), leaf("q"), leaf("x"), Term::new("f", vec![leaf("l")])];
     let (machine, sequences) = (machine(), words(&terms, 2));
     check(400, |choices| {
         let sides = [(); 2].map(|()| random_terms(choices, &["s_X", "s_Y", "Z", "s_X", "s_Y", "l", "p"], 1));
         let (equation, has_star) = (format!("{}, {}", text(&sides[0]), text(&sides[1])), !choices.one_in(3));
         let allowed = if has_star { Sorts::Any } else { Sorts::Finite };
-        let ((sorts, list), machine) = (random_sorts(choices, &equation, allowed), &mut *machine.borrow_mut());
+        let (sorts, list) = random_sorts(choices, &equation, allowed);
+        let machine = &mut *machine.borrow_mut();
         let goal = format!("unify({equation}){list}");
         machine.limits_mut().steps = Some(if has_star { 20_000 } else { 10_000_000 });
         let mut unifiers = answers(machine, &goal, u64::MAX);

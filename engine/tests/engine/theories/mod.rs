@@ -102,7 +102,7 @@ fn constraints_and_contexts_hold_modulo_the_theories() {
 }
 
 #[test]
-fn the_librarys_traversals_take_arguments_as_they_stand() {
+fn library_traversals_visit_arguments_in_their_stored_order() {
     assert_answers(&format!("{THEORIES} r :: x ==> z."), "rewrite_out(r) :: p(x, y, k) ==> T", &["T = p(k,y,z)"]);
 }
 
@@ -148,7 +148,7 @@ fn distributing_over_a_wide_sum_takes_little_memory() {
 }
 
 #[test]
-fn a_long_search_collects_what_it_builds_and_obeys_the_budget() {
+fn a_long_search_frees_its_garbage_and_obeys_the_budget() {
     let mut machine = machine(&load(THEORIES), Options::default(), "id");
     (machine.limits_mut().steps, machine.limits_mut().memory) = (Some(100_000), 8 << 20);
     let goal = format!("id :: p({}) ==> p(X, Y), X == Y", list(60, |n| format!("k{n}")));

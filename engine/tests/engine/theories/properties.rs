@@ -17,27 +17,27 @@ const PLAIN: Variant = Variant { name: "plain", empties: 0 };
 
 fn subject(choices: &mut Choices, depth: usize) -> Tree {
     if depth == 0 {
-        return Tree(choices.pick(&["x", "y", "x", "y", "z", "x", "y", "p"]), Vec::new());
+        return Tree::new(choices.pick(&["x", "y", "x", "y", "z", "x", "y", "p"]), Vec::new());
     }
     let (head, arity) = (choices.pick(&HEADS), choices.pick(&[2, 1, 2, 3, 3, 4]));
     let argument = |choices: &mut Choices| {
         let depth = if choices.one_in(4) { depth - 1 } else { 0 };
         subject(choices, depth)
     };
-    Tree(head, choices.several(arity, argument))
+    Tree::new(head, choices.several(arity, argument))
 }
 
 fn pattern(choices: &mut Choices, depth: usize, variables: &[&'static str]) -> Tree {
     let argument = |choices: &mut Choices| match choices.below(if depth == 0 { 7 } else { 10 }) {
-        0..6 => Tree(choices.pick(variables), Vec::new()),
-        6 => Tree(choices.pick(&["x", "y"]), Vec::new()),
+        0..6 => Tree::new(choices.pick(variables), Vec::new()),
+        6 => Tree::new(choices.pick(&["x", "y"]), Vec::new()),
         7 if variables.contains(&"i_") => {
-            Tree(choices.pick(&["c_C", "c_"]), vec![Tree(choices.pick(&["x", "i_X"]), Vec::new())])
+            Tree::new(choices.pick(&["c_C", "c_"]), vec![Tree::new(choices.pick(&["x", "i_X"]), Vec::new())])
         }
         _ => pattern(choices, depth - 1, variables),
     };
     let (has_variable, arity) = (variables.contains(&"i_") && choices.one_in(4), choices.pick(&[2, 1, 2, 2, 3, 3]));
-    Tree(
+    Tree::new(
         if has_variable { choices.pick(&["f_F", "f_"]) } else { choices.pick(&HEADS) },
         choices.several(arity, argument),
     )
@@ -52,7 +52,7 @@ fn answer(bindings: &Bindings) -> String {
     let shown = bindings.iter().map(|(name, value)| match &value[..] {
         [] => format!("{name} = eps"),
         [term] => format!("{name} = {term}"),
-        terms => format!("{name} = {}", Tree("", terms.to_vec())),
+        terms => format!("{name} = {}", Tree::new("", terms.to_vec())),
     });
     Some(shown.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty()).unwrap_or("true".to_owned())
 }
@@ -71,11 +71,11 @@ fn matchers_agree_with(variables: &[&'static str], name: &'static str, cases: u3
         written.retain(|pattern| pattern.size() < 9);
         let text: String = written.iter().map(|pattern| format!("{pattern}.\n")).chain(["none.".to_owned()]).collect();
         let program = load(&format!("{THEORIES}:- matching({name}).")).with_patterns("patterns", &text).unwrap();
-        let mut machine = machine(&program, Mode::STRESSED.options(), "innermost");
+        let mut machine = machine(&program, Mode::GC_AND_JIT_STRESS.options(), "innermost");
         for tree in choices.several(8, |choices| subject(choices, 2)) {
             let canonical = variant.canonical(&tree);
             if canonical.size() > if name == "strict" { 6 } else { 8 }
-                || canonical.subterms().iter().any(|tree| tree.1.len() > 4)
+                || canonical.subterms().iter().any(|tree| tree.args.len() > 4)
             {
                 continue;
             }
@@ -100,17 +100,17 @@ fn matchers_agree_with(variables: &[&'static str], name: &'static str, cases: u3
 }
 
 #[test]
-fn the_plain_variant_gives_the_references_matchers_once_each() {
+fn the_plain_variant_gives_each_match_of_the_reference_once() {
     matchers_agree("plain", 400, 6);
 }
 
 #[test]
-fn the_strict_variant_gives_the_references_matchers_once_each() {
+fn the_strict_variant_gives_each_match_of_the_reference_once() {
     matchers_agree("strict", 200, 6);
 }
 
 #[test]
-fn the_mathematica_variant_gives_the_references_matchers_once_each() {
+fn the_mathematica_variant_gives_each_match_of_the_reference_once() {
     matchers_agree("mathematica", 300, 6);
 }
 
@@ -135,9 +135,10 @@ fn the_complete_variant_is_fair_and_sound() {
     let (variant, matched) = (Variant { name: "complete", empties: 1 }, Cell::new(0));
     check(1000, |choices| {
         let written = pattern(choices, 1, &["i_X", "s_X", "i_Y", "s_X"]);
-        let written = if choices.one_in(4) { Tree(written.0, vec![Tree("f_F", written.1)]) } else { written };
+        let written =
+            if choices.one_in(4) { Tree::new(written.name, vec![Tree::new("f_F", written.args)]) } else { written };
         let (pattern, subject) =
-            (variant.canonical(&written), variant.canonical(&Tree(written.0, subject(choices, 2).1)));
+            (variant.canonical(&written), variant.canonical(&Tree::new(written.name, subject(choices, 2).args)));
         if pattern.size() > 6 || subject.size() > 4 {
             return Ok(());
         }
@@ -163,18 +164,18 @@ fn the_complete_variant_is_fair_and_sound() {
 /// The possible results of the first rule that applies at the root. Each rule is tried on the whole term, and then on
 /// part of the arguments of an associative symbol.
 fn steps(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
-    let aside = |name| vec![Tree(name, Vec::new())];
+    let variable = |name| vec![Tree::new(name, Vec::new())];
     let attempts = rules.iter().flat_map(|[left, right]| {
-        let before = if is_comm(left.0) { Vec::new() } else { aside("s_Before") };
-        let around = |middle: &[Tree]| Tree(left.0, [&before[..], middle, &aside("s_After")].concat());
-        let extended =
-            (is_assoc(left.0) && !left.1.is_empty()).then(|| [around(&left.1), around(std::slice::from_ref(right))]);
+        let before = if is_comm(left.name) { Vec::new() } else { variable("s_Before") };
+        let around = |middle: &[Tree]| Tree::new(left.name, [&before[..], middle, &variable("s_After")].concat());
+        let extended = (is_assoc(left.name) && !left.args.is_empty())
+            .then(|| [around(&left.args), around(std::slice::from_ref(right))]);
         [[left.clone(), right.clone()]].into_iter().chain(extended)
     });
     let results = |[left, right]: [Tree; 2]| {
         let is_enough = |bindings: &Bindings| {
             let left_out = ["s_Before", "s_After"].map(|name| bindings.get(name).map_or(0, Vec::len));
-            !bindings.contains_key("s_After") || left_out[0] + left_out[1] + 2 <= term.1.len()
+            !bindings.contains_key("s_After") || left_out[0] + left_out[1] + 2 <= term.args.len()
         };
         PLAIN
             .matchers(&left, term)
@@ -190,7 +191,7 @@ fn steps(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
 /// fuel runs out or a term grows too large.
 fn innermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTreeSet<Tree>> {
     let mut lists = vec![Vec::new()];
-    for arg in &term.1 {
+    for arg in &term.args {
         let forms = innermost(rules, arg, fuel)?;
         lists = lists
             .iter()
@@ -198,8 +199,8 @@ fn innermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTree
             .collect();
     }
     let mut forms = BTreeSet::new();
-    for term in lists.into_iter().map(|args| PLAIN.apply(term.0, args)) {
-        *fuel = fuel.checked_sub(1).filter(|_| term.1.len() < 6 && term.size() < 16)?;
+    for term in lists.into_iter().map(|args| PLAIN.apply(term.name, args)) {
+        *fuel = fuel.checked_sub(1).filter(|_| term.args.len() < 6 && term.size() < 16)?;
         let results = steps(rules, &term);
         forms.extend(results.is_empty().then_some(term));
         results.iter().try_for_each(|result| innermost(rules, result, fuel).map(|more| forms.extend(more)))?;
@@ -212,18 +213,19 @@ fn innermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTree
 fn outermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTreeSet<Tree>> {
     fn step(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
         let inner = |at: usize| {
-            step(rules, &term.1[at])
+            step(rules, &term.args[at])
                 .into_iter()
-                .map(|arg| PLAIN.apply(term.0, [&term.1[..at], &[arg], &term.1[at + 1..]].concat()))
+                .map(|arg| PLAIN.apply(term.name, [&term.args[..at], &[arg], &term.args[at + 1..]].concat()))
                 .collect()
         };
         [steps(rules, term)]
             .into_iter()
-            .chain((0..term.1.len()).map(inner))
+            .chain((0..term.args.len()).map(inner))
             .find(|results| !results.is_empty())
             .unwrap_or_default()
     }
-    *fuel = fuel.checked_sub(4).filter(|_| term.size() < 16 && term.subterms().iter().all(|tree| tree.1.len() < 6))?;
+    *fuel =
+        fuel.checked_sub(4).filter(|_| term.size() < 16 && term.subterms().iter().all(|tree| tree.args.len() < 6))?;
     let results = step(rules, term);
     let mut forms: BTreeSet<_> = results.is_empty().then(|| term.clone()).into_iter().collect();
     results.iter().try_for_each(|result| outermost(rules, result, fuel).map(|more| forms.extend(more)))?;
@@ -233,9 +235,9 @@ fn outermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTree
 fn rule(choices: &mut Choices) -> [Tree; 2] {
     let left = PLAIN.canonical(&pattern(choices, 1, &["i_X", "i_Y", "i_X", "s_X", "x"]));
     let names: Vec<_> =
-        left.subterms().iter().map(|tree| tree.0).filter(|name| name.contains('_')).chain(["z", "w"]).collect();
+        left.subterms().iter().map(|tree| tree.name).filter(|name| name.contains('_')).chain(["z", "w"]).collect();
     let right = match choices.below(3) {
-        0 => Tree(Some(choices.pick(&names)).filter(|&name| name != "s_X").unwrap_or("w"), Vec::new()),
+        0 => Tree::new(Some(choices.pick(&names)).filter(|&name| name != "s_X").unwrap_or("w"), Vec::new()),
         depth => pattern(choices, depth - 1, &names),
     };
     [left, PLAIN.canonical(&right)]
@@ -257,8 +259,11 @@ fn both_normalisers_give_a_result_that_the_reference_allows() {
         );
         let (program, order) =
             (load(&format!("{THEORIES}{text}")), if is_outermost { "outermost" } else { "innermost" });
-        let mut machines: Vec<_> =
-            Mode::STRESSED.variants().into_iter().map(|options| machine(&program, options, order)).collect();
+        let mut machines: Vec<_> = Mode::GC_AND_JIT_STRESS
+            .back_end_and_memo_combinations()
+            .into_iter()
+            .map(|options| machine(&program, options, order))
+            .collect();
         machines.push(machine(&program, Options::default(), &format!("{order}(choice(main))")));
         for (forms, tree) in &cases {
             let result = |machine: &mut hedge_engine::Machine| {

@@ -44,32 +44,33 @@ impl Variant {
     }
 
     pub(super) fn apply(self, name: &'static str, args: Vec<Tree>) -> Tree {
-        let dissolves = |arg: &Tree| arg.0 == name && is_assoc(name) && !(self.name == "strict" && arg.1.is_empty());
+        let dissolves =
+            |arg: &Tree| arg.name == name && is_assoc(name) && !(self.name == "strict" && arg.args.is_empty());
         let mut args: Vec<_> =
-            args.into_iter().flat_map(|arg| if dissolves(&arg) { arg.1 } else { vec![arg] }).collect();
+            args.into_iter().flat_map(|arg| if dissolves(&arg) { arg.args } else { vec![arg] }).collect();
         if is_comm(name) && args.iter().all(Tree::is_ground) {
             args.sort();
         }
-        if name == "q" && args.len() == 1 && args[0].kind() != "s_" { args.remove(0) } else { Tree(name, args) }
+        if name == "q" && args.len() == 1 && args[0].kind() != "s_" { args.remove(0) } else { Tree::new(name, args) }
     }
 
     pub(super) fn canonical(self, tree: &Tree) -> Tree {
-        self.apply(tree.0, tree.1.iter().map(|arg| self.canonical(arg)).collect())
+        self.apply(tree.name, tree.args.iter().map(|arg| self.canonical(arg)).collect())
     }
 
     pub(super) fn instance(self, pattern: &Tree, bindings: &Bindings) -> Vec<Tree> {
-        match bindings.get(pattern.0) {
+        match bindings.get(pattern.name) {
             Some(value) if pattern.kind() != "f_" => value.clone(),
             head => vec![self.apply(
-                head.map_or(pattern.0, |head| head[0].0),
-                pattern.1.iter().flat_map(|arg| self.instance(arg, bindings)).collect(),
+                head.map_or(pattern.name, |head| head[0].name),
+                pattern.args.iter().flat_map(|arg| self.instance(arg, bindings)).collect(),
             )],
         }
     }
 
     pub(super) fn matchers(self, pattern: &Tree, subject: &Tree) -> BTreeSet<Bindings> {
         // The function variables that dissolve under `plain` are noted in the state, under the empty name.
-        let noted = dissolving([pattern]).into_iter().map(|name| Tree(name, Vec::new())).collect();
+        let noted = dissolving([pattern]).into_iter().map(|name| Tree::new(name, Vec::new())).collect();
         let states = self.term(pattern, subject, &State::from([("", (noted, Order::Fixed))]));
         states
             .into_iter()
@@ -78,7 +79,10 @@ impl Variant {
     }
 
     fn bind(self, name: &'static str, mut value: Vec<Tree>, order: Order, state: &State) -> Vec<State> {
-        let sorted = |mut trees: Vec<Tree>| (trees.sort(), trees).1;
+        let sorted = |mut trees: Vec<Tree>| {
+            trees.sort();
+            trees
+        };
         if order == Order::Free {
             value.sort();
         }
@@ -99,38 +103,38 @@ impl Variant {
 
     /// Each context of a subject, with what is in its hole.
     fn positions(self, subject: &Tree) -> Vec<(Tree, Tree)> {
-        let below = subject.1.iter().enumerate().flat_map(|(at, arg)| {
+        let below = subject.args.iter().enumerate().flat_map(|(at, arg)| {
             self.positions(arg).into_iter().map(move |(context, subterm)| {
-                let mut args = subject.1.clone();
+                let mut args = subject.args.clone();
                 args[at] = context;
-                (self.apply(subject.0, args), subterm)
+                (self.apply(subject.name, args), subterm)
             })
         });
-        [(Tree("hole", Vec::new()), subject.clone())].into_iter().chain(below).collect()
+        [(Tree::new("hole", Vec::new()), subject.clone())].into_iter().chain(below).collect()
     }
 
     fn term(self, pattern: &Tree, subject: &Tree, state: &State) -> Vec<State> {
         let states = match pattern.kind() {
-            "i_" => return self.bind(pattern.0, vec![subject.clone()], Order::Fixed, state),
+            "i_" => return self.bind(pattern.name, vec![subject.clone()], Order::Fixed, state),
             "c_" => {
                 let inside = |(context, subterm): (Tree, Tree)| {
-                    let states = self.bind(pattern.0, vec![context], Order::Fixed, state);
-                    states.iter().flat_map(|state| self.term(&pattern.1[0], &subterm, state)).collect::<Vec<_>>()
+                    let states = self.bind(pattern.name, vec![context], Order::Fixed, state);
+                    states.iter().flat_map(|state| self.term(&pattern.args[0], &subterm, state)).collect::<Vec<_>>()
                 };
                 return self.positions(subject).into_iter().flat_map(inside).collect();
             }
-            "f_" => self.bind(pattern.0, vec![Tree(subject.0, Vec::new())], Order::Fixed, state),
-            _ if pattern.0 == subject.0 => vec![state.clone()],
+            "f_" => self.bind(pattern.name, vec![Tree::new(subject.name, Vec::new())], Order::Fixed, state),
+            _ if pattern.name == subject.name => vec![state.clone()],
             _ => Vec::new(),
         };
-        let head = if pattern.kind() == "f_" && self.name == "mathematica" { "free" } else { subject.0 };
-        let orders = if is_comm(head) { permutations(&subject.1) } else { BTreeSet::from([subject.1.clone()]) };
+        let head = if pattern.kind() == "f_" && self.name == "mathematica" { "free" } else { subject.name };
+        let orders = if is_comm(head) { permutations(&subject.args) } else { BTreeSet::from([subject.args.clone()]) };
         let markings: &[bool] = if self.name == "mathematica" { &[false, true] } else { &[false] };
         let mut found = BTreeSet::new();
         for (state, order, &wraps) in states.iter().flat_map(|state| {
             orders.iter().flat_map(move |order| markings.iter().map(move |wraps| (state, order, wraps)))
         }) {
-            found.extend(self.arguments(Parent { head, wraps }, &pattern.1, order, state));
+            found.extend(self.arguments(Parent { head, wraps }, &pattern.args, order, state));
         }
         found.into_iter().collect()
     }
@@ -171,34 +175,35 @@ impl Variant {
         };
         let (head, mut found) = (parent.head, Vec::new());
         for len in 0..=args.len() {
-            let (taken, order) =
-                (&args[..len], if is_comm(head) && !self.regroups() { Order::Free } else { Order::Fixed });
+            let taken = &args[..len];
+            let order = if is_comm(head) && !self.regroups() { Order::Free } else { Order::Fixed };
             let states: Vec<_> = match first.kind() {
                 "s_" => self
                     .sequences(head, taken, self.empties)
                     .into_iter()
-                    .flat_map(|value| self.bind(first.0, value, order, state))
+                    .flat_map(|value| self.bind(first.name, value, order, state))
                     .collect(),
                 "i_" => self
                     .terms(parent, taken)
                     .into_iter()
-                    .flat_map(|term| self.bind(first.0, vec![term], Order::Fixed, state))
+                    .flat_map(|term| self.bind(first.name, vec![term], Order::Fixed, state))
                     .collect(),
                 _ if len == 1 => self.term(first, &args[0], state),
                 _ => Vec::new(),
             };
             found.extend(states.iter().flat_map(|state| self.arguments(parent, rest, &args[len..], state)));
         }
-        let is_noted = self.name == "plain" && state[""].0.iter().any(|own| own.0 == first.0);
-        let dissolves = first.0 == head || (first.kind() == "f_" && (self.regroups() || is_noted));
-        if is_assoc(head) && dissolves && (self.name != "strict" || !first.1.is_empty()) {
-            let states = if first.0 == head {
+        let (noted, _) = &state[""];
+        let is_noted = self.name == "plain" && noted.iter().any(|variable| variable.name == first.name);
+        let dissolves = first.name == head || (first.kind() == "f_" && (self.regroups() || is_noted));
+        if is_assoc(head) && dissolves && (self.name != "strict" || !first.args.is_empty()) {
+            let states = if first.name == head {
                 vec![state.clone()]
             } else {
-                self.bind(first.0, vec![Tree(head, Vec::new())], Order::Fixed, state)
+                self.bind(first.name, vec![Tree::new(head, Vec::new())], Order::Fixed, state)
             };
             found.extend(
-                states.iter().flat_map(|state| self.arguments(parent, &[&first.1[..], rest].concat(), args, state)),
+                states.iter().flat_map(|state| self.arguments(parent, &[&first.args[..], rest].concat(), args, state)),
             );
         }
         found

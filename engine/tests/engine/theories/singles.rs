@@ -40,7 +40,7 @@ const SEVERAL: [&str; 10] = [
 ];
 
 #[test]
-fn a_sort_or_a_constraint_spares_the_search_through_groups() {
+fn a_sort_or_a_constraint_avoids_the_search_through_groups() {
     let terms = list(40, |n| format!("k({n})"));
     for constraint in ["X : number", "X : item", "X : (item | string)", "X in (j(_) | 1)", "X in j(_)+"] {
         let rule = format!("{SORTS} p(R, X) ==> R where [{constraint}].");
@@ -51,7 +51,7 @@ fn a_sort_or_a_constraint_spares_the_search_through_groups() {
 }
 
 #[test]
-fn a_disjunction_of_tests_spares_the_search_through_groups() {
+fn a_disjunction_of_tests_avoids_the_search_through_groups() {
     let terms = list(40, |n| format!("j({n})"));
     for test in SINGLE {
         let rule = format!("{SORTS} f(p(R, X)) ==> z :- {test}, R == none.");
@@ -68,7 +68,7 @@ fn a_variable_limited_to_single_arguments_is_bound_before_unlimited_variables() 
 }
 
 #[test]
-fn a_pattern_of_hedge_match_takes_single_arguments_too() {
+fn listing_the_matches_of_a_pattern_also_skips_groups() {
     let program = load(THEORIES).with_patterns("patterns", "p(R, N) where [N : number].").unwrap();
     let mut machine = machine(&program, Options::default(), "innermost");
     machine.limits_mut().steps = Some(100_000);
