@@ -166,6 +166,8 @@ fn a_quotient_of_integers_is_the_nearest_float() {
         let mut machine =
             crate::machine(&program, Mode { memo: false, ..Mode::GC_AND_JIT_STRESS }.options(), "innermost");
         let text = crate::normalize(&mut machine, &format!("quotient({a}, {b})")).unwrap();
+        // The exact error `|float - a / b|`, multiplied by `b * 2^1075` to make it an integer. A normal float is its
+        // 53-bit significand times `2^(exponent - 1075)`.
         let distance = |float: f64| {
             let (bits, scale) = (float.to_bits(), 1075usize);
             let scaled = BigInt::from(bits & ((1 << 52) - 1) | 1 << 52) << (bits >> 52) as usize;

@@ -22,6 +22,8 @@ const GROWING: [&str; 4] = ["grow(z)", "recurse(z)", "branch(z)", "guarded(z)"];
 /// Non-terminating terms that run in constant memory.
 const CONSTANT: [&str; 3] = ["loop", "ping(z)", "count(0)"];
 
+/// Checks that each term ends in the budget error `message` under the limits that `limit` sets, and that the machine
+/// still works afterwards.
 #[track_caller]
 fn assert_stopped(terms: &[&str], limit: impl Fn(&mut Limits), message: &str) {
     let program = load(&format!("{PEANO}{ENDLESS}"));

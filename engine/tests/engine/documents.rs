@@ -34,6 +34,8 @@ fn convert(machine: &mut Machine, input: impl std::io::Read, layout: Layout, sty
     lines.join("\n")
 }
 
+/// Checks the terms that each input gives, read both at once and a byte at a time. If `each` names an element, every
+/// such element is a term of its own. An expected error need only be the start of the message.
 #[track_caller]
 fn assert_read(notation: Notation, each: Option<&str>, cases: &[(&str, &str)]) {
     for (input, expected) in cases {

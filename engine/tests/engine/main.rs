@@ -62,7 +62,7 @@ struct Mode {
 impl Mode {
     /// The interpreter alone.
     const PLAIN: Mode = Mode { native: false, memo: false, stress: false };
-    /// Native code and the memo, under stress.
+    /// Native code and the memo, with the collector, the compiler and the ropes under stress (see `stress`).
     const GC_AND_JIT_STRESS: Mode = Mode { native: true, memo: true, stress: true };
 
     fn options(self) -> Options {
@@ -71,7 +71,8 @@ impl Mode {
         options
     }
 
-    /// This mode under each back end, with and without the memo.
+    /// The four combinations of native code or the interpreter, with or without the memo. Only `stress` is taken from
+    /// this mode.
     fn back_end_and_memo_combinations(self) -> [Options; 4] {
         [(true, true), (true, false), (false, true), (false, false)]
             .map(|(native, memo)| Mode { native, memo, ..self }.options())

@@ -39,10 +39,12 @@ pub(crate) fn transcript(text: &str, mut options: MaudeOptions) -> [String; 2] {
     [out, errors].map(|buffer| String::from_utf8(buffer.0.lock().unwrap().clone()).unwrap())
 }
 
+/// The output's result lines, each without its prefix `result `.
 fn results(output: &str) -> Vec<&str> {
     output.lines().filter_map(|line| line.strip_prefix("result ")).collect()
 }
 
+/// Checks that running `text` prints a warning that contains `warning`, and gives exactly these result lines.
 #[track_caller]
 fn assert_warns(text: &str, warning: &str, result_lines: &[&str]) {
     let [output, errors] = transcript(text, MaudeOptions::default());

@@ -1,4 +1,4 @@
-//! Goals as terms, sequences beside operators, collecting answers, and `catch`.
+//! Goals that are passed as terms, sequences as operands of operators, `bagof` and its relatives, and `catch`.
 
 use hedge_engine::{ErrorKind, Options, Style};
 

@@ -76,6 +76,8 @@ fn mutual_recursion_under_constructors_agrees_with_the_reference() {
                 let state = [Term::Variable(1), Term::Apply("s", vec![Term::Variable(1)])][choices.below(2)].clone();
                 Term::Apply(choices.pick(&NAMES), vec![list, state])
             };
+            // A rule for each function and first element of a list. It calls a function on the list's tail, under up to
+            // three constructors.
             let mut right = call(choices, Term::Variable(0));
             for _ in 0..choices.below(4) {
                 let short = Term::Apply("p", vec![constant("a"), constant("end")]);

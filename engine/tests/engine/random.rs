@@ -119,6 +119,8 @@ impl Choices {
         }
     }
 
+    /// `count` random conditions, and the guards that their arithmetic needs. The variables that they bind are added to
+    /// `vocabulary`.
     fn conditions(&mut self, count: usize, vocabulary: &mut Vocabulary) -> Vec<Condition> {
         let mut conditions = Vec::new();
         for _ in 0..count {
@@ -163,6 +165,7 @@ impl Choices {
         };
         let functions = if self.one_in(8) { FUNCTIONS.len() } else { rank };
         let mut vocabulary = Vocabulary { variables, functions };
+        // A left side that is just a variable gets a condition, or the rule would apply to its own result for ever.
         let count = self.pick(&[0, 0, 0, 1, 1, 2]) + usize::from(matches!(left, Term::Variable(_)));
         let conditions = self.conditions(count, &mut vocabulary);
         let mut right = self.term(3, vocabulary);

@@ -16,6 +16,7 @@ const DECLARATIONS: &str = ":- theory(+, [assoc, comm, one_identity]). :- theory
 /// Goals that need the sorts of `DECLARATIONS`.
 const SORT_GOALS: [&str; 3] = ["'++'(V, W) : '-'", "s_V : ('Low', ('-')+)", "V : '-'"];
 
+/// Two machines with `OPERATORS`. The second also has the theories and sorts of `DECLARATIONS`.
 fn machines() -> RefCell<[Machine; 2]> {
     RefCell::new(
         ["", DECLARATIONS].map(|more| machine(&load(&format!("{OPERATORS} {more}")), Options::default(), "innermost")),

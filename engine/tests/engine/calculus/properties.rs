@@ -27,6 +27,7 @@ use Term::*;
 
 type Substitution = BTreeMap<String, Vec<Term>>;
 
+/// The sum of the terms, as a flat set. A sum of one member is that member.
 fn sum(terms: impl IntoIterator<Item = Term>) -> Term {
     let mut members: Vec<_> = terms.into_iter().flat_map(|term| term.members()).collect();
     members.sort();
@@ -34,6 +35,7 @@ fn sum(terms: impl IntoIterator<Item = Term>) -> Term {
     if members.len() == 1 { members.remove(0) } else { Sum(members) }
 }
 
+/// Applies a function to each argument in turn, distributing over sums on both sides.
 fn apply(function: Term, args: impl IntoIterator<Item = Term>) -> Term {
     args.into_iter().fold(function, |function, arg| {
         sum(function
@@ -85,6 +87,7 @@ impl Term {
         matches!(self, Variable(name) if name.ends_with('*'))
     }
 
+    /// Whether the term is a variable, or a symbol applied to algebraic terms.
     fn is_algebraic(&self) -> bool {
         let (head, args) = self.spine();
         matches!(self, Variable(_)) || (matches!(head, Symbol(_)) && args.iter().all(Term::is_algebraic))
@@ -126,6 +129,7 @@ impl Naive<'_> {
         Symbol(["f", "a", "u", "b"][self.choices.below(4)])
     }
 
+    /// A random application of `f` or `u`. `scope` has the variables that enclosing abstractions bind.
     fn data(&mut self, depth: usize, scope: &[String]) -> Term {
         let args: Vec<_> = (0..self.choices.below(4)).map(|_| self.argument(depth, scope)).collect();
         apply(Symbol(["f", "u"][self.choices.below(2)]), args)
@@ -138,6 +142,7 @@ impl Naive<'_> {
         }
     }
 
+    /// A random abstraction. Half have just a variable as their pattern.
     fn lambda(&mut self, depth: usize, scope: &[String]) -> Term {
         let is_plain = self.choices.one_in(2);
         let binders: Vec<_> = (0..if is_plain { 1 } else { self.choices.below(3) })
@@ -169,7 +174,7 @@ impl Naive<'_> {
         }
     }
 
-    /// Applies a matcher to a term. Every binder on the way is renamed, to avoid capture.
+    /// Applies a match to a term. Every binder on the way is renamed, to avoid capture.
     fn substitute(&mut self, term: &Term, substitution: &Substitution) -> Vec<Term> {
         match term {
             Variable(name) if let Some(value) = substitution.get(name) => {
@@ -236,6 +241,7 @@ impl Naive<'_> {
         orders.iter().flat_map(|order| self.in_order(binders, patterns, order, substitution)).collect()
     }
 
+    /// Matches the patterns against the terms from left to right. A sequence variable tries every length.
     fn in_order(
         &self,
         binders: &[String],
@@ -292,7 +298,7 @@ impl Naive<'_> {
         })
     }
 
-    /// The matchers of an abstraction's pattern against an argument. There are none if the side conditions forbid the
+    /// The matches of an abstraction's pattern against an argument. There are none if the side conditions forbid the
     /// match.
     fn solve(&self, binders: &[String], pattern: &Term, argument: &Term) -> Vec<Substitution> {
         let (free, has_sum) = (pattern.free(), |term: &Term| term.any(&|part| matches!(part, Sum(_))));
@@ -331,7 +337,9 @@ impl Naive<'_> {
             (0..term.parts().len()).filter(|&at| term.parts()[at].any(&|part| self.is_redex(part))).collect();
         let mut parts = term.parts().to_vec();
         match (places.get(self.choices.below(places.len() + usize::from(self.is_redex(term)))), term) {
+            // Contract a redex inside a subterm. The other arms contract the term itself.
             (Some(&at), _) => parts[at] = self.step(&parts[at]),
+            // Distribute the abstraction over a sum in its pattern, or else in its body.
             (None, Lambda(binders, _)) => {
                 let at = usize::from(!matches!(parts[0], Sum(_)));
                 return sum(parts[at].members().into_iter().map(|member| {
@@ -339,6 +347,7 @@ impl Naive<'_> {
                     Lambda(binders.clone(), [parts[0].clone(), parts[1].clone()].into())
                 }));
             }
+            // An abstraction applied to an argument: the result is the sum of the body's instances, one for each match.
             (None, _) => {
                 let Lambda(binders, inner) = &parts[0] else { unreachable!("it is a redex") };
                 let matchers = self.solve(binders, &inner[0], &parts[1]);

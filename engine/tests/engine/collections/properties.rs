@@ -15,8 +15,8 @@ use crate::{every_mode, load, machine, normalize};
 
 /// `feed` applies a list of changes to the collection in a `box`. `SYMBOL` and `BEFORE` are replaced before loading.
 ///
-/// The rule for `never` is extended to larger bags, and a rule with such an extension keeps `choice(main)` on the
-/// backtracker.
+/// The rule for `never` is there to keep `choice(main)` on the backtracker. It does so because it also applies to part
+/// of a larger bag, which a strategy's plan cannot do.
 const PRELUDE: &str = "
     :- theory(bag, [assoc, comm]).  :- theory(word, [assoc]).  :- theory(crowd, [comm]).  :- theory(times, [assoc, comm]).
     bag(never, never) ==> never.
@@ -71,7 +71,15 @@ fn item(choices: &mut Choices, variables: &[&'static str], tests: &mut Vec<Strin
     }
 }
 
-/// Each rule leaves fewer arguments than it takes, so the program ends.
+/// A random rule for a collection of `symbol`. Its right side has fewer arguments than its left, so the program ends.
+///
+/// A *boxed* rule matches the whole `box(K, …)`, and may use the key `K`. Any other rule matches just some arguments of
+/// an associative symbol. For example:
+///
+/// ```text
+/// box(K, list(s_A, e(X, Y), g(X), s_B)) ==> box(K, list(s_A, m(X, 3), s_B)) :- X > K.
+/// bag(e(X, Y), g(X)) ==> bag(m(Y, 3)).
+/// ```
 fn rule(choices: &mut Choices, symbol: &str) -> String {
     let is_boxed = choices.one_in(2) || !matches!(symbol, "bag" | "word");
     let variables = if is_boxed { &["X", "Y", "Z", "X", "K"][..] } else { &["X", "Y", "Z", "X"] };
@@ -125,6 +133,7 @@ fn rule(choices: &mut Choices, symbol: &str) -> String {
     format!("{} ==> {}{conditions}.\n", side(&items, gap), side(&results, gap))
 }
 
+/// A random change for `feed` to apply.
 fn change(choices: &mut Choices) -> String {
     match choices.below(12) {
         0 => format!("key({})", number(choices)),

@@ -179,7 +179,8 @@ fn constraints_handle_shared_and_deep_terms() {
 /// What `hedge check` finds. Each verdict is `yes`, or the reason why not.
 struct Verdicts {
     well_moded: String,
-    /// In *KIF form*, a sequence variable is always the last argument of an ordered symbol.
+    /// In *KIF form* there is no context variable, and each sequence variable is the last argument of an ordered
+    /// symbol.
     kif_form: String,
     warnings: usize,
 }

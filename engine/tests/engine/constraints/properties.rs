@@ -65,6 +65,7 @@ impl Term {
         Term { name, args }
     }
 
+    /// An application with the arguments of the commutative `g` sorted.
     fn canonical(name: &str, mut args: Vec<Term>) -> Term {
         if name == "g" {
             args.sort();
@@ -84,6 +85,7 @@ impl Term {
         }
     }
 
+    /// Substitutes the values. The result is a sequence, since the term may be a sequence variable.
     fn instance(&self, values: &[(&str, Vec<Term>)]) -> Vec<Term> {
         let args: Vec<_> = self.args.iter().flat_map(|arg| arg.instance(values)).collect();
         match values.iter().find(|(name, _)| *name == self.name) {
@@ -230,6 +232,7 @@ impl Generator<'_> {
     }
 }
 
+/// Whether the constraint holds when its variables have these values.
 fn holds(Constraint { left, relation, right }: &Constraint, values: &[(&str, Vec<Term>)]) -> bool {
     let instance = |terms: &[Term]| terms.iter().flat_map(|term| term.instance(values)).collect::<Vec<_>>();
     match (*relation, instance(left)) {
@@ -267,6 +270,8 @@ fn a_constraint_and_its_answers_have_the_same_ground_solutions() {
         let machine = &mut *machines[usize::from(choices.one_in(8))].borrow_mut();
         let mut generator = Generator::new(choices, 3);
         let constraints: Vec<_> = (0..1 + generator.choices.below(2)).map(|_| generator.constraint()).collect();
+        // Brute force: list every assignment, as the index of each variable's value, and keep those that satisfy the
+        // constraints.
         let (variables, mut combinations) = (generator.variables, vec![Vec::new()]);
         for name in &variables {
             let longer = |start: Vec<usize>| (0..values(name).len()).map(move |next| [&start[..], &[next]].concat());
@@ -289,6 +294,7 @@ fn a_constraint_and_its_answers_have_the_same_ground_solutions() {
             .collect();
         let goal = parts.join(", ");
         prop_assert_eq!(solutions(machine, &goal, &variables), &expected, "{}", goal);
+        // The disjunction of the answers, with their suspended constraints, must have the same solutions as the goal.
         let results = answers(machine, &goal, 200);
         let result = format!("({} fail)", results.iter().map(|answer| format!("({answer}) ; ")).collect::<String>());
         if results.len() < 200 {

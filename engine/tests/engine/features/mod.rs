@@ -1,5 +1,9 @@
 //! Property tests that combine all the features of patterns. They compare the matcher, the net, the plans and the
 //! solver with the naive matcher in `reference.rs`.
+//!
+//! A *problem* is a random pattern with its constraints and a few subjects. The problem with the number `n` is loaded
+//! in three forms: as a pattern whose matches are listed, as a rule `has(kn(Pattern), Wanted)` for the plans, and as a
+//! clause `head(kn(Pattern), Record)` for the solver. See [`Problem::record`] for `Record` and `Wanted`.
 
 mod random;
 pub(crate) mod reference;
@@ -43,9 +47,9 @@ impl Problem {
         Reference { signature: Some(signature), dissolving: dissolving(roots) }
     }
 
-    /// The extra matchers that the engine is allowed to give. A sequence taken from a bag may come in several orders if
+    /// The extra matches that the engine is allowed to give. A sequence taken from a bag may come in several orders if
     /// either of two constraints can bind a variable, or if a constraint mentions a sequence variable. For such a
-    /// problem this returns the matchers in all their orders, and otherwise nothing.
+    /// problem this returns the matches in all their orders, and otherwise nothing.
     fn reorderings(&self, signature: &Signature, subject: &Tree) -> BTreeSet<Bindings> {
         let mentions = |name| {
             self.constraints
@@ -69,8 +73,8 @@ impl Problem {
         if all.is_empty() { String::new() } else { format!(" where [{}]", all.join(", ")) }
     }
 
-    /// Whether the pattern can be one side of an equation whose answers show the whole matcher: it has no defaults, no
-    /// braces and no anonymous variables.
+    /// Whether the pattern can be one side of an equation whose answers show the whole match: it has no defaults, no
+    /// braces (unordered patterns such as `f{a, b}`) and no anonymous variables.
     fn is_equation(&self) -> bool {
         self.defaults.is_empty()
             && self
@@ -84,7 +88,7 @@ impl Problem {
         self.pattern.subterms().iter().any(|part| part.name == variable)
     }
 
-    /// A term `r(v(…), …)` that mentions each of the pattern's variables, so that an instance of it records a matcher.
+    /// A term `r(v(…), …)` that mentions each of the pattern's variables, so that an instance of it records a match.
     fn record(&self) -> Tree {
         let variables = VARIABLES.into_iter().filter(|name| self.has(name));
         Tree::new(
@@ -101,7 +105,7 @@ impl Problem {
     }
 }
 
-/// Checks that the matcher gives each expected matcher exactly once, and otherwise only `reorderings`. The program has
+/// Checks that the matcher gives each expected match exactly once, and otherwise only `reorderings`. The program has
 /// each pattern `copies` times, which varies the kind of net that is built.
 fn check_matcher(
     matcher: &mut Machine,
@@ -140,8 +144,8 @@ fn lines<'a>(all: impl IntoIterator<Item = &'a Bindings>) -> String {
     all.into_iter().map(|values| format!("  {{{}}}", line(values))).collect::<Vec<_>>().join("\n")
 }
 
-/// Checks the plan of a rule whose condition accepts only one given matcher. The rule must apply for the `expected`
-/// matchers, and must not for the other `candidates`, which ignore the constraints.
+/// Checks the plan of a rule whose condition accepts only one given match. The rule must apply for the `expected`
+/// matches, and must not for the other `candidates`, which ignore the constraints.
 fn check_plan(
     plans: &mut Machine,
     number: usize,
@@ -162,7 +166,7 @@ fn check_plan(
 
 /// Checks the solver on the problem as an equation, placed at random among the constraints.
 ///
-/// The solver must give each matcher in every valid order. It may give more, because it substitutes values for
+/// The solver must give each match in every valid order. It may give more, because it substitutes values for
 /// variables as it goes. Any such answer must satisfy the reference once those values are substituted.
 fn check_solver(
     choices: &mut Choices,
@@ -187,7 +191,7 @@ fn check_solver(
     let found = answers(solver, &goal, u64::MAX).iter().map(|answer| read(answer)).collect::<Result<BTreeSet<_>, _>>();
     let found = found.map_err(|error| TestCaseError::fail(format!("{goal}: {error}")))?;
     let strict = Reference { signature: Some(signature), ..Reference::default() };
-    // The solver may miss one kind of matcher. A context variable takes a group of an associative symbol's arguments
+    // The solver may miss one kind of match. A context variable takes a group of an associative symbol's arguments
     // only through a parent that collapses. If the solver first learns that the parent's other arguments are empty, the
     // parent has already gone by then.
     let needs_its_parent = |values: &Bindings| {
@@ -210,6 +214,7 @@ fn check_solver(
             let (name, expression) = constraint.parts();
             let mut state = State::default();
             state.values = values.clone();
+            // The constraint may hold as it is written, or with the answer's values substituted into its expression.
             let filled = Constraint::In(name, Tree::new(",", expression.instance(values)));
             let holds = [constraint, &filled].into_iter().any(|form| !lenient.check(form, &state).is_empty());
             prop_assert!(holds, "{goal} gives\n{}", lines([values]));
@@ -247,11 +252,14 @@ fn check_membership(
 fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) -> Tree {
     const NAMES: [[&str; 4]; 3] =
         [["i_A", "s_A", "f_A", "c_A"], ["i_B", "s_B", "f_B", "c_B"], ["i_C", "s_C", "f_C", "c_E"]];
+    // An associative application with fewer than two arguments is left as it is. At most three parts are replaced.
     let is_degenerate = tree::is_assoc(term.name) && term.args.len() < 2;
     let Some(&[individual, sequence, function, context]) = NAMES.get(goals.len()).filter(|_| !is_degenerate) else {
         return term.clone();
     };
     let (mut result, hole) = (term.clone(), term.args.iter().position(Tree::has_hole));
+    // The arms replace, in order: the whole term, the outermost layer of a context, the head, the last arguments, and a
+    // group of an associative symbol's arguments.
     let (name, value) = match (choices.below(8), hole) {
         (3, None) if term.name != "hole" => (individual, std::mem::replace(&mut result, leaf(individual))),
         (3, Some(at)) => {
@@ -277,7 +285,7 @@ fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) ->
 }
 
 /// Checks one random program. Returns the number of cases (pairs of a problem and a subject), and how many of them have
-/// a matcher.
+/// a match.
 fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
     let signature = random::signature(choices);
     let names = random::replacements(choices);

@@ -1,5 +1,5 @@
 //! Random matching problems that use every feature. Each subject is an instance of its pattern, and each constraint
-//! loosely describes its variable's value in that instance. So many problems have matchers, and many others only just
+//! loosely describes its variable's value in that instance. So many problems have matches, and many others only just
 //! fail.
 //!
 //! The symbols and their theories are listed in `tree.rs`.
@@ -107,6 +107,7 @@ impl Description<'_> {
         if named.is_empty() || !self.choices.one_in(3) { anonymous } else { self.choices.pick(&named) }
     }
 
+    /// Usually `name`, and sometimes another symbol or a function variable.
     fn head(&mut self, name: &'static str) -> &'static str {
         match self.choices.below(12) {
             0..8 => name,
@@ -115,6 +116,7 @@ impl Description<'_> {
         }
     }
 
+    /// An expression for one term, which usually matches `value`.
     fn term(&mut self, value: &Tree) -> Tree {
         match self.choices.below(12) {
             8 | 9 => leaf(self.variable("i_")),
@@ -134,6 +136,7 @@ impl Description<'_> {
         items
     }
 
+    /// Expressions for the arguments `values` of `parent`, which may be reordered and grouped as its theory allows.
     fn arguments(&mut self, parent: &'static str, values: &[Tree]) -> Vec<Tree> {
         let mut values = values.to_vec();
         if is_comm(parent) || self.choices.one_in(8) {
@@ -151,6 +154,7 @@ impl Description<'_> {
         parts
     }
 
+    /// An expression for a sequence, which usually matches the one term `value`.
     fn part(&mut self, value: &Tree) -> Tree {
         let description = self.term(value);
         match self.choices.below(16) {
@@ -188,6 +192,8 @@ impl Description<'_> {
         let inner = self.context(&below);
         let head = self.head(value.name);
         let form = self.choices.below(12);
+        // Forms 0 to 2 nest the inner expression in the layer. Forms 3 to 9 and 11 give a layer with a hole, which is
+        // composed with the inner expression by `cconc`.
         let layer = match form {
             11 => Tree::new(
                 "{}",
@@ -214,6 +220,7 @@ impl Description<'_> {
     }
 }
 
+/// A sort that usually fits the terms of `value` in reverse order.
 fn sort(choices: &mut Choices, signature: &Signature, value: &[Tree]) -> Tree {
     let mut one = |term: &Tree| {
         let sorts = Vec::from_iter(signature.sorts(term));
@@ -242,6 +249,7 @@ pub(super) fn problem(choices: &mut Choices, signature: &Signature) -> Option<Pr
         [instance(choices, &pattern, &mut values), instance(choices, &pattern, &mut Bindings::new())].concat();
     let subjects: Vec<_> = subjects.into_iter().filter(is_small).collect();
     let mut constraints = Vec::<Constraint>::new();
+    // The last two variables are function variables, which get no constraints.
     for (at, &name) in VARIABLES[..6].iter().enumerate() {
         let is_mentioned = constraints
             .iter()

@@ -3,6 +3,13 @@
 //!
 //! An application *dissolves* if its arguments are spliced into a parent with the same associative symbol. It
 //! *collapses* if it equals its only argument or an identity element, and so loses its head.
+//!
+//! A *group* is an application of an associative symbol to some of its parent's arguments. *Braces* are the unordered
+//! pattern `f{…}`.
+//!
+//! The matcher works on prefixes. For example, matching `s_X` against the arguments `x, y` gives three results: `s_X`
+//! is empty with `x, y` left, is `x` with `y` left, or is `x, y` with nothing left. A list of patterns matches if some
+//! result has nothing left.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -32,7 +39,7 @@ impl Constraint {
     }
 }
 
-/// A partial matcher.
+/// A partial match.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct State {
     pub(super) values: Bindings,
@@ -67,6 +74,8 @@ pub(crate) fn permutations(items: &[Tree]) -> BTreeSet<Vec<Tree>> {
 /// The function variables whose applications may dissolve: those that occur under two different heads, or that occur
 /// twice and at least once under no head.
 pub(crate) fn dissolving<'t>(roots: impl IntoIterator<Item = &'t Tree>) -> BTreeSet<&'static str> {
+    // For each function variable, the heads that it occurs under. The number tells apart the occurrences that must
+    // count as different heads: those under no head, and those under different anonymous function variables.
     type Parents = BTreeMap<&'static str, BTreeSet<(&'static str, usize)>>;
     fn visit(tree: &Tree, parent: Option<(&'static str, usize)>, parents: &mut Parents, count: &mut usize) {
         *count += 1;
@@ -78,6 +87,7 @@ pub(crate) fn dissolving<'t>(roots: impl IntoIterator<Item = &'t Tree>) -> BTree
             "f_" => Some(("f_", tree as *const Tree as usize)),
             name => (tree.kind() != "c_").then_some((name, 0)),
         };
+        // The body of a repetition counts as occurring twice.
         for _ in 0..1 + usize::from(matches!(tree.name, "*" | "+")) {
             tree.args.iter().for_each(|arg| visit(arg, parent_of_arguments, parents, count));
         }
@@ -99,6 +109,7 @@ fn in_order(name: &'static str, mut state: State) -> State {
     state
 }
 
+/// Matches the pattern's head, a symbol or a function variable, against the symbol `name`.
 fn bind_head(pattern: &Tree, name: &'static str, state: &State) -> Option<State> {
     if pattern.kind() == "f_" {
         bind(pattern.name, vec![leaf(name)], state)
@@ -193,7 +204,7 @@ fn regular<T: Clone + Ord>(tree: &Tree, items: &[T], state: &State, part: &Part<
 }
 
 impl Reference<'_> {
-    /// Every matcher, with each sequence variable in every valid order.
+    /// Every match, with each sequence variable in every valid order.
     pub(super) fn states(&self, pattern: &Tree, constraints: &[Constraint], subject: &Tree) -> BTreeSet<State> {
         let states = self.term(pattern, subject, &State::default());
         constraints
@@ -201,7 +212,7 @@ impl Reference<'_> {
             .fold(states, |states, constraint| states.iter().flat_map(|state| self.check(constraint, state)).collect())
     }
 
-    /// The matchers that the engine should give: a sequence variable whose order nothing fixes takes only its least
+    /// The matches that the engine should give: a sequence variable whose order nothing fixes takes only its least
     /// valid order. Each constraint may mention only the variables of later constraints.
     pub(super) fn matchers(&self, pattern: &Tree, constraints: &[Constraint], subject: &Tree) -> BTreeSet<Bindings> {
         let mut least = BTreeMap::new();
@@ -243,6 +254,7 @@ impl Reference<'_> {
         terms.first().filter(fits).map(|_| (state.clone(), terms[1..].to_vec())).into_iter().collect()
     }
 
+    /// The extensions of `state` under which the pattern matches one term.
     pub(super) fn term(&self, pattern: &Tree, subject: &Tree, state: &State) -> BTreeSet<State> {
         match pattern.kind() {
             "i_" => bind(pattern.name, vec![subject.clone()], state).into_iter().collect(),
@@ -269,12 +281,14 @@ impl Reference<'_> {
         }
     }
 
+    /// Matches the patterns against all the arguments of `parent`, in every order if `parent` is commutative.
     fn arguments(&self, parent: &'static str, patterns: &[Tree], args: &[Tree], state: &State) -> BTreeSet<State> {
         let orders = if is_comm(parent) { permutations(args) } else { BTreeSet::from([args.to_vec()]) };
         let all = Tree::new(",", patterns.to_vec());
         orders.iter().flat_map(|order| complete_matches(self.part(parent, &all, order, state))).collect()
     }
 
+    /// Matches the patterns in braces against the arguments of an ordered symbol. Each pattern takes any subsequence.
     fn in_braces(&self, patterns: &[Tree], args: &[Tree], state: &State) -> BTreeSet<State> {
         let Some((first, others)) = patterns.split_first() else {
             return args.is_empty().then(|| state.clone()).into_iter().collect();
@@ -298,6 +312,7 @@ impl Reference<'_> {
         if pattern.is_operator() {
             return regular(pattern, args, state, &|operand, args, state| self.part(parent, operand, args, state));
         }
+        // The argument is either absent, so that the variable takes its default, or present.
         if pattern.name == "default" {
             let absent =
                 self.term(&pattern.args[0], &pattern.args[1], state).into_iter().map(|state| (state, args.to_vec()));
@@ -306,11 +321,14 @@ impl Reference<'_> {
         let head = if pattern.name == "{}" { pattern.args[0].name } else { pattern.name };
         let has_identity = identity_element(parent).is_some() || identity_element(head).is_some();
         let takes_groups = is_assoc(parent) && (pattern.kind() == "i_" || (may_collapse(pattern) && has_identity));
+        // First let the pattern dissolve. The loop then matches it as a whole against each prefix.
         let mut ways = match self.as_group(pattern, parent, state) {
             Some((application, state)) => self.part(parent, &Tree::new(",", application.args.clone()), args, &state),
             None => PrefixMatches::new(),
         };
         for (taken, rest) in (0..=args.len()).map(|len| args.split_at(len)) {
+            // The identity element that the pattern may match without taking an argument. A left identity needs an
+            // argument to its right.
             let vanishing = identity_element(parent).filter(|_| !is_one_sided(parent) || !rest.is_empty());
             let mut states = match (pattern.kind(), taken) {
                 // If the one argument has the parent's associative symbol, only a pattern that may collapse can match
@@ -326,6 +344,7 @@ impl Reference<'_> {
                 (_, []) if let Some(element) = &vanishing => self.term(pattern, element, state),
                 _ => BTreeSet::new(),
             };
+            // A group may also end in a left identity, which vanishes once the group is spliced into its parent.
             if let Some(element) = vanishing.filter(|_| takes_groups && is_one_sided(parent) && !taken.is_empty()) {
                 states.extend(self.term(pattern, &apply(parent, [taken, &[element]].concat()), state));
             }
@@ -342,6 +361,7 @@ impl Reference<'_> {
         if pattern.is_operator() || matches!(pattern.name, "cconc" | "hole") {
             return regular(pattern, path, state, &|operand, path, state| self.path(operand, path, state));
         } else if pattern.kind() == "c_" {
+            // A context variable takes any number of layers, but cannot start inside a group.
             let lens = (0..=path.len()).filter(|&len| len == 0 || !path[0].is_group);
             let ways = lens.filter_map(|len| {
                 Some((bind(pattern.name, vec![context(&path[..len])], state)?, path[len..].to_vec()))

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-/// A name and its arguments. A name that starts with `i_`, `s_`, `f_` or `c_` is a variable. `Tree("{}", [f(a, b)])` is
-/// the unordered pattern `f{a, b}`, and `,` is concatenation. On ground terms, the derived `Ord` is the standard order.
+/// A name and its arguments. A name that starts with `i_`, `s_`, `f_` or `c_` is a variable. `{}` applied to `f(a, b)`
+/// is the unordered pattern `f{a, b}`, and `,` is concatenation. On ground terms, the derived `Ord` is the standard
+/// order.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Tree {
     pub(crate) name: &'static str,
@@ -142,7 +143,7 @@ impl Tree {
         }
     }
 
-    /// The canonical tree with other names for some symbols.
+    /// The canonical tree after replacing symbols. Each of `names` is a pair `[old, new]`.
     pub(super) fn renamed(&self, names: &[[&'static str; 2]]) -> Tree {
         fn rename(tree: &Tree, names: &[[&'static str; 2]]) -> Tree {
             let name = names.iter().find(|[old, _]| *old == tree.name).map_or(tree.name, |[_, new]| new);

@@ -34,7 +34,7 @@ fn assert_answers(goal: &str, expected: &[&str]) {
     assert_eq!(answers(goal), expected, "{}", &goal[..goal.len().min(200)]);
 }
 
-/// The number of matchers of the patterns against the subject, and the machine's statistics.
+/// The number of matches of the patterns against the subject, and the machine's statistics.
 fn count_with_statistics(pattern: &str, subject: &str) -> (u64, Statistics) {
     let mut machine = machine(&load("").with_patterns("pattern", pattern).unwrap(), Options::default(), "innermost");
     machine.limits_mut().steps = Some(STEPS);
@@ -43,6 +43,7 @@ fn count_with_statistics(pattern: &str, subject: &str) -> (u64, Statistics) {
     (count, machine.statistics())
 }
 
+/// The number of matches of the patterns against the subject.
 fn count(pattern: &str, subject: &str) -> u64 {
     let (count, _) = count_with_statistics(pattern, subject);
     count

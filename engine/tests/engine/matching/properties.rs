@@ -10,7 +10,7 @@ use super::reference::{Bindings, Constrained, Rewriter, Tree, joined};
 use crate::random::check;
 use crate::{Mode, every_mode, load, machine, normalize};
 
-/// A matcher as Hedge prints it.
+/// A match as Hedge prints it.
 fn answer(pattern: &Constrained, bindings: &Bindings) -> String {
     let mut names = pattern.pattern.names();
     names.extend(pattern.constraints.iter().flat_map(|(_, expression)| expression.names()));
@@ -25,7 +25,7 @@ fn answer(pattern: &Constrained, bindings: &Bindings) -> String {
     Some(shown.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty()).unwrap_or("true".to_owned())
 }
 
-/// Matches random subjects against sets of `count` patterns. The order of the matchers is compared only for
+/// Matches random subjects against sets of `count` patterns. The order of the matches is compared only for
 /// `Fragment::Ordered`.
 fn matchers_agree(cases: u32, count: usize, fragment: Fragment) {
     let is_ordered = fragment == Fragment::Ordered;

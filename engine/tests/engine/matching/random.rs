@@ -11,7 +11,7 @@ const ANONYMOUS: [Name; 4] = ["i_", "s_", "f_", "c_"];
 /// Which patterns a generator may produce.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Fragment {
-    /// Only those whose matchers come in a specified order: no braces, and no named variables in constraints.
+    /// Only those whose matches come in a specified order: no braces, and no named variables in constraints.
     Ordered,
     Full,
 }
@@ -126,6 +126,8 @@ impl Generator<'_> {
         }
     }
 
+    /// A random pattern with constraints. A constraint may mention only the variables that come later in `order`, so
+    /// the constraints have no cycle.
     pub(super) fn pattern(&mut self, depth: usize) -> Constrained {
         let all = NAMES.as_flattened();
         let pattern = self.term(depth, all, Operators::Forbidden);

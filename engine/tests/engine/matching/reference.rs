@@ -1,5 +1,5 @@
 //! A naive matcher and rewriter on trees. It follows the rules of Kutsia and Marin, "Matching with Regular
-//! Constraints", section 3, and then filters the matchers by the definitions of the regular languages.
+//! Constraints", section 3, and then filters the matches by the definitions of the regular languages.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -86,12 +86,13 @@ fn bind(name: Name, value: &[Tree], bindings: &Bindings) -> Vec<Bindings> {
     if fits { vec![bindings] } else { Vec::new() }
 }
 
-/// Extends each matcher of `first` by `next`, in order and without duplicates.
+/// Extends each match of `first` by `next`, in order and without duplicates.
 fn then(first: Vec<Bindings>, next: impl Fn(&Bindings) -> Vec<Bindings>) -> Vec<Bindings> {
     let mut seen = std::collections::BTreeSet::new();
     first.iter().flat_map(next).filter(|bindings| seen.insert(bindings.clone())).collect()
 }
 
+/// Matches a symbol or a function variable against the subject's head.
 fn head(name: Name, subject: &Tree, bindings: &Bindings) -> Vec<Bindings> {
     match name.starts_with("f_") {
         _ if *subject == hole() => Vec::new(),
@@ -100,6 +101,7 @@ fn head(name: Name, subject: &Tree, bindings: &Bindings) -> Vec<Bindings> {
     }
 }
 
+/// Matches the patterns against the subjects in order, trying the shortest prefix first for each pattern.
 fn sequence(patterns: &[Pattern], subjects: &[Tree], bindings: &Bindings) -> Vec<Bindings> {
     let Some((first, rest)) = patterns.split_first() else {
         return subjects.is_empty().then(|| bindings.clone()).into_iter().collect();
@@ -109,6 +111,7 @@ fn sequence(patterns: &[Pattern], subjects: &[Tree], bindings: &Bindings) -> Vec
     (0..=subjects.len()).flat_map(split).collect()
 }
 
+/// Matches the patterns against the subjects in any order. Each pattern tries every subsequence.
 fn unordered(patterns: &[Pattern], subjects: &[Tree], bindings: &Bindings) -> Vec<Bindings> {
     let Some((first, rest)) = patterns.split_first() else { return sequence(&[], subjects, bindings) };
     let subset = |mask: u32| {
@@ -166,6 +169,7 @@ fn matches(pattern: &Pattern, subjects: &[Tree], bindings: &Bindings) -> Vec<Bin
             [a, b].into_iter().flat_map(|branch| matches(branch, subjects, bindings)).collect()
         }
         (Pattern::NonEmpty(inner), _) if !is_unit => matches(inner, subjects, bindings),
+        // Unroll one repetition. For a star it must be non-empty, so that the recursion ends.
         (Pattern::Star(body) | Pattern::Plus(body), _) => {
             let first =
                 if matches!(pattern, Pattern::Star(_)) { Pattern::NonEmpty(body.clone()) } else { (**body).clone() };
@@ -185,7 +189,7 @@ fn matches(pattern: &Pattern, subjects: &[Tree], bindings: &Bindings) -> Vec<Bin
 }
 
 impl Constrained {
-    /// Each matcher once, in order.
+    /// Each match once, in order.
     pub(super) fn matchers(&self, subject: &Tree, bindings: &Bindings) -> Vec<Bindings> {
         let all =
             then(vec![bindings.clone()], |bindings| matches(&self.pattern, std::slice::from_ref(subject), bindings));
@@ -295,6 +299,7 @@ impl Rewriter<'_> {
         Some(None)
     }
 
+    /// The first extension of `bindings` under which the conditions hold, or `Some(None)` if there is none.
     fn first_answer(&mut self, conditions: &[Condition], bindings: Bindings) -> Option<Option<Bindings>> {
         let Some((Condition { is_normalised, is_negated, term, pattern }, rest)) = conditions.split_first() else {
             return Some(Some(bindings));

@@ -109,6 +109,7 @@ fn built_in_strategies_agree_with_their_definitions_as_rules() {
     assert!(answered.get() > 300, "only {answered:?} goals had an answer");
 }
 
+/// The answers `R = …` that the reference gives for one rule on the subject, in order.
 fn results(rule: &Rule, subject: &Tree) -> Vec<String> {
     let answers = rule.conditions.iter().fold(
         rule.left.matchers(subject, &Bindings::new()),
@@ -155,6 +156,8 @@ fn pruning_a_search_by_a_comparison_loses_no_answer_and_no_error() {
         ["X", "Y", "s_"].into_iter().for_each(|part| pattern.insert(choices.below(pattern.len() + 1), part));
         let [left, right] = [(); 2].map(|()| choices.pick(&["X", "Y", "X", "Z", "2"]));
         let test = format!("{left} {} {right}", choices.pick(&["<", ">=", "=:=", "==", "\\==", "@<", "@>="]));
+        // Double negation hides the test from the matcher. Both prefixes are equally long, so errors have the same
+        // column.
         let goal = |prefix| format!("Z is 1 + 1, id :: f({subject}) ==> f({}), {prefix} {test}", pattern.join(","));
         let mut machine = machine(&program, Options::default(), "id");
         prop_assert_eq!(

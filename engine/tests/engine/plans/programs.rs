@@ -196,6 +196,7 @@ impl Writer<'_> {
         (0..self.choices.below(5)).map(|_| self.goal(2)).collect()
     }
 
+    /// A random rule with this label. `left` makes the left side from a random pattern.
     fn rule(&mut self, label: &str, left: impl FnOnce(String) -> String) -> Clause {
         let left = left(self.pattern());
         let sorted = self.known("").filter(|_| self.choices.one_in(4));
@@ -215,6 +216,7 @@ impl Writer<'_> {
 }
 
 impl Choices {
+    /// A program with one to three rules or clauses for each function, strategy and predicate.
     pub(crate) fn mixed_program(&mut self) -> Program {
         let mut clauses = Vec::new();
         for (rank, kind) in (0..DEFINITIONS).flat_map(|rank| (0..3).map(move |kind| (rank, kind))) {

@@ -15,6 +15,7 @@ fn outcome(machine: &mut Machine, term: &str) -> Result<String, ErrorKind> {
     normalize(machine, term).map_err(|error| error.kind())
 }
 
+/// The oracle runs the same program with a condition added to every rule, which forces the rule onto the backtracker.
 #[test]
 fn plans_agree_with_the_backtracker() {
     let (tried, rewritten) = (Cell::new(0), Cell::new(0));

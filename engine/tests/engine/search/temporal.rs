@@ -56,6 +56,8 @@ impl Formula {
         }
     }
 
+    /// Whether the formula holds on the lasso from the index `at` on. `O` is next, `<>` eventually, `[]` always, `U`
+    /// until, `W` weak until, `R` release, and `|->` leads to.
     fn holds(&self, graph: &Graph, lasso: &Lasso, at: usize) -> bool {
         let next = |&at: &usize| Some(if at + 1 < lasso.states.len() { at + 1 } else { lasso.cycle });
         let from = |at| std::iter::successors(Some(at), next).take(lasso.states.len());
@@ -110,6 +112,7 @@ impl Graph {
         self.successors[from].contains(&to) || (self.successors[from].is_empty() && from == to)
     }
 
+    /// Whether the lasso is a path of the graph from state 0.
     fn has_path(&self, Lasso { states, cycle }: &Lasso) -> bool {
         let closed = [&states[..], &[states[*cycle]]].concat();
         states[0] == 0 && closed.windows(2).all(|pair| self.has_edge(pair[0], pair[1]))

@@ -55,6 +55,7 @@ impl Sort {
     fn has(&self, word: &[usize]) -> bool {
         let splits = |from| (from..=word.len()).map(|at| word.split_at(at));
         match self {
+            // Sort 0, `low`, is below both the others.
             Sort::Basic(high) => word == [*high] || word == [0],
             Sort::Unit => word.is_empty(),
             Sort::Both(parts) => splits(0).any(|(start, end)| parts[0].has(start) && parts[1].has(end)),
@@ -224,6 +225,8 @@ fn the_instances_of_the_unifiers_are_the_ground_solutions() {
             "{goal}: {unifiers:?}"
         );
 
+        // Test up to 12 wrong substitutions and 12 right ones; `tried` counts them in that order. Those that do not
+        // even unify the sides are only sampled.
         let (mut tried, mut values) = ([0, 0], Vec::new());
         for (x, y) in sequences.iter().flat_map(|x| sequences.iter().map(move |y| (x, y))) {
             values.splice(.., [x.clone(), y.clone(), vec![terms[choices.below(terms.len())].clone()]]);

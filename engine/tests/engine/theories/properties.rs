@@ -127,8 +127,8 @@ fn the_sieve_is_sound_modulo_the_theories() {
     }
 }
 
-/// Under `complete` there may be infinitely many matchers. Every matcher that adds few empty applications must be
-/// reached, and no wrong matcher may be given.
+/// Under `complete` there may be infinitely many matches. Every match that adds few empty applications must be
+/// reached, and no wrong match may be given.
 #[test]
 fn the_complete_variant_is_fair_and_sound() {
     let program = load(&format!("{THEORIES}:- matching(complete)."));
@@ -173,6 +173,7 @@ fn steps(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
         [[left.clone(), right.clone()]].into_iter().chain(extended)
     });
     let results = |[left, right]: [Tree; 2]| {
+        // A rule that applies to part of the arguments must take at least two.
         let is_enough = |bindings: &Bindings| {
             let left_out = ["s_Before", "s_After"].map(|name| bindings.get(name).map_or(0, Vec::len));
             !bindings.contains_key("s_After") || left_out[0] + left_out[1] + 2 <= term.args.len()
@@ -187,7 +188,7 @@ fn steps(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
     attempts.map(results).find(|results| !results.is_empty()).unwrap_or_default()
 }
 
-/// Every innermost normal form that some order of matchers allows, since that order is not specified. `None` if the
+/// Every innermost normal form that some order of matches allows, since that order is not specified. `None` if the
 /// fuel runs out or a term grows too large.
 fn innermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTreeSet<Tree>> {
     let mut lists = vec![Vec::new()];
@@ -208,7 +209,7 @@ fn innermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTree
     Some(forms)
 }
 
-/// Every outermost normal form that some order of matchers allows. `None` if the fuel runs out or a term grows too
+/// Every outermost normal form that some order of matches allows. `None` if the fuel runs out or a term grows too
 /// large.
 fn outermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTreeSet<Tree>> {
     fn step(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {

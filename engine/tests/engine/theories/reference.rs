@@ -78,6 +78,9 @@ impl Variant {
             .collect()
     }
 
+    /// Binds a variable, or checks its value. The result has one state, or none if the values differ. Two values need
+    /// only be permutations of each other if either has a free order, and a fixed order then prevails. A name of two
+    /// characters, such as `s_`, is anonymous.
     fn bind(self, name: &'static str, mut value: Vec<Tree>, order: Order, state: &State) -> Vec<State> {
         let sorted = |mut trees: Vec<Tree>| {
             trees.sort();
@@ -113,6 +116,7 @@ impl Variant {
         [(Tree::new("hole", Vec::new()), subject.clone())].into_iter().chain(below).collect()
     }
 
+    /// The extensions of `state` under which the pattern matches one term.
     fn term(self, pattern: &Tree, subject: &Tree, state: &State) -> Vec<State> {
         let states = match pattern.kind() {
             "i_" => return self.bind(pattern.name, vec![subject.clone()], Order::Fixed, state),
@@ -127,6 +131,7 @@ impl Variant {
             _ if pattern.name == subject.name => vec![state.clone()],
             _ => Vec::new(),
         };
+        // Under `mathematica`, the arguments of a function variable are matched as those of a free symbol.
         let head = if pattern.kind() == "f_" && self.name == "mathematica" { "free" } else { subject.name };
         let orders = if is_comm(head) { permutations(&subject.args) } else { BTreeSet::from([subject.args.clone()]) };
         let markings: &[bool] = if self.name == "mathematica" { &[false, true] } else { &[false] };
@@ -169,6 +174,8 @@ impl Variant {
         sequences
     }
 
+    /// Matches the patterns against the arguments in the given order. The first pattern takes each prefix in turn, and
+    /// may also dissolve.
     fn arguments(self, parent: Parent, patterns: &[Tree], args: &[Tree], state: &State) -> Vec<State> {
         let Some((first, rest)) = patterns.split_first() else {
             return args.is_empty().then(|| state.clone()).into_iter().collect();
