@@ -7,7 +7,7 @@
 //! An activation keeps its terms in *cells*: slots on the matcher's stack of variables, which the collector treats as
 //! roots.
 //! Three stacks hold the state: the activations, the choice points and the cells. For example, take the goal `p(X),
-//! q(X)`, where `p` has two clauses and runs here:
+//! q(X)`, where `p` has two clauses and no plan:
 //!
 //! 1. The goal is activation 0. It calls `p(X)` with a [`Continuation`] that points at its next literal.
 //! 2. The call pushes activation 1 and a choice point for the second clause, and enters the first clause.

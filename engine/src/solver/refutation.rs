@@ -4,8 +4,8 @@
 //! unification cannot decompose: a term whose head is a function variable, a context variable or a symbol with a
 //! theory.
 //!
-//! For example, `s_X, f_F(a) = s_X` becomes `s_X, Y = s_X`, where `Y` is any one term. The lengths of the sides cannot
-//! agree, so the equation fails instead of waiting.
+//! For example, `s_X, f_F(a), b = b, s_X` becomes `s_X, Y, b = b, s_X`, where `Y` is any one term. The lengths of the
+//! sides cannot agree, so the equation fails instead of waiting.
 
 use foldhash::{HashMap, HashSet};
 
