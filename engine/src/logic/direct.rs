@@ -172,7 +172,8 @@ impl Cells {
             // Compare the lengths first, so that a slice is not copied in vain by the last arm.
             Direct::Ground(_) | Direct::Node(..)
                 if rewriter.runtime.heap.is_sequence(subject)
-                    && rewriter.runtime.heap.sliced(subject).1.len() != pattern.len(&rewriter.runtime.heap) =>
+                    && let (_, indices) = rewriter.runtime.heap.sliced(subject)
+                    && indices.len() != pattern.len(&rewriter.runtime.heap) =>
             {
                 Ok(false)
             }

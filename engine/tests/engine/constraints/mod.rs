@@ -189,7 +189,9 @@ fn verdicts(program: &str) -> Verdicts {
     let file = tempfile::Builder::new().suffix(".rho").tempfile().unwrap();
     std::fs::write(&file, program).unwrap();
     let found = Program::check(&file).unwrap();
-    let reason = |error: hedge_engine::Error| error.to_string().split_once(".rho:").unwrap().1.to_owned();
+    let reason = |error: hedge_engine::Error| {
+        error.to_string().split_once(".rho:").map(|(_, reason)| reason.to_owned()).unwrap()
+    };
     let [well_moded, kif_form] =
         [found.well_moded, found.kif_form].map(|verdict| verdict.unwrap().map_or_else(reason, |()| "yes".into()));
     Verdicts { well_moded, kif_form, warnings: found.warnings.len() }
