@@ -1,7 +1,7 @@
 //! Draws an SVG bar chart of speeds relative to the first peer (such as Maude), on a logarithmic scale.
 
-use crate::compare::Row;
 use crate::peer::Peer;
+use crate::rec::Row;
 use crate::table::figure;
 
 const LEFT: f64 = 120.0;

@@ -3,7 +3,6 @@
 
 mod agreement;
 mod chart;
-mod compare;
 mod defaults;
 mod digests;
 mod documents;
@@ -15,6 +14,7 @@ mod paired;
 mod peer;
 #[expect(unsafe_code, reason = "limits a child, and reads its peak memory")]
 mod process;
+mod rec;
 mod scaling;
 mod steps;
 mod store;
@@ -39,7 +39,7 @@ struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    Rec(compare::Arguments),
+    Rec(rec::Arguments),
     Digests(digests::Arguments),
     Scaling(scaling::Arguments),
     Steps(steps::Arguments),
@@ -64,7 +64,7 @@ fn main() -> Result<()> {
     };
     ensure!(hedge.is_file(), "there is no {}; run `cargo build --release` first", hedge.display());
     match command {
-        Command::Rec(arguments) => compare::run(&hedge, arguments),
+        Command::Rec(arguments) => rec::run(&hedge, arguments),
         Command::Digests(arguments) => digests::run(&hedge, arguments),
         Command::Growth(arguments) => growth::run(&hedge, arguments),
         Command::Matching(arguments) => matching::run(&hedge, arguments),
