@@ -55,7 +55,7 @@ def main(folder: Path) -> None:
     spark = builder.config("spark.ui.enabled", "false").config("spark.ui.showConsoleProgress", "false").getOrCreate()
     hedge.spark.normalize(spark.range(2).selectExpr("'a' as term"), "term", RULES).collect()
     print(f"Starting Spark and its first job takes {time.perf_counter() - start:.1f} s.\n")
-    print("| terms | steps each | `hedge normalize` s | Spark s | ratio |\n|---:|---:|---:|---:|---:|")
+    print("| terms | steps each | `hedge normalize` (s) | Spark (s) | ratio |\n|---:|---:|---:|---:|---:|")
     for count, steps in CASES:
         (terms := folder / f"{count}").mkdir()
         for half in range(2):

@@ -49,8 +49,10 @@ fn rule(number: usize) -> String {
 }
 
 pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
-    let (bench, table) =
-        (Bench::new(hedge, runs)?, table(&["rules", "load s", "load and one term s", "MB", "µs a term"]));
+    let (bench, table) = (
+        Bench::new(hedge, runs)?,
+        table(&["rules", "load (s)", "load and one term (s)", "memory (MB)", "µs per term"]),
+    );
     for count in [70, 700, 7000] {
         let rules = bench.file("rules.rho", [THEORIES.to_owned()].into_iter().chain((0..count).map(rule)))?;
         let mut pick = random();

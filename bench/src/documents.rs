@@ -98,7 +98,7 @@ pub(crate) fn run(hedge: &Path, Arguments { megabytes, runs }: Arguments) -> Res
             own("dear", "--to json", json),
         ),
     ];
-    let table = table(&[&format!("{megabytes} MB"), "peer s", "Hedge s", "ratio", "peer MB", "Hedge MB"]);
+    let table = table(&[&format!("{megabytes} MB"), "peer (s)", "Hedge (s)", "ratio", "peer (MB)", "Hedge (MB)"]);
     for (name, theirs, ours) in cases {
         let outcomes = side_by_side(&[theirs, ours], runs, TIMEOUT).into_iter().collect::<Result<Vec<_>>>()?;
         let [(theirs, expected), (ours, found)] = &outcomes[..] else { unreachable!("there are two commands") };

@@ -105,7 +105,15 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(hedge: &Path, Arguments { runs, no_memo }: Arguments) -> Result<()> {
     let bench = Bench::new(hedge, runs)?;
-    let table = table(&["as many steps as elements", "100,000 s", "1,000,000 s", "ratio", "MB", "MB", "ratio"]);
+    let table = table(&[
+        "as many steps as elements",
+        "100,000 (s)",
+        "1,000,000 (s)",
+        "ratio",
+        "100,000 (MB)",
+        "1,000,000 (MB)",
+        "ratio",
+    ]);
     for (name, rules) in PROGRAMS {
         let make_command = |size: usize| {
             let program =

@@ -30,7 +30,7 @@ pub(crate) fn run(hedge: &Path, Arguments { runs, python }: Arguments) -> Result
 /// `f`, sequence variables surround the items. Under the commutative `c`, one sequence variable takes the other
 /// arguments.
 fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
-    let table = table(&["200 patterns", "answers", "MatchPy s", "Hedge s", "ratio", "matching s", "ratio"]);
+    let table = table(&["200 patterns", "answers", "MatchPy (s)", "Hedge (s)", "ratio", "matching (s)", "ratio"]);
     for (head, length, subjects) in [("f", 8, 5000), ("f", 20, 2000), ("c", 8, 5000), ("c", 20, 1000)] {
         let mut pick = random();
         let pattern = |_| {
@@ -77,7 +77,7 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
 /// that no rule mentions.
 fn many_rules(bench: &Bench<'_>) -> Result<()> {
     const TERMS: usize = 500_000;
-    let table = table(&["rules", "100 rules µs/term", "10,000 rules µs/term", "ratio"]);
+    let table = table(&["rules", "100 rules (µs per term)", "10,000 rules (µs per term)", "ratio"]);
     type Text = fn(usize) -> String;
     let shapes: [(&str, Text, Text); 4] = [
         ("f(k1, s_X, i_Y)", |n| format!("f(k{n}, s_X, i_Y)"), |n| format!("f(k{n},a,b,c,d,e)")),
@@ -111,7 +111,7 @@ fn many_rules(bench: &Bench<'_>) -> Result<()> {
 }
 
 fn large_subjects(bench: &Bench<'_>) -> Result<()> {
-    let table = table(&["pattern", "100,000 nodes s", "1,000,000 nodes s", "ratio"]);
+    let table = table(&["pattern", "100,000 nodes (s)", "1,000,000 nodes (s)", "ratio"]);
     let flat = |count, item: fn(usize) -> String| format!("f({})", (0..count).map(item).collect::<Vec<_>>().join(","));
     let cases: [(&str, &dyn Fn(usize) -> String); 5] = [
         ("f(s_, b, i_X, s_)", &|count| {

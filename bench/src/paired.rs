@@ -34,7 +34,7 @@ pub(crate) fn run(hedge: &Path, Arguments { folder, runs, no_memo }: Arguments) 
         bail!("{} has no .rho file with a .pl or .maude file beside it", folder.display())
     };
     let (bench, mut ratios) = (Bench::new(hedge, runs)?, Vec::new());
-    let table = table(&["program", &format!("{peer} s"), "Hedge s", "ratio"]);
+    let table = table(&["program", &format!("{peer} (s)"), "Hedge (s)", "ratio"]);
     for program in &programs {
         let command = || {
             let mut command = Command::new(line[0]);

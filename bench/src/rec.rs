@@ -142,11 +142,11 @@ impl Arguments {
 
 pub(crate) fn run(hedge: &Path, arguments: Arguments) -> Result<()> {
     let (files, names) = (arguments.files()?, || arguments.peers.iter().map(|peer| peer.name()));
-    let mut titles = ["file", "Hedge s", "no memo s"].map(str::to_owned).to_vec();
-    titles.extend(names().map(|name| format!("{name} s")));
+    let mut titles = ["file", "Hedge (s)", "no memo (s)"].map(str::to_owned).to_vec();
+    titles.extend(names().map(|name| format!("{name} (s)")));
     let first_ratio = titles.len();
-    titles.extend(names().flat_map(|name| [format!("× {name}"), format!("no memo × {name}")]));
-    titles.extend(["Hedge"].into_iter().chain(names()).map(|name| format!("{name} MB")));
+    titles.extend(names().flat_map(|name| [format!("× {name}"), format!("× {name}, no memo")]));
+    titles.extend(["Hedge"].into_iter().chain(names()).map(|name| format!("{name} (MB)")));
     let table = Table::new(files.iter().map(|file| stem(file).len()).fold(14, usize::max), &titles);
 
     let measure = |file: &PathBuf| {

@@ -33,7 +33,7 @@ impl Bench<'_> {
     }
 
     fn outermost(&self) -> Result<()> {
-        let table = table(&["outermost", "100,000 steps s", "1,000,000 steps s", "ratio"]);
+        let table = table(&["outermost", "100,000 steps (s)", "1,000,000 steps (s)", "ratio"]);
         let rules = self.file("peano.rho", [PEANO.to_owned()])?;
         let wide = |count| format!("w({})", vec!["a"; count].join(","));
         let terms: [(&str, &dyn Fn(usize) -> String); 6] = [
@@ -60,7 +60,8 @@ impl Bench<'_> {
     /// in a random order.
     fn many_rules(&self) -> Result<()> {
         const STEPS: usize = 20_000_000;
-        let table = table(&["rules", "load s/MB", "100 rules ns/step", "10,000 rules ns/step", "ratio"]);
+        let table =
+            table(&["rules", "load (s per MB)", "100 rules (ns per step)", "10,000 rules (ns per step)", "ratio"]);
         type Shape = fn(usize, usize) -> String;
         let shapes: [(&str, Shape, Shape); 4] = [
             ("a symbol each", |rule, next| format!("f{rule}(X) ==> f{next}(X)"), |_, _| "f0(z)".to_owned()),
@@ -110,7 +111,7 @@ impl Bench<'_> {
     }
 
     fn threads(&self) -> Result<()> {
-        let table = table(&["hedge normalize", "1 thread s", "2 threads s", "ratio", "2 threads MB"]);
+        let table = table(&["hedge normalize", "1 thread (s)", "2 threads (s)", "ratio", "2 threads (MB)"]);
         let rules = self.file("peano.rho", [PEANO.to_owned()])?;
         for (name, count) in [("1,000,000 small terms", 1_000_000), ("4,000,000 small terms", 4_000_000)] {
             let mut pick = random();

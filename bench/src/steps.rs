@@ -88,7 +88,8 @@ impl Loop<'_> {
 /// Runs of each variant are interleaved with runs of the plain loop, so that a change in the machine's speed does not
 /// change their ratio.
 pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
-    let (bench, table) = (Bench::new(hedge, runs)?, table(&["the loop also has", "plain ns", "ns a round", "ratio"]));
+    let (bench, table) =
+        (Bench::new(hedge, runs)?, table(&["the loop also has", "plain (ns)", "ns per round", "ratio"]));
     let features = LOOPS.into_iter().map(|(name, rules, start)| (name.to_owned(), rules, start, "innermost"));
     let strategies =
         ["outermost", "nf(main)"].map(|strategy| (format!("the strategy `{strategy}`"), PLAIN, "0", strategy));

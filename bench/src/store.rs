@@ -145,18 +145,27 @@ fn random_keys(bench: &Bench<'_>, count: usize, runs: usize) -> Result<[f64; 2]>
 pub(crate) fn run(hedge: &Path, Arguments { terms, sizes, keys, runs }: Arguments) -> Result<()> {
     let bench = Bench::new(hedge, runs)?;
     let rules = bench.file("rules.rho", RULES.map(|(left, right)| format!("{left} ==> {right}.\n")))?;
-    let titles =
-        ["terms", "import s", "normalise s", "export s", "all s", "peak MB", "million nodes", "disk bytes/node"];
+    let titles = [
+        "terms",
+        "import (s)",
+        "normalise (s)",
+        "export (s)",
+        "all (s)",
+        "peak (MB)",
+        "million nodes",
+        "disk (bytes per node)",
+    ];
     let growth = table(&titles);
     // Measure these first, because this process's own peak memory is counted in that of each child that it starts.
     for count in sizes {
         row(&growth, &count.to_string(), &import_normalize_export(&bench, &rules, count)?);
     }
-    let unordered = table(&["keys in a random order", "import s", "µs a key"]);
+    let unordered = table(&["keys in a random order", "import (s)", "µs per key"]);
     for count in keys {
         row(&unordered, &count.to_string(), &random_keys(&bench, count, runs)?);
     }
-    let comparison = table(&["import, normalise, export", "Hedge s", "Maude s", "ratio", "quiet Maude s", "ratio"]);
+    let comparison =
+        table(&["import, normalise, export", "Hedge (s)", "Maude (s)", "ratio", "quiet Maude (s)", "ratio"]);
     for nodes in [5, 10, NODES] {
         row(&comparison, &format!("{terms} terms of {nodes} nodes"), &beside_maude(&bench, &rules, terms, nodes)?);
     }

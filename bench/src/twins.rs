@@ -20,7 +20,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(hedge: &Path, Arguments { folder, twins, runs }: Arguments) -> Result<()> {
-    let (bench, table) = (Bench::new(hedge, runs)?, table(&["program", "twin s", "s", "ratio"]));
+    let (bench, table) = (Bench::new(hedge, runs)?, table(&["program", "twin (s)", "program (s)", "ratio"]));
     for program in programs(&folder)? {
         let run = |file: &Path| bench.hedge("run --no-memo", [file]);
         let [other, own] = match &twins {

@@ -87,7 +87,7 @@ fn with_greedy_clients<T>(target: &Target, clients: usize, request: &str, work: 
 fn rates(sandbox: &Sandbox, target: &Target, workload: &Workload, duration: Duration, runs: u8) -> Result<()> {
     let redis = Redis::start(sandbox)?;
     println!(
-        "| 50 connections | Redis `GET`/s | Hedge `NORM`/s | ratio | Hedge `GET`/s | ratio |\n|---|--:|--:|--:|--:|--:|"
+        "| 50 connections | Redis `GET` (per s) | Hedge `NORM` (per s) | ratio | Hedge `GET` (per s) | ratio |\n|---|--:|--:|--:|--:|--:|"
     );
     let get = Workload::mix("get")?;
     for depth in [1, 32] {
@@ -113,7 +113,7 @@ fn fairness(target: &Target, workload: &Workload, duration: Duration) -> Result<
         println!("| {title} | {median:.2} | {tail:.2} | {most:.1} |");
         anyhow::Ok(())
     };
-    println!("\n| 1,000 `NORM`s a second, beside | p50 ms | p99 ms | max ms |\n|---|--:|--:|--:|");
+    println!("\n| 1,000 `NORM`s per second, beside | p50 (ms) | p99 (ms) | max (ms) |\n|---|--:|--:|--:|");
     probe("nobody")?;
     for (title, clients, term) in [
         ("a client that pipelines short requests without end", 1, "plus(s(z), z)"),
@@ -128,7 +128,7 @@ fn fairness(target: &Target, workload: &Workload, duration: Duration) -> Result<
 }
 
 fn loads(target: &Target, workload: &Workload, duration: Duration) -> Result<()> {
-    println!("\n| closed loop | requests/s | p50 ms | p99 ms | resident MB |\n|---|--:|--:|--:|--:|");
+    println!("\n| closed loop | requests per second | p50 (ms) | p99 (ms) | resident (MB) |\n|---|--:|--:|--:|--:|");
     let put = Workload::mix("put")?;
     for (title, workload, connections, depth) in [
         ("`NORM`, 1 connection", workload, 1, 1),

@@ -87,7 +87,7 @@ pub(crate) fn run(hedge: &Path, Arguments { paths, runs, timeout }: Arguments) -
     ensure!(!files.is_empty(), "there is no .maude file there");
     std::process::Command::new("maude").arg("--version").output().context("cannot start maude")?;
     let (table, mut verdicts, mut ratios) =
-        (table(&["file", "Maude s", "Hedge s", "ratio", "output"]), Vec::new(), Vec::new());
+        (table(&["file", "Maude (s)", "Hedge (s)", "ratio", "output"]), Vec::new(), Vec::new());
     for file in &files {
         let (mut verdict, mut figures) = (Verdict::Unfinished, [const { String::new() }; 3]);
         if let Ok(expected) = Interpreter::Maude.run(file, timeout) {

@@ -78,8 +78,10 @@ fn compare(bench: &Bench<'_>, program: &Path, task: Task) -> Result<(Vec<f64>, [
 }
 
 fn growth(bench: &Bench<'_>) -> Result<()> {
-    let (table, file) =
-        (table(&["counters", "1M s", "10M s", "ratio", "10M MB"]), bench.file("counters.rho", [COUNTERS.to_owned()])?);
+    let (table, file) = (
+        table(&["counters", "1M (s)", "10M (s)", "ratio", "10M (MB)"]),
+        bench.file("counters.rho", [COUNTERS.to_owned()])?,
+    );
     for threads in [1, 2] {
         let search =
             |bound| bench.hedge(&format!("search --threads {threads} at({bound},0,0,0) at(_,0,0,0) -f"), [&file]);
@@ -95,15 +97,15 @@ pub(crate) fn run(hedge: &Path, Arguments { folder, runs }: Arguments) -> Result
     for (task, title) in [(Task::Search, "search"), (Task::ModelCheck, "model checking")] {
         let titles = [
             title,
-            "Maude s",
-            "Hedge s",
+            "Maude (s)",
+            "Hedge (s)",
             "ratio",
-            "2 threads s",
+            "2 threads (s)",
             "gain",
-            ".rho s",
-            "Maude MB",
-            "Hedge MB",
-            "2 threads MB",
+            ".rho (s)",
+            "Maude (MB)",
+            "Hedge (MB)",
+            "2 threads (MB)",
         ];
         let (table, mut ratios) = (table(&titles), Vec::new());
         for program in programs(&folder)? {
