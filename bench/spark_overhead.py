@@ -60,13 +60,12 @@ def main(folder: Path) -> None:
         (terms := folder / f"{count}").mkdir()
         for half in range(2):
             (terms / f"{half}").write_text("".join(f"steps({n}, {steps})\n" for n in range(half, count, 2)))
-        (own, expected), (theirs, found) = (
-            measure(partial(alone, rules, terms)),
-            measure(partial(on_spark, spark, terms)),
-        )
+        alone_seconds, expected = measure(partial(alone, rules, terms))
+        spark_seconds, found = measure(partial(on_spark, spark, terms))
         if found != expected:
             sys.exit("the results differ")
-        print(f"| {count:,} | {steps:,} | {own:.3g} | {theirs:.3g} | {theirs / own:.3g} |")
+        ratio = spark_seconds / alone_seconds
+        print(f"| {count:,} | {steps:,} | {alone_seconds:.3g} | {spark_seconds:.3g} | {ratio:.3g} |")
     spark.stop()
 
 

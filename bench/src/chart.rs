@@ -24,7 +24,7 @@ pub(crate) fn draw(rows: &[Row], peers: &[Peer]) -> String {
     let series: Vec<_> =
         ["Hedge", "Hedge --no-memo"].into_iter().chain(peers[1..].iter().map(|peer| peer.name())).collect();
     let speeds = |row: &Row| -> Vec<_> {
-        let all = [Some(row.hedge), Some(row.no_memo)].into_iter().chain(row.peers[1..].iter().copied());
+        let all = [Some(row.with_memo), Some(row.no_memo)].into_iter().chain(row.peers[1..].iter().copied());
         all.map(|measure| Some(row.peers[0]?.seconds / measure?.seconds)).collect()
     };
     let (low, high) =
@@ -32,8 +32,8 @@ pub(crate) fn draw(rows: &[Row], peers: &[Peer]) -> String {
             (low.min(speed.log10().floor()), high.max(speed.log10().ceil()))
         });
     let x = |decades: f64| LEFT + WIDTH * (decades - low) / (high - low);
-    let pitch = BAR * series.len() as f64 + GAP;
-    let (width, bottom) = (LEFT + WIDTH + 50.0, TOP + pitch * rows.len() as f64);
+    let row_height = BAR * series.len() as f64 + GAP;
+    let (width, bottom) = (LEFT + WIDTH + 50.0, TOP + row_height * rows.len() as f64);
 
     let mut svg = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {}\" font-family=\"sans-serif\">\n",
@@ -55,8 +55,8 @@ pub(crate) fn draw(rows: &[Row], peers: &[Peer]) -> String {
             &rectangle(x(decade.into()), TOP - 6.0, 1.0, bottom - TOP + 6.0, if decade == 0 { "#444" } else { "#ddd" });
         svg += &text(x(decade.into()), bottom + 15.0, "middle", 12, &format!("{}×", 10f64.powi(decade)));
     }
-    for (row, top) in rows.iter().zip((0..).map(|index| TOP + pitch * f64::from(index))) {
-        svg += &text(LEFT - 8.0, top + (pitch - GAP) / 2.0 + 4.0, "end", 12, &row.name);
+    for (row, top) in rows.iter().zip((0..).map(|index| TOP + row_height * f64::from(index))) {
+        svg += &text(LEFT - 8.0, top + (row_height - GAP) / 2.0 + 4.0, "end", 12, &row.name);
         for ((speed, colour), y) in
             speeds(row).into_iter().zip(COLOURS).zip((0..).map(|index| top + BAR * f64::from(index)))
         {

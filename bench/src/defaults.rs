@@ -5,17 +5,43 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 
-use crate::generated::{Bench, random, row, table};
+use crate::generated::{Bench, print_row, random, start_table};
 
 const THEORIES: &str = ":- theory(+, [assoc, comm, one_identity]). :- theory(*, [assoc, comm, one_identity]). :- theory(^, [one_identity]).\n";
-/// The forms of integrand, over the placeholder functions `F` and `G`. Each has a pattern, its variables' defaults
-/// (`A0` means that `A` defaults to 0), an instance that omits the optional arguments, and an instance that has them.
-const FORMS: [(&str, &str, [&str; 2]); 4] = [
-    ("F(A + B * x) ^ N * G(C + D * x)", "A0 B1 N1 C0 D1", ["F(x) * G(x)", "F(2 + 3 * x) ^ 4 * G(5 + 6 * x)"]),
-    ("(A + B * F(C * x)) ^ 2 * G(x) ^ N", "A0 B1 C1 N1", ["F(x) ^ 2 * G(x)", "(2 + 3 * F(4 * x)) ^ 2 * G(x) ^ 5"]),
-    ("A * F(B * G(C + D * x ^ N))", "A1 B1 C0 D1 N1", ["F(G(x))", "2 * F(3 * G(4 + 5 * x ^ 6))"]),
-    ("x ^ M * F(A + G(B * x))", "M1 A0 B1", ["x * F(G(x))", "x ^ 2 * F(3 + G(4 * x))"]),
+
+/// A form of integrand, over the placeholder functions `F` and `G`.
+struct Form {
+    pattern: &'static str,
+    /// The defaults of the pattern's variables. `A0` means that `A` defaults to 0.
+    defaults: &'static str,
+    /// Two terms that match the pattern. The first omits the optional arguments, and the second has them.
+    instances: [&'static str; 2],
+}
+
+const FORMS: [Form; 4] = [
+    Form {
+        pattern: "F(A + B * x) ^ N * G(C + D * x)",
+        defaults: "A0 B1 N1 C0 D1",
+        instances: ["F(x) * G(x)", "F(2 + 3 * x) ^ 4 * G(5 + 6 * x)"],
+    },
+    Form {
+        pattern: "(A + B * F(C * x)) ^ 2 * G(x) ^ N",
+        defaults: "A0 B1 C1 N1",
+        instances: ["F(x) ^ 2 * G(x)", "(2 + 3 * F(4 * x)) ^ 2 * G(x) ^ 5"],
+    },
+    Form {
+        pattern: "A * F(B * G(C + D * x ^ N))",
+        defaults: "A1 B1 C0 D1 N1",
+        instances: ["F(G(x))", "2 * F(3 * G(4 + 5 * x ^ 6))"],
+    },
+    Form {
+        pattern: "x ^ M * F(A + G(B * x))",
+        defaults: "M1 A0 B1",
+        instances: ["x * F(G(x))", "x ^ 2 * F(3 + G(4 * x))"],
+    },
 ];
+/// How many symbols stand for `F`, and at most how many for `G`. Each rule has its own combination of a form and two
+/// symbols, and 42 is the least number that gives enough for the largest rule set: 4 × 42 × 42 ≥ 7,000.
 const FUNCTIONS: usize = 42;
 const TERMS: usize = 100_000;
 
@@ -34,41 +60,45 @@ fn with_functions(text: &str, number: usize) -> String {
 }
 
 fn rule(number: usize) -> String {
-    let (integrand, defaults, _) = FORMS[number % FORMS.len()];
-    let (names, defaults): (Vec<_>, Vec<_>) = defaults
+    let form = &FORMS[number % FORMS.len()];
+    let (names, defaults): (Vec<_>, Vec<_>) = form
+        .defaults
         .split(' ')
-        .map(|own| own.split_at(1))
+        .map(|default| default.split_at(1))
         .map(|(name, value)| (name, format!("default({name}, {value})")))
         .unzip();
     format!(
         "int({}) ==> done({number}, {}) where [{}].\n",
-        with_functions(integrand, number),
+        with_functions(form.pattern, number),
         names.join(", "),
         defaults.join(", ")
     )
 }
 
 pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
-    let (bench, table) = (
-        Bench::new(hedge, runs)?,
-        table(&["rules", "load (s)", "load and one term (s)", "memory (MB)", "µs per term"]),
-    );
+    let bench = Bench::new(hedge, runs)?;
+    let table = start_table(&["rules", "load (s)", "load and one term (s)", "memory (MB)", "µs per term"]);
     for count in [70, 700, 7000] {
         let rules = bench.file("rules.rho", [THEORIES.to_owned()].into_iter().chain((0..count).map(rule)))?;
         let mut pick = random();
         let mut make_command = |terms: usize| {
             let term = |_| {
                 let number = pick(count);
-                format!("int({})\n", with_functions(FORMS[number % FORMS.len()].2[pick(2)], number))
+                let instances = FORMS[number % FORMS.len()].instances;
+                format!("int({})\n", with_functions(instances[pick(instances.len())], number))
             };
             let terms = bench.file(&format!("{terms}.terms"), (0..terms).map(term))?;
             anyhow::Ok(bench.hedge("normalize --threads 1 --no-memo -f", [&rules, &terms]))
         };
-        let [(load, _), (first, _), (all, results)] =
+        let [(load, _), (one_term, _), (all, results)] =
             bench.outputs([make_command(0)?, make_command(1)?, make_command(TERMS)?])?;
         ensure!(results.lines().filter(|line| line.starts_with("done(")).count() == TERMS, "a term has found no rule");
-        let cost = (all.seconds - first.seconds) / TERMS as f64 * 1e6;
-        row(&table, &count.to_string(), &[load.seconds, first.seconds, first.megabytes, cost]);
+        let microseconds_per_term = (all.seconds - one_term.seconds) / TERMS as f64 * 1e6;
+        print_row(
+            &table,
+            &count.to_string(),
+            &[load.seconds, one_term.seconds, one_term.megabytes, microseconds_per_term],
+        );
     }
     Ok(())
 }

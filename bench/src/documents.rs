@@ -6,7 +6,7 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use crate::generated::{Bench, TIMEOUT, random, row, table};
+use crate::generated::{Bench, TIMEOUT, print_row, random, start_table};
 use crate::process::{MakeCommand, digest, side_by_side};
 
 const WORDS: [&str; 12] =
@@ -76,37 +76,38 @@ pub(crate) fn run(hedge: &Path, Arguments { megabytes, runs }: Arguments) -> Res
             command
         })
     };
-    let (names, dear) =
-        (["xmllint", "--xpath", "//name/text()"], ["xmllint", "--xpath", "/library/book[price > 990]/title/text()"]);
+    let names = ["xmllint", "--xpath", "//name/text()"];
+    let dear = ["xmllint", "--xpath", "/library/book[price > 990]/title/text()"];
     let rules = bench.file("rules.rho", [RULES.to_owned()])?;
-    let own = |label: &str, flags: &str, file: &Path| {
+    let query = |label: &str, flags: &str, file: &Path| {
         let (rules, given) = (rules.display().to_string(), format!("--bind=Doc={}", file.display()));
         bench.hedge(&format!("query {flags} -f"), [rules, given, format!("{label} :: Doc ==> Found")])
     };
     let cases = [
-        ("XML, every `name`", peer(names, xml), own("names", "--to xml", xml)),
-        ("XML, a filter", peer(dear, xml), own("dear", "--to xml", xml)),
-        ("XML, the filter with `--each book`", peer(dear, xml), own("dear", "--to xml --each book", xml)),
+        ("XML, every `name`", peer(names, xml), query("names", "--to xml", xml)),
+        ("XML, a filter", peer(dear, xml), query("dear", "--to xml", xml)),
+        ("XML, the filter with `--each book`", peer(dear, xml), query("dear", "--to xml --each book", xml)),
         (
             "JSON, every `name`",
             peer(["jq", "-c", ".. | objects | .name // empty"], json),
-            own("names", "--to json", json),
+            query("names", "--to json", json),
         ),
         (
             "JSON, a filter",
             peer(["jq", "-c", ".books[] | select(.price > 990) | .title"], json),
-            own("dear", "--to json", json),
+            query("dear", "--to json", json),
         ),
     ];
-    let table = table(&[&format!("{megabytes} MB"), "peer (s)", "Hedge (s)", "ratio", "peer (MB)", "Hedge (MB)"]);
-    for (name, theirs, ours) in cases {
-        let outcomes = side_by_side(&[theirs, ours], runs, TIMEOUT).into_iter().collect::<Result<Vec<_>>>()?;
+    let table = start_table(&[&format!("{megabytes} MB"), "peer (s)", "Hedge (s)", "ratio", "peer (MB)", "Hedge (MB)"]);
+    for (name, peer_command, hedge_command) in cases {
+        let outcomes =
+            side_by_side(&[peer_command, hedge_command], runs, TIMEOUT).into_iter().collect::<Result<Vec<_>>>()?;
         let [(theirs, expected), (ours, found)] = &outcomes[..] else { unreachable!("there are two commands") };
         ensure!(
             digest(BufReader::new(expected))? == digest(BufReader::new(found))?,
             "the peer has other results for {name}"
         );
-        row(
+        print_row(
             &table,
             name,
             &[theirs.seconds, ours.seconds, theirs.seconds / ours.seconds, theirs.megabytes, ours.megabytes],

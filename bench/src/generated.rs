@@ -21,17 +21,18 @@ pub(crate) struct Bench<'a> {
     runs: usize,
 }
 
-pub(crate) fn table(titles: &[&str]) -> Table {
+pub(crate) fn start_table(titles: &[&str]) -> Table {
     println!();
     Table::new(44, &titles.iter().map(|&title| title.to_owned()).collect::<Vec<_>>())
 }
 
-pub(crate) fn row(table: &Table, name: &str, figures: &[f64]) {
+pub(crate) fn print_row(table: &Table, name: &str, figures: &[f64]) {
     table.row(&[name.to_owned()].into_iter().chain(figures.iter().copied().map(figure)).collect::<Vec<_>>());
 }
 
 pub(crate) fn output(command: &mut Command) -> Result<String> {
-    Ok(read_to_string(process::run(command, TIMEOUT)?.1)?)
+    let (_, output) = process::run(command, TIMEOUT)?;
+    Ok(read_to_string(output)?)
 }
 
 /// The `.rho` files of a folder, by name.
@@ -95,7 +96,8 @@ impl<'a> Bench<'a> {
 
     pub(crate) fn measure<const N: usize>(&self, commands: [MakeCommand<'_>; N]) -> Result<[Measure; N]> {
         let outcomes = process::side_by_side(&commands, self.runs, TIMEOUT);
-        let measures = outcomes.into_iter().map(|outcome| Ok(outcome?.0)).collect::<Result<Vec<_>>>()?;
+        let measures =
+            outcomes.into_iter().map(|outcome| outcome.map(|(measure, _)| measure)).collect::<Result<Vec<_>>>()?;
         Ok(std::array::from_fn(|index| measures[index]))
     }
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 
-use crate::generated::{Bench, row, table};
+use crate::generated::{Bench, print_row, start_table};
 
 /// Rules that all the programs share. `list(N)` is the sequence of the numbers up to `N`, `word(N)` is that sequence
 /// under an associative symbol, and `table(N)` is a map with `N` keys. `key` enumerates the keys in a scattered order.
@@ -105,7 +105,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(hedge: &Path, Arguments { runs, no_memo }: Arguments) -> Result<()> {
     let bench = Bench::new(hedge, runs)?;
-    let table = table(&[
+    let table = start_table(&[
         "as many steps as elements",
         "100,000 (s)",
         "1,000,000 (s)",
@@ -123,7 +123,11 @@ pub(crate) fn run(hedge: &Path, Arguments { runs, no_memo }: Arguments) -> Resul
         let [(small, first), (large, second)] = bench.outputs([make_command(SIZES[0])?, make_command(SIZES[1])?])?;
         ensure!([first, second].iter().all(|answer| answer == "End = done\n"), "`{name}` has another result");
         let [less, more] = [small, large].map(|measure| measure.megabytes);
-        row(&table, name, &[small.seconds, large.seconds, large.seconds / small.seconds, less, more, more / less]);
+        print_row(
+            &table,
+            name,
+            &[small.seconds, large.seconds, large.seconds / small.seconds, less, more, more / less],
+        );
     }
     Ok(())
 }

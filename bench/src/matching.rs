@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use crate::agreement::matchpy::{THEORIES, agree};
-use crate::generated::{Bench, nest, random, row, table};
+use crate::generated::{Bench, nest, print_row, random, start_table};
 
 /// Measure matching beside MatchPy, with many rules, and on large subjects
 #[derive(clap::Args)]
@@ -30,7 +30,7 @@ pub(crate) fn run(hedge: &Path, Arguments { runs, python }: Arguments) -> Result
 /// `f`, sequence variables surround the items. Under the commutative `c`, one sequence variable takes the other
 /// arguments.
 fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
-    let table = table(&["200 patterns", "answers", "MatchPy (s)", "Hedge (s)", "ratio", "matching (s)", "ratio"]);
+    let table = start_table(&["200 patterns", "answers", "MatchPy (s)", "Hedge (s)", "ratio", "matching (s)", "ratio"]);
     for (head, length, subjects) in [("f", 8, 5000), ("f", 20, 2000), ("c", 8, 5000), ("c", 20, 1000)] {
         let mut pick = random();
         let pattern = |_| {
@@ -54,20 +54,28 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
         let subject = |_| format!("{head}({})\n", (0..length).map(&mut item).collect::<Vec<_>>().join(","));
         let theories = bench.file("theories", (head == "c").then(|| THEORIES.to_owned()))?;
         let files = [theories, patterns, bench.file("subjects", (0..subjects).map(subject))?];
-        let (answers, seconds) = agree(bench, python, &files)?;
+        let (answers, matchpy_seconds) = agree(bench, python, &files)?;
         // MatchPy reports the time of its matching alone, but Hedge is timed as a whole process that prints only
         // counts. To estimate Hedge's matching, subtract a run on the same terms with the trivial pattern `_`.
+        let [theories, patterns, subject_file] = &files;
         let count = |patterns: &Path| {
-            bench.hedge("match --threads 1 --count -f", [&files[0], Path::new("--patterns"), patterns, &files[2]])
+            bench.hedge("match --threads 1 --count -f", [theories, Path::new("--patterns"), patterns, subject_file])
         };
-        let [all, idle] = bench.measure([count(&files[1]), count(&bench.file("idle", ["_.".to_owned()])?)])?;
+        let [all, idle] = bench.measure([count(patterns), count(&bench.file("idle", ["_.".to_owned()])?)])?;
         let matching = all.seconds - idle.seconds;
         let name =
             format!("{}, {subjects} terms of {length} arguments", if head == "c" { "commutative" } else { "ordered" });
-        row(
+        print_row(
             &table,
             &name,
-            &[answers as f64, seconds, all.seconds, seconds / all.seconds, matching, seconds / matching],
+            &[
+                answers as f64,
+                matchpy_seconds,
+                all.seconds,
+                matchpy_seconds / all.seconds,
+                matching,
+                matchpy_seconds / matching,
+            ],
         );
     }
     Ok(())
@@ -77,7 +85,7 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
 /// that no rule mentions.
 fn many_rules(bench: &Bench<'_>) -> Result<()> {
     const TERMS: usize = 500_000;
-    let table = table(&["rules", "100 rules (µs per term)", "10,000 rules (µs per term)", "ratio"]);
+    let table = start_table(&["rules", "100 rules (µs per term)", "10,000 rules (µs per term)", "ratio"]);
     type Text = fn(usize) -> String;
     let shapes: [(&str, Text, Text); 4] = [
         ("f(k1, s_X, i_Y)", |n| format!("f(k{n}, s_X, i_Y)"), |n| format!("f(k{n},a,b,c,d,e)")),
@@ -103,15 +111,17 @@ fn many_rules(bench: &Bench<'_>) -> Result<()> {
             anyhow::Ok([make_command(1)?, make_command(TERMS)?])
         };
         let ([few_loaded, few], [many_loaded, many]) = (commands(100)?, commands(10_000)?);
-        let times = bench.measure([few_loaded, few, many_loaded, many])?.map(|measure| measure.seconds);
-        let costs = [times[1] - times[0], times[3] - times[2]].map(|seconds| seconds / TERMS as f64 * 1e6);
-        row(&table, &format!("`{name}`"), &[costs[0], costs[1], costs[1] / costs[0]]);
+        let [few_load_time, few_time, many_load_time, many_time] =
+            bench.measure([few_loaded, few, many_loaded, many])?.map(|measure| measure.seconds);
+        let [few_cost, many_cost] =
+            [few_time - few_load_time, many_time - many_load_time].map(|seconds| seconds / TERMS as f64 * 1e6);
+        print_row(&table, &format!("`{name}`"), &[few_cost, many_cost, many_cost / few_cost]);
     }
     Ok(())
 }
 
 fn large_subjects(bench: &Bench<'_>) -> Result<()> {
-    let table = table(&["pattern", "100,000 nodes (s)", "1,000,000 nodes (s)", "ratio"]);
+    let table = start_table(&["pattern", "100,000 nodes (s)", "1,000,000 nodes (s)", "ratio"]);
     let flat = |count, item: fn(usize) -> String| format!("f({})", (0..count).map(item).collect::<Vec<_>>().join(","));
     let cases: [(&str, &dyn Fn(usize) -> String); 5] = [
         ("f(s_, b, i_X, s_)", &|count| {
@@ -133,7 +143,7 @@ fn large_subjects(bench: &Bench<'_>) -> Result<()> {
         };
         let [small, large] =
             bench.measure([make_command(100_000)?, make_command(1_000_000)?])?.map(|measure| measure.seconds);
-        row(&table, &format!("`{}`", pattern.replace('|', "\\|")), &[small, large, large / small]);
+        print_row(&table, &format!("`{}`", pattern.replace('|', "\\|")), &[small, large, large / small]);
     }
     Ok(())
 }

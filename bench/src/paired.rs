@@ -5,7 +5,7 @@ use std::process::Command;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::generated::{Bench, output, programs, row, table};
+use crate::generated::{Bench, output, print_row, programs, start_table};
 use crate::table::{figure, geometric_mean};
 
 /// Measure each .rho program of a folder beside the .pl or .maude program of the same name
@@ -30,31 +30,32 @@ const PEERS: [(&str, &str, &[&str]); 2] = [
 pub(crate) fn run(hedge: &Path, Arguments { folder, runs, no_memo }: Arguments) -> Result<()> {
     let programs = programs(&folder)?;
     let has_peer = |extension| programs.first().is_some_and(|program| program.with_extension(extension).is_file());
-    let Some((extension, peer, line)) = PEERS.into_iter().find(|peer| has_peer(peer.0)) else {
+    let Some((extension, peer, line)) = PEERS.into_iter().find(|&(extension, ..)| has_peer(extension)) else {
         bail!("{} has no .rho file with a .pl or .maude file beside it", folder.display())
     };
     let (bench, mut ratios) = (Bench::new(hedge, runs)?, Vec::new());
-    let table = table(&["program", &format!("{peer} (s)"), "Hedge (s)", "ratio"]);
+    let table = start_table(&["program", &format!("{peer} (s)"), "Hedge (s)", "ratio"]);
     for program in &programs {
         let command = || {
             let mut command = Command::new(line[0]);
             command.args(&line[1..]).arg(program.with_extension(extension));
             command
         };
-        let [(other, mut expected), (own, found)] = bench
+        let [(theirs, mut expected), (ours, found)] = bench
             .outputs([Box::new(command), bench.hedge(if no_memo { "run --no-memo" } else { "run" }, [program])])?;
-        if let Some(result) = expected.lines().find_map(|line| line.strip_prefix("result ")?.split_once(": ")) {
+        if let Some((_sort, result)) = expected.lines().find_map(|line| line.strip_prefix("result ")?.split_once(": "))
+        {
             // Maude orders commutative arguments differently. Matching its result with a variable prints it in Hedge's
             // order.
-            let result = bench.file("result", [result.1.to_owned()])?;
+            let result = bench.file("result", [result.to_owned()])?;
             expected = output(&mut bench.hedge("match Result -f", [program, &result])())?;
         }
         ensure!(found == expected, "{peer} has another result for {}", program.display());
-        ratios.push(other.seconds / own.seconds);
-        row(
+        ratios.push(theirs.seconds / ours.seconds);
+        print_row(
             &table,
             &program.file_stem().unwrap_or_default().to_string_lossy(),
-            &[other.seconds, own.seconds, other.seconds / own.seconds],
+            &[theirs.seconds, ours.seconds, theirs.seconds / ours.seconds],
         );
     }
     let mean = geometric_mean(ratios.iter().copied());

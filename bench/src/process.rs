@@ -59,8 +59,8 @@ pub(crate) fn run_with_errors(command: &mut Command, timeout: Duration) -> Resul
         bail!("{name} {cause}: {}", String::from_utf8_lossy(&message).trim());
     }
     output.rewind().and_then(|()| errors.rewind())?;
-    let unit = if cfg!(target_os = "macos") { 1e6 } else { 1e6 / 1024.0 };
-    Ok((Measure { seconds, megabytes: usage.ru_maxrss as f64 / unit }, [output, errors]))
+    let units_per_megabyte = if cfg!(target_os = "macos") { 1e6 } else { 1e6 / 1024.0 };
+    Ok((Measure { seconds, megabytes: usage.ru_maxrss as f64 / units_per_megabyte }, [output, errors]))
 }
 
 /// Makes the command for one run.

@@ -45,7 +45,7 @@ pub(crate) struct Arguments {
 /// The measurements for one REC file.
 pub(crate) struct Row {
     pub(crate) name: String,
-    pub(crate) hedge: Measure,
+    pub(crate) with_memo: Measure,
     pub(crate) no_memo: Measure,
     /// `None` for a peer that could not run the file.
     pub(crate) peers: Vec<Option<Measure>>,
@@ -56,23 +56,23 @@ impl Row {
     fn ratios(&self) -> Vec<Option<f64>> {
         self.peers
             .iter()
-            .flat_map(|peer| [self.hedge, self.no_memo].map(|own| peer.map(|peer| peer.seconds / own.seconds)))
+            .flat_map(|peer| [self.with_memo, self.no_memo].map(|hedge| peer.map(|peer| peer.seconds / hedge.seconds)))
             .collect()
     }
 
     fn cells(&self) -> Vec<String> {
-        let all = || [Some(self.hedge), Some(self.no_memo)].into_iter().chain(self.peers.iter().copied());
-        let times = all()
+        let all = || [Some(self.with_memo), Some(self.no_memo)].into_iter().chain(self.peers.iter().copied());
+        let times_and_ratios = all()
             .map(|measure| measure.map(|measure| measure.seconds))
             .chain(self.ratios())
             .map(|value| value.map(figure));
-        let memory = [Some(self.hedge)]
+        let memory = [Some(self.with_memo)]
             .into_iter()
             .chain(self.peers.iter().copied())
             .map(|measure| measure.map(|measure| format!("{:.0}", measure.megabytes)));
         [self.name.clone()]
             .into_iter()
-            .chain(times.chain(memory).map(|cell| cell.unwrap_or_else(|| "-".to_owned())))
+            .chain(times_and_ratios.chain(memory).map(|cell| cell.unwrap_or_else(|| "-".to_owned())))
             .collect()
     }
 }
@@ -100,54 +100,56 @@ impl Arguments {
         Ok(files)
     }
 
-    fn measure(&self, hedge: &Path, file: &Path) -> Result<Row> {
-        let own = |flags: &'static [&str]| -> MakeCommand<'_> {
+    fn measure(&self, executable: &Path, file: &Path) -> Result<Row> {
+        let hedge_command = |flags: &'static [&str]| -> MakeCommand<'_> {
             Box::new(move || {
-                let mut command = Command::new(hedge);
+                let mut command = Command::new(executable);
                 command.args(["run", "--threads", "1", "--timeout", "0"]).args(flags).arg(file);
                 command
             })
         };
-        let (specification, folder) = (Specification::from_file(file)?, tempfile::tempdir()?);
-        let skip = |error| eprintln!("{}: {error:#}", file.display());
-        let (mut commands, mut ready) = (vec![own(&[]), own(&["--no-memo"])], Vec::new());
+        let specification = Specification::from_file(file)?;
+        let folder = tempfile::tempdir()?;
+        let report_peer_failure = |error| eprintln!("{}: {error:#}", file.display());
+        let mut commands = vec![hedge_command(&[]), hedge_command(&["--no-memo"])];
+        let mut prepared_peers = Vec::new();
         for (index, peer) in self.peers.iter().enumerate() {
-            if let Ok(make_command) = peer.prepare(&specification, folder.path()).map_err(skip) {
+            if let Ok(make_command) = peer.prepare(&specification, folder.path()).map_err(report_peer_failure) {
                 commands.push(Box::new(make_command));
-                ready.push(index);
+                prepared_peers.push(index);
             }
         }
 
         let mut outcomes = process::side_by_side(&commands, self.runs, Duration::from_secs(self.timeout)).into_iter();
-        let mut next_own = || {
+        let mut next_hedge_run = || {
             let (measure, output) = outcomes.next().expect("Hedge's runs come first")?;
             anyhow::Ok((measure, process::digest(output)?))
         };
-        let ((hedge, expected), (no_memo, without)) = (next_own()?, next_own()?);
-        ensure!(without == expected, "the results with and without the memo differ");
+        let (with_memo, digest) = next_hedge_run()?;
+        let (no_memo, no_memo_digest) = next_hedge_run()?;
+        ensure!(no_memo_digest == digest, "the results with and without the memo differ");
         let mut peers = vec![None; self.peers.len()];
-        for (index, outcome) in ready.into_iter().zip(outcomes) {
-            if let Ok((measure, output)) = outcome.map_err(skip) {
-                let (peer, name) = (self.peers[index], self.peers[index].name());
-                ensure!(
-                    process::digest(peer.results(&specification, output)?)? == expected,
-                    "{name} has other results"
-                );
+        for (index, outcome) in prepared_peers.into_iter().zip(outcomes) {
+            if let Ok((measure, output)) = outcome.map_err(report_peer_failure) {
+                let peer = self.peers[index];
+                let peer_digest = process::digest(peer.results(&specification, output)?)?;
+                ensure!(peer_digest == digest, "{} has other results", peer.name());
                 peers[index] = Some(measure);
             }
         }
-        Ok(Row { name: stem(file), hedge, no_memo, peers })
+        Ok(Row { name: stem(file), with_memo, no_memo, peers })
     }
 }
 
 pub(crate) fn run(hedge: &Path, arguments: Arguments) -> Result<()> {
-    let (files, names) = (arguments.files()?, || arguments.peers.iter().map(|peer| peer.name()));
+    let files = arguments.files()?;
+    let names = || arguments.peers.iter().map(|peer| peer.name());
     let mut titles = ["file", "Hedge (s)", "no memo (s)"].map(str::to_owned).to_vec();
     titles.extend(names().map(|name| format!("{name} (s)")));
     let first_ratio = titles.len();
     titles.extend(names().flat_map(|name| [format!("× {name}"), format!("× {name}, no memo")]));
     titles.extend(["Hedge"].into_iter().chain(names()).map(|name| format!("{name} (MB)")));
-    let table = Table::new(files.iter().map(|file| stem(file).len()).fold(14, usize::max), &titles);
+    let table = Table::new(files.iter().map(|file| stem(file).len()).fold("geometric mean".len(), usize::max), &titles);
 
     let measure = |file: &PathBuf| {
         arguments

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use crate::generated::{Bench, nest, random, row, table};
+use crate::generated::{Bench, nest, print_row, random, start_table};
 use crate::process::MakeCommand;
 
 const PEANO: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). times(z, _) ==> z. \
@@ -33,7 +33,7 @@ impl Bench<'_> {
     }
 
     fn outermost(&self) -> Result<()> {
-        let table = table(&["outermost", "100,000 steps (s)", "1,000,000 steps (s)", "ratio"]);
+        let table = start_table(&["outermost", "100,000 steps (s)", "1,000,000 steps (s)", "ratio"]);
         let rules = self.file("peano.rho", [PEANO.to_owned()])?;
         let wide = |count| format!("w({})", vec!["a"; count].join(","));
         let terms: [(&str, &dyn Fn(usize) -> String); 6] = [
@@ -51,7 +51,7 @@ impl Bench<'_> {
             };
             let [small, large] =
                 self.measure([make_command(100_000)?, make_command(1_000_000)?])?.map(|measure| measure.seconds);
-            row(&table, name, &[small, large, large / small]);
+            print_row(&table, name, &[small, large, large / small]);
         }
         Ok(())
     }
@@ -60,25 +60,30 @@ impl Bench<'_> {
     /// in a random order.
     fn many_rules(&self) -> Result<()> {
         const STEPS: usize = 20_000_000;
-        let table =
-            table(&["rules", "load (s per MB)", "100 rules (ns per step)", "10,000 rules (ns per step)", "ratio"]);
-        type Shape = fn(usize, usize) -> String;
-        let shapes: [(&str, Shape, Shape); 4] = [
-            ("a symbol each", |rule, next| format!("f{rule}(X) ==> f{next}(X)"), |_, _| "f0(z)".to_owned()),
+        let table = start_table(&[
+            "rules",
+            "load (s per MB)",
+            "100 rules (ns per step)",
+            "10,000 rules (ns per step)",
+            "ratio",
+        ]);
+        type MakeRule = fn(usize, usize) -> String;
+        let shapes: [(&str, MakeRule, String); 4] = [
+            ("a symbol each", |rule, next| format!("f{rule}(X) ==> f{next}(X)"), "f0(z)".to_owned()),
             (
                 "one symbol, a constant each",
                 |rule, next| format!("f(c{rule}, X) ==> f(c{next}, X)"),
-                |_, _| "f(c0, z)".to_owned(),
+                "f(c0, z)".to_owned(),
             ),
             (
                 "one symbol, nested patterns",
                 |rule, next| format!("f({}, X) ==> f({}, X)", digits(rule), digits(next)),
-                |_, _| format!("f({}, z)", digits(0)),
+                format!("f({}, z)", digits(0)),
             ),
             (
                 "one symbol, overlapping patterns",
                 |rule, next| format!("{} ==> {}", either(rule, "_"), either(next, "z")),
-                |_, _| either(0, "z"),
+                either(0, "z"),
             ),
         ];
         for (name, rule, start) in shapes {
@@ -88,14 +93,15 @@ impl Bench<'_> {
                 let rules = (0..count).map(|index| rule(order[index], order[(index + 1) % count]) + ".\n");
                 self.file(&format!("{count}.rho"), rules)
             };
-            let (few, many, terms) = (program(100)?, program(10_000)?, self.file("terms", [start(0, 0)])?);
+            let (few, many, terms) = (program(100)?, program(10_000)?, self.file("terms", [start])?);
             let runs = [(&few, 1), (&few, STEPS), (&many, 1), (&many, STEPS)];
-            let times = self
+            let [few_load_time, few_time, many_load_time, many_time] = self
                 .measure(runs.map(|(rules, steps)| self.until_budget(rules, &terms, steps)))?
                 .map(|measure| measure.seconds);
-            let costs = [times[1] - times[0], times[3] - times[2]].map(|seconds| seconds / STEPS as f64 * 1e9);
-            let load = times[2] / (many.metadata()?.len() as f64 / 1e6);
-            row(&table, name, &[load, costs[0], costs[1], costs[1] / costs[0]]);
+            let [few_cost, many_cost] =
+                [few_time - few_load_time, many_time - many_load_time].map(|seconds| seconds / STEPS as f64 * 1e9);
+            let load = many_load_time / (many.metadata()?.len() as f64 / 1e6);
+            print_row(&table, name, &[load, few_cost, many_cost, many_cost / few_cost]);
         }
         Ok(())
     }
@@ -111,7 +117,7 @@ impl Bench<'_> {
     }
 
     fn threads(&self) -> Result<()> {
-        let table = table(&["hedge normalize", "1 thread (s)", "2 threads (s)", "ratio", "2 threads (MB)"]);
+        let table = start_table(&["hedge normalize", "1 thread (s)", "2 threads (s)", "ratio", "2 threads (MB)"]);
         let rules = self.file("peano.rho", [PEANO.to_owned()])?;
         for (name, count) in [("1,000,000 small terms", 1_000_000), ("4,000,000 small terms", 4_000_000)] {
             let mut pick = random();
@@ -121,7 +127,7 @@ impl Bench<'_> {
             let terms = self.file("terms", terms)?;
             let [one, two] =
                 self.measure(["--threads 1", "--threads 2"].map(|flags| self.normalize(&rules, &terms, flags)))?;
-            row(&table, name, &[one.seconds, two.seconds, one.seconds / two.seconds, two.megabytes]);
+            print_row(&table, name, &[one.seconds, two.seconds, one.seconds / two.seconds, two.megabytes]);
         }
         Ok(())
     }

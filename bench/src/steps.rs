@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use crate::generated::{Bench, row, table};
+use crate::generated::{Bench, print_row, start_table};
 use crate::process::{MakeCommand, Measure};
 
 const PLAIN: &str = "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A + 1.";
@@ -59,8 +59,8 @@ impl Bench<'_> {
     fn calibrated<'a>(&self, file: &str, rules: &str, start: &'a str, strategy: &'a str) -> Result<Loop<'a>> {
         let rules = self.file(file, [rules.to_owned() + LAST_RULE])?;
         let trial = Loop { rules, start, strategy, rounds: TRIAL_ROUNDS };
-        let seconds_a_round = trial.seconds_a_round(self.outputs(self.short_and_long(&trial)?)?)?;
-        Ok(Loop { rounds: SECONDS / seconds_a_round.max(1e-9), ..trial })
+        let seconds_per_round = trial.seconds_per_round(self.outputs(self.short_and_long(&trial)?)?)?;
+        Ok(Loop { rounds: SECONDS / seconds_per_round.max(1e-9), ..trial })
     }
 
     /// The commands that run a tenth of the loop's rounds, and all of them. The difference of their times excludes
@@ -79,7 +79,7 @@ impl Bench<'_> {
 }
 
 impl Loop<'_> {
-    fn seconds_a_round(&self, [(short, _), (long, result)]: [(Measure, String); 2]) -> Result<f64> {
+    fn seconds_per_round(&self, [(short, _), (long, result)]: [(Measure, String); 2]) -> Result<f64> {
         ensure!(result == "done\n", "the loop from {} under {} ended in {result}", self.start, self.strategy);
         Ok((long.seconds - short.seconds) / (0.9 * self.rounds))
     }
@@ -88,18 +88,21 @@ impl Loop<'_> {
 /// Runs of each variant are interleaved with runs of the plain loop, so that a change in the machine's speed does not
 /// change their ratio.
 pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
-    let (bench, table) =
-        (Bench::new(hedge, runs)?, table(&["the loop also has", "plain (ns)", "ns per round", "ratio"]));
+    let bench = Bench::new(hedge, runs)?;
+    let table = start_table(&["the loop also has", "plain (ns)", "ns per round", "ratio"]);
     let features = LOOPS.into_iter().map(|(name, rules, start)| (name.to_owned(), rules, start, "innermost"));
     let strategies =
         ["outermost", "nf(main)"].map(|strategy| (format!("the strategy `{strategy}`"), PLAIN, "0", strategy));
     let plain = bench.calibrated("plain.rho", PLAIN, "0", "innermost")?;
     for (name, rules, start, strategy) in features.chain(strategies) {
         let other = bench.calibrated("other.rho", rules, start, strategy)?;
-        let ([a, b], [c, d]) = (bench.short_and_long(&plain)?, bench.short_and_long(&other)?);
-        let [a, b, c, d] = bench.outputs([a, b, c, d])?;
-        let (base, cost) = (plain.seconds_a_round([a, b])?, other.seconds_a_round([c, d])?);
-        row(&table, &name, &[1e9 * base, 1e9 * cost, cost / base]);
+        let [plain_short, plain_long] = bench.short_and_long(&plain)?;
+        let [other_short, other_long] = bench.short_and_long(&other)?;
+        let [plain_short, plain_long, other_short, other_long] =
+            bench.outputs([plain_short, plain_long, other_short, other_long])?;
+        let base = plain.seconds_per_round([plain_short, plain_long])?;
+        let cost = other.seconds_per_round([other_short, other_long])?;
+        print_row(&table, &name, &[1e9 * base, 1e9 * cost, cost / base]);
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::generated::{Bench, TIMEOUT, output, random, row, table};
+use crate::generated::{Bench, TIMEOUT, output, print_row, random, start_table};
 use crate::process::{self, MakeCommand, Measure};
 
 /// Rules that put a formula into negation normal form, and remove its constants.
@@ -115,13 +115,14 @@ fn import_normalize_export(bench: &Bench<'_>, rules: &Path, count: usize) -> Res
         command.arg("db").arg("--data").arg(folder.path()).args(line.split(' '));
         command
     };
-    let import = process::run(db("import a").arg(terms), TIMEOUT * 4)?.0;
-    let normalize = process::run(db("normalize a b -f").arg(rules), TIMEOUT * 4)?.0;
+    let (import, _) = process::run(db("import a").arg(terms), TIMEOUT * 4)?;
+    let (normalize, _) = process::run(db("normalize a b -f").arg(rules), TIMEOUT * 4)?;
     let (export, lines) = process::run(&mut db("export b"), TIMEOUT * 4)?;
     ensure!(BufReader::new(lines).lines().count() == count, "the export lacks terms");
     let (bytes, inventory) = (size_of_tree(folder.path())?, output(&mut db("check"))?);
     let nodes = inventory.split(' ').find_map(|field| field.strip_prefix("nodes=")?.parse::<f64>().ok());
-    let (nodes, all) = (nodes.context("`db check` gave no count")?, [import, normalize, export]);
+    let nodes = nodes.context("`db check` gave no count")?;
+    let all = [import, normalize, export];
     let [import, normalize, export] = all.map(|measure: Measure| measure.seconds);
     let megabytes = all.iter().map(|measure| measure.megabytes).fold(0.0, f64::max);
     Ok([import, normalize, export, import + normalize + export, megabytes, nodes / 1e6, bytes as f64 / nodes])
@@ -135,7 +136,8 @@ fn random_keys(bench: &Bench<'_>, count: usize, runs: usize) -> Result<[f64; 2]>
     for _ in 0..runs.max(1) {
         let (folder, mut command) = (tempfile::tempdir()?, Command::new(bench.hedge));
         command.arg("db").arg("--data").arg(folder.path()).args(["import", "--keyed", "a"]).arg(&terms);
-        times.push(process::run(&mut command, TIMEOUT * 4)?.0.seconds);
+        let (measure, _) = process::run(&mut command, TIMEOUT * 4)?;
+        times.push(measure.seconds);
     }
     times.sort_by(f64::total_cmp);
     let median = times[times.len() / 2];
@@ -155,19 +157,23 @@ pub(crate) fn run(hedge: &Path, Arguments { terms, sizes, keys, runs }: Argument
         "million nodes",
         "disk (bytes per node)",
     ];
-    let growth = table(&titles);
+    let growth = start_table(&titles);
     // Measure these first, because this process's own peak memory is counted in that of each child that it starts.
     for count in sizes {
-        row(&growth, &count.to_string(), &import_normalize_export(&bench, &rules, count)?);
+        print_row(&growth, &count.to_string(), &import_normalize_export(&bench, &rules, count)?);
     }
-    let unordered = table(&["keys in a random order", "import (s)", "µs per key"]);
+    let unordered = start_table(&["keys in a random order", "import (s)", "µs per key"]);
     for count in keys {
-        row(&unordered, &count.to_string(), &random_keys(&bench, count, runs)?);
+        print_row(&unordered, &count.to_string(), &random_keys(&bench, count, runs)?);
     }
     let comparison =
-        table(&["import, normalise, export", "Hedge (s)", "Maude (s)", "ratio", "quiet Maude (s)", "ratio"]);
+        start_table(&["import, normalise, export", "Hedge (s)", "Maude (s)", "ratio", "quiet Maude (s)", "ratio"]);
     for nodes in [5, 10, NODES] {
-        row(&comparison, &format!("{terms} terms of {nodes} nodes"), &beside_maude(&bench, &rules, terms, nodes)?);
+        print_row(
+            &comparison,
+            &format!("{terms} terms of {nodes} nodes"),
+            &beside_maude(&bench, &rules, terms, nodes)?,
+        );
     }
     Ok(())
 }

@@ -11,12 +11,12 @@ impl Table {
         widths[0] = widths[0].max(first);
         let table = Table { widths };
         table.row(titles);
-        let rules = table
+        let dashes = table
             .widths
             .iter()
             .enumerate()
             .map(|(index, width)| "-".repeat(width + 1) + if index == 0 { "-" } else { ":" });
-        println!("|{}|", rules.collect::<Vec<_>>().join("|"));
+        println!("|{}|", dashes.collect::<Vec<_>>().join("|"));
         table
     }
 

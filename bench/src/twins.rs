@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use crate::generated::{Bench, programs, row, table};
+use crate::generated::{Bench, print_row, programs, start_table};
 
 /// Measure each .rho program of a folder beside the one of the same name in another, without the memo
 #[derive(clap::Args)]
@@ -20,15 +20,16 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(hedge: &Path, Arguments { folder, twins, runs }: Arguments) -> Result<()> {
-    let (bench, table) = (Bench::new(hedge, runs)?, table(&["program", "twin (s)", "program (s)", "ratio"]));
+    let bench = Bench::new(hedge, runs)?;
+    let table = start_table(&["program", "twin (s)", "program (s)", "ratio"]);
     for program in programs(&folder)? {
         let run = |file: &Path| bench.hedge("run --no-memo", [file]);
-        let [other, own] = match &twins {
+        let [baseline, measured] = match &twins {
             Some(twins) => {
-                let [(other, expected), (own, found)] =
+                let [(baseline, expected), (measured, found)] =
                     bench.outputs([run(&twins.join(program.file_name().unwrap_or_default())), run(&program)])?;
                 ensure!(found == expected, "{} has another result than its twin", program.display());
-                [other, own]
+                [baseline, measured]
             }
             // The two outputs have different syntaxes, so they are not compared. `hedge-bench maude` checks the
             // module's result.
@@ -37,7 +38,7 @@ pub(crate) fn run(hedge: &Path, Arguments { folder, twins, runs }: Arguments) ->
             }
         };
         let name = program.file_stem().unwrap_or_default().to_string_lossy();
-        row(&table, &name, &[other.seconds, own.seconds, own.seconds / other.seconds]);
+        print_row(&table, &name, &[baseline.seconds, measured.seconds, measured.seconds / baseline.seconds]);
     }
     Ok(())
 }

@@ -35,9 +35,10 @@ fn random_term(
     if size == 1 {
         return leaves[pick(leaves.len())].to_owned();
     }
-    let (head, left) =
-        (parent.filter(|_| pick(2) == 0).unwrap_or_else(|| SYMBOLS[pick(SYMBOLS.len())].0), 1 + pick(size - 1));
-    let [left, right] = [left, size - left].map(|size| random_term(pick, size, Some(head), leaves));
+    let names = SYMBOLS.map(|(name, ..)| name);
+    let head = parent.filter(|_| pick(2) == 0).unwrap_or_else(|| names[pick(names.len())]);
+    let left_size = 1 + pick(size - 1);
+    let [left, right] = [left_size, size - left_size].map(|size| random_term(pick, size, Some(head), leaves));
     format!("{head}({left}, {right})")
 }
 
@@ -100,7 +101,8 @@ pub(super) fn random_identities(bench: &Bench<'_>) -> Result<()> {
     let read = |line: &str| {
         let [place, pattern, answer] = line.splitn(3, ": ").collect::<Vec<_>>()[..] else { return None };
         let values = answer.split(", ").filter_map(|binding| binding.split_once(" = ")).collect();
-        Some(record(place.rsplit_once(':')?.1.parse().ok()?, pattern.parse().ok()?, values))
+        let (_file, subject) = place.rsplit_once(':')?;
+        Some(record(subject.parse().ok()?, pattern.parse().ok()?, values))
     };
     let found = answers.lines().map(read).collect::<Option<String>>().context("an answer has no position")?;
     let count = compare_answers("Maude", [&expected, &found], problem)?;

@@ -35,13 +35,13 @@ fn compare_answers(
     [expected, found]: [&str; 2],
     problem: impl Fn(&str) -> Option<String>,
 ) -> Result<usize> {
-    let [of_peer, own] = [expected, found].map(|text| text.lines().collect::<BTreeSet<_>>());
-    let missing = of_peer.difference(&own).map(|answer| (peer, answer));
-    let differences: Vec<_> = missing.chain(own.difference(&of_peer).map(|answer| ("Hedge", answer))).collect();
-    for (giver, answer) in differences.iter().step_by(differences.len().div_ceil(MOST_SHOWN).max(1)) {
-        eprintln!("only {giver} has {answer} for {}", problem(answer).unwrap_or_default());
+    let [of_peer, of_hedge] = [expected, found].map(|text| text.lines().collect::<BTreeSet<_>>());
+    let missing = of_peer.difference(&of_hedge).map(|answer| (peer, answer));
+    let differences: Vec<_> = missing.chain(of_hedge.difference(&of_peer).map(|answer| ("Hedge", answer))).collect();
+    for (system, answer) in differences.iter().step_by(differences.len().div_ceil(MOST_SHOWN).max(1)) {
+        eprintln!("only {system} has {answer} for {}", problem(answer).unwrap_or_default());
     }
     ensure!(differences.is_empty(), "{} answers differ from those of {peer}", differences.len());
-    ensure!(own.len() == found.lines().count(), "Hedge gives an answer twice");
-    Ok(own.len())
+    ensure!(of_hedge.len() == found.lines().count(), "Hedge gives an answer twice");
+    Ok(of_hedge.len())
 }

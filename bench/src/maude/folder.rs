@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use super::{Interpreter, Transcript, first_difference};
-use crate::generated::table;
+use crate::generated::start_table;
 use crate::process::{self, MakeCommand};
 use crate::table::{figure, geometric_mean};
 
@@ -32,18 +32,18 @@ enum Verdict {
     Same,
     Different,
     /// The outputs differ, and Hedge has reported that the file uses a feature that it does not have.
-    LeftOut,
+    Unsupported,
     /// The outputs differ, and Maude has warned of a fault in the file.
-    Faulty,
+    DifferentWithWarning,
     /// Maude has failed, or has run out of time.
     Unfinished,
 }
 
-const VERDICTS: [(Verdict, &str); 5] = [
+const VERDICT_NAMES: [(Verdict, &str); 5] = [
     (Verdict::Same, "same"),
     (Verdict::Different, "DIFFERENT"),
-    (Verdict::LeftOut, "needs what is left out"),
-    (Verdict::Faulty, "different, and Maude warns"),
+    (Verdict::Unsupported, "uses a feature that Hedge lacks"),
+    (Verdict::DifferentWithWarning, "different, and Maude warns"),
     (Verdict::Unfinished, "Maude does not finish"),
 ];
 
@@ -59,16 +59,18 @@ fn collect(path: PathBuf, files: &mut Vec<PathBuf>) -> Result<()> {
 }
 
 fn judge(file: &Path, expected: &Transcript, found: &Result<Transcript>) -> Verdict {
-    let fault = match found {
+    let difference = match found {
         Ok(found) => first_difference(&expected.lines, &found.lines),
         Err(error) => Some(error.to_string()),
     };
-    match fault {
+    match difference {
         None => Verdict::Same,
-        Some(_) if found.as_ref().is_ok_and(|found| found.errors.contains("Hedge does not have")) => Verdict::LeftOut,
-        Some(fault) => {
-            eprintln!("{}: {fault}", file.display());
-            if expected.errors.contains("Warning:") { Verdict::Faulty } else { Verdict::Different }
+        Some(_) if found.as_ref().is_ok_and(|found| found.errors.contains("Hedge does not have")) => {
+            Verdict::Unsupported
+        }
+        Some(difference) => {
+            eprintln!("{}: {difference}", file.display());
+            if expected.errors.contains("Warning:") { Verdict::DifferentWithWarning } else { Verdict::Different }
         }
     }
 }
@@ -76,43 +78,50 @@ fn judge(file: &Path, expected: &Transcript, found: &Result<Transcript>) -> Verd
 /// The median times of Maude and of Hedge.
 fn measure(hedge: &Path, file: &Path, runs: usize, timeout: Duration) -> Result<[f64; 2]> {
     let commands = [Interpreter::Maude, Interpreter::Hedge(hedge)];
-    let commands = commands.map(|own| Box::new(move || own.command(file)) as MakeCommand<'_>);
-    let times = process::side_by_side(&commands, runs, timeout).into_iter().map(|outcome| Ok(outcome?.0.seconds));
+    let commands = commands.map(|interpreter| Box::new(move || interpreter.command(file)) as MakeCommand<'_>);
+    let times = process::side_by_side(&commands, runs, timeout)
+        .into_iter()
+        .map(|outcome| outcome.map(|(measure, _)| measure.seconds));
     times.collect::<Result<Vec<_>>>().map(|times| [times[0], times[1]])
 }
 
 pub(crate) fn run(hedge: &Path, Arguments { paths, runs, timeout }: Arguments) -> Result<()> {
-    let (mut files, timeout) = (Vec::new(), Duration::from_secs(timeout));
+    let timeout = Duration::from_secs(timeout);
+    let mut files = Vec::new();
     paths.into_iter().try_for_each(|path| collect(path, &mut files))?;
     ensure!(!files.is_empty(), "there is no .maude file there");
     std::process::Command::new("maude").arg("--version").output().context("cannot start maude")?;
-    let (table, mut verdicts, mut ratios) =
-        (table(&["file", "Maude (s)", "Hedge (s)", "ratio", "output"]), Vec::new(), Vec::new());
+    let table = start_table(&["file", "Maude (s)", "Hedge (s)", "ratio", "output"]);
+    let (mut verdicts, mut ratios) = (Vec::new(), Vec::new());
     for file in &files {
         let (mut verdict, mut figures) = (Verdict::Unfinished, [const { String::new() }; 3]);
         if let Ok(expected) = Interpreter::Maude.run(file, timeout) {
             let found = Interpreter::Hedge(hedge).run(file, timeout);
             verdict = judge(file, &expected, &found);
             if let (Verdict::Same, Ok(found)) = (verdict, found) {
-                let mut times = [expected.measure.seconds, found.measure.seconds];
-                if times[0] > LONG_SECONDS {
-                    times = if runs > 1 { measure(hedge, file, runs, timeout)? } else { times };
-                    ratios.push(times[0] / times[1]);
+                let (mut maude_seconds, mut hedge_seconds) = (expected.measure.seconds, found.measure.seconds);
+                if maude_seconds > LONG_SECONDS {
+                    if runs > 1 {
+                        [maude_seconds, hedge_seconds] = measure(hedge, file, runs, timeout)?;
+                    }
+                    ratios.push(maude_seconds / hedge_seconds);
                 }
-                figures = [times[0], times[1], times[0] / times[1]].map(figure);
+                figures = [maude_seconds, hedge_seconds, maude_seconds / hedge_seconds].map(figure);
             }
         }
         let name = file.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        table.row(&[&[name], &figures[..], &[VERDICTS[verdict as usize].1.to_owned()]].concat());
+        let (_, verdict_name) = VERDICT_NAMES[verdict as usize];
+        table.row(&[&[name], &figures[..], &[verdict_name.to_owned()]].concat());
         verdicts.push(verdict);
     }
     println!();
-    for (verdict, words) in VERDICTS.into_iter().filter(|own| verdicts.contains(&own.0)) {
-        println!("{words}: {}", verdicts.iter().filter(|&&own| own == verdict).count());
+    for (verdict, name) in VERDICT_NAMES.into_iter().filter(|(verdict, _)| verdicts.contains(verdict)) {
+        println!("{name}: {}", verdicts.iter().filter(|&&given| given == verdict).count());
     }
     if let Some(lowest) = ratios.iter().copied().reduce(f64::min) {
         let mean = geometric_mean(ratios.iter().copied());
-        let (count, [mean, lowest]) = (ratios.len(), [mean, lowest].map(figure));
+        let count = ratios.len();
+        let [mean, lowest] = [mean, lowest].map(figure);
         println!(
             "On the {count} that take Maude over half a second, the geometric mean is {mean} and the lowest {lowest}."
         );

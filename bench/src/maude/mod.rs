@@ -58,11 +58,11 @@ impl Interpreter<'_> {
 /// Splits the output into lines, and removes the counts of rewrites and the times. Maude may wrap such a line, so its
 /// continuation lines are removed too.
 fn without_counts(output: &str) -> Vec<String> {
-    let mut is_open = false;
+    let mut is_in_counts = false;
     let line = |line: &str| {
         let counts = line.find("rewrites: ").or(line.find("Decision time: "));
-        let is_continued = is_open && line.starts_with("    ");
-        is_open = counts.is_some() || is_continued;
+        let is_continued = is_in_counts && line.starts_with("    ");
+        is_in_counts = counts.is_some() || is_continued;
         (!is_continued).then(|| line[..counts.unwrap_or(line.len())].to_owned())
     };
     output.lines().filter_map(line).collect()

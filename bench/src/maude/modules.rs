@@ -14,8 +14,9 @@ use crate::generated::Bench;
 const BATCH: u64 = 100;
 const MOST_SHOWN: usize = 5;
 const TIMEOUT: Duration = Duration::from_secs(60);
-/// A command that is put before each module, and the line that it prints. The output is split at those lines.
-const MARK: [&str; 2] = ["parse in QID : 'case .", "Qid: 'case"];
+/// A command that is put before each module. It prints [`SEPARATOR_LINE`], at which the output is split into modules.
+const SEPARATOR_COMMAND: &str = "parse in QID : 'case .";
+const SEPARATOR_LINE: &str = "Qid: 'case";
 
 /// Check that `hedge maude` prints what Maude does for random modules, each with a dozen commands
 #[derive(clap::Args)]
@@ -32,7 +33,7 @@ pub(crate) struct Arguments {
 }
 
 /// Sorts the matchers in each command's output, since their order depends on the matching algorithm.
-fn with_sorted_matchers(lines: &[String]) -> Vec<String> {
+fn with_sorted_matches(lines: &[String]) -> Vec<String> {
     let sorted = |reply: &[String]| {
         let parts = reply.split(|line| line.starts_with("Matcher "));
         let mut parts: Vec<_> = parts.map(|part| part.join("\n").trim_end().to_owned()).collect();
@@ -55,8 +56,9 @@ impl Tally {
     /// Compares the outputs for the modules with these seeds. If Maude fails, it bisects the range to skip only the
     /// modules at fault.
     fn compare(&mut self, bench: &Bench, hedge: &Path, seeds: Range<u64>) -> Result<()> {
-        let modules = seeds.clone().map(|seed| format!("{}\n{}", MARK[0], random_module(seed)));
-        let (file, middle) = (bench.file("modules.maude", modules)?, seeds.start.midpoint(seeds.end));
+        let modules = seeds.clone().map(|seed| format!("{SEPARATOR_COMMAND}\n{}", random_module(seed)));
+        let file = bench.file("modules.maude", modules)?;
+        let middle = seeds.start.midpoint(seeds.end);
         let expected = match Interpreter::Maude.run(&file, TIMEOUT) {
             Ok(transcript) => transcript.lines,
             Err(_) if middle == seeds.start => {
@@ -66,7 +68,7 @@ impl Tally {
             Err(_) => {
                 return [seeds.start..middle, middle..seeds.end]
                     .into_iter()
-                    .try_for_each(|own| self.compare(bench, hedge, own));
+                    .try_for_each(|half| self.compare(bench, hedge, half));
             }
         };
         let found =
@@ -74,7 +76,7 @@ impl Tally {
         self.results +=
             expected.iter().filter(|line| line.starts_with("result ") || line.starts_with("Matcher ")).count();
         let [expected, found] = [expected, found.lines]
-            .map(|own| Vec::from_iter(own.split(|line| line == MARK[1]).skip(1).map(with_sorted_matchers)));
+            .map(|lines| Vec::from_iter(lines.split(|line| line == SEPARATOR_LINE).skip(1).map(with_sorted_matches)));
         ensure!(expected.len() == found.len(), "with the seeds {seeds:?}, one of the two has skipped a module");
         for (seed, (expected, found)) in seeds.zip(expected.iter().zip(&found)) {
             let Some(difference) = first_difference(expected, found) else { continue };

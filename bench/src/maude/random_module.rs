@@ -4,7 +4,7 @@
 //! uses only variables that are not under an operator with axioms. A function calls only earlier functions, so every
 //! reduction terminates.
 
-use super::random_signature::{Operator, Parentheses, Random, Signature, Term};
+use super::random_signature::{Operator, Parentheses, Random, Signature, Term, Variable};
 
 const FUNCTIONS: [&str; 3] = ["f", "g", "h"];
 
@@ -27,21 +27,21 @@ impl Generator {
     fn pattern(&mut self, sort: usize, depth: usize) -> Term {
         let signature = &self.signature;
         signature.term(&mut self.random, sort, depth, &mut |random, sort| {
-            let sorts = Vec::from_iter((0..signature.sorts()).filter(|&own| signature.is_below(own, sort)));
+            let sorts = Vec::from_iter((0..signature.sorts()).filter(|&subsort| signature.is_below(subsort, sort)));
             let sort = if random.one_in(3) { random.pick(&sorts)? } else { sort };
-            (!random.one_in(4)).then(|| Term::Variable([sort, random.below(3)]))
+            (!random.one_in(4)).then(|| Term::Variable(Variable { sort, number: random.below(3) }))
         })
     }
 
     /// A term with some of these variables, and with calls of the functions so far.
-    fn expression(&mut self, sort: usize, depth: usize, variables: &[[usize; 2]]) -> Term {
+    fn expression(&mut self, sort: usize, depth: usize, variables: &[Variable]) -> Term {
         let Generator { random, signature, functions } = self;
         let mut variable = |random: &mut Random, sort| {
-            let fitting = variables.iter().copied().filter(|own| signature.is_below(own[0], sort));
+            let fitting = variables.iter().copied().filter(|variable| signature.is_below(variable.sort, sort));
             random.pick(&Vec::from_iter(fitting)).map(Term::Variable)
         };
         signature.term(random, sort, depth, &mut |random, sort| {
-            let fitting = Vec::from_iter(functions.iter().filter(|own| signature.is_below(own.range, sort)));
+            let fitting = Vec::from_iter(functions.iter().filter(|function| signature.is_below(function.range, sort)));
             let Some(function) = random.pick(&fitting).filter(|_| random.one_in(2)) else {
                 return variable(random, sort);
             };
@@ -50,15 +50,16 @@ impl Generator {
         })
     }
 
-    fn expression_text(&mut self, sort: usize, depth: usize, variables: &[[usize; 2]]) -> String {
+    fn expression_text(&mut self, sort: usize, depth: usize, variables: &[Variable]) -> String {
         let term = self.expression(sort, depth, variables);
         self.text(&term)
     }
 
-    fn condition(&mut self, variables: &[[usize; 2]]) -> String {
-        let sort = self.random.pick(variables).map_or(0, |own| own[0]);
+    fn condition(&mut self, variables: &[Variable]) -> String {
+        let sort = self.random.pick(variables).map_or(0, |variable| variable.sort);
         let [left, right] = [0, 1].map(|depth| self.expression_text(sort, depth, variables));
-        let lower = (sort..self.signature.sorts()).rfind(|&own| self.signature.is_below(own, sort)).unwrap_or(sort);
+        let lower =
+            (sort..self.signature.sorts()).rfind(|&subsort| self.signature.is_below(subsort, sort)).unwrap_or(sort);
         match self.random.below(5) {
             0 => format!("{left} = {right}"),
             1 => format!("{left} =/= {right}"),
@@ -73,7 +74,7 @@ impl Generator {
 
     /// An equation (with `["eq", "="]`) or a rule (with `["rl", "=>"]`) for this left side. One in four is conditional.
     fn statement(&mut self, [keyword, sign]: [&str; 2], left: &Term, sort: usize, attributes: &str) -> String {
-        let variables: Vec<_> = left.variables().into_iter().filter(|own| !own.1).map(|own| own.0).collect();
+        let variables = left.variables_outside_axioms();
         let (left, right) = (self.text(left), self.expression_text(sort, 2, &variables));
         // Give a bare constant its sort. If a statement parses in two kinds, Hedge does not always choose as Maude
         // does.
@@ -100,9 +101,10 @@ impl Generator {
 
     /// A left side whose top is an operator without axioms, and its sort.
     fn free_pattern(&mut self) -> Option<(Term, usize)> {
-        let free = Vec::from_iter(self.signature.operators.iter().filter(|own| !own.has_axioms).cloned());
+        let free = Vec::from_iter(self.signature.operators.iter().filter(|operator| !operator.has_axioms).cloned());
         let operator = self.random.pick(&free)?;
-        let (args, range) = (operator.domain.iter().map(|&sort| self.pattern(sort, 1)).collect(), operator.range);
+        let args = operator.domain.iter().map(|&sort| self.pattern(sort, 1)).collect();
+        let range = operator.range;
         Some((Term::Apply(operator, args), range))
     }
 
@@ -114,13 +116,13 @@ impl Generator {
     fn membership(&mut self) -> Option<String> {
         let (left, sort) = self.free_pattern()?;
         let Term::Apply(operator, args) = &left else { return None };
-        let lowest = (sort + 1..self.signature.sorts()).rfind(|&own| self.signature.is_below(own, sort))?;
+        let lowest = (sort + 1..self.signature.sorts()).rfind(|&subsort| self.signature.is_below(subsort, sort))?;
         (!args.is_empty() && operator.is_plain()).then(|| format!("  mb {} : S{lowest} .\n", self.text(&left)))
     }
 
     fn command(&mut self) -> String {
         let sort = self.any_sort();
-        let variables = Vec::from_iter(self.random.one_in(5).then_some([sort, 0]));
+        let variables = Vec::from_iter(self.random.one_in(5).then_some(Variable { sort, number: 0 }));
         let term = self.expression(sort, 3, &variables);
         match self.random.below(10) {
             0 => format!("parse {} .\n", self.text(&term)),
@@ -128,8 +130,8 @@ impl Generator {
             2 => format!("rew [{}] {} .\n", 1 + self.random.below(4), self.text(&term)),
             3 => format!("frew [{}] {} .\n", 1 + self.random.below(4), self.text(&term)),
             4 | 5 => {
-                let (pattern, subject) =
-                    (self.pattern(sort, 1), self.signature.term(&mut self.random, sort, 2, &mut |_, _| None));
+                let pattern = self.pattern(sort, 1);
+                let subject = self.signature.term(&mut self.random, sort, 2, &mut |_, _| None);
                 format!("match {} <=? ({}).S{sort} .\n", self.text(&pattern), self.text(&subject))
             }
             _ if let Some(function) = self.random.pick(&self.functions) => {

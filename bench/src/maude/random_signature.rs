@@ -32,9 +32,15 @@ pub(super) struct Signature {
     pub(super) may_iterate: bool,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct Variable {
+    pub(super) sort: usize,
+    /// Which of the sort's three variables it is: 0 for `X`, 1 for `Y` and 2 for `Z`.
+    pub(super) number: usize,
+}
+
 pub(super) enum Term {
-    /// The variable's sort, and its number among the variables of that sort.
-    Variable([usize; 2]),
+    Variable(Variable),
     Apply(Operator, Vec<Term>),
 }
 
@@ -77,7 +83,7 @@ impl Operator {
 
     /// Whether it is declared once, and is not iterated.
     pub(super) fn is_plain(&self) -> bool {
-        self.overload.is_none() && !self.attributes.iter().any(|own| own == "iter")
+        self.overload.is_none() && !self.attributes.iter().any(|attribute| attribute == "iter")
     }
 
     pub(super) fn declaration(&self) -> String {
@@ -130,28 +136,29 @@ impl Signature {
     }
 
     fn random_operator(&self, random: &mut Random, name: &'static str, arity: usize) -> Operator {
-        let (range, is_even) = (random.below(self.sorts()), !random.one_in(3));
-        let domain = (0..arity).map(|_| if is_even { range } else { random.below(self.sorts()) }).collect();
+        let (range, has_one_sort) = (random.below(self.sorts()), !random.one_in(3));
+        let domain = (0..arity).map(|_| if has_one_sort { range } else { random.below(self.sorts()) }).collect();
         let mut operator = Operator::new(name, domain, range);
-        if is_even && arity == 2 {
+        if has_one_sort && arity == 2 {
             let constants =
-                self.operators.iter().filter(|own| own.domain.is_empty() && self.is_below(own.range, range));
-            let element = random.pick(&Vec::from_iter(constants)).expect("each sort has a constant");
-            let element = format!("({}).S{}", element.name, element.range);
+                self.operators.iter().filter(|other| other.domain.is_empty() && self.is_below(other.range, range));
+            let identity = random.pick(&Vec::from_iter(constants)).expect("each sort has a constant");
+            let identity = format!("({}).S{}", identity.name, identity.range);
             #[rustfmt::skip]
             let axioms = [
                 "", "assoc", "comm", "assoc comm", "assoc comm", "assoc id: E", "assoc comm id: E", "assoc comm id: E",
                 "comm id: E", "id: E", "left id: E", "right id: E", "comm idem",
             ];
-            let axioms = Vec::from_iter(axioms.into_iter().filter(|own| !(self.may_iterate && own.contains("comm"))));
-            let axioms = axioms[random.below(axioms.len())].replace('E', &element);
+            let axioms =
+                Vec::from_iter(axioms.into_iter().filter(|choice| !(self.may_iterate && choice.contains("comm"))));
+            let axioms = axioms[random.below(axioms.len())].replace('E', &identity);
             operator.has_axioms = !axioms.is_empty();
             operator.attributes.extend(operator.has_axioms.then_some(axioms));
-        } else if is_even && arity == 1 && self.may_iterate {
+        } else if has_one_sort && arity == 1 && self.may_iterate {
             operator.attributes.push("iter".to_owned());
         }
         let lower: Vec<_> = (0..self.sorts()).filter(|&sort| sort != range && self.is_below(sort, range)).collect();
-        operator.overload = random.pick(&lower).filter(|_| is_even && random.one_in(2));
+        operator.overload = random.pick(&lower).filter(|_| has_one_sort && random.one_in(2));
         operator.attributes.extend(random.one_in(8).then(|| "frozen".to_owned()));
         operator.add_syntax(random);
         operator
@@ -194,12 +201,13 @@ impl Signature {
         if let Some(term) = (depth == 0 || random.one_in(4)).then(|| leaf(random, sort)).flatten() {
             return term;
         }
-        let fitting = self.operators.iter().filter(|own| self.is_below(own.overload.unwrap_or(own.range), sort));
-        let (constants, others): (Vec<_>, Vec<_>) = fitting.partition(|own| own.domain.is_empty());
+        let fitting =
+            self.operators.iter().filter(|operator| self.is_below(operator.overload.unwrap_or(operator.range), sort));
+        let (constants, others): (Vec<_>, Vec<_>) = fitting.partition(|operator| operator.domain.is_empty());
         let operator = random.pick(&others).filter(|_| depth > 0 && !random.one_in(5));
         let operator = operator.or_else(|| random.pick(&constants)).expect("each sort has a constant");
         let low = operator.overload.filter(|_| !self.is_below(operator.range, sort));
-        let args = operator.domain.iter().map(|&own| self.term(random, low.unwrap_or(own), depth - 1, leaf));
+        let args = operator.domain.iter().map(|&declared| self.term(random, low.unwrap_or(declared), depth - 1, leaf));
         Term::Apply(operator.clone(), args.collect())
     }
 }
@@ -207,7 +215,7 @@ impl Signature {
 impl Term {
     pub(super) fn text(&self, random: &mut Random, parentheses: Parentheses) -> String {
         let (operator, args) = match self {
-            Term::Variable([sort, number]) => return format!("{}{sort}", ["X", "Y", "Z"][*number]),
+            Term::Variable(Variable { sort, number }) => return format!("{}{sort}", ["X", "Y", "Z"][*number]),
             Term::Apply(operator, args) => (operator, args),
         };
         let args: Vec<_> = args.iter().map(|arg| arg.text(random, parentheses)).collect();
@@ -229,14 +237,12 @@ impl Term {
         if parentheses == Parentheses::Everywhere || random.one_in(4) { format!("({text})") } else { text }
     }
 
-    /// Its variables, each with whether it is under an operator with axioms.
-    pub(super) fn variables(&self) -> Vec<([usize; 2], bool)> {
+    /// The occurrences of variables that are not under an operator with axioms. All matches agree on their values.
+    pub(super) fn variables_outside_axioms(&self) -> Vec<Variable> {
         match self {
-            Term::Variable(variable) => vec![(*variable, false)],
-            Term::Apply(operator, args) => {
-                let inner = args.iter().flat_map(Term::variables);
-                inner.map(|(variable, is_under)| (variable, is_under || operator.has_axioms)).collect()
-            }
+            Term::Variable(variable) => vec![*variable],
+            Term::Apply(operator, _) if operator.has_axioms => Vec::new(),
+            Term::Apply(_, args) => args.iter().flat_map(Term::variables_outside_axioms).collect(),
         }
     }
 }

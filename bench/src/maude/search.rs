@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::{Interpreter, first_difference, without_counts};
-use crate::generated::{Bench, programs, row, table};
+use crate::generated::{Bench, print_row, programs, start_table};
 use crate::process::MakeCommand;
 use crate::table::{figure, geometric_mean};
 
@@ -62,32 +62,28 @@ fn compare(bench: &Bench<'_>, program: &Path, task: Task) -> Result<(Vec<f64>, [
         Task::ModelCheck => vec!["--ltl", comment(&rules, "formula")?],
     };
     let path = program.to_string_lossy();
-    let native = bench.hedge("search --threads 1 -f", [&[&*path, comment(&rules, "term")?], &question[..]].concat());
-    let [(maude, expected), (one, found), (two, also_found), (native, _)] =
-        bench.outputs([maude, with_threads("--threads=1"), with_threads("--threads=2"), native])?;
+    let rho = bench.hedge("search --threads 1 -f", [&[&*path, comment(&rules, "term")?], &question[..]].concat());
+    let [(maude, expected), (one, found), (two, also_found), (rho, _)] =
+        bench.outputs([maude, with_threads("--threads=1"), with_threads("--threads=2"), rho])?;
     for found in [found, also_found] {
         let difference = first_difference(&without_counts(&expected), &without_counts(&found));
         ensure!(difference.is_none(), "{path}: {}", difference.unwrap_or_default());
     }
-    let ratios = [maude.seconds / one.seconds, one.seconds / two.seconds];
+    let ratio = maude.seconds / one.seconds;
+    let gain = one.seconds / two.seconds;
     let memory = [maude.megabytes, one.megabytes, two.megabytes];
-    Ok((
-        [&[maude.seconds, one.seconds, ratios[0], two.seconds, ratios[1], native.seconds], &memory[..]].concat(),
-        ratios,
-    ))
+    Ok(([&[maude.seconds, one.seconds, ratio, two.seconds, gain, rho.seconds], &memory[..]].concat(), [ratio, gain]))
 }
 
 fn growth(bench: &Bench<'_>) -> Result<()> {
-    let (table, file) = (
-        table(&["counters", "1M (s)", "10M (s)", "ratio", "10M (MB)"]),
-        bench.file("counters.rho", [COUNTERS.to_owned()])?,
-    );
+    let table = start_table(&["counters", "1M (s)", "10M (s)", "ratio", "10M (MB)"]);
+    let file = bench.file("counters.rho", [COUNTERS.to_owned()])?;
     for threads in [1, 2] {
         let search =
             |bound| bench.hedge(&format!("search --threads {threads} at({bound},0,0,0) at(_,0,0,0) -f"), [&file]);
         let [small, large] = bench.measure([search(100), search(216)])?;
         let name = format!("--threads {threads}");
-        row(&table, &name, &[small.seconds, large.seconds, large.seconds / small.seconds, large.megabytes]);
+        print_row(&table, &name, &[small.seconds, large.seconds, large.seconds / small.seconds, large.megabytes]);
     }
     Ok(())
 }
@@ -107,13 +103,15 @@ pub(crate) fn run(hedge: &Path, Arguments { folder, runs }: Arguments) -> Result
             "Hedge (MB)",
             "2 threads (MB)",
         ];
-        let (table, mut ratios) = (table(&titles), Vec::new());
+        let table = start_table(&titles);
+        let (mut ratios, mut gains) = (Vec::new(), Vec::new());
         for program in programs(&folder)? {
-            let (figures, own) = compare(&bench, &program, task)?;
-            row(&table, &program.file_stem().unwrap_or_default().to_string_lossy(), &figures);
-            ratios.push(own);
+            let (figures, [ratio, gain]) = compare(&bench, &program, task)?;
+            print_row(&table, &program.file_stem().unwrap_or_default().to_string_lossy(), &figures);
+            ratios.push(ratio);
+            gains.push(gain);
         }
-        let [ratio, gain] = [0, 1].map(|index| figure(geometric_mean(ratios.iter().map(|own| own[index]))));
+        let [ratio, gain] = [ratios, gains].map(|values| figure(geometric_mean(values.into_iter())));
         println!("\nIn the geometric mean, the ratio is {ratio} and the gain {gain}.");
     }
     growth(&bench)

@@ -52,9 +52,10 @@ pub(super) fn translate(specification: &Specification) -> String {
         let sorts: Vec<_> =
             operation.domain.iter().chain([&operation.range]).map(|name| format!("S{}", sort(name))).collect();
         text += &format!("f{number} :: {}\n", sorts.join(" -> "));
-        let is_own = |rule: &&Rule| matches!(rule.left.last(), Some(&Item::Operation(head)) if head == number);
+        let defines_operation =
+            |rule: &&Rule| matches!(rule.left.last(), Some(&Item::Operation(head)) if head == number);
         let equations: Vec<_> =
-            specification.rules.iter().filter(is_own).map(|rule| equation(specification, rule)).collect();
+            specification.rules.iter().filter(defines_operation).map(|rule| equation(specification, rule)).collect();
         text += &match &equations[..] {
             [] => format!("f{number} = undefined\n"),
             // A constant has one equation, whose guards are those of all its rules.

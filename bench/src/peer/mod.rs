@@ -77,9 +77,9 @@ fn show(
             }
             _ => pieces.push(name(item)),
         }
-        while let Some((head, left)) = open.last_mut() {
-            *left -= 1;
-            if *left > 0 {
+        while let Some((head, unwritten)) = open.last_mut() {
+            *unwritten -= 1;
+            if *unwritten > 0 {
                 pieces.push(notation.separator.to_owned());
                 break;
             }
