@@ -18,8 +18,8 @@ def run(address, work, **options):
 
 def test_it_has_the_methods_of_the_blocking_client():
     def methods(kind):
-        own = inspect.getmembers(kind, inspect.isfunction)
-        return {name: list(inspect.signature(method).parameters) for name, method in own if name[0] != "_"}
+        members = inspect.getmembers(kind, inspect.isfunction)
+        return {name: list(inspect.signature(method).parameters) for name, method in members if name[0] != "_"}
 
     assert methods(hedge.AsyncClient) == methods(hedge.Client)
 
@@ -83,7 +83,7 @@ def test_failures(serve, tmp_path):
         run(address, ping)
 
 
-def test_a_task_that_is_cancelled_while_it_connects_fails_no_other(serve, tmp_path):
+def test_cancelling_a_connecting_task_does_not_fail_other_tasks(serve, tmp_path):
     async def work(client):
         for turns in range(8):
             with pytest.raises(asyncio.TimeoutError):

@@ -66,14 +66,14 @@ def test_an_error_keeps_the_answers_before_it(client):
     assert raised.value.rows == ["X = 1, Y = 1"]
 
 
-def test_a_pipeline_takes_far_more_than_the_sockets_hold(client):
+def test_a_pipeline_far_larger_than_the_socket_buffers_does_not_deadlock(client):
     big = Term("f", "x" * 100_000)
     assert sum(text == str(big) for text in client.normalize_many("peano", itertools.repeat(big, 1000))) == 1000
     numbers = client.normalize_many("peano", (f"plus(z, {n})" for n in range(200_000)))
     assert list(map(int, numbers)) == list(range(200_000))
 
 
-def test_a_pipeline_is_lazy_and_may_be_left(client):
+def test_a_pipeline_is_lazy_and_may_be_abandoned(client):
     counter = itertools.count()
     results = client.normalize_many("peano", map(str, counter))
     assert next(counter) == 0
@@ -83,7 +83,7 @@ def test_a_pipeline_is_lazy_and_may_be_left(client):
     assert client.normalize("peano", "a") == "a"
 
 
-def test_the_work_of_a_pipeline_that_is_left_is_cancelled(serve):
+def test_abandoning_a_pipeline_cancels_its_work(serve):
     with serve("--token", "a-long-enough-secret", "--timeout", "0") as (address, _):
         client = hedge.connect(address, token="a-long-enough-secret", timeout=120)
         client.load("p", "loop ==> loop.")
@@ -93,14 +93,14 @@ def test_the_work_of_a_pipeline_that_is_left_is_cancelled(serve):
         client.close()
 
 
-def test_only_pairs_are_stored(client):
+def test_put_many_refuses_an_entry_that_is_not_a_pair(client):
     assert client.put_many("c", {"k1": "foo"}) == 1
     with pytest.raises(TypeError, match="a pair"):
         client.put_many("c", ["ab"])
     assert list(client.scan("c")) == [("k1", "foo")]
 
 
-def test_a_failed_term_comes_in_its_turn(client):
+def test_the_error_of_a_failed_term_comes_after_the_earlier_results(client):
     terms = ["a", "bad(0)", "two\nlines", "b"]
     results = client.normalize_many("peano", terms)
     assert next(results) == "a"

@@ -45,7 +45,7 @@ def test_a_profile_counts_each_rule(client):
     assert {cost.rule: cost.applications for cost in profile.rules} == {"p:1": 1, "p:2": 2}
 
 
-def test_match_streams_and_may_be_left(client):
+def test_matches_are_streamed_and_the_stream_may_be_abandoned(client):
     client.put_many("c", ((n, f"f(a, {n})" if n % 2 else "g") for n in range(20_000)))
     assert list(client.match(None, "c", "f(s_, X, s_)", limit=3)) == [
         ("1", {"X": a}),
@@ -94,7 +94,7 @@ def test_backup_takes_a_path(client, tmp_path):
     assert client.get("c", "k") == "f(é)"
 
 
-def test_jobs_tells_those_that_wait(client):
+def test_the_list_of_jobs_shows_which_are_waiting(client):
     client.put("c", 1, "loop")
     first, second = client.bulk("peano", "c", "d"), client.bulk("peano", "c", "e")
     jobs = client.jobs()

@@ -19,7 +19,7 @@ def random_term(chance, depth=3):
     )
 
 
-def test_any_term_has_the_daemons_own_text_and_reads_back(client):
+def test_any_term_prints_as_in_the_daemon_and_parses_back(client):
     chance = random.Random(1)
     terms = [random_term(chance) for _ in range(4000)]
     client.load("none", "")
@@ -42,7 +42,7 @@ def test_a_term_shows_its_parts():
         term.args[3].elements()
 
 
-def test_a_name_is_read_whatever_unicode_python_knows(client):
+def test_parsing_a_name_does_not_depend_on_the_unicode_version_of_python(client):
     for name in ("ア・イ", "a\u200d"):
         assert Term.parse(client.normalize("peano", Term(name))).name == name
 
@@ -69,7 +69,7 @@ def test_a_malformed_text_is_refused_at_its_place(text, message):
         Term.parse(text)
 
 
-def test_only_values_that_hedge_has_become_terms():
+def test_a_value_that_hedge_cannot_represent_is_refused():
     for value in (None, b"bytes", {}):
         with pytest.raises(TypeError):
             Term("f", value)

@@ -37,7 +37,9 @@ class _Events(asyncio.Protocol):
 class AsyncConnection(Link):
     def __init__(self, address: str, token: str | None, timeout: float | None) -> None:
         super().__init__(address, token, timeout)
-        self._socket: tuple[asyncio.Transport, _Events] | None = None
+        # Both are None while there is no socket.
+        self._transport: asyncio.Transport | None = None
+        self._events: _Events | None = None
         self._unsent = bytearray()
         self._waiting: dict[Reply, asyncio.Future[None]] = {}
         # The pending replies that no task wants any more, as after a cancellation.
@@ -54,28 +56,30 @@ class AsyncConnection(Link):
                     await self._connect()
 
     async def _connect(self) -> None:
-        loop, place, events = asyncio.get_running_loop(), endpoint(self._address), _Events()
+        loop = asyncio.get_running_loop()
+        place = endpoint(self._address)
+        events = _Events()
         if isinstance(place, str):
             connecting = loop.create_unix_connection(lambda: events, place)
         else:
             connecting = loop.create_connection(lambda: events, *place)
         try:
-            self._socket = await asyncio.wait_for(connecting, self._timeout)
+            self._transport, self._events = await asyncio.wait_for(connecting, self._timeout)
         except (OSError, asyncio.TimeoutError) as cause:
             raise self._unreachable(cause) from cause
         if not isinstance(place, str):
-            tune(self._socket[0].get_extra_info("socket"))
+            tune(self._transport.get_extra_info("socket"))
         events.attach(self)
         self._raise_if_closed()
         await self._greet()
         self._is_open = True
 
     def _hang_up(self) -> None:
-        if self._socket:
-            transport, events = self._socket
-            events.link = None
-            transport.abort()
-        self._socket, self._is_open = None, False
+        if self._transport and self._events:
+            self._events.link = None
+            self._transport.abort()
+        self._transport = self._events = None
+        self._is_open = False
         self._unsent.clear()
         self._abandoned.clear()
         for reply in list(self._waiting):
@@ -96,8 +100,8 @@ class AsyncConnection(Link):
         self._unsent += request
 
     def flush(self) -> None:
-        if self._socket and self._unsent:
-            self._socket[0].write(bytes(self._unsent))
+        if self._transport and self._unsent:
+            self._transport.write(bytes(self._unsent))
             self._unsent.clear()
 
     async def wait(self, reply: Reply) -> None:
@@ -105,8 +109,8 @@ class AsyncConnection(Link):
             return
         self._raise_if_closed()
         self._waiting[reply] = woken = asyncio.get_running_loop().create_future()
-        if self._socket and len(self._waiting) == 1:
-            self._socket[0].resume_reading()
+        if self._transport and len(self._waiting) == 1:
+            self._transport.resume_reading()
             self._restart_timeout()
         try:
             await woken
@@ -138,8 +142,8 @@ class AsyncConnection(Link):
                 self._abandoned.discard(reply)
 
     def on_data(self, data: bytes) -> None:
-        if self._socket and not self._waiting:
-            self._socket[0].pause_reading()
+        if self._transport and not self._waiting:
+            self._transport.pause_reading()
         try:
             self._receive(data)
         except ConnectionFailed as cause:

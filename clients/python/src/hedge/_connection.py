@@ -70,7 +70,9 @@ class Connection(Link):
 
     def flush(self) -> None:
         try:
-            del self._unsent[: self._socket.send(self._unsent) if self._unsent else 0]
+            if self._unsent:
+                sent = self._socket.send(self._unsent)
+                del self._unsent[:sent]
         except BlockingIOError:
             pass
         except OSError:

@@ -60,7 +60,7 @@ class Link:
             raise UsageError("a token must be one word")
         self._address, self._timeout = address, timeout
         self._greetings = [_request.encode("AUTH", *words), _HELLO] if words else [_HELLO]
-        self._unread = bytearray()
+        self._partial_line = bytearray()
         self._pending: deque[Reply] = deque()
         # Why the connection is closed for good, or None while requests can still be made.
         self._close_reason: str | None = None
@@ -88,7 +88,7 @@ class Link:
     def abandon(self, replies: Iterable[Reply]) -> None:
         """Hangs up to cancel the work, if no replies but these are pending. The next request connects again."""
         if self._pending and set(self._pending) <= set(replies):
-            self._unread.clear()
+            self._partial_line.clear()
             self._pending.clear()
             self._hang_up()
 
@@ -125,11 +125,11 @@ class Link:
     def _receive(self, data: bytes) -> None:
         whole, separator, rest = data.rpartition(b"\n")
         if separator:
-            lines = (self._unread + whole).decode(errors="replace").split("\n")
-            self._unread.clear()
+            lines = (self._partial_line + whole).decode(errors="replace").split("\n")
+            self._partial_line.clear()
             for line in lines:
                 self._handle_line(line)
-        self._unread += rest
+        self._partial_line += rest
 
     def _handle_line(self, line: str) -> None:
         """Adds one line from the daemon to the oldest pending reply."""
@@ -143,6 +143,7 @@ class Link:
         elif kind == "OK":
             self._pending.popleft().outcome = text
         else:
-            reply, (code, _, message) = self._pending.popleft(), text.partition(" ")
+            reply = self._pending.popleft()
+            code, _, message = text.partition(" ")
             reply.outcome = error_for(code, message)
             reply.outcome.rows = reply.rows

@@ -49,18 +49,18 @@ def _comment_end(text: str, start: int) -> int:
 
 def _first_words(text: str) -> Iterator[re.Match[str]]:
     """The word that starts each module and each command."""
-    position, unit = 0, None
+    position, first_word = 0, None
     while token := _TOKEN.search(text, position):
         position = _comment_end(text, token.end()) if token["comment"] else token.end()
         if token["comment"]:
             continue
-        if unit is None:
+        if first_word is None:
             yield token
-            unit = token[0]
-        if unit in ("load", "sload", "in", "cd", "pwd", "ls"):
-            position, unit = _line_end(text, position), None
-        elif token[0] in _ENDS or (unit not in _BLOCKS and token[0].endswith(".")):
-            unit = None
+            first_word = token[0]
+        if first_word in ("load", "sload", "in", "cd", "pwd", "ls"):
+            position, first_word = _line_end(text, position), None
+        elif token[0] in _ENDS or (first_word not in _BLOCKS and token[0].endswith(".")):
+            first_word = None
 
 
 def _file_name(line: str) -> str:
@@ -81,7 +81,9 @@ def _expand(name: str, text: str, folders: list[Path], seen: set[Path]) -> Itera
         if word[0] not in ("load", "sload", "in"):
             continue
         end = _line_end(text, word.end())
-        file, place = _file_name(text[word.end() : end].strip()), f"{name}:{text.count(chr(10), 0, end) + 1}"
+        file = _file_name(text[word.end() : end].strip())
+        line = text.count("\n", 0, end) + 1
+        place = f"{name}:{line}"
         roots = [folders[-1], *map(Path, filter(None, os.environ.get("MAUDE_LIB", "").split(os.pathsep)))]
         paths = (root / os.path.expanduser(file + extension) for root in roots for extension in _EXTENSIONS)
         path = next((path for path in paths if path.is_file()), None)

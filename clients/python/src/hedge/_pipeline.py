@@ -33,27 +33,28 @@ async def pipeline(
     source = aiter(items) if isinstance(items, AsyncIterable) else _each(items)
     pending: deque[tuple[Reply, int]] = deque()
     # The window starts at one and doubles, so the first results of a slow source do not wait for thousands more.
-    window, size = 1, 0
-    end: Exception | None = None
+    window, bytes_in_flight = 1, 0
+    source_end: Exception | None = None
     try:
-        while pending or not end:
-            if not end and 2 * len(pending) <= window and 2 * size <= _MOST_BYTES:
+        while pending or not source_end:
+            if not source_end and 2 * len(pending) <= window and 2 * bytes_in_flight <= _MOST_BYTES:
                 try:
-                    while len(pending) < window and size < _MOST_BYTES:
-                        pending.append(await _submit(link, encode, await anext(source)))
-                        size += pending[-1][1]
+                    while len(pending) < window and bytes_in_flight < _MOST_BYTES:
+                        reply, length = await _submit(link, encode, await anext(source))
+                        pending.append((reply, length))
+                        bytes_in_flight += length
                 except Exception as cause:  # noqa: BLE001
-                    end = cause
+                    source_end = cause
                 link.flush()
                 window = min(2 * window, _MOST_REQUESTS)
             if pending:
                 reply, length = pending.popleft()
-                size -= length
+                bytes_in_flight -= length
                 if reply.outcome is None:
                     await link.wait(reply)
                 yield reply.outcome if keep_going and reply.outcome else reply.text()
-        if not isinstance(end, StopAsyncIteration):
-            raise end
+        if not isinstance(source_end, StopAsyncIteration):
+            raise source_end
     finally:
         if may_cancel:
             link.abandon(reply for reply, _ in pending)

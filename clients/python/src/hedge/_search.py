@@ -55,7 +55,8 @@ def _sections(rows: list[str]) -> list[tuple[str, list[str]]]:
     sections: list[tuple[str, list[str]]] = []
     for row in rows:
         if row.startswith(_INDENT):
-            sections[-1][1].append(row[len(_INDENT) :])
+            _, states = sections[-1]
+            states.append(row[len(_INDENT) :])
         else:
             sections.append((row, []))
     return sections

@@ -181,7 +181,8 @@ class _Reader:
             name = unquote(text) if kind == "quoted" else _NIL if text.startswith("[") else text
         except (ValueError, ZeroDivisionError):
             raise self.fault("a finite number" if kind == "number" else "only known escapes") from None
-        term, has_arguments = Term(name), self.take("(") and not self.take(")")
+        term = Term(name)
+        has_arguments = self.take("(") and not self.take(")")
         if self.has_variables and kind == "name" and name.isidentifier():
             term._is_bare = spell_name(name, has_arguments) != name
         return term, has_arguments
@@ -196,7 +197,8 @@ class _Reader:
                 stack.append((term, [], False))
                 continue
             while stack:
-                (head, items, is_tail), mark = stack[-1], self.token()[1]
+                head, items, is_tail = stack[-1]
+                _, mark = self.token()
                 items.append(term)
                 if not is_tail and (mark == "," or (mark == "|" and head is None)):
                     stack[-1] = (head, items, mark == "|")
@@ -209,8 +211,10 @@ class _Reader:
                     tail = items.pop() if is_tail else Term(_NIL)
                     term = _list(items, tail)
                 else:
-                    term, head._args = head, tuple(items)
+                    head._args = tuple(items)
+                    term = head
             else:
-                if self.token()[1]:
+                _, trailing = self.token()
+                if trailing:
                     raise self.fault("nothing more")
                 return term

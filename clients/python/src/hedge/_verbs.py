@@ -221,8 +221,8 @@ class Verbs:
         words = [options, _request.program(name), _request.name(collection), _request.line(pattern)]
         async with aclosing(self._stream("MATCH", *words)) as batches:
             async for rows in batches:
-                for key, _, matcher in (row.partition(" ") for row in rows):
-                    yield key, Answer(matcher)
+                for key, _, bindings in (row.partition(" ") for row in rows):
+                    yield key, Answer(bindings)
 
     async def search(
         self,
@@ -276,16 +276,19 @@ class Verbs:
 
         An error has the failed pair's key in its message and as `key`. Some later pairs may have been stored too.
         """
-        start, count = f"PUT {_request.options(program=program)} {_request.name(collection)}", 0
+        start = f"PUT {_request.options(program=program)} {_request.name(collection)}"
+        count = 0
         keys: deque[str | int] = deque()
 
         def encode(entry: tuple[str | int, str | Term]) -> bytes:
-            keys.append(_pair(entry)[0])
-            return _request.encode(start, _entry(*entry))
+            key, term = _pair(entry)
+            keys.append(key)
+            return _request.encode(start, _entry(key, term))
 
         pairs = entries.items() if isinstance(entries, Mapping) else entries
         async for outcome in pipeline(self._link, pairs, encode, keep_going=True):
-            key, count = keys.popleft(), count + 1
+            key = keys.popleft()
+            count += 1
             if isinstance(outcome, HedgeError):
                 outcome.key, outcome.args = key, (f"key {key!r}: {outcome}",)
                 raise outcome
@@ -321,7 +324,10 @@ class Verbs:
             for row in rows:
                 after, _, term = row.partition(" ")
                 yield after, term
-            limit = 0 if len(rows) < wanted else limit and limit - wanted
+            if len(rows) < wanted:
+                break
+            if limit is not None:
+                limit -= wanted
 
     async def collections(self) -> dict[str, int]:
         """Each collection's number of terms."""

@@ -48,7 +48,8 @@ def normalize(
     rules = with_includes("rules", rules) if format == "rho" else rules
     rules = with_loads("rules", rules) if format == "maude" else rules
     # Spark would read a dot in a column's name as a field access, so the columns are temporarily named c0, c1, ...
-    place, numbers = schema.names.index(column), [f"c{number}" for number in range(len(schema.names) + 2)]
+    temporary_names = [f"c{number}" for number in range(len(schema.names) + 2)]
+    column_index = schema.names.index(column)
     flags = ["--threads=1", "--max-line=4G", "--idle-timeout=0", "--stall-timeout=0"]
     flags += [
         f"--timeout={timeout or 0}",
@@ -65,17 +66,21 @@ def normalize(
             if isinstance(refusal, HedgeError) and (refusal.code != "syntax" or str(refusal).startswith("strategy")):
                 raise refusal
             for batch in batches:
-                terms = [_request_text(term) for term in batch.column(place).cast(pyarrow.large_binary()).to_pylist()]
+                terms = [
+                    _request_text(term) for term in batch.column(column_index).cast(pyarrow.large_binary()).to_pylist()
+                ]
                 given = (term for term in terms if isinstance(term, str))
                 found = client.normalize_many("rules", given, strategy=strategy, keep_going=True)
                 outcomes = [next(found) if isinstance(term, str) else term for term in terms]
                 results = [outcome if isinstance(outcome, str) else None for outcome in outcomes]
                 errors = [f"{fault.code}: {fault}" if isinstance(fault, HedgeError) else None for fault in outcomes]
-                added = [pyarrow.array(values, batch.column(place).type) for values in (results, errors)]
-                yield pyarrow.RecordBatch.from_arrays([*batch.columns, *added], numbers)
+                added = [pyarrow.array(values, batch.column(column_index).type) for values in (results, errors)]
+                yield pyarrow.RecordBatch.from_arrays([*batch.columns, *added], temporary_names)
 
     types = [*(field.dataType for field in schema.fields), StringType(), StringType()]
-    numbered = frame.toDF(*numbers[:-2]).mapInArrow(partition, StructType(list(map(StructField, numbers, types))))
+    numbered = frame.toDF(*temporary_names[:-2]).mapInArrow(
+        partition, StructType(list(map(StructField, temporary_names, types)))
+    )
     return numbered.toDF(*schema.names, output, error)
 
 
