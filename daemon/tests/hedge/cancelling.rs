@@ -52,7 +52,7 @@ fn the_work_of_a_client_that_is_interrupted_or_killed_is_cancelled() {
 }
 
 #[test]
-fn a_client_whose_input_ends_within_a_program_says_so() {
+fn the_client_reports_input_that_ends_inside_a_program() {
     let folder = Folder::new();
     let daemon = with_loop(&folder);
     let run = folder.hedge(&format!("client --connect {}", daemon.address), "PING\nLOAD q <<END\na ==> b.\n");

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use crate::Folder;
 
 #[test]
-fn run_prints_each_goals_answer_or_false() {
+fn run_prints_an_answer_or_false_for_each_goal() {
     let folder = Folder::new().with("goals.rho", "a ==> b. ?- a =>* X. ?- a =>* c. ?- 1 < 2.");
     folder.hedge("run goals.rho", "").assert(1, "X = b\nfalse\ntrue\n", "");
     folder.hedge("run peano.rho", "").assert(0, "", "has no `?-` goal");
@@ -95,7 +95,7 @@ fn query_prints_an_answer_or_false() {
 }
 
 #[test]
-fn match_prints_each_terms_matchers() {
+fn match_prints_the_matches_of_each_term() {
     let (folder, terms) = (Folder::new().with("two", "f(s_, a).\nf(X, s_)"), "f(a, b)\ng\n\nf(a)\n");
     folder.hedge("match f(s_,X,s_)", terms).assert(0, "X = a\nX = b\nX = a\n", "");
     folder.hedge("match --count f(s_,X,s_)", terms).assert(0, "2\n0\n1\n", "");
@@ -110,7 +110,7 @@ fn match_prints_each_terms_matchers() {
 }
 
 #[test]
-fn match_keeps_the_order_of_answers_too_many_to_hold() {
+fn match_keeps_its_order_when_the_output_is_too_large_to_buffer() {
     let (wide, folder) = (format!("f({})\n", vec!["a"; 400].join(",")), Folder::new());
     let terms = format!("{wide}f(b)\n").repeat(8);
     let [one, several] =

@@ -30,7 +30,7 @@ fn a_collection_may_be_normalised_in_place() {
 }
 
 #[test]
-fn a_bad_line_is_named_and_what_came_before_is_kept() {
+fn an_import_names_a_bad_line_and_keeps_the_earlier_terms() {
     let folder = Folder::new();
     let run = folder.hedge("db import c", "a\nb)\nc\n");
     run.assert(2, "", "<stdin>:2:2: ");
@@ -82,7 +82,7 @@ fn a_key_that_fails_keeps_no_result_from_another_source() {
 }
 
 #[test]
-fn in_place_a_strategy_is_applied_once_however_often_it_is_run() {
+fn repeating_a_run_in_place_does_not_apply_the_strategy_again() {
     let folder = Folder::new().with("up.rho", "up :: X ==> s(X).");
     folder.hedge("db import c", "z\n").assert(0, "", "");
     (0..2).for_each(|_| folder.hedge("db normalize -f up.rho --strategy up c c", "").assert(0, "", ""));
@@ -90,7 +90,7 @@ fn in_place_a_strategy_is_applied_once_however_often_it_is_run() {
 }
 
 #[test]
-fn a_search_skips_terms_unread_and_misses_none() {
+fn db_match_skips_terms_by_the_pretest_and_misses_no_match() {
     let theories = ":- theory(u, [assoc, comm, one_identity]). :- theory(cat, [assoc]). :- theory(set, [comm]).";
     let folder = Folder::new().with("t.rho", theories);
     let shapes = "f(@,b)|g(f(@))|u(@,u(b,1))|cat(cat(@),cat(b,2.5))|set(\"s\",@)|u(@)|f(u(),g(@))|[@|t]|@|cat()";
@@ -235,7 +235,7 @@ fn rationals_go_through_the_store_and_its_backups() {
 }
 
 #[test]
-fn the_stored_outlines_hide_no_term_that_matches_by_an_identity() {
+fn the_pretest_of_a_stored_term_admits_a_match_modulo_an_identity() {
     let folder = Folder::new().with("t.rho", ":- theory(p, [assoc, comm, identity(0)]).");
     folder.hedge("db import c", "g(k(1))\ng(p)\n").assert(0, "", "");
     folder.hedge("db match -f t.rho c g(p(k(X),s_))", "").assert(0, "1\tX = 1\n", "");

@@ -70,7 +70,7 @@ fn every_kind_of_file_reads_the_same_however_it_was_saved() {
 }
 
 #[test]
-fn an_encoding_is_declared_or_else_called_ambiguous() {
+fn a_declared_encoding_is_used_and_an_unknown_one_is_an_error() {
     let folder = Folder::new();
     let latin = b"<?xml version='1.0' encoding='ISO-8859-1'?><a>caf\xe9</a>";
     folder.hedge("match --from xml X", latin).assert(0, "X = a(\"café\")\n", "");
@@ -104,7 +104,7 @@ fn documents_go_through_the_store() {
 }
 
 #[test]
-fn a_goal_takes_one_term_all_of_them_or_each_in_turn() {
+fn bind_gives_a_goal_one_term_or_all_terms_or_each_in_turn() {
     let folder = Folder::new().with("one.json", "2").with("many.terms", "1\n2\n3\n");
     folder.hedge("query --bind i_N=many.terms --limit 2 M=f(i_N)", "").assert(0, "M = f(1)\nM = f(2)\n", "");
     folder.hedge("query --bind s_All=many.terms --bind N=one.json f(s_All)=f(s_Before,N,_)", "").assert(
@@ -160,7 +160,7 @@ fn validation_by_a_signature_points_into_the_document() {
 }
 
 #[test]
-fn elements_are_answered_as_they_come_and_a_closed_pipe_ends_it_quietly() {
+fn match_streams_xml_elements_and_ends_quietly_on_a_closed_pipe() {
     let mut command = Command::new(env!("CARGO_BIN_EXE_hedge"));
     command.args(["match", "--each", "b", "b(X)"]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut child = command.spawn().unwrap();

@@ -12,7 +12,7 @@ fn await_status(daemon: &Daemon, job: u32, status: &str) {
 }
 
 #[test]
-fn a_job_records_its_failures_and_the_next_reads_its_results() {
+fn a_job_records_its_failures_and_the_next_job_reads_its_results() {
     let folder = Folder::new();
     let daemon = Daemon::start(&folder, "");
     daemon.assert(&[

@@ -13,7 +13,7 @@ fn with_peano(folder: &Folder, flags: &str) -> Daemon {
 }
 
 #[test]
-fn a_line_past_the_limit_is_refused_after_the_replies_before_it() {
+fn an_overlong_line_is_refused_after_the_earlier_requests_are_answered() {
     let folder = Folder::new();
     let daemon = Daemon::start(&folder, "--max-line 1K");
     let refusal = "ERR too-large a request may have at most 1024 bytes (max_line)\n";
@@ -47,7 +47,7 @@ fn all_requests_share_one_ceiling_on_memory() {
 }
 
 #[test]
-fn readers_that_keep_large_terms_waiting_count_against_that_ceiling() {
+fn large_terms_held_for_slow_readers_count_against_the_total_memory() {
     let folder = Folder::new();
     let daemon = Daemon::start(&folder, "--max-total-memory 64M");
     daemon.exchange(format!("APPEND c \"{}\"\n", "a".repeat(3 << 20)).repeat(8));
@@ -56,7 +56,7 @@ fn readers_that_keep_large_terms_waiting_count_against_that_ceiling() {
 }
 
 #[test]
-fn a_connection_too_many_is_told_so() {
+fn a_connection_over_the_limit_gets_an_error() {
     let folder = Folder::new();
     let daemon = Daemon::start(&folder, "--max-connections 2");
     let held = [daemon.connect(), daemon.connect()];
@@ -96,7 +96,7 @@ fn a_client_that_has_only_stopped_sending_gets_its_slow_replies() {
 }
 
 #[test]
-fn a_slow_request_too_many_is_refused() {
+fn a_slow_request_over_the_limit_is_refused() {
     let folder = Folder::new();
     let daemon = with_peano(&folder, "--timeout 0 --max-slow-requests 1");
     let first = daemon.send("NORM p loop\n");

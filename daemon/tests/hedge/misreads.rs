@@ -5,7 +5,7 @@ use crate::Folder;
 const XML_TO_XML: &str = "match --from xml --to xml X";
 
 #[test]
-fn a_term_goes_on_after_an_infix_operator() {
+fn a_term_continues_on_the_next_line_after_an_infix_operator() {
     let folder = Folder::new();
     folder.hedge("match X", "price *\nqty\na +\r\n  % the rest\r\n b\r\n").assert(
         0,
@@ -18,7 +18,7 @@ fn a_term_goes_on_after_an_infix_operator() {
 }
 
 #[test]
-fn the_quotes_of_a_spreadsheet_are_named_or_taken_off() {
+fn spreadsheet_quotes_get_a_warning_or_are_removed_with_from_tsv() {
     let folder = Folder::new().with("saved", "k1\t\"f(a, b)\"\r\nk2\t\"g(\"\"x\"\")\"\r\nk3\tc\r\n");
     folder.hedge("db import --keyed strings saved", "").assert(0, "", "--from tsv");
     folder.hedge("db import --keyed --from terms strings saved", "").assert(0, "", "");
@@ -74,7 +74,7 @@ fn attributes_follow_their_declarations() {
 }
 
 #[test]
-fn a_further_byte_order_mark_shifts_nothing() {
+fn an_extra_byte_order_mark_does_not_garble_xml() {
     let folder = Folder::new();
     folder.hedge(XML_TO_XML, "\u{feff}\u{feff}<a>é</a>").assert(0, "<a>é</a>\n", "");
     let entity = "<!DOCTYPE a [<!ENTITY e \"\u{feff}<b>é</b>\">]><a>&e;</a>";
@@ -82,7 +82,7 @@ fn a_further_byte_order_mark_shifts_nothing() {
 }
 
 #[test]
-fn a_namespace_that_cannot_be_told_is_not_guessed() {
+fn an_ambiguous_namespace_is_not_guessed() {
     let folder = Folder::new();
     let prefixed = "<r><g xmlns:x=\"u\"><x:p/></g><g xmlns:x=\"v\"><x:p/></g></r>\n";
     folder.hedge(XML_TO_XML, prefixed).assert(0, prefixed, "");

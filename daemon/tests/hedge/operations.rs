@@ -119,7 +119,7 @@ fn sigterm_answers_what_has_arrived_and_then_ends() {
 }
 
 #[test]
-fn sigterm_gives_up_an_endless_request() {
+fn sigterm_abandons_an_endless_request() {
     let folder = Folder::new();
     let mut daemon = Daemon::start(&folder, "--drain-timeout 0.1 --timeout 0");
     daemon.assert(&[("LOAD p a ==> a.", "OK")]);

@@ -7,7 +7,7 @@ use crate::daemon::Daemon;
 use crate::{Folder, PEANO, hedge_in};
 
 #[test]
-fn a_request_sees_the_effects_of_those_before_it() {
+fn a_request_sees_the_effects_of_earlier_requests() {
     Daemon::start(&Folder::new(), "--threads 2").assert(&[
         ("ping\r", "OK pong"),
         ("HELLO", "OK hedge 1"),
@@ -43,7 +43,7 @@ fn the_connection_survives_an_error() {
 }
 
 #[test]
-fn a_reload_forgets_what_the_old_rules_gave() {
+fn reloading_a_program_discards_its_memoised_results() {
     let rules = |base| format!("LOAD p f(0) ==> {base}. f(N) ==> X :- M is N - 1, f(M) =>* X.");
     Daemon::start(&Folder::new(), "--threads 1").assert(&[
         (&rules("old"), "OK"),
@@ -56,7 +56,7 @@ fn a_reload_forgets_what_the_old_rules_gave() {
 }
 
 #[test]
-fn what_was_acknowledged_is_there_after_a_kill() {
+fn acknowledged_writes_survive_a_kill() {
     let folder = Folder::new();
     Daemon::start(&folder, "--threads 2").assert(&[("LOAD p a ==> b.", "OK"), ("PUT c 1 f(a)", "OK")]);
     folder.hedge("db import c", "g(a)").assert(0, "", "");

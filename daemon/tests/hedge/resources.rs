@@ -40,7 +40,7 @@ fn requests_that_run_short_of_memory_together_each_get_an_answer() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn memory_that_the_system_refuses_costs_one_request() {
+fn a_refused_allocation_fails_only_its_own_request() {
     for limit in ["ulimit -v 1000000", "ulimit -d 600000"] {
         let folder = Folder::new();
         let daemon = Daemon::after(limit, &folder, "--threads 1 --max-memory 100G --max-total-memory 100G --timeout 0");
@@ -54,7 +54,7 @@ fn memory_that_the_system_refuses_costs_one_request() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn an_import_that_the_system_has_no_memory_for_is_an_error() {
+fn an_import_that_runs_out_of_memory_is_an_error() {
     let folder = Folder::new().with("wide.terms", &format!("f({}a)\n", "\"text\", 1, ".repeat(3_000_000)));
     folder.hedge("db import c", "a\n").assert(0, "", "");
     let refused = run(folder.command_after("ulimit -d 150000"), &["db", "import", "c", "wide.terms"], "");
@@ -63,7 +63,7 @@ fn an_import_that_the_system_has_no_memory_for_is_an_error() {
 }
 
 #[test]
-fn a_connection_too_many_for_the_limit_on_files_names_that_limit() {
+fn a_connection_refused_for_the_limit_on_open_files_is_told_that_limit() {
     let folder = Folder::new();
     let daemon = Daemon::after("ulimit -n 44", &folder, "");
     let mut held: Vec<_> = (0..3).map(|_| daemon.connect()).collect();

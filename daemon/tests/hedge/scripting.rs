@@ -5,7 +5,7 @@ use crate::daemon::Daemon;
 use crate::{Folder, PEANO, eventually};
 
 #[test]
-fn norm_traces_and_profiles() {
+fn the_verb_norm_can_send_a_trace_or_a_profile() {
     let daemon = Daemon::start(&Folder::new(), "");
     daemon.assert(&[
         (&format!("LOAD p {PEANO}"), "OK"),
@@ -27,7 +27,7 @@ fn norm_traces_and_profiles() {
 }
 
 #[test]
-fn match_streams_the_matchers_of_a_collection() {
+fn the_verb_match_streams_the_matches_in_a_collection() {
     Daemon::start(&Folder::new(), "").assert(&[
         ("LOAD p :- theory(+, [assoc, comm]).", "OK"),
         ("PUT c 1 f(a, b)\nPUT c 2 g\nPUT c 3 f(c)\nPUT program=p c 4 b + (a + c)", "OK\nOK\nOK\nOK"),
@@ -39,7 +39,7 @@ fn match_streams_the_matchers_of_a_collection() {
 }
 
 #[test]
-fn writes_take_operators_and_give_keys_and_warnings() {
+fn writes_can_use_operators_and_return_keys_and_warnings() {
     Daemon::start(&Folder::new(), "").assert(&[
         ("LOAD warnings=yes p f(Y) ==> a.", "ROW p:1:3: `Y` occurs only once; write `_` if that is meant\nOK"),
         ("LOAD p :- op(700, xfx, likes).", "OK"),
@@ -52,7 +52,7 @@ fn writes_take_operators_and_give_keys_and_warnings() {
 }
 
 #[test]
-fn jobs_tells_those_that_wait_from_those_that_run() {
+fn the_list_of_jobs_shows_which_are_waiting() {
     let daemon = Daemon::start(&Folder::new(), "--timeout 0");
     daemon.assert(&[
         (&format!("LOAD p {PEANO}"), "OK"),
@@ -66,7 +66,7 @@ fn jobs_tells_those_that_wait_from_those_that_run() {
 }
 
 #[test]
-fn query_connects() {
+fn query_with_connect_runs_the_goal_in_the_daemon() {
     let folder = Folder::new();
     let daemon = Daemon::start(&folder, "");
     daemon.assert(&[("LOAD p a ==> b.", "OK"), ("PUT c k plus(z,a)", "OK")]);

@@ -42,7 +42,7 @@ fn check_counts_a_variable_before_a_caret_as_an_occurrence() {
 }
 
 #[test]
-fn a_context_around_part_of_a_sum_is_pointed_to_the_wider_pattern() {
+fn a_context_pattern_for_part_of_a_sum_gets_a_hint_to_add_a_sequence_variable() {
     let folder = Folder::new().with("t.rho", ":- theory(+, [assoc, comm]).\nf(c_(p + q)) ==> found.\n");
     let advice = "to find them among more, write `c_(p + q + s_)`";
     let check = folder.hedge("check t.rho", "");
@@ -109,7 +109,7 @@ fn the_repl_goes_on_after_an_error_and_keeps_its_program_if_another_does_not_loa
 }
 
 #[test]
-fn a_strategy_without_a_result_is_no_answer() {
+fn a_strategy_without_a_result_is_exit_status_1() {
     let folder = Folder::new().with("t.rho", "r :: a ==> (b, c).");
     folder.hedge("normalize -f t.rho --strategy r --keep-going", "x\na\n").assert(
         1,

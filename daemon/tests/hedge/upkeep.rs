@@ -50,7 +50,7 @@ fn the_daemon_collects_garbage_by_itself_unless_told_not_to() {
 }
 
 #[test]
-fn writers_that_wait_for_a_collection_keep_no_reader_out() {
+fn writers_waiting_for_garbage_collection_do_not_block_readers() {
     let folder = Folder::new();
     folder.hedge("db import c", (0..300_000).map(|n| format!("f({n})\n")).collect::<String>()).assert(0, "", "");
     let daemon = Daemon::start(&folder, "--max-slow-requests 2 --threads 2");
@@ -83,6 +83,6 @@ fn salvage_copies_the_sound_terms_and_lists_the_other_keys() {
     let lost: Vec<usize> = run.out.lines().map(|line| line.strip_prefix("c\t").unwrap().parse().unwrap()).collect();
     assert!(run.status == 4 && lost.contains(&401) && lost.len() < 10, "{run:?}");
     let kept: String =
-        terms.split_inclusive('\n').zip(1..).filter(|(_, key)| !lost.contains(key)).map(|pair| pair.0).collect();
+        terms.split_inclusive('\n').zip(1..).filter(|(_, key)| !lost.contains(key)).map(|(line, _)| line).collect();
     assert!(folder.hedge("db --data new export c", "").out == kept && std::fs::read(&path).unwrap() == bytes);
 }
