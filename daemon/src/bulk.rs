@@ -109,19 +109,21 @@ impl Bulk<'_> {
         machines: &mut [Machine],
         mut observe: impl FnMut(Option<Failure>),
     ) -> Result<()> {
-        let (recorder, queue) = (derivation.recorder(), Mutex::new(Queue { derivation, given_back: Vec::new() }));
-        let stopping = |_: &Failure| self.progress.stop.store(true, Ordering::Relaxed);
+        let recorder = derivation.recorder();
+        let queue = Mutex::new(Queue { derivation, given_back: Vec::new() });
+        let stop_all = |_: &Failure| self.progress.stop.store(true, Ordering::Relaxed);
 
         let outcome = std::thread::scope(|scope| {
-            let ((report, failures), mut workers) = (crossbeam_channel::bounded(1024), Vec::new());
+            let (report, failures) = crossbeam_channel::bounded(1024);
+            let mut workers = Vec::new();
             for machine in machines {
                 machine.limits_mut().cancel = Some(self.progress.stop.clone());
                 let (queue, recorder, report) = (&queue, &recorder, report.clone());
                 let work = move || {
-                    crate::failure::catch_panic(|| self.work(machine, queue, recorder, &report)).inspect_err(stopping)
+                    crate::failure::catch_panic(|| self.work(machine, queue, recorder, &report)).inspect_err(stop_all)
                 };
                 let spawned = std::thread::Builder::new().name("bulk".into()).spawn_scoped(scope, work);
-                workers.push(spawned.map_err(|cause| Failure::system("start a worker", cause)).inspect_err(stopping)?);
+                workers.push(spawned.map_err(|cause| Failure::system("start a worker", cause)).inspect_err(stop_all)?);
             }
             drop(report);
             let mut checkpoint = Instant::now();
@@ -132,7 +134,7 @@ impl Bulk<'_> {
                 }
                 if checkpoint.elapsed() > CHECKPOINT {
                     checkpoint = Instant::now();
-                    self.store.sync().map_err(Failure::from).inspect_err(stopping)?;
+                    self.store.sync().map_err(Failure::from).inspect_err(stop_all)?;
                 }
             }
             workers.into_iter().try_for_each(|worker| worker.join().expect("its panics are contained"))
@@ -147,7 +149,8 @@ impl Bulk<'_> {
 
     /// Takes up to `limit` terms, or `None` at the end. Terms that earlier runs dealt with are counted on the way.
     fn take(&self, queue: &Mutex<Queue>, limit: usize, report: &Sender<Failure>) -> Result<Option<Vec<Pending>>> {
-        let (mut queue, mut skipped) = (queue.lock().unwrap_or_else(PoisonError::into_inner), Skipped::default());
+        let mut queue = queue.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut skipped = Skipped::default();
         let batch = match queue.given_back.len() {
             0 => queue.derivation.next(limit, &mut skipped)?,
             len => Some(queue.given_back.split_off(len.saturating_sub(limit))),
@@ -178,7 +181,10 @@ impl Bulk<'_> {
         while !self.is_stopped()
             && let Some(batch) = self.take(queue, size.get(), report)?
         {
-            let (start, mut outcomes, mut fatal) = (Instant::now(), Vec::with_capacity(batch.len()), Ok(()));
+            let start = Instant::now();
+            // Each term that has been tried, with whether it succeeded. `graphs` has its normal form or its failure.
+            let mut outcomes = Vec::with_capacity(batch.len());
+            let mut fatal = Ok(());
             self.store.preload(batch.iter().map(Pending::entry).zip(graphs.next_spares(batch.len())));
             let mut batch = batch.into_iter();
             while start.elapsed() < OVERTIME

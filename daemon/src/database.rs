@@ -34,7 +34,7 @@ impl Database for Reader {
         let cursor = self.cursor.take().filter(|(name, last, _)| name == collection && Some(last.key()) == after);
         let cursor = cursor.map_or_else(
             || Ok((collection.to_owned(), self.store.scan(collection, after)?)),
-            |cursor| Ok((cursor.0, cursor.2)),
+            |(name, _, scan)| Ok((name, scan)),
         );
         self.cursor = absent_as_none(
             cursor.and_then(|(name, mut scan)| Ok(scan.next().transpose()?.map(|entry| (name, entry, scan)))),

@@ -60,11 +60,12 @@ impl Code {
     ];
 
     pub(crate) fn name(self) -> &'static str {
-        Code::ALL[self as usize].1
+        let (_, name, _) = Code::ALL[self as usize];
+        name
     }
 
     pub(crate) fn named(name: &str) -> Code {
-        Code::ALL.iter().find(|code| code.1 == name).map_or(Code::Internal, |code| code.0)
+        Code::ALL.iter().find(|&&(_, known, _)| known == name).map_or(Code::Internal, |&(code, ..)| code)
     }
 
     /// The code as written in an `ERR` reply. The protocol has no `no-result`, and uses `eval` for it.
@@ -73,7 +74,8 @@ impl Code {
     }
 
     pub(crate) fn status(self) -> Status {
-        Code::ALL[self as usize].2
+        let (.., status) = Code::ALL[self as usize];
+        status
     }
 }
 

@@ -14,7 +14,7 @@ use crate::failure::{Failure, Result, catch_panic};
 const BATCH_TIME: Duration = Duration::from_millis(4);
 const LARGEST_BATCH: usize = 2048;
 /// The most batches in flight, per worker: taken from the source, but not yet through the sink. This bounds memory.
-const LEAD: usize = 8;
+const BATCHES_PER_WORKER: usize = 8;
 
 /// How many items a worker takes at a time.
 #[derive(Default)]
@@ -47,7 +47,16 @@ impl Ticket {
     }
 }
 
-/// Feeds each batch of `source` to `work` on one of the machines, and each result to `sink`, until either end fails.
+/// The source, which the workers share behind a lock.
+struct Stream<Source> {
+    /// `None` once the source has ended or failed.
+    source: Option<Source>,
+    /// The position in the stream of the next batch, from 0.
+    next_number: u64,
+}
+
+/// Feeds each batch of `source` to `work` on one of the machines, and each result to `sink`, until `source` ends or
+/// `source` or `sink` fails. Returns the outcome and the machines' total statistics.
 ///
 /// The argument of `source` is the most items that the batch should have. The workers are not joined after a failure,
 /// because one may be waiting for input that never comes. They are cancelled, and end with the process.
@@ -58,26 +67,29 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
     mut sink: impl FnMut(Output) -> Result<()>,
 ) -> (Result<()>, Statistics) {
     let (permit, permits) = crossbeam_channel::unbounded();
-    (0..LEAD * machines.len()).for_each(|_| _ = permit.send(()));
+    (0..BATCHES_PER_WORKER * machines.len()).for_each(|_| _ = permit.send(()));
     let (finished, outputs) = crossbeam_channel::unbounded();
-    let (shared, cancel) = (Arc::new((Mutex::new((Some(source), 0u64)), work)), Arc::new(AtomicBool::new(false)));
-    let (mut statistics, done) = (vec![Statistics::default(); machines.len()], Arc::<(Mutex<u64>, Condvar)>::default());
+    let shared = Arc::new((Mutex::new(Stream { source: Some(source), next_number: 0 }), work));
+    let cancel = Arc::new(AtomicBool::new(false));
+    let mut statistics = vec![Statistics::default(); machines.len()];
+    let done = Arc::<(Mutex<u64>, Condvar)>::default();
 
     for (worker, mut machine) in machines.into_iter().enumerate() {
         machine.limits_mut().cancel = Some(cancel.clone());
         let (shared, permits, finished) = (shared.clone(), permits.clone(), finished.clone());
         let mut ticket = Ticket { number: 0, done: done.clone() };
         let spawned = std::thread::Builder::new().spawn(move || {
-            let (mut size, (stream, work)) = (BatchSize::default(), &*shared);
+            let mut size = BatchSize::default();
+            let (stream, work) = &*shared;
             while permits.recv().is_ok() {
                 let Ok(mut stream) = stream.lock() else { break };
-                let Some(batch) = stream.0.as_mut().and_then(|source| source(size.get()).transpose()) else {
-                    stream.0 = None;
+                let Some(batch) = stream.source.as_mut().and_then(|source| source(size.get()).transpose()) else {
+                    stream.source = None;
                     break;
                 };
-                stream.0.take_if(|_| batch.is_err());
-                ticket.number = stream.1;
-                stream.1 += 1;
+                stream.source.take_if(|_| batch.is_err());
+                ticket.number = stream.next_number;
+                stream.next_number += 1;
                 drop(stream);
 
                 let start = Instant::now();
@@ -102,8 +114,9 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
         while let Some(output) = waiting.remove(&next) {
             sink(output?)?;
             next += 1;
-            *done.0.lock().unwrap_or_else(PoisonError::into_inner) = next;
-            done.1.notify_all();
+            let (done_count, changed) = &*done;
+            *done_count.lock().unwrap_or_else(PoisonError::into_inner) = next;
+            changed.notify_all();
             let _ = permit.send(());
         }
         Ok(())

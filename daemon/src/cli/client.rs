@@ -74,15 +74,16 @@ fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(Line) -> io::Result<
         let Some(line) = read(Line::First)? else { return Ok(()) };
         *request = line;
     }
-    let (head, Some(end)) = (request.len(), wire::terminator(request).map(<[u8]>::to_vec)) else {
+    let first_line_len = request.len();
+    let Some(closing_word) = wire::terminator(request).map(<[u8]>::to_vec) else {
         if let Some(whole) = one_line_with_includes(request) {
             *request = whole.into_bytes();
         }
         return Ok(());
     };
     while let Some(line) = read(Line::Continuation)? {
-        if line.trim_ascii() == end {
-            if let Some(whole) = block_with_includes(&request[..head], &request[head..]) {
+        if line.trim_ascii() == closing_word {
+            if let Some(whole) = block_with_includes(&request[..first_line_len], &request[first_line_len..]) {
                 *request = whole.into_bytes();
                 return Ok(());
             }
@@ -96,7 +97,8 @@ fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(Line) -> io::Result<
 
 /// Applies [`with_includes`] to a `LOAD … <<WORD` request.
 fn block_with_includes(first_line: &[u8], text: &[u8]) -> Option<String> {
-    with_includes(str::from_utf8(first_line).ok()?.rsplit_once("<<")?.0.trim(), str::from_utf8(text).ok()?)
+    let (head, _closing_word) = str::from_utf8(first_line).ok()?.rsplit_once("<<")?;
+    with_includes(head.trim(), str::from_utf8(text).ok()?)
 }
 
 /// Applies [`with_includes`] to a one-line `LOAD`. Its program starts after the name, which is the first word without
@@ -122,7 +124,8 @@ fn with_includes(head: &str, text: &str) -> Option<String> {
     Program::from_text("", text, format).err().filter(|error| error.kind() == ErrorKind::NotFound)?;
     let program = Program::from_text_in(Path::new("."), "<request>", text, format);
     let program = program.inspect_err(|error| note(format_args!("error: {error:#}"))).ok()?;
-    Some(wire::load_request(head, program.text().1))
+    let (_, inlined) = program.text();
+    Some(wire::load_request(head, inlined))
 }
 
 fn is_quit(request: &[u8]) -> bool {
@@ -195,7 +198,10 @@ fn run_pipelined(mut remote: Remote, input: impl Read + Send + 'static) -> Resul
         (&sender).write_all(b"QUIT\n")
     });
 
-    let (mut out, mut line, mut status, mut answered) = (BufWriter::new(io::stdout()), Vec::new(), Status::Done, 0);
+    let mut out = BufWriter::new(io::stdout());
+    let mut line = Vec::new();
+    let mut status = Status::Done;
+    let mut answered = 0;
     loop {
         if !remote.stream.buffer().contains(&b'\n') {
             out.flush().map_err(Failure::output)?;
@@ -209,8 +215,9 @@ fn run_pipelined(mut remote: Remote, input: impl Read + Send + 'static) -> Resul
             continue;
         }
         out.write_all(&line).map_err(Failure::output)?;
-        if let Some(own) = status_of(&line) {
-            (status, answered) = (status.max(own), answered + 1);
+        if let Some(reply_status) = status_of(&line) {
+            status = status.max(reply_status);
+            answered += 1;
         }
     }
     match (sent.requests.load(Ordering::Acquire).saturating_sub(answered), sent.unfinished.get()) {

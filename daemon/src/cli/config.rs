@@ -58,7 +58,8 @@ fn file(command: &Command, path: &Path) -> Result<Source> {
         let (place, key) = (place(key.span().start), key.into_inner());
         if settings(command).all(|(name, _)| name != key) {
             let nearest = settings(command).map(|(name, _)| (strsim::osa_distance(name, &key), name)).min();
-            let hint = nearest.filter(|nearest| nearest.0 <= 3).map(|(_, name)| format!("; did you mean `{name}`?"));
+            let hint =
+                nearest.filter(|&(distance, _)| distance <= 3).map(|(_, name)| format!("; did you mean `{name}`?"));
             return Err(Failure::usage(format!(
                 "{place}: unknown setting `{}`{}",
                 key.escape_debug(),
@@ -83,7 +84,7 @@ fn file(command: &Command, path: &Path) -> Result<Source> {
 fn flags(command: &Command, flag: &Arg, Given { place, values }: &Given) -> Result<Vec<OsString>> {
     let (name, long) = (flag.get_id(), format!("--{}", flag.get_long().unwrap_or_default()));
     let refused = |cause: &dyn std::fmt::Display| Failure::usage(format!("{place}: bad value for `{name}`: {cause}"));
-    let one = |value: &OsString| match value.to_str() {
+    let to_flag = |value: &OsString| match value.to_str() {
         _ if flag.get_action().takes_values() => {
             Ok(Some([format!("{long}=").as_ref(), &**value].into_iter().collect()))
         }
@@ -91,7 +92,7 @@ fn flags(command: &Command, flag: &Arg, Given { place, values }: &Given) -> Resu
         Some("false" | "0") => Ok(None),
         _ => Err(refused(&"expected true or false")),
     };
-    let flags = values.iter().filter_map(|value| one(value).transpose()).collect::<Result<Vec<_>>>()?;
+    let flags = values.iter().filter_map(|value| to_flag(value).transpose()).collect::<Result<Vec<_>>>()?;
     match command.clone().no_binary_name(true).try_get_matches_from(&flags) {
         Ok(_) => Ok(flags),
         Err(error) => Err(match (std::error::Error::source(&error), error.get(clap::error::ContextKind::ValidValue)) {
@@ -109,13 +110,13 @@ pub(super) fn further_flags(command: &Command, given: &ArgMatches) -> Result<Vec
     let path = given.get_one::<PathBuf>("config").or(named.as_ref());
     let sources = [environment(command), path.map(|path| file(command, path)).transpose()?.unwrap_or_default()];
     let is_flag = |name: &&str| given.value_source(name) == Some(ValueSource::CommandLine);
-    let (mut taken, mut further): (Vec<_>, _) =
-        (settings(command).map(|(name, _)| name).filter(is_flag).collect(), Vec::new());
+    let mut already_set: Vec<_> = settings(command).map(|(name, _)| name).filter(is_flag).collect();
+    let mut further = Vec::new();
     for source in &sources {
         for (name, flag) in settings(command) {
             let Some(flags) = source.get(name).map(|given| flags(command, flag, given)).transpose()? else { continue };
-            if !taken.iter().any(|&other| other == name || (TOKEN.contains(&other) && TOKEN.contains(&name))) {
-                taken.push(name);
+            if !already_set.iter().any(|&other| other == name || (TOKEN.contains(&other) && TOKEN.contains(&name))) {
+                already_set.push(name);
                 further.extend(flags);
             }
         }

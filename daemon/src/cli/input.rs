@@ -94,7 +94,8 @@ impl Reading {
         let mut layout = Layout::default();
         // The extension `.tsv` does not select TSV. Such a file may come from `db export --keyed`, which quotes as
         // Hedge does and not as a spreadsheet does.
-        let by_extension = clap::ValueEnum::from_str(&extension, true).ok().filter(|&own| own != InputFormat::Tsv);
+        let by_extension =
+            clap::ValueEnum::from_str(&extension, true).ok().filter(|&format| format != InputFormat::Tsv);
         layout.is_presumed = self.from.is_none() && by_extension.is_none();
         (layout.xml.keeps_space, layout.xml.adds_defaults) = (self.keep_space, self.default_attributes);
         layout.notation = match self.from.or(by_extension) {

@@ -50,8 +50,8 @@ pub(super) fn run(Arguments { term, matching, comm, file, evaluation }: Argument
             .map_err(|error| Failure::usage(format!("<stdin>: {error}")))?,
         _ => term,
     };
-    let (mut machine, mut out) =
-        (evaluation.machine(&evaluation::load(&file, &Default::default())?)?, super::stdout()?);
+    let mut machine = evaluation.machine(&evaluation::load(&file, &Default::default())?)?;
+    let mut out = super::stdout()?;
     let outcome = machine.reduce(&term, calculus, &mut out);
     evaluation.report(1, machine.statistics());
     outcome?;

@@ -52,10 +52,8 @@ impl Connect {
 
     /// Connects, and authenticates if there is a token. The daemon cancels the connection's work when it closes.
     pub(super) fn open(&self) -> Result<Remote> {
-        let (name, token) = (
-            self.connect.clone().unwrap_or_else(|| address::DEFAULT.to_owned()),
-            self.known_token.get_or_init(|| self.token.read()).clone()?,
-        );
+        let name = self.connect.clone().unwrap_or_else(|| address::DEFAULT.to_owned());
+        let token = self.known_token.get_or_init(|| self.token.read()).clone()?;
         let socket = match Address::parse(&name)? {
             Address::Tcp(all) => {
                 TcpStream::connect(&all[..]).and_then(|stream| stream.set_nodelay(true).map(|()| stream.into()))

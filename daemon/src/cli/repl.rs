@@ -154,17 +154,19 @@ impl Session {
 
     /// Prints a goal's answers, or a term's normal form. On a terminal, it asks before looking for each further answer.
     fn goal(&self, machine: &mut Machine, goal: &str) -> Result<()> {
-        // `asks` is cleared when the user wants all the answers. `is_open` says that the user is waiting for another.
-        let (mut asks, mut is_open) = (self.is_terminal, false);
+        // `asks` is cleared when the user presses `a`, for all the answers. `ask` runs after each answer, and returns
+        // whether to look for another.
+        let (mut asks, mut wants_another) = (self.is_terminal, false);
         let ask = |out: &mut dyn Write, has_more: bool| {
-            is_open = has_more && self.is_terminal;
+            wants_another = has_more && self.is_terminal;
             if asks && has_more {
                 out.write_all(b" ").and_then(|()| out.flush())?;
                 let key = console::Term::stdout().read_key_raw()?;
-                (asks, is_open) = (key != Key::Char('a'), matches!(key, Key::Char(';' | ' ' | 'n' | 'a') | Key::Tab));
-                out.write_all(if is_open { b";" } else { b"." })?;
+                asks = key != Key::Char('a');
+                wants_another = matches!(key, Key::Char(';' | ' ' | 'n' | 'a') | Key::Tab);
+                out.write_all(if wants_another { b";" } else { b"." })?;
             }
-            out.write_all(b"\n").map(|()| is_open || !self.is_terminal)
+            out.write_all(b"\n").map(|()| wants_another || !self.is_terminal)
         };
         self.interrupt.store(false, Ordering::Relaxed);
         let (style, out) = (self.arguments.printing.style(), &mut io::stdout());
@@ -174,7 +176,7 @@ impl Session {
         };
         let last = match outcome {
             Ok(0) => "false",
-            Ok(_) if is_open => "no more answers",
+            Ok(_) if wants_another => "no more answers",
             Ok(_) => return Ok(()),
             Err(error) if error.kind() == ErrorKind::Budget && self.interrupt.load(Ordering::Relaxed) => {
                 "\ninterrupted"

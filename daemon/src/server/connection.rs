@@ -120,18 +120,19 @@ impl Connection {
         if session.closes && self.input == Input::Open {
             (self.input, self.received) = (Input::Discarding, Vec::new());
         }
-        let reads = |this: &Connection, session: &Session| {
+        let may_read = |this: &Connection, session: &Session| {
             this.is_readable
                 && !session.has_work()
                 && (this.input == Input::Discarding || (this.input == Input::Open && has_room))
         };
-        if reads(self, &session) {
+        if may_read(self, &session) {
             self.read(&mut session, shared, scratch, now)?;
         }
         if has_room && session.has_work() {
             return Ok(NextAction::Dispatch(session));
         }
-        let (is_done, reads_on) = (!session.has_work() && self.input != Input::Open, reads(self, &session));
+        let is_done = !session.has_work() && self.input != Input::Open;
+        let may_read_more = may_read(self, &session);
         self.session = Some(session);
         if is_done {
             self.write(now)?;
@@ -141,7 +142,7 @@ impl Connection {
             Input::Ended => return Ok(NextAction::Close),
             _ => self.socket.shutdown(Shutdown::Write)?,
         }
-        Ok(if reads_on { NextAction::Yield } else { NextAction::Wait })
+        Ok(if may_read_more { NextAction::Yield } else { NextAction::Wait })
     }
 
     fn write(&mut self, now: Instant) -> io::Result<()> {
@@ -206,7 +207,9 @@ impl Connection {
     fn refuse(&mut self, session: &mut Session, failure: &Failure, shared: &Shared) {
         shared.stats.count_error(failure.code);
         self.link.push(&mut failure.reply());
-        (session.closes, self.input, self.received) = (true, Input::Discarding, Vec::new());
+        session.closes = true;
+        self.input = Input::Discarding;
+        self.received = Vec::new();
     }
 
     /// Called while a slow request runs. Sends the replies so far, and fails if the client has gone.

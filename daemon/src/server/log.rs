@@ -53,7 +53,8 @@ impl Log {
         if out.metadata()?.is_file() {
             return Ok(Log { route: Route::Direct(out.into()), counts });
         }
-        let ((queue, lines), shared) = (crossbeam_channel::unbounded(), counts.clone());
+        let (queue, lines) = crossbeam_channel::unbounded();
+        let shared = counts.clone();
         std::thread::Builder::new().name("log".into()).spawn(move || write_queued(&lines, out, &shared))?;
         Ok(Log { route: Route::Queue(queue), counts })
     }

@@ -119,14 +119,18 @@ impl Programs {
             None => table.programs.remove(name),
         };
         self.epoch.fetch_add(1, Ordering::Release);
-        drop((table.evict(usize::MAX), old, drop(table)));
+        let evicted = table.evict(usize::MAX);
+        drop(table);
+        drop((evicted, old));
     }
 
     /// Marks every existing machine as out of date, after the store has been replaced.
     pub(super) fn retire_machines(&self) {
         let mut table = self.table();
         table.oldest_valid_epoch = self.epoch.fetch_add(1, Ordering::Release) + 1;
-        drop((table.evict(0), drop(table)));
+        let evicted = table.evict(0);
+        drop(table);
+        drop(evicted);
     }
 
     /// Frees the machines that have been idle for long, and returns whether there were any.
@@ -141,7 +145,9 @@ impl Programs {
 
     pub(super) fn free_idle_machines(&self) {
         let mut table = self.table();
-        drop((table.evict(0), drop(table)));
+        let evicted = table.evict(0);
+        drop(table);
+        drop(evicted);
     }
 
     pub(super) fn idle_machines(&self) -> usize {
@@ -177,7 +183,7 @@ impl<'a> BorrowedMachine<'a> {
             self.give_back();
             self.held = Some((self.borrow(name, epoch)?, epoch));
         }
-        let machine = &mut self.held.as_mut().expect("it was just borrowed").0.machine;
+        let (Pooled { machine, .. }, _) = self.held.as_mut().expect("it was just borrowed");
         let limits = machine.limits_mut();
         allowance.apply(limits);
         if limits.cancel.as_ref().is_none_or(|cancel| !Arc::ptr_eq(cancel, &link.cancel)) {
@@ -210,16 +216,19 @@ impl<'a> BorrowedMachine<'a> {
     pub(super) fn give_back(&mut self) {
         self.rest();
         let Some((pooled, _)) = self.held.take() else { return };
-        let (mut table, most) = (self.shared.programs.table(), MOST_IDLE * self.shared.settings.workers);
+        let mut table = self.shared.programs.table();
+        let most = MOST_IDLE * self.shared.settings.workers;
         if table.idle.iter().filter(|idle| idle.name == pooled.name).count()
             >= MOST_IDLE_PER_PROGRAM * self.shared.settings.workers
         {
             table.retired += pooled.machine.statistics();
             return drop(table);
         }
-        let is_kept = table.is_current(&pooled) && table.idle.len() < most;
+        let needs_eviction = !table.is_current(&pooled) || table.idle.len() >= most;
         table.idle.push(Pooled { idle_since: Instant::now(), ..pooled });
-        drop(((!is_kept).then(|| table.evict(most)), drop(table)));
+        let evicted = needs_eviction.then(|| table.evict(most));
+        drop(table);
+        drop(evicted);
     }
 
     /// Frees the machine without returning it to the pool, since a panic may have left it in any state.

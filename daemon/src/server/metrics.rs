@@ -36,10 +36,10 @@ fn answer(shared: &Shared, mut socket: Socket) -> io::Result<()> {
     }
     let head = String::from_utf8_lossy(&head);
     let mut headers = head.lines().filter_map(|line| line.split_once(':'));
-    let shown = headers.find(|(name, _)| name.eq_ignore_ascii_case("authorization"));
-    let shown = shown.and_then(|(_, value)| value.trim().strip_prefix("Bearer ")).unwrap_or("");
+    let given_token = headers.find(|(name, _)| name.eq_ignore_ascii_case("authorization"));
+    let given_token = given_token.and_then(|(_, value)| value.trim().strip_prefix("Bearer ")).unwrap_or("");
     let (status, body) = match head.split([' ', '?']).take(2).collect::<Vec<_>>()[..] {
-        _ if shared.settings.token.as_ref().is_some_and(|token| !token.is(shown)) => {
+        _ if shared.settings.token.as_ref().is_some_and(|token| !token.is(given_token)) => {
             ("401 Unauthorized\r\nWWW-Authenticate: Bearer", "the token is missing or wrong\n".to_owned())
         }
         ["GET", "/metrics"] => ("200 OK", exposition(&Snapshot::take(shared))),
@@ -56,8 +56,8 @@ fn answer(shared: &Shared, mut socket: Socket) -> io::Result<()> {
 /// The statistics in Prometheus's text format.
 fn exposition(Snapshot { numbers, errors, verbs, waits }: &Snapshot) -> String {
     let mut text = String::new();
-    for &(name, value, grows) in numbers.iter().filter(|number| number.0 != "errors") {
-        let (suffix, kind) = if grows { ("_total", "counter") } else { ("", "gauge") };
+    for &(name, value, is_counter) in numbers.iter().filter(|&&(name, ..)| name != "errors") {
+        let (suffix, kind) = if is_counter { ("_total", "counter") } else { ("", "gauge") };
         let _ = writeln!(text, "# TYPE hedge_{name}{suffix} {kind}\nhedge_{name}{suffix} {value}");
     }
     text += "# TYPE hedge_errors_total counter\n";

@@ -64,8 +64,9 @@ struct Shared {
     memory: Arc<MemoryPool>,
     stats: stats::Stats,
     mailbox: mailbox::Mailbox,
-    /// The channel to the syncer.
-    syncs: (Sender<syncer::Arrival>, Receiver<syncer::Arrival>),
+    /// The two ends of the channel to the syncer.
+    to_syncer: Sender<syncer::Arrival>,
+    sync_arrivals: Receiver<syncer::Arrival>,
     started: Instant,
     /// Set at shutdown, to end background garbage collection.
     is_stopping: AtomicBool,
@@ -83,6 +84,7 @@ fn cannot_serve(cause: std::io::Error) -> Failure {
 impl Shared {
     fn new(settings: Settings, poll: &Poll) -> Result<Shared> {
         let store = Store::create(&settings.data)?;
+        let (to_syncer, sync_arrivals) = crossbeam_channel::unbounded();
         Ok(Shared {
             programs: machines::Programs::restore(&store)?,
             jobs: jobs::Jobs::restore(&store)?,
@@ -91,7 +93,8 @@ impl Shared {
             settings,
             stats: stats::Stats::default(),
             mailbox: mailbox::Mailbox::new(Waker::new(poll.registry(), event_loop::MAILBOX).map_err(cannot_serve)?),
-            syncs: crossbeam_channel::unbounded(),
+            to_syncer,
+            sync_arrivals,
             started: Instant::now(),
             is_stopping: false.into(),
         })
@@ -111,7 +114,7 @@ impl Shared {
     /// Replies to a write with the line `success` once it is durable.
     fn acknowledge_with(&self, link: &Arc<Link>, success: std::borrow::Cow<'static, str>) -> Result<()> {
         if link.hold(success) {
-            let _ = self.syncs.0.send(Some(link.clone()));
+            let _ = self.to_syncer.send(Some(link.clone()));
         }
         Ok(())
     }
@@ -163,7 +166,7 @@ pub(crate) fn serve(settings: Settings) -> Result<(u64, Statistics)> {
     };
     let mut threads = vec![
         spawn("jobs", Box::new(jobs::run))?,
-        spawn("syncer", Box::new(|shared| syncer::run(shared, &shared.syncs.1)))?,
+        spawn("syncer", Box::new(|shared| syncer::run(shared, &shared.sync_arrivals)))?,
     ];
     if shared.settings.auto_gc > 0 {
         threads.push(spawn("collector", Box::new(collector::run))?);
@@ -180,7 +183,7 @@ pub(crate) fn serve(settings: Settings) -> Result<(u64, Statistics)> {
 
     let outcome = event_loop.run().map_err(cannot_serve);
     shared.stop_background_work();
-    let _ = shared.syncs.0.send(None);
+    let _ = shared.to_syncer.send(None);
     threads.iter().for_each(|thread| thread.thread().unpark());
     threads.into_iter().for_each(|thread| _ = thread.join());
     outcome.and(shared.store().sync().map_err(Failure::from))?;

@@ -103,9 +103,10 @@ fn work(shared: &Shared, queue: &Receiver<Session>, status: &WorkerStatus, start
         shared.mailbox.post(Notice::Finished(session));
         if is_replaced {
             drop(worker);
-            return if now.elapsed() > IDLE {
-                shared.memory.trim()
-            };
+            if now.elapsed() > IDLE {
+                shared.memory.trim();
+            }
+            return;
         }
     }
 }
@@ -127,14 +128,16 @@ impl Pool {
     fn spawn_workers(&mut self, lane: usize) -> io::Result<()> {
         while self.lanes[lane].workers.len() < self.shared.settings.workers {
             let status = Arc::<WorkerStatus>::default();
-            let (shared, queue, own, start) =
-                (self.shared.clone(), self.lanes[lane].queue.clone(), status.clone(), self.start);
+            let shared = self.shared.clone();
+            let queue = self.lanes[lane].queue.clone();
+            let published = status.clone();
+            let start = self.start;
             let thread = std::thread::Builder::new().name("worker".into()).spawn(move || {
-                let thread = own.thread.get_or_init(Thread::current);
+                let thread = published.thread.get_or_init(Thread::current);
                 if lane > 0 {
                     thread.lower_priority();
                 }
-                work(&shared, &queue, &own, start);
+                work(&shared, &queue, &published, start);
             })?;
             self.lanes[lane].workers.push((status, thread));
         }
@@ -171,7 +174,7 @@ impl Pool {
         for (lane, limit) in STUCK_AFTER.into_iter().enumerate() {
             let overdue = RESTING + 1..(now - self.start).saturating_sub(limit).as_micros() as u64;
             for index in (0..self.lanes[lane].workers.len()).rev() {
-                let status = &self.lanes[lane].workers[index].0;
+                let (status, _) = &self.lanes[lane].workers[index];
                 let since = status.since.load(Ordering::Acquire);
                 if !overdue.contains(&since) {
                     continue;

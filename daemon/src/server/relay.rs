@@ -58,7 +58,8 @@ impl Relay {
             move || receiver.into_iter().map_while(|message| message).try_for_each(|bytes| out.write_all(&bytes));
         std::thread::scope(|scope| {
             let spawned = std::thread::Builder::new().name("relay".into()).spawn_scoped(scope, copy);
-            let (copying, end) = (spawned.map_err(|cause| Failure::system("start a thread", cause))?, End(sender));
+            let copying = spawned.map_err(|cause| Failure::system("start a thread", cause))?;
+            let end = End(sender);
             let value = work();
             drop(end);
             copying

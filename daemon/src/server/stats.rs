@@ -107,10 +107,11 @@ impl Stats {
 
 impl Snapshot {
     pub(super) fn take(shared: &Shared) -> Snapshot {
-        let (stats, get) = (&shared.stats, |counter: &AtomicU64| counter.load(Ordering::Relaxed));
+        let stats = &shared.stats;
+        let get = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
         let Times { requests, verbs, queue, sync } = stats.times().clone();
-        let codes = Code::ALL.iter().filter(|code| Code::named(code.1) == code.0 && code.0.word() == code.1);
-        let errors: Vec<_> = codes.map(|code| (code.1, get(&stats.errors[code.0 as usize]))).collect();
+        let codes = Code::ALL.iter().filter(|&&(code, name, _)| Code::named(name) == code && code.word() == name);
+        let errors: Vec<_> = codes.map(|&(code, name, _)| (name, get(&stats.errors[code as usize]))).collect();
         let mut numbers = vec![
             ("uptime_seconds", Instant::now().duration_since(shared.started).as_secs(), false),
             ("requests", requests, true),

@@ -25,7 +25,8 @@ pub(super) fn run(shared: &Shared, arrivals: &Receiver<Arrival>) {
             let Some(link) = arrival else { return };
             links.push(link);
         }
-        let (writes, start): (Vec<_>, _) = (links.iter().map(|link| link.held()).collect(), Instant::now());
+        let writes: Vec<_> = links.iter().map(|link| link.held()).collect();
+        let start = Instant::now();
         let failure = catch_panic(|| Ok(shared.store().sync()?)).err().map(|failure| {
             tracing::error!(cause = failure.cause(), "a sync failed");
             (0..writes.iter().sum()).for_each(|_: usize| shared.stats.count_error(failure.code));

@@ -46,7 +46,8 @@ fn kilobytes(file: &str, field: &str) -> Option<u64> {
 /// `/proc/self/cgroup`, and `root` is where the cgroups are mounted.
 fn group_limit(membership: &str, root: &Path) -> Option<u64> {
     let limits = membership.lines().filter_map(|line| {
-        let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
+        let (_id, rest) = line.split_once(':')?;
+        let (controllers, group) = rest.split_once(":/")?;
         let (hierarchy, file) = match controllers {
             "" => (root.to_owned(), "memory.max"),
             // Version 1 has a hierarchy for each set of controllers.
@@ -85,7 +86,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_lowest_limit_of_either_version_of_control_groups_counts() {
+    fn the_lowest_memory_limit_is_found_in_cgroups_of_either_version() {
         let root = tempfile::tempdir().unwrap();
         let files = [
             ("a/memory.max", "300\n"),

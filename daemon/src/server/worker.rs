@@ -108,10 +108,8 @@ impl<'a> Worker<'a> {
             Some("AUTH") | None => &[],
             _ => request[..request.len().min(EXCERPT)].trim_ascii(),
         };
-        let (request, outcome) = (
-            one_line(&String::from_utf8_lossy(shown)),
-            outcome.as_ref().map_or_else(|failure| failure.code.word(), |()| "ok"),
-        );
+        let request = one_line(&String::from_utf8_lossy(shown));
+        let outcome = outcome.as_ref().map_or_else(|failure| failure.code.word(), |()| "ok");
         tracing::warn!(
             connection = session.link.token.0,
             ms = time.as_millis() as u64,
@@ -128,7 +126,7 @@ mod tests {
     use crate::server::link::Link;
 
     #[test]
-    fn a_panic_costs_one_request() {
+    fn a_panic_fails_only_its_own_request() {
         let (_folder, shared) = Shared::for_tests();
         let (mut worker, mut session) = (Worker::new(&shared), Session::new(Link::new(mio::Token(9)), &shared));
         let mut ask = |worker: &mut Worker<'_>, request: &str| {

@@ -39,8 +39,9 @@ pub(super) fn run(
     Arguments { collection, keyed, file, module, printing, tolerance }: Arguments,
 ) -> Result<Status> {
     let machines = evaluation::plain_machines(&evaluation::load(&file, &module)?)?;
-    let (mut source, mut out, mut tally) =
-        (Source::open(location, &collection)?, crate::cli::stdout()?, Tally::default());
+    let mut source = Source::open(location, &collection)?;
+    let mut out = crate::cli::stdout()?;
+    let mut tally = Tally::default();
     let work = move |machine: &mut Machine, batch: Batch, ticket: &Ticket| {
         let mut graph = TermGraph::default();
         tolerance.each(batch.items(&mut Graphs::default(), |_| true), |item, text| {
@@ -57,5 +58,6 @@ pub(super) fn run(
         out.write_all(&outcome.results).map_err(Failure::output)?;
         tolerance.settle(outcome, &mut tally)
     };
-    pipeline::run(machines, move |limit| source.next(limit), work, sink).0.map(|()| tally.status)
+    let (outcome, _) = pipeline::run(machines, move |limit| source.next(limit), work, sink);
+    outcome.map(|()| tally.status)
 }

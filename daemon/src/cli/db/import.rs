@@ -98,8 +98,8 @@ impl Folder {
     fn sync(&mut self) -> Result<()> {
         let start = Instant::now();
         self.import.sync()?;
-        (self.durable, self.next_checkpoint) =
-            (self.written, Instant::now() + CHECKPOINT.max(WORK_PER_SYNC * start.elapsed()));
+        self.durable = self.written;
+        self.next_checkpoint = Instant::now() + CHECKPOINT.max(WORK_PER_SYNC * start.elapsed());
         Ok(())
     }
 }
@@ -140,8 +140,12 @@ impl Target for Folder {
     }
 }
 
-/// The daemon, and how many terms it has acknowledged.
-struct Daemon(Remote, u64);
+/// A store that is reached through its daemon. A batch is the text of its `APPEND` or `PUT` requests.
+struct Daemon {
+    remote: Remote,
+    /// How many terms the daemon has acknowledged.
+    acknowledged: u64,
+}
 
 impl Target for Daemon {
     type Batch = Vec<u8>;
@@ -165,12 +169,12 @@ impl Target for Daemon {
     }
 
     fn store(&mut self, batch: Vec<u8>) -> Result<()> {
-        self.0.pipeline(&batch, &mut self.1)
+        self.remote.pipeline(&batch, &mut self.acknowledged)
     }
 
     fn finish(mut self) -> (u64, Result<()>) {
-        let outcome = self.0.settle(&mut self.1);
-        (self.1, outcome)
+        let outcome = self.remote.settle(&mut self.acknowledged);
+        (self.acknowledged, outcome)
     }
 }
 
@@ -190,7 +194,7 @@ pub(super) fn run(location: Location, mut arguments: Arguments) -> Result<Status
             remote.ask(&["CREATE", &arguments.collection])?;
             // Leave a core free: the daemon does most of the work, and may be on the same machine.
             machines.truncate((machines.len() - 1).max(1));
-            fill(Daemon(remote, 0), inputs, machines, arguments)
+            fill(Daemon { remote, acknowledged: 0 }, inputs, machines, arguments)
         }
     }
 }
@@ -210,8 +214,9 @@ fn fill<T: Target + 'static>(
             let (key, term) =
                 if keyed { split_key(&file, term).map(|(key, term)| (Some(key), term))? } else { (None, term) };
             let mut read = machine.parse(&term).map_err(|error| term.locate(error, &file))?;
-            let own = field.as_ref().map(|field| key_in(&mut read, field, &file, &term)).transpose()?;
-            T::add(&name, key.or(own.as_deref()), read, prepared).map_err(|error| term.locate(error, &file).into())
+            let field_key = field.as_ref().map(|field| key_in(&mut read, field, &file, &term)).transpose()?;
+            T::add(&name, key.or(field_key.as_deref()), read, prepared)
+                .map_err(|error| term.locate(error, &file).into())
         });
         let (batch, outcome) = outcome.split();
         (prepare(batch), outcome)

@@ -42,8 +42,8 @@ pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
     let Arguments { file, module, collection, pattern, form, tolerance, evaluation } = arguments;
     let program = evaluation::load_for_patterns(&file, &module)?.with_patterns("pattern", &pattern)?;
     let (pretest, mut source) = (Pretest::new(&program.needs()?), Source::open(location, &collection)?);
-    let skipped = Arc::new(AtomicU64::new(0));
-    let counter = skipped.clone();
+    let total_skipped = Arc::new(AtomicU64::new(0));
+    let counter = total_skipped.clone();
     let work = move |machine: &mut Machine, batch: Batch, ticket: &Ticket| {
         let (mut graph, mut skipped) = (TermGraph::default(), 0);
         let outcome = tolerance.each(
@@ -62,6 +62,6 @@ pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
     if matches!(status, Ok(Status::NoAnswer)) {
         program.split_names("").iter().for_each(|(_, hint)| note(format_args!("note: {hint}")));
     }
-    evaluation.report_count("terms_unread", skipped.load(Ordering::Relaxed));
+    evaluation.report_count("terms_unread", total_skipped.load(Ordering::Relaxed));
     status
 }

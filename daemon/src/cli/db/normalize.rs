@@ -78,8 +78,9 @@ fn run_locally(store: &Store, machines: &mut [Machine], arguments: &Arguments) -
     let Arguments { rules, from, to, fresh, keep_going, evaluation } = arguments;
     hedge_store::check_name(to)?;
     machines.iter_mut().for_each(|machine| machine.set_database(crate::database::reader(store)));
-    let (meter, progress, mut failures) =
-        (Meter::new(Some(store.term_count(from)?)), &Progress::default(), Failures::default());
+    let meter = Meter::new(Some(store.term_count(from)?));
+    let progress = &Progress::default();
+    let mut failures = Failures::default();
     let bulk =
         Bulk { store, from, to, strategy: &rules.strategy, is_fresh: *fresh, keeps_going: *keep_going, progress };
     let outcome = bulk.run(bulk.begin(&mut machines[0])?, machines, |failure| {

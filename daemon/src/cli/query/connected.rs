@@ -39,7 +39,9 @@ fn ask_until(interruption: &Interruption, name: &str, arguments: &Arguments) -> 
             while has_ended.recv_timeout(POLL).is_err_and(|cause| cause.is_timeout()) && !interruption.has_come() {}
             let _ = socket.shutdown(std::net::Shutdown::Both);
         });
-        (ask(&mut remote, name, arguments), drop(done)).0
+        let outcome = ask(&mut remote, name, arguments);
+        drop(done);
+        outcome
     })
 }
 

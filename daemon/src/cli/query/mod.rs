@@ -67,7 +67,8 @@ impl Given {
             return Ok(());
         }
         let all = |inputs: &mut Inputs| std::iter::from_fn(|| inputs.next(usize::MAX).transpose()).collect();
-        let file_batches = self.0.iter_mut().map(|given| all(&mut given.2)).collect::<Result<Vec<Vec<FileBatch>>>>()?;
+        let file_batches =
+            self.0.iter_mut().map(|(_, _, inputs)| all(inputs)).collect::<Result<Vec<Vec<FileBatch>>>>()?;
         let terms: Vec<Vec<TermText<'_>>> = file_batches
             .iter()
             .map(|file_batches| file_batches.iter().flat_map(|file_batch| file_batch.batch.terms()).collect())
@@ -98,7 +99,9 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
     if let Some(folder) = data {
         machine.set_database(crate::database::reader(&hedge_store::Store::open_read_only(&folder)?));
     }
-    let (mut out, limit, mut answers, mut goals) = (super::answer_output()?, limit.unwrap_or(u64::MAX), 0, 0);
+    let mut out = super::answer_output()?;
+    let limit = limit.unwrap_or(u64::MAX);
+    let (mut answers, mut goals) = (0, 0);
     let outcome = given.each(|bindings| {
         goals += 1;
         answers += machine.query_about(bindings, &goal, limit - answers, printing.style(), &mut out)?;

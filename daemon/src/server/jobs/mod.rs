@@ -65,7 +65,7 @@ pub(super) struct Pause<'a>(&'a Jobs);
 
 impl Job {
     fn write(&self, number: u64, store: &Store) -> Result<()> {
-        let spec = self.spec.as_ref().map(|spec| serde_json::to_string(spec).expect("an order is plain data"));
+        let spec = self.spec.as_ref().map(|spec| serde_json::to_string(spec).expect("a spec is plain data"));
         Ok(store.write_job(number, &spec.unwrap_or_default(), &self.status.to_string())?)
     }
 }
@@ -117,7 +117,8 @@ impl Jobs {
 
     /// Queues a job unless `most` are unfinished, and returns its number. The job is durable after the next sync.
     pub(super) fn add(&self, spec: JobSpec, store: &Store, most: u32) -> Result<u64> {
-        let (total, mut table) = (store.term_count(&spec.from)?, self.table());
+        let total = store.term_count(&spec.from)?;
+        let mut table = self.table();
         if table.unfinished() >= most as usize {
             return Err(Failure::over_limit(Code::Busy, "the daemon", most.into(), "unfinished jobs", "max_jobs"));
         }
@@ -138,7 +139,7 @@ impl Jobs {
     pub(super) fn status(&self, word: &str) -> Result<JobStatus> {
         let mut table = self.table();
         let (number, mut status) = table.job(word).map(|(number, job)| (number, job.status.clone()))?;
-        table.active.iter().filter(|active| active.0 == number).for_each(|(_, progress)| status.update(progress));
+        table.active.iter().filter(|(active, _)| *active == number).for_each(|(_, progress)| status.update(progress));
         Ok(status)
     }
 
@@ -147,7 +148,11 @@ impl Jobs {
         let (table, mut is_first) = (self.table(), true);
         let line = |(&number, Job { spec, status }): (&u64, &Job)| {
             let mut status = status.clone();
-            table.active.iter().filter(|active| active.0 == number).for_each(|(_, progress)| status.update(progress));
+            table
+                .active
+                .iter()
+                .filter(|(active, _)| *active == number)
+                .for_each(|(_, progress)| status.update(progress));
             let Some(JobSpec { program, from, to, .. }) = spec else { return format!("{number} {status}") };
             if !std::mem::take(&mut is_first) {
                 status.state = State::Waiting;
@@ -164,7 +169,7 @@ impl Jobs {
         if job.spec.take().is_some() {
             job.status.state = State::Cancelled;
         }
-        let is_active = |table: &mut Table| table.active.as_ref().is_some_and(|active| active.0 == number);
+        let is_active = |table: &mut Table| table.active.as_ref().is_some_and(|(active, _)| *active == number);
         if is_active(&mut table) {
             table.interrupt();
         }

@@ -29,8 +29,8 @@ fn first_unfinished(table: &Table) -> Option<(u64, &JobSpec)> {
 
 /// Waits until a job may run, and marks it active. Returns `None` at shutdown.
 fn next(shared: &Shared) -> Option<(u64, JobSpec, Arc<Progress>)> {
-    let has_none = |table: &mut Table| !table.is_stopping && (table.pauses > 0 || first_unfinished(table).is_none());
-    let mut table = shared.jobs.wait_while(shared.jobs.table(), has_none);
+    let must_wait = |table: &mut Table| !table.is_stopping && (table.pauses > 0 || first_unfinished(table).is_none());
+    let mut table = shared.jobs.wait_while(shared.jobs.table(), must_wait);
     let (number, spec) = first_unfinished(&table).filter(|_| !table.is_stopping)?;
     let (spec, progress) = (spec.clone(), Arc::<Progress>::default());
     table.active = Some((number, progress.clone()));

@@ -3,8 +3,8 @@
 use super::{Code, Failure, Request, Result, Session, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
-    let shown = request.text().unwrap_or("");
-    session.is_authenticated = worker.shared.settings.token.as_ref().is_none_or(|token| token.is(shown));
+    let given = request.text().unwrap_or("");
+    session.is_authenticated = worker.shared.settings.token.as_ref().is_none_or(|token| token.is(given));
     if !session.is_authenticated {
         session.closes = true;
         tracing::warn!(connection = session.link.token.0, "a wrong token was shown");

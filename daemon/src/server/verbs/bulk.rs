@@ -7,20 +7,19 @@ use crate::server::jobs::JobSpec;
 use super::{Request, Result, Session, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
-    let (name, from, to, shared) = (request.word()?, request.word()?, request.last_word()?, worker.shared);
+    let shared = worker.shared;
+    let (name, from, to) = (request.word()?, request.word()?, request.last_word()?);
     hedge_store::check_name(from)?;
-    let (strategy, allowance) =
-        (request.option("strategy").unwrap_or("innermost"), request.allowance(shared.settings.allowance)?);
+    let strategy = request.option("strategy").unwrap_or("innermost");
+    let allowance = request.allowance(shared.settings.allowance)?;
     let is_fresh = request.is_set("fresh")?;
     let machine = worker.machine.get(name, allowance, &session.link)?;
     machine.set_strategy(strategy)?;
     let (format, rules) = machine.program().text();
     let [program, format, rules, strategy, from, to] =
         [name, format.name(), rules, strategy, from, to].map(str::to_owned);
-    let (spec, store) = (
-        JobSpec { program, format, rules, strategy, from, to, allowance, is_fresh },
-        shared.store_for_writing(session)?,
-    );
+    let spec = JobSpec { program, format, rules, strategy, from, to, allowance, is_fresh };
+    let store = shared.store_for_writing(session)?;
     let number = shared.jobs.add(spec, &store, shared.settings.bounds.max_jobs)?;
     store.sync()?;
     worker.reply.ok_with(number)

@@ -27,11 +27,12 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     let check = || Program::check_text(name, text, parsed, request.option("module")).map(|found| found.warnings);
     let warnings = request.is_set("warnings")?.then(check).transpose()?.unwrap_or_default();
     // With `module=`, store the text that the program gives for itself, which selects that module when it is reloaded.
-    let text = request.option("module").map_or(text, |_| program.text().1);
+    let (_, text_with_module) = program.text();
+    let text = if request.option("module").is_some() { text_with_module } else { text };
 
     let shared = worker.shared;
-    let (store, changing) =
-        (shared.store_for_writing(session)?, shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
+    let store = shared.store_for_writing(session)?;
+    let changing = shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner);
     store.write_program(name, format, text).and_then(|()| store.sync())?;
     shared.programs.set(name, Some(Loaded { program: program.clone(), source: text.into() }));
     tracing::info!(program = name, bytes = text.len(), "loaded");

@@ -13,15 +13,21 @@ pub(super) const FORM: &str =
     "[after=KEY] [limit=N] [first=yes] [pretty=yes] [steps=N] [timeout_ms=N] [memory=SIZE] NAME COLLECTION PATTERN";
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
-    let (name, collection, pattern, shared) = (request.word()?, request.word()?, request.text()?, worker.shared);
-    let (limit, most_per_term) =
-        (request.number("limit")?.unwrap_or(u64::MAX), if request.is_set("first")? { 1 } else { u64::MAX });
+    let shared = worker.shared;
+    let (name, collection, pattern) = (request.word()?, request.word()?, request.text()?);
+    let limit = request.number("limit")?.unwrap_or(u64::MAX);
+    let most_per_term = if request.is_set("first")? { 1 } else { u64::MAX };
     let (style, allowance) = (request.style()?, request.allowance(shared.settings.allowance)?);
     shared.check_program_size(pattern.len())?;
-    let (patterns, store) = (shared.programs.get(name)?.program.with_patterns("pattern", pattern)?, shared.store());
-    let (scan, pretest) = (store.scan(collection, request.option("after"))?, Pretest::new(&patterns.needs()?));
-    let (mut machine, share, mut graph, mut count) =
-        (shared.machine(&patterns, &store)?, shared.memory.share(), TermGraph::default(), 0);
+    let patterns = shared.programs.get(name)?.program.with_patterns("pattern", pattern)?;
+    let store = shared.store();
+    let scan = store.scan(collection, request.option("after"))?;
+    let pretest = Pretest::new(&patterns.needs()?);
+    // The pattern makes a new program, so no pooled machine can run it.
+    let mut machine = shared.machine(&patterns, &store)?;
+    let share = shared.memory.share();
+    let mut graph = TermGraph::default();
+    let mut count = 0;
     allowance.apply(machine.limits_mut());
     machine.limits_mut().cancel = Some(session.link.cancel.clone());
     worker.reply.rows(&session.link, |rows| {

@@ -78,7 +78,8 @@ const VERBS: [(&str, &str, Verb); COUNT] = [
 ];
 
 pub(super) fn name(verb: usize) -> &'static str {
-    VERBS[verb].0
+    let (name, ..) = VERBS[verb];
+    name
 }
 
 /// Returns the verb's index in [`VERBS`], and the rest of the request. Before authentication, only `AUTH` and `QUIT`

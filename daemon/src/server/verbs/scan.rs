@@ -8,14 +8,16 @@ use hedge_engine::TermGraph;
 use super::{Failure, Request, Result, Session, Worker, load_for_rows, syntax_machine};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
-    let (collection, store, mut graph) = (request.word()?, worker.shared.store(), TermGraph::default());
+    let collection = request.word()?;
+    let store = worker.shared.store();
+    let mut graph = TermGraph::default();
     request.end()?;
     let limit = request.number("limit")?.map_or(usize::MAX, |limit| limit as usize);
-    let (scan, machine) = (
-        store.scan(collection, request.option("after"))?,
-        syntax_machine(&mut worker.machine, worker.shared, &request, session)?,
-    );
-    let (shared, share, style) = (worker.shared, worker.shared.memory.share(), request.style()?);
+    let shared = worker.shared;
+    let scan = store.scan(collection, request.option("after"))?;
+    let machine = syntax_machine(&mut worker.machine, shared, &request, session)?;
+    let share = shared.memory.share();
+    let style = request.style()?;
     worker.reply.rows(&session.link, |rows| {
         for entry in scan.take(limit) {
             let entry = entry?;

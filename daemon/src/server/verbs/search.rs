@@ -43,13 +43,15 @@ fn split<'a>(text: &'a str, separator: &str, format: Format) -> (&'a str, Option
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (name, text, mut search) = (request.word()?, request.text()?, Search::default());
-    (search.step, search.depth, search.limit) =
-        (request.option("step"), request.number("depth")?, request.number("limit")?);
-    (search.is_final, search.has_paths, search.is_drawn) =
-        (request.is_set("final")?, request.is_set("path")?, request.is_set("dot")?);
+    search.step = request.option("step");
+    search.depth = request.number("depth")?;
+    search.limit = request.number("limit")?;
+    search.is_final = request.is_set("final")?;
+    search.has_paths = request.is_set("path")?;
+    search.is_drawn = request.is_set("dot")?;
     search.style = request.style()?;
     let machine = worker.machine.get(name, request.allowance(worker.shared.settings.allowance)?, &session.link)?;
-    let format = machine.program().text().0;
+    let (format, _) = machine.program().text();
     let (before, sought) = split(text, "=>*", format);
     let term;
     (term, search.formula) = split(before, "|=", format);

@@ -7,8 +7,8 @@ use super::{Code, Failure, Request, Result, Session, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (name, shared) = (request.last_word()?, worker.shared);
-    let (store, _changing) =
-        (shared.store_for_writing(session)?, shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
+    let store = shared.store_for_writing(session)?;
+    let _changing = shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner);
     if !store.remove_program(name)? {
         return Err(Failure::new(Code::NotFound, format!("no program is named {name}")));
     }
