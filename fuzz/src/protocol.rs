@@ -32,7 +32,9 @@ static DAEMON: LazyLock<(PathBuf, tempfile::TempDir)> = LazyLock::new(|| {
 
 /// Sends the writes on a new connection, and returns all the replies.
 fn exchange<'a>(writes: impl Iterator<Item = &'a [u8]>) -> String {
-    let (mut stream, mut replies) = (UnixStream::connect(&DAEMON.0).expect("the daemon listens"), String::new());
+    let (socket, _folder) = &*DAEMON;
+    let mut stream = UnixStream::connect(socket).expect("the daemon listens");
+    let mut replies = String::new();
     // The daemon may have closed the connection, after QUIT or a refusal.
     writes.for_each(|bytes| _ = stream.write_all(bytes));
     let _ = stream.shutdown(Shutdown::Write);
@@ -50,8 +52,8 @@ fn clear() {
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let Some((&cut, requests)) = input.split_first() else { return };
-    let replies = exchange(requests.chunks(16 * usize::from(cut) + 1).take(100));
+    let Some((&write_size, requests)) = input.split_first() else { return };
+    let replies = exchange(requests.chunks(16 * usize::from(write_size) + 1).take(100));
     assert!(replies.is_empty() || replies.ends_with('\n'), "{replies:?}");
     for line in replies.split_terminator('\n') {
         let words: Vec<_> = line.splitn(3, ' ').collect();

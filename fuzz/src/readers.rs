@@ -86,15 +86,15 @@ fn round_trip(machine: &mut Machine, input: &[u8], notation: Notation, each: Opt
     }
 }
 
-fn read(reader: &str, bytes: &[u8], [plain, rich]: &mut [Machine; 2]) {
+fn read(reader: &str, bytes: &[u8], [plain, with_theories]: &mut [Machine; 2]) {
     let (text, out) = (&*String::from_utf8_lossy(bytes), &mut &mut [0; 4096][..]);
     match reader {
         "rho" => program(text, Format::Rho),
         "rec" => program(text, Format::Rec),
         "ari" => program(text, Format::Ari),
         "maude" => maude(text),
-        "goal" => drop(rich.query(text, 20, Style::Canonical, out)),
-        "lambda" => drop(rich.reduce(text, Calculus::Unordered(&["g".to_owned()]), out)),
+        "goal" => drop(with_theories.query(text, 20, Style::Canonical, out)),
+        "lambda" => drop(with_theories.reduce(text, Calculus::Unordered(&["g".to_owned()]), out)),
         "terms" => round_trip(plain, bytes, Notation::Terms, None, Style::Canonical),
         "xml" => round_trip(plain, bytes, Notation::Xml, None, Style::Xml),
         "each" => round_trip(plain, bytes, Notation::Xml, Some("plant"), Style::Xml),

@@ -108,7 +108,10 @@ impl Test {
             None => target.ask(&format!("LOAD p {}\nBULK p source target", self.rules()))?[1].replace("OK ", ""),
         };
         let mut status = Ok(Vec::new());
-        self.write_for(&target, delay, || (status, _) = (target.ask(&format!("JOB {job}")), drop(daemon)))?;
+        self.write_for(&target, delay, || {
+            status = target.ask(&format!("JOB {job}"));
+            drop(daemon);
+        })?;
         match status?[0].split(' ').nth(1) {
             Some("state=running") => self.job = Some(job),
             Some("state=done") => self.verify_results()?,
@@ -133,7 +136,8 @@ impl Test {
         let result = |number| source_term(number).replace("f(500,", &format!("v{}(", self.version));
         let expected = (1..=TERMS).map(|number| (number.to_string(), result(number))).collect();
         ensure!(self.sandbox.export("target")? == expected, "resumed bulk work has other results than an unbroken run");
-        (self.version, self.finished_runs) = (self.version + 1, self.finished_runs + 1);
+        self.version += 1;
+        self.finished_runs += 1;
         Ok(())
     }
 
@@ -175,7 +179,8 @@ pub(crate) fn run(Arguments { kills, seed, program }: Arguments) -> Result<()> {
     test.verify_results()?;
 
     for (kill, kind) in (1..=kills).zip((0..ROUNDS.len()).cycle()) {
-        let ((name, round), (longest, count)) = (ROUNDS[kind], &mut rounds[kind]);
+        let (name, round) = ROUNDS[kind];
+        let (longest, count) = &mut rounds[kind];
         loop {
             let delay = longest.mul_f64(test.random.f64());
             let was_killed = round(&mut test, delay).and_then(|was_killed| test.verify().map(|()| was_killed));

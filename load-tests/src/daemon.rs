@@ -32,7 +32,7 @@ pub(crate) fn keyed_terms(text: &str) -> BTreeMap<String, String> {
 
 impl Sandbox {
     pub(crate) fn new(program: Program) -> Result<Sandbox> {
-        let beside = || std::env::current_exe().map(|own| own.with_file_name("hedge"));
+        let beside = || std::env::current_exe().map(|this_program| this_program.with_file_name("hedge"));
         let hedge = program.hedge.map_or_else(beside, std::path::absolute)?;
         ensure!(hedge.is_file(), "there is no {}; run `cargo build --release` first", hedge.display());
         Ok(Sandbox { hedge, folder: tempfile::tempdir()? })

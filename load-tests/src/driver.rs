@@ -107,23 +107,27 @@ impl Run {
             let interest = Interest::READABLE | Interest::WRITABLE;
             poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(index), interest)?;
         }
-        // The schedule is round-robin. `ticks` has each connection's next request number, and `tick` is the connection
-        // that is due next.
-        let (mut ticks, mut tick): (Vec<_>, _) = (connections.iter().map(|connection| connection.next).collect(), 0);
+        // The schedule is round-robin. `next_numbers` has the number of each connection's next request to fall due, and
+        // `next_index` is the index of the connection whose request is first.
+        let mut next_numbers: Vec<_> = connections.iter().map(|connection| connection.next).collect();
+        let mut next_index = 0;
         loop {
             let now = Instant::now();
-            while self.due(ticks[tick]).is_some_and(|due| due <= now) {
-                connections[tick].advance(self, None, &mut report);
-                ticks[tick] += self.spec.connections as u64;
-                tick = (tick + 1) % ticks.len();
+            while self.due(next_numbers[next_index]).is_some_and(|due| due <= now) {
+                connections[next_index].advance(self, None, &mut report);
+                next_numbers[next_index] += self.spec.connections as u64;
+                next_index = (next_index + 1) % next_numbers.len();
             }
             let is_idle = |connection: &Connection<'_>| connection.socket.is_none() || connection.unanswered.is_empty();
             let is_over = now >= self.end && (now >= self.end + self.spec.grace || connections.iter().all(is_idle));
             if is_over || report.lost_connections == connections.len() as u64 {
                 break;
             }
-            let next =
-                self.due(ticks[tick]).unwrap_or(if now < self.end { self.end } else { self.end + self.spec.grace });
+            let next = self.due(next_numbers[next_index]).unwrap_or(if now < self.end {
+                self.end
+            } else {
+                self.end + self.spec.grace
+            });
             let mut timeout = next.saturating_duration_since(Instant::now());
             if self.spec.rate.is_some() {
                 // mio's own wait is rounded up to a millisecond, which would be counted as latency.
@@ -194,9 +198,9 @@ impl<'a> Connection<'a> {
     fn check(&mut self, run: &Run, now: Instant, report: &mut Report) {
         let (mut start, mut compared) = (0, 0);
         while let Some(length) = memchr::memchr(b'\n', &self.received[self.scanned..]) {
-            let last = &self.received[self.scanned..];
+            let line = &self.received[self.scanned..];
             self.scanned += length + 1;
-            if last.starts_with(b"ROW") {
+            if line.starts_with(b"ROW") {
                 continue;
             }
             let reply = &self.received[std::mem::replace(&mut start, self.scanned)..self.scanned];
@@ -206,7 +210,7 @@ impl<'a> Connection<'a> {
             };
             let expected = &self.expected[compared..compared + length];
             compared += length;
-            report.judge(reply, if expected.is_empty() && last.starts_with(b"OK") { reply } else { expected });
+            report.judge(reply, if expected.is_empty() && line.starts_with(b"OK") { reply } else { expected });
             report.completed += u64::from((run.measured..run.end).contains(&now));
             if due >= run.measured {
                 report.record(now - due);
@@ -220,7 +224,8 @@ impl<'a> Connection<'a> {
     fn write(&mut self, mut socket: &Socket, run: &Run, now: Instant) -> io::Result<()> {
         while self.unanswered.len() < run.spec.depth {
             let due = if run.spec.rate.is_some() { run.due(self.next) } else { Some(now).filter(|_| now < run.end) };
-            let (Some(due), before) = (due.filter(|&due| due <= now), self.expected.len()) else { break };
+            let Some(due) = due.filter(|&due| due <= now) else { break };
+            let before = self.expected.len();
             self.requests.next(&mut self.sending, &mut self.expected);
             self.unanswered.push_back((due, self.expected.len() - before));
             self.next += run.spec.connections as u64;

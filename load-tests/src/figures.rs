@@ -68,8 +68,8 @@ fn median(mut values: Vec<f64>) -> f64 {
 
 /// Runs `work` while `clients` other connections send `request` endlessly and discard the replies.
 fn with_greedy_clients<T>(target: &Target, clients: usize, request: &str, work: impl FnOnce() -> T) -> Result<T> {
-    let (sockets, requests) =
-        ((0..clients).map(|_| target.connect()).collect::<Result<Vec<_>>>()?, request.repeat(1000));
+    let sockets = (0..clients).map(|_| target.connect()).collect::<Result<Vec<_>>>()?;
+    let requests = request.repeat(1000);
     std::thread::scope(|scope| {
         for mut socket in &sockets {
             let requests = requests.as_bytes();
@@ -91,14 +91,16 @@ fn rates(sandbox: &Sandbox, target: &Target, workload: &Workload, duration: Dura
     );
     let get = Workload::mix("get")?;
     for depth in [1, 32] {
-        let (requests, mut rates) = (redis.rate("get", depth, 1e5)? * duration.as_secs_f64(), [vec![], vec![], vec![]]);
+        // `redis-benchmark` takes a number of requests, so a trial run finds the number that lasts `duration`.
+        let requests = redis.rate("get", depth, 1e5)? * duration.as_secs_f64();
+        let (mut redis_rates, mut norm_rates, mut get_rates) = (Vec::new(), Vec::new(), Vec::new());
         for _ in 0..runs {
-            rates[0].push(redis.rate("get", depth, requests)?);
-            for (rates, workload) in rates[1..].iter_mut().zip([workload, &get]) {
+            redis_rates.push(redis.rate("get", depth, requests)?);
+            for (rates, workload) in [(&mut norm_rates, workload), (&mut get_rates, &get)] {
                 rates.push(measure(LoadSpec::closed(50, depth, duration), target, workload)?.throughput());
             }
         }
-        let [theirs, norm, get] = rates.map(median);
+        let [theirs, norm, get] = [redis_rates, norm_rates, get_rates].map(median);
         let [norm, get] = [norm, get].map(|ours| format!("{ours:.0} | {:.2}", ours / theirs));
         println!("| pipeline depth {depth} | {theirs:.0} | {norm} | {get} |");
     }
@@ -138,8 +140,8 @@ fn loads(target: &Target, workload: &Workload, duration: Duration) -> Result<()>
         ("`PUT`, 50 connections, depth 32", &put, 50, 32),
     ] {
         let report = measure(LoadSpec::closed(connections, depth, duration), target, workload)?;
-        let ([median, tail], memory) =
-            ([0.5, 0.99].map(|at| report.milliseconds(at)), target.statistic("resident_memory_bytes")?);
+        let [median, tail] = [0.5, 0.99].map(|at| report.milliseconds(at));
+        let memory = target.statistic("resident_memory_bytes")?;
         println!("| {title} | {:.0} | {median:.2} | {tail:.2} | {} |", report.throughput(), memory / 1_000_000);
     }
     Ok(())

@@ -61,10 +61,11 @@ pub(crate) fn run(Arguments { duration, no_gc, program }: Arguments) -> Result<b
     println!("seconds  requests/s  p99 ms  resident MB  store nodes");
     let mut period = |number: u32| {
         let report = spec.run(&target, &workload)?;
-        let (memory, nodes) =
-            (target.statistic("resident_memory_bytes")? as f64 / 1e6, target.statistic("store_nodes")?);
-        let (seconds, rate, tail) =
-            ((spec.duration * number).as_secs(), report.throughput(), report.milliseconds(0.99));
+        let memory = target.statistic("resident_memory_bytes")? as f64 / 1e6;
+        let nodes = target.statistic("store_nodes")?;
+        let seconds = (spec.duration * number).as_secs();
+        let rate = report.throughput();
+        let tail = report.milliseconds(0.99);
         println!("{seconds:7}  {rate:10.0}  {tail:6.1}  {memory:11.1}  {nodes:11}");
         total.add(report);
         megabytes.push(memory);

@@ -74,7 +74,7 @@ impl Workload {
             Ok((kind, weight.trim().parse::<u16>().with_context(|| format!("bad weight in `{part}`"))?.into()))
         };
         let shares = text.split(',').map(share).collect::<Result<Vec<(Kind, u32)>>>()?;
-        ensure!(shares.iter().any(|share| share.1 > 0), "the mix has no weight");
+        ensure!(shares.iter().any(|&(_, weight)| weight > 0), "the mix has no weight");
         Ok(Workload::Mix(shares, format!("load-{}", std::process::id())))
     }
 
@@ -86,8 +86,9 @@ impl Workload {
             let words: Vec<_> = request.split_whitespace().collect();
             match (line.strip_prefix("< "), &words[..]) {
                 (Some(reply), _) => {
-                    script.last_mut().with_context(|| format!("{place}: a reply must follow its request"))?[1] +=
-                        &format!("{reply}\n")
+                    let [_, expected] =
+                        script.last_mut().with_context(|| format!("{place}: a reply must follow its request"))?;
+                    *expected += &format!("{reply}\n");
                 }
                 (_, [verb, .., end]) if verb.eq_ignore_ascii_case("LOAD") && end.starts_with("<<") => {
                     bail!("{place}: a request of several lines belongs in the file of --setup")
@@ -133,9 +134,15 @@ impl Requests<'_> {
     pub(crate) fn next(&mut self, request: &mut Vec<u8>, reply: &mut Vec<u8>) {
         match self.workload {
             Workload::Mix(shares, name) => {
-                let mut left = self.random.u32(..shares.iter().map(|share| share.1).sum::<u32>());
-                let chosen = shares.iter().find(|share| left.checked_sub(share.1).map(|rest| left = rest).is_none());
-                self.of_kind(chosen.map_or(Kind::Ping, |share| share.0), name, request, reply);
+                // Choose a kind with a probability in proportion to its weight.
+                let drawn = self.random.u32(..shares.iter().map(|&(_, weight)| weight).sum::<u32>());
+                let mut total = 0;
+                let chosen = shares.iter().find(|&&(_, weight)| {
+                    total += weight;
+                    drawn < total
+                });
+                let &(kind, _) = chosen.expect("the number drawn is below the sum of the weights");
+                self.of_kind(kind, name, request, reply);
             }
             Workload::Script(script) => {
                 let mut number = itoa::Buffer::new();
@@ -143,7 +150,7 @@ impl Requests<'_> {
                 for (text, out) in script[self.position % script.len()].iter().zip([request, reply]) {
                     text.split("{n}")
                         .enumerate()
-                        .for_each(|(at, piece)| push(out, &[[number, ""][usize::from(at == 0)], piece]));
+                        .for_each(|(at, piece)| push(out, &[if at == 0 { "" } else { number }, piece]));
                 }
                 self.position += 1;
             }
@@ -156,8 +163,8 @@ impl Requests<'_> {
             Kind::Norm | Kind::Fresh => {
                 let (mut symbol, mut number, depth) = (itoa::Buffer::new(), itoa::Buffer::new(), random.usize(1..=4));
                 let symbol = symbol.format(if kind == Kind::Fresh { 1000 + serial() } else { random.u64(..1000) });
-                let (number, open, close) =
-                    (number.format(random.u32(..1_000_000)), &"s(s(s(s("[..2 * depth], &"))))"[..depth]);
+                let number = number.format(random.u32(..1_000_000));
+                let (open, close) = (&"s(s(s(s("[..2 * depth], &"))))"[..depth]);
                 push(request, &["NORM ", name, " plus(", open, "z", close, ",k", symbol, "(", number, "))\n"]);
                 return push(reply, &["OK ", open, "k", symbol, "(", number, ")", close, "\n"]);
             }

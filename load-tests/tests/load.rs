@@ -30,7 +30,7 @@ fn run(script: &str, flags: &str, answer: fn(usize, &str) -> Option<String>) -> 
 }
 
 #[test]
-fn right_replies_pass_and_are_charted() {
+fn a_run_with_correct_replies_passes_and_draws_a_chart() {
     let script = "\u{feff}% a comment\r\nECHO {n}\r\n< ROW {n}\r\n< OK\r\n\r\nANY thing";
     let (status, report, chart) = run(script, "-d 0.3 --depth 4", |_, word| Some(format!("ROW {word}\nOK\n")));
     assert!(status == Some(0) && report["checked"].as_u64() >= Some(4), "{report}");

@@ -56,7 +56,8 @@ impl Fixture {
         for line in ["db import filler filler.terms", "db import source source.terms", "db drop filler"] {
             sandbox.output(line)?;
         }
-        let (mut ledger, (daemon, target)) = (Ledger::new(0), sandbox.serve("--auto-gc 0")?);
+        let mut ledger = Ledger::new(0);
+        let (daemon, target) = sandbox.serve("--auto-gc 0")?;
         let socket = target.connect()?;
         for _ in 0..12 {
             let outcome = ledger.write_batch(&socket, random);

@@ -80,12 +80,12 @@ impl Injector {
         if !fault.can_hit(call.effect) {
             return Answer::Proceed;
         }
-        let since = self.calls.checked_sub(after);
+        let calls_since_fault = self.calls.checked_sub(after);
         self.calls += 1;
-        if since == Some(0) {
+        if calls_since_fault == Some(0) {
             self.hit = Some(format!("{} of {}", call.name, call.file.file_name().unwrap_or_default().display()));
         }
-        match (fault, since) {
+        match (fault, calls_since_fault) {
             (Fault::Io, Some(0)) | (Fault::DeadDisk, Some(_)) => Answer::Fail(libc::EIO),
             (Fault::NoSpace, Some(0)) | (Fault::TornWrite, Some(1)) => Answer::Fail(libc::ENOSPC),
             (Fault::NoDescriptors, Some(0)) => Answer::Fail(libc::EMFILE),
@@ -104,7 +104,8 @@ impl Injector {
 /// Runs `work`, which starts one process, with a fault in that process's calls on the files in `store`.
 pub(super) fn inject(injection: Injection, store: &Path, work: impl FnOnce() -> Result<()> + Send) -> Result<Report> {
     let mut injector = Injector { injection, calls: 0, hit: None, failure: None };
-    let (process, (done, waiting)) = (OnceLock::<Option<OwnedFd>>::new(), mpsc::channel::<()>());
+    let process = OnceLock::<Option<OwnedFd>>::new();
+    let (done, waiting) = mpsc::channel::<()>();
     let waiting = Mutex::new(waiting);
     let (outcome, has_hung) = std::thread::scope(|scope| {
         let watchdog = scope.spawn(|| {

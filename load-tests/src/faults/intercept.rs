@@ -109,7 +109,8 @@ fn file_of(thread: u32, subject: Subject, arguments: &[u64; 6]) -> io::Result<Pa
 impl Call {
     /// `None` if the call names no file, or its thread has ended.
     fn new(notice: &libc::seccomp_notif) -> Option<Call> {
-        let &(_, name, effect, subject) = CALLS.iter().find(|call| call.0 == libc::c_long::from(notice.data.nr))?;
+        let &(_, name, effect, subject) =
+            CALLS.iter().find(|&&(number, ..)| number == libc::c_long::from(notice.data.nr))?;
         let (thread, arguments) = (notice.pid, notice.data.args);
         Some(Call { name, effect, file: file_of(thread, subject, &arguments).ok()?, thread, arguments })
     }
@@ -182,7 +183,12 @@ pub(super) fn intercept<T: Send>(
 ) -> Result<T> {
     let (sender, receiver) = mpsc::channel();
     std::thread::scope(|scope| {
-        let worker = scope.spawn(move || install_filter().map(|listener| (sender.send(listener), work()).1));
+        let worker = scope.spawn(move || {
+            install_filter().map(|listener| {
+                let _ = sender.send(listener);
+                work()
+            })
+        });
         if let Ok(listener) = receiver.recv() {
             while !worker.is_finished() {
                 let mut ready = [PollFd::new(&listener, PollFlags::IN)];

@@ -160,7 +160,8 @@ pub(crate) fn run(Arguments { sample, flips, seed, program }: Arguments) -> Resu
     // Threads make the number of calls vary a little, so only the faults that were really injected are counted.
     let mut counts = [[0; Fault::ALL.len()]; WORK.len()];
     for (row, column, injection) in planned {
-        let ((work, name), Injection { fault, after }) = (WORK[row], injection);
+        let (work, name) = WORK[row];
+        let Injection { fault, after } = injection;
         let Report { hit, outcome, .. } = trial(&fixture, work, injection)?;
         counts[row][column] += usize::from(hit.is_some());
         let call = hit.as_deref().unwrap_or("none");
