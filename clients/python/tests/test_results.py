@@ -1,4 +1,4 @@
-"""Answers, matchers, traces, profiles and jobs as objects, and the options of the store's verbs."""
+"""Answers, matches, traces, profiles and jobs as objects, and the options of the store's verbs."""
 
 import io
 import pickle

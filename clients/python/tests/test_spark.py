@@ -37,7 +37,7 @@ def spark(scratch):
 
 def test_the_loss_of_an_executor_changes_no_result(spark, scratch):
     def kill_own_executor(batches):
-        """Once, from within a partition whose `hedge` has started."""
+        """Kills the executor that runs the first attempt at partition 3, after that partition's daemon has started."""
         task = pyspark.TaskContext.get()
         for batch in batches:
             yield batch

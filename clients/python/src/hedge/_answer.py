@@ -1,4 +1,4 @@
-"""Parses a goal's answer or a pattern's matcher, such as `X = a, Y = b`, into a dictionary of terms."""
+"""Parses a goal's answer or a pattern's match, such as `X = a, Y = b`, into a dictionary of terms."""
 
 from __future__ import annotations
 

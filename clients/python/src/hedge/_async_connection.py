@@ -10,7 +10,7 @@ from hedge._link import Link, Reply, endpoint, tune
 
 
 class _Events(asyncio.Protocol):
-    """Forwards one socket's events to the connection that is attached. While none is attached, events are queued."""
+    """Forwards one socket's events to the connection that is attached. While none is attached, events are saved."""
 
     def __init__(self) -> None:
         self.link: AsyncConnection | None = None
@@ -41,6 +41,7 @@ class AsyncConnection(Link):
         self._transport: asyncio.Transport | None = None
         self._events: _Events | None = None
         self._unsent = bytearray()
+        # For each reply that a task is waiting for, the future that wakes that task.
         self._waiting: dict[Reply, asyncio.Future[None]] = {}
         # The pending replies that no task wants any more, as after a cancellation.
         self._abandoned: set[Reply] = set()
@@ -87,7 +88,7 @@ class AsyncConnection(Link):
         self._restart_timeout()
 
     def abandon(self, replies: Iterable[Reply]) -> None:
-        """Marks the replies as unwanted, and hangs up once no other reply is pending."""
+        """Marks the replies as unwanted, and closes the socket to cancel them once no wanted reply is pending."""
         self._abandoned.update(reply for reply in replies if reply.outcome is None)
         if len(self._abandoned) >= len(self._pending):
             super().abandon(self._abandoned)
@@ -115,6 +116,7 @@ class AsyncConnection(Link):
         try:
             await woken
         except BaseException:
+            # The task was cancelled, so nobody wants its reply.
             self._waiting.pop(reply, None)
             self._restart_timeout()
             self.abandon([reply])
@@ -142,12 +144,14 @@ class AsyncConnection(Link):
                 self._abandoned.discard(reply)
 
     def on_data(self, data: bytes) -> None:
+        # Backpressure: while no task wants a reply, stop reading, so that a streamed reply cannot fill the memory.
         if self._transport and not self._waiting:
             self._transport.pause_reading()
         try:
             self._receive(data)
         except ConnectionFailed as cause:
             self.close(str(cause))
+        # If the last wanted reply has just arrived, only abandoned requests are left, and they can be cancelled.
         self.abandon(())
         self._restart_timeout()
 

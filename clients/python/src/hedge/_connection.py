@@ -80,7 +80,7 @@ class Connection(Link):
             self._unsent.clear()
 
     def _exchange(self) -> None:
-        """Sends what it can, waits until the socket is ready, and handles any data that has arrived."""
+        """Flushes the send buffer, waits until the socket is ready, and handles any data that has arrived."""
         self._raise_if_closed()
         self.flush()
         self._selector.modify(self._socket, selectors.EVENT_READ | (selectors.EVENT_WRITE if self._unsent else 0))

@@ -25,13 +25,13 @@ class UsageError(HedgeError, ValueError):
 
 
 class NotFoundError(HedgeError, LookupError):
-    """There is no such program, strategy, collection, key or job."""
+    """A program, strategy, collection, key or job does not exist."""
 
     code = "not-found"
 
 
 class EvalError(HedgeError):
-    """A condition has no value, or a strategy has no result."""
+    """A condition cannot be evaluated, as in a division by zero, or a strategy has no result."""
 
     code = "eval"
 

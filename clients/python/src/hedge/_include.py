@@ -1,4 +1,8 @@
-"""Joins a program and the files that it includes into one text, since the daemon reads no files."""
+"""Joins a program and the files that it includes into one text, since the daemon reads no files.
+
+Each `:- include("lib.rho").` is replaced by the text of `lib.rho`. Each piece of the result starts with a comment such
+as `%#line 1 "lib.rho"`, so that the daemon's errors give the original file and line.
+"""
 
 import codecs
 import os
@@ -76,6 +80,7 @@ def _file_name(token: str) -> str | None:
 
 def _expand(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str]:
     """Yields the text in pieces, with each include replaced by its file unless that is in `seen`."""
+    # `done` is the offset up to which the text has been yielded.
     text, done = re.sub(r"\r\n?", "\n", text), 0
 
     def line(offset: int) -> int:
@@ -95,6 +100,7 @@ def _expand(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str
             continue
         yield piece(start)
         done, path = end, folder / file
+        # The extension `.rho` may be left out, even from a name that has a dot, such as `v1.2`.
         if not path.is_file() and (not path.suffix or (folder / f"{file}.rho").is_file()):
             path = folder / f"{file}.rho"
         if path.suffix.lower() in (".rec", ".ari", ".maude"):

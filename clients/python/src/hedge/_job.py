@@ -1,4 +1,4 @@
-"""The status of a job."""
+"""The status of a job, which is the daemon's normalisation of a whole collection in the background."""
 
 from dataclasses import dataclass, field
 
@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 class Job:
     """The status of a bulk normalisation. `state` is `running`, `done`, `failed` or `cancelled`.
 
-    The method `jobs` gives more than `job` does: a queued job has the state `waiting`, and an unfinished job has
-    `program`, `source` and `target`.
+    `done`, `failed` and `total` count terms. Only the client's method `jobs` sets `program`, `source` and `target`, for
+    an unfinished job. It also gives a queued job the state `waiting`, where the method `job` says `running`.
     """
 
     state: str
@@ -22,6 +22,7 @@ class Job:
 
 
 def read_job(text: str) -> Job:
+    """Parses a status such as `state=failed done=2 failed=0 total=3 error=the cause`."""
     status, has_error, error = text.partition(" error=")
     fields = dict(word.split("=", 1) for word in status.split())
     done, failed, total = (int(fields[name]) for name in ("done", "failed", "total"))

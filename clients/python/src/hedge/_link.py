@@ -1,4 +1,14 @@
-"""`Link`, the base of the blocking and asyncio connections: addresses, the handshake, and parsing replies."""
+"""`Link`, the base of the blocking and asyncio connections: addresses, the handshake, and parsing replies.
+
+The daemon answers requests in order. A reply is any number of `ROW` lines, and then one `OK` or `ERR` line:
+
+    QUERY - member(X, [a])      the request
+    ROW X = a                   `Reply.rows` becomes ["X = a"]
+    OK 1                        `Reply.outcome` becomes "1"
+
+A client cancels its unfinished requests by closing the socket. So that the daemon notices at once, a TCP socket is
+closed with a reset (see `tune`). A normal close would arrive only after all the requests that were sent before it.
+"""
 
 import os
 import socket
@@ -9,7 +19,7 @@ from collections.abc import Iterable
 from hedge import _request
 from hedge._errors import ConnectionFailed, HedgeError, UsageError, error_for
 
-# Makes the daemon cancel the work when the stream ends, since a proxy may turn this side's reset into a normal close.
+# Asks the daemon to cancel this client's requests on a normal close too, since a proxy may turn a TCP reset into one.
 _HELLO = b"HELLO on_eof=cancel\n"
 
 
@@ -47,12 +57,16 @@ def endpoint(address: str) -> str | tuple[str, int]:
 def tune(stream: socket.socket) -> None:
     """Sets the options of a TCP socket."""
     stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    # Closing resets the connection, which reaches the daemon even behind requests that it has not read yet.
+    # For prompt cancellation, a linger of zero makes closing send a reset, which overtakes any unread requests.
     stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
 
 
 class Link:
-    """A connection to the daemon, and the queue of replies that are pending on it. A subclass owns the socket."""
+    """A connection to the daemon. A subclass owns the socket, and the send buffer of requests not yet written to it.
+
+    `open` and `wait` are coroutines even in the blocking subclass, where they never suspend. That lets both clients
+    share one implementation of each request, in `Verbs`.
+    """
 
     def __init__(self, address: str, token: str | None, timeout: float | None) -> None:
         words = (token or os.environ.get("HEDGE_TOKEN", "")).split()
@@ -61,8 +75,9 @@ class Link:
         self._address, self._timeout = address, timeout
         self._greetings = [_request.encode("AUTH", *words), _HELLO] if words else [_HELLO]
         self._partial_line = bytearray()
+        # The incomplete replies, in the order of their requests. The daemon's next line belongs to the first.
         self._pending: deque[Reply] = deque()
-        # Why the connection is closed for good, or None while requests can still be made.
+        # Why the connection is permanently closed, or None while requests can still be made.
         self._close_reason: str | None = None
 
     async def open(self) -> None:
@@ -70,30 +85,33 @@ class Link:
         raise NotImplementedError
 
     def queue(self, request: bytes, reply: Reply) -> None:
-        """Queues a request, whose answer will fill in `reply`. The link must be open."""
+        """Adds a request to the send buffer, and `reply` to the pending replies. The link must be open."""
         raise NotImplementedError
 
     def flush(self) -> None:
-        """Sends as much of the queue as the socket takes now."""
+        """Writes as much of the send buffer as the socket takes without blocking."""
         raise NotImplementedError
 
     async def wait(self, reply: Reply) -> None:
-        """Sends what is queued, and returns once the reply is ready."""
+        """Writes the send buffer, and returns once the reply is ready."""
         raise NotImplementedError
 
     def _hang_up(self) -> None:
-        """Closes the socket, and drops what is queued."""
+        """Closes the socket, and empties the send buffer. Unlike `close`, it allows a later request to reconnect."""
         raise NotImplementedError
 
     def abandon(self, replies: Iterable[Reply]) -> None:
-        """Hangs up to cancel the work, if no replies but these are pending. The next request connects again."""
+        """Cancels the requests for these replies by closing the socket. The next request connects again.
+
+        It does nothing if another reply is pending, since closing would cancel that request too.
+        """
         if self._pending and set(self._pending) <= set(replies):
             self._partial_line.clear()
             self._pending.clear()
             self._hang_up()
 
     def close(self, reason: str = "the client is closed") -> None:
-        """Closes the connection for good. The daemon cancels the requests that are under way."""
+        """Closes the connection permanently. The daemon cancels the requests that are under way."""
         self._close_reason = self._close_reason or reason
         self._hang_up()
 
@@ -113,16 +131,19 @@ class Link:
         return f"the connection to {self._address} failed: {cause}"
 
     async def _greet(self) -> None:
+        """Sends `AUTH` if there is a token, and then `HELLO`. An error closes the connection, and is raised."""
         for greeting in self._greetings:
             self.queue(greeting, reply := Reply())
             await self.wait(reply)
             outcome = reply.outcome
-            # An older daemon lacks the option of HELLO.
+            # A daemon too old to know the option `on_eof` answers HELLO with a usage error. It is still usable, so
+            # that one error is ignored.
             if isinstance(outcome, HedgeError) and not (greeting is _HELLO and isinstance(outcome, UsageError)):
                 self.close(str(outcome))
                 raise outcome
 
     def _receive(self, data: bytes) -> None:
+        """Handles each line that `data` completes, and keeps the bytes after the last line end for the next call."""
         whole, separator, rest = data.rpartition(b"\n")
         if separator:
             lines = (self._partial_line + whole).decode(errors="replace").split("\n")
@@ -135,6 +156,8 @@ class Link:
         """Adds one line from the daemon to the oldest pending reply."""
         kind, _, text = line.partition(" ")
         if not self._pending and kind == "ERR":
+            # An error that answers no request is the daemon's reason for closing the connection, such as its limit on
+            # connections. The next request raises it.
             self._close_reason = f"{self._address} has closed the connection: {text}"
         elif not self._pending or kind not in ("ROW", "OK", "ERR"):
             raise ConnectionFailed(f"{self._address} does not answer as Hedge does: {line[:80]!r}")

@@ -24,6 +24,7 @@ def with_loads(name: str, program: str | os.PathLike[str]) -> str:
 
 
 def _read(path: Path) -> str:
+    """A file's text. Maude accepts any bytes, so a file that is not UTF-8 or UTF-16 is read as Latin-1."""
     try:
         return read_program(path)
     except ParseError:
@@ -48,7 +49,8 @@ def _comment_end(text: str, start: int) -> int:
 
 
 def _first_words(text: str) -> Iterator[re.Match[str]]:
-    """The word that starts each module and each command."""
+    """Yields the word that starts each module and each command: `fmod` and `red` for `fmod M is endfm red 1 .`."""
+    # `first_word` is that of the module or command being scanned, or None between two.
     position, first_word = 0, None
     while token := _TOKEN.search(text, position):
         position = _comment_end(text, token.end()) if token["comment"] else token.end()
@@ -57,6 +59,7 @@ def _first_words(text: str) -> Iterator[re.Match[str]]:
         if first_word is None:
             yield token
             first_word = token[0]
+        # These commands end at the line's end. A module ends at a keyword, and any other command at a full stop.
         if first_word in ("load", "sload", "in", "cd", "pwd", "ls"):
             position, first_word = _line_end(text, position), None
         elif token[0] in _ENDS or (first_word not in _BLOCKS and token[0].endswith(".")):
@@ -64,6 +67,7 @@ def _first_words(text: str) -> Iterator[re.Match[str]]:
 
 
 def _file_name(line: str) -> str:
+    """The file name in the text after `load`, without quotes, a trailing comment or a final full stop."""
     quoted = re.match(r'"([^"]*)"', line)
     return quoted[1] if quoted else re.split(r" ---| \*\*\*", line)[0].rstrip().removesuffix(" .").rstrip()
 
@@ -87,6 +91,7 @@ def _expand(name: str, text: str, folders: list[Path], seen: set[Path]) -> Itera
         roots = [folders[-1], *map(Path, filter(None, os.environ.get("MAUDE_LIB", "").split(os.pathsep)))]
         paths = (root / os.path.expanduser(file + extension) for root in roots for extension in _EXTENSIONS)
         path = next((path for path in paths if path.is_file()), None)
+        # The daemon has these two files built in.
         if path is None and file.removesuffix(".maude") in ("prelude", "model-checker"):
             continue
         if path is None:
@@ -95,6 +100,7 @@ def _expand(name: str, text: str, folders: list[Path], seen: set[Path]) -> Itera
             raise ParseError(f"{place}: files may load one another at most {_DEEPEST} deep")
         yield text[done : word.start()]
         done = end
+        # `sload` skips a file that has been read already, but `load` and `in` read it again.
         if word[0] != "sload" or path.resolve() not in seen:
             seen.add(path.resolve())
             yield from _expand(str(path), _read(path), [*folders, path.parent], seen)

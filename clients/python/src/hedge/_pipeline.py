@@ -31,12 +31,16 @@ async def pipeline(
     outcomes of the earlier items. With `may_cancel`, closing the generator abandons the requests in flight.
     """
     source = aiter(items) if isinstance(items, AsyncIterable) else _each(items)
+    # The replies that have not been yielded yet, each with the size in bytes of its request.
     pending: deque[tuple[Reply, int]] = deque()
-    # The window starts at one and doubles, so the first results of a slow source do not wait for thousands more.
+    # `window` is the most requests in flight. It starts at one and doubles, so that the first results do not wait for a
+    # slow source to produce thousands of items.
     window, bytes_in_flight = 1, 0
+    # What ended the source: StopAsyncIteration, or an error to raise after the pending replies. None until then.
     source_end: Exception | None = None
     try:
         while pending or not source_end:
+            # Refill only once half of the window is free, so that requests are sent in large writes.
             if not source_end and 2 * len(pending) <= window and 2 * bytes_in_flight <= _MOST_BYTES:
                 try:
                     while len(pending) < window and bytes_in_flight < _MOST_BYTES:

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from hedge._client import Client
 from hedge._errors import ConnectionFailed
 
-# A shell script that starts the daemon, and waits for the end of its own standard input. That comes however the Python
-# process ends. The script then kills the daemon and removes its store.
+# A shell script that keeps the daemon from outliving Python. It starts the daemon, and reads a pipe from Python, which
+# closes even if Python is killed. The script then kills the daemon and removes its store.
 _WATCHER = 'folder=$1; shift; "$@" --data "$folder" & exec >/dev/null 2>&1; cat; kill -KILL $!; wait; rm -rf "$folder"'
 
 

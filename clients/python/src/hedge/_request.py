@@ -32,12 +32,14 @@ def word(value: str | int, what: str) -> str:
 
 
 def name(value: str) -> str:
+    """The name of a program or a collection. With `=` in it, the daemon would read it as an option."""
     if "=" in word(value, "a name"):
         raise UsageError(f"a name may not have `=` in it, as {value!r} does")
     return value
 
 
 def program(value: str | None) -> str:
+    """A program's name, or `-`, which is the daemon's name for the program without rules."""
     return "-" if value is None else name(value)
 
 
@@ -69,6 +71,7 @@ def options(budget: Budget | None = None, **others: str | int | None) -> str:
 
 
 def switch(is_set: bool) -> str | None:
+    """The value of a yes-or-no option. None makes `options` leave it out, which means no."""
     return "yes" if is_set else None
 
 

@@ -6,7 +6,8 @@ from fractions import Fraction
 
 SIGNS = r"[#$&*+\-./:<=>?@\\^~]"
 ESCAPE = r"\\(?:x[0-9a-fA-F]+\\?|[0-7]+\\?|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.)"
-# The look-ahead keeps an escape whole, so that its closing backslash starts no other.
+# The look-ahead and the back-reference form an atomic group. Without it, backtracking could take the closing backslash
+# of `\x41\` for the start of another escape.
 STRING = rf'''"(?:[^"\\\n]|""|(?=(?P<e>{ESCAPE}))(?P=e))*"'''
 QUOTED = rf"'(?:[^'\\\n]|''|(?=(?P<f>{ESCAPE}))(?P=f))*'"
 TOKEN = re.compile(
@@ -41,6 +42,7 @@ def unquote(source: str) -> str:
         if body in _PLAIN:
             return _PLAIN[body]
         digits = body.rstrip("\\")
+        # 0x110000 is the first invalid code point. Capping there makes `chr` raise ValueError, never OverflowError.
         return chr(min(int(digits[1:], 16) if digits[0] in "xuU" else int(digits, 8), 0x110000))
 
     return re.sub(f"{ESCAPE}|{source[0] * 2}", plain, source[1:-1])

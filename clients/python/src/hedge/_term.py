@@ -32,8 +32,8 @@ class Term:
         self._name: str | None = name
         self._args = tuple(map(Term.of, args))
         self._value: int | float | Fraction | str | None = None
-        # True for a variable of an answer or the hole of a context. Those are printed without quotes, which would make
-        # them symbols.
+        # True for a variable of an answer or the hole of a context. These are printed without quotes, because `'X'` and
+        # `'hole'` would be ordinary symbols.
         self._is_bare = False
 
     @staticmethod
@@ -99,6 +99,7 @@ class Term:
 
     def __str__(self) -> str:
         pieces: list[str] = []
+        # A stack of the terms and the punctuation that are still to be printed, with the next on top.
         pending: list[Term | str] = [self]
         while pending:
             term = pending.pop()
@@ -118,6 +119,7 @@ class Term:
                     pending.append(")")
                 for item in reversed(items or term._args):
                     pending += (item, ",")
+                # Drop the comma that would come before the first item.
                 pending.pop()
         return "".join(pieces)
 
@@ -184,10 +186,12 @@ class _Reader:
         term = Term(name)
         has_arguments = self.take("(") and not self.take(")")
         if self.has_variables and kind == "name" and name.isidentifier():
+            # If a symbol of this name would need quotes, the unquoted name is a variable or `hole`.
             term._is_bare = spell_name(name, has_arguments) != name
         return term, has_arguments
 
     def whole(self) -> Term:
+        """Parses the whole text as one term."""
         # For each open application or list: its head (None for a list), its items so far, and whether a list's tail is
         # next.
         stack: list[tuple[Term | None, list[Term], bool]] = []
@@ -196,6 +200,7 @@ class _Reader:
             if is_open or term is None:
                 stack.append((term, [], False))
                 continue
+            # `term` is complete. Add it to its parent, and go on upwards for as long as that completes the parent too.
             while stack:
                 head, items, is_tail = stack[-1]
                 _, mark = self.token()
@@ -214,6 +219,7 @@ class _Reader:
                     head._args = tuple(items)
                     term = head
             else:
+                # The stack is empty, so `term` is the root.
                 _, trailing = self.token()
                 if trailing:
                     raise self.fault("nothing more")

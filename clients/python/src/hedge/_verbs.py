@@ -213,9 +213,9 @@ class Verbs:
         first: bool = False,
         **budget: Unpack[Budget],
     ) -> AsyncGenerator[tuple[str, Answer], None]:
-        """Yields a key and a matcher for each match of the pattern in the collection, in key order.
+        """Yields the key and the variables' values for each match of the pattern in the collection, in key order.
 
-        With `first`, only the first matcher of each term is given.
+        With `first`, only the first match of each term is given.
         """
         options = _request.options(budget, after=after, limit=limit, first=switch(first))
         words = [options, _request.program(name), _request.name(collection), _request.line(pattern)]
@@ -278,6 +278,7 @@ class Verbs:
         """
         start = f"PUT {_request.options(program=program)} {_request.name(collection)}"
         count = 0
+        # The keys of the requests in flight, in order, so that an error can name its key.
         keys: deque[str | int] = deque()
 
         def encode(entry: tuple[str | int, str | Term]) -> bytes:
@@ -379,7 +380,7 @@ class Verbs:
         return read_job(await self._call("JOB", str(int(job))))
 
     async def jobs(self) -> dict[int, Job]:
-        """Each job by its number. Those that have not started are `waiting`."""
+        """The status of each job, by its number. A job that has not started has the state `waiting`."""
         rows = await self._rows("JOBS")
         return {int(number): read_job(status) for number, _, status in (row.partition(" ") for row in rows)}
 
@@ -390,11 +391,12 @@ class Verbs:
             waited = time.monotonic() - start
             if timeout is not None and waited >= timeout:
                 break
+            # Poll less often the longer the job runs: every 5 ms at first, and at least twice per second.
             await self._sleep(min(0.005 + waited / 10, 0.5))
         return status
 
     async def cancel(self, job: int) -> None:
-        """Returns once the job has stopped. Its results so far stay."""
+        """Cancels a job, and returns once it has stopped. The results that it has stored are kept."""
         await self._call("CANCEL", str(int(job)))
 
 

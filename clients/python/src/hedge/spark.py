@@ -58,6 +58,7 @@ def normalize(
     ]
 
     def partition(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
+        """Runs on an executor. Normalises one partition with a daemon that lasts as long as the partition."""
         with private_daemon(executable, flags) as client:
             client.load("rules", rules, format=format)
             # Check the strategy without running anything, by sending a malformed term: the daemon checks the strategy
@@ -71,6 +72,7 @@ def normalize(
                 ]
                 given = (term for term in terms if isinstance(term, str))
                 found = client.normalize_many("rules", given, strategy=strategy, keep_going=True)
+                # Merge the daemon's replies with the cells that were not sent, which are null or are not UTF-8.
                 outcomes = [next(found) if isinstance(term, str) else term for term in terms]
                 results = [outcome if isinstance(outcome, str) else None for outcome in outcomes]
                 errors = [f"{fault.code}: {fault}" if isinstance(fault, HedgeError) else None for fault in outcomes]
