@@ -17,7 +17,7 @@ from pyspark.sql.functions import sum as total
 
 import hedge.spark
 
-# No call comes twice, so the memo cannot help.
+# No call is repeated, so the memo cannot help.
 RULES = """
 steps(N, 0) ==> N.
 steps(N, Left) ==> steps(M, Less) :- M is (N * 31 + Left) mod 1000003, Less is Left - 1.
@@ -37,11 +37,13 @@ def measure(work: Callable[[], int]) -> tuple[float, int]:
 
 
 def alone(rules: Path, terms: Path) -> int:
+    """Runs `hedge normalize` without Spark. Returns the total length of the normal forms, as a checksum."""
     text = subprocess.check_output(["hedge", "normalize", "--threads", "2", "-f", rules, *sorted(terms.iterdir())])
     return len(text) - text.count(b"\n")
 
 
 def on_spark(spark: SparkSession, terms: Path) -> int:
+    """Normalises the terms on Spark. Returns the total length of the normal forms, as a checksum."""
     results = hedge.spark.normalize(spark.read.text(str(terms)), "value", RULES)
     return int(results.select(total(length("normal_form"))).collect()[0][0])
 

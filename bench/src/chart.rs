@@ -4,6 +4,7 @@ use crate::peer::Peer;
 use crate::rec::Row;
 use crate::table::figure;
 
+// In pixels: the left edge, the width and the top of the plot, a bar's height, and the gap between two files' bars.
 const LEFT: f64 = 120.0;
 const WIDTH: f64 = 620.0;
 const TOP: f64 = 64.0;
@@ -27,6 +28,7 @@ pub(crate) fn draw(rows: &[Row], peers: &[Peer]) -> String {
         let all = [Some(row.with_memo), Some(row.no_memo)].into_iter().chain(row.peers[1..].iter().copied());
         all.map(|measure| Some(row.peers[0]?.seconds / measure?.seconds)).collect()
     };
+    // The ends of the axis, as powers of ten. It always covers at least 1× to 10×.
     let (low, high) =
         rows.iter().flat_map(speeds).flatten().fold((0.0f64, 1.0f64), |(low, high), speed| {
             (low.min(speed.log10().floor()), high.max(speed.log10().ceil()))

@@ -1,5 +1,8 @@
 //! `hedge-bench defaults`: measures a large rule set in the style of the integrator Rubi, in which most arguments of
 //! patterns are optional.
+//!
+//! The rules are generated from a few forms. Rule 3 is `int(x ^ M * f0(A + g0(B * x))) ==> done(3, M, A, B)`, where `M`
+//! and `B` default to 1 and `A` to 0. So it also rewrites `int(x * f0(g0(x)))`.
 
 use std::path::Path;
 
@@ -48,7 +51,7 @@ const TERMS: usize = 100_000;
 /// Measure loading and applying thousands of rules with defaults
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// Runs of each, of which the median counts
+    /// The number of runs of each measurement. The median is reported
     #[arg(long, default_value_t = 5)]
     runs: usize,
 }
@@ -90,6 +93,7 @@ pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
             let terms = bench.file(&format!("{terms}.terms"), (0..terms).map(term))?;
             anyhow::Ok(bench.hedge("normalize --threads 1 --no-memo -f", [&rules, &terms]))
         };
+        // Subtracting the run on one term leaves out the time for loading the rules and preparing them for first use.
         let [(load, _), (one_term, _), (all, results)] =
             bench.outputs([make_command(0)?, make_command(1)?, make_command(TERMS)?])?;
         ensure!(results.lines().filter(|line| line.starts_with("done(")).count() == TERMS, "a term has found no rule");

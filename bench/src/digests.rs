@@ -11,7 +11,7 @@ use crate::process;
 /// Check what `hedge run` prints against a table of SHA-256 digests
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// Tab-separated, with the columns file, sha256 and maude_s. Files are relative to it
+    /// A tab-separated file with the columns file, sha256 and maude_s. Paths are relative to its folder
     table: PathBuf,
     /// Only the files that Maude runs in at most this many seconds
     #[arg(long, value_name = "SECONDS", default_value_t = f64::INFINITY)]

@@ -12,8 +12,8 @@ use crate::process::{MakeCommand, digest, side_by_side};
 const WORDS: [&str; 12] =
     ["oak", "river", "north", "quiet", "amber", "stone", "garden", "winter", "lantern", "harbour", "café", "meadow"];
 
-/// The queries. Hedge gives equal matchers only once, but xmllint and jq give every occurrence. So `names` binds the
-/// context `c_Place`, which makes each occurrence a different matcher.
+/// The queries. Hedge gives equal matches only once, but xmllint and jq give every occurrence. So `names` binds the
+/// context `c_Place`, which makes each occurrence a different match. `dear` finds the titles of expensive books.
 const RULES: &str = "
     names :: c_Place(name(Name)) ==> Name.
     dear :: book[[title(T), price(P)]] ==> T :- P > 990.
@@ -23,10 +23,10 @@ const RULES: &str = "
 /// Measure a descendant query and a filter on generated documents. It needs xmllint and jq
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// The size of each document
+    /// The size of each document, in megabytes
     #[arg(long, value_name = "N", default_value_t = 100)]
     megabytes: usize,
-    /// Runs of each, of which the median counts
+    /// The number of runs of each measurement. The median is reported
     #[arg(long, default_value_t = 3)]
     runs: usize,
 }

@@ -21,6 +21,7 @@ pub(crate) struct Bench<'a> {
     runs: usize,
 }
 
+/// Prints the header of a new table, after an empty line.
 pub(crate) fn start_table(titles: &[&str]) -> Table {
     println!();
     Table::new(44, &titles.iter().map(|&title| title.to_owned()).collect::<Vec<_>>())
@@ -30,6 +31,7 @@ pub(crate) fn print_row(table: &Table, name: &str, figures: &[f64]) {
     table.row(&[name.to_owned()].into_iter().chain(figures.iter().copied().map(figure)).collect::<Vec<_>>());
 }
 
+/// Runs the command once, and returns its standard output.
 pub(crate) fn output(command: &mut Command) -> Result<String> {
     let (_, output) = process::run(command, TIMEOUT)?;
     Ok(read_to_string(output)?)
@@ -54,6 +56,7 @@ pub(crate) fn random() -> impl FnMut(usize) -> usize {
     seeded(1)
 }
 
+/// A linear congruential generator, with Knuth's MMIX constants. Each call returns a number below its argument.
 pub(crate) fn seeded(mut state: u64) -> impl FnMut(usize) -> usize {
     move |bound| {
         state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
@@ -66,6 +69,7 @@ impl<'a> Bench<'a> {
         Ok(Bench { hedge, folder: tempfile::tempdir()?, runs })
     }
 
+    /// Writes the concatenated pieces to the file `name` in the temporary folder, and returns its path.
     pub(crate) fn file(&self, name: &str, pieces: impl IntoIterator<Item = String>) -> Result<PathBuf> {
         let path = self.folder.path().join(name);
         let mut out = BufWriter::new(File::create(&path)?);
@@ -94,6 +98,7 @@ impl<'a> Bench<'a> {
         Ok(std::array::from_fn(|_| outputs.remove(0)))
     }
 
+    /// Times the commands, interleaving their runs, and ignores their output.
     pub(crate) fn measure<const N: usize>(&self, commands: [MakeCommand<'_>; N]) -> Result<[Measure; N]> {
         let outcomes = process::side_by_side(&commands, self.runs, TIMEOUT);
         let measures =

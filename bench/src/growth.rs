@@ -7,7 +7,8 @@ use anyhow::{Result, ensure};
 use crate::generated::{Bench, print_row, start_table};
 
 /// Rules that all the programs share. `list(N)` is the sequence of the numbers up to `N`, `word(N)` is that sequence
-/// under an associative symbol, and `table(N)` is a map with `N` keys. `key` enumerates the keys in a scattered order.
+/// under an associative symbol, and `table(N)` is a map with `N` keys. `key` enumerates the keys in a scattered order,
+/// and reaches them all because the prime 7919 does not divide `SIZE`.
 const COMMON: &str = "
     :- theory(w, [assoc]).
     :- theory(map, [assoc, comm]).
@@ -95,7 +96,7 @@ const SIZES: [usize; 2] = [100_000, 1_000_000];
 /// Measure operations on sequences and bags of 100,000 and of 1,000,000 elements
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// Runs of each, of which the median counts
+    /// The number of runs of each measurement. The median is reported
     #[arg(long, default_value_t = 3)]
     runs: usize,
     /// Run Hedge without its memo

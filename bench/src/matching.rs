@@ -11,7 +11,7 @@ use crate::generated::{Bench, nest, print_row, random, start_table};
 /// Measure matching beside MatchPy, with many rules, and on large subjects
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// Runs of each, of which the median counts
+    /// The number of runs of each measurement. The median is reported
     #[arg(long, default_value_t = 5)]
     runs: usize,
     /// A Python that has the package matchpy
@@ -26,9 +26,9 @@ pub(crate) fn run(hedge: &Path, Arguments { runs, python }: Arguments) -> Result
     large_subjects(&bench)
 }
 
-/// Times 200 random patterns in Hedge and in MatchPy. Each has two or three items, and some repeat a variable. Under
-/// `f`, sequence variables surround the items. Under the commutative `c`, one sequence variable takes the other
-/// arguments.
+/// Times 200 random patterns in Hedge and in MatchPy. Each has two or three arguments other than sequence
+/// variables, and some repeat a variable. Under the free `f`, sequence variables stand between those arguments, as in
+/// `f(s_0,k3,s_1,g2(i_X),s_Rest)`. Under the commutative `c` there is only one, as in `c(k3,g2(i_X),s_Rest)`.
 fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
     let table = start_table(&["200 patterns", "answers", "MatchPy (s)", "Hedge (s)", "ratio", "matching (s)", "ratio"]);
     for (head, length, subjects) in [("f", 8, 5000), ("f", 20, 2000), ("c", 8, 5000), ("c", 20, 1000)] {
@@ -81,11 +81,12 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Compares the time for a term with 100 rules and with 10,000. Each term matches one rule, and has other arguments
+/// Compares the time per term with 100 rules and with 10,000. Each term matches one rule, and has other arguments
 /// that no rule mentions.
 fn many_rules(bench: &Bench<'_>) -> Result<()> {
     const TERMS: usize = 500_000;
     let table = start_table(&["rules", "100 rules (µs per term)", "10,000 rules (µs per term)", "ratio"]);
+    // Each shape has a title, the left side of rule `n`, and a term that matches only that rule.
     type Text = fn(usize) -> String;
     let shapes: [(&str, Text, Text); 4] = [
         ("f(k1, s_X, i_Y)", |n| format!("f(k{n}, s_X, i_Y)"), |n| format!("f(k{n},a,b,c,d,e)")),
@@ -120,6 +121,8 @@ fn many_rules(bench: &Bench<'_>) -> Result<()> {
     Ok(())
 }
 
+/// Times each of a few patterns on one subject of 100,000 nodes and on one of 1,000,000. Linear growth gives a ratio
+/// of 10.
 fn large_subjects(bench: &Bench<'_>) -> Result<()> {
     let table = start_table(&["pattern", "100,000 nodes (s)", "1,000,000 nodes (s)", "ratio"]);
     let flat = |count, item: fn(usize) -> String| format!("f({})", (0..count).map(item).collect::<Vec<_>>().join(","));

@@ -13,10 +13,10 @@ use crate::table::{figure, geometric_mean};
 pub(crate) struct Arguments {
     /// The folder, such as bench/strategies or bench/theories
     folder: PathBuf,
-    /// Runs of each, of which the median counts
+    /// The number of runs of each measurement. The median is reported
     #[arg(long, default_value_t = 7)]
     runs: usize,
-    /// Run Hedge without its memo, as the peers run
+    /// Run Hedge without its memo, since the peers do not memoise
     #[arg(long)]
     no_memo: bool,
 }

@@ -53,12 +53,14 @@ pub(crate) fn run_with_errors(command: &mut Command, timeout: Duration) -> Resul
     let has_no_answer = libc::WIFEXITED(status) && libc::WEXITSTATUS(status) == 1 && errors.metadata()?.len() == 0;
     if status != 0 && !has_no_answer {
         let mut message = Vec::new();
+        // Quote only the last 600 bytes of the error output.
         errors.seek(io::SeekFrom::Start(errors.metadata()?.len().saturating_sub(600)))?;
         errors.read_to_end(&mut message)?;
         let cause = if seconds >= timeout.as_secs_f64() { "ran out of time" } else { "failed" };
         bail!("{name} {cause}: {}", String::from_utf8_lossy(&message).trim());
     }
     output.rewind().and_then(|()| errors.rewind())?;
+    // `ru_maxrss` is in bytes on macOS, and in KiB elsewhere.
     let units_per_megabyte = if cfg!(target_os = "macos") { 1e6 } else { 1e6 / 1024.0 };
     Ok((Measure { seconds, megabytes: usage.ru_maxrss as f64 / units_per_megabyte }, [output, errors]))
 }

@@ -1,5 +1,8 @@
 //! `hedge-bench rec`: times Hedge and its peers (Maude and GHC) on files of the Rewrite Engines Competition, and checks
 //! that their results agree.
+//!
+//! Each file gets one row: the times, then the ratios, then the peak memory. A ratio is a peer's time divided by
+//! Hedge's, so `× Maude` is 4 if Hedge is four times as fast as Maude.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -12,7 +15,7 @@ use crate::peer::Peer;
 use crate::process::{self, MakeCommand, Measure};
 use crate::table::{Table, figure};
 
-/// The REC files that speed ratios are quoted on.
+/// The *core set*: the REC files for which the documentation quotes speed ratios.
 const CORE: &str = "benchexpr20 benchsym22 benchtree20 binarysearch bubblesort1000 evalexpr evaltree fib32 hanoi20 maa \
                     quicksort1000 revnat10000 sieve2000 tak36";
 
@@ -31,10 +34,10 @@ pub(crate) struct Arguments {
     /// The systems to compare with
     #[arg(long, value_delimiter = ',', default_value = "maude")]
     peers: Vec<Peer>,
-    /// Runs of each, of which the median counts
+    /// The number of runs of each measurement. The median is reported
     #[arg(long, default_value_t = 3)]
     runs: usize,
-    /// The most seconds for one run
+    /// The limit on the processor time of one run, in seconds
     #[arg(long, default_value_t = 600)]
     timeout: u64,
     /// Draw the ratios to the first peer as SVG
@@ -47,12 +50,13 @@ pub(crate) struct Row {
     pub(crate) name: String,
     pub(crate) with_memo: Measure,
     pub(crate) no_memo: Measure,
-    /// `None` for a peer that could not run the file.
+    /// In the order of `--peers`. `None` for a peer that could not run the file.
     pub(crate) peers: Vec<Option<Measure>>,
 }
 
 impl Row {
-    /// Hedge's speed over each peer's, with the memo and without.
+    /// Two ratios for each peer: the peer's time divided by Hedge's with the memo, and then by Hedge's without it. For
+    /// Maude and GHC that is `[× Maude, × Maude no memo, × GHC, × GHC no memo]`. Both are `None` if the peer failed.
     fn ratios(&self) -> Vec<Option<f64>> {
         self.peers
             .iter()
@@ -60,6 +64,7 @@ impl Row {
             .collect()
     }
 
+    /// The file's row of the table, with `-` wherever a peer failed.
     fn cells(&self) -> Vec<String> {
         let all = || [Some(self.with_memo), Some(self.no_memo)].into_iter().chain(self.peers.iter().copied());
         let times_and_ratios = all()
@@ -100,10 +105,13 @@ impl Arguments {
         Ok(files)
     }
 
+    /// Runs one file under Hedge, with and without the memo, and under each peer. A peer that cannot run the file is
+    /// reported and left out, but differing results are an error.
     fn measure(&self, executable: &Path, file: &Path) -> Result<Row> {
         let hedge_command = |flags: &'static [&str]| -> MakeCommand<'_> {
             Box::new(move || {
                 let mut command = Command::new(executable);
+                // `--timeout 0` turns off Hedge's own time limit. `side_by_side` applies the same limit to all systems.
                 command.args(["run", "--threads", "1", "--timeout", "0"]).args(flags).arg(file);
                 command
             })
@@ -112,6 +120,7 @@ impl Arguments {
         let folder = tempfile::tempdir()?;
         let report_peer_failure = |error| eprintln!("{}: {error:#}", file.display());
         let mut commands = vec![hedge_command(&[]), hedge_command(&["--no-memo"])];
+        // For each command after Hedge's two, the index of its peer in `self.peers`.
         let mut prepared_peers = Vec::new();
         for (index, peer) in self.peers.iter().enumerate() {
             if let Ok(make_command) = peer.prepare(&specification, folder.path()).map_err(report_peer_failure) {

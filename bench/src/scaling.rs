@@ -15,7 +15,7 @@ const PEANO: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). times(z,
 /// Measure how time grows with the size of a term, the number of rules and the number of threads
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// Runs of each, of which the median counts
+    /// The number of runs of each measurement. The median is reported
     #[arg(long, default_value_t = 5)]
     runs: usize,
 }
@@ -32,6 +32,7 @@ impl Bench<'_> {
         self.hedge(&format!("normalize {flags} -f"), [rules, terms])
     }
 
+    /// Times the outermost normaliser on deep and wide terms of two sizes. Linear growth gives a ratio of 10.
     fn outermost(&self) -> Result<()> {
         let table = start_table(&["outermost", "100,000 steps (s)", "1,000,000 steps (s)", "ratio"]);
         let rules = self.file("peano.rho", [PEANO.to_owned()])?;
@@ -67,6 +68,7 @@ impl Bench<'_> {
             "10,000 rules (ns per step)",
             "ratio",
         ]);
+        // Each shape has a title, a function from a rule's number and the next rule's to the rule, and the first term.
         type MakeRule = fn(usize, usize) -> String;
         let shapes: [(&str, MakeRule, String); 4] = [
             ("a symbol each", |rule, next| format!("f{rule}(X) ==> f{next}(X)"), "f0(z)".to_owned()),
@@ -106,7 +108,8 @@ impl Bench<'_> {
         Ok(())
     }
 
-    /// Runs an endless program until it has used up its steps.
+    /// Runs an endless program until it has used up its steps. The shell turns Hedge's exit status 3, which means that
+    /// the budget ran out, into success.
     fn until_budget<'a>(&'a self, rules: &'a Path, terms: &'a Path, steps: usize) -> MakeCommand<'a> {
         Box::new(move || {
             let mut command = Command::new("sh");
@@ -138,8 +141,8 @@ fn digits(number: usize) -> String {
     format!("{number:04}").chars().rfold("e".to_owned(), |rest, digit| format!("d{digit}({rest})"))
 }
 
-/// A term with the rule's constant in the first argument for an even rule, and in the second for an odd one. As left
-/// sides, the even and the odd ones overlap.
+/// A term with the rule's constant as its first argument if the rule's number is even, and otherwise as its second.
+/// So left sides such as `f(c0, _)` and `f(_, c1)` overlap.
 fn either(rule: usize, other: &str) -> String {
     if rule.is_multiple_of(2) { format!("f(c{rule}, {other})") } else { format!("f({other}, c{rule})") }
 }

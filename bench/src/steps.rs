@@ -42,7 +42,7 @@ const TRIAL_ROUNDS: f64 = 2e6;
 /// Measure one loop that is written with each feature of the language, and under each strategy
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// Runs of each, of which the median counts
+    /// The number of runs of each measurement. The median is reported
     #[arg(long, default_value_t = 5)]
     runs: usize,
 }
@@ -50,12 +50,15 @@ pub(crate) struct Arguments {
 /// A loop that is ready to be measured.
 struct Loop<'a> {
     rules: PathBuf,
+    /// The accumulator's first value.
     start: &'a str,
     strategy: &'a str,
+    /// The number of iterations in the long run.
     rounds: f64,
 }
 
 impl Bench<'_> {
+    /// Writes the rules to `file`, and finds by a trial run how many rounds take about [`SECONDS`].
     fn calibrated<'a>(&self, file: &str, rules: &str, start: &'a str, strategy: &'a str) -> Result<Loop<'a>> {
         let rules = self.file(file, [rules.to_owned() + LAST_RULE])?;
         let trial = Loop { rules, start, strategy, rounds: TRIAL_ROUNDS };
@@ -79,6 +82,7 @@ impl Bench<'_> {
 }
 
 impl Loop<'_> {
+    /// The time of one round, from the runs of [`Bench::short_and_long`]. They differ by nine tenths of the rounds.
     fn seconds_per_round(&self, [(short, _), (long, result)]: [(Measure, String); 2]) -> Result<f64> {
         ensure!(result == "done\n", "the loop from {} under {} ended in {result}", self.start, self.strategy);
         Ok((long.seconds - short.seconds) / (0.9 * self.rounds))

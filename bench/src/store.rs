@@ -26,7 +26,9 @@ const RULES: [(&str, &str); 14] = [
     ("disj(yes, X)", "yes"),
     ("disj(X, yes)", "yes"),
 ];
+/// The number of propositional variables, which are the constants `x0`, `x1` and so on.
 const VARIABLES: usize = 100;
+/// The size of a formula, in nodes.
 const NODES: usize = 20;
 
 /// Measure `db import`, `db normalize` and `db export` on random formulas
@@ -41,11 +43,12 @@ pub(crate) struct Arguments {
     /// The numbers of keys that are imported in a random order
     #[arg(long, value_name = "N,…", value_delimiter = ',', default_value = "100000,400000,1000000,4000000")]
     keys: Vec<usize>,
-    /// Runs of each import of keys and of each comparison with Maude, of which the median counts
+    /// The number of runs of each import of keys and of each comparison with Maude. The median is reported
     #[arg(long, default_value_t = 5)]
     runs: usize,
 }
 
+/// A random propositional formula with exactly `nodes` nodes.
 fn formula(nodes: usize, random: &mut impl FnMut(usize) -> usize) -> String {
     match nodes {
         1 if random(16) == 0 => ["yes", "no"][random(2)].to_owned(),
@@ -106,7 +109,7 @@ fn beside_maude(bench: &Bench<'_>, rules: &Path, count: usize, nodes: usize) -> 
 }
 
 /// Imports, normalises and exports `count` terms. Returns the seconds of each command, their total, the peak megabytes,
-/// the millions of nodes, and the bytes on disk for each node.
+/// the millions of nodes, and the bytes on disk per node.
 fn import_normalize_export(bench: &Bench<'_>, rules: &Path, count: usize) -> Result<[f64; 7]> {
     let terms = bench.file("terms", formulas(count, NODES).map(|term| term + "\n"))?;
     let folder = tempfile::tempdir()?;
@@ -128,7 +131,7 @@ fn import_normalize_export(bench: &Bench<'_>, rules: &Path, count: usize) -> Res
     Ok([import, normalize, export, import + normalize + export, megabytes, nodes / 1e6, bytes as f64 / nodes])
 }
 
-/// The median seconds of importing `count` keys in a random order, and the microseconds for each key.
+/// The median seconds of importing `count` keys in a random order, and the microseconds per key.
 fn random_keys(bench: &Bench<'_>, count: usize, runs: usize) -> Result<[f64; 2]> {
     let mut random = random();
     let lines = formulas(count, 3).map(|term| format!("k{:05}{:05}\t{term}\n", random(100_000), random(100_000)));

@@ -5,7 +5,8 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    /// Prints the heading. The first column is text at least `first` wide, and the others are figures.
+    /// Prints the header. The first column is left-aligned and at least `first` characters wide. The others are
+    /// right-aligned, for figures.
     pub(crate) fn new(first: usize, titles: &[String]) -> Table {
         let mut widths: Vec<_> = titles.iter().map(|title| title.chars().count().max(7)).collect();
         widths[0] = widths[0].max(first);

@@ -11,10 +11,10 @@ use crate::generated::{Bench, print_row, programs, start_table};
 pub(crate) struct Arguments {
     /// The folder, such as bench/identities or bench/lazy
     folder: PathBuf,
-    /// The folder of the programs to compare with, such as bench/collections or bench/lazy/conditions [default: compare
-    /// the .maude file beside each program, under `hedge maude`, with the program]
+    /// The folder of the twins, such as bench/collections or bench/lazy/conditions [default: measure the .maude file
+    /// beside each .rho program under `hedge maude`, with the .rho program as its twin]
     twins: Option<PathBuf>,
-    /// Runs of each, of which the median counts
+    /// The number of runs of each measurement. The median is reported
     #[arg(long, default_value_t = 7)]
     runs: usize,
 }

@@ -1,4 +1,4 @@
-//! Checks that Hedge and MatchPy find the same matchers for random patterns and subjects.
+//! Checks that Hedge and MatchPy find the same matches for random patterns and subjects.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -27,6 +27,7 @@ pub(crate) fn agree(
         .hedge("match --with-position -f", [theories, Path::new("--patterns"), patterns, subjects])(
     ))?;
     let [patterns, subjects] = [std::fs::read_to_string(patterns)?, std::fs::read_to_string(subjects)?];
+    // An answer is `FILE:SUBJECT: PATTERN: BINDINGS`, where the subject and the pattern are line numbers from 1.
     let problem = |answer: &str| {
         let mut numbers = answer.split(':').skip(1).map(|number| number.trim().parse::<usize>().ok());
         let subject = subjects.lines().nth(numbers.next()?? - 1)?;
@@ -46,11 +47,12 @@ fn random_term(pick: &mut impl FnMut(usize) -> usize, depth: usize, leaves: &[&s
 }
 
 /// Compares matching modulo associativity and commutativity, in Hedge's variant `plain`, which has MatchPy's semantics.
-/// Each sequence variable occurs once, since MatchPy misses some matchers otherwise.
+/// Each sequence variable occurs once, since MatchPy misses some matches otherwise.
 pub(super) fn random_theories(bench: &Bench<'_>, python: &Path) -> Result<()> {
     let mut pick = random();
     let pattern = |_| {
         let pattern = random_term(&mut pick, 1, &["x", "y", "i_X", "i_X", "i_Y", "i_Z", "s_", "s_"]);
+        // Number the sequence variables, so that `f(s_,x,s_)` becomes `f(s_0,x,s_1)`.
         let pieces = pattern.split_inclusive("s_").zip(0..);
         pieces
             .map(|(piece, number)| if piece.ends_with("s_") { format!("{piece}{number}") } else { piece.to_owned() })

@@ -1,4 +1,4 @@
-//! Checks that Hedge and Maude's `match` find the same matchers modulo identities, for random patterns and subjects.
+//! Checks that Hedge and Maude's `match` find the same matches modulo identities, for random patterns and subjects.
 
 use std::path::Path;
 use std::process::Command;
@@ -42,20 +42,21 @@ fn random_term(
     format!("{head}({left}, {right})")
 }
 
-/// False for a pattern of which Maude may miss matchers: one that has a repeated variable, and an associative symbol
-/// with a one-sided identity. With the left identity `z`, Maude does not find `X = l(x, z)` for `l(X, X)` and `l(x, x,
-/// z)`.
+/// Whether Maude is sure to find all the pattern's matches. It may miss some if the pattern has both a repeated
+/// variable and an associative symbol with a one-sided identity (`l` or `r`). For example, it does not find
+/// `X = l(x, z)` for the pattern `l(X, X)` and the subject `l(x, x, z)`.
 fn is_complete_in_maude(pattern: &str) -> bool {
     !pattern.contains(['l', 'r']) || VARIABLES.iter().all(|variable| pattern.matches(variable).count() < 2)
 }
 
-/// A matcher as one term, with the numbers of its subject and its pattern.
+/// Writes a match as one term, such as `matcher(2,7,X(x),Y(z))` for `X = x, Y = z` on subject 2 and pattern 7.
 fn record(subject: usize, pattern: usize, mut values: Vec<(&str, &str)>) -> String {
     values.sort_unstable();
     let values: String = values.into_iter().map(|(name, value)| format!(",{name}({value})")).collect();
     format!("matcher({subject},{pattern}{values})\n")
 }
 
+/// Runs every pattern on every subject in Maude, and returns a [`record`] of each match.
 fn maude_matchers(bench: &Bench<'_>, patterns: &[String], subjects: &[String]) -> Result<Vec<String>> {
     let operators = SYMBOLS.map(|(name, _, attributes)| format!("op {name} : S S -> S [{attributes}] .\n")).concat();
     let module =

@@ -1,4 +1,4 @@
-//! `hedge-bench agreement`: checks that Hedge finds the same matchers as Maude and MatchPy for random problems.
+//! `hedge-bench agreement`: checks that Hedge finds the same matches as Maude and MatchPy for random problems.
 
 pub(crate) mod matchpy;
 mod maude;
@@ -12,7 +12,7 @@ use crate::generated::Bench;
 
 const MOST_SHOWN: usize = 20;
 
-/// Check that Maude and MatchPy have the same matchers as Hedge for random problems
+/// Check that Maude and MatchPy have the same matches as Hedge for random problems
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
     /// A Python that has the package matchpy

@@ -10,7 +10,7 @@ use crate::generated::start_table;
 use crate::process::{self, MakeCommand};
 use crate::table::{figure, geometric_mean};
 
-/// The speed is compared on the files that take Maude longer than this.
+/// Only the files that take Maude longer than this count in the mean ratio. Shorter runs mostly measure start-up.
 const LONG_SECONDS: f64 = 0.5;
 
 /// Run each .maude file of a folder under Maude and under `hedge maude`, and compare the results and the times
@@ -19,7 +19,7 @@ pub(crate) struct Arguments {
     /// Files, or folders that are searched at every depth
     #[arg(value_name = "FOLDER", required = true)]
     paths: Vec<PathBuf>,
-    /// Runs of each file that takes Maude over half a second, of which the median counts
+    /// The number of runs of each file that takes Maude over half a second. The median is reported
     #[arg(long, default_value_t = 1)]
     runs: usize,
     /// The most processor time for one run
@@ -27,18 +27,20 @@ pub(crate) struct Arguments {
     timeout: u64,
 }
 
+/// The result of comparing the two outputs for one file. Only `Different` fails the command.
 #[derive(Clone, Copy, PartialEq)]
 enum Verdict {
     Same,
     Different,
     /// The outputs differ, and Hedge has reported that the file uses a feature that it does not have.
     Unsupported,
-    /// The outputs differ, and Maude has warned of a fault in the file.
+    /// The outputs differ, and Maude has warned of a mistake in the file. The two may recover from it differently.
     DifferentWithWarning,
     /// Maude has failed, or has run out of time.
     Unfinished,
 }
 
+/// How each verdict is printed, in the order of the variants.
 const VERDICT_NAMES: [(Verdict, &str); 5] = [
     (Verdict::Same, "same"),
     (Verdict::Different, "DIFFERENT"),
@@ -47,6 +49,7 @@ const VERDICT_NAMES: [(Verdict, &str); 5] = [
     (Verdict::Unfinished, "Maude does not finish"),
 ];
 
+/// Adds the `.maude` files at or below `path` to `files`, in order of name. Symbolic links in folders are skipped.
 fn collect(path: PathBuf, files: &mut Vec<PathBuf>) -> Result<()> {
     if path.is_file() {
         files.extend(path.extension().is_some_and(|extension| extension == "maude").then_some(path));
@@ -58,6 +61,8 @@ fn collect(path: PathBuf, files: &mut Vec<PathBuf>) -> Result<()> {
     paths.into_iter().filter(|path| !path.is_symlink()).try_for_each(|path| collect(path, files))
 }
 
+/// Compares Maude's output (`expected`) with Hedge's (`found`), and prints the first difference unless an unsupported
+/// feature explains it. A failure of Hedge counts as a difference.
 fn judge(file: &Path, expected: &Transcript, found: &Result<Transcript>) -> Verdict {
     let difference = match found {
         Ok(found) => first_difference(&expected.lines, &found.lines),
@@ -75,7 +80,7 @@ fn judge(file: &Path, expected: &Transcript, found: &Result<Transcript>) -> Verd
     }
 }
 
-/// The median times of Maude and of Hedge.
+/// The median times of Maude and of Hedge, in seconds.
 fn measure(hedge: &Path, file: &Path, runs: usize, timeout: Duration) -> Result<[f64; 2]> {
     let commands = [Interpreter::Maude, Interpreter::Hedge(hedge)];
     let commands = commands.map(|interpreter| Box::new(move || interpreter.command(file)) as MakeCommand<'_>);

@@ -18,7 +18,7 @@ const TIMEOUT: Duration = Duration::from_secs(60);
 const SEPARATOR_COMMAND: &str = "parse in QID : 'case .";
 const SEPARATOR_LINE: &str = "Qid: 'case";
 
-/// Check that `hedge maude` prints what Maude does for random modules, each with a dozen commands
+/// Check that `hedge maude` and Maude print the same output for random modules, each with a dozen commands
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
     /// How many modules
@@ -32,7 +32,7 @@ pub(crate) struct Arguments {
     print: bool,
 }
 
-/// Sorts the matchers in each command's output, since their order depends on the matching algorithm.
+/// Sorts the matches in each command's output, since their order depends on the matching algorithm.
 fn with_sorted_matches(lines: &[String]) -> Vec<String> {
     let sorted = |reply: &[String]| {
         let parts = reply.split(|line| line.starts_with("Matcher "));
@@ -49,6 +49,7 @@ struct Tally {
     differences: Vec<u64>,
     /// The number of modules on which Maude has crashed.
     skipped: u64,
+    /// The number of results and matches that Maude has printed.
     results: usize,
 }
 

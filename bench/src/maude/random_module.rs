@@ -1,8 +1,11 @@
 //! Generates a random Maude module, with statements and commands over a random signature.
 //!
-//! Maude's manual does not say which matcher an equation uses, so no result may depend on that. A right side therefore
+//! Maude's manual does not say which match an equation uses, so no result may depend on that. A right side therefore
 //! uses only variables that are not under an operator with axioms. A function calls only earlier functions, so every
-//! reduction terminates.
+//! reduction terminates. (Here a *function* is one of the operators `f`, `g` and `h`, which have the equations.)
+//!
+//! A sort is a number: 1 stands for `S1`. A module has statements such as `eq f((X0 + a), Y1) = wrap(Y1) .`, and is
+//! followed by commands such as `red f(b, c) .`. `hedge-bench modules --print --cases 1` prints a whole one.
 
 use super::random_signature::{Operator, Parentheses, Random, Signature, Term, Variable};
 
@@ -24,6 +27,8 @@ impl Generator {
         self.random.below(self.signature.sorts())
     }
 
+    /// A term with variables and without calls of functions. A variable sometimes has a subsort of the sort of its
+    /// position, so that matching must test sorts.
     fn pattern(&mut self, sort: usize, depth: usize) -> Term {
         let signature = &self.signature;
         signature.term(&mut self.random, sort, depth, &mut |random, sort| {
@@ -55,6 +60,7 @@ impl Generator {
         self.text(&term)
     }
 
+    /// A condition over these variables: an equality, a disequality, a sort test, a negated sort test or a match.
     fn condition(&mut self, variables: &[Variable]) -> String {
         let sort = self.random.pick(variables).map_or(0, |variable| variable.sort);
         let [left, right] = [0, 1].map(|depth| self.expression_text(sort, depth, variables));
@@ -85,6 +91,7 @@ impl Generator {
         }
     }
 
+    /// Declares a new function, with one to four equations. The third, if there is one, is an `owise` equation.
     fn function(&mut self, name: &'static str) -> String {
         let domain = (0..1 + self.random.below(2)).map(|_| self.any_sort()).collect();
         let function = Operator::new(name, domain, self.any_sort());
@@ -112,7 +119,8 @@ impl Generator {
         self.free_pattern().map(|(left, sort)| self.statement(["rl", "=>"], &left, sort, ""))
     }
 
-    /// A membership axiom. Its sort has no subsorts, so that every term still has a least sort.
+    /// A membership axiom, or `None` if the random left side does not suit one. The sort that it gives has no subsorts,
+    /// so that every term still has a least sort.
     fn membership(&mut self) -> Option<String> {
         let (left, sort) = self.free_pattern()?;
         let Term::Apply(operator, args) = &left else { return None };
@@ -120,6 +128,7 @@ impl Generator {
         (!args.is_empty() && operator.is_plain()).then(|| format!("  mb {} : S{lowest} .\n", self.text(&left)))
     }
 
+    /// A random `parse`, `red`, `rew`, `frew` or `match` command. One in five may have a variable in its term.
     fn command(&mut self) -> String {
         let sort = self.any_sort();
         let variables = Vec::from_iter(self.random.one_in(5).then_some(Variable { sort, number: 0 }));

@@ -28,7 +28,7 @@ pub(super) struct Signature {
     parents: Vec<Option<usize>>,
     pub(super) operators: Vec<Operator>,
     /// Whether operators may have `iter`. Maude treats `f^3(a)` as one node and Hedge does not, which affects the order
-    /// of terms and of redexes. So such a signature has no `comm`, and its module has no rules.
+    /// of terms and of redexes. So a signature with `iter` has no `comm`, and its module has no rules.
     pub(super) may_iterate: bool,
 }
 
@@ -97,6 +97,7 @@ impl Operator {
         line(&self.domain, self.range, &self.attributes.join(" ")) + &again.unwrap_or_default()
     }
 
+    /// Sometimes adds the attributes `prec`, `gather` and `format`, which affect only parsing and printing.
     fn add_syntax(&mut self, random: &mut Random) {
         if self.name.contains('_') && random.one_in(2) {
             self.attributes.push(format!("prec {}", PRECEDENCES[random.below(PRECEDENCES.len())]));
@@ -113,6 +114,7 @@ impl Operator {
 }
 
 impl Signature {
+    /// A signature with one to five sorts, a constant of each sort, and at least one binary operator.
     pub(super) fn random(random: &mut Random) -> Signature {
         let count = 1 + random.below(5);
         let parents = (0..count).map(|sort| (sort > 0 && !random.one_in(4)).then(|| random.below(sort))).collect();
@@ -135,6 +137,8 @@ impl Signature {
         signature
     }
 
+    /// An operator with random sorts and attributes. It can get axioms, `iter` or an overload only if its arguments and
+    /// its result all have one sort.
     fn random_operator(&self, random: &mut Random, name: &'static str, arity: usize) -> Operator {
         let (range, has_one_sort) = (random.below(self.sorts()), !random.one_in(3));
         let domain = (0..arity).map(|_| if has_one_sort { range } else { random.below(self.sorts()) }).collect();
@@ -144,6 +148,7 @@ impl Signature {
                 self.operators.iter().filter(|other| other.domain.is_empty() && self.is_below(other.range, range));
             let identity = random.pick(&Vec::from_iter(constants)).expect("each sort has a constant");
             let identity = format!("({}).S{}", identity.name, identity.range);
+            // `E` stands for the identity element. A repeated entry is more likely to be chosen.
             #[rustfmt::skip]
             let axioms = [
                 "", "assoc", "comm", "assoc comm", "assoc comm", "assoc id: E", "assoc comm id: E", "assoc comm id: E",
@@ -164,18 +169,22 @@ impl Signature {
         operator
     }
 
+    /// The number of sorts.
     pub(super) fn sorts(&self) -> usize {
         self.parents.len()
     }
 
+    /// The sort itself, and then its supersorts from the nearest upwards.
     fn above(&self, sort: usize) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(sort), |&sort| self.parents[sort])
     }
 
+    /// Whether `low` is `high` or one of its subsorts.
     pub(super) fn is_below(&self, low: usize, high: usize) -> bool {
         self.above(low).any(|sort| sort == high)
     }
 
+    /// The greatest sort of the sort's kind.
     pub(super) fn top(&self, sort: usize) -> usize {
         self.above(sort).last().unwrap_or(sort)
     }
@@ -206,6 +215,7 @@ impl Signature {
         let (constants, others): (Vec<_>, Vec<_>) = fitting.partition(|operator| operator.domain.is_empty());
         let operator = random.pick(&others).filter(|_| depth > 0 && !random.one_in(5));
         let operator = operator.or_else(|| random.pick(&constants)).expect("each sort has a constant");
+        // If only the overloaded declaration fits `sort`, the arguments must have that declaration's sort.
         let low = operator.overload.filter(|_| !self.is_below(operator.range, sort));
         let args = operator.domain.iter().map(|&declared| self.term(random, low.unwrap_or(declared), depth - 1, leaf));
         Term::Apply(operator.clone(), args.collect())
@@ -213,6 +223,8 @@ impl Signature {
 }
 
 impl Term {
+    /// The term in Maude's mixfix syntax. `random` decides which constants get a sort, as in `(a).S0`, and which
+    /// optional parentheses are written.
     pub(super) fn text(&self, random: &mut Random, parentheses: Parentheses) -> String {
         let (operator, args) = match self {
             Term::Variable(Variable { sort, number }) => return format!("{}{sort}", ["X", "Y", "Z"][*number]),
@@ -231,6 +243,7 @@ impl Term {
             let enclosed = |arg: &String| if arg.contains(" , ") { format!("({arg})") } else { arg.clone() };
             return format!("{}({})", operator.name, Vec::from_iter(args.iter().map(enclosed)).join(", "));
         }
+        // Put the arguments in place of the underscores: `_+_` with `a` and `b` gives `a + b`.
         let name = operator.name.replace('`', " ");
         let words = name.split('_').zip(args.iter().map(String::as_str).chain([""])).flat_map(<[_; 2]>::from);
         let text = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");

@@ -25,7 +25,7 @@ pub(crate) struct Arguments {
     /// The folder of programs, each as a .rho file and as a .maude file
     #[arg(default_value = "bench/search")]
     folder: PathBuf,
-    /// Runs of each, of which the median counts
+    /// The number of runs of each measurement. The median is reported
     #[arg(long, default_value_t = 5)]
     runs: usize,
 }
@@ -36,13 +36,15 @@ enum Task {
     ModelCheck,
 }
 
+/// The value in the line `% KEY: VALUE` of a `.rho` file.
 fn comment<'a>(rules: &'a str, key: &str) -> Result<&'a str> {
     let value = |line: &'a str| line.strip_prefix("% ")?.strip_prefix(key)?.strip_prefix(": ");
     rules.lines().find_map(value).with_context(|| format!("a .rho file has no comment `% {key}: …`"))
 }
 
-/// Returns the figures of the table's row, and two ratios to average: Maude's time over Hedge's, and Hedge's time on
-/// one thread over its time on two.
+/// Runs the task in Maude, in `hedge maude` on one thread and on two, and in `hedge search` on the `.rho` file. Returns
+/// the figures of the table's row, and two of them separately for averaging: the *ratio* (Maude's time divided by
+/// Hedge's) and the *gain* (Hedge's time on one thread divided by its time on two).
 fn compare(bench: &Bench<'_>, program: &Path, task: Task) -> Result<(Vec<f64>, [f64; 2])> {
     let (rules, module) =
         (std::fs::read_to_string(program)?, std::fs::read_to_string(program.with_extension("maude"))?);
@@ -75,6 +77,7 @@ fn compare(bench: &Bench<'_>, program: &Path, task: Task) -> Result<(Vec<f64>, [
     Ok(([&[maude.seconds, one.seconds, ratio, two.seconds, gain, rho.seconds], &memory[..]].concat(), [ratio, gain]))
 }
 
+/// Times searches of 100³ states (one million) and of 216³ states (about ten million).
 fn growth(bench: &Bench<'_>) -> Result<()> {
     let table = start_table(&["counters", "1M (s)", "10M (s)", "ratio", "10M (MB)"]);
     let file = bench.file("counters.rho", [COUNTERS.to_owned()])?;

@@ -1,6 +1,9 @@
 //! Translates a REC specification to ordinary Haskell: a lazy data type for each sort, and a function for each defined
 //! symbol.
 //!
+//! Sorts, constructors, functions and variables are named by number: `S0`, `C1`, `f2`, `v0`. So the rule
+//! `plus(s(X), Y) -> s(plus(X, Y))` becomes `f2 (C1 v0) v1 | otherwise = (C1 (f2 v0 v1))`.
+//!
 //! In Haskell, a call that no rule matches is an error. So the few files whose normal forms contain such calls fail.
 
 use hedge_engine::rec::{Item, Rule, Specification};
@@ -23,6 +26,7 @@ pub(super) fn translate(specification: &Specification) -> String {
     let mut text =
         "import Data.ByteString.Builder\nimport System.IO\nclass Text a where text :: a -> Builder\n".to_owned();
 
+    // For each distinct sort: a data type, and an instance of `Text` that prints it with the original names.
     for (index, _) in specification.sorts.iter().enumerate().filter(|(index, name)| sort(name) == *index) {
         let constructors: Vec<_> =
             operations().filter(|(_, operation)| operation.is_constructor && sort(&operation.range) == index).collect();
@@ -48,6 +52,7 @@ pub(super) fn translate(specification: &Specification) -> String {
         }
     }
 
+    // For each defined symbol: its type, and its rules as equations.
     for (number, operation) in operations().filter(|(_, operation)| !operation.is_constructor) {
         let sorts: Vec<_> =
             operation.domain.iter().chain([&operation.range]).map(|name| format!("S{}", sort(name))).collect();
@@ -72,7 +77,8 @@ pub(super) fn translate(specification: &Specification) -> String {
         + &terms.map(|term| format!("  hPutBuilder stdout (text {term} <> char7 '\\n')\n")).collect::<String>()
 }
 
-/// A rule's left side, and its guard with its right side. A repeated variable becomes a new one and an equality.
+/// A rule's left side, and its guard with its right side. Haskell's patterns must be linear, so a repeated
+/// variable is replaced by a fresh one, with a guard that the two are equal.
 fn equation(specification: &Specification, rule: &Rule) -> (String, String) {
     let (mut guards, mut seen) = (Vec::new(), vec![false; rule.variables.len()]);
     let left = show(specification, &rule.left, &NOTATION, |item| match item {

@@ -1,9 +1,9 @@
 """Matches each subject against all the patterns with MatchPy's ManyToOneMatcher.
 
-Usage: matchpy_peer.py PATTERNS SUBJECTS. Both hold canonical text, a term a line. It prints the seconds that the
+Usage: matchpy_peer.py PATTERNS SUBJECTS. Both hold canonical text, one term per line. It prints the seconds that the
 matching alone took, and then the answers as `hedge match --patterns PATTERNS --with-position SUBJECTS` does.
-The symbol `a` is associative, `c` is commutative, and `p` is both. `q` and `r` are both and have one identity, as the
-ordered `n` has. A pattern may end in `where [default(VARIABLE,SYMBOL),…]`.
+The symbol `a` is associative, `c` is commutative, and `p` is both. `q` and `r` are both, and also have `one_identity`.
+`n` has only `one_identity`. A pattern may end in `where [default(VARIABLE,SYMBOL),…]`.
 """
 
 import re

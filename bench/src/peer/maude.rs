@@ -59,6 +59,7 @@ pub(super) fn translate(specification: &Specification) -> String {
 /// because this process's peak memory would be counted in that of the next child it starts.
 pub(super) fn results(specification: &Specification, output: File) -> Result<File> {
     let mut out = BufWriter::new(tempfile::tempfile()?);
+    // `is_result` is true from the end of `result Term: ` to the end of that line.
     let (mut word, mut is_result) = (Vec::new(), false);
     for byte in BufReader::new(output).bytes() {
         match byte? {

@@ -51,7 +51,8 @@ impl Peer {
     }
 }
 
-/// How a language writes an application.
+/// How a language writes an application: `before_name`, the name, `open`, the arguments with `separator` between them,
+/// and `)`. That gives `f(a, b)` for Maude and `(f a b)` for Haskell.
 struct Notation {
     before_name: &'static str,
     open: &'static str,
@@ -66,7 +67,8 @@ fn show(
     mut name: impl FnMut(Item) -> String,
 ) -> String {
     // The term is in post-order. Walking it backwards meets each node before its arguments, last argument first, so the
-    // pieces of text are collected in reverse.
+    // pieces of text are collected in reverse. `open` has each unfinished application, with the number of its
+    // arguments that are not written yet.
     let (mut pieces, mut open) = (Vec::new(), Vec::new());
     for &item in term.iter().rev() {
         match item {
