@@ -13,6 +13,7 @@ pub(crate) struct Bounded<'a> {
     pub(crate) refusal: Option<Refusal>,
 }
 
+/// Which limit a write would have exceeded: the writer's own, or that of the shared memory pool.
 #[derive(Clone, Copy)]
 pub(crate) enum Refusal {
     TooLong,

@@ -1,7 +1,8 @@
 //! Normalises a whole collection on several threads, for `hedge db normalize` and for `BULK`.
 //!
 //! The store's [`Derivation`] yields the terms that have no result yet, and accepts results in any order. So each
-//! worker stores its own results, and a slow term holds up no other.
+//! worker stores its own results, and a slow term holds up no other. A term's normal form is stored under the same key
+//! in the target collection `TO`, and a term's failure under that key in `TO/failed`.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -89,7 +90,7 @@ pub(crate) fn stored_failure(term: &TermGraph) -> Failure {
 }
 
 impl Bulk<'_> {
-    /// Starts the run, or resumes an earlier one if the store finds it compatible.
+    /// Starts the run. Unless `is_fresh`, it keeps the results of an earlier run with the same rules and strategy.
     pub(crate) fn begin(&self, machine: &mut Machine) -> Result<Derivation> {
         let Limits { steps, time, memory, .. } = *machine.limits_mut();
         let limits = format!("{} {} {memory}", steps.unwrap_or(u64::MAX), time.map_or(0, |time| time.as_micros()));
@@ -147,7 +148,8 @@ impl Bulk<'_> {
         self.progress.stop.load(Ordering::Relaxed)
     }
 
-    /// Takes up to `limit` terms, or `None` at the end. Terms that earlier runs dealt with are counted on the way.
+    /// Takes up to `limit` terms, or `None` at the end. Terms that are skipped because an earlier run has normalised
+    /// them, or failed on them, are added to the progress counts.
     fn take(&self, queue: &Mutex<Queue>, limit: usize, report: &Sender<Failure>) -> Result<Option<Vec<Pending>>> {
         let mut queue = queue.lock().unwrap_or_else(PoisonError::into_inner);
         let mut skipped = Skipped::default();
@@ -165,11 +167,14 @@ impl Bulk<'_> {
         Ok(batch)
     }
 
+    /// Counts a term's failure, and reports it to the observer.
     fn fail(&self, entry: &Entry, failure: Failure, report: &Sender<Failure>) {
         self.progress.failed.fetch_add(1, Ordering::Relaxed);
         let _ = report.send(failure.about(self.from, entry.key()));
     }
 
+    /// One worker's loop. It takes a batch, normalises its terms and stores the outcomes, until none are left or the
+    /// run is stopped. On a fatal failure, the batch's earlier outcomes are still stored.
     fn work(
         &self,
         machine: &mut Machine,
@@ -193,11 +198,13 @@ impl Bulk<'_> {
                 let graph = graphs.spare();
                 match self.normalize(machine, pending.entry(), graph) {
                     Ok(()) => outcomes.push((pending, true)),
+                    // The term was cancelled. Nothing is stored for it, so the next run tries it again.
                     Err(_) if self.is_stopped() => break,
                     Err(failure)
                         if failure.code == Code::Budget || (self.keeps_going && failure.spares_other_terms()) =>
                     {
                         *graph = failure_term(&failure);
+                        // A shortage of shared memory is not the term's fault, so the next run must retry it.
                         if failure.code == Code::Busy {
                             pending.retry_later();
                         }

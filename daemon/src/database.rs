@@ -31,6 +31,7 @@ impl Database for Reader {
     }
 
     fn key_after(&mut self, collection: &str, after: Option<&str>) -> io::Result<Option<String>> {
+        // Continue the saved scan if it stands just after the key `after`, and otherwise start a new one.
         let cursor = self.cursor.take().filter(|(name, last, _)| name == collection && Some(last.key()) == after);
         let cursor = cursor.map_or_else(
             || Ok((collection.to_owned(), self.store.scan(collection, after)?)),

@@ -25,6 +25,7 @@ impl From<Status> for ExitCode {
     }
 }
 
+/// The kind of a failure. `docs/protocol.md` describes the codes that a reply can have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Code {
     Syntax,
@@ -64,6 +65,7 @@ impl Code {
         name
     }
 
+    /// The code with this name, or `Internal` if there is none.
     pub(crate) fn named(name: &str) -> Code {
         Code::ALL.iter().find(|&&(_, known, _)| known == name).map_or(Code::Internal, |&(code, ..)| code)
     }
@@ -129,6 +131,7 @@ impl Failure {
         Failure::new(self.code, format!("{collection}/{key}: {}", self.message))
     }
 
+    /// The first line of the message.
     pub(crate) fn cause(&self) -> &str {
         self.message.lines().next().unwrap_or("")
     }
@@ -142,7 +145,7 @@ impl Failure {
         self.code == Code::Busy && self.cause().ends_with("(ulimit -v or -d)")
     }
 
-    /// Whether the next term could still succeed.
+    /// Whether the failure concerns only one term, so that a command could go on with the others.
     pub(crate) fn spares_other_terms(&self) -> bool {
         matches!(self.status(), Status::NoAnswer | Status::BadInput | Status::Budget)
     }

@@ -46,6 +46,7 @@ impl Graphs {
         &self.all[..self.len]
     }
 
+    /// Empties the batch. The first spare buffer is cleared too, since it may hold a term that was not kept.
     pub(crate) fn clear(&mut self) {
         self.all.iter_mut().take(std::mem::take(&mut self.len) + 1).for_each(TermGraph::clear);
     }

@@ -21,7 +21,7 @@ use std::process::ExitCode;
 #[doc(hidden)]
 pub fn run(words: Vec<OsString>) -> ExitCode {
     failure::quieten_store_panics();
-    // With this signal caught, a file that passes its size limit is an error like a full disk, and not a sudden end.
+    // Catch SIGXFSZ, so that a write past `ulimit -f` fails with an error instead of killing the process.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
     match cli::run(words) {
         Ok(status) => status.into(),

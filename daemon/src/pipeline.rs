@@ -66,6 +66,7 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
     work: impl Fn(&mut Machine, Batch, &Ticket) -> Output + Send + Sync + 'static,
     mut sink: impl FnMut(Output) -> Result<()>,
 ) -> (Result<()>, Statistics) {
+    // A semaphore on the batches in flight. A worker takes a permit for each batch, and it is returned after the sink.
     let (permit, permits) = crossbeam_channel::unbounded();
     (0..BATCHES_PER_WORKER * machines.len()).for_each(|_| _ = permit.send(()));
     let (finished, outputs) = crossbeam_channel::unbounded();
@@ -107,6 +108,7 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
     }
     drop((finished, shared));
 
+    // Outputs arrive in any order. Each stays in `waiting` until all earlier ones have been through the sink.
     let (mut waiting, mut next) = (BTreeMap::new(), 0);
     let outcome = outputs.iter().try_for_each(|(number, output, worker, latest)| {
         statistics[worker] = latest;

@@ -10,6 +10,7 @@ pub(crate) fn terminator(line: &[u8]) -> Option<&[u8]> {
     let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
     let mut words = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
     words.next().filter(|verb| verb.eq_ignore_ascii_case(b"LOAD"))?;
+    // Skip the options and the program's name. Exactly one word must be left.
     let mut rest = words.skip_while(|word| word.contains(&b'=')).skip(1);
     rest.next().filter(|_| rest.next().is_none())?.strip_prefix(b"<<").filter(|word| !word.is_empty())
 }

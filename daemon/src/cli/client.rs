@@ -41,9 +41,11 @@ pub(super) fn run(Arguments { connect, load, requests }: Arguments) -> Result<St
     }
 }
 
-/// Turns a command-line argument into one request. A `LOAD` of several lines is rewritten to the `<<WORD` form.
+/// Turns a command-line argument into one request. A `LOAD` of several lines is rewritten as a here-document: the line
+/// `LOAD name <<WORD`, the program's lines, and a line with only `WORD`.
 fn one_request(argument: &str) -> Result<String> {
     let request = format!("{}\n", argument.trim());
+    // If reading one request uses up all the lines, the argument is already in the protocol's form.
     let mut lines = request.split_inclusive('\n').map(|line| Ok(Some(line.into())));
     next_request(&mut Vec::new(), |_| lines.next().unwrap_or(Ok(None))).map_err(Failure::output)?;
     if lines.next().is_none() {
@@ -53,6 +55,7 @@ fn one_request(argument: &str) -> Result<String> {
     if !words.next().is_some_and(|verb| verb.trim().eq_ignore_ascii_case("LOAD")) {
         return Err(Failure::usage("an argument is one request, and only LOAD may have several lines"));
     }
+    // Skip the options and the program's name. The rest is the program.
     words.find(|word| !word.trim().is_empty() && !word.contains('='));
     let text: String = words.collect();
     Ok(wire::load_request(request[..request.len() - text.len()].replace(['\r', '\n'], " ").trim_end(), &text))
@@ -121,6 +124,7 @@ fn with_includes(head: &str, text: &str) -> Option<String> {
     if format == Format::Rho && !text.contains("include") {
         return None;
     }
+    // Loading a text without a folder fails with `NotFound` if it includes a file.
     Program::from_text("", text, format).err().filter(|error| error.kind() == ErrorKind::NotFound)?;
     let program = Program::from_text_in(Path::new("."), "<request>", text, format);
     let program = program.inspect_err(|error| note(format_args!("error: {error:#}"))).ok()?;
@@ -203,6 +207,7 @@ fn run_pipelined(mut remote: Remote, input: impl Read + Send + 'static) -> Resul
     let mut status = Status::Done;
     let mut answered = 0;
     loop {
+        // Flush before a read that may block, so that replies are shown promptly.
         if !remote.stream.buffer().contains(&b'\n') {
             out.flush().map_err(Failure::output)?;
         }
@@ -237,11 +242,13 @@ fn send(mut input: BufReader<impl Read>, socket: &Socket, sent: &Sent) -> io::Re
     let (mut out, mut request) = (BufWriter::with_capacity(1 << 16, socket), Vec::new());
     loop {
         next_request(&mut request, |_| {
+            // Flush before a read that may block, so that no request waits for later input.
             if !input.buffer().contains(&b'\n') {
                 out.flush()?;
             }
             let mut line = Vec::new();
             input.read_until(b'\n', &mut line)?;
+            // Add a line end to a last line that lacks one.
             line.extend(line.last().filter(|&&last| last != b'\n').map(|_| b'\n'));
             Ok((!line.is_empty()).then_some(line))
         })?;

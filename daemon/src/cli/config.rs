@@ -16,7 +16,7 @@ use crate::failure::{Failure, Result};
 
 /// The flags that cannot be set in the environment or the file.
 const ONLY_FLAGS: [&str; 4] = ["config", "help", "profile", "trace"];
-/// These count as one setting: either of them overrides both in a source of lower precedence.
+/// These count as one setting. For example, `--token-file` on the command line overrides `HEDGE_TOKEN` too.
 const TOKEN: [&str; 2] = ["token", "token_file"];
 
 /// A setting's values, and where they come from.
@@ -80,7 +80,8 @@ fn file(command: &Command, path: &Path) -> Result<Source> {
     table.into_iter().map(given).collect()
 }
 
-/// Converts one setting to flags, and checks that `command` accepts them.
+/// Converts one setting to flags, and checks that `command` accepts them. `max_line = "1K"` gives `--max-line=1K`,
+/// `no_memo = true` gives `--no-memo`, and `no_memo = false` gives nothing.
 fn flags(command: &Command, flag: &Arg, Given { place, values }: &Given) -> Result<Vec<OsString>> {
     let (name, long) = (flag.get_id(), format!("--{}", flag.get_long().unwrap_or_default()));
     let refused = |cause: &dyn std::fmt::Display| Failure::usage(format!("{place}: bad value for `{name}`: {cause}"));
@@ -104,7 +105,7 @@ fn flags(command: &Command, flag: &Arg, Given { place, values }: &Given) -> Resu
 }
 
 /// The flags to append to the command line, for the settings that it does not give. The environment overrides the file.
-/// Even overridden settings are validated.
+/// Even overridden settings are validated. `given` is the parsed command line.
 pub(super) fn further_flags(command: &Command, given: &ArgMatches) -> Result<Vec<OsString>> {
     let named = std::env::var_os("HEDGE_CONFIG").filter(|path| !path.is_empty()).map(PathBuf::from);
     let path = given.get_one::<PathBuf>("config").or(named.as_ref());

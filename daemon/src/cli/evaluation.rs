@@ -146,6 +146,7 @@ impl Evaluation {
         options
     }
 
+    /// The limits for each term or goal. `default_timeout` applies without `--timeout`, and zero means no time limit.
     pub(super) fn limits(&self, default_timeout: Duration) -> Limits {
         let mut limits = Limits::default();
         limits.time = Some(self.timeout.unwrap_or(default_timeout)).filter(|time| !time.is_zero());
@@ -178,6 +179,7 @@ impl Evaluation {
             Ok(machine)
         };
         let machines = (0..self.threads()).map(machine).collect::<Result<_>>()?;
+        // A normaliser uses the rules labelled `main` by default. Warn if the program has only other labels.
         let normaliser = rules.strategy.trim_start_matches("leftmost-").trim_end_matches("(main)");
         let labels = if matches!(normaliser, "innermost" | "outermost") { program.labels()? } else { Vec::new() };
         if let Some(label) = labels.first().filter(|&first| first != "main") {

@@ -47,13 +47,14 @@ pub(super) struct Reading {
     pub(super) is_keyed: bool,
 }
 
+/// The input files, which are opened one after another.
 pub(super) struct Inputs {
     program: Program,
     pub(super) dtd: Option<Dtd>,
     unopened: std::vec::IntoIter<(PathBuf, Layout)>,
     open: Option<(Arc<str>, TermFile<Reader>)>,
-    /// The element name of `--each`, until the open file yields such an element. If it never does, a warning is
-    /// printed.
+    /// The element name of `--each`, until the open file yields an element of that name. If the file ends first, a
+    /// warning is printed.
     sought: Option<String>,
     /// Texts such as `first-name`, which the program reads as `first - name`. Each has a warning, which is printed the
     /// first time that an input has the text as a single name.
@@ -153,6 +154,7 @@ impl Inputs {
         }
     }
 
+    /// The next batch of at most `limit` terms, all from one file, or `None` after the last file.
     pub(super) fn next(&mut self, limit: usize) -> Result<Option<FileBatch>> {
         let mut batch = Batch::default();
         loop {

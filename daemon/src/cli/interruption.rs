@@ -19,6 +19,7 @@ impl Interruption {
     pub(super) fn catch() -> Result<Interruption> {
         let interruption = Interruption { signal: Arc::default(), next_is_fatal: Arc::default() };
         let register = |signal| {
+            // The handlers run in this order, so the first signal finds `next_is_fatal` clear, and then sets it.
             flag::register_conditional_default(signal, interruption.next_is_fatal.clone())?;
             flag::register(signal, interruption.next_is_fatal.clone())?;
             flag::register_usize(signal, interruption.signal.clone(), signal as usize).map(drop)

@@ -1,4 +1,4 @@
-//! `hedge match`: prints the matchers of a pattern for each input term. `hedge db match` shares its output code.
+//! `hedge match`: prints the matches of a pattern for each input term. `hedge db match` shares its output code.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -44,7 +44,7 @@ pub(super) struct Arguments {
     evaluation: Evaluation,
 }
 
-/// Which matchers are printed, and how.
+/// Which matches are printed, and how.
 #[derive(clap::Args, Clone, Copy)]
 pub(super) struct Form {
     /// Print only the number of matches for each term
@@ -68,8 +68,8 @@ pub(super) struct Found {
 }
 
 impl Form {
-    /// Writes a term's matchers or their count, each line after `prefix`. `term` is `None` if a pretest has shown that
-    /// it has no matcher.
+    /// Writes a term's matches or their count, each line after `prefix`. `term` is `None` if a pretest has shown that
+    /// it has no match.
     pub(super) fn write(
         self,
         term: Option<Term<'_>>,
@@ -96,6 +96,7 @@ pub(super) fn run(
     Arguments { file, module, mut pattern, mut inputs, patterns, with_position, form, tolerance, reading, evaluation }: Arguments,
 ) -> Result<Status> {
     let form = Form { is_numbered: patterns.is_some(), ..form };
+    // With `--patterns` there is no PATTERN argument, so the word that was parsed as one is the first input.
     inputs.splice(..0, pattern.take_if(|_| patterns.is_some()).map(PathBuf::from));
     let program = with_patterns(&evaluation::load_for_patterns(&file, &module)?, pattern, patterns.as_ref())?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;

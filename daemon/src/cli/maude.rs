@@ -42,6 +42,7 @@ impl Invocation {
         let (terminal, mut options) = (console::Term::stdout(), MaudeOptions::default());
         options.width = Some(terminal.size_checked().map_or(DEFAULT_WIDTH, |(_, columns)| columns.into()));
         (options.colours, options.is_interactive) = (terminal.is_term(), std::io::stdin().is_terminal());
+        // In effect there is no memory limit by default, as in Maude.
         options.limits.memory = u64::MAX >> 1;
         let has_editor = options.is_interactive;
         let mut invocation = Invocation {
@@ -66,6 +67,7 @@ impl Invocation {
         Ok(invocation)
     }
 
+    /// Applies one flag. `value` is called only if the flag takes a value, since it may consume the next word.
     fn set(&mut self, flag: &str, value: impl FnOnce() -> Result<String, String>) -> Result<(), String> {
         let (options, not_a_number) = (&mut self.options, |_| "expected a natural number".to_owned());
         match flag {
@@ -153,8 +155,8 @@ pub(super) fn run(Arguments { words }: Arguments) -> Result<Status> {
     files.iter().try_for_each(|file| session.load(file))?;
     let config = rustyline::Config::builder().auto_add_history(true).build();
     let editor = (has_editor && has_prompts).then(|| rustyline::DefaultEditor::with_config(config).ok()).flatten();
-    // Interactive input skips detection of the encoding. That waits for two bytes, and an empty first line has only
-    // one.
+    // The encoding of interactive input is not detected. Detection waits for two bytes, so it would hang on an empty
+    // first line.
     let reader: Box<dyn BufRead> = match has_prompts {
         true => Box::new(std::io::BufReader::new(std::io::stdin())),
         false => Box::new(std::io::BufReader::new(hedge_engine::TextReader::new(std::io::stdin()))),

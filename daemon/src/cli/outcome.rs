@@ -19,6 +19,7 @@ pub(super) struct Outcome<T> {
 }
 
 impl<T> Outcome<T> {
+    /// Separates the results from the count and the failures.
     pub(super) fn split(self) -> (T, Outcome<()>) {
         (self.results, Outcome { results: (), done: self.done, failures: self.failures })
     }

@@ -60,7 +60,8 @@ impl Connect {
             }
             Address::Unix(path) => UnixStream::connect(path).map(Socket::from),
         };
-        // A linger of zero makes closing send a reset, which the daemon sees even if it has requests still to read.
+        // For prompt cancellation, a linger of zero makes closing send a TCP reset. The daemon sees a reset at once,
+        // whereas it would see a normal close only after reading all the requests before it.
         let socket = socket.and_then(|socket: Socket| socket.set_linger(Some(Duration::ZERO)).map(|()| socket));
         let stream = BufReader::with_capacity(1 << 16, socket.map_err(|cause| failed(&name, cause))?);
         let mut remote = Remote { name, stream, line: String::new(), unanswered: 0 };
@@ -86,8 +87,8 @@ impl Remote {
         failed(&self.name, cause)
     }
 
-    /// Tells the daemon to cancel the work at the end of the stream, since a proxy may turn a reset into a normal
-    /// close.
+    /// Asks the daemon to cancel this client's requests on a normal close too, since a proxy may turn a TCP reset into
+    /// one.
     fn greet(&mut self) -> Result<()> {
         self.send(&["HELLO", "on_eof=cancel"])?;
         // If the daemon refused the connection, leave its error unread, to serve as the reply to the first request.
@@ -95,8 +96,8 @@ impl Remote {
             return Ok(());
         }
         match self.receive() {
-            // Two errors are ignored: an older daemon lacks `on_eof`, and a missing token is reported again at the next
-            // request.
+            // Two errors are ignored. `Usage` comes from a daemon too old to know the option `on_eof`, which is still
+            // usable. `Auth` means that the token is missing, which the next request will report.
             Err(failure) if !matches!(failure.code, Code::Usage | Code::Auth) => Err(failure),
             _ => Ok(()),
         }

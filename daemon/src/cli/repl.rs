@@ -225,6 +225,7 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
             line if line.starts_with(':') => session.command(&mut machine, line),
             goal => session.goal(&mut machine, goal),
         };
+        // Report any failure. The only one with the status `Done` is a closed output pipe, which ends the session.
         if outcome.is_err_and(|failure| failure.report() == Status::Done) {
             break;
         }

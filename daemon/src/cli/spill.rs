@@ -30,6 +30,7 @@ impl Write for Spill<'_> {
         Ok(bytes.len())
     }
 
+    /// Waits until all earlier batches are printed, and then writes the buffer to standard output.
     fn flush(&mut self) -> io::Result<()> {
         self.ticket.wait();
         super::stdout_file()?.write_all(self.text).map(|()| self.text.clear())

@@ -9,8 +9,8 @@ use crate::failure::{Result, catch_panic};
 
 /// The shortest pause between two checks for garbage.
 const TICK: Duration = Duration::from_secs(1);
-/// After a round, the thread pauses for this many times as long as the round took. That bounds its share of a core, and
-/// how much of the time writers are kept waiting.
+/// After each *round* (one check for garbage, with any collection), the thread pauses for this many times as long as
+/// the round took. That bounds its share of a core, and how much of the time writers are kept waiting.
 const PAUSE_FACTOR: u32 = 30;
 /// In bytes. Collecting less than one segment of the store's log would free no disk space.
 const LEAST_GARBAGE: u64 = 4 << 20;
@@ -18,8 +18,8 @@ const LEAST_GARBAGE: u64 = 4 << 20;
 /// Returns once [`Shared::is_stopping`] is set and the thread is unparked.
 pub(super) fn run(shared: &Shared) {
     Thread::current().lower_priority();
-    // `measured` is the store's `displaced_terms` at the last completed round. There is no new garbage until that
-    // changes.
+    // `displaced_terms` changes when a term is removed or overwritten, and `measured` is its value at the last
+    // completed round. While the two are equal there is no new garbage.
     let (mut measured, mut pause) = (None, TICK);
     loop {
         std::thread::park_timeout(pause);
@@ -61,7 +61,7 @@ fn collect_if_due(shared: &Shared) -> Result<Round> {
     if garbage.dropped < LEAST_GARBAGE || 100 * dropped <= u128::from(shared.settings.auto_gc) * all {
         return Ok(Round::Done);
     }
-    // Wait for the running job to end. If every collection interrupted it, it might never get through a slow term.
+    // Wait for the running bulk job to end. A job that every collection interrupted might never finish a slow term.
     let _pause = shared.jobs.pause_after_current();
     match shared.close_store() {
         Some(closed) => closed.collect_garbage(&shared.is_stopping).map(|_| Round::Done),

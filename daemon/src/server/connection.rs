@@ -112,14 +112,18 @@ impl Connection {
         (self.session, self.active) = (Some(session), now);
     }
 
-    /// Writes waiting replies and reads new requests, as far as that is possible without blocking.
+    /// Writes waiting replies and reads new requests, as far as that is possible without blocking. `scratch` is
+    /// the buffer to read into.
     pub(super) fn advance(&mut self, shared: &Shared, scratch: &mut [u8], now: Instant) -> io::Result<NextAction> {
         self.write(now)?;
+        // While a worker has the session, nothing is read.
         let Some(mut session) = self.session.take() else { return Ok(NextAction::Wait) };
         let has_room = self.sending.is_empty() && !self.link.is_full();
         if session.closes && self.input == Input::Open {
             (self.input, self.received) = (Input::Discarding, Vec::new());
         }
+        // New requests are read only when the earlier ones are answered and their replies are sent. Discarded bytes
+        // cause no replies, so they need no room.
         let may_read = |this: &Connection, session: &Session| {
             this.is_readable
                 && !session.has_work()
@@ -131,6 +135,7 @@ impl Connection {
         if has_room && session.has_work() {
             return Ok(NextAction::Dispatch(session));
         }
+        // Once no more requests will come and all replies are sent, the connection ends.
         let is_done = !session.has_work() && self.input != Input::Open;
         let may_read_more = may_read(self, &session);
         self.session = Some(session);
@@ -140,11 +145,13 @@ impl Connection {
         match self.input {
             _ if !is_done || !self.sending.is_empty() || !self.link.is_empty() => {}
             Input::Ended => return Ok(NextAction::Close),
+            // The client may still be sending. Signal the end of the replies, and wait for it to close its side.
             _ => self.socket.shutdown(Shutdown::Write)?,
         }
         Ok(if may_read_more { NextAction::Yield } else { NextAction::Wait })
     }
 
+    /// Sends replies until none are ready or the socket would block.
     fn write(&mut self, now: Instant) -> io::Result<()> {
         loop {
             if self.sent == self.sending.len() {
@@ -184,6 +191,7 @@ impl Connection {
         // A short read means that the socket is drained, which saves a system call.
         self.is_readable = count == scratch.len() || self.has_hung_up;
         if count == 0 {
+            // At the end of the stream, a last line without a line end still counts as a request.
             (self.input, session.is_last) = (Input::Ended, true);
             let all = self.received.len();
             session.refill(&mut self.received, all);
@@ -212,12 +220,14 @@ impl Connection {
         self.received = Vec::new();
     }
 
-    /// Called while a slow request runs. Sends the replies so far, and fails if the client has gone.
+    /// Called repeatedly while a slow request runs. Sends the replies so far, and fails if the client has gone, so that
+    /// the request can be cancelled.
     pub(super) fn watch(&mut self, now: Instant) -> io::Result<()> {
         self.write(now)?;
         if self.has_given_up() {
             return Err(io::ErrorKind::ConnectionAborted.into());
         }
+        // The client has stopped sending. Keep-alive probes find out whether it is still there to read the reply.
         if self.has_hung_up && std::mem::take(&mut self.can_probe) {
             super::socket::probe(&self.socket)?;
         }

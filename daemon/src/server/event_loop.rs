@@ -143,6 +143,7 @@ impl EventLoop {
         Ok(())
     }
 
+    /// Handles the notices that are in the mailbox now. Later ones wait, so that the sockets are not starved.
     fn read_notices(&mut self) {
         for _ in 0..self.shared.mailbox.notices.len() {
             match self.shared.mailbox.notices.try_recv() {
@@ -151,6 +152,8 @@ impl EventLoop {
                     let token = session.link.token;
                     self.pool.note_finished();
                     match self.connections.get_mut(&token) {
+                        // A write found the store closed. If the store has reopened since, `StoreOpen` may already have
+                        // been handled, so the next arm takes the session, to be dispatched again at once.
                         Some(_) if session.is_postponed && self.shared.storage.is_closed() => {
                             self.postponed.push(session)
                         }
@@ -166,7 +169,8 @@ impl EventLoop {
         self.shared.stats.postponed.store(self.postponed.len() as u64, Ordering::Relaxed);
     }
 
-    /// Attends to the connections that have a slow request, and closes those that have timed out.
+    /// Interrupts the slow requests that exceed `max_slow_requests`, sends the output of the other slow requests, and
+    /// closes the connections that have timed out.
     fn supervise(&mut self) {
         for (token, is_refused) in self.pool.supervise(self.now) {
             let Some(connection) = self.connections.get_mut(&token) else { continue };
@@ -192,9 +196,11 @@ impl EventLoop {
     fn stop(&mut self) {
         for _ in 0..self.signals.read(&mut [0; 8]).unwrap_or(0) {
             let wait = self.deadline.map_or(self.shared.settings.bounds.drain_timeout, |_| Duration::ZERO);
+            // The cap keeps a huge `drain_timeout` from overflowing the `Instant`.
             self.deadline = Some(self.now + wait.min(Duration::from_secs(u32::MAX.into())));
         }
         tracing::info!(connections = self.connections.len(), "stopping");
+        // Clients that have already connected are still served, so accept them before closing the listeners.
         self.may_accept = true;
         self.accept();
         self.listeners.clear();
@@ -203,6 +209,7 @@ impl EventLoop {
         self.connections.values_mut().for_each(Connection::expect_input);
     }
 
+    /// Accepts waiting connections. `may_accept` is left set if a listener has more, or has failed and must be retried.
     fn accept(&mut self) {
         if !std::mem::take(&mut self.may_accept) {
             return;
@@ -222,6 +229,7 @@ impl EventLoop {
         }
     }
 
+    /// Accepts one connection, or refuses it with `ERR busy` at the limit. Fails with `WouldBlock` if none is waiting.
     fn accept_one(&mut self, listener: usize) -> io::Result<()> {
         let (mut socket, peer) = match self.listeners[listener].accept() {
             Err(error) if matches!(error.kind(), io::ErrorKind::ConnectionAborted | io::ErrorKind::InvalidInput) => {
@@ -233,7 +241,7 @@ impl EventLoop {
         if self.connections.len() as u64 >= most {
             let failure = Failure::over_limit(Code::Busy, "the daemon", most, "connections", setting);
             self.shared.stats.count_error(failure.code);
-            // What the client has sent is read first, or closing would reset the connection.
+            // Read before replying. Closing with unread bytes would reset the connection, and could lose the reply.
             let _ = (socket.read(&mut self.scratch), socket.write(&failure.reply()));
             return Ok(());
         }

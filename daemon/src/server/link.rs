@@ -2,6 +2,8 @@
 //! cancellation flag.
 //!
 //! The reply to a write is *held* in the queue until a sync has made the write durable. Later replies wait behind it.
+//! For example, after `PING`, `PUT`, `PING`, the first `OK pong` can be sent at once. The `OK` of the `PUT` and the
+//! second `OK pong` are sent when the syncer releases them.
 
 use std::borrow::Cow;
 use std::collections::VecDeque;
@@ -34,6 +36,7 @@ struct Outbox {
     /// The replies that may be sent. They come before all those in `held`.
     ready: Vec<u8>,
     held: VecDeque<Held>,
+    /// The size of `held`: [`ACKNOWLEDGEMENT`] for each write, plus the replies that follow it.
     held_bytes: usize,
     /// Whether a worker is blocked in [`Link::wait_for_room`].
     has_waiter: bool,
@@ -130,6 +133,7 @@ impl Link {
 
     /// Cancels the running request, but not the later ones.
     pub(super) fn interrupt(&self) {
+        // Hold the lock, so that a worker in `wait_for_room` cannot miss the notification.
         let _outbox = self.outbox();
         self.cancel.store(true, Ordering::SeqCst);
         self.taken.notify_all();
@@ -143,6 +147,7 @@ impl Link {
         if self.is_cancelled() { Err(Failure::new(Code::Budget, "the work was cancelled")) } else { Ok(()) }
     }
 
+    /// Cancels the running request, and keeps the later ones from starting.
     pub(super) fn close(&self) {
         self.is_closed.store(true, Ordering::SeqCst);
         self.interrupt();

@@ -33,6 +33,7 @@ struct Counts {
     dropped_lines: AtomicU64,
 }
 
+/// The log thread's loop. Whenever it has caught up, it logs how many lines were dropped since its last report.
 fn write_queued(lines: &Receiver<Vec<u8>>, mut out: File, counts: &Counts) {
     let mut reported = 0;
     for line in lines {

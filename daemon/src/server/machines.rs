@@ -2,6 +2,8 @@
 //!
 //! A machine accumulates native code and learns which functions to memoise, so it is kept when its worker ends. It is
 //! freed when it has been idle for long, or when memory is short.
+//!
+//! Freeing a machine or a program can be slow, so they are always dropped after the table has been unlocked.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -33,7 +35,8 @@ pub(super) struct Loaded {
 
 pub(super) struct Programs {
     table: Mutex<Table>,
-    /// Incremented whenever a program or the store is replaced, which may make a borrowed machine out of date.
+    /// Incremented whenever a program or the store is replaced, which may make a borrowed machine out of date. A
+    /// worker that finds it unchanged can reuse its machine without locking the table.
     epoch: AtomicU64,
     /// Held while a change of a program is written to the store and then to the table, so that both see concurrent
     /// changes in the same order.
@@ -192,6 +195,8 @@ impl<'a> BorrowedMachine<'a> {
         Ok(machine)
     }
 
+    /// Takes the program's most recently used idle machine, or makes a new one. If that fails, as it may when memory
+    /// is short, it frees all idle machines and tries once more.
     fn borrow(&self, name: &str, created_epoch: u64) -> Result<Pooled> {
         let mut table = self.shared.programs.table();
         if let Some(index) = table.idle.iter().rposition(|pooled| pooled.name == name) {

@@ -41,7 +41,8 @@ impl Mailbox {
         }
     }
 
-    /// Returns whether the event loop may block, which it may if no notice is waiting. The next notice then wakes it.
+    /// Returns true if no notice is waiting, so that the event loop may block. The flag is set before the check, so a
+    /// notice that arrives after the check wakes the loop.
     pub(super) fn prepare_to_sleep(&self) -> bool {
         self.is_asleep.store(true, Ordering::SeqCst);
         self.notices.is_empty()

@@ -1,8 +1,8 @@
 //! The daemon. One thread, the event loop, owns the sockets and only splits their bytes into lines. Worker threads
 //! answer the requests, and one more thread, the syncer, makes writes durable.
 //!
-//! Each connection has one [`session::Session`], which holds its waiting requests and moves between the event loop and one
-//! worker at a time. That alone keeps the replies in order, and lets each request see the effects of earlier ones.
+//! Each connection has one [`session::Session`], which holds its waiting requests and moves between the event loop and
+//! one worker at a time. That alone keeps the replies in order, and lets each request see the effects of earlier ones.
 
 mod collector;
 mod connection;
@@ -51,8 +51,8 @@ const KEPT_BUFFER: usize = 8 << 10;
 /// How many file descriptors are reserved for the store and the daemon itself, besides its listeners. Garbage
 /// collection needs the most.
 const SPARE_FILES: u64 = 40;
-/// A long request yields the processor this often. A lower priority is not enough: Linux may make a thread that wakes
-/// wait for the next scheduler tick, and a short request needs several threads to wake.
+/// A long request yields the processor this often, to keep short requests fast. A lower priority is not enough: on
+/// Linux a woken thread may have to wait for the next scheduler tick, and a short request wakes several threads.
 const YIELD_INTERVAL: Duration = Duration::from_micros(500);
 
 /// The state that all the daemon's threads share.
@@ -106,7 +106,8 @@ impl Shared {
         self.jobs.stop();
     }
 
-    /// Replies `OK` to a write once it is durable. The connection's later replies wait behind that `OK`.
+    /// Queues the `OK` of a write, to be sent once the write is durable, and returns without waiting. The connection's
+    /// later replies wait behind that `OK`.
     fn acknowledge(&self, link: &Arc<Link>) -> Result<()> {
         self.acknowledge_with(link, "OK\n".into())
     }

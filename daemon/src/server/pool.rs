@@ -144,6 +144,7 @@ impl Pool {
         Ok(())
     }
 
+    /// Moves the sessions into the lanes' queues, choosing each one's lane by its recent overruns.
     pub(super) fn submit(&mut self, sessions: &mut Vec<Session>, now: Instant) {
         self.outstanding += sessions.len();
         for mut session in sessions.drain(..) {
@@ -152,6 +153,7 @@ impl Pool {
         }
     }
 
+    /// Records that a worker has handed a session back.
     pub(super) fn note_finished(&mut self) {
         self.outstanding -= 1;
     }
@@ -169,9 +171,11 @@ impl Pool {
             return slow;
         }
         self.supervised = now;
+        // Forget the stuck workers that have finished their turns. They exit by themselves.
         self.stuck.retain(|(status, _)| status.since.load(Ordering::Acquire) == STUCK);
         let connection = |status: &WorkerStatus| Token(status.connection.load(Ordering::Relaxed));
         for (lane, limit) in STUCK_AFTER.into_iter().enumerate() {
+            // The values of `since` that mean a turn began more than `limit` ago. The range excludes `RESTING`.
             let overdue = RESTING + 1..(now - self.start).saturating_sub(limit).as_micros() as u64;
             for index in (0..self.lanes[lane].workers.len()).rev() {
                 let (status, _) = &self.lanes[lane].workers[index];
@@ -181,6 +185,7 @@ impl Pool {
                 } else if self.stuck.len() >= self.shared.settings.bounds.max_slow_requests as usize {
                     slow.push((connection(status), true));
                 } else if status.since.compare_exchange(since, STUCK, Ordering::AcqRel, Ordering::Relaxed).is_ok() {
+                    // The exchange has succeeded, so the same turn is still running. The worker leaves its lane.
                     status.thread.get().into_iter().for_each(|thread| thread.lower_priority());
                     self.stuck.push(self.lanes[lane].workers.swap_remove(index));
                 }

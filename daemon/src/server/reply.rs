@@ -48,6 +48,7 @@ impl<'a> Reply<'a> {
         Ok(())
     }
 
+    /// Replaces any unsent text by the failure's `ERR` line.
     pub(super) fn fail(&mut self, failure: &Failure) {
         self.text = failure.reply();
     }
@@ -95,6 +96,8 @@ impl<'a> Reply<'a> {
 }
 
 impl Rows<'_, '_> {
+    /// Appends the bytes, with `ROW ` at the start of each line, and passes each complete line to the connection. If
+    /// the connection's queue is then full, it wakes the event loop and waits for room.
     fn take(&mut self, bytes: &[u8]) -> Result<()> {
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
             let start: &[u8] = if self.reply.text.is_empty() { b"ROW " } else { b"" };

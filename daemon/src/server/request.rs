@@ -1,6 +1,7 @@
 //! Parses the part of a request after its verb: `key=value` options, then names, then perhaps a term or a program.
 //!
-//! A verb's *form* is its usage line, such as `[pretty=yes] COLLECTION KEY`.
+//! A verb's *form* is its usage line, such as `[pretty=yes] COLLECTION KEY`. In `GET pretty=yes shop 7`,
+//! [`Request::option`] finds `yes` for `pretty`, and two calls of [`Request::word`] give `shop` and `7`.
 
 use std::time::Duration;
 
@@ -65,8 +66,8 @@ impl<'a> Request<'a> {
         self.text().and_then(|text| self.check_whole().map(|()| text))
     }
 
-    /// Takes the last word of a request that changes something. The line end must follow, or the word might be
-    /// truncated.
+    /// Takes the last word of a request that changes something, and fails unless the line end follows. Otherwise a lost
+    /// connection could truncate `CANCEL 12` to `CANCEL 1`, and the wrong job would be cancelled.
     pub(super) fn last_word(&mut self) -> Result<&'a str> {
         let word = self.word()?;
         self.end().and_then(|()| self.check_whole()).map(|()| word)
@@ -82,6 +83,7 @@ impl<'a> Request<'a> {
         if self.rest.trim_ascii().is_empty() { Ok(()) } else { Err(self.malformed()) }
     }
 
+    /// The value of the option `key`. If it is given twice, the last value counts.
     pub(super) fn option(&self, key: &str) -> Option<&'a str> {
         if self.options.is_empty() {
             return None;

@@ -144,6 +144,9 @@ impl Session {
     }
 
     /// The next complete request, if there is one. `input` comes from [`Session::lend`].
+    ///
+    /// Most requests are one line. The lines from `LOAD … <<WORD` to `WORD` are one request, which is collected in
+    /// `self.load`, perhaps over several calls. A postponed request comes before any new one.
     pub(super) fn next(&mut self, input: &[u8], shared: &Shared) -> Option<Frame> {
         if std::mem::take(&mut self.is_postponed) {
             return self.postponed.take();
@@ -158,8 +161,11 @@ impl Session {
             }
             let line = &input[range.clone()];
             match (self.load.take(), wire::terminator(line)) {
+                // Inside a `LOAD` of several lines, this is its closing line or a line of its program.
                 (Some(load), _) if line.trim_ascii() == load.end => return Some(load.finish(line)),
                 (Some(load), _) => self.extend(load, line, shared),
+                // This line starts a `LOAD` of several lines. Even a refused one is read to its end, so that its
+                // lines do not run as requests.
                 (None, Some(end)) => {
                     let request =
                         if self.is_authenticated { Ok(line.to_vec()) } else { Err(Failure::unauthenticated()) };
@@ -169,6 +175,7 @@ impl Session {
                 (None, None) => return Some(Frame::Line(range)),
             }
         }
+        // If the stream ends inside a `LOAD`, pass it on without its closing line, so that it gets an error reply.
         self.load.take_if(|_| self.is_last).map(|load| load.finish(b""))
     }
 

@@ -97,6 +97,7 @@ impl Stats {
     }
 
     pub(super) fn count_error(&self, code: Code) {
+        // Count the error under the code that the client sees, so `NoResult` counts as `Eval`.
         self.errors[Code::named(code.word()) as usize].fetch_add(1, Ordering::Relaxed);
     }
 
@@ -110,6 +111,7 @@ impl Snapshot {
         let stats = &shared.stats;
         let get = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
         let Times { requests, verbs, queue, sync } = stats.times().clone();
+        // Keep only the codes that a reply can have, which leaves out `NoResult` and `ClosedPipe`.
         let codes = Code::ALL.iter().filter(|&&(code, name, _)| Code::named(name) == code && code.word() == name);
         let errors: Vec<_> = codes.map(|&(code, name, _)| (name, get(&stats.errors[code as usize]))).collect();
         let mut numbers = vec![

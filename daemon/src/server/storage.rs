@@ -19,7 +19,7 @@ pub(super) struct Storage {
     /// The writers' handle to the same store. Each write holds a read lock, so that the write lock excludes them all.
     writable: RwLock<Store>,
     is_closed: AtomicBool,
-    /// Whether the index that storing a term needs has been built.
+    /// Whether the store's hash-consing index has been built. Only writes that add terms need it.
     is_prepared: AtomicBool,
 }
 
@@ -57,6 +57,7 @@ impl Shared {
         if !store.is_replaced() {
             return Ok(store);
         }
+        // A garbage collection has replaced the store's files, but failed to open the new ones. Try that again.
         drop(store);
         drop(self.close_store().ok_or_else(|| session.postpone())?.reopen()?);
         self.store_for_writing(session)
@@ -73,7 +74,7 @@ impl Shared {
         self.store_for_writing(session)
     }
 
-    /// The store for an active job to write to. No garbage is collected while a job is active.
+    /// The store that the running job writes to. It needs no lock, since no garbage is collected while a job runs.
     pub(super) fn store_for_job(&self) -> Store {
         if self.store().is_replaced()
             && let Some(closed) = self.close_store()
@@ -113,6 +114,7 @@ impl ClosedStore<'_> {
     pub(super) fn collect_garbage(self, cancel: &AtomicBool) -> Result<Reclaimed> {
         let _pause = self.0.jobs.pause();
         let reclaimed = self.reopen()?.collect_garbage(cancel);
+        // Open the new files even after an error, since a collection can fail after it has swapped them in.
         let reopened = self.reopen().map(drop);
         let reclaimed = reclaimed?;
         self.0.stats.garbage_collections.fetch_add(1, Ordering::Relaxed);

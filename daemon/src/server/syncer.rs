@@ -18,13 +18,16 @@ use crate::failure::catch_panic;
 pub(super) type Arrival = Option<Arc<Link>>;
 
 pub(super) fn run(shared: &Shared, arrivals: &Receiver<Arrival>) {
+    // The connections that have replies waiting for a sync.
     let mut links = Vec::new();
     loop {
+        // Block only if no connection is waiting.
         let first = links.is_empty().then(|| arrivals.recv().ok().flatten());
         for arrival in first.into_iter().chain(arrivals.try_iter()) {
             let Some(link) = arrival else { return };
             links.push(link);
         }
+        // Count each connection's waiting writes before the sync. A later write must wait for the next sync.
         let writes: Vec<_> = links.iter().map(|link| link.held()).collect();
         let start = Instant::now();
         let failure = catch_panic(|| Ok(shared.store().sync()?)).err().map(|failure| {

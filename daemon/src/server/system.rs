@@ -67,6 +67,7 @@ fn group_limit(membership: &str, root: &Path) -> Option<u64> {
 /// `ulimit -v` or `ulimit -d`, since those also count memory that is mapped but unused.
 pub(super) fn memory_for_requests() -> u64 {
     let membership = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    // Without `/proc`, assume 8 GiB.
     let machine = kilobytes("/proc/meminfo", "MemTotal:").unwrap_or(8 << 30);
     let memory = group_limit(&membership, Path::new("/sys/fs/cgroup")).map_or(machine, |limit| limit.min(machine));
     #[cfg(not(target_os = "openbsd"))]

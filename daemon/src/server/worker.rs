@@ -20,7 +20,7 @@ pub(super) struct Worker<'a> {
     pub(super) shared: &'a Shared,
     pub(super) machine: BorrowedMachine<'a>,
     pub(super) reply: Reply<'a>,
-    /// Timings, buffered so that the shared statistics are locked only once a turn.
+    /// Timings, buffered so that the shared statistics are locked only once per turn.
     pub(super) samples: Vec<Sample>,
 }
 
@@ -41,6 +41,7 @@ impl<'a> Worker<'a> {
                 Frame::Lines(request) => (&request[..], self.answer(request, session)),
                 Frame::Refused(failure) => (&[][..], (None, Err(failure.clone()))),
             };
+            // The request is a write that found the store closed. It gets no reply yet, and runs again later.
             if session.is_postponed {
                 session.give_back(frame);
                 break;
@@ -51,6 +52,7 @@ impl<'a> Worker<'a> {
                 self.log_slow(session, verb, request, now - began, &outcome);
             }
             outcome.err().into_iter().for_each(|failure| self.refuse(failure, session));
+            // End the turn if the client is behind with reading, the connection is closing, or the time slice is over.
             if self.reply.send(&session.link) || session.closes || now - start > SLICE {
                 break;
             }
@@ -58,6 +60,7 @@ impl<'a> Worker<'a> {
         session.put_back(input);
         session.tidy();
         session.overruns = if now - start > SLICE { session.overruns.saturating_add(1) } else { 0 };
+        // A long turn may have left much garbage in the machine.
         if session.overruns > 0 {
             self.machine.rest();
         }
@@ -86,7 +89,8 @@ impl<'a> Worker<'a> {
 
     /// Logs and counts a failure, and makes it the reply.
     fn refuse(&mut self, mut failure: Failure, session: &Session) {
-        // While its connection is open, a request is cancelled only for exceeding `max_slow_requests`.
+        // Give a cancelled request its real reason. If the connection is still open, the only possible reason is that
+        // there were more than `max_slow_requests`.
         if failure.code == Code::Budget && session.link.is_cancelled() && session.link.resume() {
             let limit = self.shared.settings.bounds.max_slow_requests.into();
             failure =
@@ -104,6 +108,7 @@ impl<'a> Worker<'a> {
 
     fn log_slow(&self, session: &Session, verb: Option<usize>, request: &[u8], time: Duration, outcome: &Result<()>) {
         self.shared.stats.slow_requests.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+        // The text of `AUTH`, or of a request that did not parse, may contain the token, so it is not logged.
         let shown = match verb.map(verbs::name) {
             Some("AUTH") | None => &[],
             _ => request[..request.len().min(EXCERPT)].trim_ascii(),

@@ -125,6 +125,7 @@ impl Target for Folder {
     }
 
     fn store(&mut self, StagedTerms { keys, count, terms }: StagedTerms) -> Result<()> {
+        // An empty batch stores nothing, but may still have an error to report.
         match keys.is_empty() {
             _ if count == 0 => terms.map(drop)?,
             true => self.import.append(terms?)?,
@@ -234,6 +235,7 @@ fn fill<T: Target + 'static>(
     let (stored, finished) = target.finish();
     drop(meter);
     let is_exact = finished.is_ok();
+    // After a storage failure, `finish` usually fails for the same reason, so only the first failure is reported.
     let status = match (outcome, finished) {
         (Err(first), Err(second)) if first.status() != Status::Storage => first.report().max(second.report()),
         (Err(failure), _) | (_, Err(failure)) => failure.report(),

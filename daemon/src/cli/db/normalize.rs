@@ -1,4 +1,5 @@
-//! `hedge db normalize`: normalises one collection into another, in this process or as a job of the daemon.
+//! `hedge db normalize`: normalises one collection into another, in this process or as a *job* (a background
+//! task) of the daemon.
 
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -54,6 +55,7 @@ impl Failures {
         self.status = self.status.max(if self.count <= MOST_SHOWN { failure.report() } else { failure.status() });
     }
 
+    /// Prints the run's own failure if it has one, and the counts if anything went wrong. Returns the exit status.
     fn conclude(self, to: &str, done: u64, outcome: Result<()>) -> Status {
         let status = outcome.map_or_else(|failure| failure.report(), |()| Status::Done).max(self.status);
         if self.count > 0 {
@@ -94,8 +96,8 @@ fn run_locally(store: &Store, machines: &mut [Machine], arguments: &Arguments) -
     Ok(status)
 }
 
-/// Handles Ctrl-C or SIGTERM: cancels the job, which would otherwise hold up later jobs unwatched, and then ends the
-/// process.
+/// Handles Ctrl-C or SIGTERM: cancels the job, and then ends the process. Jobs run one at a time, so a job that was
+/// left running would delay all later ones.
 fn cancel_job(remote: &mut Remote, job: &str, interruption: &Interruption) -> Result<Status> {
     note(format_args!("cancelling job {job}; if that is cut short, send the daemon `CANCEL {job}`"));
     remote.ask(&["CANCEL", job])?;
@@ -137,6 +139,8 @@ fn run_in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Argument
     };
     drop((meter, interruption));
     let (mut failures, mut graph) = (Failures::default(), TermGraph::default());
+    // The daemon has only stored the failures. Read them back, and print them as a local run would: with the program's
+    // file name in place of its temporary name.
     if failed > 0 {
         let mut source = Source::open(Location::Daemon(remote), &format!("{to}/failed"))?;
         while let Some(batch) = source.next(usize::MAX)? {

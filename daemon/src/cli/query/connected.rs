@@ -35,6 +35,7 @@ fn ask_until(interruption: &Interruption, name: &str, arguments: &Arguments) -> 
     let socket = remote.stream.get_ref().try_clone().map_err(|cause| remote.failed(cause))?;
     let (done, has_ended) = crossbeam_channel::bounded::<()>(0);
     std::thread::scope(|scope| {
+        // This thread closes the socket when a signal comes, or when `done` is dropped after the goal has ended.
         scope.spawn(move || {
             while has_ended.recv_timeout(POLL).is_err_and(|cause| cause.is_timeout()) && !interruption.has_come() {}
             let _ = socket.shutdown(std::net::Shutdown::Both);

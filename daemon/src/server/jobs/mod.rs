@@ -81,12 +81,14 @@ impl Table {
         self.jobs.values().filter(|job| job.spec.is_some()).count()
     }
 
+    /// Asks the running job, if there is one, to stop. It does not wait.
     fn interrupt(&self) {
         self.active.iter().for_each(|(_, progress)| progress.stop.store(true, Ordering::Relaxed));
     }
 }
 
 impl Jobs {
+    /// Loads the jobs from the store, at start-up.
     pub(super) fn restore(store: &Store) -> Result<Jobs> {
         let mut table = Table::default();
         for stored in store.jobs()? {
@@ -122,12 +124,14 @@ impl Jobs {
         if table.unfinished() >= most as usize {
             return Err(Failure::over_limit(Code::Busy, "the daemon", most.into(), "unfinished jobs", "max_jobs"));
         }
+        // Writing no terms creates the target collection.
         store.write(&spec.to, [])?;
         let number = table.jobs.last_key_value().map_or(1, |(last, _)| last + 1);
         let job = Job { spec: Some(spec), status: JobStatus { state: State::Running, done: 0, failed: 0, total } };
         job.write(number, store)?;
         table.jobs.insert(number, job);
         self.changed.notify_all();
+        // Forget the oldest finished jobs.
         let finished = table.jobs.iter().rev().filter(|(_, job)| job.spec.is_none()).map(|(&number, _)| number);
         for old in finished.skip(MOST_FINISHED).collect::<Vec<_>>() {
             store.remove_job(old)?;
@@ -162,7 +166,8 @@ impl Jobs {
         table.jobs.iter().map(line).collect()
     }
 
-    /// Cancels a job, and returns once it has stopped writing. Its results so far stay. A finished job is unchanged.
+    /// Cancels the job whose number is `word`, and returns once it has stopped writing. The results that it has stored
+    /// are kept. A finished job is unchanged.
     pub(super) fn cancel(&self, word: &str, store: &Store) -> Result<()> {
         let mut table = self.table();
         let (number, job) = table.job(word)?;

@@ -12,7 +12,7 @@ use crate::failure::{Result, catch_panic};
 use crate::server::Shared;
 use crate::server::system::Thread;
 
-/// Returns once the jobs are stopped.
+/// Runs one job after another. Returns after [`super::Jobs::stop`].
 pub(in crate::server) fn run(shared: &Shared) {
     Thread::current().lower_priority();
     while let Some((number, spec, progress)) = next(shared) {
@@ -46,6 +46,7 @@ fn update(shared: &Shared, number: u64, change: impl FnOnce(&mut Job)) -> Option
     Some(job.clone())
 }
 
+/// Runs one job until it ends or is interrupted. An interruption also returns `Ok`.
 fn work(shared: &Shared, store: &Store, number: u64, spec: &JobSpec, progress: &Progress) -> Result<()> {
     let JobSpec { from, to, strategy, is_fresh, .. } = spec;
     let program = Program::from_text(&spec.program, &spec.rules, spec.format.parse()?)?;
@@ -62,6 +63,7 @@ fn work(shared: &Shared, store: &Store, number: u64, spec: &JobSpec, progress: &
         job.status.total = total;
         job.spec.iter_mut().for_each(|spec| spec.is_fresh = false);
     });
+    // Store that the old results have been discarded, so that a restart does not discard the new ones too.
     begun.filter(|_| *is_fresh).map_or(Ok(()), |job| job.write(number, store))?;
     bulk.run(derivation, &mut machines, drop)
 }
@@ -72,8 +74,10 @@ fn conclude(shared: &Shared, store: &Store, number: u64, progress: &Progress, ou
     let concluded = update(shared, number, |job| {
         job.status.update(progress);
         match outcome {
+            // The job was cancelled, and already has its state.
             _ if job.spec.is_none() => {}
             Err(failure) => job.status.state = State::Failed(failure.cause().to_owned()),
+            // The job was interrupted by a pause or by shutdown, and will run again.
             Ok(()) if progress.stop.load(Ordering::Relaxed) => {}
             Ok(()) => job.status = JobStatus { state: State::Done, done, failed, total: done + failed },
         }

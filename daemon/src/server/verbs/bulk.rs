@@ -1,6 +1,6 @@
-//! `BULK [options] NAME FROM TO` → `OK job`, once the job is durable. The job normalises the collection `FROM` into
-//! `TO` in the background, with a copy of the program `NAME`, and resumes after a restart. The budget applies to each
-//! term.
+//! `BULK [options] NAME FROM TO` → `OK number`, with the number of a new *job*, once that job is durable. The job
+//! normalises the collection `FROM` into `TO` in the background, with a copy of the program `NAME`, and resumes after a
+//! restart. The budget applies to each term.
 
 use crate::server::jobs::JobSpec;
 
@@ -13,6 +13,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     let strategy = request.option("strategy").unwrap_or("innermost");
     let allowance = request.allowance(shared.settings.allowance)?;
     let is_fresh = request.is_set("fresh")?;
+    // The job makes its own machines. This one only checks the program's name and the strategy before replying.
     let machine = worker.machine.get(name, allowance, &session.link)?;
     machine.set_strategy(strategy)?;
     let (format, rules) = machine.program().text();

@@ -3,6 +3,7 @@
 use super::{Request, Result, Session, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
+    // Writing no terms creates the collection.
     worker.shared.store_for_writing(session)?.write(request.last_word()?, [])?;
     worker.shared.acknowledge(&session.link)
 }

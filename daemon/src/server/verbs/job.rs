@@ -1,4 +1,7 @@
 //! `JOB JOB` → `OK state=running|done|failed|cancelled done=N failed=N total=N`. A job that failed adds `error=cause`.
+//!
+//! A *job* normalises a collection in the background. The argument is the number that `BULK` returned for it, and the
+//! reply's numbers count terms.
 
 use super::{Request, Result, Session, Worker};
 

@@ -1,6 +1,7 @@
-//! `JOBS` → `ROW job state=waiting|running|done|failed|cancelled done=N failed=N
-//! total=N` for each job in order, and `OK`. An unfinished job adds `program=NAME from=COLLECTION
-//! to=COLLECTION`, and a failed job adds `error=cause`.
+//! `JOBS` → a row for each *job* (a background normalisation that `BULK` has started) in order of number, and `OK`.
+//!
+//! A row is `ROW number state=waiting|running|done|failed|cancelled done=N failed=N total=N`. An unfinished job adds
+//! `program=NAME from=COLLECTION to=COLLECTION`, and a failed job adds `error=cause`.
 
 use super::{Request, Result, Session, Worker};
 

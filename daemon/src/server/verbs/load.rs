@@ -26,7 +26,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     let program = Program::from_text_with_module(name, text, parsed, request.option("module"))?;
     let check = || Program::check_text(name, text, parsed, request.option("module")).map(|found| found.warnings);
     let warnings = request.is_set("warnings")?.then(check).transpose()?.unwrap_or_default();
-    // With `module=`, store the text that the program gives for itself, which selects that module when it is reloaded.
+    // The option `module=` is not stored. The program's own text selects that module, so store that text instead.
     let (_, text_with_module) = program.text();
     let text = if request.option("module").is_some() { text_with_module } else { text };
 

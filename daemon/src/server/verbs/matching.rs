@@ -1,4 +1,4 @@
-//! `MATCH [options] NAME COLLECTION PATTERN` → `ROW key matcher` for each matcher of each term in key order, and
+//! `MATCH [options] NAME COLLECTION PATTERN` → `ROW key bindings` for each match of each term in key order, and
 //! `OK count`.
 //!
 //! The pattern uses the operators and theories of the program `NAME`. A term is not loaded if the summary stored with

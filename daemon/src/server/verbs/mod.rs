@@ -85,7 +85,8 @@ pub(super) fn name(verb: usize) -> &'static str {
 /// Returns the verb's index in [`VERBS`], and the rest of the request. Before authentication, only `AUTH` and `QUIT`
 /// are accepted.
 pub(super) fn parse<'a>(request: &'a [u8], session: &mut Session) -> Result<(usize, &'a str)> {
-    // A web page can make a browser post to this port, and the lines of the body must not run.
+    // Close the connection on an HTTP request line. A web page can make a browser post to this port, and the lines of
+    // the body must not run as requests.
     if matches!(request.trim_ascii_end(), [.., b' ', b'H', b'T', b'T', b'P', b'/', b'1' | b'2', b'.', b'0' | b'1']) {
         session.closes = true;
         return Err(Failure::usage("this is Hedge's line protocol, not HTTP"));

@@ -80,6 +80,8 @@ fn observed(
 /// Both parts may contain `/`, so the longest name of an existing collection wins.
 fn reference<'a>(shared: &Shared, text: &'a str) -> Option<(&'a str, &'a str)> {
     let text = text.strip_prefix('@')?;
+    // A collection's name has at most one `/`, as in `TO/failed`. If neither split names an existing collection, the
+    // first is returned for the error message, unless a `(` shows that the text is a term.
     let mut splits = text.match_indices('/').take(2).map(|(at, _)| (&text[..at], &text[at + 1..]));
     let stored = splits.clone().filter(|(name, _)| shared.store().has_collection(name).unwrap_or(false)).last();
     stored.or(splits.next().filter(|(name, _)| !name.contains('(')))

@@ -1,5 +1,5 @@
-//! `SCAN [after=KEY] [limit=N] [program=NAME] [pretty=yes] COLLECTION` → `ROW key
-//! term` for each entry in key order, and `OK`.
+//! `SCAN [after=KEY] [limit=N] [program=NAME] [pretty=yes] COLLECTION` → `ROW key term` for each entry in key order,
+//! and `OK`.
 
 use std::io::Write;
 

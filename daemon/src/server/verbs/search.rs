@@ -1,7 +1,8 @@
-//! `SEARCH [options] NAME TERM [=>* PATTERN [:- CONDITION]]` → a `ROW` for each line that `hedge
-//! search` would print, and `OK found=N states=N depth=N`.
+//! `SEARCH [options] NAME TERM [=>* PATTERN [:- CONDITION]]` → a `ROW` for each line that `hedge search` would print,
+//! and `OK found=N states=N depth=N`.
 //!
-//! `SEARCH [options] NAME TERM |= FORMULA` checks a temporal formula. `found` then counts the counterexample.
+//! `SEARCH [options] NAME TERM |= FORMULA` checks a temporal formula. `found` is then 1 if there is a counterexample,
+//! and 0 if the formula holds.
 
 use hedge_engine::{Format, Search};
 

@@ -1,5 +1,5 @@
-//! `UNLOAD NAME` → `OK`, once the program is durably gone, or `ERR not-found`. Requests and jobs that already use the
-//! program run to their end.
+//! `UNLOAD NAME` → `OK`, once the program is durably gone, or `ERR not-found`. Requests and bulk jobs that already use
+//! the program run to their end.
 
 use std::sync::PoisonError;
 
