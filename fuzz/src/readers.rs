@@ -29,6 +29,7 @@ fn machine(program: &Program) -> Machine {
     machine
 }
 
+/// Loads the text as a program, and runs its first few goals or `EVAL` terms. Output beyond 4 KiB is an error.
 fn program(text: &str, format: Format) {
     let Ok(program) = Program::from_text("fuzz", text, format) else { return };
     let mut machine = machine(&program);

@@ -6,9 +6,11 @@ const LEFT: f64 = 70.0;
 const TOP: f64 = 44.0;
 const WIDTH: f64 = 620.0;
 const HEIGHT: f64 = 300.0;
+/// The number of line segments in the curve.
 const STEPS: u32 = 200;
 
 pub(crate) fn draw(report: &Report) -> String {
+    // The x axis counts nines: 1 is the 90th percentile, 2 the 99th, and so on, as far as there are samples.
     let nines = (report.latencies.len().max(10) as f64).log10().ceil();
     let decades = |quantile| report.milliseconds(quantile).max(1e-3).log10();
     let (low, high) = (decades(0.0).floor(), decades(1.0).floor() + 1.0);

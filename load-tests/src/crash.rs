@@ -1,5 +1,5 @@
 //! `hedge-load crash`: repeatedly kills Hedge at a random moment while it writes to one store, and checks the store
-//! after each kill.
+//! after each kill. A *bulk run* normalises one collection into another, by `db normalize` or as a daemon's job.
 
 use std::io::Write;
 use std::time::{Duration, Instant};
@@ -18,7 +18,7 @@ const TERMS: usize = 40_000;
 /// Kill Hedge at random moments of writes, bulk jobs, imports and gc, and check that nothing acknowledged is lost
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// How many kills
+    /// How many times to kill Hedge
     #[arg(long, value_name = "N", default_value_t = 200)]
     kills: usize,
     /// The random seed for the terms and the moments of the kills
@@ -72,6 +72,7 @@ impl Test {
         format!("f(0, X) ==> v{}(X). f(N, X) ==> f(M, X) :- M is N - 1.", self.version)
     }
 
+    /// Starts `hedge LINE`, and kills it after `delay` by dropping it. Returns false if it had already finished.
     fn kill_command(&mut self, line: &str, delay: Duration) -> Result<bool> {
         let mut process = self.sandbox.spawn(line)?;
         std::thread::sleep(delay);
@@ -88,6 +89,7 @@ impl Test {
         self.write_for(&target, delay, || drop(daemon)).map(|()| true)
     }
 
+    /// Writes on one connection per ledger, and calls `kill` after `delay`, which must end the daemon.
     fn write_for(&mut self, target: &Target, delay: Duration, kill: impl FnOnce()) -> Result<()> {
         std::thread::scope(|scope| {
             let start = |ledger| {
@@ -101,6 +103,7 @@ impl Test {
         })
     }
 
+    /// Kills a daemon during writes and a bulk job, which is new or resumed. Returns false if the job had finished.
     fn kill_job(&mut self, delay: Duration) -> Result<bool> {
         let (daemon, target) = self.sandbox.serve("")?;
         let job = match self.job.take() {
@@ -141,10 +144,12 @@ impl Test {
         Ok(())
     }
 
+    /// Kills an import, and checks that the stored terms are a prefix of its input. Returns false if it had finished.
     fn kill_import(&mut self, delay: Duration) -> Result<bool> {
         let salt = self.random.u32(..);
         let term = |number| format!("i({salt},{number})");
         self.sandbox.write("more.terms", &(1..=5 * TERMS).map(|number| term(number) + "\n").collect::<String>())?;
+        // Import nothing first, so that the collection exists even if the kill comes early.
         self.sandbox.output("db import more")?;
         let was_killed = self.kill_command("db import more more.terms", delay)?;
         let found = self.sandbox.output("db export more")?;
@@ -155,6 +160,7 @@ impl Test {
         self.sandbox.output("db drop more").map(|_| was_killed)
     }
 
+    /// Checks that the store is sound, and that each written key holds a value that its ledger allows.
     fn verify(&mut self) -> Result<()> {
         self.sandbox.output("db check")?;
         let mut found = self.sandbox.export("writes")?;

@@ -25,7 +25,7 @@ pub(crate) struct LoadSpec {
     pub(crate) connections: usize,
     /// The most requests that one connection has unanswered.
     pub(crate) depth: usize,
-    /// Requests a second over all connections, or `None` for a closed loop.
+    /// Requests per second over all connections, or `None` for a closed loop.
     pub(crate) rate: Option<f64>,
     pub(crate) threads: usize,
     /// Replies are checked from the start, and measured after this long.
@@ -58,7 +58,7 @@ struct Input<'a> {
     has_ended: bool,
 }
 
-/// A load in progress.
+/// A load in progress, with the times at which its phases start and end.
 struct Run {
     spec: LoadSpec,
     start: Instant,
@@ -68,6 +68,7 @@ struct Run {
 }
 
 impl LoadSpec {
+    /// A closed loop on one thread, with a warm-up of a tenth of `duration`.
     pub(crate) fn closed(connections: usize, depth: usize, duration: Duration) -> LoadSpec {
         let (warmup, grace) = (duration / 10, Duration::from_secs(60));
         LoadSpec { connections, depth, rate: None, threads: 1, warmup, duration, grace }
@@ -130,7 +131,8 @@ impl Run {
             });
             let mut timeout = next.saturating_duration_since(Instant::now());
             if self.spec.rate.is_some() {
-                // mio's own wait is rounded up to a millisecond, which would be counted as latency.
+                // mio rounds its timeout up to a millisecond, which would be counted as latency. So wait precisely on
+                // mio's descriptor, and then poll mio with a timeout of zero.
                 let precise = std::mem::take(&mut timeout).try_into()?;
                 let _ = rustix::event::poll(&mut [PollFd::new(poll.registry(), PollFlags::IN)], Some(&precise));
             }
@@ -196,6 +198,7 @@ impl<'a> Connection<'a> {
 
     /// Removes the complete replies from `received`, checks each, and records its latency.
     fn check(&mut self, run: &Run, now: Instant, report: &mut Report) {
+        // `start` is the offset of the current reply in `received`, and `compared` its offset in `expected`.
         let (mut start, mut compared) = (0, 0);
         while let Some(length) = memchr::memchr(b'\n', &self.received[self.scanned..]) {
             let line = &self.received[self.scanned..];
@@ -210,6 +213,7 @@ impl<'a> Connection<'a> {
             };
             let expected = &self.expected[compared..compared + length];
             compared += length;
+            // An empty expected reply means that any `OK` will do.
             report.judge(reply, if expected.is_empty() && line.starts_with(b"OK") { reply } else { expected });
             report.completed += u64::from((run.measured..run.end).contains(&now));
             if due >= run.measured {
@@ -221,6 +225,7 @@ impl<'a> Connection<'a> {
         self.scanned -= start;
     }
 
+    /// Generates the requests that are due, up to the pipeline depth, and writes them to the socket.
     fn write(&mut self, mut socket: &Socket, run: &Run, now: Instant) -> io::Result<()> {
         while self.unanswered.len() < run.spec.depth {
             let due = if run.spec.rate.is_some() { run.due(self.next) } else { Some(now).filter(|_| now < run.end) };

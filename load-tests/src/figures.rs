@@ -13,13 +13,14 @@ use crate::report::Report;
 use crate::target::Target;
 use crate::workload::Workload;
 
-/// Measure the rate beside Redis's, the latency beside greedy clients, and many connections. It needs redis-server
+/// Measure throughput against Redis, latency while other clients flood the daemon, and both with many connections. It
+/// needs redis-server
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
     /// The length of each run
     #[arg(short, long, value_name = "SECONDS", value_parser = crate::load::seconds, default_value = "4")]
     duration: Duration,
-    /// Runs of each rate, of which the median counts
+    /// The number of runs for each measurement of throughput. The median is reported
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..), default_value_t = 5)]
     runs: u8,
     #[command(flatten)]
@@ -41,10 +42,11 @@ impl Redis {
             |_| TcpStream::connect(address).inspect_err(|_| std::thread::sleep(Duration::from_millis(20))).is_ok();
         ensure!((0..250).any(is_up), "redis-server does not listen");
         let redis = Redis { _process: process, port };
+        // Fill the keys, so that the measured `GET`s find values.
         redis.rate("set", 32, 1e6).map(|_| redis)
     }
 
-    /// Requests a second at 50 connections, over 100,000 keys.
+    /// Requests per second at 50 connections, over 100,000 keys.
     fn rate(&self, verb: &str, depth: usize, requests: f64) -> Result<f64> {
         let line = format!("-h 127.0.0.1 -p {} -c 50 -r 100000 --csv -t {verb} -P {depth} -n {requests:.0}", self.port);
         let output =
@@ -84,6 +86,7 @@ fn with_greedy_clients<T>(target: &Target, clients: usize, request: &str, work: 
     })
 }
 
+/// Prints the throughput of Redis and of Hedge, without and with pipelining.
 fn rates(sandbox: &Sandbox, target: &Target, workload: &Workload, duration: Duration, runs: u8) -> Result<()> {
     let redis = Redis::start(sandbox)?;
     println!(
@@ -107,6 +110,7 @@ fn rates(sandbox: &Sandbox, target: &Target, workload: &Workload, duration: Dura
     Ok(())
 }
 
+/// Prints the latency of a light client while other clients or a bulk job keep the daemon busy.
 fn fairness(target: &Target, workload: &Workload, duration: Duration) -> Result<()> {
     let (name, spec) = (workload.name(), LoadSpec { rate: Some(1000.0), ..LoadSpec::closed(1, 1, duration * 2) });
     let probe = |title: &str| {
@@ -129,6 +133,7 @@ fn fairness(target: &Target, workload: &Workload, duration: Duration) -> Result<
     target.ask(&replies[replies.len() - 1].replace("OK", "CANCEL")).map(drop)
 }
 
+/// Prints the throughput, latency and memory for reads and writes on various numbers of connections.
 fn loads(target: &Target, workload: &Workload, duration: Duration) -> Result<()> {
     println!("\n| closed loop | requests per second | p50 (ms) | p99 (ms) | resident (MB) |\n|---|--:|--:|--:|--:|");
     let put = Workload::mix("put")?;

@@ -28,7 +28,7 @@ pub(crate) enum Outcome {
     Disconnected,
 }
 
-/// A term to write, or `None` for a removal.
+/// A term to write, or `None` for a removal (one time in ten). One term in a few hundred has a very long string.
 fn random_term(random: &mut Rng) -> Option<String> {
     let text = match random.u32(..300) {
         0..30 => return None,

@@ -19,13 +19,13 @@ pub(crate) struct Arguments {
     /// A file that holds the daemon's token [default: HEDGE_TOKEN]
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
-    /// Open connections
+    /// The number of connections
     #[arg(short, long, value_name = "N", default_value = "50")]
     connections: NonZeroUsize,
     /// The most unanswered requests on a connection
     #[arg(long, visible_alias = "pipeline", value_name = "N", default_value = "1")]
     depth: NonZeroUsize,
-    /// Send this many requests a second, and count each latency from when it was due [default: a closed loop]
+    /// Send this many requests per second, and count each latency from when it was due [default: a closed loop]
     #[arg(long, value_name = "N")]
     rate: Option<f64>,
     /// How long to measure
@@ -37,14 +37,14 @@ pub(crate) struct Arguments {
     /// How long to wait for the last replies
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "10")]
     grace: Duration,
-    /// Threads that share the connections
+    /// The number of threads that share the connections
     #[arg(long, value_name = "N", default_value = "1")]
     threads: NonZeroUsize,
-    /// Kinds of request with their weights, such as norm=8,get,put. Also fresh, heavy, query, load and ping
+    /// Kinds of request with their weights, such as norm=8,get,put. The others are fresh, heavy, query, load and ping
     #[arg(long, value_name = "MIX", default_value = "norm", conflicts_with = "requests")]
     mix: String,
-    /// Your own requests, one a line, sent in a cycle. The lines that start with `< ` after a request are its expected
-    /// reply; without them any OK will do. An `n` in braces stands for a new number each time
+    /// Your own requests, one per line, sent in a cycle. The lines that start with `< ` after a request are its
+    /// expected reply; without them any OK will do. An `n` in braces stands for a new number each time
     #[arg(long, value_name = "FILE")]
     requests: Option<PathBuf>,
     /// Requests to send once before the load, such as a LOAD

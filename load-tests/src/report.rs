@@ -7,7 +7,7 @@ use hdrhistogram::Histogram;
 
 const PERCENTILES: [(&str, f64); 6] =
     [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("p99.9", 0.999), ("p99.99", 0.9999), ("max", 1.0)];
-/// The most faults that a report describes.
+/// The most bad replies and lost connections that a report describes.
 const MOST_NOTES: usize = 5;
 /// The most bytes of a reply that a description quotes.
 const EXCERPT: usize = 200;
@@ -77,7 +77,7 @@ impl Report {
         self.wrong + self.errors + self.unanswered + self.lost_connections == 0
     }
 
-    /// Replies a second.
+    /// Replies per second.
     pub(crate) fn throughput(&self) -> f64 {
         self.completed as f64 / self.duration.as_secs_f64()
     }

@@ -13,6 +13,7 @@ use crate::target::Target;
 use crate::workload::Workload;
 
 const MIX: &str = "fresh=6000,norm=2000,query=500,get=500,put=200,heavy=100,load=1";
+/// The run is divided into this many periods. The daemon's memory is sampled after each.
 const PERIODS: u32 = 20;
 /// Memory counts as flat if its peak in the run's last quarter is at most this many times its peak in the second
 /// quarter.
@@ -46,6 +47,7 @@ fn drop_connections(target: &Target, name: &str, stop: &AtomicBool) -> Result<u6
         let mut socket = target.connect()?;
         socket.write_all(format!("HELLO on_eof=cancel\n{request}").as_bytes())?;
         std::thread::sleep(Duration::from_millis(fastrand::u64(..30)));
+        // Alternate between a reset and a normal close.
         socket.set_linger((count % 2 == 0).then_some(Duration::ZERO))?;
         count += 1;
     }

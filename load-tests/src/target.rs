@@ -27,7 +27,7 @@ impl Target {
         };
         let mut socket: Socket = socket.with_context(|| format!("cannot connect to {address}"))?;
         socket.set_read_timeout(Some(TIMEOUT))?;
-        // With no lingering, closing resets the connection, which makes the daemon cancel its requests.
+        // So that the daemon cancels unfinished requests, a linger of zero makes closing send a TCP reset.
         socket.set_linger(Some(Duration::ZERO))?;
         if let Some(token) = token {
             let mut reply = String::new();

@@ -157,10 +157,13 @@ impl Requests<'_> {
         }
     }
 
+    /// Appends a random request of this kind to `request`, and its expected reply to `reply`. `name` is that of the
+    /// mix's program and collection.
     fn of_kind(&mut self, kind: Kind, name: &str, request: &mut Vec<u8>, reply: &mut Vec<u8>) {
         let (connection, random) = (self.connection, &mut self.random);
         let [asked, answered] = match kind {
             Kind::Norm | Kind::Fresh => {
+                // For example, `plus(s(z),k7(42))` gives `s(k7(42))`. This is the hot path, so it avoids `format!`.
                 let (mut symbol, mut number, depth) = (itoa::Buffer::new(), itoa::Buffer::new(), random.usize(1..=4));
                 let symbol = symbol.format(if kind == Kind::Fresh { 1000 + serial() } else { random.u64(..1000) });
                 let number = number.format(random.u32(..1_000_000));
@@ -181,6 +184,8 @@ impl Requests<'_> {
                 let key = random.usize(..self.stored.len());
                 [format!("GET {name} {connection}-{key}"), format!("OK item(v{},{key})", self.stored[key])]
             }
+            // A `Get` before the connection's first `Put` becomes a `Put`. Keys are first used in order, so that every
+            // key below `stored.len()` has a term.
             Kind::Put | Kind::Get => {
                 let (key, value) = (random.usize(..KEYS).min(self.stored.len()), serial());
                 self.stored.resize(self.stored.len().max(key + 1), 0);

@@ -1,4 +1,5 @@
-//! The store that every trial starts from, and the check that it has lost nothing.
+//! The store that every trial starts from, and the check that it has lost nothing. A *trial* is one run of Hedge with
+//! one injected fault.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -69,6 +70,7 @@ impl Fixture {
         Ok(fixture)
     }
 
+    /// The store's folder, as a canonical path, so that it can be compared with the paths in `/proc`.
     pub(super) fn store(&self) -> Result<PathBuf> {
         Ok(self.sandbox.folder.path().canonicalize()?.join("hedge-data"))
     }

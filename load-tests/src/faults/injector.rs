@@ -75,11 +75,13 @@ struct Injector {
 }
 
 impl Injector {
+    /// Counts the call if the fault could apply to it, and decides its result.
     fn answer(&mut self, call: &Call) -> Answer {
         let Injection { fault, after } = self.injection;
         if !fault.can_hit(call.effect) {
             return Answer::Proceed;
         }
+        // `None` before the chosen call, 0 at that call, 1 at the next, and so on.
         let calls_since_fault = self.calls.checked_sub(after);
         self.calls += 1;
         if calls_since_fault == Some(0) {
@@ -108,6 +110,7 @@ pub(super) fn inject(injection: Injection, store: &Path, work: impl FnOnce() -> 
     let (done, waiting) = mpsc::channel::<()>();
     let waiting = Mutex::new(waiting);
     let (outcome, has_hung) = std::thread::scope(|scope| {
+        // The watchdog kills the process after `TIMEOUT`, unless `done` is dropped first.
         let watchdog = scope.spawn(|| {
             let has_hung =
                 waiting.lock().expect("it is not shared").recv_timeout(TIMEOUT) == Err(RecvTimeoutError::Timeout);

@@ -34,6 +34,7 @@ enum Subject {
     PathAt,
 }
 
+/// The intercepted calls. Each has its number, its name for messages, its effect, and how it names its file.
 const CALLS: &[(c_long, &str, Effect, Subject)] = &[
     (libc::SYS_openat, "openat", Effect::Opens, Subject::PathAt),
     (libc::SYS_read, "read", Effect::Reads, Subject::Descriptor),
@@ -90,6 +91,7 @@ fn memory(thread: u32) -> io::Result<File> {
     File::open(format!("/proc/{thread}/mem"))
 }
 
+/// The path of the file that a call refers to, found through the calling thread's folder in `/proc`.
 fn file_of(thread: u32, subject: Subject, arguments: &[u64; 6]) -> io::Result<PathBuf> {
     let opened = |descriptor: i32| match descriptor {
         libc::AT_FDCWD => fs::read_link(format!("/proc/{thread}/cwd")),
@@ -137,6 +139,8 @@ impl Call {
 /// calls arrive.
 fn install_filter() -> io::Result<OwnedFd> {
     let instruction = |code: u32, k: u32, jt: usize| libc::sock_filter { code: code as u16, jt: jt as u8, jf: 0, k };
+    // The BPF program loads the call's number, and compares it with each of `CALLS`. An equal number jumps to the last
+    // instruction, which notifies the listener. Any other falls through to the one before, which allows the call.
     let mut program = vec![instruction(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0)];
     for (index, &(number, ..)) in CALLS.iter().enumerate() {
         program.push(instruction(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, number as u32, CALLS.len() - index));

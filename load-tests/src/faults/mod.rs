@@ -69,7 +69,8 @@ fn read(sandbox: &Sandbox) -> Result<()> {
     export.map_or(Ok(()), |text| Fixture::check_source(&crate::daemon::keyed_terms(&text)))
 }
 
-/// Writes through a daemon, which is then killed.
+/// Writes through a daemon, which is then killed. The fault may keep the daemon from starting or make it refuse writes,
+/// but must not end a daemon that has started.
 fn write(sandbox: &Sandbox, work: Work, fault: Fault, ledger: &mut Ledger) -> Result<()> {
     let Ok((_daemon, target)) = sandbox.serve_logging_to("--auto-gc 0", Stdio::null()) else { return Ok(()) };
     let (socket, mut random, mut refusals) = (target.connect()?, Rng::with_seed(1), Vec::new());
@@ -111,13 +112,15 @@ fn trial(fixture: &Fixture, work: Work, injection: Injection) -> Result<Report> 
     Ok(report)
 }
 
-/// Flips a bit, reads and writes the store, and flips the bit back.
+/// Checks that Hedge does not make damage worse. It flips a bit, reads and writes the store, flips the bit back, and
+/// verifies that nothing is lost.
 fn flip(fixture: &Fixture, random: &mut Rng) -> Result<()> {
     let (sandbox, ledger) = (&fixture.sandbox, fixture.reset()?);
     let files: Vec<_> = fixture.files.iter().filter_map(|(path, bytes)| Some((path, bytes.as_ref()?))).collect();
     // Mostly choose the log, which has nearly all the bytes, but sometimes choose among all the files.
     let log = files.iter().max_by_key(|(_, bytes)| bytes.len()).filter(|_| random.u32(..4) > 0);
     let &(path, bytes) = log.or_else(|| random.choice(&files)).context("the store has no files")?;
+    // Choose among the blocks of 64 bytes that are not all zeros, since those are likely to be in use.
     let used: Vec<_> =
         (0..bytes.len()).step_by(64).filter(|&at| bytes[at..].iter().take(64).any(|&byte| byte != 0)).collect();
     let at = (random.choice(used).context("a file is empty")? + random.usize(..64)).min(bytes.len() - 1);
@@ -147,6 +150,7 @@ pub(crate) fn run(Arguments { sample, flips, seed, program }: Arguments) -> Resu
     let (fixture, mut planned) = (Fixture::new(Sandbox::new(program)?, &mut random)?, Vec::new());
     for (row, (work, name)) in WORK.into_iter().enumerate() {
         for (column, fault) in Fault::ALL.into_iter().enumerate() {
+            // A trial whose fault never comes counts the calls at which it could be injected.
             let counted = trial(&fixture, work, Injection { fault, after: usize::MAX })?;
             counted.outcome.with_context(|| format!("in {name}, without a fault"))?;
             planned.extend((0..counted.calls).map(|after| (row, column, Injection { fault, after })));
