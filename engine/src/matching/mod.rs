@@ -22,7 +22,7 @@ mod search;
 mod seen;
 mod value;
 
-pub(crate) use loops::{BagCursor, Loops, Scan, Seek, Setting, Share, Size, Step, Vanishing, fewest_recalled};
+pub(crate) use loops::{BagCursor, Loops, Scan, Seek, Setting, Share, Size, Step, Vanishing, fewest_for_history};
 pub use needs::Needs;
 pub(crate) use pattern::Pattern;
 pub(crate) use search::{Frame, Mark, Matcher, Outcome, Search, Surroundings};

@@ -191,8 +191,11 @@ impl<L> Automaton<L> {
     }
 
     /// The set of all positions whose labels match one input item. `matches_item` tests a label against that item.
-    /// The set does not depend on a state, so a caller can compute it once and reuse it in [`Automaton::step_through`].
-    pub(crate) fn admitting<E>(&self, mut matches_item: impl FnMut(&L) -> Result<bool, E>) -> Result<State, E> {
+    /// The set does not depend on a state, so a caller can compute it once and reuse it in [`Automaton::step_with_positions`].
+    pub(crate) fn matching_positions<E>(
+        &self,
+        mut matches_item: impl FnMut(&L) -> Result<bool, E>,
+    ) -> Result<State, E> {
         let mut positions = self.empty_set();
         for (position, label) in (1..).zip(self.labels()) {
             positions[position / 64] |= u64::from(matches_item(label)?) << (position % 64);
@@ -201,8 +204,8 @@ impl<L> Automaton<L> {
     }
 
     /// The state after an input item whose tests have been run already: `matching` is the set that
-    /// [`Automaton::admitting`] returned for the item.
-    pub(crate) fn step_through(&self, state: &[u64], matching: &[u64]) -> State {
+    /// [`Automaton::matching_positions`] returned for the item.
+    pub(crate) fn step_with_positions(&self, state: &[u64], matching: &[u64]) -> State {
         let both: State = state.iter().zip(matching).map(|(expected, matching)| expected & matching).collect();
         let Ok(next) = self.step(&both, |_| Ok::<_, std::convert::Infallible>(true));
         next

@@ -71,7 +71,7 @@ impl Step {
     fn is_loop(&self) -> bool {
         match self {
             Step::Scan { scan, .. } => !scan.is_exact,
-            Step::Seek { seek, .. } => !seek.only_looks,
+            Step::Seek { seek, .. } => !seek.is_look_ahead,
             _ => false,
         }
     }

@@ -28,7 +28,7 @@ const MOST_RANGES: usize = 64;
 
 /// The fewest arguments that a subject needs for a history. A shorter one is as quick to search again as to compare.
 #[inline]
-pub(crate) fn fewest_recalled(heap: &Heap) -> usize {
+pub(crate) fn fewest_for_history(heap: &Heap) -> usize {
     heap.widest_narrow() / 4 + 4
 }
 
@@ -43,7 +43,7 @@ pub(super) struct HistoryUse {
 impl HistoryUse {
     #[inline]
     pub(super) fn suits(self, heap: &Heap, subject: TermId) -> bool {
-        heap.arity(subject) >= self.shortest.max(fewest_recalled(heap))
+        heap.arity(subject) >= self.shortest.max(fewest_for_history(heap))
     }
 }
 

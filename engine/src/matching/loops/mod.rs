@@ -25,7 +25,7 @@ use std::sync::Arc;
 
 pub(crate) use cursor::BagCursor;
 pub(super) use history::Histories;
-pub(crate) use history::fewest_recalled;
+pub(crate) use history::fewest_for_history;
 pub(crate) use portion::Share;
 pub(crate) use scan::Scan;
 pub(crate) use seek::Seek;

@@ -33,7 +33,7 @@ pub(crate) struct Seek {
     pub(super) has_lower_bound: bool,
     /// Whether the step is a look-ahead: it only checks that a matching argument exists. It takes nothing out, and a
     /// failure never comes back to it.
-    pub(crate) only_looks: bool,
+    pub(crate) is_look_ahead: bool,
     /// Set if the loop keeps a history.
     pub(super) history_use: Option<HistoryUse>,
     /// For the history, the later steps that take arguments from the same bag.

@@ -423,7 +423,7 @@ impl Translator {
     /// Emits a step that fails unless the bag has an argument with this symbol. The step takes nothing out.
     fn require_one(&mut self, bag: Register, symbol: Symbol) {
         let seek =
-            Arc::new(Seek { lookup: Lookup::new(Some(symbol), Vec::new()), only_looks: true, ..Seek::default() });
+            Arc::new(Seek { lookup: Lookup::new(Some(symbol), Vec::new()), is_look_ahead: true, ..Seek::default() });
         let to = self.loops.new_register();
         self.emit(Step::Seek { bag, element: TermId::NONE, to, seek, values: Vec::new(), registers: Vec::new() });
     }

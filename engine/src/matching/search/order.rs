@@ -38,8 +38,9 @@ impl ClassAutomaton for Product<'_, '_> {
 
     fn step(&mut self, states: &Vec<State>, class: usize) -> Result<Option<Vec<State>>> {
         let steps = self.automata.iter().zip(states).zip(&self.classes[class]);
-        let next: Vec<_> =
-            steps.map(|((automaton, state), admitting)| automaton.step_through(state, admitting)).collect();
+        let next: Vec<_> = steps
+            .map(|((automaton, state), matching_positions)| automaton.step_with_positions(state, matching_positions))
+            .collect();
         Ok(Some(next).filter(|next| !next.iter().any(|state| is_dead(state))))
     }
 
@@ -59,11 +60,12 @@ impl<'e, 'a> Product<'e, 'a> {
         let (mut classes, mut numbers, mut groups) = (Vec::new(), HashMap::default(), Vec::new());
         for same in terms.chunk_by(|a, b| a == b) {
             execution.spend(1)?;
-            let admitting = |automaton: &&Automaton<Label>| {
-                automaton.admitting(|label| execution.admits(label, Item::whole(same[0])))
+            let matching_positions = |automaton: &&Automaton<Label>| {
+                automaton.matching_positions(|label| execution.admits(label, Item::whole(same[0])))
             };
-            let class =
-                *numbers.entry(automata.iter().map(admitting).collect::<Result<Vec<_>>>()?).or_insert_with_key(|new| {
+            let class = *numbers
+                .entry(automata.iter().map(matching_positions).collect::<Result<Vec<_>>>()?)
+                .or_insert_with_key(|new| {
                     classes.push(new.clone());
                     classes.len() - 1
                 });

@@ -36,7 +36,7 @@ impl Emitter<'_, '_> {
         // From some size on, Rust keeps a history of the failed candidates in order to skip them, so such a bag is left
         // to Rust.
         if seek.has_history() {
-            let limit = load_cell(self.builder, Cell::FewestRecalled.offset());
+            let limit = load_cell(self.builder, Cell::FewestForHistory.offset());
             let is_short = self.builder.ins().icmp(IntCC::UnsignedLessThan, bag.len, limit);
             self.require(is_short, other);
         }

@@ -41,7 +41,7 @@ use crossing::{CallContext, Changes};
 use super::plan::{Op, Plan};
 use super::{Function, Plans, Rewriter};
 use crate::error::{Error, Result};
-use crate::matching::fewest_recalled;
+use crate::matching::fewest_for_history;
 use crate::runtime::Runtime;
 use crate::term::{Heap, TermId};
 
@@ -60,8 +60,8 @@ enum Cell {
     WidestNarrow,
     ShortestEnd,
     LongestEnd,
-    /// See [`fewest_recalled`].
-    FewestRecalled,
+    /// See [`fewest_for_history`].
+    FewestForHistory,
     /// The function that the stub is called for, or [`POLL`].
     Callee,
     Fuel,
@@ -178,7 +178,7 @@ impl Rewriter {
             {
                 *cell.of(&mut self.runtime.heap) = size as u64;
             }
-            *Cell::FewestRecalled.of(&mut self.runtime.heap) = fewest_recalled(&self.runtime.heap) as u64;
+            *Cell::FewestForHistory.of(&mut self.runtime.heap) = fewest_for_history(&self.runtime.heap) as u64;
             *Cell::Dispatch.of(&mut self.runtime.heap) = stubs.dispatch.0;
             *Cell::SlowPath.of(&mut self.runtime.heap) = stubs.slow_path.0;
             (0..plans.functions.len()).for_each(|function| self.route_native(Function(function as u32)));

@@ -177,7 +177,7 @@ impl Body<'_> {
                 return self.path.wholes.extend(wholes[list].map(|whole| (variable, whole)));
             }
             Step::Take { list, first, last, to } => (list, to..to + first + last),
-            Step::Seek { bag, to, ref seek, .. } if !seek.only_looks => (bag, to..to + 1),
+            Step::Seek { bag, to, ref seek, .. } if !seek.is_look_ahead => (bag, to..to + 1),
             _ => return,
         };
         if let Some((term, symbol)) = wholes[list].zip(symbols[list]).filter(|_| self.base.has_constraints) {
@@ -255,7 +255,7 @@ impl Body<'_> {
                 let args = [vec![lists[bag].operand], self.instances(values), chosen].concat();
                 let failure = self.path.failure;
                 let cursor = self.each_cursor(|| Primitive::Seek(seek.clone()), &args);
-                if seek.only_looks {
+                if seek.is_look_ahead {
                     // The step only checks that a matching element exists, so a later failure does not try another.
                     self.path.failure = failure;
                 } else {
