@@ -346,7 +346,8 @@ impl Parser {
                 self.expansion_limit.spend(name, expansion, 0)?;
                 (text, len) = (text + expansion, name.len() + 2);
             } else if literal.starts_with("&#") {
-                let (code, _) = literal[1..].split_once(';').ok_or_else(|| malformed("no `;` ends a reference"))?;
+                let (code, _) =
+                    literal[1..].split_once(';').ok_or_else(|| malformed("a reference has no closing `;`"))?;
                 text.push(character(code)?);
                 len = code.len() + 2;
             } else {

@@ -56,7 +56,7 @@ impl<'a> Open<'a> {
         let heap = output.heap;
         let member = |&member: &TermId| match heap.view(member) {
             View::Application(key, &[value]) => Ok((heap.name(key), value)),
-            _ => Err(output.refuse(member, "JSON", "an object's member is key(value)")),
+            _ => Err(output.refuse(member, "JSON", "an object's member must have the form key(value)")),
         };
         Ok(match self {
             Open::Array(values) => values.next().map(|&value| ("", value)),

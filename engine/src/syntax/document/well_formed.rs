@@ -11,7 +11,7 @@ use crate::error::{Error, Result, excerpt};
 pub(in crate::syntax) fn xml_fault(error: &quick_xml::Error, offset: usize) -> Error {
     let message = match error {
         quick_xml::Error::IllFormed(IllFormedError::UnclosedReference) => {
-            "no `;` ends this; write `&` as `&amp;`".into()
+            "this reference has no closing `;`; write `&` as `&amp;`".into()
         }
         quick_xml::Error::IllFormed(fault) => fault.to_string(),
         quick_xml::Error::Syntax(fault) => fault.to_string(),

@@ -151,7 +151,7 @@ impl Document<'_> {
                     let start = reader.buffer_position() as usize - 1 - text.len();
                     inherited.with_declaration(&text, start).map(|doctype| merged = Some(doctype))
                 }
-                Event::DocType(_) => Err(malformed("a document has one DOCTYPE, before its root element")),
+                Event::DocType(_) => Err(malformed("a document may have only one DOCTYPE, before its root element")),
                 Event::Decl(_) if offset > 0 || depth > 0 => Err(misplaced_declaration()),
                 Event::Comment(_) | Event::Decl(_) | Event::PI(_) => Ok(()),
                 Event::Eof => break,
@@ -181,7 +181,9 @@ impl Document<'_> {
     /// Opens an element, and builds the terms of its attributes.
     fn start(&mut self, tag: &BytesStart<'_>, offset: usize, doctype: &Doctype) -> Result<()> {
         if self.open.is_empty() && !self.builder.terms.is_empty() {
-            return Err(malformed("a document has one root element; `--each NAME` reads several as a term each"));
+            return Err(malformed(
+                "a document may have only one root element; `--each NAME` reads several as a term each",
+            ));
         }
         self.end_text()?;
         let Document { builder, trivia, scratch, .. } = self;

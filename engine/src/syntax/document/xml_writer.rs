@@ -96,7 +96,7 @@ fn begin<'a>(
         output.push("=\"");
         match *heap.args(attribute) {
             [value] if heap.arity(value) == 0 => text(output, value, Place::Attribute)?,
-            _ => return Err(output.refuse(attribute, "XML", "an attribute has one string, number or name")),
+            _ => return Err(output.refuse(attribute, "XML", "an attribute must have one string, number or name")),
         }
         output.push("\"");
         attributes.push(attribute);

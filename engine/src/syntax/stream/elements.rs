@@ -86,7 +86,7 @@ impl Nesting {
                 return doctype.with_declaration(text, start).map(|more| *doctype = Arc::new(more));
             }
             // Several documents may follow one another.
-            Event::DocType(_) if self.depth > 0 => "a document has one DOCTYPE, before its root element",
+            Event::DocType(_) if self.depth > 0 => "a document may have only one DOCTYPE, before its root element",
             Event::Decl(_) if self.depth > 0 => return Err(misplaced_declaration()),
             Event::GeneralRef(name) if doctype.entities.may_have_markup(name) => {
                 &format!("the entity `{}` may hold elements, so read the document whole", &**name)
