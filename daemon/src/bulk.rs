@@ -238,7 +238,7 @@ impl Bulk<'_> {
         if graph.nodes().len() == 0 {
             self.store.load(entry, graph)?;
         }
-        Ok(machine.import(graph)?.normalize()?.export(graph)?)
+        Ok(machine.import_checked(graph)?.normalize()?.export(graph)?)
     }
 }
 

@@ -44,6 +44,31 @@ fn a_stored_collection_is_normalised_with_a_module() {
 }
 
 #[test]
+fn a_term_that_was_stored_without_its_module_is_refused() {
+    let folder = folder();
+    assert_eq!(folder.hedge("db import source", "one\none + 2\n").status, 0);
+    let run = folder.hedge("db normalize -f main.maude source target", "");
+    run.assert(2, "", "source/2: the Maude module has no operator `+`; to store terms in a module's syntax");
+    let daemon = Daemon::start(&folder, "");
+    assert_eq!(folder.hedge(&format!("client --connect {} --load m=main.maude", daemon.address), "").status, 0);
+    assert!(daemon.exchange("NORM m @source/1\nNORM m @source/2\n").starts_with("OK 1\nERR syntax the Maude module"));
+}
+
+#[test]
+fn every_kind_of_built_in_value_is_normalised_from_the_store() {
+    let module = "fmod V is pr CONVERSION . pr QID . pr QID-LIST . endfm";
+    let terms = "1/3 + 1/3\n- 2\n0\n'a 'b\n\"x\" + \"y\"\n1.5 + Infinity\nX:Nat + 1\nnot true\n";
+    let folder = Folder::new().with("v.maude", module);
+    assert_eq!(folder.hedge("db import -f v.maude source", terms).status, 0);
+    for collections in ["source once", "once twice"] {
+        assert_eq!(folder.hedge(&format!("db normalize -f v.maude {collections}"), "").status, 0);
+    }
+    let expected = folder.hedge("normalize -f v.maude", terms).out;
+    assert_eq!(expected.lines().count(), 8);
+    folder.hedge("db export twice", "").assert(0, &expected, "");
+}
+
+#[test]
 fn the_client_sends_what_a_module_loads_and_the_daemon_reads_no_file() {
     let folder = folder();
     let daemon = Daemon::start(&folder, "");

@@ -211,6 +211,15 @@ impl Machine {
         Ok(Term { machine: self, id })
     }
 
+    /// Imports a term that is to be normalised. Unlike [`Machine::import`], this fails if the program is a Maude module
+    /// and the term has a symbol that the module does not declare, as reading the term's text would.
+    pub fn import_checked(&mut self, graph: &TermGraph) -> Result<Term<'_>> {
+        if let Some(module) = &self.program.0.loaded.maude {
+            module.check_symbols(&mut self.rewriter.runtime.heap, graph)?;
+        }
+        self.import(graph)
+    }
+
     /// Writes the normal form of a term of the pattern calculus, without a line end. The program's rules of `main` are
     /// reduction rules too.
     ///

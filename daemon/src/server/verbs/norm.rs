@@ -24,7 +24,7 @@ impl Subject<'_> {
     fn normalize<'m>(&self, machine: &'m mut Machine) -> Result<Term<'m>> {
         let term = match self {
             Subject::Text(text) => machine.read(text),
-            Subject::Stored(graph) => machine.import(graph),
+            Subject::Stored(graph) => machine.import_checked(graph),
         };
         Ok(term?.normalize()?)
     }

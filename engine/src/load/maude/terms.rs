@@ -7,13 +7,13 @@ use smallvec::SmallVec;
 use super::lower::Lowered;
 use super::statement::Statement;
 use crate::budget::Budget;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::syntax::OwnSyntax;
 use crate::syntax::maude::{
     Goal, Grammar, Kind, Layout, Lexer, Meaning, Name, NameOrder, Place, PrintOptions, Printer, Special, Term, Text,
     Token, Warning,
 };
-use crate::term::{Heap, LeafClass, Nodes, Piece, Postfix, Symbol, TermId};
+use crate::term::{Heap, LeafClass, Node, Nodes, Piece, Postfix, Symbol, TermGraph, TermId};
 
 /// Turns a warning about `text` into a syntax error at the start of the warning's line.
 fn placed(fault: Warning, text: &str) -> Error {
@@ -109,6 +109,24 @@ impl Lowered {
             kinds.push(Some(kind));
         }
         matches!(kinds[..], [Some(_)])
+    }
+
+    /// Fails if the term has a symbol that is not one of the module's operators. No equation could match there.
+    pub(crate) fn check_symbols(&self, heap: &mut Heap, term: &TermGraph) -> Result<()> {
+        for node in term.nodes() {
+            if let Node::Application(name, _) = node
+                && name != Node::RATIONAL
+                && self.encoding.meaning(heap.symbol(name)?).is_none()
+            {
+                let message = format!(
+                    "the Maude module has no operator `{}`; to store terms in a module's syntax, name the module with \
+                     `-f FILE` or `program=NAME`",
+                    excerpt(name)
+                );
+                return Err(Error::new(ErrorKind::Syntax, message));
+            }
+        }
+        Ok(())
     }
 
     /// The kind of `symbol` applied to arguments of the kinds `args`, or `None` if that is ill-formed. An argument's
