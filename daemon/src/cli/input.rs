@@ -82,7 +82,13 @@ pub(super) fn open(path: &Path) -> Result<(Arc<str>, Reader)> {
     if is_standard_input(path) {
         return Ok(("<stdin>".into(), Box::new(io::stdin())));
     }
-    let file = File::open(path).map_err(|cause| unreadable(path.display(), cause))?;
+    let file = File::open(path).map_err(|cause| {
+        let mut failure = unreadable(path.display(), cause);
+        if path.to_string_lossy().ends_with(')') {
+            failure.message += "; an input is a file, so give a single term on standard input";
+        }
+        failure
+    })?;
     Ok((path.display().to_string().into(), Box::new(file)))
 }
 

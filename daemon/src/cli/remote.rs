@@ -71,7 +71,12 @@ impl Connect {
 }
 
 fn failed(name: &str, cause: io::Error) -> Failure {
-    Failure::system(format_args!("talk to a daemon at {name}"), cause)
+    let is_absent = matches!(cause.kind(), io::ErrorKind::ConnectionRefused | io::ErrorKind::NotFound);
+    let mut failure = Failure::system(format_args!("talk to a daemon at {name}"), cause);
+    if is_absent {
+        failure.message += "; `hedge serve` starts one";
+    }
+    failure
 }
 
 /// Refuses an empty word, and one with white space or control characters, which could inject another word or request.

@@ -110,3 +110,13 @@ fn a_command_with_a_module_in_its_term_is_refused_as_a_whole() {
     assert!(run.out.contains("NzNat: 2") && run.err.matches("Warning").count() == 1, "{run:?}");
     assert!(run.err.contains("meta-level"), "{run:?}");
 }
+
+#[test]
+fn a_newcomers_mistakes_get_hints() {
+    let folder = folder().with("dot.maude", "fmod M is sort S . ops a b : -> S .\n eq a = b\n eq b = b .\nendfm\n");
+    assert!(folder.hedge("check dot.maude", "").err.contains("` .` is missing before `eq`, after `a = b`"));
+    folder.hedge("normalize -f main.maude f(one)", "").assert(2, "", "give a single term on standard input");
+    folder.hedge("client --connect unix:absent PING", "").assert(4, "", "`hedge serve` starts one");
+    let reply = Daemon::start(&folder, "").exchange("LOAD m fmod A is sort A . endfm\n");
+    assert!(reply.starts_with("ERR syntax") && reply.ends_with("load it with format=maude\n"), "{reply}");
+}

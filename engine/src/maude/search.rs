@@ -191,7 +191,7 @@ impl MaudeSession {
         if number >= count.into() {
             return Err(cursor
                 .place()
-                .warning(format!("there is no state {number}; the search has found {count}"))
+                .warning(format!("there is no state {number}; the search has found {count}, numbered from 0"))
                 .into());
         }
         Ok(self.with_search(|searching, work, printing| {

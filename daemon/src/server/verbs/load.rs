@@ -6,11 +6,12 @@
 
 use std::sync::PoisonError;
 
-use hedge_engine::Program;
+use hedge_engine::{Format, Program};
 
 use super::{Failure, NO_PROGRAM, Request, Result, Session, Worker, short};
 use crate::failure::one_line;
 use crate::server::machines::Loaded;
+use crate::server::request::split_word;
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (name, text) = (request.word()?, program_text(request.whole_text()?)?);
@@ -23,7 +24,13 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     let parsed = format
         .parse()
         .map_err(|_| Failure::usage(format!("unknown format {}; use rho, rec, ari or maude", short(format))))?;
-    let program = Program::from_text_with_module(name, text, parsed, request.option("module"))?;
+    let program = Program::from_text_with_module(name, text, parsed, request.option("module")).map_err(|error| {
+        let mut failure = Failure::from(error);
+        if parsed == Format::Rho && ["fmod", "mod", "fth", "th", "load"].contains(&split_word(text).0) {
+            failure.message += "; if this is Maude, load it with format=maude";
+        }
+        failure
+    })?;
     let check = || Program::check_text(name, text, parsed, request.option("module")).map(|found| found.warnings);
     let warnings = request.is_set("warnings")?.then(check).transpose()?.unwrap_or_default();
     // The option `module=` is not stored. The program's own text selects that module, so store that text instead.

@@ -33,11 +33,18 @@ fn type_at(tokens: &[Token], at: usize, skipped: usize) -> Option<(Type, usize)>
     Some((parsed, at + 1 + others.len() - cursor.rest.len()))
 }
 
+/// The words that start a declaration or a statement. Inside a term, they show that the previous one lacks its dot.
+const STATEMENT_KEYWORDS: [&str; 12] =
+    ["eq", "ceq", "mb", "cmb", "rl", "crl", "op", "ops", "var", "vars", "sort", "sorts"];
+
 /// The warning for a parse that cannot continue at the token `at`.
 fn no_parse(tokens: &[Token], edges: &[Edges], at: usize, start: &Place) -> Warning {
     let before = spaced(tokens[at.saturating_sub(TOKENS_SHOWN)..at].iter().map(|token| &*token.text));
     let after = if at == 0 { "at the start".to_owned() } else { format!("after `{before}`") };
     match tokens.get(at).map(|token| (&token.place, excerpt(&token.text))) {
+        Some((place, text)) if at > 0 && edges[at].is_empty() && STATEMENT_KEYWORDS.contains(&&*tokens[at].text) => {
+            place.warning(format!("no parse: ` .` is missing before `{text}`, {after}"))
+        }
         Some((place, text)) if edges[at].is_empty() => {
             place.warning(format!("no parse: `{text}` is not declared, {after}"))
         }
