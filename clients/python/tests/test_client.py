@@ -194,3 +194,14 @@ def test_a_maude_program_is_sent_with_what_it_loads(client, tmp_path):
     assert [client.normalize(name, "5 !") for name in ("last", "first")] == ["120", "'_!'(5)"]
     with pytest.raises(hedge.NotFoundError, match=r"^other:1: there is no file `gone`"):
         client.load("other", "load gone", format="maude")
+
+
+def test_a_maude_statement_that_is_left_out_gives_a_warning(client):
+    with pytest.warns(UserWarning, match="`c` is not declared"):
+        client.load("m", "fmod M is sort S . ops a b : -> S . eq a = c . eq b = a . endfm", format="maude")
+    assert client.normalize("m", "b") == "a"
+
+
+def test_a_file_name_in_place_of_a_program_is_pointed_out(client):
+    with pytest.raises(hedge.ParseError, match=r"pass Path\('shop.maude'\)"):
+        client.load("shop", "shop.maude")

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import os
+import re
 import time
 from collections import deque
 from collections.abc import AsyncGenerator, AsyncIterable, Awaitable, Callable, Iterable, Mapping
 from contextlib import aclosing
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TextIO, TypeVar, overload
+from warnings import warn
 
 from hedge import _request
 from hedge._answer import Answer
-from hedge._errors import HedgeError, UsageError
+from hedge._errors import HedgeError, ParseError, UsageError
 from hedge._files import replacing
 from hedge._include import read_program, with_includes
 from hedge._job import Job, read_job
@@ -88,15 +90,22 @@ class Verbs:
 
         The format defaults to "maude" for a `.maude` file, and otherwise to "rho". `module` selects a Maude module. The
         files that the program includes or loads are sent with it; for a `str`, they are found from the current folder.
-        With `warnings`, it returns the warnings of `hedge check`.
+        With `warnings`, it returns the warnings of `hedge check`. Without it, a Maude module's warnings are issued as
+        Python warnings, because a module loads even if some of its statements are faulty and are left out.
         """
+        if isinstance(text, str) and re.fullmatch(r"[\w./-]+\.(rho|rec|ari|maude)", text):
+            raise ParseError(f"{text} is a file's name, not a program; pass Path({text!r})")
         format = format or ("maude" if not isinstance(text, str) and Path(text).suffix == ".maude" else "rho")
         if format in ("rho", "maude"):
             text = with_includes(name, text) if format == "rho" else with_loads(name, text)
         whole = text if isinstance(text, str) else read_program(Path(text))
-        options = _request.options(format=format, module=module, warnings=switch(warnings))
+        options = _request.options(format=format, module=module, warnings=switch(warnings or format == "maude"))
         rows = await self._rows("LOAD", options, _request.name(name), _request.block(whole))
-        return rows if warnings else None
+        if warnings:
+            return rows
+        for row in rows:
+            warn(row, stacklevel=2)
+        return None
 
     async def unload(self, name: str) -> None:
         await self._call("UNLOAD", _request.name(name))
