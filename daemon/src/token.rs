@@ -13,10 +13,10 @@ const LONGEST: usize = 1024;
 pub(crate) struct TokenSource {
     /// The secret that clients send to the daemon. Other users can see a flag's value, so prefer --token-file or
     /// HEDGE_TOKEN
-    #[arg(long, value_name = "TOKEN", global = true)]
+    #[arg(long, value_name = "TOKEN", global = true, help_heading = "Connection")]
     token: Option<String>,
     /// A file that holds the token
-    #[arg(long, value_name = "FILE", global = true)]
+    #[arg(long, value_name = "FILE", global = true, help_heading = "Connection")]
     token_file: Option<PathBuf>,
 }
 

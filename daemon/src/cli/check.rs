@@ -7,7 +7,7 @@ use hedge_engine::{Diagnostics, Program};
 
 use crate::failure::{Failure, Result, Status, note};
 
-/// Check programs for errors and likely mistakes, and say whether their logic clauses are well-moded or in KIF form
+/// Check programs for errors and likely mistakes
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge check examples/prover.rho")]
 pub(super) struct Arguments {

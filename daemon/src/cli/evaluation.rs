@@ -63,8 +63,8 @@ pub(super) struct Rules {
     pub(super) file: Vec<PathBuf>,
     #[command(flatten)]
     pub(super) module: Module,
-    /// How to rewrite: innermost or outermost, with the rules labelled main (the default label), or any strategy term,
-    /// whose first result is taken
+    /// innermost or outermost, which normalise with the unlabelled rules. Any other strategy may be given too, and its
+    /// first result is used
     #[arg(long, value_name = "S", default_value = "innermost")]
     pub(super) strategy: String,
 }

@@ -19,7 +19,6 @@ enum InputFormat {
     #[value(alias = "ndjson")]
     Jsonl,
     Sexp,
-    /// Terms in tab-separated values, quoted as a spreadsheet does
     Tsv,
 }
 
@@ -27,7 +26,7 @@ enum InputFormat {
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Input")]
 pub(super) struct Reading {
-    /// The input format [default: by file extension, and otherwise terms]
+    /// The input format. tsv is terms in tab-separated values, quoted as a spreadsheet does [default: by file extension, and otherwise terms]
     #[arg(long, value_name = "FORMAT", ignore_case = true)]
     from: Option<InputFormat>,
     /// Read each XML element of this name as a separate term, without loading the whole document

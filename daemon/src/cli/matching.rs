@@ -14,7 +14,7 @@ use crate::pipeline::{self, Ticket};
 
 /// Match a pattern against each term, and print the variables' values, one line for each way that it matches
 #[derive(clap::Args)]
-#[command(after_help = "Example: hedge match 'c_(model[[name(i_Name), rank(i_Rank)]])' examples/cars.terms")]
+#[command(after_help = "Example: hedge match 'c_(model[[name(Name), rank(Rank)]])' examples/cars.terms")]
 pub(super) struct Arguments {
     /// A program whose operators and theories the pattern and the terms use. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]

@@ -15,9 +15,17 @@ const MAUDE_VERSION: &str = "3.2";
 /// Run Maude files, and then the commands on standard input
 #[derive(clap::Args)]
 #[command(after_help = "\
-Maude's flags: -no-banner -no-advise -no-wrap -no-prelude -no-mixfix -batch -interactive -ansi-color -no-ansi-color -tecla -no-tecla \
--random-seed=N --version
-Hedge's flags, for each command: --max-steps=N --timeout=SECONDS --max-memory=SIZE --threads=N --no-memo --no-native
+Flags that work as in Maude:
+  -no-banner -no-advise -no-wrap -no-prelude -no-mixfix -batch -interactive
+  -ansi-color -no-ansi-color -tecla -no-tecla -random-seed=N --version
+
+Hedge's own flags:
+  --max-steps=N      The limit on rewrite steps for each Maude command [default: no limit]
+  --timeout=SECONDS  The time limit for each Maude command [default: no limit]
+  --max-memory=SIZE  The memory limit for each Maude command [default: no limit]
+  --threads=N        The number of threads for search and model checking [default: one for each core]
+  --no-memo          Do not memoise results
+  --no-native        Do not compile equations and rules to machine code
 
 Example: hedge maude -no-banner examples/river.maude")]
 pub(super) struct Arguments {

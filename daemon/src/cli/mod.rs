@@ -38,6 +38,7 @@ use crate::streaming::Streaming;
 #[derive(Parser)]
 #[command(
     name = "hedge",
+    max_term_width = 120,
     version,
     after_help = "\
 Exit status: 0 done, 1 no answer, 2 bad input or usage, 3 a budget ran out, 4 storage or network failure."

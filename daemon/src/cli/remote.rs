@@ -21,7 +21,7 @@ const WINDOW: usize = 1024;
 #[derive(clap::Args)]
 pub(super) struct Connect {
     /// The daemon's address: HOST:PORT or unix:PATH
-    #[arg(long, value_name = "ADDR", global = true)]
+    #[arg(long, value_name = "ADDR", global = true, help_heading = "Connection")]
     connect: Option<String>,
     #[command(flatten)]
     token: TokenSource,

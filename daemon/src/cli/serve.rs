@@ -24,6 +24,7 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 A flag such as --max-line overrides HEDGE_MAX_LINE in the environment, which overrides max_line in the file.
 
 Example: hedge serve --listen 127.0.0.1:7457 --data hedge-data")]
+#[command(mut_arg("trace", |flag| flag.hide(true)), mut_arg("profile", |flag| flag.hide(true)))]
 pub(super) struct Arguments {
     /// A TOML file of settings
     #[arg(long, value_name = "FILE")]

@@ -26,7 +26,7 @@ pub(super) const DEFAULT_FOLDER: &str = "hedge-data";
 #[command(after_help = "Example: hedge db --data hedge-data import formulas examples/formulas.terms")]
 pub(super) struct Arguments {
     /// The store's folder [default: hedge-data]
-    #[arg(long, value_name = "DIR", global = true, conflicts_with = "connect")]
+    #[arg(long, value_name = "DIR", global = true, conflicts_with = "connect", help_heading = "Store")]
     data: Option<PathBuf>,
     #[command(flatten)]
     connect: Connect,

@@ -14,7 +14,7 @@ use crate::failure::{Failure, Result, Status};
 
 /// Print the answers to a goal, one per line, or `false` if there are none
 #[derive(clap::Args)]
-#[command(after_help = "Example: hedge query -f examples/peano.rho 'plus(s(z), s(z)) =>* i_Sum'")]
+#[command(after_help = "Example: hedge query -f examples/peano.rho 'plus(s(z), s(z)) =>* Sum'")]
 pub(super) struct Arguments {
     /// The program: a .rho, .rec, .ari or .maude file. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
@@ -27,8 +27,8 @@ pub(super) struct Arguments {
     /// Stop after this many answers
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     limit: Option<u64>,
-    /// Bind a variable of the goal to the term or document in a file. A sequence variable gets all the file's terms. If
-    /// just one variable is bound and it is an individual variable, the goal runs once for each term
+    /// Bind a variable of the goal to the term or document in a file. If the file has several terms, a variable s_X gets
+    /// them all, and for a variable X the goal runs once for each, provided that there is no other --bind
     #[arg(long, value_name = "VARIABLE=INPUT")]
     bind: Vec<String>,
     /// The folder of the store that the predicate `stored/3` reads
