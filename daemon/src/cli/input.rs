@@ -73,7 +73,9 @@ fn is_standard_input(path: &Path) -> bool {
 }
 
 fn unreadable(name: impl std::fmt::Display, cause: io::Error) -> Failure {
-    Failure::new(Code::NotFound, format!("cannot read {name}: {cause}"))
+    let looks_like_a_term = cause.kind() == io::ErrorKind::NotFound && name.to_string().ends_with(')');
+    let hint = if looks_like_a_term { "; an input is a file, so give a single term on standard input" } else { "" };
+    Failure::new(Code::NotFound, format!("cannot read {name}: {cause}{hint}"))
 }
 
 /// Opens a file, or standard input for `-`. Also returns the name to use for it in messages.
@@ -81,13 +83,7 @@ pub(super) fn open(path: &Path) -> Result<(Arc<str>, Reader)> {
     if is_standard_input(path) {
         return Ok(("<stdin>".into(), Box::new(io::stdin())));
     }
-    let file = File::open(path).map_err(|cause| {
-        let mut failure = unreadable(path.display(), cause);
-        if path.to_string_lossy().ends_with(')') {
-            failure.message += "; an input is a file, so give a single term on standard input";
-        }
-        failure
-    })?;
+    let file = File::open(path).map_err(|cause| unreadable(path.display(), cause))?;
     Ok((path.display().to_string().into(), Box::new(file)))
 }
 
