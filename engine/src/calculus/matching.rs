@@ -55,8 +55,8 @@ fn place(pattern: &Term) -> Option<usize> {
 
 /// Each way to pick one of some sorted terms, as that term and the others. Equal terms are picked once.
 fn picks<'s, 't>(terms: &'s [&'t Term]) -> impl Iterator<Item = (&'t Term, Vec<&'t Term>)> + 's {
-    let firsts = (0..terms.len()).filter(|&at| at == 0 || terms[at] != terms[at - 1]);
-    firsts.map(|at| (terms[at], [&terms[..at], &terms[at + 1..]].concat()))
+    let distinct_indices = (0..terms.len()).filter(|&at| at == 0 || terms[at] != terms[at - 1]);
+    distinct_indices.map(|at| (terms[at], [&terms[..at], &terms[at + 1..]].concat()))
 }
 
 impl Reducer<'_> {
@@ -111,7 +111,7 @@ impl<'t> Search<'t> {
     fn bind(&mut self, reducer: &mut Reducer<'_>, place: usize, value: &[Term], next: Option<Task<'t>>) -> Result<()> {
         reducer.spend(value.len(), 0)?;
         match &self.values[place] {
-            Some(known) if known == value => self.solve(reducer, next),
+            Some(bound_value) if bound_value == value => self.solve(reducer, next),
             Some(_) => Ok(()),
             None => {
                 self.values[place] = Some(value.to_vec());
@@ -190,7 +190,7 @@ impl<'t> Search<'t> {
             self.bind(reducer, place, taken, Some(rest(args.to_vec())))?;
         }
         for (arg, others) in picks(args) {
-            if self.values[place].as_ref().is_none_or(|known| known.get(taken.len()) == Some(arg)) {
+            if self.values[place].as_ref().is_none_or(|bound_value| bound_value.get(taken.len()) == Some(arg)) {
                 taken.push(arg.clone());
                 reducer.nested(|reducer| self.extend_sequence(reducer, variable, taken, &others))?;
                 taken.pop();

@@ -56,12 +56,13 @@ impl Reducer<'_> {
         let (head, args) = term.spine();
         match (&head.form, args) {
             (Form::Abstraction(names, [pattern, body]), []) if pattern.members().len() + body.members().len() > 2 => {
-                let is_left = pattern.members().len() > 1;
-                let parts = |member: &Term| if is_left { [member, body] } else { [pattern, member] }.map(Term::clone);
-                let members = if is_left { pattern } else { body }.members().iter();
+                let splits_pattern = pattern.members().len() > 1;
+                let parts =
+                    |member: &Term| if splits_pattern { [member, body] } else { [pattern, member] }.map(Term::clone);
+                let members = if splits_pattern { pattern } else { body }.members().iter();
                 let members =
                     members.map(|member| self.abstraction(names.clone(), parts(member))).collect::<Result<Vec<_>>>()?;
-                Ok(Some((self.sum(&members)?, if is_left { "Dl" } else { "Dr" })))
+                Ok(Some((self.sum(&members)?, if splits_pattern { "Dl" } else { "Dr" })))
             }
             (Form::Abstraction(names, parts), [argument, rest @ ..]) if !argument.is_sequence() => {
                 let instances = self.beta(names.len(), parts, argument)?;
@@ -94,8 +95,8 @@ impl Reducer<'_> {
             _ if argument.reach > 0 || argument.has_sum || pattern.has_sum => false,
             _ if is_linear => {
                 // The pattern must be algebraic, and no variable may occur in it twice.
-                let mut is_met = vec![false; variables];
-                let is_first = &mut |place| !std::mem::replace(&mut is_met[place], true);
+                let mut is_seen = vec![false; variables];
+                let is_first = &mut |place| !std::mem::replace(&mut is_seen[place], true);
                 is_stable && is_algebraic(pattern) && self.each_place(pattern, 0, is_first)?
             }
             _ => self.is_normal(pattern)? && self.is_normal(argument)?,

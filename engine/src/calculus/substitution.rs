@@ -13,15 +13,15 @@ use crate::error::Result;
 type Replace<'r, 'a> = dyn Fn(&mut Reducer<'a>, Index, u32, &mut Vec<Term>) -> Result<()> + 'r;
 
 impl<'a> Reducer<'a> {
-    /// Pushes the term on `out`, with its free variables replaced by `with`. `passed` counts the binders entered so
+    /// Pushes the term on `out`, with its free variables replaced by `with`. `depth` counts the binders entered so
     /// far.
-    fn replace(&mut self, term: &Term, passed: u32, with: &Replace<'_, 'a>, out: &mut Vec<Term>) -> Result<()> {
+    fn replace(&mut self, term: &Term, depth: u32, with: &Replace<'_, 'a>, out: &mut Vec<Term>) -> Result<()> {
         match term.form {
-            _ if term.reach <= passed => out.push(term.clone()),
-            Form::Variable(index) => with(self, index, passed, out)?,
+            _ if term.reach <= depth => out.push(term.clone()),
+            Form::Variable(index) => with(self, index, depth, out)?,
             ref form => {
-                let (passed, mut parts) = (passed + u32::from(matches!(form, Form::Abstraction(..))), Vec::new());
-                form.parts().iter().try_for_each(|part| self.replace(part, passed, with, &mut parts))?;
+                let (depth, mut parts) = (depth + u32::from(matches!(form, Form::Abstraction(..))), Vec::new());
+                form.parts().iter().try_for_each(|part| self.replace(part, depth, with, &mut parts))?;
                 out.push(self.with_parts(term, &parts)?);
             }
         }
@@ -32,7 +32,7 @@ impl<'a> Reducer<'a> {
         self.replace(
             term,
             0,
-            &|reducer, index, passed, out| reducer.make(Form::Variable(change(index, passed))).map(|new| out.push(new)),
+            &|reducer, index, depth, out| reducer.make(Form::Variable(change(index, depth))).map(|new| out.push(new)),
             out,
         )
     }
@@ -40,16 +40,16 @@ impl<'a> Reducer<'a> {
     /// Substitutes `values` for an abstraction's variables in its pattern or its body, which removes that binder. Each
     /// value is a sequence of terms.
     pub(super) fn instance(&mut self, part: &Term, values: &[Option<Vec<Term>>]) -> Result<Term> {
-        let substitute: &Replace<'_, 'a> = &|reducer, index, passed, out| {
+        let substitute: &Replace<'_, 'a> = &|reducer, index, depth, out| {
             // The variable belongs to an outer binder, which comes one nearer when this binder is removed.
-            if index.distance > passed {
+            if index.distance > depth {
                 return reducer
                     .make(Form::Variable(Index { distance: index.distance - 1, ..index }))
                     .map(|new| out.push(new));
             }
-            // The value moves under `passed` binders, so its free variables are shifted past them.
-            let moved = |index: Index, _| Index { distance: index.distance + passed, ..index };
-            match passed {
+            // The value moves under `depth` binders, so its free variables are shifted past them.
+            let moved = |index: Index, _| Index { distance: index.distance + depth, ..index };
+            match depth {
                 0 => out.extend(values[index.place].iter().flatten().cloned()),
                 _ => values[index.place].iter().flatten().try_for_each(|value| reducer.reindex(value, moved, out))?,
             }
@@ -60,22 +60,22 @@ impl<'a> Reducer<'a> {
         Ok(instance.remove(0))
     }
 
-    /// Calls `visit` with the place of each occurrence of a variable whose binder is `passed` binders out. It stops,
+    /// Calls `visit` with the place of each occurrence of a variable whose binder is `depth` binders out. It stops,
     /// and returns false, as soon as `visit` does.
     pub(super) fn each_place(
         &mut self,
         term: &Term,
-        passed: u32,
+        depth: u32,
         visit: &mut impl FnMut(usize) -> bool,
     ) -> Result<bool> {
         self.spend(1, 0)?;
-        let inner = passed + u32::from(matches!(term.form, Form::Abstraction(..)));
+        let inner = depth + u32::from(matches!(term.form, Form::Abstraction(..)));
         for part in term.form.parts().iter().filter(|part| part.reach > inner) {
             if !self.each_place(part, inner, visit)? {
                 return Ok(false);
             }
         }
-        Ok(term.index().is_none_or(|index| index.distance != passed || visit(index.place)))
+        Ok(term.index().is_none_or(|index| index.distance != depth || visit(index.place)))
     }
 
     /// Builds an abstraction, with its variables renumbered by first occurrence so that alpha-equivalent terms are
@@ -84,15 +84,15 @@ impl<'a> Reducer<'a> {
         // The arguments of an unordered symbol are sorted by place, which affects the first occurrences. So start from
         // the written order, to keep the result independent of the order of reduction.
         if parts.iter().any(|part| part.has_unordered) {
-            let mut written: Vec<_> = (0..names.len()).collect();
-            written.sort_by_key(|&place| names[place].position);
-            (names, parts) = self.renumbered(names, parts, &written)?;
+            let mut written_order: Vec<_> = (0..names.len()).collect();
+            written_order.sort_by_key(|&place| names[place].position);
+            (names, parts) = self.renumbered(names, parts, &written_order)?;
         }
         // `order` collects the places by first occurrence, in the pattern and then in the body. `note` returns false
         // once it has them all. Variables that never occur come last.
-        let (mut is_met, mut order) = (vec![false; names.len()], Vec::new());
+        let (mut is_seen, mut order) = (vec![false; names.len()], Vec::new());
         let mut note = |place: usize| {
-            order.extend((!std::mem::replace(&mut is_met[place], true)).then_some(place));
+            order.extend((!std::mem::replace(&mut is_seen[place], true)).then_some(place));
             order.len() < names.len()
         };
         if names.len() > 1 && self.each_place(&parts[0], 0, &mut note)? {
@@ -110,7 +110,7 @@ impl<'a> Reducer<'a> {
         }
         let mut places = vec![0; order.len()];
         order.iter().enumerate().for_each(|(new, &old)| places[old] = new);
-        let moved = |index: Index, passed| match index.distance == passed {
+        let moved = |index: Index, depth| match index.distance == depth {
             true => Index { place: places[index.place], ..index },
             false => index,
         };

@@ -18,7 +18,7 @@ use crate::rewrite::Plans;
 use crate::rewrite::Rewriter;
 use crate::term::Number;
 
-const DEEPEST: u32 = 1_000_000;
+const MAX_DEPTH: u32 = 1_000_000;
 /// The bytes of call stack that comparing or dropping a term may need for each level of its depth.
 const STACK_BYTES_PER_LEVEL: usize = 512;
 
@@ -190,7 +190,7 @@ pub(super) struct Reducer<'a> {
 }
 
 fn too_deep() -> Error {
-    Error::budget(format!("a term of the calculus may be nested at most {DEEPEST} deep"))
+    Error::budget(format!("a term of the calculus may be nested at most {MAX_DEPTH} deep"))
 }
 
 impl<'a> Reducer<'a> {
@@ -212,7 +212,7 @@ impl<'a> Reducer<'a> {
 
     /// Runs `work` one level of recursion deeper, and fails at the depth limit.
     pub(super) fn nested<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if self.depth == DEEPEST {
+        if self.depth == MAX_DEPTH {
             return Err(too_deep());
         }
         self.depth += 1;
@@ -234,7 +234,7 @@ impl<'a> Reducer<'a> {
         ));
         let (hash, depth) =
             (parts.iter().fold(key_hash, mix), 1 + parts.iter().map(|part| part.depth).max().unwrap_or(0));
-        if depth > DEEPEST {
+        if depth > MAX_DEPTH {
             return Err(too_deep());
         }
         self.deepest_term = self.deepest_term.max(depth);

@@ -1,7 +1,7 @@
 //! The safepoint: the only place where a running computation's budget is fully checked and its garbage collected, and
 //! so where its terms can move.
 //!
-//! In this file, `others` is the [`Roots`] that the worker holds outside its runtime, such as the memo, and `roots` is
+//! In this file, `outer_roots` is the [`Roots`] that the worker holds outside its runtime, such as the memo, and `roots` is
 //! the number of words at the bottom of the stack of terms that are live.
 
 use super::{Options, Runtime};
@@ -120,25 +120,25 @@ impl Runtime {
 
     /// Checks the budget, collects if it is time, and refuels. The `args` terms above `sp` are roots too.
     #[cold]
-    pub(crate) fn safepoint(&mut self, args: usize, others: &mut dyn Roots) -> Result<()> {
+    pub(crate) fn safepoint(&mut self, args: usize, outer_roots: &mut dyn Roots) -> Result<()> {
         let roots = self.sp + args;
         self.budget.check_steps(self.meter.steps())?;
         self.budget.check_time()?;
         self.reserve_stack(args)?;
         if self.collector.is_due(&self.heap) || self.heap.bytes() > self.collector.next_major {
-            self.collect_young(roots, others)?;
+            self.collect_young(roots, outer_roots)?;
             if self.heap.bytes() > self.collector.next_major {
-                self.collect_all(roots, others, Caches::Kept);
+                self.collect_all(roots, outer_roots, Caches::Kept);
             }
         }
         // Only memory that survives a collection counts against the budget. To avoid thrashing, a collection is forced
         // again only once use has grown by a sixteenth.
-        let used = self.bytes_in_use(others);
+        let used = self.bytes_in_use(outer_roots);
         self.collector.peak = self.collector.peak.max(used);
         if !self.budget.has_memory(used) && used > self.collector.forced_at + self.collector.forced_at / 16 {
-            self.collect_young(roots, others)?;
-            self.collect_all(roots, others, Caches::Dropped);
-            self.collector.forced_at = self.bytes_in_use(others);
+            self.collect_young(roots, outer_roots)?;
+            self.collect_all(roots, outer_roots, Caches::Dropped);
+            self.collector.forced_at = self.bytes_in_use(outer_roots);
             if !self.budget.has_memory(self.collector.forced_at) {
                 self.budget.check_memory(self.collector.forced_at)?;
             }
@@ -174,9 +174,9 @@ impl Runtime {
 
     /// The memory that counts against the budget: the heap, the stacks and the open searches. The first
     /// [`SMALLEST_NURSERY`] words of young terms are free of charge.
-    fn bytes_in_use(&self, others: &dyn Roots) -> usize {
+    fn bytes_in_use(&self, outer_roots: &dyn Roots) -> usize {
         let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
-        let RootSizes { stacks, exempt, .. } = others.sizes();
+        let RootSizes { stacks, exempt, .. } = outer_roots.sizes();
         let runtime_bytes = self.call_stack.as_deref().map_or(0, CallStack::depth)
             + self.backtracker_bytes
             + self.bindings.bytes()
@@ -187,54 +187,55 @@ impl Runtime {
     }
 
     /// A minor collection, which also chooses the nursery's next size.
-    fn collect_young(&mut self, roots: usize, others: &mut dyn Roots) -> Result<()> {
+    fn collect_young(&mut self, roots: usize, outer_roots: &mut dyn Roots) -> Result<()> {
         let (before, nursery) = (self.heap.promotions, self.heap.nursery());
-        others.intern(&mut self.heap)?;
+        outer_roots.intern(&mut self.heap)?;
         self.bindings.intern(&mut self.heap)?;
         for term in &mut self.collected.terms {
             *term = self.heap.intern(*term)?;
         }
-        self.heap.collect_young(&mut self.stack[..roots], |heap| others.keep_survivors(heap))?;
-        let roots = roots + self.collected.len() + others.sizes().scanned / 16;
+        self.heap.collect_young(&mut self.stack[..roots], |heap| outer_roots.keep_survivors(heap))?;
+        let roots = roots + self.collected.len() + outer_roots.sizes().scanned / 16;
         self.statistics.minor_collections += 1;
-        let chained = self.heap.young_top - nursery.start;
+        let unfinished_words = self.heap.young_top - nursery.start;
         // Unfinished terms stay in the nursery, which is limited to 3/4 of its address range below. Past 5/8, too
         // little of it would be left for allocation.
-        if chained > nursery.len() / 8 * 5 {
+        if unfinished_words > nursery.len() / 8 * 5 {
             return Err(Heap::full());
         }
-        // A minor collection's cost depends on its survivors, its roots and the unfinished terms (`chained`). The
+        // A minor collection's cost depends on its survivors, its roots and the unfinished terms (`unfinished_words`). The
         // nursery grows with them, so that the cost is spread over more allocation.
         let survivors = (self.heap.promotions - before) as usize;
-        let old = self.collector.young_limit - nursery.start;
+        let old_size = self.collector.young_limit - nursery.start;
         // If few terms survive, the nursery grows slowly, since page faults and cache misses could cost more than the
         // survivors do.
-        let most = if survivors * 16 < old { old + old / 8 } else { usize::MAX };
+        let growth_cap = if survivors * 16 < old_size { old_size + old_size / 8 } else { usize::MAX };
         // Aim for 256 words per survivor and two per root or unfinished word, but shrink by at most a quarter at a
         // time.
-        let wanted = (survivors * 256).min(most).min(LARGEST_NURSERY).max(2 * (roots + chained));
-        let size = wanted.max(old / 4 * 3).max(SMALLEST_NURSERY);
-        let limit = nursery.start + if self.collector.stress { chained } else { size.min(nursery.len() / 4 * 3) };
+        let target_size = (survivors * 256).min(growth_cap).min(LARGEST_NURSERY).max(2 * (roots + unfinished_words));
+        let size = target_size.max(old_size / 4 * 3).max(SMALLEST_NURSERY);
+        let limit =
+            nursery.start + if self.collector.stress { unfinished_words } else { size.min(nursery.len() / 4 * 3) };
         self.heap.reserve_young(limit).map(|()| self.collector.young_limit = limit)
     }
 
     /// A major collection. It must directly follow a minor one.
-    fn collect_all(&mut self, roots: usize, others: &mut dyn Roots, caches: Caches) {
+    fn collect_all(&mut self, roots: usize, outer_roots: &mut dyn Roots, caches: Caches) {
         let mut marks = self.heap.marks(self.collector.floor);
         self.stack[..roots].iter().chain(&self.collected.terms).for_each(|&root| marks.add(root));
-        others.mark(&mut marks);
+        outer_roots.mark(&mut marks);
         self.bindings.trace(&self.heap, &mut marks);
         self.heap.trace(&mut marks);
         if caches == Caches::Kept {
-            others.mark_caches(&self.heap, &mut marks);
+            outer_roots.mark_caches(&self.heap, &mut marks);
         }
         let moves = self.heap.compact(marks);
         moves.update(&mut self.stack[..roots]);
         moves.update(&mut self.collected.terms);
-        others.update(&moves);
+        outer_roots.update(&moves);
         self.bindings.update(&moves);
         self.statistics.major_collections += 1;
-        let RootSizes { scanned, caches, .. } = others.sizes();
+        let RootSizes { scanned, caches, .. } = outer_roots.sizes();
         // The next major collection comes once the heap has doubled, or has grown by as much as the roots and caches
         // that a collection must scan, whichever is more.
         let fixed_cost = SMALLEST_GROWTH.max(caches).max(roots * size_of::<TermId>() + scanned + self.bindings.bytes());
@@ -244,12 +245,12 @@ impl Runtime {
 
     /// Drops the last request's young terms, and makes a full collection if one is due. Returns whether that request
     /// was large, in which case memory has been returned to the system.
-    pub(super) fn clean_up(&mut self, others: &mut dyn Roots) -> bool {
+    pub(super) fn clean_up(&mut self, outer_roots: &mut dyn Roots) -> bool {
         self.heap.drop_young(self.heap.nursery().start);
         (self.collector.floor, self.collector.forced_at) = (0, 0);
         let was_large = self.collector.peak.max(self.heap.bytes()) > LARGE_WORK + 2 * self.collector.size_after_full;
         if was_large || self.heap.bytes() > self.collector.next_full {
-            self.collect_all(0, others, Caches::Kept);
+            self.collect_all(0, outer_roots, Caches::Kept);
             self.collector.generation += 1;
             (self.collector.size_after_full, self.collector.next_full) = (self.heap.bytes(), self.collector.next_major);
             // Keep `next_major` above `next_full`. Otherwise a request that starts just below both would soon collect,

@@ -42,7 +42,7 @@ pub(crate) struct BreadthFirstSearch {
     jobs: Jobs,
     aim: Aim,
     /// The depth limit.
-    deepest: usize,
+    depth_limit: usize,
     /// The states by number. Those from `expanded` on are the queue.
     states: Vec<Address>,
     /// For each state, the number of the state that it was first reached from.
@@ -52,11 +52,11 @@ pub(crate) struct BreadthFirstSearch {
     /// The depth of the current state.
     depth: usize,
     /// The number of the first state that is deeper than the current state.
-    next_level: usize,
+    next_level_start: usize,
     /// The current state's successors that may need a number.
     pending: Vec<Address>,
     /// How many of `pending` have been processed.
-    taken: usize,
+    processed_count: usize,
     /// How many of the current state's successors have been found.
     found: Found,
     /// Whether [`BreadthFirstSearch::start_passes`] has been called.
@@ -129,14 +129,14 @@ impl BreadthFirstSearch {
             monitor,
             jobs: Jobs::default(),
             aim,
-            deepest: usize::MAX,
+            depth_limit: usize::MAX,
             states: vec![start],
             parents: vec![0],
             expanded: 0,
             depth: 0,
-            next_level: 1,
+            next_level_start: 1,
             pending: Vec::new(),
-            taken: 0,
+            processed_count: 0,
             found: Found { count: 0, extent: Extent::All },
             has_tested_start: false,
             transitions: 0,
@@ -144,7 +144,7 @@ impl BreadthFirstSearch {
     }
 
     pub(crate) fn with_depth(self, depth: u64) -> BreadthFirstSearch {
-        BreadthFirstSearch { deepest: depth as usize, ..self }
+        BreadthFirstSearch { depth_limit: depth as usize, ..self }
     }
 
     /// The number of the next state that fits the aim and passes the test, or `None` at the end. The search cannot be
@@ -160,8 +160,8 @@ impl BreadthFirstSearch {
             return Ok(Some(0));
         }
         loop {
-            while let Some(&state) = self.pending.get(self.taken) {
-                self.taken += 1;
+            while let Some(&state) = self.pending.get(self.processed_count) {
+                self.processed_count += 1;
                 let (mark, number) = (self.explorer.system.store.mark(state), self.states.len() as u32);
                 match mark.load(Relaxed) {
                     // The state is new, so it gets the next number and joins the queue.
@@ -180,7 +180,7 @@ impl BreadthFirstSearch {
                 }
             }
             self.pending.clear();
-            self.taken = 0;
+            self.processed_count = 0;
             // Move on only if the current state has no more successors. Otherwise it is expanded again for more.
             if self.found.extent == Extent::All {
                 self.transitions += std::mem::take(&mut self.found.count) as u64;
@@ -190,7 +190,7 @@ impl BreadthFirstSearch {
             }
             self.found = self.expand(rewriter, plans)?;
             let (number, count) = (self.expanded - 1, self.found.count);
-            if self.depth == self.deepest {
+            if self.depth == self.depth_limit {
                 // At the depth limit, one successor is enough to show that the state is not final.
                 self.pending.truncate(1);
                 self.found = Found { count: count.min(1), extent: Extent::All };
@@ -204,12 +204,12 @@ impl BreadthFirstSearch {
     /// Makes the next state in the queue the current one. Returns false if there is none within the depth limit.
     #[inline]
     fn choose_next(&mut self) -> bool {
-        let depth = self.depth + usize::from(self.expanded == self.next_level);
-        let is_within = depth < self.deepest || (depth == self.deepest && self.aim == Aim::Final);
+        let depth = self.depth + usize::from(self.expanded == self.next_level_start);
+        let is_within = depth < self.depth_limit || (depth == self.depth_limit && self.aim == Aim::Final);
         if self.expanded == self.states.len() || !is_within {
             return false;
         } else if depth > self.depth {
-            (self.depth, self.next_level) = (depth, self.states.len());
+            (self.depth, self.next_level_start) = (depth, self.states.len());
         }
         self.expanded += 1;
         true
@@ -224,7 +224,7 @@ impl BreadthFirstSearch {
                 self.explorer.system.store.bytes() + size_of_val(&self.states[..]) + size_of_val(&self.parents[..]);
             self.monitor.update(self.states.len(), self.depth, bytes)?;
             // Helpers get no states of the next level if that level is at the depth limit.
-            let end = if self.depth + 1 >= self.deepest { self.next_level } else { self.states.len() };
+            let end = if self.depth + 1 >= self.depth_limit { self.next_level_start } else { self.states.len() };
             let expansion = Expansion { needed: 1, ..expansion };
             self.jobs.start(&self.explorer.system, rewriter, plans, self.monitor.last.elapsed);
             self.jobs.post(&self.states[..end], number, expansion);
@@ -264,7 +264,7 @@ impl BreadthFirstSearch {
     }
 
     pub(crate) fn progress(&mut self) -> Result<Progress> {
-        let depth = self.depth + usize::from(self.states.len() > self.next_level);
+        let depth = self.depth + usize::from(self.states.len() > self.next_level_start);
         self.monitor.update(self.states.len(), depth, self.monitor.last.bytes as usize).map(|()| self.monitor.last)
     }
 
@@ -298,9 +298,11 @@ impl BreadthFirstSearch {
         let mut arcs = self.explorer.arcs(rewriter, plans, self.states[number as usize], needed)?;
         // The search may have stopped partway through the current state's successors. Leave out those it has not
         // reached.
-        if is_last && self.taken > 0 {
+        if is_last && self.processed_count > 0 {
             arcs.truncate(
-                arcs.iter().position(|&(target, _)| target == self.pending[self.taken - 1]).map_or(0, |at| at + 1),
+                arcs.iter()
+                    .position(|&(target, _)| target == self.pending[self.processed_count - 1])
+                    .map_or(0, |at| at + 1),
             );
         }
         let numbered =

@@ -1,7 +1,7 @@
 //! Copies terms from one thread's heap to the search's shared [store](super::store) (*export*) and back (*import*).
 //! Recently copied subterms are cached, so copying a state costs only as much as its new parts.
 //!
-//! If a term has more than [`WIDEST`] arguments, they are stored as a tree of *pieces*. The boundaries are chosen by
+//! If a term has more than [`MOST_CHILDREN`] arguments, they are stored as a tree of *pieces*. The boundaries are chosen by
 //! the arguments' hashes (content-defined chunking), so two terms that differ in one place share all but one piece at
 //! each level.
 //!
@@ -22,12 +22,12 @@ use crate::runtime::Runtime;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
 /// The most arguments or pieces in a stored node.
-const WIDEST: usize = 48;
+const MOST_CHILDREN: usize = 48;
 /// The header bit that says that the body lists pieces and not arguments. With a count of zero it marks a wrapper, and
 /// the contents of the wrapper's argument follow.
 const HAS_PIECES: u32 = Header::ROPE;
 /// On average, one argument in this many is a boundary that ends a piece.
-const USUAL_PIECE: u32 = 12;
+const MEAN_PIECE_LEN: u32 = 12;
 /// The most young nodes of a term that are exported as a tree. Further ones are interned first, so that shared subterms
 /// are exported once.
 const MOST_YOUNG: usize = 64;
@@ -48,12 +48,12 @@ struct Frame {
     start: usize,
 }
 
-/// A node that is being imported. Its arguments start at `pending` in the stack `words`, and their terms at `finished`
+/// A node that is being imported. Its arguments start at `words_start` in the stack `words`, and their terms at `terms_start`
 /// in `terms`.
 struct Import {
     node: Address,
-    pending: usize,
-    finished: usize,
+    words_start: usize,
+    terms_start: usize,
 }
 
 pub(super) struct Copier {
@@ -183,7 +183,7 @@ impl Copier {
 
     /// Appends a term's header to `words`, and for a leaf its body too.
     #[inline(always)]
-    fn open(&mut self, heap: &Heap, term: TermId) -> Result<Frame> {
+    fn open_frame(&mut self, heap: &Heap, term: TermId) -> Result<Frame> {
         let (header, start) = (heap.header(term), self.words.len());
         // A symbol that is not the program's has a different number in each heap, so the store's number for its name is
         // used.
@@ -221,29 +221,29 @@ impl Copier {
     /// It is a depth-first walk on the stack `frames`. `words` has the contents so far of each unfinished node,
     /// outermost first. When a node is finished, its contents are interned and replaced by its address.
     fn draft(&mut self, heap: &mut Heap, root: TermId) -> Result<()> {
-        let (mut frame, mut young) = (self.open(heap, root)?, 0);
+        let (mut frame, mut young_count) = (self.open_frame(heap, root)?, 0);
         'node: loop {
             while let Some(&arg) = heap.args(frame.term).get(frame.next) {
                 // The fast path: append the addresses of as many consecutive arguments as the cache has.
-                let known = heap.args(frame.term)[frame.next..].iter().map_while(|arg| self.exported.get(arg.0));
+                let cached = heap.args(frame.term)[frame.next..].iter().map_while(|arg| self.exported.get(arg.0));
                 let before = self.words.len();
-                self.words.extend(known);
+                self.words.extend(cached);
                 frame.next += self.words.len() - before;
                 if self.words.len() > before {
                     continue;
                 }
-                young += usize::from(heap.is_young(arg));
-                let arg = if young > MOST_YOUNG { heap.intern(arg)? } else { heap.forwarded(arg) };
+                young_count += usize::from(heap.is_young(arg));
+                let arg = if young_count > MOST_YOUNG { heap.intern(arg)? } else { heap.forwarded(arg) };
                 frame.next += 1;
                 if let Some(node) = self.exported.get(arg.0) {
                     self.words.push(node);
                 } else {
-                    let inner = self.open(heap, arg)?;
+                    let inner = self.open_frame(heap, arg)?;
                     self.frames.push(std::mem::replace(&mut frame, inner));
                     continue 'node;
                 }
             }
-            if frame.next > WIDEST {
+            if frame.next > MOST_CHILDREN {
                 heap.check_flattened().and_then(|()| self.cut_into_pieces(frame.start))?;
             }
             let Some(parent) = self.frames.pop() else { return Ok(()) };
@@ -257,18 +257,23 @@ impl Copier {
         }
     }
 
-    /// Replaces the arguments of the contents at `words[start..]` by the addresses of at most [`WIDEST`] pieces.
+    /// Replaces the arguments of the contents at `words[start..]` by the addresses of at most [`MOST_CHILDREN`] pieces.
     #[inline(never)]
     fn cut_into_pieces(&mut self, start: usize) -> Result<()> {
         // Each round cuts one level of the tree: first the arguments, and then the pieces of the round before.
         let (mut items, mut flag) = (self.words.split_off(start + 1), 0);
-        while items.len() > WIDEST {
+        while items.len() > MOST_CHILDREN {
             let (mut pieces, mut rest) = (Vec::new(), &items[..]);
             while !rest.is_empty() {
                 // A piece ends at an item whose hash is small. It has at least 4 items, unless it is the last, and at
-                // most `WIDEST`.
-                let ends = |item: &u32| item.wrapping_mul(0x9e37_79b9) < u32::MAX / USUAL_PIECE;
-                let len = rest.iter().take(WIDEST).skip(3).position(ends).map_or(rest.len().min(WIDEST), |at| at + 4);
+                // most `MOST_CHILDREN`.
+                let ends_piece = |item: &u32| item.wrapping_mul(0x9e37_79b9) < u32::MAX / MEAN_PIECE_LEN;
+                let len = rest
+                    .iter()
+                    .take(MOST_CHILDREN)
+                    .skip(3)
+                    .position(ends_piece)
+                    .map_or(rest.len().min(MOST_CHILDREN), |at| at + 4);
                 self.words.push(Header::new(Symbol::PIECE, len).0 | flag);
                 self.words.extend(rest.split_off(..len).unwrap_or_default());
                 pieces.push(self.intern_from(start + 1)?.0);
@@ -306,7 +311,7 @@ impl Copier {
     /// The interned term for a stored node that is not a wrapper.
     #[inline]
     fn import_node(&mut self, runtime: &mut Runtime, root: Address) -> Result<TermId> {
-        match self.known(root) {
+        match self.cached(root) {
             Some(term) => Ok(term),
             None => self.import_new(runtime, root),
         }
@@ -314,7 +319,7 @@ impl Copier {
 
     /// The term for a stored node, if it is in the cache.
     #[inline(always)]
-    fn known(&mut self, node: Address) -> Option<TermId> {
+    fn cached(&mut self, node: Address) -> Option<TermId> {
         // The entry may have been evicted from `exported`, so put it back there.
         self.imported.get(node.0).inspect(|&term| self.exported.insert(term, node.0)).map(TermId)
     }
@@ -326,22 +331,22 @@ impl Copier {
         self.terms.clear();
         self.words.push(root.0);
         loop {
-            if let Some(Import { node, finished, .. }) =
+            if let Some(Import { node, terms_start, .. }) =
                 // If all the innermost unfinished node's arguments have been imported, build it.
-                self.imports.pop_if(|import| import.pending == self.words.len())
+                self.imports.pop_if(|import| import.words_start == self.words.len())
             {
-                let term = self.build(&mut runtime.heap, node, finished)?;
-                self.terms.truncate(finished);
+                let term = self.build(&mut runtime.heap, node, terms_start)?;
+                self.terms.truncate(terms_start);
                 self.terms.push(term);
                 self.remember(term, node);
                 continue;
             }
             let Some(node) = self.words.pop().map(Address) else { return Ok(self.terms[0]) };
-            if let Some(term) = self.known(node) {
+            if let Some(term) = self.cached(node) {
                 self.terms.push(term);
                 continue;
             }
-            self.imports.push(Import { node, pending: self.words.len(), finished: self.terms.len() });
+            self.imports.push(Import { node, words_start: self.words.len(), terms_start: self.terms.len() });
             if !Header(self.writer.store.contents(node)[0].load(Relaxed)).is_leaf() {
                 push_arguments(&self.writer.store, node, &mut self.words);
             }

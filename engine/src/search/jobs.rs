@@ -21,9 +21,9 @@ use crate::error::Result;
 use crate::rewrite::{Plans, Rewriter};
 
 /// The target duration of a job, in nanoseconds.
-const USUAL_JOB: usize = 400_000;
+const USUAL_JOB_NANOS: usize = 400_000;
 /// The shortest job that is worth handing to a helper, in nanoseconds.
-const SMALLEST_JOB: usize = 15_000;
+const SMALLEST_JOB_NANOS: usize = 15_000;
 /// The marks of a job's successors are prefetched for this many states at a time.
 const MARKS_AT_ONCE: usize = 16;
 
@@ -51,11 +51,11 @@ pub(super) struct Jobs {
     /// The outstanding jobs, in the order of their states.
     posted: VecDeque<Arc<Job>>,
     /// A moving average of the nanoseconds that expanding one state takes.
-    cost: usize,
+    nanos_per_state: usize,
     /// Whether to time the main thread's next expansion.
     is_timing: bool,
     /// The number of the state at which to post jobs again.
-    due: usize,
+    next_post_at: usize,
 }
 
 /// A helper's work on one job: expands its states, and publishes all the results at once.
@@ -88,29 +88,31 @@ impl Job {
 impl Jobs {
     #[inline]
     pub(super) fn is_due(&self, number: usize) -> bool {
-        number >= self.due
+        number >= self.next_post_at
     }
 
     /// Starts the helpers, once the search has run for long enough.
     pub(super) fn start(&mut self, system: &System, rewriter: &Rewriter, plans: &Plans, elapsed: Duration) {
-        if self.helpers.is_none() && deserves_helpers(rewriter, elapsed) && self.due > 2 {
+        if self.helpers.is_none() && deserves_helpers(rewriter, elapsed) && self.next_post_at > 2 {
             self.helpers = Some(Helpers::start(system, rewriter, plans, run));
         }
     }
 
     /// Keeps one job waiting for each helper. `next` is the number of the state that the search has come to.
     ///
-    /// `states` is all the states by number, as far as helpers may go. This also sets `due`, the state at which it is
+    /// `states` is all the states by number, as far as helpers may go. This also sets `next_post_at`, the state at which it is
     /// to be called again.
     pub(super) fn post(&mut self, states: &[Address], next: usize, expansion: Expansion) {
         let helpers = self.helpers.as_ref().map_or(0, |helpers| helpers.count);
-        // A job should last about `USUAL_JOB`, but be short enough that the queue has several jobs for each thread.
-        let size = (USUAL_JOB / (self.cost + 1)).min((states.len() - next) / (4 + 2 * helpers)).max(1);
-        // Post again after a quarter of a job, or after `SMALLEST_JOB` if that is later. Early in the search, when
-        // `cost` is still a poor estimate, post at least each time the number of expanded states doubles.
-        self.due = next + size.div_ceil(4).max(SMALLEST_JOB / (self.cost + 1)).min(next + 1);
+        // A job should last about `USUAL_JOB_NANOS`, but be short enough that the queue has several jobs for each thread.
+        let size = (USUAL_JOB_NANOS / (self.nanos_per_state + 1)).min((states.len() - next) / (4 + 2 * helpers)).max(1);
+        // Post again after a quarter of a job, or after `SMALLEST_JOB_NANOS` if that is later. Early in the search, when
+        // `nanos_per_state` is still a poor estimate, post at least each time the number of expanded states doubles.
+        self.next_post_at = next + size.div_ceil(4).max(SMALLEST_JOB_NANOS / (self.nanos_per_state + 1)).min(next + 1);
         self.is_timing = true;
-        let Some(Helpers { queue, .. }) = self.helpers.as_ref().filter(|_| size * self.cost >= SMALLEST_JOB) else {
+        let Some(Helpers { queue, .. }) =
+            self.helpers.as_ref().filter(|_| size * self.nanos_per_state >= SMALLEST_JOB_NANOS)
+        else {
             return;
         };
         while queue.waiting() < helpers {
@@ -155,15 +157,16 @@ impl Jobs {
         Some(found)
     }
 
-    /// Runs an expansion on the main thread, and updates `cost` if it is to be timed.
+    /// Runs an expansion on the main thread, and updates `nanos_per_state` if it is to be timed.
     #[inline]
     pub(super) fn work<R>(&mut self, rewriter: &mut Rewriter, work: impl FnOnce(&mut Rewriter) -> R) -> R {
         let started = std::mem::take(&mut self.is_timing).then(Instant::now);
         let outcome = Helpers::without_more_threads(self.helpers.as_ref(), rewriter, work);
         if let Some(started) = started {
             // The sample is capped, since a pause to collect garbage or to compile says little about the next state.
-            let sample = (started.elapsed().as_nanos() as usize).min(4 * self.cost + SMALLEST_JOB);
-            self.cost = (7 * self.cost + if rewriter.options.stress { 8 * USUAL_JOB } else { sample }) / 8;
+            let sample = (started.elapsed().as_nanos() as usize).min(4 * self.nanos_per_state + SMALLEST_JOB_NANOS);
+            self.nanos_per_state =
+                (7 * self.nanos_per_state + if rewriter.options.stress { 8 * USUAL_JOB_NANOS } else { sample }) / 8;
         }
         outcome
     }

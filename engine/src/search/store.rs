@@ -14,7 +14,7 @@ use super::arena::{Address, Arena, Claim};
 use crate::error::{Error, Result};
 use crate::term::{system_has_free, zeroed};
 
-const FIRST_SLOTS: usize = 64;
+const INITIAL_SLOTS: usize = 64;
 /// The value put in the empty slots of a table that is being replaced, so that no thread can fill them.
 const CLOSED: u64 = 1;
 /// The most slots that a thread reserves at a time.
@@ -24,7 +24,7 @@ pub(super) struct Store {
     pub(super) arena: Arena,
     /// The current table. The lock is held while the table is replaced by a larger one.
     table: Mutex<Arc<Table>>,
-    slots: AtomicUsize,
+    slot_count: AtomicUsize,
     /// An upper bound on the number of nodes.
     reserved: AtomicUsize,
     names: Mutex<Names>,
@@ -112,7 +112,7 @@ impl Store {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.arena.bytes() + self.slots.load(Relaxed) * size_of::<u64>()
+        self.arena.bytes() + self.slot_count.load(Relaxed) * size_of::<u64>()
     }
 
     fn table(&self) -> MutexGuard<'_, Arc<Table>> {
@@ -124,9 +124,10 @@ impl Writer {
     /// The first writer of a new store. `seed` is random, so that an attacker cannot choose states whose hashes
     /// collide.
     pub(super) fn new(seed: u64) -> Result<Writer> {
-        let (table, names) = (Mutex::new(Table(zeroed(FIRST_SLOTS)?).into()), Mutex::default());
+        let (table, names) = (Mutex::new(Table(zeroed(INITIAL_SLOTS)?).into()), Mutex::default());
         Ok(Writer::of(
-            Store { arena: Arena::new(), table, slots: FIRST_SLOTS.into(), reserved: 0.into(), names, seed }.into(),
+            Store { arena: Arena::new(), table, slot_count: INITIAL_SLOTS.into(), reserved: 0.into(), names, seed }
+                .into(),
         ))
     }
 
@@ -211,7 +212,7 @@ impl Writer {
             let quota = (table.0.len() / 4).min(LARGEST_QUOTA);
             if self.store.reserved.load(Relaxed) + quota > table.0.len() / 4 * 3 {
                 *table = table.doubled()?.into();
-                self.store.slots.store(table.0.len(), Relaxed);
+                self.store.slot_count.store(table.0.len(), Relaxed);
             }
             self.store.reserved.fetch_add(quota, Relaxed);
             self.quota = quota;

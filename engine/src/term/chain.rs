@@ -46,7 +46,7 @@ impl Heap {
 
     /// Moves a chain down to `young_top`, and returns the new positions of its first node and its hole.
     pub(super) fn slide_chain(&mut self, first: TermId) -> [TermId; 2] {
-        let (mut node, moved) = (first, TermId(self.young_top as u32));
+        let (mut node, new_first) = (first, TermId(self.young_top as u32));
         loop {
             let (to, size) = (self.young_top, self.size(node));
             (0..size).for_each(|word| self.words[to + word] = self.words[node.index() + word]);
@@ -54,11 +54,11 @@ impl Heap {
             // The finished arguments have been interned, so the one open word is the hole or the next node of the
             // chain.
             let is_open = |&word: &usize| self.words[word] == TermId::NONE || self.is_young(self.words[word]);
-            let open = self.argument_words(TermId(to as u32)).find(is_open).expect("a chain ends in its hole");
-            if self.words[open] == TermId::NONE {
-                return [moved, TermId(open as u32)];
+            let open_word = self.argument_words(TermId(to as u32)).find(is_open).expect("a chain ends in its hole");
+            if self.words[open_word] == TermId::NONE {
+                return [new_first, TermId(open_word as u32)];
             }
-            node = std::mem::replace(&mut self.words[open], TermId(self.young_top as u32));
+            node = std::mem::replace(&mut self.words[open_word], TermId(self.young_top as u32));
         }
     }
 

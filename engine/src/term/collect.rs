@@ -113,12 +113,12 @@ impl Moves {
 }
 
 impl Heap {
-    /// A minor collection, which updates `roots` in place. `survivors` is called once the roots are interned, while the
+    /// A minor collection, which updates `roots` in place. `keep_survivors` is called once the roots are interned, while the
     /// other young terms can still be read.
     pub(crate) fn collect_young(
         &mut self,
         roots: &mut [TermId],
-        survivors: impl FnOnce(&mut Heap) -> Result<()>,
+        keep_survivors: impl FnOnce(&mut Heap) -> Result<()>,
     ) -> Result<()> {
         let (mut at, mut chains) = (0, Vec::new());
         while let Some(&root) = roots.get(at) {
@@ -131,7 +131,7 @@ impl Heap {
                 at += 1;
             }
         }
-        survivors(self)?;
+        keep_survivors(self)?;
         self.drop_young(self.nursery);
         for at in chains {
             [roots[at + 1], roots[at + 2]] = self.slide_chain(roots[at + 1]);

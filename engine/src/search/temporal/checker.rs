@@ -31,7 +31,7 @@ use crate::term::TermId;
 /// reported.
 const MOST_NODES_FOR_MAUDE: usize = 20_000;
 /// The most unexpanded vertices that the checker keeps to hand to helper threads.
-const MOST_SPARE: usize = 1024;
+const MOST_SPARE_VERTICES: usize = 1024;
 /// The least time between two tasks for the helpers, since waking a thread has a cost.
 const BETWEEN_TASKS: Duration = Duration::from_micros(100);
 
@@ -68,7 +68,7 @@ pub(crate) struct ModelChecker {
     helpers: Option<Helpers<Task>>,
     /// Vertices that the checker has created and that helpers could expand, oldest first.
     spare: VecDeque<Address>,
-    next_task: Duration,
+    next_task_time: Duration,
     /// The frames of the first search, and then those of the second. The bottom frame is a dummy with one edge, to the
     /// start state.
     stack: Vec<Frame>,
@@ -80,7 +80,7 @@ pub(crate) struct ModelChecker {
     states: usize,
     transitions: u64,
     /// The most steps in any path that the first search has had on its stack.
-    deepest: usize,
+    max_depth: usize,
 }
 
 impl Frame {
@@ -100,7 +100,7 @@ impl ModelChecker {
     ) -> Result<ModelChecker> {
         let automaton = Automaton::new(formulas, formula.not(), &rewriter.runtime.budget)?;
         let layout = Layout::new(explorer.test_count(), automaton.0.len());
-        let (helpers, spare, next_task, stack, first, nodes, states, transitions, deepest) = Default::default();
+        let (helpers, spare, next_task_time, stack, first, nodes, states, transitions, max_depth) = Default::default();
         Ok(ModelChecker {
             explorer,
             monitor,
@@ -108,13 +108,13 @@ impl ModelChecker {
             layout,
             helpers,
             spare,
-            next_task,
+            next_task_time,
             stack,
             first,
             nodes,
             states,
             transitions,
-            deepest,
+            max_depth,
         })
     }
 
@@ -124,10 +124,10 @@ impl ModelChecker {
         rewriter: &mut Rewriter,
         plans: &Plans,
         start: TermId,
-        wanted: Counterexample,
+        style: Counterexample,
     ) -> Result<Option<Lasso<Address>>> {
         let steps = rewriter.runtime.meter.steps();
-        let lasso = self.search(rewriter, plans, start, wanted);
+        let lasso = self.search(rewriter, plans, start, style);
         self.helpers = None;
         // This thread's own step count depends on how much the helpers did, so it is replaced by a count that does not.
         if rewriter.runtime.budget.limits.steps.is_none() {
@@ -136,7 +136,7 @@ impl ModelChecker {
         let lasso = lasso.map_err(|error| with_progress(error, self.states, self.stack.len().saturating_sub(2)))?;
         Ok(lasso
             .map(|lasso| lasso.map(|node| self.vertex(node.vertex).state()))
-            .map(|lasso| if wanted == Counterexample::Short { lasso.folded() } else { lasso }))
+            .map(|lasso| if style == Counterexample::Short { lasso.folded() } else { lasso }))
     }
 
     #[inline(always)]
@@ -183,7 +183,7 @@ impl ModelChecker {
         rewriter: &mut Rewriter,
         plans: &Plans,
         start: TermId,
-        wanted: Counterexample,
+        style: Counterexample,
     ) -> Result<Option<Lasso<Node>>> {
         let first = rewriter.runtime.collected.len();
         rewriter.runtime.collected.push(start, Collected::NO_RULE);
@@ -191,7 +191,7 @@ impl ModelChecker {
         let edges = self.layout.add_edges(&mut self.explorer, rewriter, plans, first, &mut self.spare)?;
         self.first = self.spare[0];
         self.stack.push(Frame::new(Node { vertex: Address::default(), state: 0 }, edges));
-        let node_limit = if wanted == Counterexample::Short { 0 } else { MOST_NODES_FOR_MAUDE };
+        let node_limit = if style == Counterexample::Short { 0 } else { MOST_NODES_FOR_MAUDE };
         // An accepting node that is known to lie on a cycle.
         let mut on_cycle = None;
         while let Some(mut frame) = self.stack.pop() {
@@ -239,9 +239,10 @@ impl ModelChecker {
         let (vertex, layout) = (Vertex::at(&self.explorer.system.store, node.vertex), self.layout);
         self.states += usize::from(vertex.is_white(layout));
         vertex.paint(layout, node.state, Colour::Cyan);
-        let (known, ModelChecker { explorer, spare, helpers, .. }) = (vertex.edges(), &mut *self);
+        let (known_edges, ModelChecker { explorer, spare, helpers, .. }) = (vertex.edges(), &mut *self);
         let expand = |rewriter: &mut Rewriter| layout.expand(explorer, rewriter, plans, node.vertex, spare);
-        let edges = known.map_or_else(|| Helpers::without_more_threads(helpers.as_ref(), rewriter, expand), Ok)?;
+        let edges =
+            known_edges.map_or_else(|| Helpers::without_more_threads(helpers.as_ref(), rewriter, expand), Ok)?;
         self.stack.push(Frame::new(node, edges));
         // Prefetch the successors' vertices, so that the cache misses overlap.
         let all = targets(&self.explorer.system.store, edges);
@@ -249,7 +250,7 @@ impl ModelChecker {
             all.iter().fold(0, |sum, target| sum ^ self.vertex(Address(target.load(Relaxed))).state().0),
         );
         self.transitions += all.len() as u64;
-        self.deepest = self.deepest.max(self.stack.len() - 2);
+        self.max_depth = self.max_depth.max(self.stack.len() - 2);
         self.nodes += 1;
         // Check at every node while the search is small, and then only at every 32nd, since a check reads the clock.
         if self.nodes < 4096 || self.nodes.is_multiple_of(32) {
@@ -265,16 +266,16 @@ impl ModelChecker {
         self.monitor.update(self.states, self.stack.len() - 2, bytes)?;
         rewriter.runtime.meter.spend(32);
         rewriter.poll(TermId::NONE)?;
-        self.spare.drain(..self.spare.len().saturating_sub(MOST_SPARE));
+        self.spare.drain(..self.spare.len().saturating_sub(MOST_SPARE_VERTICES));
         let elapsed = self.monitor.last.elapsed;
-        if deserves_helpers(rewriter, elapsed) && elapsed >= self.next_task && self.spare.len() > 2 {
+        if deserves_helpers(rewriter, elapsed) && elapsed >= self.next_task_time && self.spare.len() > 2 {
             let helpers =
                 self.helpers.get_or_insert_with(|| Helpers::start(&self.explorer.system, rewriter, plans, explore));
             if helpers.queue.has_idle_thread() {
                 // Hand over the older half, since this thread is about to expand some of the newest itself.
                 let vertices = self.spare.drain(..self.spare.len().div_ceil(2)).collect();
                 helpers.queue.post(Task { layout: self.layout, vertices });
-                self.next_task = elapsed + BETWEEN_TASKS;
+                self.next_task_time = elapsed + BETWEEN_TASKS;
             }
         }
         Ok(())
@@ -329,7 +330,7 @@ impl ModelChecker {
 
     /// The progress so far. Its `depth` is the length of the longest path that the search has followed.
     pub(crate) fn progress(&mut self) -> Result<Progress> {
-        self.monitor.update(self.states, self.deepest, self.monitor.last.bytes as usize).map(|()| self.monitor.last)
+        self.monitor.update(self.states, self.max_depth, self.monitor.last.bytes as usize).map(|()| self.monitor.last)
     }
 
     /// Copies a state into the heap as an interned term. No collection happens, so other handles stay valid.

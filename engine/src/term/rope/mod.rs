@@ -242,17 +242,17 @@ impl Heap {
         }
     }
 
-    /// Folds an interned rope's arguments from the left. `known` memoises the result for each piece and incoming state,
+    /// Folds an interned rope's arguments from the left. `cache` memoises the result for each piece and incoming state,
     /// so a rope that differs little from an earlier one takes logarithmic time.
     pub(crate) fn fold_rope<S: Copy + Eq + std::hash::Hash>(
         &self,
         node: TermId,
         state: S,
         step: &impl Fn(S, TermId) -> S,
-        known: &mut HashMap<(TermId, S), S>,
+        cache: &mut HashMap<(TermId, S), S>,
     ) -> S {
         let is_piece = |node: TermId| self.header(node).symbol() == Symbol::PIECE;
-        if let Some(&after) = known.get(&(node, state)) {
+        if let Some(&after) = cache.get(&(node, state)) {
             return after;
         }
         let children = match self.rope_children(node) {
@@ -261,10 +261,10 @@ impl Heap {
             children => children,
         };
         let after = children.iter().fold(state, |state, &child| match is_piece(child) {
-            true => self.fold_rope(child, state, step, known),
+            true => self.fold_rope(child, state, step, cache),
             false => step(state, child),
         });
-        known.extend(is_piece(node).then_some(((node, state), after)));
+        cache.extend(is_piece(node).then_some(((node, state), after)));
         after
     }
 }

@@ -46,12 +46,12 @@ impl Heap {
         // and fall back on a search from the root. The result replaces that finger, or the older one if neither was
         // near.
         let (len, [newer, older]) = (self.len_of(term), self.ropes.fingers.get());
-        let is_older = len.abs_diff(older.len) < len.abs_diff(newer.len);
-        let (finger, other) = if is_older { (older, newer) } else { (newer, older) };
-        let is_known = len.abs_diff(finger.len) <= NEAR;
-        let near = is_known.then(|| self.bound_near(term, finger.index.min(len - 1), &is_before)).flatten();
+        let uses_older = len.abs_diff(older.len) < len.abs_diff(newer.len);
+        let (finger, other) = if uses_older { (older, newer) } else { (newer, older) };
+        let has_finger = len.abs_diff(finger.len) <= NEAR;
+        let near = has_finger.then(|| self.bound_near(term, finger.index.min(len - 1), &is_before)).flatten();
         let found = near.unwrap_or_else(|| self.bound_from_root(term, &is_before));
-        self.ropes.fingers.set([Finger { len, index: found.0 }, if is_known { other } else { newer }]);
+        self.ropes.fingers.set([Finger { len, index: found.0 }, if has_finger { other } else { newer }]);
         found
     }
 

@@ -17,7 +17,7 @@ use crate::term::{Heap, Symbol, TermId};
 pub(super) const NO_TWINS: u32 = 1 << 8;
 
 /// No AVL tree of 2^32 leaves is this high.
-const HIGHEST: usize = 48;
+const MAX_HEIGHT: usize = 48;
 
 impl Heap {
     /// Zero for a leaf.
@@ -96,19 +96,19 @@ impl Heap {
     fn join_and_rebalance(&mut self, left: TermId, right: TermId) -> Result<TermId> {
         // Adjacent leaves are merged if they fill at most three quarters of one, so that removals do not leave many
         // tiny leaves.
-        let fit = |a: TermId, b: TermId| 4 * (self.len_of(a) + self.len_of(b)) <= 3 * self.ropes.leaf;
+        let should_merge = |a: TermId, b: TermId| 4 * (self.len_of(a) + self.len_of(b)) <= 3 * self.ropes.leaf;
         match [left, right].map(|piece| self.height(piece)) {
-            [0, 0] if fit(left, right) => {
+            [0, 0] if should_merge(left, right) => {
                 let mut terms = SmallVec::<[TermId; LEAF]>::from_slice(self.rope_children(left));
                 terms.extend_from_slice(self.rope_children(right));
                 self.tree_of(&terms)
             }
             // Descend the inner edge of the higher tree, until the heights match or two small leaves meet.
-            [a, b] if a > b + 1 || (a > b && fit(self.subtrees(left)[1], right)) => {
+            [a, b] if a > b + 1 || (a > b && should_merge(self.subtrees(left)[1], right)) => {
                 let [outer, inner] = self.subtrees(left);
                 self.join(inner, right).and_then(|joined| self.balanced(outer, joined))
             }
-            [a, b] if b > a + 1 || (b > a && fit(left, self.subtrees(right)[0])) => {
+            [a, b] if b > a + 1 || (b > a && should_merge(left, self.subtrees(right)[0])) => {
                 let [inner, outer] = self.subtrees(right);
                 self.join(left, inner).and_then(|joined| self.balanced(joined, outer))
             }
@@ -154,7 +154,7 @@ impl Heap {
         }
         // Descend while one subtree contains all the indices, and copy the path on the way back up. `turns` has a bit
         // for each level, set where the path goes right.
-        let (mut path, mut depth) = ([TermId::NONE; HIGHEST], 0);
+        let (mut path, mut depth) = ([TermId::NONE; MAX_HEIGHT], 0);
         let mut piece = tree;
         let Range { mut start, mut end } = indices;
         let mut turns = 0u64;

@@ -112,19 +112,19 @@ impl<'a> ArgumentWalk<'a> {
             }
             self.fill();
             other.fill();
-            let same = match self.direction {
+            let equal_count = match self.direction {
                 Direction::Forwards => self.run.iter().zip(other.run).take_while(|&pair| is_same(pair)).count(),
                 Direction::Backwards => {
                     self.run.iter().rev().zip(other.run.iter().rev()).take_while(|&pair| is_same(pair)).count()
                 }
             };
-            if same == 0 || *comparisons_left == 0 {
+            if equal_count == 0 || *comparisons_left == 0 {
                 return count;
             }
-            *comparisons_left = comparisons_left.saturating_sub(same);
-            self.advance(same);
-            other.advance(same);
-            count += same;
+            *comparisons_left = comparisons_left.saturating_sub(equal_count);
+            self.advance(equal_count);
+            other.advance(equal_count);
+            count += equal_count;
         }
     }
 }

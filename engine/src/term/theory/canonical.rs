@@ -46,9 +46,9 @@ impl Heap {
     /// Builds the canonical application of a symbol with a theory: flattens, drops identity elements, sorts and
     /// simplifies, as its axioms require. A span of a term with the same symbol is already flat, sorted and interned,
     /// so its arguments are not visited.
-    fn canonical_modulo_theory(&mut self, symbol: Symbol, given: &[Segment]) -> Result<TermId> {
+    fn canonical_modulo_theory(&mut self, symbol: Symbol, arguments: &[Segment]) -> Result<TermId> {
         let (theory, mut segments) = (self.theories.of(symbol), Segments::new());
-        for &segment in given {
+        for &segment in arguments {
             match segment {
                 Segment::Term(term) => segments.push(self.flat_argument(symbol, term)?),
                 Segment::Span { node, .. } if self.header(node).symbol() == symbol => segments.push(segment),
@@ -89,28 +89,28 @@ impl Heap {
         let mut graph = Graph::default();
         self.list_subterms(term, &mut graph)?;
         let Graph { nodes, edges, .. } = &graph;
-        // For each node, `ranges` has its edges. `needs` counts 1 for each occurrence that dissolves, and 2 for any
+        // For each node, `ranges` has its edges. `use_weights` counts 1 for each occurrence that dissolves, and 2 for any
         // other. So a count of exactly 1 means that the node is only spliced into its parent.
-        let (mut ranges, mut needs, mut end) = (Vec::with_capacity(nodes.len()), vec![0u8; nodes.len()], 0);
+        let (mut ranges, mut use_weights, mut end) = (Vec::with_capacity(nodes.len()), vec![0u8; nodes.len()], 0);
         for &node in nodes {
             ranges.push(end..end + self.args(node).len());
             for &edge in &edges[end..][..self.args(node).len()] {
-                let need = 2 - u8::from(self.dissolves(nodes[edge as usize], self.header(node).symbol()));
-                needs[edge as usize] = needs[edge as usize].saturating_add(need);
+                let weight = 2 - u8::from(self.dissolves(nodes[edge as usize], self.header(node).symbol()));
+                use_weights[edge as usize] = use_weights[edge as usize].saturating_add(weight);
                 end += 1;
             }
         }
         // For each node, its canonical form and whether it is a pattern (has a variable or a pattern form in it).
         let mut results = vec![(TermId::NONE, false); nodes.len()];
         let (mut pending, mut args) = (Vec::<u32>::new(), Vec::new());
-        for (index, &node) in nodes.iter().enumerate().filter(|&(index, _)| needs[index] != 1) {
+        for (index, &node) in nodes.iter().enumerate().filter(|&(index, _)| use_weights[index] != 1) {
             let (mut symbol, young_top) = (self.header(node).symbol(), self.young_top);
             let mut is_pattern = false;
             // Gather the canonical arguments from left to right, descending through the children that are only spliced
             // in.
             pending.extend(edges[ranges[index].clone()].iter().rev());
             while let Some(child) = pending.pop().map(|child| child as usize) {
-                if needs[child] == 1 {
+                if use_weights[child] == 1 {
                     pending.extend(edges[ranges[child].clone()].iter().rev());
                 } else {
                     let (arg, is_arg_pattern) = results[child];
@@ -165,9 +165,9 @@ impl Heap {
     /// Builds a node of a pattern, flattened and without identity elements, but not sorted. Equal arguments are not
     /// merged even under an idempotent symbol, since each may match a different argument of the subject.
     fn flat_pattern(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
-        let braced = self.bag_in_braces(symbol, args);
-        let parent = braced.unwrap_or(symbol);
-        let (head, args) = args.split_at(usize::from(braced.is_some()));
+        let bag_symbol = self.bag_in_braces(symbol, args);
+        let parent = bag_symbol.unwrap_or(symbol);
+        let (head, args) = args.split_at(usize::from(bag_symbol.is_some()));
         // An argument with the parent's associative head is spliced in, whether it has parentheses or braces.
         let spread = |&arg: &TermId| match self.args(arg) {
             inner if self.dissolves(arg, parent) => inner.to_vec(),

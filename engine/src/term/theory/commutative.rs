@@ -33,19 +33,19 @@ impl Heap {
     /// Sorts the arguments of a term that is [wide](Heap::widest_narrow), sharing what it can with the longest span.
     #[inline(never)]
     fn sorted_wide(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
-        // `base` is the node with the longest span. Its spans become the ranges `kept`, as long as they come in rising
-        // order. All other arguments are copied to `terms`, and `sources` counts the segments that they came from.
+        // `base` is the node with the longest span. Its spans become the ranges `base_ranges`, as long as they come in rising
+        // order. All other arguments are copied to `terms`, and `source_count` counts the segments that they came from.
         let (base, _) = segments.iter().fold((TermId::NONE, 0), |longest @ (_, longest_len), &segment| match segment {
             Segment::Span { node, .. } if segment.len() > longest_len => (node, segment.len()),
             _ => longest,
         });
-        let (mut kept, mut terms, mut sources) = (Ranges::new(), std::mem::take(&mut self.items), 0);
+        let (mut base_ranges, mut terms, mut source_count) = (Ranges::new(), std::mem::take(&mut self.items), 0);
         for &segment in segments {
             match segment {
                 Segment::Span { node, start, end }
-                    if node == base && kept.last().is_none_or(|last| last.end <= start as usize) =>
+                    if node == base && base_ranges.last().is_none_or(|last| last.end <= start as usize) =>
                 {
-                    kept.push(start as usize..end as usize);
+                    base_ranges.push(start as usize..end as usize);
                     continue;
                 }
                 Segment::Span { node, start, end } => {
@@ -53,20 +53,20 @@ impl Heap {
                 }
                 Segment::Term(term) => terms.push(term),
             }
-            sources += 1;
+            source_count += 1;
         }
-        if sources > 1 {
+        if source_count > 1 {
             terms.sort_by(|&a, &b| self.compare(a, b));
         }
-        let len: usize = kept.iter().map(|indices| indices.len()).sum();
+        let len: usize = base_ranges.iter().map(|indices| indices.len()).sum();
         // A few terms (two always count as few) are inserted into `base`, which keeps its tree shared. Many are merged
         // with it into a flat node.
         let term = match terms.len() * SPARSE <= len.max(2 * SPARSE) {
-            true => self.inserted(base, &kept, &terms),
-            false if sources == 0 => self.concatenate(symbol, segments),
+            true => self.inserted(base, &base_ranges, &terms),
+            false if source_count == 0 => self.concatenate(symbol, segments),
             false => {
                 let added = terms.len();
-                kept.into_iter().for_each(|indices| self.append_arguments(base, indices, &mut terms));
+                base_ranges.into_iter().for_each(|indices| self.append_arguments(base, indices, &mut terms));
                 self.merged(symbol, terms.split_at(added).into())
             }
         };
@@ -127,10 +127,10 @@ impl Heap {
         low
     }
 
-    /// The arguments of `base` at the `kept` indices, with a few sorted terms in their places among them.
-    fn inserted(&mut self, base: TermId, kept: &[Range<usize>], terms: &[TermId]) -> Result<TermId> {
-        let (mut segments, mut kept) = (Segments::new(), kept.iter().cloned());
-        let (mut current, mut adds_duplicate) = (kept.next(), terms.windows(2).any(|pair| pair[0] == pair[1]));
+    /// The arguments of `base` at the `base_ranges` indices, with a few sorted terms in their places among them.
+    fn inserted(&mut self, base: TermId, base_ranges: &[Range<usize>], terms: &[TermId]) -> Result<TermId> {
+        let (mut segments, mut base_ranges) = (Segments::new(), base_ranges.iter().cloned());
+        let (mut current, mut adds_duplicate) = (base_ranges.next(), terms.windows(2).any(|pair| pair[0] == pair[1]));
         for &term in terms {
             let (place, next) = self.lower_bound(base, |arg| self.compare(arg, term).is_lt());
             adds_duplicate |= next == Some(term);
@@ -139,12 +139,12 @@ impl Heap {
                 let end = indices.end.min(place);
                 segments.push(Segment::span(base, std::mem::replace(&mut indices.start, end)..end));
                 if indices.start == indices.end {
-                    current = kept.next();
+                    current = base_ranges.next();
                 }
             }
             segments.push(Segment::Term(term));
         }
-        current.into_iter().chain(kept).for_each(|indices| segments.push(Segment::span(base, indices)));
+        current.into_iter().chain(base_ranges).for_each(|indices| segments.push(Segment::span(base, indices)));
         let bag = self.concatenate(self.header(base).symbol(), &segments)?;
         // If `base` was known to have no two equal arguments and none was added, the same is known of the result.
         self.ropes
