@@ -1,5 +1,6 @@
 //! Matches a pattern of the calculus against a closed term, from the last argument backwards (example 6.1 and section
-//! 6.4 of Dundua's thesis). A variable's *place* is its index among its binder's variables.
+//! 6.4 of Dundua's thesis). A variable's *place* is its index among its binder's variables. A symbol is *unordered* if
+//! the order of its arguments does not matter, and `a | b` is a *sum* of alternative results.
 //!
 //! For example, in `(\{x*, y, z*} f x* y z* -> y) (f a b)` the pattern has two matches, with `y` as `a` and as `b`, so
 //! the result is `a | b`.
@@ -16,8 +17,8 @@ enum Task<'t> {
     Terms(&'t Term, &'t Term),
     /// The head and the unmatched arguments of a pattern, and those of the subject.
     Ordered((&'t Term, &'t [Term]), (&'t Term, &'t [Term])),
-    /// The heads and the unmatched arguments, where the subject's head is unordered. The flag is set if the pattern's
-    /// head is a variable that may absorb arguments too.
+    /// The head and the unmatched arguments of a pattern, and those of a subject whose head is unordered. The flag is
+    /// set if the pattern's head is a variable that may absorb arguments too.
     Unordered((&'t Term, Vec<&'t Term>), (&'t Term, Vec<&'t Term>), bool),
 }
 
@@ -42,7 +43,8 @@ struct Search<'t> {
     /// Pairs of a pattern and a subject that are not taken apart, but compared once all the variables are bound.
     checks: Vec<(&'t Term, &'t Term)>,
     instances: Vec<Term>,
-    /// Whether each variable occurs just once, in the pattern and the body together.
+    /// For each variable, whether it occurs just once in the pattern and the body together, so that its value is never
+    /// read. It is computed only if the subject has an unordered symbol, and is otherwise false.
     is_unused: Vec<bool>,
     /// Whether a part of the subject failed to match, but might match once it is reduced.
     may_match_later: bool,
@@ -53,7 +55,8 @@ fn place(pattern: &Term) -> Option<usize> {
     pattern.index().filter(|index| index.distance == 0).map(|index| index.place)
 }
 
-/// Each way to pick one of some sorted terms, as that term and the others. Equal terms are picked once.
+/// Each way to pick a term from a list in which equal terms are adjacent, paired with the remaining terms. For example,
+/// `[a, a, b]` gives `(a, [a, b])` and `(b, [a, a])`.
 fn picks<'s, 't>(terms: &'s [&'t Term]) -> impl Iterator<Item = (&'t Term, Vec<&'t Term>)> + 's {
     let distinct_indices = (0..terms.len()).filter(|&at| at == 0 || terms[at] != terms[at - 1]);
     distinct_indices.map(|at| (terms[at], [&terms[..at], &terms[at + 1..]].concat()))
@@ -61,7 +64,8 @@ fn picks<'s, 't>(terms: &'s [&'t Term]) -> impl Iterator<Item = (&'t Term, Vec<&
 
 impl Reducer<'_> {
     /// The body's instance for each match of the pattern against the subject. It is empty if there is no match, or if
-    /// reducing the subject could add one. `variables` is the number of the abstraction's variables.
+    /// reducing the subject could add a match, which applying the abstraction now would lose. `variables` is the number
+    /// of the abstraction's variables.
     pub(super) fn instances(
         &mut self,
         variables: usize,

@@ -2,6 +2,8 @@
 //!
 //! The leftmost outermost redex is contracted first. If the side conditions keep an abstraction from being applied, its
 //! pattern and its argument are reduced before its body, since the body may yet be discarded.
+//!
+//! A *sum*, `a | b`, is a set of alternatives, which are its *members*. Any other term is its own only member.
 
 use std::io::Write;
 
@@ -9,7 +11,8 @@ use super::Calculus;
 use super::term::{Form, Reducer, Term};
 use crate::error::Result;
 
-/// The name in a trace for a step by one of the program's rules. The rewriter counts such a step itself.
+/// The name that a trace shows for a step made by one of the program's rules. The rewriter has counted such a step
+/// already, so the reducer does not.
 const PROGRAM_RULE: &str = "rule";
 
 /// How far to reduce a term.
@@ -119,8 +122,8 @@ impl Reducer<'_> {
         Ok(result)
     }
 
-    /// Makes one step, or with [`Steps::ToNormalForm`] several if none of them can turn the root into a redex. `None`
-    /// if the term is normal.
+    /// Makes one step. With [`Steps::ToNormalForm`] it may make several, provided that they cannot skip a redex at the
+    /// root. `None` if the term is normal.
     fn advance(&mut self, term: &Term, steps: Steps) -> Result<Option<Term>> {
         if let Some((result, rule)) = self.contract(term)? {
             self.rule = rule;
@@ -129,7 +132,7 @@ impl Reducer<'_> {
         if let Some(result) = self.unblock(term, steps)? {
             return Ok(Some(result));
         }
-        // A step in an argument may make a program rule apply at the root, so the root is tried again after each.
+        // A step in an argument may make a program rule apply at the root, so the root is tried again after each step.
         let steps = if steps == Steps::One || self.may_rewrite(term)? { Steps::One } else { Steps::ToNormalForm };
         let (mut parts, mut is_changed) = (term.form.parts().to_vec(), false);
         for part in &mut parts {
@@ -143,8 +146,9 @@ impl Reducer<'_> {
         is_changed.then(|| self.with_parts(term, &parts)).transpose()
     }
 
-    /// For an abstraction that cannot be applied yet, reduces the first part that may be in the way: a sum as its
-    /// pattern, then the pattern, then the argument. `None` for any other term, or if those parts are normal.
+    /// For an abstraction that cannot be applied yet, reduces the first part that may be preventing that. It
+    /// distributes over the pattern if that is a sum, or else reduces the pattern, or else the argument. `None` for any
+    /// other term, or if those parts are normal.
     fn unblock(&mut self, term: &Term, steps: Steps) -> Result<Option<Term>> {
         let (head, args) = term.spine();
         let (Form::Abstraction(_, [pattern, body]), Some(argument)) = (&head.form, args.first()) else {

@@ -1,5 +1,6 @@
 //! Operations on the calculus's de Bruijn indices: substitution, shifting under binders, and renumbering a binder's
-//! variables. A variable's *place* is its index among its binder's variables.
+//! variables. A variable's *distance* is the number of binders between it and its own binder, and its *place* is its
+//! index among that binder's variables.
 //!
 //! For example, in `\{x} x -> \{y} y -> f x y` the last `x` has distance 1 and the last `y` has distance 0. Both have
 //! place 0.
@@ -28,6 +29,8 @@ impl<'a> Reducer<'a> {
         Ok(())
     }
 
+    /// Pushes the term on `out`, with each free variable's index mapped by `change`, which is also given the number of
+    /// binders around the variable.
     fn reindex(&mut self, term: &Term, change: impl Fn(Index, u32) -> Index, out: &mut Vec<Term>) -> Result<()> {
         self.replace(
             term,
@@ -60,8 +63,8 @@ impl<'a> Reducer<'a> {
         Ok(instance.remove(0))
     }
 
-    /// Calls `visit` with the place of each occurrence of a variable whose binder is `depth` binders out. It stops,
-    /// and returns false, as soon as `visit` does.
+    /// Calls `visit` with the place of each occurrence of a variable whose binder is `depth` binders out. It stops, and
+    /// returns false, as soon as `visit` returns false.
     pub(super) fn each_place(
         &mut self,
         term: &Term,
@@ -89,7 +92,7 @@ impl<'a> Reducer<'a> {
             (names, parts) = self.renumbered(names, parts, &written_order)?;
         }
         // `order` collects the places by first occurrence, in the pattern and then in the body. `note` returns false
-        // once it has them all. Variables that never occur come last.
+        // once `order` has every place. Variables that never occur come last.
         let (mut is_seen, mut order) = (vec![false; names.len()], Vec::new());
         let mut note = |place: usize| {
             order.extend((!std::mem::replace(&mut is_seen[place], true)).then_some(place));

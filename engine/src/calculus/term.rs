@@ -1,5 +1,5 @@
-//! Terms of the pattern calculus. Sums are always in normal form: flat, sorted, without duplicates, and never directly
-//! inside an application.
+//! Terms of the pattern calculus. A *sum*, `a | b`, is a set of alternatives. Sums are always in normal form: flat,
+//! sorted, without duplicates, and never directly inside an application.
 //!
 //! A variable is a de Bruijn [`Index`], and a binder's variables are numbered by first occurrence. So terms that differ
 //! only in names compare equal, and substitution cannot capture.
@@ -65,14 +65,14 @@ pub(super) enum Atom {
 /// A bound variable, as a de Bruijn index.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Index {
-    /// How many binders lie between the variable and its own.
+    /// How many binders lie between the variable and the binder that binds it.
     pub(super) distance: u32,
     /// The variable's index among those of its binder.
     pub(super) place: usize,
     pub(super) is_sequence: bool,
 }
 
-/// A binder's variable, and its position in the braces as they were written.
+/// A binder's variable, with its position in the binder's list `{x, y}` in the source text.
 #[derive(Clone)]
 pub(super) struct Name {
     pub(super) text: Rc<str>,
@@ -165,6 +165,7 @@ impl Term {
             (self.hash, self.form.key(), a.len()).cmp(&(other.hash, other.form.key(), b.len())).then_with(|| {
                 a.iter().zip(b).map(|(a, b)| a.compare(b, equal)).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
             });
+        // A shallow pair is cheap to compare again, so it is not recorded.
         equal.extend((order.is_eq() && self.depth > 4).then_some(pair));
         order
     }
@@ -198,8 +199,8 @@ impl<'a> Reducer<'a> {
         Reducer { rewriter, plans, calculus, rule: "", depth: 0, deepest_term: 0, effort: 0 }
     }
 
-    /// Counts `effort` units of work, and checks the budget every 1,024. `bytes` is the caller's memory beyond its
-    /// terms.
+    /// Counts `effort` units of work, and checks the budget after every 1,024 units. `bytes` is the memory that the
+    /// caller holds apart from terms, which counts against the budget too.
     pub(super) fn spend(&mut self, effort: usize, bytes: usize) -> Result<()> {
         self.effort += effort;
         if self.effort < 1 << 10 {

@@ -12,7 +12,7 @@ use crate::term::{Heap, Nodes, TermId};
 
 /// The most steps between two safepoints.
 const SLICE: usize = 2048;
-/// The most words of stack or of nursery that the steps of one slice may use.
+/// The most words of stack or of nursery that the steps of one slice may use. A slice is shortened to keep within this.
 const SLICE_WORDS: usize = 1 << 20;
 /// The stack of terms always has room for this many more words, which covers the steps that are made outside plans.
 const LEAST_HEADROOM: usize = 1 << 18;
@@ -26,11 +26,11 @@ pub(crate) struct Meter {
     pub(crate) fuel: i64,
     /// The fuel that a safepoint grants.
     slice: usize,
-    /// What `fuel` was when the counts below were last brought up to date.
+    /// What `fuel` was when `steps` and `work` were last brought up to date.
     granted: i64,
     /// The most words of stack or of nursery that one step can need.
     footprint: usize,
-    /// The steps of the current request, including those that the memo saved.
+    /// The steps of the current request, including those that memo hits made unnecessary.
     steps: u64,
     /// The steps actually made since the machine was created.
     work: u64,
@@ -63,8 +63,8 @@ impl Meter {
         }
     }
 
-    /// Counts calls of strategy combinators. Every 256 count as a step, so that the step limit also ends a loop that
-    /// applies no rule.
+    /// Counts calls of strategy combinators. Every 256 calls count as one step, so that the step limit also ends a loop
+    /// that applies no rule.
     #[inline]
     pub(crate) fn count_combinator_calls(&mut self, calls: u32) {
         let total = u32::from(self.combinator_calls) + calls;
@@ -72,8 +72,8 @@ impl Meter {
         self.fuel -= i64::from(total >> u8::BITS);
     }
 
-    /// Counts the candidates that a plan's loop has tried. Each brings the next safepoint nearer, and every 256 count
-    /// as a step.
+    /// Counts the candidates that a plan's loop has tried. Each brings the next safepoint nearer, and every 256
+    /// candidates count as one step.
     #[inline]
     pub(crate) fn count_search(&mut self, candidates: usize) {
         self.spend(candidates);
@@ -90,7 +90,7 @@ impl Meter {
         self.work + (self.granted - self.fuel) as u64
     }
 
-    /// Adds steps to the budget's count without using fuel, such as those that the memo saved.
+    /// Adds steps to the budget's count without using fuel, such as the steps that a memo hit stands for.
     #[inline]
     pub(crate) fn charge(&mut self, steps: u64) {
         self.steps = self.steps.saturating_add(steps);

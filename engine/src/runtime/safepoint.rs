@@ -1,8 +1,11 @@
 //! The safepoint: the only place where a running computation's budget is fully checked and its garbage collected, and
-//! so where its terms can move.
+//! so the only place where its terms can move.
 //!
-//! In this file, `outer_roots` is the [`Roots`] that the worker holds outside its runtime, such as the memo, and `roots` is
-//! the number of words at the bottom of the stack of terms that are live.
+//! A *minor* collection empties the nursery, except for *unfinished* terms: those that a plan has allocated before
+//! computing all their arguments. A *major* collection compacts the interned terms.
+//!
+//! In this file, `outer_roots` is the [`Roots`] that the worker holds outside its runtime, such as the memo, and
+//! `roots` is the number of live words on the stack of terms.
 
 use super::{Options, Runtime};
 use crate::error::{Error, Result};
@@ -35,6 +38,7 @@ pub(crate) struct Collector {
     forced_at: usize,
     /// The most bytes in use since memory was last returned to the system.
     peak: usize,
+    /// Whether to collect as often as possible, for tests.
     stress: bool,
 }
 
@@ -56,8 +60,8 @@ impl Collector {
         }
     }
 
-    /// Pins the terms that exist now. No collection can free them, so the threshold is raised, and a large input does
-    /// not trigger a useless one.
+    /// Pins the terms that exist now. No collection can free them, so the threshold is raised to keep a large input
+    /// from triggering a useless major collection.
     #[inline]
     pub(super) fn pin(&mut self, heap: &Heap) {
         self.floor = heap.top();
@@ -93,7 +97,7 @@ pub(crate) trait Roots {
     fn update(&mut self, moves: &Moves);
 }
 
-/// The memory of some [`Roots`], in bytes.
+/// How many bytes a worker's [`Roots`] occupy.
 pub(crate) struct RootSizes {
     /// The stacks, which count against the budget.
     pub(crate) stacks: usize,
@@ -106,6 +110,7 @@ pub(crate) struct RootSizes {
     pub(crate) caches: usize,
 }
 
+/// Whether a major collection keeps the cached terms that nothing else reaches.
 #[derive(Clone, Copy, PartialEq)]
 enum Caches {
     Kept,
@@ -118,7 +123,8 @@ impl Runtime {
         self.meter.fuel <= 0 || self.collector.is_due(&self.heap)
     }
 
-    /// Checks the budget, collects if it is time, and refuels. The `args` terms above `sp` are roots too.
+    /// Checks the budget, collects if it is time, and refuels. `args` is the number of terms just above the stack
+    /// pointer `sp` that are roots too.
     #[cold]
     pub(crate) fn safepoint(&mut self, args: usize, outer_roots: &mut dyn Roots) -> Result<()> {
         let roots = self.sp + args;
@@ -198,8 +204,8 @@ impl Runtime {
         let roots = roots + self.collected.len() + outer_roots.sizes().scanned / 16;
         self.statistics.minor_collections += 1;
         let unfinished_words = self.heap.young_top - nursery.start;
-        // Unfinished terms stay in the nursery, which is limited to 3/4 of its address range below. Past 5/8, too
-        // little of it would be left for allocation.
+        // Unfinished terms stay in the nursery, and `limit` below caps the nursery at 3/4 of its address range. If they
+        // fill more than 5/8, too little would be left for allocation.
         if unfinished_words > nursery.len() / 8 * 5 {
             return Err(Heap::full());
         }

@@ -6,8 +6,10 @@
 //! 0, 1 and 2 in that order. [`Aim::Any`] returns all three, [`Aim::Later`] returns 1 and 2, and [`Aim::Final`] returns
 //! 2.
 //!
-//! A state may be expanded in several rounds, each of which asks for at least one more successor than the last found.
-//! So a search that stops early need not compute them all.
+//! A state may be expanded in several rounds, each of which asks for one more successor than the previous round found.
+//! So a search that stops early need not compute all of a state's successors.
+//!
+//! The explorer may have a *test*, a condition that a state must satisfy to be returned.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -41,7 +43,7 @@ pub(crate) struct BreadthFirstSearch {
     monitor: Monitor,
     jobs: Jobs,
     aim: Aim,
-    /// The depth limit.
+    /// The most steps from the start state that the search goes.
     depth_limit: usize,
     /// The states by number. Those from `expanded` on are the queue.
     states: Vec<Address>,
@@ -72,9 +74,9 @@ pub(super) struct Found {
     extent: Extent,
 }
 
-/// Expands a state, tests its new successors, and appends to `out` those that have no number yet. It also appends the
-/// first successor, which is the one that is followed at the depth limit, and the start state, which [`Aim::Later`] may
-/// yet return. Helper threads call this too, so it gives no state a number.
+/// Expands a state, tests its new successors, and appends to `out` those that have no number yet. Two successors are
+/// appended even if they have a number: the first, since only it is followed at the depth limit, and the start state,
+/// which [`Aim::Later`] may yet return. Helper threads call this too, so it gives no state a number.
 #[inline]
 pub(super) fn expand(
     explorer: &mut Explorer,
@@ -246,8 +248,8 @@ impl BreadthFirstSearch {
         self.term(rewriter, number).and_then(|term| self.explorer.holds(rewriter, plans, 0, term))
     }
 
-    /// Whether the start state passes the test. Only the first call can return true, so the state is returned at most
-    /// once.
+    /// Whether the start state passes the test. Only the first call can return true, so that the search returns the
+    /// start state at most once.
     #[inline]
     fn start_passes(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<bool> {
         Ok(!std::mem::replace(&mut self.has_tested_start, true) && self.passes(rewriter, plans, 0)?)
@@ -263,6 +265,7 @@ impl BreadthFirstSearch {
         self.transitions
     }
 
+    /// The progress so far. Its `depth` is that of the deepest state found.
     pub(crate) fn progress(&mut self) -> Result<Progress> {
         let depth = self.depth + usize::from(self.states.len() > self.next_level_start);
         self.monitor.update(self.states.len(), depth, self.monitor.last.bytes as usize).map(|()| self.monitor.last)
@@ -296,8 +299,8 @@ impl BreadthFirstSearch {
         let is_last = number as usize + 1 == self.expanded;
         let needed = if is_last { self.found.count.max(1) } else { usize::MAX };
         let mut arcs = self.explorer.arcs(rewriter, plans, self.states[number as usize], needed)?;
-        // The search may have stopped partway through the current state's successors. Leave out those it has not
-        // reached.
+        // The search may have stopped partway through the current state's successors. Leave out the successors that it
+        // has not processed.
         if is_last && self.processed_count > 0 {
             arcs.truncate(
                 arcs.iter()

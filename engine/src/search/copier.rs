@@ -5,9 +5,9 @@
 //! the arguments' hashes (content-defined chunking), so two terms that differ in one place share all but one piece at
 //! each level.
 //!
-//! Many systems put a state's parts under a *wrapper*, as in `{a, b, c}`: a unary symbol around a term with several
-//! arguments. At the root of a state, the wrapper and its argument are stored as one node, which saves a look-up for
-//! each successor.
+//! Many rewrite systems put a state's components under a *wrapper*, as in `{a, b, c}`: a unary symbol around a term
+//! with several arguments. At the root of a state, the wrapper and its argument are stored as one node, which saves a
+//! look-up for each successor.
 //!
 //! A node's *contents* are its header followed by its arguments' addresses, or for a leaf by its raw body. For example,
 //! `f(a, b)` has the contents `[header of f/2, address of a, address of b]`. As a state, `w(f(a, b))` is the header
@@ -23,14 +23,15 @@ use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
 /// The most arguments or pieces in a stored node.
 const MOST_CHILDREN: usize = 48;
-/// The header bit that says that the body lists pieces and not arguments. With a count of zero it marks a wrapper, and
-/// the contents of the wrapper's argument follow.
+/// A header flag: the body lists pieces instead of arguments. A header with this flag and an arity of zero marks a
+/// wrapper, and is followed by the contents of the wrapper's argument.
 const HAS_PIECES: u32 = Header::ROPE;
 /// On average, one argument in this many is a boundary that ends a piece.
 const MEAN_PIECE_LEN: u32 = 12;
-/// The most young nodes of a term that are exported as a tree. Further ones are interned first, so that shared subterms
-/// are exported once.
+/// An export walks at most this many young nodes without detecting sharing. It interns any further young subterm first,
+/// so that a shared subterm is exported only once.
 const MOST_YOUNG: usize = 64;
+/// The most entries in a [`Cache`].
 const LARGEST_CACHE: usize = 1 << 17;
 
 /// A direct-mapped cache from handles to addresses, or the reverse. It grows with use, so that a small search stays
@@ -48,14 +49,15 @@ struct Frame {
     start: usize,
 }
 
-/// A node that is being imported. Its arguments start at `words_start` in the stack `words`, and their terms at `terms_start`
-/// in `terms`.
+/// A node that is being imported. The addresses of its remaining arguments are at `words[words_start..]`, and the
+/// arguments imported so far are at `terms[terms_start..]`.
 struct Import {
     node: Address,
     words_start: usize,
     terms_start: usize,
 }
 
+/// One thread's caches and scratch space for exporting and importing.
 pub(super) struct Copier {
     pub(super) writer: Writer,
     exported: Cache,
@@ -78,7 +80,8 @@ impl Cache {
         Cache { entries: vec![[0; 2]; 64], insertions: 0 }
     }
 
-    /// The index drops the key's lowest bit, since two nodes are always at least two words apart.
+    /// The value cached for `key`. The slot's index ignores the key's lowest bit, since two nodes are always at least
+    /// two words apart.
     #[inline(always)]
     fn get(&self, key: u32) -> Option<u32> {
         let [stored_key, value] = self.entries[(key as usize / 2) & (self.entries.len() - 1)];
@@ -127,8 +130,8 @@ impl Copier {
         }
     }
 
-    /// Clears the caches if a major collection has changed the handles, and the stacks in case an error left them
-    /// non-empty.
+    /// Clears the caches if a major collection has changed the handles. Always clears the stacks, which an error may
+    /// have left non-empty.
     #[inline]
     fn refresh(&mut self, runtime: &Runtime) {
         if std::mem::replace(&mut self.collections, runtime.statistics.major_collections) != self.collections {
@@ -150,8 +153,8 @@ impl Copier {
         self.draft_root(&mut runtime.heap, term).and_then(|()| self.intern_from(0))
     }
 
-    /// Exports the runtime's collected results from index `first` on, and appends their addresses to `out`. They are
-    /// looked up as a batch, so that the cache misses overlap.
+    /// Exports the successors that the plans have recorded in `runtime.collected`, from index `first` on, and appends
+    /// their addresses to `out`. They are looked up as a batch, so that the cache misses overlap.
     pub(super) fn export_collected(
         &mut self,
         runtime: &mut Runtime,
@@ -285,16 +288,17 @@ impl Copier {
         Ok(())
     }
 
-    /// The interned term that an exported root stands for.
+    /// The interned term for an address that an export returned.
     #[inline]
     pub(super) fn import(&mut self, runtime: &mut Runtime, root: Address) -> Result<TermId> {
         self.refresh(runtime);
         let header = self.writer.store.contents(root)[0].load(Relaxed);
+        // The low byte has the flag and the arity, so this tests for anything but a wrapper.
         if header & 0xff != HAS_PIECES {
             return self.import_node(runtime, root);
         }
-        // A wrapper's address plus one can be read as the node of its argument. That is not the argument's hash-consed
-        // address, so it is not cached.
+        // The argument's contents follow the wrapper's header, so the wrapper's address plus one can be read as the
+        // argument's node. That is not the argument's hash-consed address, so it must not be cached.
         let (inner, mut args) = (Address(root.0 + 1), std::mem::take(&mut self.arguments));
         args.clear();
         push_arguments(&self.writer.store, inner, &mut args);

@@ -1,4 +1,4 @@
-//! One thread's view of a transition system: the successors of a state, and the tests that hold of it.
+//! One thread's view of a transition system: the successors of a state, and the tests that the state passes.
 
 use std::sync::Arc;
 
@@ -13,7 +13,8 @@ use crate::term::{Nodes, Symbol, TermId};
 /// The transition relation. `T` is the type of a term: a heap's handle, or an address in the store.
 #[derive(Clone, Copy)]
 pub(crate) enum Step<T = TermId> {
-    /// The successors are the results of this strategy, in which `=>*` normalises in the given order.
+    /// The successors are the results of this strategy, applied to the state. The [`Order`] is the order of
+    /// normalisation for any `=>*` in the strategy's rules.
     Strategy(T, Order),
     /// The successors come from applying the program's [`crate::rules::Transitions`] at any position.
     Everywhere,
@@ -37,7 +38,7 @@ pub(crate) type Holds = Box<dyn FnMut(&mut Rewriter, &Plans, TermId) -> Result<b
 /// A test that is written as a goal. Each thread compiles its own copy, in its own heap.
 pub(crate) trait Goal: Send + Sync {
     /// Compiles the goal for this rewriter. It is called before the rewriter runs, so the terms that it makes are
-    /// pinned.
+    /// pinned, and their handles survive collections.
     fn read(&self, rewriter: &mut Rewriter) -> Result<Holds>;
 }
 
@@ -97,7 +98,8 @@ impl Explorer {
     }
 
     /// Sets `successors` to all of a state's successors or, under [`Step::Everywhere`], to at least the first `needed`.
-    /// Their terms are pushed on `runtime.collected` from the returned index on, and the caller must truncate it again.
+    /// Their terms are pushed on `runtime.collected` from the returned index on, and the caller must truncate
+    /// `collected` to that index afterwards.
     #[inline]
     pub(super) fn expand(
         &mut self,

@@ -21,8 +21,8 @@ pub(super) fn deserves_helpers(rewriter: &Rewriter, elapsed: Duration) -> bool {
     elapsed > delay || rewriter.options.stress
 }
 
-/// The function that a helper runs on each task. An error just ends the helper: if the search ever needs that state, it
-/// meets the same error itself.
+/// The function that a helper runs on each task. An error just ends the helper: if the search needs the state that
+/// failed, the main thread expands it again and reports the error.
 pub(super) type Work<T> = fn(&mut Explorer, &mut Rewriter, &Plans, &Queue<T>, T) -> Result<()>;
 
 /// A search's helper threads. Dropping this tells them to stop, without waiting for them.
@@ -81,7 +81,8 @@ impl<T> Queue<T> {
 
 impl<T: Send + 'static> Helpers<T> {
     /// Starts one thread fewer than the options allow, since the caller's thread counts as one. It starts none if the
-    /// work is observed or has a limit on steps, since helpers could neither report events nor count their steps.
+    /// runtime has a listener for events or a limit on steps, since helpers could neither report events nor count their
+    /// steps.
     pub(super) fn start(system: &System, rewriter: &Rewriter, plans: &Plans, work: Work<T>) -> Helpers<T> {
         let (runtime, options) = (&rewriter.runtime, rewriter.options);
         let (tasks, posted, waiting, idle, is_closed) = Default::default();
@@ -110,8 +111,8 @@ impl<T: Send + 'static> Helpers<T> {
 }
 
 impl<T> Helpers<T> {
-    /// Runs `work` on the calling thread. If there are helpers, a search nested in `work` gets none of its own, since
-    /// every core is busy.
+    /// Runs `work` on the calling thread. If there are helpers, a search nested in `work` starts no helpers of its own,
+    /// since every core is busy.
     #[inline]
     pub(super) fn without_more_threads<R>(
         this: Option<&Helpers<T>>,

@@ -24,7 +24,8 @@ use crate::rewrite::{Plans, Rewriter};
 const USUAL_JOB_NANOS: usize = 400_000;
 /// The shortest job that is worth handing to a helper, in nanoseconds.
 const SMALLEST_JOB_NANOS: usize = 15_000;
-/// The marks of a job's successors are prefetched for this many states at a time.
+/// The main thread reads each successor's [mark](Store::mark), so it prefetches the marks for this many states of a job
+/// at a time.
 const MARKS_AT_ONCE: usize = 16;
 
 struct Job {
@@ -45,6 +46,7 @@ struct Results {
     ends: Vec<(usize, Found)>,
 }
 
+/// The main thread's record of the jobs that it has posted, and of the timings that set their size.
 #[derive(Default)]
 pub(super) struct Jobs {
     helpers: Option<Helpers<Arc<Job>>>,
@@ -86,6 +88,7 @@ impl Job {
 }
 
 impl Jobs {
+    /// Whether [`Jobs::post`] should be called before the state with this number is expanded.
     #[inline]
     pub(super) fn is_due(&self, number: usize) -> bool {
         number >= self.next_post_at
@@ -100,8 +103,8 @@ impl Jobs {
 
     /// Keeps one job waiting for each helper. `next` is the number of the state that the search has come to.
     ///
-    /// `states` is all the states by number, as far as helpers may go. This also sets `next_post_at`, the state at which it is
-    /// to be called again.
+    /// `states` lists the states by number, up to the last that a helper may expand. This also sets `next_post_at`, the
+    /// number of the state at which `post` is to be called again.
     pub(super) fn post(&mut self, states: &[Address], next: usize, expansion: Expansion) {
         let helpers = self.helpers.as_ref().map_or(0, |helpers| helpers.count);
         // A job should last about `USUAL_JOB_NANOS`, but be short enough that the queue has several jobs for each thread.

@@ -25,7 +25,7 @@ pub(super) struct Store {
     /// The current table. The lock is held while the table is replaced by a larger one.
     table: Mutex<Arc<Table>>,
     slot_count: AtomicUsize,
-    /// An upper bound on the number of nodes.
+    /// The sum of all the quotas that writers have been given, and so an upper bound on the number of nodes.
     reserved: AtomicUsize,
     names: Mutex<Names>,
     seed: u64,
@@ -35,8 +35,8 @@ pub(super) struct Store {
 /// low half. Probing starts at the hash's high bits, so growing the table reads no node, and writes nearly in order.
 struct Table(Box<[AtomicU64]>);
 
-/// A shared numbering of the names that are not in the program. Each heap gives those its own symbol numbers, which
-/// cannot be stored.
+/// A shared numbering of the names that are not in the program. Each heap gives such a name a different symbol number,
+/// so stored nodes use this numbering instead.
 #[derive(Default)]
 pub(super) struct Names {
     all: Vec<Arc<str>>,
@@ -47,12 +47,14 @@ pub(super) struct Names {
 pub(super) struct Writer {
     pub(super) store: Arc<Store>,
     table: Arc<Table>,
+    /// The part of the arena that only this writer allocates from.
     claim: Claim,
     /// How many more nodes this writer may add before it must reserve slots again.
     quota: usize,
 }
 
 impl Names {
+    /// The number of a name, which is assigned on first use.
     pub(super) fn number(&mut self, name: &str) -> u32 {
         self.numbers.get(name).copied().unwrap_or_else(|| {
             self.all.push(name.into());
@@ -131,6 +133,7 @@ impl Writer {
         ))
     }
 
+    /// Another writer for an existing store.
     pub(super) fn of(store: Arc<Store>) -> Writer {
         let table = store.table().clone();
         Writer { store, table, claim: Claim::default(), quota: 0 }
@@ -181,8 +184,8 @@ impl Writer {
                         self.quota -= 1;
                         return Ok(node);
                     }
-                    // Another thread took or closed the slot. Zero the words, as a claim requires, and look at the slot
-                    // again.
+                    // Another thread took or closed the slot. Zero the words, since a claim's free space must be zero,
+                    // and look at the slot again.
                     self.store.contents(node)[..contents.len()].iter().for_each(|word| word.store(0, Relaxed));
                 }
                 0 | CLOSED => {
@@ -191,7 +194,8 @@ impl Writer {
                     at = self.table.first_slot(hash);
                 }
                 entry => {
-                    // Equal headers and lengths come first, so the comparison stays within the node.
+                    // The header and the length are compared first, so the comparison stops before it can pass the end
+                    // of a shorter node.
                     let node = Address(entry as u32);
                     let is_same = |(word, &value): (&AtomicU32, &u32)| word.load(Relaxed) == value;
                     if (entry >> 32) as u32 == hash && self.store.contents(node).iter().zip(contents).all(is_same) {
@@ -203,8 +207,8 @@ impl Writer {
         }
     }
 
-    /// Switches to the current table, and reserves a new quota of slots if the last is used up. It doubles the table
-    /// rather than let it pass three quarters full.
+    /// Switches to the current table, and reserves a new quota of slots if this writer has none left. The table is
+    /// doubled if the new quota could make it more than three quarters full.
     #[cold]
     fn renew(&mut self) -> Result<()> {
         let mut table = self.store.table();

@@ -1,9 +1,9 @@
 //! Unfinished terms, which native code builds from the root down when a rule recurses under a constructor.
 //!
-//! A *chain* is a series of young nodes, each an argument of the one before. The last has a *hole*, an argument word
-//! that is waiting for the result. A node's successor in the chain is the only argument whose address is higher than
-//! the node's. While the code that builds a chain makes a call, it holds the chain as three roots: [`CHAIN`], the first
-//! node, and the index of the hole.
+//! A *chain* is a series of young nodes, each an argument of the node before it. The last node has a *hole*, an
+//! argument word that is waiting for the result. A node's successor in the chain is the only argument whose address is
+//! higher than the node's. While the code that builds a chain makes a call, it holds the chain as three roots:
+//! [`CHAIN`], the first node, and the index of the hole.
 //!
 //! A chain cannot be interned, so a minor collection interns its nodes' other arguments and slides the chain itself to
 //! the start of the nursery. An inner call's chain is younger than an outer one's, so the roots list the chains in
@@ -51,8 +51,8 @@ impl Heap {
             let (to, size) = (self.young_top, self.size(node));
             (0..size).for_each(|word| self.words[to + word] = self.words[node.index() + word]);
             self.young_top += size;
-            // The finished arguments have been interned, so the one open word is the hole or the next node of the
-            // chain.
+            // The finished arguments have been interned, so exactly one argument word is still *open*: it is the hole,
+            // or points to the next node of the chain.
             let is_open = |&word: &usize| self.words[word] == TermId::NONE || self.is_young(self.words[word]);
             let open_word = self.argument_words(TermId(to as u32)).find(is_open).expect("a chain ends in its hole");
             if self.words[open_word] == TermId::NONE {

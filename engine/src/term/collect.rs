@@ -6,9 +6,9 @@
 //! order.
 //!
 //! A major collection is three calls: [`Heap::marks`], [`Heap::trace`] once the roots are added, and [`Heap::compact`].
-//! No forwarding pointers are stored. A node's new handle is the floor plus the number of live words between the floor
-//! and the node. For example, with the floor at 100, a live node at 100..104 and a dead one at 104..107, the node at
-//! 107 moves to 104.
+//! No forwarding pointers are stored. Nodes below the *floor*, a word index, stay where they are. Any other node's new
+//! handle is the floor plus the number of live words between the floor and the node. For example, with the floor at
+//! 100, a live node at 100..104 and a dead one at 104..107, the node at 107 moves to 104.
 
 use super::node::{BODY, LINK};
 use super::{CHAIN, CHAIN_ROOTS, Heap, Nodes, Symbol, TermId};
@@ -51,7 +51,7 @@ impl Marks {
         }
     }
 
-    /// Whether the roots that have been traced reach the term.
+    /// Whether the term is reachable from the roots traced so far. It is true for any term outside the extent.
     pub(crate) fn is_live(&self, term: TermId) -> bool {
         self.extent.bit(term).is_none_or(|bit| self.live[bit / BITS] >> (bit % BITS) & 1 == 1)
     }
@@ -94,7 +94,7 @@ impl Moves {
         (group & mask != 0).then(|| TermId(self.starts[bit / BITS] + (group & (mask - 1)).count_ones()))
     }
 
-    /// Updates handles that were roots.
+    /// Replaces each handle by its new value. Every one of the terms must have survived.
     #[inline]
     pub(crate) fn update(&self, roots: &mut [TermId]) {
         roots.iter_mut().for_each(|root| *root = self.get(*root).expect("a root is live"));
@@ -211,8 +211,8 @@ impl Heap {
         moves
     }
 
-    /// Rebuilds the hash-consing index (the link words, the overflow table and the symbols' constants), all of which
-    /// holds or hashes handles. It also frees the names that no node uses.
+    /// Rebuilds the hash-consing index (the link words, the overflow table and the symbols' constants), which is stale
+    /// once handles have changed. It also frees the names that no node uses.
     pub(super) fn relink(&mut self) {
         self.overflow.clear(self.overflow.len().min(self.top / BODY));
         self.symbols.entries.iter_mut().for_each(|entry| entry.constant = TermId::NONE);

@@ -2,8 +2,8 @@
 //!
 //! Interned nodes are hash-consed, so two of them are equal only if they have the same handle. The rewriter builds its
 //! short-lived terms in the nursery by bumping a pointer, and a young term is interned only when it survives a
-//! collection or its identity is asked for. An interned node lies above its arguments, and has no young one.
-//! Constants and strings are never young.
+//! collection or must be compared by handle. An interned node has a higher handle than its arguments, and none of them
+//! is young. Constants and strings are never young.
 
 use super::node::BODY;
 use super::overflow::Overflow;
@@ -28,6 +28,7 @@ pub(crate) struct Heap {
     young_room: usize,
     /// How many words beyond `young_room` are mapped too, for native code to use without a check.
     young_slack: usize,
+    /// The hash table for the interned nodes that no link word leads to.
     pub(super) overflow: Overflow,
     pub(super) seed: u64,
     pub(super) hasher: SequenceHasher,
@@ -42,12 +43,13 @@ pub(crate) struct Heap {
     /// Scratch space for the arguments of a canonical term.
     pub(super) items: Vec<TermId>,
     pub(super) ropes: Ropes,
-    /// How many young nodes have been interned, with a large node counting as several. The memo measures the cost of
-    /// its keys by it.
+    /// How many young nodes have been interned, with a large node counting as several. The memo uses this count to
+    /// measure what interning its keys costs.
     pub(crate) promotions: u64,
 }
 
-/// The terms of a program, frozen. Each heap made from it holds them under the same handles.
+/// The terms of a program, frozen. Each heap that is made from the image starts with these terms, under the same
+/// handles.
 pub(crate) struct Image {
     words: Box<[TermId]>,
     overflow: Overflow,
@@ -179,6 +181,7 @@ impl Heap {
         }
     }
 
+    /// The error for a heap that has used up its range of handles.
     #[cold]
     pub(crate) fn full() -> Error {
         Error::budget("a worker's heap is as large as it can be, whatever the memory limit allows")
@@ -243,7 +246,8 @@ impl Heap {
         (self.top + self.ropes.flattened.words()) * size_of::<TermId>() + self.overflow.bytes() + self.symbols.bytes
     }
 
-    /// The end of the interned nodes. A major collection with this as its floor moves none of the nodes that exist now.
+    /// The end of the interned nodes. A major collection moves no node below its *floor*, so passing this as the floor
+    /// keeps every existing interned handle valid.
     pub(crate) fn top(&self) -> usize {
         self.top
     }
@@ -256,6 +260,7 @@ impl Heap {
         self.ropes.bags_without_twins = Default::default();
     }
 
+    /// The range of words that the nursery may grow to fill, whether mapped or not.
     pub(crate) fn nursery(&self) -> std::ops::Range<usize> {
         self.nursery..self.words.limit(Part::Upper)
     }
@@ -337,6 +342,7 @@ impl Heap {
     /// The argument at an index, which must exist. In a rope that takes logarithmic time.
     #[inline(always)]
     pub(crate) fn argument(&self, term: TermId, index: usize) -> TermId {
+        // The header's low byte is the arity of a short flat node, and is at least `LONG` for any other application.
         match self.words[term.index()].index() & 0xff {
             len @ ..Header::LONG if index < len => self.words[term.index() + BODY + index],
             _ => self.far_argument(term, index),
@@ -361,7 +367,8 @@ impl Heap {
     /// Whether two terms, young or not, are the same.
     #[inline]
     pub(crate) fn equal(&mut self, a: TermId, b: TermId) -> Result<bool> {
-        // Handles decide it if both terms are interned (young handles are the higher ones), or if the headers differ.
+        // Comparing handles is enough if they are equal, if both terms are interned (young handles are the higher
+        // ones), or if the headers differ.
         if a == b || !self.is_young(a.max(b)) || self.header(a) != self.header(b) {
             return Ok(a == b);
         }

@@ -2,17 +2,17 @@
 //!
 //! A node is looked up through its *youngest* argument, the one with the highest handle. That argument's link word
 //! points to the first node that had it as its youngest argument. Any later node with the same youngest argument goes
-//! in the overflow table. In the common case the argument was just made, so one word that is still in the cache shows
-//! that the node is new. Leaves and [wide](Heap::widest_narrow) nodes always go in the table. The inner nodes of a
-//! rope's tree, its *pieces*, are not hash-consed.
+//! in the overflow table. In the common case the argument was just made, so reading one word, which is still in the
+//! processor's cache, shows that the node is new. Leaves and [wide](Heap::widest_narrow) nodes always go in the table.
+//! The inner nodes of a rope's tree, its *pieces*, are not hash-consed.
 //!
-//! The link word of a young node is its interned copy, once it has one. Until then it may hold a [`Note`].
+//! Once a young node has been interned, its link word points to the copy. Until then the word may hold a [`Note`].
 //!
 //! A *draft* is a node written just past the interned ones, so that it can be looked up before it is known to be new.
 //!
 //! For example, suppose that `b` was interned after `a`. Interning `f(a, b)` finds the link word of `b` empty, so the
-//! node is new, and the link is set to it. Interning `g(a, b)` then finds `f(a, b)` there, which differs, so it goes on
-//! to the overflow table.
+//! node is new, and the link is set to it. Interning `g(a, b)` then finds `f(a, b)` there, which differs, so `g(a, b)`
+//! is looked up in the overflow table.
 
 use super::node::{BODY, LINK};
 use super::{Header, Heap, Nodes, Symbol, TermId};
@@ -41,8 +41,8 @@ fn youngest_argument(node: &[TermId]) -> Option<TermId> {
     }
 }
 
-/// A small number that is cached in a young node's link word: its least sort, or a bound on that. It is stored
-/// complemented, so it cannot be mistaken for the handle of an interned copy.
+/// A small number that is cached in a young node's link word: the node's least sort, or a bound on that sort. It is
+/// stored complemented, so it cannot be mistaken for the handle of an interned copy.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Note(pub(crate) u16);
 
@@ -72,7 +72,7 @@ impl Heap {
         self.make(Header::new(symbol, args.len()), args)
     }
 
-    /// What [`Heap::apply`] would return, if that node exists already.
+    /// The interned application of `symbol` to `args`, if it exists. Unlike [`Heap::apply`], this adds no node.
     pub(crate) fn find(&mut self, symbol: Symbol, args: &[TermId]) -> Result<Option<TermId>> {
         let size = self.draft(Header::new(symbol, args.len()), args)?;
         Ok(match self.look_up(TermId(self.top as u32), size) {
@@ -149,7 +149,8 @@ impl Heap {
         term
     }
 
-    /// Enters a node in the hash-consing index. It must be known to equal no other node, so no comparison is made.
+    /// Enters a node in the hash-consing index. No comparison is made, so the caller must know that no other node
+    /// equals it.
     #[inline]
     pub(super) fn register_distinct(&mut self, term: TermId, size: usize) {
         if self.is_wide(term, size) {
@@ -269,9 +270,9 @@ impl Heap {
 
     /// Interns a young term and all its young subterms, arguments first, and returns the interned copy.
     ///
-    /// Each young node gets its copy in its link word, so a shared subterm is interned once, and its young arguments
-    /// are overwritten by their copies. `path` is the stack of unfinished parents, each with the offset of the argument
-    /// being interned.
+    /// Each young node gets its copy in its link word, so a shared subterm is interned once, and the node's young
+    /// arguments are overwritten by their copies. `path` is the stack of unfinished parents, each with the offset of
+    /// the argument being interned.
     fn promote(&mut self, root: TermId) -> Result<TermId> {
         self.path.clear();
         let (mut term, mut next) = (root, self.first_child(root));
@@ -299,7 +300,7 @@ impl Heap {
             self.words[self.top + LINK] = TermId::NONE;
             let copy = if self.is_rope(term) { self.commit_rope(term, size) } else { self.commit(size) };
             self.words[at + LINK] = copy;
-            // A piece is not looked up, so it costs little however long it is.
+            // A piece is not looked up, so it counts as one promotion however long it is.
             self.promotions += if self.header(copy).symbol() == Symbol::PIECE { 1 } else { 1 + size as u64 / 4 };
             let Some((parent, position)) = self.path.pop() else {
                 return if self.ropes.slow_to_compare.is_empty() {
@@ -319,8 +320,8 @@ impl Heap {
         self.words[words].iter().fold(false, |has_young, word| has_young | (word.0 >= self.nursery as u32))
     }
 
-    /// Copies a young node to the top of the interned ones. A small node is copied with a fixed length, which is
-    /// faster, and the extra words land in free space.
+    /// Copies a young node to the free space just past the interned nodes. A small node is copied with a fixed length,
+    /// which is faster, and the extra words land in free space.
     #[inline]
     fn copy_down(&mut self, from: usize, to: usize, size: usize) {
         if size <= SMALL_NODE_WORDS && from + SMALL_NODE_WORDS <= self.words.len() {

@@ -1,9 +1,9 @@
 //! The standard order: numbers by value, then strings, then symbols by name and by arguments.
 //!
-//! A program may have its *own order* instead, as a Maude module does. It ranks the symbols, and places each
-//! [`LeafClass`] just before one of them. In such an order, two terms with the same symbol compare first by arity, and
-//! negative numbers compare by magnitude. Two bags compare first by their numbers of distinct arguments, and then group
-//! by group: by multiplicity, and then by the argument.
+//! A program may have its *own order* instead, as a Maude module does. That order ranks the symbols, and places each
+//! [`LeafClass`] just before some symbol. In such an order, two terms with the same symbol compare first by arity, and
+//! negative numbers compare by magnitude. Two bags compare first by their numbers of distinct arguments, and then by
+//! their groups of equal arguments in turn. Groups compare by size, and then by the argument.
 //!
 //! For example, in the standard order `1.0 < 1 < 2 < "a" < a < f(a) < f(a, a) < f(b) < g`.
 
@@ -15,8 +15,9 @@ use dashu_int::ops::Abs;
 use super::{BODY, Header, Heap, LeafClass, Nodes, Number, Ratio, Symbol, TermId, Theory, View};
 
 impl Heap {
-    /// Gives the heap its own order. Symbols that are not listed come after these, by name. `place` gives the symbol
-    /// that a class of leaves comes just before, or `None` to put the class first.
+    /// Gives the heap its own order. `symbols` lists the ranked symbols in ascending order. All other symbols come
+    /// after them, by name. `place` gives the symbol that a class of leaves comes just before, or `None` to put the
+    /// class first.
     pub(crate) fn set_order(&mut self, symbols: &[Symbol], place: impl Fn(LeafClass) -> Option<Symbol>) {
         let mut ranks = vec![u32::MAX; self.symbols.entries.len()];
         (1..).zip(symbols).for_each(|(rank, symbol)| ranks[symbol.index()] = rank);

@@ -1,6 +1,7 @@
 //! Logic variables: their values, the trail that undoes bindings, and the constraints that wait on them.
 //!
-//! Terms are immutable, so a logic variable is a leaf with a number, and its value is in a table beside the heap.
+//! Terms are immutable, so a logic variable is a leaf with a number, and its value is in a table beside the heap. The
+//! *agenda* lists the constraints that the solver has still to process.
 //!
 //! For example, suppose that `X` exists at a choice point and `Y` is made after it. Binding both puts only `X` on the
 //! trail. Backtracking then unbinds `X`, and drops `Y` altogether.
@@ -20,7 +21,8 @@ const GROUND_MARK: u32 = 1 << 31;
 /// The trail entry for one change to the [`Waiting`] constraints.
 const CHANGE: u32 = u32::MAX;
 
-/// What a logic variable may stand for. It never changes: a variable whose sort is narrowed is bound to a new one.
+/// The values that a logic variable may take. A domain never changes: to narrow a variable's sort, the variable is
+/// bound to a fresh variable.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Domain {
     pub(crate) language: Language,
@@ -34,6 +36,7 @@ impl Domain {
         Domain { language: if let VariableKind::Individual = kind { Language::LETTER } else { Language::ALL }, kind }
     }
 
+    /// The domain packed as the third word of a variable's body, with the kind in the low two bits.
     #[inline]
     pub(crate) fn to_word(self) -> TermId {
         TermId(self.language.0 << 2 | self.kind as u32)
@@ -77,8 +80,9 @@ pub(crate) struct Bindings {
     protected: u32,
     /// The variables that may have a young value.
     recent: Vec<u32>,
-    /// Distinguishes a variable from one of the same number in an earlier request. Otherwise hash-consing could reuse
-    /// the earlier node, which may lie below the collector's floor.
+    /// A counter that is stored in each variable's node, to distinguish it from an earlier request's variable of the
+    /// same number. Otherwise hash-consing could reuse the earlier node, which may be pinned. The collector does not
+    /// trace pinned nodes, so it would miss the variable's value.
     epoch: u32,
     /// What each `findall` under way has found so far.
     pub(crate) solutions: Vec<TermId>,
@@ -106,7 +110,7 @@ impl Bindings {
         (self.values.len() + self.trail.len() + self.solutions.len()) * size_of::<TermId>() + self.waiting.bytes()
     }
 
-    /// Whether any term can have a logic variable in it.
+    /// Whether a logic variable has been made since the last reset. If not, no term contains one.
     #[inline]
     pub(crate) fn is_used(&self) -> bool {
         self.values.capacity() > 0

@@ -1,9 +1,9 @@
 //! The Büchi automaton of a formula, by a tableau with acceptance on transitions (Couvreur, "On-the-fly Verification of
 //! Linear Temporal Logic").
 //!
-//! A state is a set of formulas that must hold from the next letter on, and a *level*, which degeneralises the
-//! acceptance condition. The `until` formulas have a fixed order, and the level counts how many of them in turn the run
-//! has fulfilled (not postponed) since its last accepting state.
+//! A state is a pair: a set of formulas that the rest of the path must satisfy, and a *level*. The level degeneralises
+//! the acceptance condition. The `until` formulas have a fixed order, and the level counts how many of them in turn the
+//! run has fulfilled (not postponed) since its last accepting state.
 //!
 //! A *letter* is the set of propositions that hold at one step of a path. For example, `a U b` has two [`Case`]s: `b`
 //! holds now, or `a` holds now and `a U b` is postponed. So its automaton has two states. The initial state `({a U b},
@@ -15,6 +15,7 @@ use super::formula::{FALSE, Formula, Formulas, Literal, Node};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 
+/// The automaton can be exponential in the size of the formula, so building it fails beyond this many transitions.
 const MOST_TRANSITIONS: usize = 1 << 22;
 
 /// One way for a formula to hold: literals that hold `now`, and formulas that hold from the `next` letter on. Each list
@@ -28,6 +29,7 @@ struct Case {
 }
 
 pub(super) struct Transition {
+    /// The transition may be taken on a letter that satisfies all of these.
     pub(super) literals: Vec<Literal>,
     pub(super) to: u32,
 }
@@ -55,6 +57,7 @@ fn union<T: Ord + Copy>(a: &[T], b: &[T]) -> Vec<T> {
     all
 }
 
+/// Whether every item of `part` is in `whole`. Both must be sorted.
 fn is_subset<T: Ord>(part: &[T], whole: &[T]) -> bool {
     let mut whole = whole.iter();
     part.iter().all(|item| whole.find(|&other| other >= item) == Some(item))
@@ -96,12 +99,13 @@ impl Tableau<'_> {
         }
         let combined = |a: &Case, b: &Case| {
             let (now, mut next) = (union(&a.now, &b.now), union(&a.next, &b.next));
-            // Expanding `[] f` also expands `f`, so `f` need not be listed beside it.
+            // Expanding "always `f`", which is `false R f`, also expands `f`, so `f` need not be listed beside it.
             let always = |&formula: &u32| {
                 if let Node::Release([FALSE, inner]) = self.nodes[formula as usize] { Some(inner) } else { None }
             };
             let implied: Vec<_> = next.iter().filter_map(always).collect();
             next.retain(|formula| !implied.contains(formula));
+            // `now` is sorted and has no duplicates, so neighbours with one proposition are `p` and `not p`.
             let is_consistent = now.windows(2).all(|pair| pair[0].proposition() != pair[1].proposition());
             is_consistent.then(|| Case { now, next, postponed: union(&a.postponed, &b.postponed) })
         };
@@ -110,7 +114,7 @@ impl Tableau<'_> {
             .try_fold(Vec::new(), |all, a| self.either(all, second.iter().filter_map(|b| combined(a, b)).collect()))
     }
 
-    /// The cases of a formula. Those of its subformulas must have been computed.
+    /// The cases of the formula with this number. Its subformulas' cases must be in `cases` already.
     fn expand(&self, number: u32) -> Result<Vec<Case>> {
         let of = |part: u32| &self.cases[part as usize];
         let later = |formula, postponed| [Case { now: Vec::new(), next: vec![formula], postponed }];

@@ -8,7 +8,11 @@
 //! The automaton is that of the negated formula, so a reachable cycle through an accepting node is a counterexample.
 //! For example, take the states `s → t → t`, where `p` holds only in `s`, and the formula "always `p`". After reading
 //! `t` the automaton is in an accepting state that it never leaves, so the counterexample is the prefix `s` and the
-//! cycle `t`. Each node has a [`Colour`], which says how far the searches have got with it.
+//! cycle `t`. Each node has a [`Colour`], which says how far the searches have got with it: white if unvisited, cyan
+//! while on the first search's stack, blue once the first search has finished it, and red once the second search has
+//! visited it.
+//!
+//! A *lasso* is a path that ends in a cycle. The *helpers* are threads that expand vertices ahead of the checker.
 
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
@@ -35,7 +39,7 @@ const MOST_SPARE_VERTICES: usize = 1024;
 /// The least time between two tasks for the helpers, since waking a thread has a cost.
 const BETWEEN_TASKS: Duration = Duration::from_micros(100);
 
-/// Which path is given for a formula that fails.
+/// Which counterexample to report if the formula does not hold.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Counterexample {
     /// The search stops at the first accepting cycle that it sees, and the path is the shortest among the nodes visited
@@ -52,7 +56,8 @@ struct Node {
     state: u32,
 }
 
-/// A node on a stack, with the next edge and the next transition to try.
+/// A node on a stack, with its vertex's list of edges, and the indices of the next edge and of the automaton's next
+/// transition to try.
 struct Frame {
     node: Node,
     edges: Address,
@@ -68,6 +73,7 @@ pub(crate) struct ModelChecker {
     helpers: Option<Helpers<Task>>,
     /// Vertices that the checker has created and that helpers could expand, oldest first.
     spare: VecDeque<Address>,
+    /// The elapsed time before which the helpers get no further task.
     next_task_time: Duration,
     /// The frames of the first search, and then those of the second. The bottom frame is a dummy with one edge, to the
     /// start state.
@@ -90,7 +96,7 @@ impl Frame {
 }
 
 impl ModelChecker {
-    /// The explorer's tests are the formula's propositions.
+    /// A checker for `formula`. The explorer's test number `i` must decide the formula's proposition number `i`.
     pub(crate) fn new(
         explorer: Explorer,
         monitor: Monitor,
@@ -177,7 +183,8 @@ impl ModelChecker {
     ///
     /// A cycle is seen in one of two ways. An edge may lead back to the stack (to a cyan node) with an accepting node
     /// at either end. Or the second search, which starts as each accepting node is finished, may reach the stack. Maude
-    /// reports only cycles of the second kind, so until `node_limit` one of the first kind is just noted in `on_cycle`.
+    /// reports only cycles of the second kind, so a cycle of the first kind is only noted in `on_cycle` until
+    /// `node_limit` nodes have been visited.
     fn search(
         &mut self,
         rewriter: &mut Rewriter,
@@ -233,7 +240,7 @@ impl ModelChecker {
         Ok(None)
     }
 
-    /// Puts a new node on the first search's stack.
+    /// Puts a white node on the first search's stack, and expands its vertex unless that has been done.
     #[inline]
     fn visit(&mut self, rewriter: &mut Rewriter, plans: &Plans, node: Node) -> Result<()> {
         let (vertex, layout) = (Vertex::at(&self.explorer.system.store, node.vertex), self.layout);
@@ -250,6 +257,7 @@ impl ModelChecker {
             all.iter().fold(0, |sum, target| sum ^ self.vertex(Address(target.load(Relaxed))).state().0),
         );
         self.transitions += all.len() as u64;
+        // Neither the dummy frame nor the start state's frame counts as a step.
         self.max_depth = self.max_depth.max(self.stack.len() - 2);
         self.nodes += 1;
         // Check at every node while the search is small, and then only at every 32nd, since a check reads the clock.
@@ -304,8 +312,8 @@ impl ModelChecker {
         }
     }
 
-    /// A node's successors in the product, restricted to visited nodes. That set does not depend on how much the
-    /// helpers have done.
+    /// A node's successors in the product, restricted to visited nodes. Only this thread visits nodes, so the
+    /// counterexample does not depend on how far the helpers have got.
     fn visited_successors(&self, node: Node, edges: Address) -> Vec<Node> {
         let mut frame = Frame::new(node, edges);
         std::iter::from_fn(|| {

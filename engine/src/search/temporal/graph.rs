@@ -32,8 +32,9 @@ pub(super) struct Layout {
 #[derive(Clone, Copy)]
 pub(super) struct Vertex<'a>(&'a [AtomicU32]);
 
-/// The colour of a node of the product in the nested depth-first search. It is white until the first search reaches it,
-/// cyan while it is on that search's stack, and then blue. The second search makes it red.
+/// The colour of a node of the product (a vertex paired with a state of the automaton) in the [nested depth-first
+/// search](super::checker). A node is white until the first search reaches it, cyan while it is on that search's stack,
+/// and then blue. The second search makes it red.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Colour {
     White,
@@ -82,7 +83,7 @@ impl<'a> Vertex<'a> {
         self.0[LABELS + layout.labels..][..layout.colours].iter().all(|word| word.load(Relaxed) == 0)
     }
 
-    /// Sets a colour. Only the checker's thread does so, so the update need not be atomic.
+    /// Sets a colour. Only the checker's thread writes colours, so the update need not be atomic.
     #[inline]
     pub(super) fn paint(self, layout: Layout, state: u32, colour: Colour) {
         let (word, shift) = (&self.0[LABELS + layout.labels + state as usize / 16], state % 16 * 2);
@@ -103,7 +104,7 @@ impl Layout {
     }
 
     /// Creates a state's vertex and evaluates its propositions. The state's term is `runtime.collected.terms[index]`.
-    /// If another thread creates the vertex first, that one is returned.
+    /// If another thread creates the vertex first, that thread's vertex is returned.
     fn add_vertex(
         self,
         explorer: &mut Explorer,
@@ -174,8 +175,8 @@ impl Layout {
     }
 }
 
-/// A helper's task: expands every vertex that it can reach, breadth first. The checker may need none of them, so the
-/// helper stops when the store takes half the memory budget.
+/// A helper's task: expands every vertex that it can reach, breadth first. The checker may need none of those vertices,
+/// so the helper stops when the store takes half the memory budget.
 pub(super) fn explore(
     explorer: &mut Explorer,
     rewriter: &mut Rewriter,

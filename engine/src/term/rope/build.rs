@@ -1,10 +1,10 @@
 //! Builds an application from single terms and from ranges of other terms' arguments, sharing memory with those terms
 //! where it can.
 //!
-//! A *span* is a range of an existing term's arguments, and a *leaf* here is a leaf of a rope's tree. For example,
-//! replacing argument 500 of a rope `r` with 1,000 arguments by `x` takes the segments `Span(r, 0..500)`, `Term(x)` and
-//! `Span(r, 501..1000)`. The result has a new root, one new leaf and new branches on the path to that leaf. It shares
-//! all its other pieces with `r`.
+//! A *span* is a range of an existing term's arguments, a *piece* is a node of a rope's tree, and a *leaf* here is a
+//! piece that holds arguments. For example, replacing argument 500 of a rope `r` with 1,000 arguments by `x` takes the
+//! segments `Span(r, 0..500)`, `Term(x)` and `Span(r, 501..1000)`. The result has a new root, one new leaf and new
+//! branches on the path to that leaf. It shares all its other pieces with `r`.
 
 use std::ops::Range;
 
@@ -53,9 +53,9 @@ struct RopeBuilder<'a> {
     tree: Option<TermId>,
     /// The tree that the last span was taken from.
     source: TermId,
-    /// How many arguments of `source` follow that span. They are left at the end of `tree` for the moment. If a later
-    /// span takes most of them, as when one argument is replaced, then one path is copied and no tree is split or
-    /// joined.
+    /// How many arguments of `source` follow that span. They are left at the end of `tree` for the moment. The next
+    /// span often takes most of them, as when one argument is replaced. Then only one path of the tree is copied, and
+    /// no tree is split or joined.
     surplus: usize,
 }
 
@@ -69,7 +69,8 @@ impl Heap {
         match *segments {
             _ if len == 0 => self.constant(symbol),
             [Segment::Span { node, .. }] if self.header(node).symbol() == symbol && self.arity(node) == len => Ok(node),
-            // Terms that are given one by one have nothing to share.
+            // The result is flat if it is short, if a pattern reads it at fixed offsets, or if it has no span whose
+            // memory a rope could share.
             _ if len <= self.widest_narrow() || len <= self.flat_arities.of(symbol) || has_only_single_terms() => {
                 self.flat(symbol, len, segments)
             }
@@ -215,7 +216,8 @@ impl RopeBuilder<'_> {
             }
             Some(tree) if source == self.source && len - indices.start <= self.surplus => {
                 let end = self.heap.len_of(tree);
-                // The new span lies within the surplus. The loose arguments since the last span replace what it skips.
+                // The new span lies within the surplus. The loose arguments since the last span replace the surplus
+                // arguments before the new span.
                 let skipped = end - self.surplus..end - (len - indices.start);
                 self.tree = self.heap.replace(tree, skipped, &self.loose[self.front..])?;
             }
@@ -261,7 +263,7 @@ impl RopeBuilder<'_> {
     }
 
     /// Moves arguments between the tree and any end of the root that has too many or too few, and returns the new tree.
-    /// The end's new size is well away from both limits, so that many steps pass before the tree changes again.
+    /// The end's new size is well away from both limits, so that many edits can be made before the tree changes again.
     #[inline(never)]
     fn resize_ends(&mut self) -> Result<TermId> {
         let RopeBuilder { heap, loose, front, .. } = self;

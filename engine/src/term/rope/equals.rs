@@ -20,8 +20,8 @@ impl Heap {
         }
     }
 
-    /// Whether two wide terms, each with `len` interned arguments, have the same arguments. It sets `was_slow` if they
-    /// do and that took long to show.
+    /// Whether two wide terms, each with `len` interned arguments, have the same arguments. It sets `was_slow` if the
+    /// terms are equal but the quick comparison could not show it.
     pub(in crate::term) fn have_same_arguments(&self, a: TermId, b: TermId, len: usize) -> bool {
         let is_quick = self.quick_prefix(a, b) == len;
         let is_same = is_quick || self.common_prefix(a, b) == len;
@@ -36,7 +36,8 @@ impl Heap {
         for rope in std::mem::take(&mut self.ropes.slow_to_compare) {
             let (Root { front, tree, back }, young_top) = (self.root(rope), self.young_top);
             let indices = front.len()..self.len_of(rope) - back.len();
-            // The memo measures the cost of its keys by `promotions`, so the slow comparison is added to it.
+            // The memo measures the cost of its keys by `promotions`, so the cost of the slow comparison is added to
+            // that count.
             self.promotions += indices.len() as u64 / 16;
             let replacement = self.tree_of_span(self.forwarded(rope), indices).and_then(|made| self.intern(made));
             self.young_top = young_top;

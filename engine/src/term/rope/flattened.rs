@@ -1,6 +1,7 @@
 //! Flat copies of ropes' arguments, for the code that reads all the arguments of a term as one slice.
 //!
-//! Such code takes linear time anyway. So printers, the solver and the rest need not know which form a term has.
+//! Such code takes linear time anyway. With these copies, printers, the solver and similar code need not know whether a
+//! term is flat or a rope.
 
 use std::cell::{Cell, RefCell};
 
@@ -71,8 +72,8 @@ impl Heap {
     }
 
     /// Fails if the flat copies have outgrown the memory budget. A walk that reads a whole term without passing a
-    /// safepoint must call this: many versions of a rope take little memory while they share pieces, but any amount
-    /// once each is copied.
+    /// safepoint must call this: many versions of a rope take little memory while they share pieces, but can take any
+    /// amount once each is flattened.
     #[inline]
     pub(crate) fn check_flattened(&self) -> Result<()> {
         match self.ropes.flattened.words() <= ALLOWED_WORDS + (ALLOWED_ROPES + 1) * self.ropes.longest {

@@ -83,7 +83,8 @@ impl Heap {
 
     /// Updates a hash of arguments for the replacement of `old` by `new` at `index`.
     pub(crate) fn rehash(&self, hash: u32, index: usize, old: TermId, new: TermId) -> u32 {
-        // Add `(new - old) * x^index`. A handle is below `3 * PRIME`, so adding that keeps the difference positive.
+        // Add `(new - old) * x^index`. A handle is below `3 * PRIME`, so adding `3 * PRIME` keeps the difference
+        // positive.
         self.hasher.joined(hash, index, reduce(u64::from(new.0) + 3 * PRIME - u64::from(old.0)))
     }
 

@@ -65,10 +65,11 @@ pub(super) struct Ropes {
     /// The young ropes whose look-up was slow during the current interning. Their trees are replaced when it ends.
     pub(super) slow_to_compare: Vec<TermId>,
     pub(super) flattened: Flattened,
-    /// Where the last searches of two bags ended, the most recent first.
+    /// For the two most recently searched bags, where the search ended, so that the next can start there. The most
+    /// recent comes first.
     fingers: Cell<[search::Finger; 2]>,
-    /// The last two bags that were found to have no two equal arguments, so that they need not be searched again. When
-    /// new, distinct arguments are inserted into one of these bags, the result replaces it here.
+    /// The last two bags that were found to have no two equal arguments, so that they need not be searched for
+    /// duplicates again. When new, distinct arguments are inserted into one of these bags, the result replaces it here.
     pub(super) bags_without_twins: [TermId; 2],
     /// Scratch space for building.
     loose: Vec<TermId>,
@@ -96,11 +97,12 @@ impl Default for Ropes {
 #[derive(Clone, Default)]
 pub(crate) struct FlatArities {
     by_symbol: Vec<u32>,
+    /// The arity up to which the terms of every symbol stay flat.
     for_any: u32,
 }
 
 impl FlatArities {
-    /// For a heap that is to become a program's image, which has no ropes.
+    /// Keeps every term flat. It is for a heap that is to become a program's image, since an image cannot hold ropes.
     pub(super) const ALL: FlatArities = FlatArities { by_symbol: Vec::new(), for_any: u32::MAX };
 
     /// Keeps the terms of `symbol` flat up to this arity. With `None`, it does so for every symbol.
@@ -159,6 +161,7 @@ impl Heap {
         (self.ropes.trees, self.ropes.flattened, self.ropes.bags_without_twins) = Default::default();
     }
 
+    /// The word at the offset `word` in a root or a piece, as a number.
     #[inline]
     fn word(&self, node: TermId, word: usize) -> usize {
         self.words[node.index() + word].index()
@@ -218,7 +221,7 @@ impl Heap {
         }
     }
 
-    /// A term's arguments at some indices, as runs of adjacent ones.
+    /// A term's arguments at some indices, as a series of [runs](Heap::run_at).
     #[inline]
     pub(crate) fn runs(&self, term: TermId, mut indices: std::ops::Range<usize>) -> impl Iterator<Item = &[TermId]> {
         std::iter::from_fn(move || {
@@ -256,7 +259,7 @@ impl Heap {
             return after;
         }
         let children = match self.rope_children(node) {
-            // A branch's last two children are only copies of its subtrees' first arguments.
+            // A branch's last two children are only copies of its subtrees' first arguments, so they are skipped.
             children if is_piece(node) && self.height(node) > 0 => &children[..2],
             children => children,
         };

@@ -10,7 +10,8 @@ use super::{LEAF, ROPE_SHAPE, Root};
 use crate::term::twins::first_twin;
 use crate::term::{Heap, Nodes, TermId};
 
-/// A bag that fills at least this many leaves is unlikely to have its arguments in the CPU cache.
+/// A bag that fills at least this many leaves is unlikely to have its arguments in the CPU cache, so its leaves are
+/// searched by [`partition_in_two_rounds`].
 const UNCACHED_LEAVES: usize = 1 << 10;
 
 /// The index at which a search of a bag of length `len` ended. The next search often ends nearby, because it reinserts
@@ -42,9 +43,9 @@ impl Heap {
             let index = self.args(term).partition_point(|&arg| is_before(arg));
             return (index, self.args(term).get(index).copied());
         }
-        // Two fingers are kept, so that a program can alternate between two bags. Try the one whose length is nearer,
-        // and fall back on a search from the root. The result replaces that finger, or the older one if neither was
-        // near.
+        // Two fingers are kept, so that a program can alternate between two bags. Try the finger whose `len` is nearer
+        // to this bag's length, and fall back on a search from the root. The result replaces the finger that was tried,
+        // or the older finger if neither was near enough to try.
         let (len, [newer, older]) = (self.len_of(term), self.ropes.fingers.get());
         let uses_older = len.abs_diff(older.len) < len.abs_diff(newer.len);
         let (finger, other) = if uses_older { (older, newer) } else { (newer, older) };
@@ -151,8 +152,8 @@ impl Heap {
         }
     }
 
-    /// In a bag, the first index from `from` on whose argument equals the next one. A piece of the tree records that it
-    /// has no such pair, so a set that changes by one argument per step is not rescanned in full.
+    /// In a bag, the index of the first twin at or after `from`. A node of the rope's tree that has no twin is flagged,
+    /// so a set that changes by one argument per step is not rescanned in full.
     pub(crate) fn next_twin(&mut self, bag: TermId, from: usize) -> Option<usize> {
         if self.ropes.bags_without_twins.contains(&bag) {
             return None;

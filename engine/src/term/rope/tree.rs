@@ -16,11 +16,11 @@ use crate::term::{Heap, Symbol, TermId};
 /// A flag in a piece's shape word: the piece is known to have no two equal adjacent arguments.
 pub(super) const NO_TWINS: u32 = 1 << 8;
 
-/// No AVL tree of 2^32 leaves is this high.
+/// The length of the array that holds a path from the root. Even an AVL tree of 2^32 leaves is lower than this.
 const MAX_HEIGHT: usize = 48;
 
 impl Heap {
-    /// Zero for a leaf.
+    /// The height of a piece, which is zero for a leaf.
     #[inline]
     pub(super) fn height(&self, piece: TermId) -> usize {
         self.word(piece, ROPE_SHAPE) & 0xff
@@ -94,7 +94,7 @@ impl Heap {
     }
 
     fn join_and_rebalance(&mut self, left: TermId, right: TermId) -> Result<TermId> {
-        // Adjacent leaves are merged if they fill at most three quarters of one, so that removals do not leave many
+        // Adjacent leaves are merged if they fill at most three quarters of a leaf, so that removals do not leave many
         // tiny leaves.
         let should_merge = |a: TermId, b: TermId| 4 * (self.len_of(a) + self.len_of(b)) <= 3 * self.ropes.leaf;
         match [left, right].map(|piece| self.height(piece)) {
@@ -205,7 +205,8 @@ impl Heap {
         Ok(copy)
     }
 
-    /// [`Heap::replace`] for a leaf, for all of a tree, or for indices that are in both its subtrees.
+    /// The cases of [`Heap::replace`] that cannot descend into one subtree: `piece` is a leaf, or `indices` covers all
+    /// of `piece`, or `indices` overlaps both subtrees.
     #[inline]
     fn replace_at_root(&mut self, piece: TermId, indices: Range<usize>, terms: &[TermId]) -> Result<Option<TermId>> {
         let len = self.len_of(piece);
@@ -220,7 +221,7 @@ impl Heap {
             return self.join_any(left, right);
         }
         let (from, count) = (piece.index() + ROPE_CHILDREN, len - indices.len() + terms.len());
-        // The piece is a leaf. It is split if the result is too long for one, and otherwise copied with the edit.
+        // The piece is a leaf. It is split if the result is too long for one leaf, and otherwise copied with the edit.
         if count > self.ropes.leaf {
             let (old, mut all) = (self.rope_children(piece), SmallVec::<[TermId; 2 * LEAF]>::new());
             [&old[..indices.start], terms, &old[indices.end..]]

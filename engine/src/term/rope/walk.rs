@@ -17,8 +17,8 @@ enum Direction {
     Backwards,
 }
 
-/// A cursor in one term's arguments. Those still to come are `run`, then the stack of `pieces` from its top down, then
-/// `last`.
+/// A cursor in one term's arguments. The arguments still to come are `run`, then the stack of `pieces` from its top
+/// down, then `last`.
 struct ArgumentWalk<'a> {
     heap: &'a Heap,
     direction: Direction,
@@ -27,7 +27,7 @@ struct ArgumentWalk<'a> {
     last: &'a [TermId],
 }
 
-/// One difference between two bags, by its index in the newer.
+/// One difference between an older and a newer bag. `index` is a position in the newer bag.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Change {
     Added {
@@ -75,7 +75,7 @@ impl<'a> ArgumentWalk<'a> {
         }
     }
 
-    /// Makes `run` the next arguments. It stays empty only at the end.
+    /// Opens pieces until `run` has an argument. `run` stays empty only at the end of the walk.
     #[inline]
     fn fill(&mut self) {
         while self.run.is_empty() && !(self.pieces.is_empty() && self.last.is_empty()) {
@@ -98,8 +98,8 @@ impl<'a> ArgumentWalk<'a> {
         let (heap, mut count) = (self.heap, 0);
         let is_same = |(&a, &b): (&TermId, &TermId)| a == b || heap.forwarded(a) == heap.forwarded(b);
         loop {
-            // Skip a piece that both walks share. Otherwise open the longer piece, since a part of it may be the
-            // shorter one.
+            // Skip a piece that both walks share. Otherwise open the longer piece, since the shorter piece may be one
+            // of its subtrees.
             while let (Some(piece), Some(other_piece)) = (self.next_piece(), other.next_piece()) {
                 if is_same((&piece, &other_piece)) {
                     count += heap.len_of(piece);

@@ -77,10 +77,10 @@ impl Heap {
         }
     }
 
-    /// The canonical form of an interned term that was built without regard to the theories. A pattern or a template is
-    /// flattened too, and keeps its order.
+    /// The canonical form of an interned term that was built without regard to the theories. A subterm that has
+    /// variables or other pattern syntax is flattened too, but its arguments are not sorted.
     ///
-    /// A subterm whose only occurrence dissolves in its parent is never built by itself, so deeply nested input takes
+    /// If a subterm occurs once and dissolves in its parent, no node is built for it, so deeply nested input takes
     /// linear time.
     pub(crate) fn canonicalise(&mut self, term: TermId, budget: &Budget) -> Result<TermId> {
         if self.theories.is_empty() || self.args(term).is_empty() {
@@ -89,8 +89,9 @@ impl Heap {
         let mut graph = Graph::default();
         self.list_subterms(term, &mut graph)?;
         let Graph { nodes, edges, .. } = &graph;
-        // For each node, `ranges` has its edges. `use_weights` counts 1 for each occurrence that dissolves, and 2 for any
-        // other. So a count of exactly 1 means that the node is only spliced into its parent.
+        // For each node, `ranges` has the indices of its edges in `edges`. `use_weights` counts 1 for each occurrence
+        // that dissolves, and 2 for any other. So a count of exactly 1 means that the node is only spliced into its
+        // parent.
         let (mut ranges, mut use_weights, mut end) = (Vec::with_capacity(nodes.len()), vec![0u8; nodes.len()], 0);
         for &node in nodes {
             ranges.push(end..end + self.args(node).len());
@@ -132,6 +133,7 @@ impl Heap {
             is_pattern |= self.header(node) == Header::VARIABLE || symbol.is_pattern_form();
             let size: usize =
                 args.iter().map(|&arg| if self.dissolves(arg, symbol) { self.arity(arg) } else { 1 }).sum();
+            // Check the budget before building a large node, and at every 4,096th node.
             if size > 1 << 12 || index % (1 << 12) == 0 {
                 budget.check(self.bytes() + size * size_of::<TermId>())?;
             }
@@ -156,7 +158,8 @@ impl Heap {
         identity.map_or(atom, |identity| identity.element)
     }
 
-    /// The head of a pattern in braces, if it is associative and commutative. The braces then mean what parentheses do.
+    /// For a pattern `f{…}` in which `f` is associative and commutative, returns `f`. Such a pattern means the same as
+    /// `f(…)`.
     fn bag_in_braces(&self, symbol: Symbol, args: &[TermId]) -> Option<Symbol> {
         let head = (symbol == Symbol::UNORDERED).then(|| self.header(args[0]).symbol())?;
         (self.theories.of(head).flattens() && self.theories.of(head).permutes()).then_some(head)

@@ -13,14 +13,15 @@ use crate::term::{Header, Heap, Nodes, Segment, Segments, Symbol, TermId};
 
 pub(super) const AXIOM: Axiom = Axiom { name: "comm", effects: Effects::PERMUTES, simplify: None };
 
-/// New terms are inserted into a bag by binary search if there is at most one for every `SPARSE` arguments. Otherwise
-/// they are merged in.
+/// New terms are inserted into a bag by binary search if the bag has at least `SPARSE` arguments for each new term.
+/// Otherwise the two sorted lists are merged.
 const SPARSE: usize = 16;
 
 type Ranges = SmallVec<[Range<usize>; 4]>;
 
 impl Heap {
-    /// The application of a symbol to some interned arguments in the standard order. Each span is in order already.
+    /// Sorts interned arguments into the standard order, and applies the symbol to them. Each span must be in order
+    /// already.
     #[inline]
     pub(super) fn sorted(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
         match segments.iter().map(|segment| segment.len()).sum() {
@@ -55,12 +56,13 @@ impl Heap {
             }
             source_count += 1;
         }
+        // Terms that all came from one segment are in order already.
         if source_count > 1 {
             terms.sort_by(|&a, &b| self.compare(a, b));
         }
         let len: usize = base_ranges.iter().map(|indices| indices.len()).sum();
-        // A few terms (two always count as few) are inserted into `base`, which keeps its tree shared. Many are merged
-        // with it into a flat node.
+        // A few terms (two always count as few) are inserted into `base`, which keeps its tree shared. More terms than
+        // that are merged with the arguments of `base` into a flat node.
         let term = match terms.len() * SPARSE <= len.max(2 * SPARSE) {
             true => self.inserted(base, &base_ranges, &terms),
             false if source_count == 0 => self.concatenate(symbol, segments),
