@@ -89,8 +89,8 @@ impl Runtime {
         })
     }
 
-    /// Starts a new request with a full budget. Returns whether the previous one was large, so that its memory was
-    /// released and the caller should shrink its own buffers.
+    /// Starts a new request with a full budget. Returns true if the previous request used much memory. That memory has
+    /// then been released, and the caller should shrink its own buffers too.
     pub(crate) fn begin(&mut self, others: &mut dyn Roots) -> bool {
         (self.sp, self.backtracker_bytes) = (0, 0);
         self.bindings.reset();
@@ -120,7 +120,8 @@ impl Runtime {
         Ok(self.call_stack.insert(CallStack::take(&self.heap)?).clone())
     }
 
-    /// Lets go of the call stack and updates the statistics. `steps_before` is the meter's reading when the run began.
+    /// Lets go of the call stack and updates the statistics. `steps_before` is the meter's step count when the run
+    /// began.
     pub(crate) fn finish_work(&mut self, steps_before: u64) {
         self.call_stack = None;
         self.statistics.steps = self.statistics.steps.saturating_add(self.meter.steps() - steps_before);

@@ -209,8 +209,8 @@ impl Runtime {
         if unfinished_words > nursery.len() / 8 * 5 {
             return Err(Heap::full());
         }
-        // A minor collection's cost depends on its survivors, its roots and the unfinished terms (`unfinished_words`). The
-        // nursery grows with them, so that the cost is spread over more allocation.
+        // A minor collection's cost depends on its survivors, its roots and the unfinished terms (`unfinished_words`).
+        // The nursery grows with them, so that the cost is spread over more allocation.
         let survivors = (self.heap.promotions - before) as usize;
         let old_size = self.collector.young_limit - nursery.start;
         // If few terms survive, the nursery grows slowly, since page faults and cache misses could cost more than the

@@ -1,9 +1,9 @@
 //! Copies terms from one thread's heap to the search's shared [store](super::store) (*export*) and back (*import*).
 //! Recently copied subterms are cached, so copying a state costs only as much as its new parts.
 //!
-//! If a term has more than [`MOST_CHILDREN`] arguments, they are stored as a tree of *pieces*. The boundaries are chosen by
-//! the arguments' hashes (content-defined chunking), so two terms that differ in one place share all but one piece at
-//! each level.
+//! If a term has more than [`MOST_CHILDREN`] arguments, they are stored as a tree of *pieces*. The boundaries are
+//! chosen by the arguments' hashes (content-defined chunking), so two terms that differ in one place share all but one
+//! piece at each level.
 //!
 //! Many rewrite systems put a state's components under a *wrapper*, as in `{a, b, c}`: a unary symbol around a term
 //! with several arguments. At the root of a state, the wrapper and its argument are stored as one node, which saves a

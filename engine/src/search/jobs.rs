@@ -107,10 +107,12 @@ impl Jobs {
     /// number of the state at which `post` is to be called again.
     pub(super) fn post(&mut self, states: &[Address], next: usize, expansion: Expansion) {
         let helpers = self.helpers.as_ref().map_or(0, |helpers| helpers.count);
-        // A job should last about `USUAL_JOB_NANOS`, but be short enough that the queue has several jobs for each thread.
+        // A job should last about `USUAL_JOB_NANOS`, but be short enough that the queue has several jobs for each
+        // thread.
         let size = (USUAL_JOB_NANOS / (self.nanos_per_state + 1)).min((states.len() - next) / (4 + 2 * helpers)).max(1);
-        // Post again after a quarter of a job, or after `SMALLEST_JOB_NANOS` if that is later. Early in the search, when
-        // `nanos_per_state` is still a poor estimate, post at least each time the number of expanded states doubles.
+        // Post again after a quarter of a job, or after `SMALLEST_JOB_NANOS` if that is later. Early in the search,
+        // when `nanos_per_state` is still a poor estimate, post at least each time the number of expanded states
+        // doubles.
         self.next_post_at = next + size.div_ceil(4).max(SMALLEST_JOB_NANOS / (self.nanos_per_state + 1)).min(next + 1);
         self.is_timing = true;
         let Some(Helpers { queue, .. }) =

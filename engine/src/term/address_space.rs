@@ -2,8 +2,8 @@
 //!
 //! Reserving the addresses from the system would count against `ulimit -v`, and under strict overcommit against memory
 //! too. So nothing is reserved. Each array gets a [`Span`] of addresses far from those that the system picks by itself,
-//! and maps only the part that it uses. An existing mapping is never replaced, so a collision is only an out-of-memory
-//! error.
+//! and maps only the part that it uses. An existing mapping is never replaced, so a collision with other code's mapping
+//! causes an out-of-memory error and corrupts nothing.
 
 use std::ops::Range;
 use std::ptr::NonNull;
@@ -103,7 +103,7 @@ impl Span {
         let addresses = reused.unwrap_or_else(|| {
             // One span takes at most an eighth of the unused addresses, so that later spans still get some.
             let (start, len) = (unused.start, wanted.min(unused.len() / 8) / HUGE_PAGE * HUGE_PAGE);
-            // The gap keeps a stack's overflow out of its neighbour.
+            // An unmapped gap follows each span, so that an overflowing stack faults instead of entering the next span.
             unused.start = unused.end.min(start + len + HUGE_PAGE);
             start..start + len
         });
@@ -134,7 +134,7 @@ impl Span {
     }
 
     /// Maps zeros at these offsets, in huge pages if possible. It is for memory that is likely to be used in full: page
-    /// faults are most of the cost of fresh memory, and huge pages take 512 times fewer.
+    /// faults are most of the cost of fresh memory, and huge pages cause 512 times fewer faults.
     pub(super) fn map_huge(&self, offsets: Range<usize>) -> Result<()> {
         self.map(offsets.clone())?;
         prefer_huge_pages(self.address(offsets.start), offsets.len());

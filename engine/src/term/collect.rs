@@ -113,8 +113,8 @@ impl Moves {
 }
 
 impl Heap {
-    /// A minor collection, which updates `roots` in place. `keep_survivors` is called once the roots are interned, while the
-    /// other young terms can still be read.
+    /// A minor collection, which updates `roots` in place. `keep_survivors` is called once the roots are interned,
+    /// while the other young terms can still be read.
     pub(crate) fn collect_young(
         &mut self,
         roots: &mut [TermId],

@@ -26,7 +26,8 @@ pub(crate) const LINK: usize = 1;
 /// Where a node's body starts.
 pub(crate) const BODY: usize = 2;
 
-/// A symbol and an argument count in one word, so that one comparison tests both.
+/// A symbol and an argument count in one word, so that one comparison tests both. The symbol is in the high 24 bits,
+/// and the low byte has the count and the flag [`Header::ROPE`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Header(pub(crate) u32);
 
@@ -43,7 +44,7 @@ impl Header {
     /// An integer that does not fit 64 bits.
     pub(crate) const BIG: Header = Header::new(Symbol(3), Header::LONG);
     pub(crate) const STRING: Header = Header::new(Symbol(4), Header::LONG);
-    /// A numbered variable. Only the terms of rules and goals have them.
+    /// A numbered variable, which occurs only in the terms of rules and goals.
     pub(crate) const VARIABLE: Header = Header::new(Symbol(5), 1);
     /// A logic variable. Its body is its number, the epoch of the bindings that it belongs to, and a word with its sort
     /// and its kind.
@@ -73,7 +74,7 @@ impl Header {
         Some((self.0 & 0xff) as usize).filter(|&len| len != Header::LONG)
     }
 
-    /// Where the arguments of a flat node start.
+    /// The offset in words of a flat node's first argument.
     pub(crate) fn first_argument(self) -> usize {
         BODY + usize::from(self.short_len().is_none())
     }
@@ -94,7 +95,7 @@ impl Header {
     }
 }
 
-/// Read access to nodes, in a live heap or in a program's image of one.
+/// Read access to nodes, in a live heap or in a program's frozen image of a heap.
 pub(crate) trait Nodes {
     fn words(&self) -> &[TermId];
 
@@ -150,8 +151,8 @@ pub(crate) trait Nodes {
         }
     }
 
-    /// The offset of the node's first word that refers to another node. For a leaf, which has none, it is the node's
-    /// size.
+    /// The offset of the node's first word that refers to another node. A leaf refers to no node, so for a leaf the
+    /// offset is its size.
     #[inline]
     fn first_child(&self, term: TermId) -> usize {
         match self.header(term) {

@@ -45,7 +45,7 @@ impl Region {
         Region::new(words, 0, |_| 0)
     }
 
-    /// A region whose upper part is its last quarter.
+    /// A region of about `words` words in two parts, of which the upper is the last quarter. It has `cells` cells.
     pub(crate) fn double(words: usize, cells: usize) -> Result<Region> {
         Region::new(words, cells, |capacity| capacity / 4 * 3 / HUGE_PAGE_WORDS * HUGE_PAGE_WORDS)
     }
@@ -93,8 +93,8 @@ impl Region {
         assert!(end <= self.limit(part));
         if end > old {
             let new = end.max(old + (old - start) / 8).next_multiple_of(HUGE_PAGE_WORDS).min(self.limit(part));
-            // Most work stays within the first 2 MiB, so that part gets small pages, and only the pages that are
-            // touched get zeroed.
+            // Most work stays within the first 2 MiB, so those get small pages. The system then zeroes only the pages
+            // that are touched.
             if old == 0 {
                 self.span.map(PREFIX..PREFIX + HUGE_PAGE)?;
                 self.ends[part as usize].set(HUGE_PAGE_WORDS);

@@ -1,5 +1,5 @@
-//! Float results that would be wrong if the operands were first rounded to floats, as when an integer has more than 53
-//! bits.
+//! Computes the float results that would be wrong if the operands were first rounded to floats, as when an integer has
+//! more than 53 bits.
 //!
 //! Sums, differences, products and quotients are computed exactly, and the other functions to [`PRECISION`] bits. The
 //! result is then rounded once.
@@ -19,8 +19,8 @@ use crate::error::{Error, Result};
 use crate::term::{Big, Number, Ratio};
 
 const PRECISION: usize = 192;
-/// An operand is truncated to this many bits. Further bits could matter only to a periodic function, and those reject a
-/// larger operand.
+/// An operand is truncated to this many bits. Further bits could matter only to a periodic function, and the periodic
+/// functions reject a larger operand.
 const OPERAND_BITS: usize = 4096;
 /// Two to this power is far beyond the largest float, and its inverse far below the smallest.
 const BEYOND_FLOATS: f64 = 2000.0;
@@ -80,8 +80,8 @@ impl Dyadic {
     }
 }
 
-/// The function's value, which may be infinite or NaN. `None` if the operands' nearest floats give the same value, or
-/// if the function does not take floats.
+/// The function's value, which may be infinite or NaN. `None` if rounding the operands to floats first would give the
+/// same value, or if the function does not take floats.
 pub(super) fn result(function: Arithmetic, a: &Number, b: &Number, budget: &Budget) -> Result<Option<f64>> {
     let big = Big::within(budget);
     let (x, y) = (Dyadic::of(a, big)?, Dyadic::of(b, big)?);
@@ -147,7 +147,7 @@ fn transcendental(function: Arithmetic, x: &Repr<2>, y: &Repr<2>) -> Option<f64>
         Atan2 => finite(context.atan2(x, y, None)),
         Asinh => finite(context.asinh(x, None)),
         Acosh => finite(context.acosh(x, None)),
-        // Stirling's formula. Above 2^53, what it leaves out is less than 2^-110 of the result.
+        // Stirling's formula. For an operand above 2^53, the omitted terms are less than 2^-110 of the result.
         LogGamma if *x.significand() > IBig::ZERO => ln(x).and_then(|logarithm| {
             let [half, constant] = [0.5, HALF_LOG_OF_TAU].map(|value| Repr::try_from(value).expect("it is finite"));
             let product = finite(context.mul(&finite(context.sub(x, &half))?, &logarithm))?;

@@ -15,7 +15,8 @@ pub(crate) enum Relation {
     Sequences,
     /// Two contexts are equal.
     Contexts,
-    /// Two sequences are equal up to order. The first has the commutative symbol before its terms.
+    /// Two sequences are equal up to order. The first side starts with the commutative symbol, which is followed by its
+    /// terms.
     Bags,
     /// A sequence equals a pattern. The second side is `[](pattern, variable…)`, which lists the pattern's anonymous
     /// variables. An entry `[](variable)` instead marks a named variable for which the order of its terms does not

@@ -19,12 +19,13 @@ pub(crate) struct Waiting {
     pub(crate) agenda: Vec<Constraint>,
     /// Each suspended constraint, and whether it is still waiting (true) or has been retired.
     constraints: Vec<(Constraint, bool)>,
-    /// For each variable, the indices in `constraints` of those that it occurs in.
+    /// For each variable, the indices in `constraints` of the constraints that contain the variable.
     watchers: HashMap<u32, Vec<usize>>,
     changes: Vec<Change>,
 }
 
 impl Waiting {
+    /// Whether no constraint has been suspended, not even one that has since been retired. It ignores the agenda.
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.changes.is_empty()
@@ -62,7 +63,8 @@ impl Waiting {
         self.constraints.iter().filter(|(_, waits)| *waits).map(|&(constraint, _)| constraint)
     }
 
-    /// Stops the constraint with this index from waiting. It stays in the list, so that backtracking can revive it.
+    /// Marks the constraint with this index as not waiting any more. It stays in the list, so that backtracking can
+    /// revive it.
     pub(crate) fn retire(&mut self, place: usize) {
         let (_, is_waiting) = &mut self.constraints[place];
         *is_waiting = false;

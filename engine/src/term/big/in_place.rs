@@ -126,7 +126,7 @@ impl Heap {
         limbs::compare(a.limbs(self.words()), b.limbs(self.words()))
     }
 
-    /// The quotient of the magnitudes, if it fits one limb and their top limbs decide it.
+    /// The quotient of the magnitudes, if it fits one limb and the operands' top limbs are enough to determine it.
     ///
     /// Dropping the same low limbs from both operands can only raise the quotient, to an estimate `q`. Restoring the
     /// divisor's low limbs lowers the remainder of the top limbs by less than `q`. So `q` is exact if that remainder is
@@ -168,7 +168,7 @@ impl Heap {
     ) -> Result<TermId> {
         let (term, body) = self.allocate(Header::BIG, 1 + len * WORDS_PER_LIMB)?;
         body[0] = sign_word(sign);
-        // The new node lies above every other, so above the operands.
+        // The new node has the highest address, so splitting the heap there leaves both operands in `below`.
         let (below, node) = self.words.split_at_mut(term.index());
         let out = as_limbs_mut(&mut node[FIRST_LIMB..][..len * WORDS_PER_LIMB]);
         fill(a.limbs(below), b.limbs(below), out);

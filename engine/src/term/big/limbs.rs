@@ -22,7 +22,7 @@ impl Limb {
     }
 }
 
-/// The limbs that an unrolled loop handles in one iteration. Unrolling pays because updating the loop counter
+/// The number of limbs that an unrolled loop handles in one iteration. Unrolling pays because updating the loop counter
 /// overwrites the carry flag.
 const ROUND: usize = 8;
 
@@ -87,12 +87,12 @@ fn combine(long: &[Limb], short: &[Limb], out: &mut [Limb], step: impl Fn(u64, u
     carry
 }
 
-/// `out` has one limb more than `long`.
+/// Sets `out` to `long + short`. `out` must have one limb more than `long`.
 pub(super) fn add(long: &[Limb], short: &[Limb], out: &mut [Limb]) {
     out[long.len()] = Limb::new(combine(long, short, &mut out[..long.len()], add_with_carry).into());
 }
 
-/// `out` has as many limbs as `larger`.
+/// Sets `out` to `larger - smaller`. `out` must have as many limbs as `larger`.
 pub(super) fn subtract(larger: &[Limb], smaller: &[Limb], out: &mut [Limb]) {
     combine(larger, smaller, out, subtract_with_borrow);
 }
@@ -107,7 +107,7 @@ fn scaled<const N: usize>(limbs: &[Limb; N], factor: u64, high: &mut u64) -> [u6
     sums
 }
 
-/// The limbs that are multiplied in one iteration: as many as leave their products in registers.
+/// The number of limbs that are multiplied in one iteration. With more, the products would not fit in registers.
 const PRODUCTS: usize = 4;
 
 /// Sets `out` to the low limbs of `a * factor`, and returns the top limb.
@@ -195,7 +195,7 @@ impl Divisor {
     }
 }
 
-/// The quotient by a limb that is not zero. `out` has as many limbs as the dividend.
+/// Sets `out` to `dividend / divisor`. The divisor must not be zero. `out` has as many limbs as the dividend.
 pub(super) fn quotient_by_limb(dividend: &[Limb], divisor: u64, out: &mut [Limb]) {
     let (pairs, mut above) = (out.iter_mut().zip(dividend).rev(), 0);
     if divisor.is_power_of_two() {
@@ -208,7 +208,7 @@ pub(super) fn quotient_by_limb(dividend: &[Limb], divisor: u64, out: &mut [Limb]
     pairs.for_each(|(out, limb)| *out = Limb::new(divisor.step(&mut above, limb.get())));
 }
 
-/// The remainder by a limb that is not zero.
+/// Returns `dividend % divisor`. The divisor must not be zero.
 pub(super) fn remainder_by_limb(dividend: &[Limb], divisor: u64) -> u64 {
     match *dividend {
         [lowest, ..] if divisor.is_power_of_two() => return lowest.get() & (divisor - 1),

@@ -16,8 +16,9 @@ pub(crate) struct Big<'a> {
 }
 
 impl Big<'_> {
-    /// Chooses the size of a piece: 2^21 bits, or 2^40, which no number reaches. Splitting loses the fastest algorithms
-    /// of `dashu-int`, so work is split only if the budget has a way to interrupt it.
+    /// Chooses the size of a piece: 2^21 bits, or 2^40 bits, which no number reaches, so that nothing is split.
+    /// Splitting loses the fastest algorithms of `dashu-int`, so work is split only if the budget has a way to
+    /// interrupt it.
     pub(crate) fn within(budget: &Budget) -> Big<'_> {
         Big { budget, piece: if budget.may_interrupt() { 1 << 21 } else { 1 << 40 } }
     }
@@ -88,7 +89,8 @@ impl Big<'_> {
             let (lower, remainder) = self.quotient(&((rest << half) + low), b)?;
             return Ok(((upper << half) + lower, remainder));
         }
-        // A short quotient depends on the operands' top bits. The estimate from those is right, or one too large.
+        // A short quotient depends on the operands' top bits. The estimate from those bits is either exact or too large
+        // by 1.
         let dropped = b.bit_len().saturating_sub(quotient_bits + 2);
         let (mut quotient, _) = self.quotient(&(a >> dropped), &(b >> dropped))?;
         let mut product = self.product(&quotient, b)?;
@@ -129,8 +131,8 @@ impl Big<'_> {
         self.read_halves(digits, &powers)
     }
 
-    /// Parses digits as `high * 10^n + low`, for the largest `n` in `powers` that leaves `high` a digit. `powers` comes
-    /// from [`Big::powers_of_ten`].
+    /// Parses digits as `high * 10^n + low`, for the largest `n` in `powers` that leaves at least one digit for `high`.
+    /// `powers` comes from [`Big::powers_of_ten`].
     fn read_halves(self, digits: &str, powers: &[(usize, UBig)]) -> Result<UBig> {
         let Some((zeros, power)) = powers.iter().rfind(|(zeros, _)| *zeros < digits.len()) else {
             return Ok(UBig::from_str_radix(digits, 10).expect("the lexer checked the digits"));

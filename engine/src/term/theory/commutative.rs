@@ -34,8 +34,9 @@ impl Heap {
     /// Sorts the arguments of a term that is [wide](Heap::widest_narrow), sharing what it can with the longest span.
     #[inline(never)]
     fn sorted_wide(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
-        // `base` is the node with the longest span. Its spans become the ranges `base_ranges`, as long as they come in rising
-        // order. All other arguments are copied to `terms`, and `source_count` counts the segments that they came from.
+        // `base` is the node with the longest span. Its spans become the ranges `base_ranges`, as long as they come in
+        // rising order. All other arguments are copied to `terms`, and `source_count` counts the segments that they
+        // came from.
         let (base, _) = segments.iter().fold((TermId::NONE, 0), |longest @ (_, longest_len), &segment| match segment {
             Segment::Span { node, .. } if segment.len() > longest_len => (node, segment.len()),
             _ => longest,
