@@ -1,5 +1,5 @@
-//! Prints terms of the calculus as text that reads back. A variable keeps its name, with a number appended if the name
-//! would clash with a symbol or capture another variable.
+//! Prints terms of the calculus as text that parses to the same term. A variable keeps its name, with a number appended
+//! if the name would clash with a symbol or capture another variable.
 
 use std::rc::Rc;
 
@@ -75,7 +75,8 @@ impl Printer {
         Ok(())
     }
 
-    /// Prints a subterm. An abstraction always gets parentheses, and any other compound term gets them as an argument.
+    /// Prints a subterm. An abstraction always gets parentheses, and any other compound term gets them if it is an
+    /// argument.
     fn part(&mut self, reducer: &mut Reducer<'_>, term: &Term, position: Position) -> Result<()> {
         let is_argument = position == Position::Argument;
         let needs_parentheses =

@@ -1,5 +1,5 @@
-//! Applies the program's rules of `main` as reduction rules of the calculus (section 6.5 of Dundua's thesis). The rules
-//! see `f a b` as `f(a, b)`.
+//! Applies the program's rules with the label `main` as reduction rules of the calculus (section 6.5 of Dundua's
+//! thesis). The rules see `f a b` as `f(a, b)`.
 
 use foldhash::HashMap;
 
@@ -12,8 +12,8 @@ use crate::term::{Header, Nodes, Symbol, TermId, View};
 #[derive(Default)]
 struct Copies {
     known: HashMap<usize, TermId>,
-    /// Subterms that the heap cannot represent, such as abstractions. Each is replaced by a placeholder with its index
-    /// here, which only a rule's variable can match.
+    /// Subterms that the heap cannot represent, such as abstractions. Each is replaced by a placeholder that holds its
+    /// index in this list. Only a rule's variable can match a placeholder.
     opaque: Vec<Term>,
 }
 

@@ -6,7 +6,8 @@ use std::io;
 use crate::error::{Error, Result};
 use crate::term::TermGraph;
 
-/// Collections of terms under keys, for `stored/3`. A name or a key that cannot exist is simply not there.
+/// Collections of terms under keys, for `stored/3`. A name or a key that cannot exist is treated as absent, and is not
+/// an error.
 pub trait Database: Send {
     /// The name of the first collection after `after`, or of the very first if `after` is `None`.
     fn collection_after(&mut self, after: Option<&str>) -> io::Result<Option<String>>;

@@ -88,7 +88,7 @@ impl Expressions {
         arithmetic::compare(heap, budget, a, b).inspect(|_| heap.young_top = young_top)
     }
 
-    /// The value of one expression. A lone operand is given back as it is.
+    /// The value of one expression. If the expression is just an operand, that term is returned unevaluated.
     #[inline]
     pub(crate) fn evaluate(
         &self,

@@ -1,5 +1,5 @@
-//! An array of words that several threads append to and read at once. No word moves, or is freed before the whole arena
-//! is.
+//! An array of words that several threads append to and read at once. Words never move, and are freed only when the
+//! whole arena is dropped.
 
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};

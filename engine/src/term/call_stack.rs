@@ -1,5 +1,5 @@
 //! The call stack on which rewriting runs, in place of the thread's own. It grows as deep as the memory budget allows.
-//! Each thread keeps one spare, which all the `Machine`s that it runs share.
+//! Each thread keeps one *spare* stack for reuse, which is shared by all the `Machine`s that run on the thread.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -18,7 +18,8 @@ const HEADROOM: usize = 16 << 20;
 /// on the rules.
 const BYTES_PER_PROGRAM_WORD: usize = 256;
 const MOST_EXTRA_HEADROOM: usize = 256 << 20;
-/// A stack that has grown more than this past its headroom is freed after use, and does not become the spare.
+/// A stack that has outgrown its headroom by more than this many bytes is freed after use, and does not become the
+/// spare.
 const KEPT_BYTES: usize = 64 << 20;
 
 thread_local! {

@@ -41,8 +41,8 @@ impl Heap {
         self.list_subterms_above(root, TermId::NONE, graph).map(drop)
     }
 
-    /// Lists the subterms of `root`, treating the arguments of `known` as leaves. `root` must not be one of those. They
-    /// come first in the list and have no edges. Returns how many of them there are.
+    /// Lists the subterms of `root`, treating the arguments of `known` as leaves. Those arguments come first in the
+    /// list and have no edges, and `root` must not be one of them. Returns how many nodes they take up in the list.
     pub(crate) fn list_subterms_above(&mut self, root: TermId, known: TermId, graph: &mut Graph) -> Result<usize> {
         graph.nodes.clear();
         graph.edges.clear();

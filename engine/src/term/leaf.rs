@@ -9,8 +9,8 @@ use dashu_int::ops::DivEuclid;
 use super::{Header, Heap, Nodes, Ratio, Symbol, TermId, Variable, VariableKind};
 use crate::error::Result;
 
-/// The first word of a string's body has the number of padding bytes in this many low bits, and the number of
-/// characters above them.
+/// The width of the low field in the first word of a string's body. That field counts the padding bytes, and the
+/// remaining bits count the characters.
 pub(crate) const PADDING_BITS: u32 = 2;
 /// The character count that is stored for a string of this many characters or more.
 pub(crate) const UNCOUNTED: u32 = u32::MAX >> PADDING_BITS;
@@ -193,7 +193,7 @@ impl Heap {
         Ok(term)
     }
 
-    /// The value must be finite.
+    /// A young float. The value must be finite.
     #[inline]
     pub(crate) fn young_float(&mut self, value: f64) -> Result<TermId> {
         let (term, body) = self.allocate(Header::FLOAT, 2)?;

@@ -1,6 +1,6 @@
 //! The hash table for the interned nodes that cannot be found through a link word (see [`super::intern`]).
 //!
-//! Once the table is large, every look-up is a cache miss, so it is laid out to take only one: open addressing, with
+//! Once the table is large, every look-up misses the cache, so the layout aims at only one miss: open addressing, with
 //! the hash beside the handle. The slot is chosen by the hash's top bits, which makes growing a sequential copy.
 
 use super::{TermId, large_table};

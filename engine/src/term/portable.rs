@@ -1,7 +1,7 @@
-//! A term outside any heap, with its sharing kept: how terms travel to and from the store.
+//! [`TermGraph`], the form in which terms travel to and from the store. It belongs to no heap, and preserves sharing.
 //!
-//! A small term is exported as a tree, without looking for shared subterms. That saves both sides the cost of
-//! interning.
+//! A small term is exported as a tree, without looking for shared subterms. That saves both the exporter and the
+//! importer the cost of interning.
 
 use dashu_int::IBig;
 use smallvec::SmallVec;
@@ -188,7 +188,7 @@ impl Heap {
     }
 
     /// Exports a term without building it in the heap. Returns false if it is not small, or if the program has
-    /// theories, under which it might not be canonical.
+    /// theories, since the term might then not be in canonical form.
     pub(crate) fn export_postfix(&self, term: &Postfix, out: &mut TermGraph) -> bool {
         let mut places = Places::new();
         out.clear();

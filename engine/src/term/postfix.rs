@@ -9,8 +9,8 @@ use crate::error::Result;
 
 /// The most pieces in a term that [`Heap::with_built`] builds in the nursery without interning it.
 const SHORT: usize = 1 << 10;
-/// A term of up to this many pieces is made canonical node by node, which takes quadratic time where associative
-/// symbols nest.
+/// A term of up to this many pieces is made canonical node by node, which is simple but takes quadratic time if
+/// associative symbols are nested.
 const FEW: usize = 128;
 
 /// One node of a term in post-order.
@@ -25,7 +25,7 @@ pub(crate) enum Piece {
 #[derive(Default)]
 pub(crate) struct Postfix {
     pieces: Vec<Piece>,
-    /// How many whole terms the pieces make.
+    /// How many complete terms the pieces form, not counting those that have become arguments.
     terms: usize,
 }
 

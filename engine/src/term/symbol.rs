@@ -44,9 +44,9 @@ impl Symbol {
     pub(crate) const ABSENT: Symbol = Symbol(30);
     pub(crate) const GROUP: Symbol = Symbol(31);
     pub(crate) const NONEMPTY: Symbol = Symbol(32);
-    /// What a plan's function or primitive gives when it has no result.
+    /// The value that a plan's function or primitive operation returns when it has no result.
     pub(crate) const FAILED: Symbol = Symbol(33);
-    /// What the backtracker gives a plan for a rule that has failed after a cut.
+    /// The value that the backtracker returns to a plan when a rule fails after a cut.
     pub(crate) const CUT: Symbol = Symbol(34);
     /// A context as a plan holds it. See [`super::path`].
     pub(crate) const PATH: Symbol = Symbol(35);
@@ -85,8 +85,8 @@ impl Symbol {
     }
 }
 
-/// When a name can be printed without quotes and still read back as the same symbol. It is computed once for each
-/// symbol, because the printer needs it at every node.
+/// The cases in which a name can be printed without quotes and still read back as the same symbol. It is computed once
+/// for each symbol, because the printer needs it at every node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Spelling {
     Bare,
@@ -180,7 +180,7 @@ impl Entry {
         Entry { name: CompactString::default(), spelling: Spelling::Quoted, constant: TermId::NONE }
     }
 
-    /// Roughly what the entry costs, its place in the index and the allocator's overhead included.
+    /// Roughly the bytes that the entry takes, including its slot in the index and the allocator's overhead.
     fn bytes(&self) -> usize {
         self.name.len() + 56
     }

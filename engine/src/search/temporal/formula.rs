@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use crate::syntax::Connective;
 
-/// Twice the number of a proposition, plus one if it is negated.
+/// A proposition or its negation, encoded as twice the proposition's number, plus one if it is negated.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Literal(pub(super) u32);
 

@@ -113,7 +113,7 @@ impl Theory {
         Some(Identity { element: self.element, sides })
     }
 
-    /// Whether equal arguments become one.
+    /// Whether equal arguments are merged into a single argument.
     #[inline]
     pub(crate) fn merges(self) -> bool {
         self.effects.has(Effects::MERGES)
@@ -211,14 +211,14 @@ impl Theories {
         (0..).map(Symbol).zip(self.by_symbol.iter().copied()).filter(|(_, theory)| !theory.is_free())
     }
 
-    /// The identity of this symbol, or those of all if none is given.
+    /// The identity of this symbol, or with `None` the identities of all symbols.
     pub(crate) fn identities(&self, symbol: Option<Symbol>) -> impl Iterator<Item = Identity> {
         let theories = symbol
             .map_or(&self.by_symbol[..], |symbol| self.by_symbol.get(symbol.index()..=symbol.index()).unwrap_or(&[]));
         theories.iter().filter_map(|theory| theory.identity())
     }
 
-    /// Whether this symbol has an identity, or any has if none is given.
+    /// Whether this symbol has an identity, or with `None` whether any symbol has.
     #[inline]
     pub(crate) fn has_identity(&self, symbol: Option<Symbol>) -> bool {
         symbol.map_or(self.has_identities, |symbol| self.of(symbol).needs_element())
@@ -230,7 +230,7 @@ impl Theories {
             .map_or_else(|| self.by_symbol.iter().any(|theory| theory.flattens()), |symbol| self.of(symbol).flattens())
     }
 
-    /// A bound on the symbols with a theory: this symbol and all higher ones are names without one.
+    /// A bound on the symbols with a theory: the returned symbol and all higher symbols are names that have no theory.
     pub(crate) fn first_free(&self) -> Symbol {
         Symbol::FIRST_NAME.max(Symbol(self.by_symbol.len() as u32))
     }
