@@ -4,7 +4,7 @@
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Statistics {
-    /// Rewrite steps as the budget counts them, those that the memo saved included.
+    /// Rewrite steps as the budget counts them, including the steps that memo hits made unnecessary.
     pub steps: u64,
     /// Steps that were really made.
     pub steps_made: u64,

@@ -1,5 +1,5 @@
 //! The value of a context variable, as a term. The arguments of [`Symbol::PATH`] are pairs, one for each *level* from
-//! the root down to the hole: the term at that level, and the index of its argument that contains the hole.
+//! the root down to the hole: the term at that level, and the index of the argument that contains the hole.
 //!
 //! For example, the context `f(a, g(□))` within `f(a, g(b))` is `PATH(f(a, g(b)), 1, g(b), 0)`.
 
@@ -9,6 +9,7 @@ use super::{Heap, Nodes, Segment, Symbol, TermId};
 use crate::error::Result;
 
 impl Heap {
+    /// A path with these levels, outermost first. Each is a term and the index of the argument that contains the hole.
     pub(crate) fn path(&mut self, steps: &[(TermId, usize)]) -> Result<TermId> {
         let mut args = SmallVec::<[_; 16]>::new();
         for &(term, index) in steps {

@@ -94,7 +94,8 @@ impl Heap {
         Some((a * d).cmp(&(c * b)))
     }
 
-    /// The parts must be in lowest terms, with a positive denominator.
+    /// A young rational, or an integer if the denominator is 1. The fraction must be in lowest terms, with a positive
+    /// denominator.
     #[inline]
     pub(crate) fn young_small_ratio(&mut self, [numerator, denominator]: [i64; 2]) -> Result<TermId> {
         if denominator == 1 {

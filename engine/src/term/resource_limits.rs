@@ -5,8 +5,8 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::sync::OnceLock;
 
-/// One part in this many of a limit is left for `malloc`. It is a fraction because a higher limit allows more threads
-/// to allocate at once.
+/// The fraction `1 / LEFT_TO_MALLOC` of each limit is kept free for `malloc`. The reserve grows with the limit because
+/// a higher limit allows more threads to allocate at once.
 const LEFT_TO_MALLOC: usize = 32;
 
 /// The limits on the address space and on data, in bytes.
@@ -26,7 +26,7 @@ pub(super) fn address_space() -> Option<usize> {
 
 /// The bytes that count against each of the [`limits`], or `None` on a system without `/proc`. It allocates nothing.
 fn in_use() -> Option<[usize; 2]> {
-    // The file stays open, since memory and descriptors may run short together.
+    // The file stays open, since there may be no descriptor left to open it with when memory runs short.
     static SIZES: OnceLock<File> = OnceLock::new();
     let file = match SIZES.get() {
         Some(file) => file,
@@ -58,7 +58,7 @@ fn number_in(file: &str, key: &str) -> Option<usize> {
 }
 
 /// Whether `bytes` more can be written to without the system or the container running out of memory and killing a
-/// process. It is true if that cannot be told, and for small amounts.
+/// process. It is true without a check for small amounts, and if the free memory is unknown.
 pub(crate) fn system_has_free(bytes: usize) -> bool {
     const NOT_WORTH_ASKING: usize = 16 << 20;
     let in_system =

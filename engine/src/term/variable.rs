@@ -20,7 +20,7 @@ impl VariableKind {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Variable {
-    /// The variable's index within its rule or goal. Each anonymous variable has its own.
+    /// The variable's index within its rule or goal. Each anonymous variable has a separate index.
     pub(crate) number: u32,
     pub(crate) kind: VariableKind,
     pub(crate) is_anonymous: bool,

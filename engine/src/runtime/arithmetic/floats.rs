@@ -1,5 +1,5 @@
-//! The functions whose results are floats. The elementary ones come from `pxfm` and not from the system's library, so
-//! that they are correctly rounded, and the same on every machine.
+//! The arithmetic functions whose results are floats. The elementary functions come from `pxfm` and not from the
+//! system's library, so that they are correctly rounded, and the same on every machine.
 
 use super::Arithmetic::{self, *};
 use super::{division_by_zero, precise};
@@ -8,7 +8,7 @@ use crate::error::{Error, Fault, Result};
 use crate::term::Number;
 
 impl Arithmetic {
-    /// Whether its result is a float even if its operands are integers.
+    /// Whether the function's result is a float even if the operands are integers.
     pub(crate) fn always_gives_float(self) -> bool {
         matches!(self, ToFloat | LogInBase | Acoth) || (self.is_elementary() && !matches!(self, Power | IntegerPower))
     }
@@ -22,8 +22,8 @@ impl Arithmetic {
         )
     }
 
-    /// Applies the function to floats. `None` unless it maps floats directly to a float. The result may be infinite or
-    /// NaN.
+    /// Applies the function to floats. `None` for a function that is not a single operation from floats to a float,
+    /// such as `floor`. The result may be infinite or NaN.
     #[inline]
     pub(crate) fn float_result(self, a: f64, b: f64) -> Option<f64> {
         Some(match self {

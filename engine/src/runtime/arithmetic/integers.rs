@@ -1,4 +1,4 @@
-//! The functions whose results are integers.
+//! The arithmetic functions whose results are integers.
 
 use dashu_int::IBig;
 use dashu_int::ops::{Abs as _, BitTest, UnsignedAbs};
@@ -9,7 +9,8 @@ use crate::budget::Budget;
 use crate::error::{Error, Fault, Result};
 use crate::term::{Big, Heap, Integer, TermId};
 
-/// The most bits in a computed integer. One division of this size takes seconds.
+/// The most bits in a computed integer. Larger results are refused, since one division of this size already takes
+/// seconds.
 const MOST_BITS: usize = 1 << 26;
 /// The time limit is checked before each operation on more bits than this.
 const MANY_BITS: usize = 1 << 15;
@@ -28,6 +29,7 @@ impl Arithmetic {
             Multiply if bits <= MOST_BITS => heap.product(a, b),
             Quotient => heap.quotient(a, b),
             Remainder => heap.remainder(a, b),
+            // With operands of one sign, rounding down is the same as rounding towards zero.
             FloorQuotient if a.has_sign_of(b) => heap.quotient(a, b),
             Modulo if a.has_sign_of(b) => heap.remainder(a, b),
             _ => Ok(None),
@@ -157,7 +159,7 @@ pub(super) fn power(base: &IBig, exponent: &IBig, budget: &Budget) -> Result<IBi
     })
 }
 
-/// Shifts a value left by `left` bits, or right if that is negative.
+/// Shifts a value left by `left` bits, or right if `left` is negative.
 fn shift(value: &IBig, left: &IBig) -> Result<IBig> {
     let distance = left.unsigned_abs().try_into().unwrap_or(usize::MAX);
     if *left < IBig::ZERO || value.is_zero() {

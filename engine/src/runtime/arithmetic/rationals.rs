@@ -1,4 +1,4 @@
-//! The functions whose results are exact when an operand is a rational.
+//! The arithmetic functions whose results are exact when an operand is a rational.
 
 use dashu_int::IBig;
 use dashu_int::ops::{Abs as _, BitTest, DivRemEuclid};
@@ -68,8 +68,8 @@ impl Arithmetic {
 
 /// `base ^ exponent` as a rational. `None` if the exponent is a fraction and no exact root of the base is found.
 fn exact_power(base: &Ratio, exponent: &Ratio, budget: &Budget) -> Result<Option<Ratio>> {
-    // The exact root of the base's numerator or denominator, whose degree is the exponent's denominator. A negative
-    // number has no root of even degree.
+    // Takes the exact `n`th root of the base's numerator or denominator, where `n` is the exponent's denominator. A
+    // negative number has no root of even degree.
     let root = |part: &IBig| match usize::try_from(&exponent.denominator) {
         _ if exponent.denominator.is_one() || part.is_zero() || part.is_one() => Some(part.clone()),
         _ if *part < IBig::ZERO && !exponent.denominator.bit(0) => None,

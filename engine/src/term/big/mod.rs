@@ -1,9 +1,9 @@
 //! Integers that do not fit 64 bits.
 //!
 //! The body of such a node is a word for the sign, and then the 64-bit limbs of the magnitude, with no leading zero.
-//! `in_place.rs` does the operations that take about linear time, directly on the nodes. The others use `dashu-int`,
-//! since copying the operands costs little beside the work. `pieces.rs` splits the work of `dashu-int` up so that the
-//! time limit can stop it.
+//! `in_place.rs` does the operations that take about linear time, directly on the nodes. The slower operations use
+//! `dashu-int`, since copying their operands costs little compared with the operation. `pieces.rs` splits the work of
+//! `dashu-int` up so that the time limit can stop it.
 
 mod in_place;
 mod limbs;
@@ -71,14 +71,14 @@ impl Heap {
         read_body(self.body(term))
     }
 
-    /// The value must not fit 64 bits.
+    /// An interned big integer. Its value must not fit 64 bits.
     pub(super) fn interned_big(&mut self, value: &IBig) -> Result<TermId> {
         let mut body = vec![TermId::NONE; body_len(value)];
         write_body(value, &mut body);
         self.make(Header::BIG, &body)
     }
 
-    /// The value must not fit 64 bits.
+    /// A young big integer. Its value must not fit 64 bits.
     pub(crate) fn young_big(&mut self, value: &IBig) -> Result<TermId> {
         let (term, body) = self.allocate(Header::BIG, body_len(value))?;
         write_body(value, body);

@@ -1,4 +1,4 @@
-//! `f(a, b, a) = f(a, b)`. Of equal arguments, the first stays.
+//! `f(a, b, a) = f(a, b)`. If several arguments are equal, only the first is kept.
 
 use foldhash::HashSet;
 

@@ -53,7 +53,8 @@ impl Call<'_> {
         self.float_at(0).zip(self.float_at(1))
     }
 
-    /// A float as the result. An infinity becomes a constant, `-0.0` becomes `0.0`, and NaN makes the call fail.
+    /// Returns a float as the call's result. An infinity becomes a constant, `-0.0` becomes `0.0`, and NaN makes the
+    /// call fail.
     pub(super) fn float(&mut self, value: f64) -> Answer {
         match value {
             _ if value.is_finite() => self.runtime.heap.young_float(value + 0.0).map(Some),

@@ -1,8 +1,9 @@
 //! The operations of Maude's prelude on numbers, floats, strings and quoted identifiers.
 //!
-//! A rule calls an operation as `$maude(Number, [](Argument…), [](True, False, Extra), Result)`. The call fails where
-//! Maude leaves the term unreduced. `True` and `False` are the module's Booleans. `Extra` is one more term that some
-//! operations need: `notFound`, a constant with the symbol of the result, or a seed.
+//! A rule calls an operation as `$maude(Number, [](Argument…), [](True, False, Extra), Result)`. The call fails in the
+//! cases in which Maude leaves the term unreduced. `True` and `False` are the module's Booleans. `Extra` depends on the
+//! operation: it is `notFound` for a string search, the seed for `random`, and otherwise may be a constant whose symbol
+//! the result is built with.
 
 mod floats;
 mod numbers;
@@ -30,6 +31,7 @@ type Answer = Result<Option<TermId>>;
 /// An operation: its name in the hook of a `special` attribute, its arity, and its implementation.
 type Function = (&'static str, usize, fn(&mut Call<'_>) -> Answer);
 
+/// The tables of operations, one for each file of this folder.
 static FAMILIES: [&[Function]; 4] = [numbers::FUNCTIONS, floats::FUNCTIONS, strings::FUNCTIONS, random::FUNCTIONS];
 
 /// The number by which `$maude` calls a function, if there is one of this name.
@@ -58,7 +60,7 @@ pub(super) fn call(runtime: &mut Runtime, inputs: &[TermId]) -> Answer {
 }
 
 impl Call<'_> {
-    /// The module's `true` or `false` as the result. With `None`, the call fails.
+    /// Returns the module's `true` or `false` as the call's result. With `None`, the call fails.
     fn truth(&self, holds: Option<bool>) -> Answer {
         Ok(holds.map(|holds| self.runtime.heap.argument(self.constants, usize::from(!holds))))
     }

@@ -113,8 +113,8 @@ impl Call<'_> {
         self.compute(function, a, b).and_then(|numerator| self.compute(RationalDivide, numerator, common))
     }
 
-    /// A power or a left shift. It fails above [`LARGEST_EXPONENT`], unless the base keeps the result small: 0, or for
-    /// a power 1 or -1.
+    /// A power or a left shift. It fails if the exponent is above [`LARGEST_EXPONENT`], unless the base keeps the
+    /// result small: 0, or for a power 1 or -1.
     fn power_or_shift(&mut self, function: Arithmetic, classes: &[LeafClass]) -> Answer {
         let [base, exponent, _] = self.args.map(|arg| self.runtime.heap.as_integer(arg));
         let stays_small = base == Some(0) || (function == IntegerPower && matches!(base, Some(1 | -1)));
@@ -125,6 +125,7 @@ impl Call<'_> {
     }
 }
 
+/// Maude's `sd`, the symmetric difference `|a - b|`.
 fn distance(call: &mut Call<'_>, [a, b, _]: [TermId; 3]) -> Result<TermId> {
     call.compute(Subtract, a, b).and_then(|difference| call.compute(Abs, difference, difference))
 }

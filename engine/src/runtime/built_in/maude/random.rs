@@ -5,7 +5,9 @@ use super::{Answer, Call, Function};
 use crate::runtime::Runtime;
 use crate::term::Nodes;
 
+/// The length of the generator's state, which is `n` in the paper.
 const WORDS: usize = 624;
+/// The offset of the word that a twist mixes in, which is `m` in the paper.
 const SHIFT: usize = 397;
 
 pub(super) static FUNCTIONS: &[Function] = &[("random", 1, random)];

@@ -44,7 +44,7 @@ impl Call<'_> {
         (heap.header(arg) == Header::STRING).then(|| heap.text_of(arg))
     }
 
-    /// An argument as a natural number. One that does not fit 64 bits becomes `usize::MAX`.
+    /// An argument as a natural number. A number that does not fit 64 bits becomes `usize::MAX`.
     fn natural(&self, index: usize) -> Option<usize> {
         let (heap, arg) = (&self.runtime.heap, self.args[index]);
         matches!(heap.leaf_class(arg)?, LeafClass::Zero | LeafClass::Positive)
@@ -71,7 +71,7 @@ impl Call<'_> {
     }
 
     /// Runs `find` or `rfind`. `function` takes the text, the pattern and a position in characters, and returns a byte
-    /// offset.
+    /// offset. The result is that offset in characters, or `notFound`.
     fn search(&mut self, function: fn(&str, &str, usize) -> Option<usize>) -> Answer {
         let (Some(text), Some(pattern), Some(start)) = (self.text(0), self.text(1), self.natural(2)) else {
             return Ok(None);
