@@ -178,16 +178,16 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         }
         // Each label found so far, with the expressions that may follow it. `places` has its index in `groups`.
         let mut groups = Vec::<(L, Vec<Expression>)>::new();
-        let mut places = HashMap::default();
+        let mut group_indices = HashMap::default();
         // Subexpressions to visit, each with the expression that follows it.
         let mut pending = vec![(expression, Expression::UNIT)];
         while let Some((part, after)) = pending.pop() {
             match self.part(part).clone() {
                 Part::Unit => {}
                 Part::Label(label) => {
-                    let place = *places.entry(label).or_insert(groups.len());
-                    groups.resize(groups.len().max(place + 1), (label, Vec::new()));
-                    groups[place].1.push(after);
+                    let group_index = *group_indices.entry(label).or_insert(groups.len());
+                    groups.resize(groups.len().max(group_index + 1), (label, Vec::new()));
+                    groups[group_index].1.push(after);
                 }
                 Part::Then(first, rest) => {
                     // If `first` can be empty, the word may also start in `rest`.

@@ -12,7 +12,7 @@ const MOST_STATES: usize = 1 << 12;
 /// A complete automaton that starts in state zero, and has an output for each state.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Dfa<Output = bool> {
-    letters: usize,
+    letter_count: usize,
     next: Vec<u32>,
     pub(crate) outputs: Vec<Output>,
 }
@@ -20,13 +20,13 @@ pub(crate) struct Dfa<Output = bool> {
 impl<Output> Dfa<Output> {
     /// `next` has a row for each state, with its target for each letter.
     pub(crate) fn of_table(next: Vec<u32>, outputs: Vec<Output>) -> Dfa<Output> {
-        Dfa { letters: next.len() / outputs.len(), next, outputs }
+        Dfa { letter_count: next.len() / outputs.len(), next, outputs }
     }
 
     /// Builds the automaton of the states that `step` reaches from `start`, numbered in breadth-first order. Fails if
     /// there are more than [`MOST_STATES`].
     pub(crate) fn explore<S: Clone + Eq + Hash>(
-        letters: usize,
+        letter_count: usize,
         start: S,
         mut step: impl FnMut(&S, usize) -> S,
         output: impl FnMut(S) -> Output,
@@ -35,8 +35,8 @@ impl<Output> Dfa<Output> {
         let mut states = vec![start];
         // The table is filled row by row, so its length tells which state and letter come next.
         let mut next = Vec::new();
-        while let Some(state) = states.get(next.len() / letters) {
-            let target = step(state, next.len() % letters);
+        while let Some(state) = states.get(next.len() / letter_count) {
+            let target = step(state, next.len() % letter_count);
             next.push(*numbers.entry(target).or_insert_with_key(|target| {
                 states.push(target.clone());
                 states.len() as u32 - 1
@@ -45,23 +45,23 @@ impl<Output> Dfa<Output> {
                 return Err(Error::budget(format!("the automaton of a sort may have at most {MOST_STATES} states")));
             }
         }
-        Ok(Dfa { letters, next, outputs: states.into_iter().map(output).collect() })
+        Ok(Dfa { letter_count, next, outputs: states.into_iter().map(output).collect() })
     }
 
     #[inline]
     pub(crate) fn step(&self, state: usize, letter: usize) -> usize {
-        self.next[state * self.letters + letter] as usize
+        self.next[state * self.letter_count + letter] as usize
     }
 
     pub(crate) fn targets(&self, state: usize) -> impl Iterator<Item = usize> {
-        self.next[state * self.letters..][..self.letters].iter().map(|&target| target as usize)
+        self.next[state * self.letter_count..][..self.letter_count].iter().map(|&target| target as usize)
     }
 
     /// One representative of each class of letters that have the same transitions from every state.
     pub(crate) fn distinct_letters(&self) -> Vec<usize> {
         let mut columns = foldhash::HashSet::default();
-        let column = |letter| self.next.iter().skip(letter).step_by(self.letters).collect::<Vec<_>>();
-        (0..self.letters).filter(|&letter| columns.insert(column(letter))).collect()
+        let column = |letter| self.next.iter().skip(letter).step_by(self.letter_count).collect::<Vec<_>>();
+        (0..self.letter_count).filter(|&letter| columns.insert(column(letter))).collect()
     }
 
     /// For each state, a row with its target for each letter.
@@ -70,7 +70,11 @@ impl<Output> Dfa<Output> {
     }
 
     pub(crate) fn map<Other>(&self, output: impl FnMut(&Output) -> Other) -> Dfa<Other> {
-        Dfa { letters: self.letters, next: self.next.clone(), outputs: self.outputs.iter().map(output).collect() }
+        Dfa {
+            letter_count: self.letter_count,
+            next: self.next.clone(),
+            outputs: self.outputs.iter().map(output).collect(),
+        }
     }
 
     /// A shortest word that leads from the start to `state`. The states must be numbered in breadth-first order.
@@ -78,8 +82,8 @@ impl<Output> Dfa<Output> {
         let mut word = Vec::new();
         // In breadth-first order, the first table entry that leads to a state is the edge that discovered it.
         while let Some(first) = self.next.iter().position(|&target| state > 0 && target as usize == state) {
-            word.push(first % self.letters);
-            state = first / self.letters;
+            word.push(first % self.letter_count);
+            state = first / self.letter_count;
         }
         word.reverse();
         word
@@ -93,31 +97,34 @@ impl<Output: Clone + Eq + Hash> Dfa<Output> {
         /// Groups the states by their keys. Returns each state's class, and the number of classes.
         fn classes<Key: Eq + Hash>(keys: impl Iterator<Item = Key>) -> (Vec<usize>, usize) {
             let mut numbers = HashMap::default();
-            let firsts = keys.enumerate().map(|(state, key)| *numbers.entry(key).or_insert(state)).collect();
-            (firsts, numbers.len())
+            let first_members = keys.enumerate().map(|(state, key)| *numbers.entry(key).or_insert(state)).collect();
+            (first_members, numbers.len())
         }
         // A class of states is identified by its first member.
-        let (mut class, mut count) = classes(self.outputs.iter());
+        let (mut class_of, mut class_count) = classes(self.outputs.iter());
         // Split the classes by the classes of their members' targets, until a round splits none.
         let mut previous_count = 0;
-        while previous_count < count {
-            previous_count = count;
-            let row = |state| self.targets(state).chain([state]).map(|other| class[other]).collect::<Vec<_>>();
-            (class, count) = classes((0..self.outputs.len()).map(row));
+        while previous_count < class_count {
+            previous_count = class_count;
+            let row = |state| self.targets(state).chain([state]).map(|other| class_of[other]).collect::<Vec<_>>();
+            (class_of, class_count) = classes((0..self.outputs.len()).map(row));
         }
-        let step = |&state: &usize, letter| class[self.step(state, letter)];
-        Dfa::explore(self.letters, class[start], step, |state| self.outputs[state].clone()).expect("it is no larger")
+        let step = |&state: &usize, letter| class_of[self.step(state, letter)];
+        Dfa::explore(self.letter_count, class_of[start], step, |state| self.outputs[state].clone())
+            .expect("it is no larger")
     }
 }
 
 impl Dfa {
     /// For each state, whether an accepting state can be reached from it.
     pub(crate) fn live_states(&self) -> Vec<bool> {
-        let (mut is_live, mut sources) = (self.outputs.clone(), vec![Vec::new(); self.outputs.len()]);
-        (0..is_live.len()).for_each(|state| self.targets(state).for_each(|target| sources[target].push(state)));
+        let (mut is_live, mut predecessors) = (self.outputs.clone(), vec![Vec::new(); self.outputs.len()]);
+        (0..is_live.len()).for_each(|state| self.targets(state).for_each(|target| predecessors[target].push(state)));
         let mut pending: Vec<_> = (0..is_live.len()).filter(|&state| is_live[state]).collect();
         while let Some(state) = pending.pop() {
-            pending.extend(sources[state].iter().filter(|&&source| !std::mem::replace(&mut is_live[source], true)));
+            pending.extend(
+                predecessors[state].iter().filter(|&&predecessor| !std::mem::replace(&mut is_live[predecessor], true)),
+            );
         }
         is_live
     }

@@ -24,7 +24,7 @@ impl Language {
 
 /// The table of interned languages, with caches of their intersections, residuals and splits.
 pub(crate) struct Languages {
-    letters: usize,
+    letter_count: usize,
     automata: Vec<Dfa>,
     numbers: HashMap<Dfa, Language>,
     meets: HashMap<[Language; 2], Language>,
@@ -35,12 +35,12 @@ pub(crate) struct Languages {
 }
 
 impl Languages {
-    pub(crate) fn new(letters: usize) -> Languages {
+    pub(crate) fn new(letter_count: usize) -> Languages {
         let (automata, numbers, meets, residuals, splits) = Default::default();
-        let mut languages = Languages { letters, automata, numbers, meets, residuals, splits, work: 0 };
+        let mut languages = Languages { letter_count, automata, numbers, meets, residuals, splits, work: 0 };
         // Intern the constants of `Language`, in order. Each is a range of word lengths, where 2 means two or more.
         for lengths in [0..0, 0..1, 1..2, 1..3, 0..3] {
-            let counter = Dfa::explore(letters, 0, |&len, _| 2.min(len + 1), |len| lengths.contains(&len));
+            let counter = Dfa::explore(letter_count, 0, |&len, _| 2.min(len + 1), |len| lengths.contains(&len));
             languages.add(&counter.expect("it has three states"), 0);
         }
         languages
@@ -66,7 +66,7 @@ impl Languages {
             let Ok(next) = positions.step(state, |label| Ok::<_, std::convert::Infallible>(admits(label, letter)));
             next
         };
-        Ok(self.add(&Dfa::explore(self.letters, positions.start().clone(), step, |state| accepts(&state))?, 0))
+        Ok(self.add(&Dfa::explore(self.letter_count, positions.start().clone(), step, |state| accepts(&state))?, 0))
     }
 
     pub(crate) fn of_automaton(&mut self, automaton: &Dfa) -> Language {
@@ -95,7 +95,7 @@ impl Languages {
             pair => {
                 let [a, b] = pair.map(|language| self.automaton(language));
                 let step = |&(p, q): &(usize, usize), letter| (a.step(p, letter), b.step(q, letter));
-                let product = Dfa::explore(self.letters, (0, 0), step, |(p, q)| a.outputs[p] && b.outputs[q])?;
+                let product = Dfa::explore(self.letter_count, (0, 0), step, |(p, q)| a.outputs[p] && b.outputs[q])?;
                 let meet = self.add(&product, 0);
                 self.meets.insert(pair, meet);
                 Ok(meet)
@@ -132,20 +132,21 @@ impl Languages {
         let states = 0..self.automaton(language).outputs.len();
         let residuals: Vec<_> = states.map(|state| self.residual(language, state)).collect();
         // `ends` collects the candidates for `B`: all non-empty intersections of residuals.
-        let (mut ends, mut seen) = (Vec::new(), HashSet::from_iter([Language::NOTHING]));
+        let (mut suffixes, mut seen) = (Vec::new(), HashSet::from_iter([Language::NOTHING]));
         for &residual in &residuals {
-            let meets = ends.iter().map(|&end| self.meet(end, residual)).collect::<Result<Vec<_>>>()?;
-            ends.extend([residual].into_iter().chain(meets).filter(|&end| seen.insert(end)));
-            if ends.len() > MOST_SPLITS {
+            let meets = suffixes.iter().map(|&suffix| self.meet(suffix, residual)).collect::<Result<Vec<_>>>()?;
+            suffixes.extend([residual].into_iter().chain(meets).filter(|&suffix| seen.insert(suffix)));
+            if suffixes.len() > MOST_SPLITS {
                 return Err(Error::budget(format!("a sort may have at most {MOST_SPLITS} splits")));
             }
         }
         let mut splits = Vec::new();
-        for end in ends {
+        for suffix in suffixes {
             // `A` is the set of words that lead to a state from which all of `B` is accepted.
-            let mut starts = self.automaton(language).clone();
-            starts.outputs = residuals.iter().map(|&residual| self.is_within(end, residual)).collect::<Result<_>>()?;
-            splits.push([self.add(&starts, 0), end]);
+            let mut prefixes = self.automaton(language).clone();
+            prefixes.outputs =
+                residuals.iter().map(|&residual| self.is_within(suffix, residual)).collect::<Result<_>>()?;
+            splits.push([self.add(&prefixes, 0), suffix]);
         }
         self.splits.insert(language, splits.clone());
         Ok(splits)

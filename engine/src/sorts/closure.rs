@@ -177,18 +177,18 @@ impl Closure<'_> {
         let results: BTreeSet<_> = self.overloads.iter().map(|overload| overload.result.0).collect();
         let has = |state: usize, sort| self.signature.has_sort(&inner.outputs[state], Sort(sort));
         // Open a last, nested group, of any sort that would give the current group the sort that it must have.
-        let epsilon_moves = |&(state, wanted, whole): &(usize, u16, u16)| {
+        let epsilon_moves = |&(state, wanted, term_sort): &(usize, u16, u16)| {
             results
                 .iter()
                 .filter(|&&nested| has(inner.step(state, nested.into()), wanted))
-                .map(|&nested| (0, nested, whole))
+                .map(|&nested| (0, nested, term_sort))
                 .collect()
         };
         self.determinised(
             results.iter().map(|&result| (0, result, result)).collect(),
             epsilon_moves,
-            |&(state, wanted, whole), letter| vec![(inner.step(state, letter), wanted, whole)],
-            |&(state, wanted, whole)| has(state, wanted).then_some(Sort(whole)).into_iter().collect(),
+            |&(state, wanted, term_sort), letter| vec![(inner.step(state, letter), wanted, term_sort)],
+            |&(state, wanted, term_sort)| has(state, wanted).then_some(Sort(term_sort)).into_iter().collect(),
         )
     }
 
@@ -196,30 +196,30 @@ impl Closure<'_> {
     fn inclusions(&self, automaton: &Dfa<Sorts>) -> Vec<Vec<bool>> {
         let (outputs, letters) = (&automaton.outputs, automaton.distinct_letters());
         let has_all = |wanted: &Sorts, given: &Sorts| wanted.iter().all(|&sort| self.signature.has_sort(given, sort));
-        let mut within: Vec<Vec<_>> =
+        let mut is_included: Vec<Vec<_>> =
             outputs.iter().map(|wanted| outputs.iter().map(|given| has_all(wanted, given)).collect()).collect();
         // A greatest fixed point: drop each pair of states from which some letter leads to a dropped pair.
         let mut has_changed = true;
         while std::mem::take(&mut has_changed) {
             for (p, q) in (0..outputs.len()).flat_map(|p| (0..outputs.len()).map(move |q| (p, q))) {
-                if within[p][q]
-                    && !letters.iter().all(|&letter| within[automaton.step(p, letter)][automaton.step(q, letter)])
+                if is_included[p][q]
+                    && !letters.iter().all(|&letter| is_included[automaton.step(p, letter)][automaton.step(q, letter)])
                 {
-                    (within[p][q], has_changed) = (false, true);
+                    (is_included[p][q], has_changed) = (false, true);
                 }
             }
         }
-        within
+        is_included
     }
 
     /// Whether a term keeps all its sorts when a nested group is replaced by the group's arguments. It is also false
     /// if the automaton is too large to check.
     fn is_closed_under_grouping(&self, automaton: &Dfa<Sorts>) -> bool {
         automaton.outputs.len() <= MOST_STATES && {
-            let within = self.inclusions(automaton);
+            let is_included = self.inclusions(automaton);
             all_groups(automaton, |group| {
                 let mut sorts = automaton.outputs[group.alone].iter();
-                sorts.all(|sort| within[automaton.step(group.before, sort.letter())][group.after])
+                sorts.all(|sort| is_included[automaton.step(group.before, sort.letter())][group.after])
             })
         }
     }
@@ -233,17 +233,18 @@ impl Closure<'_> {
     ///
     /// Groups that have no sort and fewer than two arguments are ignored.
     pub(super) fn hides_sorts_beside(&self, automaton: &Dfa<Sorts>) -> Option<usize> {
-        let (within, letters) = (self.inclusions(automaton), automaton.distinct_letters());
+        let (is_included, letters) = (self.inclusions(automaton), automaton.distinct_letters());
         // The state after reading the group as one argument, or `None` if the group is ignored.
         let unspliced = |group: Group| {
             let sort = self.signature.meet(&automaton.outputs[group.alone]).unwrap_or_default();
             (group.len == 2 || sort != Sort::NONE).then(|| automaton.step(group.before, sort.letter()))
         };
         // A group is *shown* if it hides no sort, whatever arguments follow it.
-        let is_shown = |group: Group| unspliced(group).is_none_or(|state| within[group.after][state]);
+        let is_shown = |group: Group| unspliced(group).is_none_or(|state| is_included[group.after][state]);
         // Whether the group hides no sort provided that at least one argument follows it.
         let is_shown_before_more = |group: Group| {
-            let is_shown = |state, letter| within[automaton.step(group.after, letter)][automaton.step(state, letter)];
+            let is_shown =
+                |state, letter| is_included[automaton.step(group.after, letter)][automaton.step(state, letter)];
             unspliced(group).is_none_or(|state| letters.iter().all(|&letter| is_shown(state, letter)))
         };
         // If no transition returns to state 0, then `before == 0` means that no argument precedes the group.
@@ -290,11 +291,11 @@ fn all_groups(automaton: &Dfa<Sorts>, holds: impl Fn(Group) -> bool) -> bool {
             (vec![Group { before, after: before, alone: 0, len: 0 }], foldhash::HashSet::default());
         // The loop stops at the first group that fails, and leaves that group in `pending`.
         while let Some(group) = pending.pop_if(|&mut group| holds(group)) {
-            let longer = letters.iter().map(|&letter| {
+            let longer_groups = letters.iter().map(|&letter| {
                 let [after, alone] = [group.after, group.alone].map(|state| automaton.step(state, letter));
                 Group { before, after, alone, len: 2.min(group.len + 1) }
             });
-            pending.extend(longer.filter(|&longer_group| seen.insert(longer_group)));
+            pending.extend(longer_groups.filter(|&longer_group| seen.insert(longer_group)));
         }
         pending.is_empty()
     })

@@ -37,7 +37,7 @@ pub(crate) struct LeastSorts {
     /// The young nodes that wait for the sorts of their arguments.
     pending: Vec<TermId>,
     /// See [`Signature::least_sort_of_rope`].
-    pieces: HashMap<Symbol, HashMap<(TermId, usize), usize>>,
+    rope_states: HashMap<Symbol, HashMap<(TermId, usize), usize>>,
 }
 
 impl Default for LeastSorts {
@@ -55,14 +55,14 @@ impl LeastSorts {
             table: Vec::new(),
             end: 0,
             pending: Vec::new(),
-            pieces: HashMap::default(),
+            rope_states: HashMap::default(),
         }
     }
 
     /// The term's least sort, or [`Sort::NONE`] if the term is ill-sorted.
     #[inline]
     pub(crate) fn of(&mut self, heap: &mut Heap, term: TermId) -> Result<Sort> {
-        self.known(heap, term).map_or_else(|| self.find(heap, term), Ok)
+        self.cached_sort(heap, term).map_or_else(|| self.find(heap, term), Ok)
     }
 
     /// Whether `is_marked` marks the term's least sort. It must mark every subsort of a sort that it marks.
@@ -78,7 +78,7 @@ impl LeastSorts {
     /// False only if the term's least sort has been found, and is not marked.
     #[inline]
     pub(crate) fn may_be_among(&self, heap: &Heap, term: TermId, is_marked: &[bool]) -> bool {
-        self.known(heap, term).is_none_or(|sort| is_marked[sort.letter()])
+        self.cached_sort(heap, term).is_none_or(|sort| is_marked[sort.letter()])
     }
 
     /// Records an [upper bound](super::bounds) on the sort of a new term that is a concatenation of `parts` slices.
@@ -87,21 +87,21 @@ impl LeastSorts {
         &mut self,
         heap: &mut Heap,
         term: TermId,
-        parts: usize,
-        whole: impl Fn(&Heap, usize) -> Option<TermId>,
+        slice_count: usize,
+        source_of: impl Fn(&Heap, usize) -> Option<TermId>,
     ) {
         let is_new = heap.is_young(heap.forwarded(term)) && heap.note(term).is_none() && heap.arity(term) > 1;
         if !is_new || self.signature.closed(heap.header(term).symbol()).is_none() {
             return;
         }
-        let sources = || (0..parts).map(|index| whole(heap, index).map(|source| heap.forwarded(source)));
+        let sources = || (0..slice_count).map(|index| source_of(heap, index).map(|source| heap.forwarded(source)));
         // Make the sorts of the interned sources known.
         if let Some(last) = sources().flatten().filter(|&source| !heap.is_young(source)).max() {
             self.sweep_up_to(heap, last);
         }
         let note = |source: TermId| match heap.is_young(source) {
             true => heap.note(source),
-            false => self.known(heap, source).map(|sort| Note(sort.0)),
+            false => self.cached_sort(heap, source).map(|sort| Note(sort.0)),
         };
         let closed = self.signature.closed(heap.header(term).symbol());
         if let Some(bound) = closed.and_then(|closed| closed.bound(sources().map(|source| note(source?)))) {
@@ -118,8 +118,9 @@ impl LeastSorts {
         self.sweep_up_to(heap, *first.iter().max()?);
         let (automaton, is_settled) =
             (self.signature.automaton(symbol)?, self.signature.closed(symbol)?.settled_under(bound)?);
-        let state =
-            first.iter().try_fold(0, |state, &arg| Some(automaton.step(state, self.known(heap, arg)?.letter())))?;
+        let state = first
+            .iter()
+            .try_fold(0, |state, &arg| Some(automaton.step(state, self.cached_sort(heap, arg)?.letter())))?;
         is_settled[state].then(|| automaton.outputs[state])
     }
 
@@ -132,7 +133,7 @@ impl LeastSorts {
 
     /// The term's least sort if it is cached. An upper bound does not count.
     #[inline]
-    fn known(&self, heap: &Heap, term: TermId) -> Option<Sort> {
+    fn cached_sort(&self, heap: &Heap, term: TermId) -> Option<Sort> {
         match heap.forwarded(term) {
             young if heap.is_young(young) => heap.note(young).filter(|note| !note.is_bound()).map(Note::sort),
             interned => (interned.index() < self.end).then(|| self.get(interned)).filter(|&sort| sort != DEFERRED),
@@ -158,21 +159,21 @@ impl LeastSorts {
             if !heap.is_young(term) {
                 self.sweep_up_to(heap, term);
             }
-            if self.known(heap, term).is_none() {
+            if self.cached_sort(heap, term).is_none() {
                 match self.of_node(heap, term)? {
                     Some(sort) if heap.is_young(term) => heap.set_note(term, Note(sort.0)),
                     Some(sort) => self.table[term.index() / BODY] = sort,
                     None => {
                         let mut pending = std::mem::take(&mut self.pending);
                         pending.push(term);
-                        pending.extend(heap.args(term).iter().filter(|&&arg| self.known(heap, arg).is_none()));
+                        pending.extend(heap.args(term).iter().filter(|&&arg| self.cached_sort(heap, arg).is_none()));
                         self.pending = pending;
                     }
                 }
             }
             next = self.pending.pop();
         }
-        Ok(self.known(heap, root).expect("it has been found"))
+        Ok(self.cached_sort(heap, root).expect("it has been found"))
     }
 
     /// A node's least sort from those of its arguments, or `None` if one of those is not known yet.
@@ -180,9 +181,9 @@ impl LeastSorts {
     fn of_node(&self, heap: &Heap, term: TermId) -> Result<Option<Sort>> {
         let symbol = heap.header(term).symbol();
         if !(self.has_searches && self.signature.is_searched(symbol)) {
-            return Ok(self.signature.least_sort(heap, term, |arg| self.known(heap, arg)));
+            return Ok(self.signature.least_sort(heap, term, |arg| self.cached_sort(heap, arg)));
         }
-        let args: Option<Vec<_>> = heap.args(term).iter().map(|&arg| self.known(heap, arg)).collect();
+        let args: Option<Vec<_>> = heap.args(term).iter().map(|&arg| self.cached_sort(heap, arg)).collect();
         args.map(|args| self.signature.search(symbol, &args)).transpose()
     }
 
@@ -202,7 +203,7 @@ impl LeastSorts {
                 self.has_searches && (heap.is_rope(node) || self.signature.is_searched(heap.header(node).symbol()));
             self.table[self.end / BODY] = match heap.is_rope(node) {
                 _ if is_deferred => DEFERRED,
-                true => self.signature.least_sort_of_rope(heap, node, of_argument, &mut self.pieces),
+                true => self.signature.least_sort_of_rope(heap, node, of_argument, &mut self.rope_states),
                 false => self
                     .signature
                     .least_sort(heap, node, |arg| Some(of_argument(arg)).filter(|&sort| sort != DEFERRED))
@@ -215,7 +216,7 @@ impl LeastSorts {
     /// Forgets the nodes from `floor` up, which a collection has moved.
     pub(crate) fn forget(&mut self, floor: usize) {
         self.end = self.end.min(floor);
-        self.pieces.clear();
+        self.rope_states.clear();
         self.table.truncate(self.end.div_ceil(BODY));
         // Keep room for about a million entries, so that a small heap does not reallocate after each collection.
         self.table.shrink_to(self.table.len().max(1 << 20));

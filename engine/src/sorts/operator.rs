@@ -67,7 +67,7 @@ impl Operator {
     }
 
     /// Each set of minimal sorts that a term of this operator may have, given the result of [`Operator::build`].
-    fn possible(&self, signature: &Signature, automaton: &Dfa<Sorts>, method: &Method) -> Vec<Sorts> {
+    fn possible_sort_sets(&self, signature: &Signature, automaton: &Dfa<Sorts>, method: &Method) -> Vec<Sorts> {
         let mut sets = automaton.outputs.clone();
         // A search may combine the results of any overloads, so add every combination, up to the limit on sorts.
         if let Method::Searched(_) = method {
@@ -161,29 +161,30 @@ impl Signature {
             let letters = self.letters();
             let mut languages = Languages::new(letters);
             let mut built = Vec::new();
-            for (place, operator) in self.operators.iter().enumerate() {
+            for (operator_index, operator) in self.operators.iter().enumerate() {
                 // A free symbol's automaton needs rebuilding only once meets have enlarged the alphabet.
                 if operator.arrangement != Arrangement::default() || letters > declared_sorts {
                     built.push((
-                        place,
+                        operator_index,
                         operator.build(self, &mut languages).map_err(|error| error.at(operator.overloads[0].offset))?,
                     ));
                 }
             }
-            for (place, (automaton, method)) in &built {
-                let offset = self.operators[*place].overloads[0].offset;
-                for sorts in self.operators[*place].possible(self, automaton, method) {
+            for (operator_index, (automaton, method)) in &built {
+                let offset = self.operators[*operator_index].overloads[0].offset;
+                for sorts in self.operators[*operator_index].possible_sort_sets(self, automaton, method) {
                     self.add_meet(sorts).map_err(|error| error.at(offset))?;
                 }
             }
             // If this round added a meet, its automata lack that letter and are discarded. Otherwise install them.
             is_stale = self.letters() > letters;
-            for (place, (automaton, method)) in built.into_iter().filter(|_| !is_stale) {
+            for (operator_index, (automaton, method)) in built.into_iter().filter(|_| !is_stale) {
                 let closure = Closure { signature: self, overloads: &[] };
-                let may_hide = self.operators[place].arrangement.flattens && !matches!(method, Method::Searched(_));
+                let may_hide =
+                    self.operators[operator_index].arrangement.flattens && !matches!(method, Method::Searched(_));
                 let beside = may_hide.then(|| closure.hides_sorts_beside(&automaton)).flatten();
                 let automaton = automaton.map(|sorts| self.meet(sorts).unwrap_or_default());
-                let operator = &mut self.operators[place];
+                let operator = &mut self.operators[operator_index];
                 (operator.automaton, operator.method, operator.hides_sorts_beside) = (automaton, method, beside);
             }
         }

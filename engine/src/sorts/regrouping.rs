@@ -43,7 +43,7 @@ impl ClassAutomaton for Orders<'_> {
     }
 
     fn spend(&mut self, bytes: usize) -> Result<()> {
-        self.regrouping.check(bytes / 4)
+        self.regrouping.check_work(bytes / 4)
     }
 }
 
@@ -57,7 +57,7 @@ struct Part {
 
 impl Regrouping<'_> {
     /// Fails if `work`, an estimate of the search's steps or words of memory, is over the limit.
-    fn check(&self, work: usize) -> Result<()> {
+    fn check_work(&self, work: usize) -> Result<()> {
         match work {
             ..=MOST_WORK => Ok(()),
             _ => Err(Error::budget(format!(
@@ -108,7 +108,7 @@ impl Regrouping<'_> {
     /// Completes a part by adding the groupings in which the whole part, or an empty group, is nested as one argument.
     /// `single` is the argument's sort if the part is a single argument. `empty` is the part without arguments, or
     /// `None` while that part itself is being computed.
-    fn finished(&self, states: BTreeSet<usize>, single: Option<Sort>, empty: Option<&Part>) -> Part {
+    fn finish_part(&self, states: BTreeSet<usize>, single: Option<Sort>, empty: Option<&Part>) -> Part {
         let mut part = Part { states, sorts: Vec::new() };
         loop {
             part.sorts = self.signature.lowest(self.outputs(&part.states).into_iter().chain(single));
@@ -123,15 +123,15 @@ impl Regrouping<'_> {
 
     /// Tries all the groupings of a list, by the algorithm of Cocke, Younger and Kasami.
     fn of_list(&self, args: &[Sort]) -> Result<Part> {
-        self.check(args.len().saturating_pow(3) / 6)?;
-        let empty = self.finished(BTreeSet::from([0]), None, None);
+        self.check_work(args.len().saturating_pow(3) / 6)?;
+        let empty = self.finish_part(BTreeSet::from([0]), None, None);
         // Indexed by a sublist's length, and then by its start.
         let mut parts = vec![vec![empty.clone()]];
         for len in 1..=args.len() {
             let part = |start: usize| {
                 let states =
                     (1..len).flat_map(|first| self.after(&parts[first][start], &parts[len - first][start + first]));
-                self.finished(states.collect(), (len == 1).then(|| args[start]), Some(&empty))
+                self.finish_part(states.collect(), (len == 1).then(|| args[start]), Some(&empty))
             };
             parts.push((0..=args.len() - len).map(part).collect());
         }
@@ -142,11 +142,11 @@ impl Regrouping<'_> {
     /// digits of a mixed-radix number. With `counts` of `[2, 1]`, the index of the counts `[i, j]` is `i + 3 * j`.
     fn of_bag(&self, classes: &[Sort], counts: &[usize]) -> Result<Part> {
         let total = counts.iter().fold(1usize, |total, count| total.saturating_mul(count + 1));
-        self.check(total.saturating_mul(total) / 2)?;
+        self.check_work(total.saturating_mul(total) / 2)?;
         let digits = |number: usize| {
             counts.iter().scan(number, |rest, count| Some(std::mem::replace(rest, *rest / (count + 1)) % (count + 1)))
         };
-        let mut parts = vec![self.finished(BTreeSet::from([0]), None, None)];
+        let mut parts = vec![self.finish_part(BTreeSet::from([0]), None, None)];
         for number in 1..total {
             // Split the sub-multiset in every way into `first` and the rest. The rest's index is `number - first`,
             // since no digit borrows.
@@ -155,7 +155,7 @@ impl Regrouping<'_> {
                 (1..number).filter(is_within).flat_map(|first| self.after(&parts[first], &parts[number - first]));
             // The class of the only argument, if there is exactly one.
             let single = digits(number).position(|digit| digit > 0).filter(|_| digits(number).sum::<usize>() == 1);
-            parts.push(self.finished(states.collect(), single.map(|class| classes[class]), Some(&parts[0])));
+            parts.push(self.finish_part(states.collect(), single.map(|class| classes[class]), Some(&parts[0])));
         }
         Ok(parts.swap_remove(total - 1))
     }

@@ -19,21 +19,21 @@ struct Directive {
 }
 
 /// A file whose text is being added.
-struct Open {
+struct OpenFile {
     source: Source,
     /// The folder that its includes are relative to. Without a folder, the file may not include anything.
     folder: Option<PathBuf>,
     directives: std::vec::IntoIter<Directive>,
     /// How many bytes of its text have been handled, and the line number at that offset.
-    done: usize,
+    handled_len: usize,
     line: usize,
 }
 
 #[derive(Default)]
-struct Joined {
+struct Joiner {
     text: String,
-    seen: HashSet<PathBuf>,
-    open: Vec<Open>,
+    included_paths: HashSet<PathBuf>,
+    stack: Vec<OpenFile>,
 }
 
 /// The source with its includes expanded. `path` is where it came from; without a path, an include is an error.
@@ -41,16 +41,16 @@ pub(crate) fn with_includes(source: Source, path: Option<&Path>) -> Result<Sourc
     if !source.text.contains("include") || matches!(scan(&source.text), (directives, _) if directives.is_empty()) {
         return Ok(source);
     }
-    let (mut joined, name) = (Joined::default(), source.name.clone());
-    joined.seen.extend(path.and_then(|path| path.canonicalize().ok()));
-    joined.begin(source, path).and_then(|()| joined.finish()).map(|()| Source::of(name, joined.text))
+    let (mut joiner, name) = (Joiner::default(), source.name.clone());
+    joiner.included_paths.extend(path.and_then(|path| path.canonicalize().ok()));
+    joiner.push_file(source, path).and_then(|()| joiner.copy_open_files()).map(|()| Source::of(name, joiner.text))
 }
 
 /// Joins several files, as if one more file included them in turn.
 pub(crate) fn join_files(paths: &[&Path]) -> Result<Source> {
-    let mut joined = Joined::default();
-    paths.iter().try_for_each(|path| joined.include(path).and_then(|()| joined.finish()))?;
-    Ok(Source::of(paths.first().map(|path| path.display().to_string()).unwrap_or_default(), joined.text))
+    let mut joiner = Joiner::default();
+    paths.iter().try_for_each(|path| joiner.include(path).and_then(|()| joiner.copy_open_files()))?;
+    Ok(Source::of(paths.first().map(|path| path.display().to_string()).unwrap_or_default(), joiner.text))
 }
 
 /// The `include` directives of a text, and an error if the text ends inside a clause, quote or comment, which would run
@@ -60,9 +60,9 @@ fn scan(text: &str) -> (Vec<Directive>, Option<Error>) {
     loop {
         match lexer.next() {
             Ok(Token { kind: Kind::End, .. }) => {
-                let fault =
+                let unfinished_error =
                     clause.first().map(|first| Error::syntax(first.start, "this clause does not end with a `.`"));
-                return (directives, fault);
+                return (directives, unfinished_error);
             }
             Ok(Token { kind: Kind::Stop, end, .. }) => {
                 if let [neck, name, open, file, close] = clause[..]
@@ -81,9 +81,9 @@ fn scan(text: &str) -> (Vec<Directive>, Option<Error>) {
             Ok(token) => clause.push(token),
             Err(error) => {
                 // Resume at the end of the line. An unclosed comment, or an error in the last line, ends the scan.
-                let fault = error.offset().unwrap_or(lexer.position);
-                match text[fault..].find('\n').filter(|_| !text[fault..].starts_with("/*")) {
-                    Some(len) => lexer.position = fault + len,
+                let error_offset = error.offset().unwrap_or(lexer.position);
+                match text[error_offset..].find('\n').filter(|_| !text[error_offset..].starts_with("/*")) {
+                    Some(len) => lexer.position = error_offset + len,
                     None => return (directives, Some(error)),
                 }
                 clause.clear();
@@ -92,7 +92,7 @@ fn scan(text: &str) -> (Vec<Directive>, Option<Error>) {
     }
 }
 
-impl Joined {
+impl Joiner {
     fn include(&mut self, path: &Path) -> Result<()> {
         if path
             .extension()
@@ -101,46 +101,46 @@ impl Joined {
             let message = format!("{} is no .rho file, and only those can be part of a larger program", path.display());
             return Err(Error::new(ErrorKind::Syntax, message));
         }
-        match self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned())) {
-            true => self.begin(Source::read(path)?, Some(path)),
+        match self.included_paths.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned())) {
+            true => self.push_file(Source::read(path)?, Some(path)),
             false => Ok(()),
         }
     }
 
-    fn begin(&mut self, source: Source, path: Option<&Path>) -> Result<()> {
-        let (directives, fault) = scan(&source.text);
-        if let Some(fault) = fault {
-            return Err(source.locate(fault));
+    fn push_file(&mut self, source: Source, path: Option<&Path>) -> Result<()> {
+        let (directives, unfinished_error) = scan(&source.text);
+        if let Some(unfinished_error) = unfinished_error {
+            return Err(source.locate(unfinished_error));
         }
         let folder = path.and_then(Path::parent).map(Path::to_owned);
-        self.open.push(Open { source, folder, directives: directives.into_iter(), done: 0, line: 1 });
+        self.stack.push(OpenFile { source, folder, directives: directives.into_iter(), handled_len: 0, line: 1 });
         Ok(())
     }
 
     /// Adds the rest of the open files.
-    fn finish(&mut self) -> Result<()> {
-        while let Some(open) = self.open.last_mut() {
+    fn copy_open_files(&mut self) -> Result<()> {
+        while let Some(open) = self.stack.last_mut() {
             let directive = open.directives.next();
             let end = open.source.text.len();
             open.copy_until(directive.as_ref().map_or(end..end, |directive| directive.range.clone()), &mut self.text);
             let Some(Directive { file, offset, .. }) = directive else {
-                self.open.pop();
+                self.stack.pop();
                 continue;
             };
-            let (path, depth) = (open.path_of(&file), self.open.len());
+            let (path, depth) = (open.path_of(&file), self.stack.len());
             let outcome = path.and_then(|path| self.include(&path));
-            outcome.map_err(|error| self.open[depth - 1].source.locate(error.at(offset)))?;
+            outcome.map_err(|error| self.stack[depth - 1].source.locate(error.at(offset)))?;
         }
         Ok(())
     }
 }
 
-impl Open {
+impl OpenFile {
     /// Copies the text up to the directive at `skipped`, and skips the directive. Text that follows a directive on the
     /// same line is indented, so that it keeps its column numbers.
     fn copy_until(&mut self, skipped: Range<usize>, out: &mut String) {
         let Source { name, text, .. } = &self.source;
-        let (before, piece) = (&text[..self.done], &text[self.done..skipped.start]);
+        let (before, piece) = (&text[..self.handled_len], &text[self.handled_len..skipped.start]);
         if !piece.trim().is_empty() {
             let indent = before.chars().rev().take_while(|&c| c != '\n').count();
             let indent = if piece.starts_with('\n') { 0 } else { indent };
@@ -151,8 +151,8 @@ impl Open {
                 if piece.ends_with('\n') { "" } else { "\n" },
             ]);
         }
-        self.line += text[self.done..skipped.end].matches('\n').count();
-        self.done = skipped.end;
+        self.line += text[self.handled_len..skipped.end].matches('\n').count();
+        self.handled_len = skipped.end;
     }
 
     /// The path of an included file. As in Prolog, the extension may be left out.
@@ -163,7 +163,11 @@ impl Open {
             return Err(Error::new(ErrorKind::NotFound, message));
         };
         let path = folder.join(file);
-        let longer = folder.join(format!("{file}.rho"));
-        Ok(if !path.is_file() && (path.extension().is_none() || longer.is_file()) { longer } else { path })
+        let with_extension = folder.join(format!("{file}.rho"));
+        Ok(if !path.is_file() && (path.extension().is_none() || with_extension.is_file()) {
+            with_extension
+        } else {
+            path
+        })
     }
 }

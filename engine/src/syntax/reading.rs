@@ -184,24 +184,26 @@ impl Reading {
     fn of_goal(self, node: Syntax<'_>, operands: &[Syntax<'_>], vocabulary: &dyn Vocabulary) -> Option<Vec<Operand>> {
         let (name, arity) = (node.text(), operands.len());
         // `Goal` or `Goals` if the operand is a variable that the clause calls, and otherwise `Data`.
-        let called = |operand: Syntax<'_>| match operand.ungrouped() {
+        let reading_of_variable = |operand: Syntax<'_>| match operand.ungrouped() {
             variable if variable.variable() == Some(VariableKind::Individual) => vocabulary.value_of(variable.text()),
             _ => Data,
         };
-        let passed: Vec<_> = match (vocabulary.arguments(node), name, operands) {
+        let argument_readings: Vec<_> = match (vocabulary.arguments(node), name, operands) {
             // The program defines the predicate, and says which of its arguments are goals.
             (Some(declared), ..) => (0..arity).map(|index| declared.get(index).copied().unwrap_or(Data)).collect(),
             // In `G = (p, q), call(G)`, the other side of the equation is a goal.
-            (_, "=", &[a, b]) if called(a).max(called(b)) != Data => vec![called(b), called(a)],
+            (_, "=", &[a, b]) if reading_of_variable(a).max(reading_of_variable(b)) != Data => {
+                vec![reading_of_variable(b), reading_of_variable(a)]
+            }
             // In `member(G, [p, q]), call(G)` and in `maplist(call, [p, q])`, the list holds goals.
-            (_, "member", &[element, _]) if called(element) == Goal => vec![Data, Goals],
+            (_, "member", &[element, _]) if reading_of_variable(element) == Goal => vec![Data, Goals],
             (_, "maplist", &[goal, _]) if built_in(goal.text(), 1 + goal.operands().len()) == Some(&[Goal]) => {
                 vec![Data, Goals]
             }
             _ => return built_in(name, arity).map(|readings| self.of_built_in(name, operands, &readings[..arity])),
         };
         let mut result = Data.of_term(node, operands, vocabulary);
-        for (index, reading) in passed.into_iter().enumerate().filter(|&(_, reading)| reading != Data) {
+        for (index, reading) in argument_readings.into_iter().enumerate().filter(|&(_, reading)| reading != Data) {
             result[index] = Operand { reading, is_wrapped: reading.has_comma(operands[index]) };
         }
         Some(result)

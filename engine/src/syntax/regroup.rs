@@ -83,7 +83,7 @@ fn expand<'s>(node: Syntax<'s>, place: Operand, vocabulary: &dyn Vocabulary, tas
         return Ok(());
     }
     if reading.has_tight_arrows() && is_arrow(node) {
-        return arrows(node, reading, vocabulary, tasks);
+        return expand_arrows(node, reading, vocabulary, tasks);
     }
     let (operands, places) = (node.operands(), reading.operands(node, vocabulary));
     let is_pattern = matches!(reading, Reading::QuotedPattern | Reading::QuotedExpression);
@@ -97,7 +97,7 @@ fn expand<'s>(node: Syntax<'s>, place: Operand, vocabulary: &dyn Vocabulary, tas
     // An anonymous sequence variable, for the arguments that a partial pattern skips.
     let gap = || leaf(quoted::ANONYMOUS[VariableKind::Sequence as usize]);
     // The task that ends the node, which may replace its symbol.
-    let head = match (node.variable(), node.text(), operands.len()) {
+    let close_head = match (node.variable(), node.text(), operands.len()) {
         (Some(kind), ..) if is_pattern && node.is_anonymous() => {
             Task::CloseAs(quoted::ANONYMOUS[kind as usize], offset)
         }
@@ -114,12 +114,12 @@ fn expand<'s>(node: Syntax<'s>, place: Operand, vocabulary: &dyn Vocabulary, tas
 
     tasks.push(Task::Open);
     // In an unordered pattern the head becomes the first argument of `$unordered`.
-    let last = match is_unordered {
+    let close_task = match is_unordered {
         true => {
-            tasks.extend([Task::Open, head]);
+            tasks.extend([Task::Open, close_head]);
             Task::CloseAs(quoted::UNORDERED, offset)
         }
-        false => head,
+        false => close_head,
     };
     for (&operand, place) in operands.iter().zip(places) {
         if place.is_wrapped && !takes_sequences(node) && matches!(place.reading, Reading::Data | Reading::Branch) {
@@ -134,7 +134,7 @@ fn expand<'s>(node: Syntax<'s>, place: Operand, vocabulary: &dyn Vocabulary, tas
         // A context variable without an argument is short for its application to the hole.
         tasks.extend(leaf(quoted::HOLE));
     }
-    tasks.push(last);
+    tasks.push(close_task);
     Ok(())
 }
 
@@ -165,24 +165,24 @@ fn items(mut syntax: Syntax<'_>) -> Vec<Syntax<'_>> {
 }
 
 /// Makes `a, b -> c, d -> e -> f` the sequence of `a`, `b -> c` and `d -> (e -> f)`.
-fn arrows<'s>(
+fn expand_arrows<'s>(
     root: Syntax<'s>,
     reading: Reading,
     vocabulary: &dyn Vocabulary,
     tasks: &mut Vec<Task<'s>>,
 ) -> Result<()> {
     // Each item, with the arrow that follows it, if any.
-    let (mut all, mut rest) = (Vec::new(), root);
+    let (mut items_and_arrows, mut rest) = (Vec::new(), root);
     while is_arrow(rest) {
         let [left, right] = rest.operands()[..] else { unreachable!("an arrow has two operands") };
-        all.extend(items(left).into_iter().map(|item| (item, None)));
-        let (_, arrow) = all.last_mut().expect("the arrow has a left operand");
+        items_and_arrows.extend(items(left).into_iter().map(|item| (item, None)));
+        let (_, arrow) = items_and_arrows.last_mut().expect("the arrow has a left operand");
         *arrow = Some(rest);
         rest = right;
     }
-    all.extend(items(rest).into_iter().map(|item| (item, None)));
+    items_and_arrows.extend(items(rest).into_iter().map(|item| (item, None)));
     // A chain is a run of items that arrows join. Each chain becomes one term of the sequence.
-    let chains: Vec<_> = all.split_inclusive(|(_, arrow)| arrow.is_none()).collect();
+    let chains: Vec<_> = items_and_arrows.split_inclusive(|(_, arrow)| arrow.is_none()).collect();
     tasks.extend((chains.len() > 1).then_some(Task::Open));
     for chain in &chains {
         let (_, first_arrow) = chain[0];

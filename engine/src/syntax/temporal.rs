@@ -75,22 +75,22 @@ impl Connective {
 
     /// The connective that a text starts with, and the length of its spelling.
     fn at_start(text: &str) -> Option<(Connective, usize)> {
-        let is_whole = |word: &str| match text.strip_prefix(word) {
+        let is_at_start = |word: &str| match text.strip_prefix(word) {
             Some(rest) => !word.starts_with(is_name_char) || name_len(rest) == 0,
             None => false,
         };
         SPELLINGS
             .iter()
-            .find_map(|&(connective, words)| Some((connective, words.iter().find(|word| is_whole(word))?.len())))
+            .find_map(|&(connective, words)| Some((connective, words.iter().find(|word| is_at_start(word))?.len())))
     }
 }
 
 /// The length of the name that the text starts with. As in Maude, a name may have hyphens, primes and question marks.
 fn name_len(text: &str) -> usize {
-    let ends = |&(at, c): &(usize, char)| {
+    let ends_name = |&(at, c): &(usize, char)| {
         !(is_name_char(c) || "'?".contains(c) || (c == '-' && !text[at..].starts_with("->")))
     };
-    text.char_indices().find(ends).map_or(text.len(), |(at, _)| at)
+    text.char_indices().find(ends_name).map_or(text.len(), |(at, _)| at)
 }
 
 /// The offset after the bracket that closes the one at `open`. Brackets in a string do not count.
@@ -135,12 +135,12 @@ enum Pending {
 pub(crate) fn read_formula(text: &str) -> Result<Vec<FormulaPart>> {
     const AFTER_OPERAND: &str = "a connective such as `/\\` or `U`; a proposition with operators goes in braces";
     let mut pending = Vec::new();
-    let (mut parts, mut at, mut has_operand) = (Vec::new(), 0, false);
+    let (mut parts, mut at, mut follows_operand) = (Vec::new(), 0, false);
     loop {
         at = text.len() - text[at..].trim_start().len();
         let (rest, connective) = (&text[at..], Connective::at_start(&text[at..]));
         // Finishes the pending connectives that bind tighter than `level`.
-        let mut close = |level: u8| {
+        let mut emit_tighter_than = |level: u8| {
             while let Some(&Pending::Connective(waiting)) = pending.last()
                 && waiting.level() < level
             {
@@ -151,14 +151,14 @@ pub(crate) fn read_formula(text: &str) -> Result<Vec<FormulaPart>> {
         // Each arm gives the number of bytes that it has consumed.
         at += match connective {
             // A binary connective must follow an operand, and any other connective must not.
-            Some((found, len)) if has_operand == (found.arity() == 2) => {
-                close(found.level());
+            Some((found, len)) if follows_operand == (found.arity() == 2) => {
+                emit_tighter_than(found.level());
                 pending.push(Pending::Connective(found));
-                has_operand = found.arity() == 0;
+                follows_operand = found.arity() == 0;
                 len
             }
-            None if has_operand && (rest.is_empty() || rest.starts_with(')')) => {
-                close(u8::MAX);
+            None if follows_operand && (rest.is_empty() || rest.starts_with(')')) => {
+                emit_tighter_than(u8::MAX);
                 match (pending.pop(), rest.is_empty()) {
                     (None, true) => return Ok(parts),
                     (Some(Pending::Parenthesis(open)), true) => {
@@ -168,7 +168,7 @@ pub(crate) fn read_formula(text: &str) -> Result<Vec<FormulaPart>> {
                     _ => 1,
                 }
             }
-            _ if has_operand => return Err(unexpected(text, at, AFTER_OPERAND)),
+            _ if follows_operand => return Err(unexpected(text, at, AFTER_OPERAND)),
             Some(_) => return Err(unexpected(text, at, "a formula")),
             None if rest.starts_with('(') => {
                 pending.push(Pending::Parenthesis(at));
@@ -177,7 +177,7 @@ pub(crate) fn read_formula(text: &str) -> Result<Vec<FormulaPart>> {
             None => {
                 let end = after_proposition(text, at)?;
                 parts.push(FormulaPart::Proposition(at..end));
-                has_operand = true;
+                follows_operand = true;
                 end - at
             }
         };

@@ -101,16 +101,16 @@ pub(super) struct Chart<'a> {
     /// For each position, the index of its first item in `waiting`.
     first_waiting: Vec<usize>,
     /// For each position, the index of its row in `expectations`.
-    expected: Vec<u32>,
+    row_indices: Vec<u32>,
     /// A row has, for each nonterminal, the highest precedence at which it may start, or -1 if it may not.
     expectations: Vec<Vec<i32>>,
     /// Caches the row for each set of awaited nonterminals. Each comes with its *bound*: the highest precedence that
     /// the waiting item allows it.
-    rows: HashMap<Vec<(u32, i32)>, u32>,
+    row_cache: HashMap<Vec<(u32, i32)>, u32>,
     /// The items of the current position, by their production, dot and origin.
-    current: HashMap<[u32; 3], u32>,
+    current_items: HashMap<[u32; 3], u32>,
     /// Items that have scanned a terminal, each with the later position at which it is to be added.
-    ahead: Vec<(u32, Item)>,
+    scanned_items: Vec<(u32, Item)>,
     links: Vec<Link>,
     /// Caches links by position, nonterminal, precedence and lookahead.
     chains: HashMap<[u32; 4], u32>,
@@ -125,19 +125,30 @@ impl<'a> Chart<'a> {
     /// Parses the input. Returns the chart and the preferred item that spans the whole input, which is marked as
     /// ambiguous if there are others.
     pub(super) fn parse(grammar: &'a Grammar, edges: &'a [Edges], goal: u32) -> Result<(Chart<'a>, u32), Failure> {
-        let (items, waiting, first_waiting, expected, expectations, rows, current, ahead, links, chains, lookaheads) =
-            Default::default();
+        let (
+            items,
+            waiting,
+            first_waiting,
+            row_indices,
+            expectations,
+            row_cache,
+            current_items,
+            scanned_items,
+            links,
+            chains,
+            lookaheads,
+        ) = Default::default();
         let mut chart = Chart {
             grammar,
             edges,
             items,
             waiting,
             first_waiting,
-            expected,
+            row_indices,
             expectations,
-            rows,
-            current,
-            ahead,
+            row_cache,
+            current_items,
+            scanned_items,
             links,
             chains,
             lookaheads,
@@ -145,12 +156,12 @@ impl<'a> Chart<'a> {
             lookahead: 0,
             derivations: 0,
         };
-        let mut first = 0;
+        let mut first_item = 0;
         for position in 0..=edges.len() {
-            if position > 0 && chart.ahead.is_empty() {
+            if position > 0 && chart.scanned_items.is_empty() {
                 return Err(Failure::Unexpected(position - 1));
             }
-            first = chart.items.len();
+            first_item = chart.items.len();
             chart.advance_to(position as u32, goal)?;
         }
         let is_whole = |&index: &u32| {
@@ -159,10 +170,10 @@ impl<'a> Chart<'a> {
                 && chart.next_part(item).is_none()
                 && grammar.productions[item.production as usize].left == goal
         };
-        let wholes: Vec<_> = (first as u32..chart.items.len() as u32).filter(is_whole).collect();
-        let best = wholes.iter().copied().reduce(|best, other| chart.better_whole(best, other));
+        let whole_parses: Vec<_> = (first_item as u32..chart.items.len() as u32).filter(is_whole).collect();
+        let best = whole_parses.iter().copied().reduce(|best, other| chart.better_whole(best, other));
         let best = best.ok_or(Failure::Unexpected(edges.len()))?;
-        chart.items[best as usize].is_ambiguous |= wholes.len() > 1;
+        chart.items[best as usize].is_ambiguous |= whole_parses.len() > 1;
         Ok((chart, best))
     }
 
@@ -188,14 +199,14 @@ impl<'a> Chart<'a> {
         let terminals = self.edges_here().iter().map(|edge| edge.terminal).collect();
         let unused_number = self.lookaheads.len() as u32;
         self.lookahead = *self.lookaheads.entry(terminals).or_insert(unused_number);
-        self.current.clear();
-        self.current.shrink_to(1 << 8);
+        self.current_items.clear();
+        self.current_items.shrink_to(1 << 8);
         self.first_waiting.push(self.waiting.len());
         // The items from `next` on are the work list. Completing an item may append more.
         let mut next = self.items.len();
         // The nonterminals that may start here, with their bounds.
         let mut wanted = Vec::from_iter((position == 0).then_some((goal, i32::MAX)));
-        let arrived: Vec<_> = self.ahead.extract_if(.., |(end, _)| *end == position).collect();
+        let arrived: Vec<_> = self.scanned_items.extract_if(.., |(end, _)| *end == position).collect();
         arrived.into_iter().for_each(|(_, item)| self.add(item));
         while let Some(&item) = self.items.get(next) {
             match self.next_part(item) {
@@ -211,7 +222,7 @@ impl<'a> Chart<'a> {
                 return Err(Failure::TooAmbiguous);
             }
         }
-        self.expect(wanted);
+        self.predict(wanted);
         // Start the expected productions whose first part is a terminal that comes next.
         for edge in self.edges_here() {
             for &production in &self.grammar.by_terminal[edge.terminal as usize] {
@@ -240,17 +251,17 @@ impl<'a> Chart<'a> {
     fn scan(&mut self, item: Item, terminal: u32) {
         let (split, child) = (self.position, Child::Tokens(self.position));
         for edge in self.edges_here().iter().filter(|edge| edge.terminal == terminal) {
-            self.ahead.push((edge.end, Item { dot: item.dot + 1, split, child, is_ambiguous: false, ..item }));
+            self.scanned_items.push((edge.end, Item { dot: item.dot + 1, split, child, is_ambiguous: false, ..item }));
         }
     }
 
     /// The predictor: records what may start at this position, given the awaited nonterminals and their precedence
     /// bounds.
-    fn expect(&mut self, mut wanted: Vec<(u32, i32)>) {
+    fn predict(&mut self, mut wanted: Vec<(u32, i32)>) {
         wanted.sort_unstable();
         wanted.dedup();
         let (grammar, expectations) = (self.grammar, &mut self.expectations);
-        self.expected.push(*self.rows.entry(wanted).or_insert_with_key(|wanted| {
+        self.row_indices.push(*self.row_cache.entry(wanted).or_insert_with_key(|wanted| {
             let (mut row, mut pending) = (vec![-1; grammar.corners.len()], wanted.clone());
             // If a nonterminal may start here, so may the first part of each production that its bound allows.
             // Productions up to the precedence `known` have been followed already.
@@ -275,7 +286,8 @@ impl<'a> Chart<'a> {
 
     fn is_expected(&self, production: u32, position: u32) -> bool {
         let production = &self.grammar.productions[production as usize];
-        self.expectations[self.expected[position as usize] as usize][production.left as usize] >= production.precedence
+        self.expectations[self.row_indices[position as usize] as usize][production.left as usize]
+            >= production.precedence
     }
 
     /// The items whose dots a completed item can advance. Each is returned with `previous` set to its index in the
@@ -302,7 +314,7 @@ impl<'a> Chart<'a> {
         let parents = self.parents(completed);
         if let Some(link) = self.chain(completed, &parents) {
             let top = self.links[self.links[link as usize].top as usize];
-            return self.add(self.linked(top, Child::Chain { link, bottom: index }));
+            return self.add(self.completed_item(top, Child::Chain { link, bottom: index }));
         }
         for item in parents {
             let (split, child) = (completed.origin, Child::Item(index));
@@ -311,7 +323,7 @@ impl<'a> Chart<'a> {
     }
 
     /// The link's item, completed with `child` as its last part.
-    fn linked(&self, link: Link, child: Child) -> Item {
+    fn completed_item(&self, link: Link, child: Child) -> Item {
         let item = self.items[link.item as usize];
         Item { dot: item.dot + 1, previous: link.item, split: link.position, child, is_ambiguous: false, ..item }
     }
@@ -358,7 +370,7 @@ impl<'a> Chart<'a> {
         if !self.fits_lookahead(item.production, item.dot) {
             return;
         }
-        let index = match self.current.entry([item.production, item.dot, item.origin]) {
+        let index = match self.current_items.entry([item.production, item.dot, item.origin]) {
             Entry::Occupied(known) => *known.get() as usize,
             Entry::Vacant(new) => {
                 new.insert(self.items.len() as u32);
@@ -466,7 +478,7 @@ impl<'a> Chart<'a> {
         while let current = self.links[link as usize]
             && current.above != NONE
         {
-            self.items.push(self.linked(current, Child::Item(bottom)));
+            self.items.push(self.completed_item(current, Child::Item(bottom)));
             (link, bottom) = (current.above, self.items.len() as u32 - 1);
         }
         Child::Item(bottom)

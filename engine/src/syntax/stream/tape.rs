@@ -74,15 +74,15 @@ impl<R: Read> Tape<R> {
         self.buffer.drain(..self.start);
         (self.head, self.searched) = (self.head - self.start, self.searched.saturating_sub(self.start));
         self.start = 0;
-        let held = self.buffer.len();
-        self.buffer.resize(held + CHUNK, 0);
+        let old_len = self.buffer.len();
+        self.buffer.resize(old_len + CHUNK, 0);
         let count = loop {
-            match self.reader.read(&mut self.buffer[held..]) {
+            match self.reader.read(&mut self.buffer[old_len..]) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 outcome => break outcome,
             }
         };
-        self.buffer.truncate(held + *count.as_ref().unwrap_or(&0));
+        self.buffer.truncate(old_len + *count.as_ref().unwrap_or(&0));
         count.map(|count| self.has_ended = count == 0)
     }
 
