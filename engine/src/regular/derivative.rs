@@ -176,7 +176,8 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         if let Some(known) = self.forms.get(&expression) {
             return known.clone();
         }
-        // Each label found so far, with the expressions that may follow it. `places` has its index in `groups`.
+        // Each label found so far, with the expressions that may follow it. `group_indices` maps a label to its index
+        // in `groups`.
         let mut groups = Vec::<(L, Vec<Expression>)>::new();
         let mut group_indices = HashMap::default();
         // Subexpressions to visit, each with the expression that follows it.
@@ -196,7 +197,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
                 }
                 Part::Choice(parts) => pending.extend(parts.into_iter().rev().map(|part| (part, after))),
                 Part::Star(body) => pending.push((body, self.then(part, after))),
-                // A linear form describes only non-empty words anyway.
+                // A linear form describes only non-empty words, so `body` has the same form with or without this node.
                 Part::NonEmpty(body) => pending.push((body, after)),
             }
         }
@@ -214,7 +215,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
             .collect()
     }
 
-    /// The given expressions, and all that [`Expressions::transitions`] reaches from them.
+    /// The expressions in `states`, and every expression that can be reached from them by [`Expressions::transitions`].
     pub(crate) fn reachable(&mut self, mut states: Vec<Expression>) -> Vec<Expression> {
         let (mut seen, mut at) = (states.iter().copied().collect::<foldhash::HashSet<_>>(), 0);
         while let Some(&state) = states.get(at) {

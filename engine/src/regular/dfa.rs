@@ -1,4 +1,5 @@
-//! Deterministic automata over numbered letters.
+//! Deterministic finite automata. Letters and states are both numbered from zero. Sorts use these automata, with one
+//! letter for each basic sort.
 
 use std::hash::Hash;
 
@@ -6,10 +7,12 @@ use foldhash::HashMap;
 
 use crate::error::{Error, Result};
 
-/// Making an automaton deterministic may take exponentially many states.
+/// The most states that an automaton may have. The limit is needed because the subset construction can make
+/// exponentially many.
 const MOST_STATES: usize = 1 << 12;
 
-/// A complete automaton that starts in state zero, and has an output for each state.
+/// An automaton that starts in state zero, and has a transition for every state and letter. Each state has an output,
+/// which by default says whether the state accepts.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Dfa<Output = bool> {
     letter_count: usize,
@@ -18,7 +21,7 @@ pub(crate) struct Dfa<Output = bool> {
 }
 
 impl<Output> Dfa<Output> {
-    /// `next` has a row for each state, with its target for each letter.
+    /// Makes an automaton from its transition table, in which `next[state * letter_count + letter]` is the next state.
     pub(crate) fn of_table(next: Vec<u32>, outputs: Vec<Output>) -> Dfa<Output> {
         Dfa { letter_count: next.len() / outputs.len(), next, outputs }
     }
@@ -53,6 +56,7 @@ impl<Output> Dfa<Output> {
         self.next[state * self.letter_count + letter] as usize
     }
 
+    /// The next state from `state` for each letter, in the order of the letters.
     pub(crate) fn targets(&self, state: usize) -> impl Iterator<Item = usize> {
         self.next[state * self.letter_count..][..self.letter_count].iter().map(|&target| target as usize)
     }
@@ -64,11 +68,12 @@ impl<Output> Dfa<Output> {
         (0..self.letter_count).filter(|&letter| columns.insert(column(letter))).collect()
     }
 
-    /// For each state, a row with its target for each letter.
+    /// The transition table: for each state, a row with the next state for each letter.
     pub(crate) fn transitions(&self) -> &[u32] {
         &self.next
     }
 
+    /// A copy of the automaton, with `output` applied to the output of each state.
     pub(crate) fn map<Other>(&self, output: impl FnMut(&Output) -> Other) -> Dfa<Other> {
         Dfa {
             letter_count: self.letter_count,
@@ -91,18 +96,20 @@ impl<Output> Dfa<Output> {
 }
 
 impl<Output: Clone + Eq + Hash> Dfa<Output> {
-    /// The minimal automaton that gives the same outputs as this automaton does from `start` (Moore's algorithm). Its
-    /// numbering is canonical, so equivalent automata give equal results.
+    /// The minimal automaton that gives the same outputs as this automaton does from `start` (Moore's algorithm). The
+    /// result's states are numbered in breadth-first order, so equivalent automata give equal results.
     pub(crate) fn minimal(&self, start: usize) -> Dfa<Output> {
-        /// Groups the states by their keys. Returns each state's class, and the number of classes.
+        /// Groups the states by their keys. Returns each state's class, and the number of classes. A class is
+        /// identified by its first member.
         fn classes<Key: Eq + Hash>(keys: impl Iterator<Item = Key>) -> (Vec<usize>, usize) {
             let mut numbers = HashMap::default();
             let first_members = keys.enumerate().map(|(state, key)| *numbers.entry(key).or_insert(state)).collect();
             (first_members, numbers.len())
         }
-        // A class of states is identified by its first member.
+        // At first, two states are in the same class if they have the same output.
         let (mut class_of, mut class_count) = classes(self.outputs.iter());
-        // Split the classes by the classes of their members' targets, until a round splits none.
+        // Two states stay in one class only if every letter takes them to the same class. Repeat until no class is
+        // split.
         let mut previous_count = 0;
         while previous_count < class_count {
             previous_count = class_count;

@@ -1,10 +1,13 @@
 //! Interned regular languages. A [`Language`] is the index of its minimal DFA, so equal languages have equal indices.
+//! The *unit* is the empty word.
 
 use foldhash::{HashMap, HashSet};
 
 use super::{Automaton, Dfa, Regex, accepts};
 use crate::error::{Error, Result};
 
+/// The most [splits](Languages::splits) that a language may have. There can be exponentially many in the number of
+/// states.
 const MOST_SPLITS: usize = 1 << 10;
 
 /// A handle to a minimal DFA in a [`Languages`] table.
@@ -38,7 +41,8 @@ impl Languages {
     pub(crate) fn new(letter_count: usize) -> Languages {
         let (automata, numbers, meets, residuals, splits) = Default::default();
         let mut languages = Languages { letter_count, automata, numbers, meets, residuals, splits, work: 0 };
-        // Intern the constants of `Language`, in order. Each is a range of word lengths, where 2 means two or more.
+        // Intern the constants of `Language`, in order. Each constant is all the words whose length is in a range,
+        // where the length 2 stands for two or more.
         for lengths in [0..0, 0..1, 1..2, 1..3, 0..3] {
             let counter = Dfa::explore(letter_count, 0, |&len, _| 2.min(len + 1), |len| lengths.contains(&len));
             languages.add(&counter.expect("it has three states"), 0);
@@ -103,6 +107,7 @@ impl Languages {
         }
     }
 
+    /// Whether the language `part` is a subset of `whole`.
     pub(crate) fn is_within(&mut self, part: Language, whole: Language) -> Result<bool> {
         Ok(self.meet(part, whole)? == part)
     }
@@ -131,7 +136,7 @@ impl Languages {
         }
         let states = 0..self.automaton(language).outputs.len();
         let residuals: Vec<_> = states.map(|state| self.residual(language, state)).collect();
-        // `ends` collects the candidates for `B`: all non-empty intersections of residuals.
+        // `suffixes` collects the candidates for `B`: all non-empty intersections of residuals.
         let (mut suffixes, mut seen) = (Vec::new(), HashSet::from_iter([Language::NOTHING]));
         for &residual in &residuals {
             let meets = suffixes.iter().map(|&suffix| self.meet(suffix, residual)).collect::<Result<Vec<_>>>()?;

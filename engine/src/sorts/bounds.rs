@@ -98,7 +98,8 @@ impl Closed {
         Closed { links: all().map(link).collect(), sorts }
     }
 
-    /// The bound on a concatenation of slices of terms that have these notes, if one closed sort bounds them all.
+    /// An upper bound on the sort of a concatenation of slices. `notes` has the note of each slice's source term.
+    /// Returns `None` unless all the sources have the same highest closed sort above them.
     #[inline]
     pub(super) fn bound(&self, mut notes: impl Iterator<Item = Option<Note>>) -> Option<Note> {
         let link = |note: Option<Note>| note.map_or(0, |note| self.links[note.sort().letter()]);
@@ -107,7 +108,8 @@ impl Closed {
         (first != 0 && notes.all(|note| link(note) == first)).then_some(Note(!first as u16))
     }
 
-    /// For a closed sort, whether each state of the automaton is settled.
+    /// For each state of the automaton, whether further arguments of the sort `bound` leave the output unchanged.
+    /// Returns `None` if `bound` is not closed.
     pub(super) fn settled_under(&self, bound: Sort) -> Option<&[bool]> {
         self.sorts.iter().find(|closed| closed.sort == bound).map(|closed| &closed.is_settled[..])
     }

@@ -1,9 +1,11 @@
 //! Builds a symbol's sort automaton modulo its theory: a term has a sort if some order and some grouping of its
-//! arguments has that sort. A *group* is a run of arguments that associativity lets one nest under the symbol.
+//! arguments has that sort. A *group* is a run of adjacent arguments that associativity allows to be nested, as `x, y`
+//! is in `f(f(x, y), z)`. An *overload* is one declaration of the symbol's argument sorts and result sort.
 //!
-//! The words of argument sorts that qualify need not form a regular language. So a few constructions are tried, each of
-//! which adds only qualifying words, and the result is used once a check shows it to be closed under the theory. That
-//! succeeds for binary and variadic signatures.
+//! The automaton reads a *word*: the sorts of a term's arguments. The words that have a sort modulo the theory need not
+//! form a regular language. So a few constructions are tried, each of which adds only such words. The result is used
+//! once a check shows that it is *closed*: no reordering or grouping gives a word a further sort. That succeeds for
+//! binary and variadic signatures.
 //!
 //! For example, let the only overload of an associative `f` take `a, a` to `a`. The automaton as written gives
 //! `f(x, y, z)` no sort. Reading `x, y` as a group of the sort `a` adds that word, and the result accepts two or more
@@ -20,9 +22,9 @@ use crate::term::Arrangement;
 /// The minimal sorts of a term, ordered by their numbers. None is a subsort of another.
 pub(super) type Sorts = Vec<Sort>;
 
-/// Checking that an automaton is closed takes time cubic in its states, so a larger automaton is given up on.
+/// The most states that an automaton may have for its closure under grouping to be checked, which takes cubic time.
 const MOST_STATES: usize = 128;
-/// How many times groups are added from the left and from the right.
+/// How many times [`Closure::nested_left`] and [`Closure::nested_right`] are each applied before giving up.
 const ROUNDS: usize = 3;
 
 /// The index of a subexpression that has yet to match its arguments, and whether it is optional.
@@ -159,7 +161,8 @@ impl Closure<'_> {
         self.determinised(start, |_| Vec::new(), step, output)
     }
 
-    /// Adds the words in which the first arguments are a group, or in which one argument or none is a group of its own.
+    /// Adds the words in which the first arguments are a group, and the words with a group of one argument or an empty
+    /// group anywhere.
     fn nested_left(&self, inner: &Dfa<Sorts>) -> Result<Dfa<Sorts>> {
         // The states reached from `state` by reading a group as one argument. `group` is the state that the group's
         // arguments lead to from state 0.
@@ -172,7 +175,7 @@ impl Closure<'_> {
     }
 
     /// Adds the words in which the last arguments are a group. A state of the NFA is a state of `inner`, the sort that
-    /// the current group must have, and the sort that the whole term then has.
+    /// the innermost open group must have, and the sort that the whole term has if that group does.
     fn nested_right(&self, inner: &Dfa<Sorts>) -> Result<Dfa<Sorts>> {
         let results: BTreeSet<_> = self.overloads.iter().map(|overload| overload.result.0).collect();
         let has = |state: usize, sort| self.signature.has_sort(&inner.outputs[state], Sort(sort));
@@ -192,7 +195,8 @@ impl Closure<'_> {
         )
     }
 
-    /// `result[p][q]` says whether every word gives, from state `q`, all the sorts that it gives from state `p`.
+    /// Compares the states pairwise. The entry `[p][q]` is true if, for every word, each sort that results from reading
+    /// it in state `p` also results from reading it in state `q`.
     fn inclusions(&self, automaton: &Dfa<Sorts>) -> Vec<Vec<bool>> {
         let (outputs, letters) = (&automaton.outputs, automaton.distinct_letters());
         let has_all = |wanted: &Sorts, given: &Sorts| wanted.iter().all(|&sort| self.signature.has_sort(given, sort));
@@ -212,8 +216,8 @@ impl Closure<'_> {
         is_included
     }
 
-    /// Whether a term keeps all its sorts when a nested group is replaced by the group's arguments. It is also false
-    /// if the automaton is too large to check.
+    /// Whether a term keeps all its sorts when a nested group is replaced by the group's arguments. Returns false if
+    /// the automaton is too large to check.
     fn is_closed_under_grouping(&self, automaton: &Dfa<Sorts>) -> bool {
         automaton.outputs.len() <= MOST_STATES && {
             let is_included = self.inclusions(automaton);
@@ -225,7 +229,7 @@ impl Closure<'_> {
     }
 
     /// A group *hides* a sort if splicing its arguments into a term gives the term a sort that does not follow from the
-    /// group's least sort. Returns how many other arguments such a term can have:
+    /// group's least sort. Returns the most arguments that can stand beside a group that hides a sort:
     ///
     /// - `None`: no group hides a sort.
     /// - `Some(0)`: a group can hide a sort only if it is the whole argument list.
@@ -272,8 +276,8 @@ fn commutes(automaton: &Dfa<Sorts>) -> bool {
         .all(|state| letters.iter().all(|&a| letters.iter().all(|&b| after(state, a, b) == after(state, b, a))))
 }
 
-/// A run of adjacent arguments, described by the states before and after it, and by the state that it leads to on its
-/// own, from the start state.
+/// A group, described by three states of the automaton. Reading its arguments leads from `before` to `after`, and from
+/// the start state to `alone`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Group {
     before: usize,

@@ -2,6 +2,9 @@
 //! (sections 3 and 4.1 of the [paper](super)).
 //!
 //! For example, the sort of `f(1, "a")` is the output of the automaton of `f` after it reads `integer` and `string`.
+//!
+//! A young node's [`Note`] holds either its least sort or only an [upper bound](super::bounds) on it. A set of sorts is
+//! passed as `is_marked`, a table of flags indexed by sort.
 
 use std::sync::{Arc, LazyLock};
 
@@ -36,6 +39,7 @@ pub(crate) struct LeastSorts {
     has_searches: bool,
     /// The young nodes that wait for the sorts of their arguments.
     pending: Vec<TermId>,
+    /// For each symbol, caches the state that its automaton reaches by reading a piece of a rope from a given state.
     /// See [`Signature::least_sort_of_rope`].
     rope_states: HashMap<Symbol, HashMap<(TermId, usize), usize>>,
 }
@@ -65,7 +69,7 @@ impl LeastSorts {
         self.cached_sort(heap, term).map_or_else(|| self.find(heap, term), Ok)
     }
 
-    /// Whether `is_marked` marks the term's least sort. It must mark every subsort of a sort that it marks.
+    /// Whether the term's least sort is in the set `is_marked`. The set must contain all the subsorts of its members.
     #[inline]
     pub(crate) fn is_among(&mut self, heap: &mut Heap, term: TermId, is_marked: &[bool]) -> Result<bool> {
         // A marked upper bound is enough, since the least sort is below it.
@@ -75,14 +79,14 @@ impl LeastSorts {
         }
     }
 
-    /// False only if the term's least sort has been found, and is not marked.
+    /// A test that computes no sort: false only if the term's least sort is cached and is not in the set `is_marked`.
     #[inline]
     pub(crate) fn may_be_among(&self, heap: &Heap, term: TermId, is_marked: &[bool]) -> bool {
         self.cached_sort(heap, term).is_none_or(|sort| is_marked[sort.letter()])
     }
 
-    /// Records an [upper bound](super::bounds) on the sort of a new term that is a concatenation of `parts` slices.
-    /// `whole` gives the term that each slice was taken from.
+    /// Records an [upper bound](super::bounds) on the sort of a new term that is a concatenation of `slice_count`
+    /// slices of argument lists. `source_of` maps a slice's index to the term that the slice was taken from.
     pub(crate) fn note_bound(
         &mut self,
         heap: &mut Heap,
@@ -95,7 +99,7 @@ impl LeastSorts {
             return;
         }
         let sources = || (0..slice_count).map(|index| source_of(heap, index).map(|source| heap.forwarded(source)));
-        // Make the sorts of the interned sources known.
+        // Fill the table as far as the interned sources, so that their sorts can be looked up below.
         if let Some(last) = sources().flatten().filter(|&source| !heap.is_young(source)).max() {
             self.sweep_up_to(heap, last);
         }
@@ -151,8 +155,8 @@ impl LeastSorts {
                 next = self.pending.pop();
                 continue;
             }
-            // The automaton's states are cached by piece, and only interned pieces keep their handles between versions
-            // of a rope.
+            // Intern a rope first, so that `rope_states` can be used. That cache is keyed by the handles of a rope's
+            // pieces, and only interned pieces keep their handles between versions of a rope.
             if heap.is_rope(term) {
                 term = heap.intern(term)?;
             }
@@ -213,7 +217,7 @@ impl LeastSorts {
         }
     }
 
-    /// Forgets the nodes from `floor` up, which a collection has moved.
+    /// Forgets the sorts of the nodes whose handles are `floor` or higher, because a garbage collection has moved them.
     pub(crate) fn forget(&mut self, floor: usize) {
         self.end = self.end.min(floor);
         self.rope_states.clear();
@@ -222,7 +226,8 @@ impl LeastSorts {
         self.table.shrink_to(self.table.len().max(1 << 20));
     }
 
-    /// The message that says at which of `terms` the automaton rejects their sorts, and what it expected.
+    /// An error message that names the first of `terms` whose sort the automaton rejects, and the sorts that it
+    /// expected there.
     fn explain_rejection(&self, heap: &Heap, automaton: &Dfa, terms: &[TermId]) -> String {
         let (is_live, mut state) = (automaton.live_states(), 0);
         let culprit = (1..).zip(terms).find(|&(_, &term)| {
@@ -264,7 +269,8 @@ impl Schema for &LeastSorts {
     }
 }
 
-/// Fails unless an interned term has the sort `wanted`. `source` is the text that the term was read from.
+/// Fails unless an interned term has the sort `wanted`. `source` is the text that the term was read from, which gives
+/// the error its position.
 pub(crate) fn validate(
     sorts: &mut LeastSorts,
     heap: &mut Heap,

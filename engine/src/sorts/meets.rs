@@ -20,7 +20,8 @@ impl Signature {
         lowest.iter().any(|&minimal| self.is_below(minimal, sort))
     }
 
-    /// The least sort of a term whose minimal sorts are `lowest`, or `None` if their meet has not been added.
+    /// The least sort of a term whose minimal sorts are `lowest`, or `None` if their meet has not been added. Meets are
+    /// numbered after all the other sorts.
     pub(super) fn meet(&self, lowest: &[Sort]) -> Option<Sort> {
         match *lowest {
             [] => Some(Sort::NONE),

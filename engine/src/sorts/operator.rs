@@ -1,5 +1,5 @@
 //! Combines a symbol's overloads into one function, modulo the symbol's theory, from the sorts of a term's arguments to
-//! the sort of the term.
+//! the sort of the term. An *overload* is one declaration of the symbol's argument sorts and result sort.
 
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -14,16 +14,19 @@ use crate::error::{Error, Result};
 use crate::regular::{Dfa, Language, Languages};
 use crate::term::{Arrangement, Symbol};
 
+/// Everything that the signature says about one symbol.
 #[derive(Clone)]
 pub(super) struct Operator {
     pub(super) name: String,
     pub(super) overloads: Vec<Overload>,
+    /// Whether the symbol's theory lets its arguments be regrouped or reordered.
     pub(super) arrangement: Arrangement,
     /// Reads the least sorts of the arguments, and outputs the term's least sort. These are the symbol's transitions in
     /// the hedge automaton of section 3 of the [paper](super).
     pub(super) automaton: Dfa<Sort>,
     pub(super) method: Method,
-    /// See [`Closure::hides_sorts_beside`].
+    /// The most arguments that can stand beside a nested term that [hides a sort](Closure::hides_sorts_beside), or
+    /// `None` if no nested term hides one.
     pub(super) hides_sorts_beside: Option<usize>,
     /// `closed` and `domains` are computed on first use.
     pub(super) closed: OnceLock<Closed>,
@@ -121,8 +124,8 @@ impl Signature {
         groups.is_some_and(|sorts| sorts.iter().any(|sort| languages.has_letter(language, sort.letter())))
     }
 
-    /// Result sorts of the symbol, each with the language of argument sorts that gives it. Together the pairs cover all
-    /// the sorts that its terms can have.
+    /// Pairs each result sort of the symbol with its *domain*: the lists of argument sorts for which a term has that
+    /// sort. Together the pairs cover all the sorts that its terms can have.
     pub(crate) fn domains(&self, symbol: Symbol, languages: &mut Languages) -> Result<Vec<(Sort, Language)>> {
         let Some(Operator { name, overloads, automaton, method, .. }) = self.operator(symbol) else {
             return Ok(Vec::new());
@@ -152,8 +155,8 @@ impl Signature {
     }
 
     /// Rebuilds the automata modulo the symbols' theories. A term may then have several minimal sorts, and each such
-    /// set gets a [meet](super::meets). A meet is a new letter for every automaton, so this repeats until none is
-    /// added.
+    /// set gets a [meet](super::meets). A meet is a new letter for every automaton, so the automata are rebuilt until a
+    /// round adds no meet.
     pub(super) fn close(&mut self) -> Result<()> {
         let declared_sorts = self.letters();
         let mut is_stale = true;

@@ -13,9 +13,10 @@ use crate::error::{Error, Result};
 use crate::regular::{ClassAutomaton, Dfa, has_order};
 use crate::term::Arrangement;
 
-/// The search is not charged to the request's budget, so it has a limit of its own.
+/// The most steps, or words of memory, that one search may use. The request's budget does not cover the search.
 const MOST_WORK: usize = 1 << 24;
 
+/// The inputs of the search for one symbol. `name` is the symbol's name, for error messages.
 pub(super) struct Regrouping<'a> {
     pub(super) signature: &'a Signature,
     pub(super) name: &'a str,
@@ -28,6 +29,7 @@ struct Orders<'a> {
     regrouping: &'a Regrouping<'a>,
     classes: &'a [Sort],
     wanted: Sort,
+    /// For each state of the automaton, whether further arguments can still lead to the sort `wanted`.
     is_live: Vec<bool>,
 }
 
@@ -80,6 +82,7 @@ impl Regrouping<'_> {
         Ok(self.outputs(&whole.states))
     }
 
+    /// The minimal sorts among the outputs of these states.
     fn outputs(&self, states: &BTreeSet<usize>) -> Sorts {
         self.signature.lowest(states.iter().flat_map(|&state| self.automaton.outputs[state].iter().copied()))
     }
@@ -97,7 +100,8 @@ impl Regrouping<'_> {
         Ok(self.signature.lowest(sorts))
     }
 
-    /// The states after reading `first`, and then `last` as one nested argument.
+    /// The states reached by reading the arguments of `first`, followed by one nested term that holds the arguments of
+    /// `last`.
     fn after<'s>(&'s self, first: &'s Part, last: &'s Part) -> impl Iterator<Item = usize> + 's {
         first
             .states

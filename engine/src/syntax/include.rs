@@ -1,5 +1,6 @@
 //! Joins a `.rho` program and the files that it includes into one text. Each file appears once, in place of the first
-//! directive that names it.
+//! directive that names it. Each piece of a file is preceded by a [`mark`] with the file's name and line number, so
+//! that errors can be reported against the original file.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -12,31 +13,38 @@ use crate::error::{Error, ErrorKind, Result};
 
 /// A directive `:- include(File).`
 struct Directive {
+    /// The byte range of the whole directive.
     range: Range<usize>,
     file: String,
-    /// Where the file's name is written.
+    /// The byte offset of `File` in the including text, at which errors are reported.
     offset: usize,
 }
 
-/// A file whose text is being added.
+/// A file whose text has been partly copied to the output.
 struct OpenFile {
     source: Source,
-    /// The folder that its includes are relative to. Without a folder, the file may not include anything.
+    /// The folder against which the file's directives are resolved. It is `None` for a program that was given as text,
+    /// which may not include anything.
     folder: Option<PathBuf>,
     directives: std::vec::IntoIter<Directive>,
-    /// How many bytes of its text have been handled, and the line number at that offset.
+    /// How many bytes of the text have been copied or skipped.
     handled_len: usize,
+    /// The line number at the offset `handled_len`.
     line: usize,
 }
 
+/// Builds the joined text.
 #[derive(Default)]
 struct Joiner {
     text: String,
+    /// The canonical paths of the files included so far, so that no file is included twice.
     included_paths: HashSet<PathBuf>,
+    /// The files that are being copied. Each was included by the file before it.
     stack: Vec<OpenFile>,
 }
 
-/// The source with its includes expanded. `path` is where it came from; without a path, an include is an error.
+/// Replaces each `include` directive of `source` with the text of its file. `path` is the file that `source` was read
+/// from. If there is no such file, a directive is an error.
 pub(crate) fn with_includes(source: Source, path: Option<&Path>) -> Result<Source> {
     if !source.text.contains("include") || matches!(scan(&source.text), (directives, _) if directives.is_empty()) {
         return Ok(source);
@@ -53,8 +61,8 @@ pub(crate) fn join_files(paths: &[&Path]) -> Result<Source> {
     Ok(Source::of(paths.first().map(|path| path.display().to_string()).unwrap_or_default(), joiner.text))
 }
 
-/// The `include` directives of a text, and an error if the text ends inside a clause, quote or comment, which would run
-/// on into the next file. Other errors are left to the parser.
+/// Finds the `include` directives of a text. Also returns an error if the text ends inside a clause, quote or comment,
+/// because after joining, that construct would continue into the next file. Other errors are left to the parser.
 fn scan(text: &str) -> (Vec<Directive>, Option<Error>) {
     let (mut lexer, mut clause, mut directives) = (Lexer::new(text), Vec::<Token>::new(), Vec::new());
     loop {
@@ -80,7 +88,8 @@ fn scan(text: &str) -> (Vec<Directive>, Option<Error>) {
             }
             Ok(token) => clause.push(token),
             Err(error) => {
-                // Resume at the end of the line. An unclosed comment, or an error in the last line, ends the scan.
+                // Skip the rest of the line with the lexical error, which the parser will report. An unclosed comment,
+                // or an error in the last line, ends the scan.
                 let error_offset = error.offset().unwrap_or(lexer.position);
                 match text[error_offset..].find('\n').filter(|_| !text[error_offset..].starts_with("/*")) {
                     Some(len) => lexer.position = error_offset + len,
@@ -93,6 +102,7 @@ fn scan(text: &str) -> (Vec<Directive>, Option<Error>) {
 }
 
 impl Joiner {
+    /// Reads the file at `path` and pushes it on the stack, unless it has been included already.
     fn include(&mut self, path: &Path) -> Result<()> {
         if path
             .extension()
@@ -107,6 +117,7 @@ impl Joiner {
         }
     }
 
+    /// Finds the directives of `source`, and pushes it on the stack. No text is copied yet.
     fn push_file(&mut self, source: Source, path: Option<&Path>) -> Result<()> {
         let (directives, unfinished_error) = scan(&source.text);
         if let Some(unfinished_error) = unfinished_error {
@@ -117,7 +128,7 @@ impl Joiner {
         Ok(())
     }
 
-    /// Adds the rest of the open files.
+    /// Copies the remaining text of every file on the stack to the output, expanding directives as they are met.
     fn copy_open_files(&mut self) -> Result<()> {
         while let Some(open) = self.stack.last_mut() {
             let directive = open.directives.next();
@@ -136,8 +147,9 @@ impl Joiner {
 }
 
 impl OpenFile {
-    /// Copies the text up to the directive at `skipped`, and skips the directive. Text that follows a directive on the
-    /// same line is indented, so that it keeps its column numbers.
+    /// Copies the text up to the byte range `skipped`, and moves past that range, which is a directive or the empty
+    /// range at the end of the file. Text that follows a directive on the same line is indented, so that it keeps its
+    /// column numbers.
     fn copy_until(&mut self, skipped: Range<usize>, out: &mut String) {
         let Source { name, text, .. } = &self.source;
         let (before, piece) = (&text[..self.handled_len], &text[self.handled_len..skipped.start]);
@@ -155,7 +167,8 @@ impl OpenFile {
         self.handled_len = skipped.end;
     }
 
-    /// The path of an included file. As in Prolog, the extension may be left out.
+    /// The path of an included file. As in Prolog, the directive may leave out the extension, so `.rho` is tried if no
+    /// file has the exact name.
     fn path_of(&self, file: &str) -> Result<PathBuf> {
         let Some(folder) = &self.folder else {
             let message = "a program that is given as text can include no file; `hedge client` and the Python client send \

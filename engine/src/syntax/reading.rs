@@ -47,7 +47,8 @@ pub(crate) enum Reading {
 pub(crate) trait Vocabulary {
     fn theory(&self, name: &str) -> Theory;
 
-    /// How the arguments of a call are read, if the program defines the predicate. Those beyond the slice are data.
+    /// How the arguments of a call are read, or `None` if the program does not define the predicate. Arguments beyond
+    /// the end of the returned slice are data.
     fn arguments(&self, _call: Syntax<'_>) -> Option<&[Reading]> {
         None
     }
@@ -78,7 +79,8 @@ pub(crate) struct Operand {
 
 use Reading::*;
 
-/// The operands of the built-in goals, as they are read when the goal is a term.
+/// How the operands of a built-in goal are read if the goal is quoted. Returns `None` if this name and arity have no
+/// special reading.
 fn built_in(name: &str, arity: usize) -> Option<&'static [Reading]> {
     Some(match (name, arity) {
         (";" | "|" | "->" | "*->" | "forall", 2) => &[Goal, Goal],
@@ -129,7 +131,7 @@ impl Reading {
         *rest.form() == Form::Comma
     }
 
-    /// Whether the operand may stand for more terms than one, or for fewer.
+    /// Whether the operand may stand for no term or for several terms.
     fn may_be_sequence(self, operand: Syntax<'_>) -> bool {
         let inner = operand.ungrouped();
         self.has_comma(inner) || *inner.form() == Form::Empty || is_sequence_variable(inner)
@@ -180,7 +182,8 @@ impl Reading {
         }
     }
 
-    /// How the operands of a goal are read. Returns `None` if nothing marks any of them as other than data.
+    /// How the operands of a goal are read. Returns `None` for a goal that is neither defined by the program nor
+    /// treated specially here, whose operands are all data.
     fn of_goal(self, node: Syntax<'_>, operands: &[Syntax<'_>], vocabulary: &dyn Vocabulary) -> Option<Vec<Operand>> {
         let (name, arity) = (node.text(), operands.len());
         // `Goal` or `Goals` if the operand is a variable that the clause calls, and otherwise `Data`.
@@ -209,8 +212,8 @@ impl Reading {
         Some(result)
     }
 
-    /// How the operands of a built-in goal are read. `readings` is its entry in [`built_in`], which describes the goal
-    /// as a term; `self` says whether the goal is in fact a term or is written in a body.
+    /// How the operands of a built-in goal are read. `readings` is its entry in [`built_in`], which assumes that the
+    /// goal is quoted. `self` is `Goal` if it is quoted, and `Body` if it is written in a body.
     fn of_built_in(self, name: &str, operands: &[Syntax<'_>], readings: &[Reading]) -> Vec<Operand> {
         let sides = || operands.iter().zip(readings).filter(|(_, reading)| matches!(reading, Side | QuotedPattern));
         // If either side may be a sequence, both are wrapped, so that the two are compared alike.

@@ -1,4 +1,5 @@
-//! Gives each comma the meaning that its place calls for, once a clause has been parsed with Prolog's priorities.
+//! Rebuilds the tree of a clause that was parsed with Prolog's priorities, so that each comma has the meaning that the
+//! [`Reading`] of its position requires.
 //!
 //! - In data, `->` binds tighter than the comma: `(a, x -> y, b)` is a sequence of three terms.
 //! - A sequence that is an operator's operand, or a conjunction that is passed as a goal, becomes one term: `','(…)`.
@@ -21,11 +22,13 @@ pub(crate) mod quoted {
     pub(crate) const PLUS: &str = "$plus";
     /// Applied to a head, followed by arguments that match in any order.
     pub(crate) const UNORDERED: &str = "$unordered";
-    /// The anonymous variables, in the order of their kinds.
+    /// The anonymous individual, sequence, function and context variables, indexed by `VariableKind`.
     pub(crate) const ANONYMOUS: [&str; 4] = ["$_", "$s_", "$f_", "$c_"];
 }
 
+/// A step in building the new tree, which is written in post-order.
 enum Task<'s> {
+    /// Rebuilds a subtree, which is read as the `Operand` says.
     Visit(Syntax<'s>, Operand),
     /// Starts a node, whose operands follow.
     Open,

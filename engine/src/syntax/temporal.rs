@@ -1,10 +1,10 @@
 //! Parses formulas of linear temporal logic. The connectives have Maude's spellings and precedences, and can also be
 //! written as words.
 //!
-//! A proposition is a name with optional arguments, or anything in braces. Its text is left to the program's own
-//! reader.
+//! A proposition is a name with optional arguments, or anything in braces. This parser only finds where a proposition
+//! ends. The caller parses its text, in the syntax of the program that is being checked.
 //!
-//! For example, `[] p -> q` gives the nodes `p`, `Always`, `q` and `Implies`.
+//! For example, `[] p -> q` gives these nodes, in post-order: `p`, `Always`, `q`, `Implies`.
 
 use std::ops::Range;
 
@@ -31,7 +31,7 @@ pub(crate) enum Connective {
 
 /// A node of a formula. A formula is a list of its nodes in post-order.
 pub(crate) enum FormulaPart {
-    /// Where a proposition is written, with its braces if it has them.
+    /// The byte range of a proposition in the formula's text, including any braces around it.
     Proposition(Range<usize>),
     Connective(Connective),
 }
@@ -75,6 +75,7 @@ impl Connective {
 
     /// The connective that a text starts with, and the length of its spelling.
     fn at_start(text: &str) -> Option<(Connective, usize)> {
+        // A spelling that is a word must not be the start of a longer name: `nothing` does not start with `not`.
         let is_at_start = |word: &str| match text.strip_prefix(word) {
             Some(rest) => !word.starts_with(is_name_char) || name_len(rest) == 0,
             None => false,
@@ -93,7 +94,8 @@ fn name_len(text: &str) -> usize {
     text.char_indices().find(ends_name).map_or(text.len(), |(at, _)| at)
 }
 
-/// The offset after the bracket that closes the one at `open`. Brackets in a string do not count.
+/// Finds the closing bracket for the opening bracket at the offset `open`, and returns the offset after it. Brackets in
+/// a string do not count.
 fn after_group(text: &str, open: usize) -> Result<usize> {
     let (mut depth, mut is_quoted, mut bytes) = (0, false, text.bytes().enumerate().skip(open));
     while let Some((at, byte)) = bytes.next() {
@@ -115,6 +117,7 @@ fn unexpected(text: &str, at: usize, wanted: &str) -> Error {
     Error::syntax(at, format!("expected {wanted}, found {found}"))
 }
 
+/// The offset after the proposition that starts at `at`: a name such as `p`, an application such as `p(1)`, or `{…}`.
 fn after_proposition(text: &str, at: usize) -> Result<usize> {
     match at + name_len(&text[at..]) {
         end if text[end..].starts_with(if end == at { '{' } else { '(' }) => after_group(text, end),
@@ -131,7 +134,8 @@ enum Pending {
     Parenthesis(usize),
 }
 
-/// Parses a formula. Binary connectives of one level associate to the right.
+/// Parses a formula into its nodes in post-order, by the shunting-yard algorithm. Binary connectives of one level
+/// associate to the right.
 pub(crate) fn read_formula(text: &str) -> Result<Vec<FormulaPart>> {
     const AFTER_OPERAND: &str = "a connective such as `/\\` or `U`; a proposition with operators goes in braces";
     let mut pending = Vec::new();
@@ -139,7 +143,8 @@ pub(crate) fn read_formula(text: &str) -> Result<Vec<FormulaPart>> {
     loop {
         at = text.len() - text[at..].trim_start().len();
         let (rest, connective) = (&text[at..], Connective::at_start(&text[at..]));
-        // Finishes the pending connectives that bind tighter than `level`.
+        // Moves the pending connectives that bind tighter than `level` to the output, since their operands are
+        // complete.
         let mut emit_tighter_than = |level: u8| {
             while let Some(&Pending::Connective(waiting)) = pending.last()
                 && waiting.level() < level
@@ -157,6 +162,7 @@ pub(crate) fn read_formula(text: &str) -> Result<Vec<FormulaPart>> {
                 follows_operand = found.arity() == 0;
                 len
             }
+            // The text or a parenthesis ends, so every connective back to the innermost open parenthesis is complete.
             None if follows_operand && (rest.is_empty() || rest.starts_with(')')) => {
                 emit_tighter_than(u8::MAX);
                 match (pending.pop(), rest.is_empty()) {

@@ -3,9 +3,10 @@
 //! The predictor makes no items. Each position only records the highest precedence at which each nonterminal may start
 //! there, and a production gets an item once its first part has been seen.
 //!
-//! A *chain* is a run of completions that leaves no choice, as at the end of each element of a list. It is made in one
-//! step, so a right-recursive list takes linear time (Leo, "A general context-free parsing algorithm running in linear
-//! time on every LR(k) grammar without using lookahead").
+//! A *chain* is a run of completions in which each completed item advances exactly one other item, and completes it.
+//! That happens at the end of each element of a list. The parser jumps to the top of a chain in one step, so a
+//! right-recursive list takes linear time (Leo, "A general context-free parsing algorithm running in linear time on
+//! every LR(k) grammar without using lookahead").
 //!
 //! An *item* is a production with a dot after the *parts* (terminals and nonterminals) that have been matched, and the
 //! position at which that match began. A *position* is an index into the tokens. Items are never removed, and each
@@ -34,9 +35,9 @@ const NONE: u32 = u32::MAX;
 const MOST_DERIVATIONS: usize = 1 << 26;
 const DERIVATIONS_PER_TOKEN: usize = 1 << 10;
 
-/// The depth up to which two parses of an item's last part are compared. Depth is measured along last parts, and Maude
-/// prefers the shallower parse. At equal depths it prefers the shorter last part if the item is complete, and otherwise
-/// the longer.
+/// The cap on depths when two parses of an item's last part are compared. A parse's depth is the length of the path
+/// from its root through each node's last part. Maude prefers the shallower parse. At equal depths it prefers the
+/// longer last part if the item is incomplete and the depth is below the cap, and otherwise the shorter.
 const DEEPEST_COMPARED: usize = 8;
 
 /// A terminal that matches the tokens from some position up to `end`. Several terminals may match at one position.
@@ -46,19 +47,19 @@ pub(super) struct Edge {
     pub(super) end: u32,
 }
 
+/// The terminals that match at one position. The parser's input has one such list for each token.
 pub(super) type Edges = SmallVec<[Edge; 2]>;
 
 /// What the last part of an item has matched.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Child {
-    /// The tokens from this position on.
+    /// A terminal, whose tokens start at this position.
     Tokens(u32),
+    /// A nonterminal, given by the index of its completed item.
     Item(u32),
-    /// The completed item `bottom` has completed the items of a chain, from `link` up.
-    Chain {
-        link: u32,
-        bottom: u32,
-    },
+    /// A nonterminal whose item was skipped as part of a chain. `bottom` is the index of the completed item that
+    /// started the chain, and `link` is the index of the chain's first link.
+    Chain { link: u32, bottom: u32 },
 }
 
 /// A production of which the first `dot` parts match the tokens from `origin` on.
@@ -72,12 +73,12 @@ pub(super) struct Item {
     /// The position at which the last matched part starts.
     split: u32,
     child: Child,
-    /// Whether it has another derivation.
+    /// Whether the item has more than one derivation.
     pub(super) is_ambiguous: bool,
 }
 
-/// A link of a chain: the only item at `position` that a completed nonterminal can advance, and which is then complete
-/// itself. `above` is the next link up, or `NONE`, and `top` is the chain's last link.
+/// A link of a chain. `item` is the only item at `position` that a completed nonterminal can advance, and advancing it
+/// completes it. `above` is the next link up, or `NONE`, and `top` is the chain's last link.
 #[derive(Clone, Copy)]
 struct Link {
     item: u32,
@@ -87,8 +88,10 @@ struct Link {
 }
 
 pub(super) enum Failure {
-    /// No parse can go on with the token at this position, which may be the end.
+    /// No parse can go on with the token at this position. The position after the last token means that the input ended
+    /// too soon.
     Unexpected(usize),
+    /// The parse exceeded the limit on derivations. See [`MOST_DERIVATIONS`].
     TooAmbiguous,
 }
 
@@ -104,8 +107,8 @@ pub(super) struct Chart<'a> {
     row_indices: Vec<u32>,
     /// A row has, for each nonterminal, the highest precedence at which it may start, or -1 if it may not.
     expectations: Vec<Vec<i32>>,
-    /// Caches the row for each set of awaited nonterminals. Each comes with its *bound*: the highest precedence that
-    /// the waiting item allows it.
+    /// Caches the row for each set of awaited nonterminals. In a key, each nonterminal is paired with its *bound*: the
+    /// highest precedence that the waiting item allows it.
     row_cache: HashMap<Vec<(u32, i32)>, u32>,
     /// The items of the current position, by their production, dot and origin.
     current_items: HashMap<[u32; 3], u32>,
@@ -122,8 +125,8 @@ pub(super) struct Chart<'a> {
 }
 
 impl<'a> Chart<'a> {
-    /// Parses the input. Returns the chart and the preferred item that spans the whole input, which is marked as
-    /// ambiguous if there are others.
+    /// Parses the input. Returns the chart, and the index of the preferred item that derives the whole input from the
+    /// nonterminal `goal`. That item is marked as ambiguous if several items do so.
     pub(super) fn parse(grammar: &'a Grammar, edges: &'a [Edges], goal: u32) -> Result<(Chart<'a>, u32), Failure> {
         let (
             items,
@@ -200,6 +203,8 @@ impl<'a> Chart<'a> {
         let unused_number = self.lookaheads.len() as u32;
         self.lookahead = *self.lookaheads.entry(terminals).or_insert(unused_number);
         self.current_items.clear();
+        // Clearing a table costs time in proportion to its capacity, so one crowded position must not slow all later
+        // ones.
         self.current_items.shrink_to(1 << 8);
         self.first_waiting.push(self.waiting.len());
         // The items from `next` on are the work list. Completing an item may append more.
@@ -335,7 +340,8 @@ impl<'a> Chart<'a> {
         (item.previous != NONE && self.next_part(Item { dot: item.dot + 1, ..item }).is_none()).then_some(item)
     }
 
-    /// The first link of the chain that a completed item starts, if it starts one.
+    /// The index of the first link of the chain that starts at `completed`, or `None` if no chain starts there. Makes
+    /// any links that are missing.
     fn chain(&mut self, mut completed: Item, parents: &[Item]) -> Option<u32> {
         let mut next = Some(self.sole_completion(parents)?);
         // Climb while each completion forces exactly one more, or until a known link is reached.
@@ -390,7 +396,8 @@ impl<'a> Chart<'a> {
                     order => order.is_lt(),
                 }
             }
-            // Productions with one part can derive one another, and a derivation must have no cycle.
+            // Productions with one part can derive one another. Keep the old derivation if the new one would make the
+            // item its own descendant.
             [Child::Item(new), _] if item.dot == 1 && self.next_part(item).is_none() && self.derives(new, index) => {
                 false
             }
@@ -411,8 +418,8 @@ impl<'a> Chart<'a> {
     }
 
     /// Maude's preference among completed items for the same tokens; the greater rank wins. It prefers the item whose
-    /// last part starts later, which groups to the left; then the item whose last part has the earlier kind; and then
-    /// the later operator.
+    /// last part starts later, which groups to the left; then the item whose last part has the lower-numbered
+    /// nonterminal, which stands for a Maude kind; and then the later production.
     fn rank(&self, production: u32, split: u32) -> (u32, Reverse<u32>, u32) {
         match self.grammar.productions[production as usize].parts.last() {
             Some(&Part::Nonterminal { number, .. }) => (split, Reverse(number), production),

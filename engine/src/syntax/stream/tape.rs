@@ -1,12 +1,13 @@
-//! A buffered input for splitting a stream into terms. The bytes that have been read are *kept* until they are *cut*
-//! off as a term's text, and the tape tracks the line and column at which they start.
+//! A buffered input for splitting a stream into terms. Bytes that the caller has consumed are *kept* in the buffer
+//! until they are *cut*, that is, handed over as a term's text. The tape tracks the line and column of the first kept
+//! byte.
 
 use std::io::{self, BufRead, Read};
 
 use super::Position;
 use crate::syntax::TextReader;
 
-/// The most that is read at once.
+/// The most bytes that are read from the input at once.
 const CHUNK: usize = 64 << 10;
 
 pub(super) struct Tape<R> {
@@ -50,6 +51,7 @@ impl<R: Read> Tape<R> {
         &self.buffer[self.head..]
     }
 
+    /// Consumes `len` unread bytes, which become kept bytes.
     pub(super) fn skip(&mut self, len: usize) {
         self.head += len;
     }
@@ -59,6 +61,7 @@ impl<R: Read> Tape<R> {
         self.cut_first(self.head - self.start)
     }
 
+    /// Removes the first `len` kept bytes, and returns them with their position in the input.
     pub(super) fn cut_first(&mut self, len: usize) -> (&[u8], Position) {
         let (text, start) = (&self.buffer[self.start..][..len], self.position);
         (self.start, self.position) = (self.start + len, start.after(text));
@@ -70,6 +73,7 @@ impl<R: Read> Tape<R> {
         self.position.after(&self.buffer[self.start..])
     }
 
+    /// Drops the bytes that have been cut, and reads one more chunk of the input into the buffer.
     fn fill(&mut self) -> io::Result<()> {
         self.buffer.drain(..self.start);
         (self.head, self.searched) = (self.head - self.start, self.searched.saturating_sub(self.start));
@@ -86,8 +90,8 @@ impl<R: Read> Tape<R> {
         count.map(|count| self.has_ended = count == 0)
     }
 
-    /// The length of the next line with its line end, or `None` if it has not all arrived. It is zero at the end of the
-    /// input.
+    /// The length of the next line with its line end, or `None` if the line is not yet wholly in the buffer. The length
+    /// is zero at the end of the input.
     pub(super) fn line_len(&mut self) -> Option<usize> {
         let from = self.searched.max(self.head);
         let end = memchr::memchr(b'\n', &self.buffer[from..]).map(|skipped| from + skipped);
