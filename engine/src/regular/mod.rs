@@ -161,8 +161,9 @@ impl<L> Automaton<L> {
                 })
             }
             Regex::Plus(inner) => {
-                // Add the body with only the end marker (position zero) after it. The positions that then accept are
-                // the body's last, and they are linked to its first positions and to `after`.
+                // Add the body with only the end marker (position zero) after it. The positions that the end marker
+                // then follows can end the body. For each of them, replace the marker with the body's first positions
+                // and with `after`.
                 let from = self.positions.len();
                 let (first, is_nullable) = self.add(*inner, &self.only(END));
                 for (_, next) in self.positions[from..].iter_mut().filter(|(_, next)| accepts(next)) {
@@ -191,7 +192,8 @@ impl<L> Automaton<L> {
     }
 
     /// The set of all positions whose labels match one input item. `matches_item` tests a label against that item.
-    /// The set does not depend on a state, so a caller can compute it once and reuse it in [`Automaton::step_with_positions`].
+    /// The set does not depend on the automaton's state, so a caller can compute it once and reuse it in
+    /// [`Automaton::step_with_positions`].
     pub(crate) fn matching_positions<E>(
         &self,
         mut matches_item: impl FnMut(&L) -> Result<bool, E>,

@@ -1,4 +1,7 @@
 //! Basic sorts, the subsort order, and the sorts of symbols (section 2 of the [paper](super)).
+//!
+//! An *overload* is one declaration of a symbol's argument sorts and result sort. An *operator* is a symbol with all
+//! its overloads. A sort is *below* another if it is that sort or one of its subsorts.
 
 use std::mem::replace;
 
@@ -39,6 +42,7 @@ impl Sort {
 pub(super) struct Overload {
     pub(super) arguments: Regex<Sort>,
     pub(super) result: Sort,
+    /// The byte offset of the directive in the program, for error messages.
     pub(super) offset: usize,
 }
 
@@ -52,13 +56,14 @@ pub(crate) struct Signature {
     /// The members of each [meet](super::meets). The meets are the sorts with the highest numbers.
     pub(super) meets: Vec<Sorts>,
     pub(super) operators: Vec<Operator>,
-    /// Indexed by symbol: its index in `operators`. This is valid in all the heaps of one program.
+    /// Indexed by symbol: its index in `operators`. All the heaps of one program give these symbols the same numbers,
+    /// so they can share the table.
     places: Vec<Option<u32>>,
     /// The sort of each [`LeafClass`].
     leaves: [Sort; 8],
 }
 
-/// A signature while its directives are read. Naming a sort there declares it.
+/// A signature while its directives are read. A sort is declared by its first mention in a directive.
 #[derive(Default)]
 pub(crate) struct Declarations {
     signature: Signature,
@@ -165,7 +170,7 @@ impl Signature {
         Ok(Sort(names.len() as u16 - 1))
     }
 
-    /// For each sort, whether it is one of these or below one.
+    /// A table indexed by sort, which says whether the sort is below any member of `sorts`.
     pub(crate) fn below(&self, sorts: &[Sort]) -> Box<[bool]> {
         self.above.iter().map(|above| sorts.iter().any(|sort| above[sort.letter()])).collect()
     }
@@ -175,8 +180,8 @@ impl Signature {
         self.places.get(symbol.index())?.map(|place| &self.operators[place as usize])
     }
 
-    /// The automaton from the least sorts of a symbol's arguments to that of its term. Returns `None` if the symbol has
-    /// no signature, or if its terms need a search.
+    /// The automaton that reads the least sorts of a term's arguments, and outputs the term's least sort. Returns
+    /// `None` if the symbol has no signature, or if its terms need a [search](super::regrouping).
     pub(crate) fn automaton(&self, symbol: Symbol) -> Option<&Dfa<Sort>> {
         self.operator(symbol).filter(|_| !self.is_searched(symbol)).map(|operator| &operator.automaton)
     }
@@ -216,8 +221,8 @@ impl Signature {
         automaton.outputs[heap.fold_rope(rope, 0, &step, known.entry(header.symbol()).or_default())]
     }
 
-    /// The least sort of a node with this header, if it is the same for every choice of argument sorts. `args` lists
-    /// the possible least sorts of each argument.
+    /// The least sort of a node with this header, or `None` unless it is known to be the same for every choice of
+    /// argument sorts. `args` lists the possible least sorts of each argument.
     pub(crate) fn common_sort(&self, header: Header, args: &[Vec<Sort>]) -> Option<Sort> {
         let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else {
             let first = self.of_header(header).next().unwrap_or(Sort::NONE);
@@ -277,7 +282,7 @@ impl Signature {
         languages.of(expression, |&high, letter| self.is_below(Sort(letter as u16), high))
     }
 
-    /// An expression whose closure is the language, unless that is empty.
+    /// An expression whose [closure](Signature::language) is `language`, or `None` if the language is empty.
     pub(crate) fn expression(&self, languages: &Languages, language: Language) -> Result<Option<Regex<Sort>>> {
         Regex::of(languages.automaton(language), |letters| self.highest(letters))
     }
@@ -305,8 +310,8 @@ impl Declarations {
     pub(crate) fn subsort(&mut self, low: Sort, high: Sort) -> Result<()> {
         let signature = &mut self.signature;
         if signature.is_below(high, low) {
-            // For the message, climb from `high` to `low`. The built-in order is not in `parents`, so its two
-            // supersorts are tried as well.
+            // For the message, climb from `high` to `low`. The built-in subsort relations are not in `parents`, so
+            // `number` and `rational` are tried as parents too.
             let towards_low = |sort: &Sort| {
                 let parents = self.parents.get(sort).into_iter().flatten().chain([&Sort::NUMBER, &Sort::RATIONAL]);
                 let leads_on = |&parent: &Sort| {

@@ -1,7 +1,7 @@
 //! The context-free grammar of a signature's terms, and of the statements and commands that have terms in them.
 //!
-//! Each kind is a nonterminal. A production has a precedence, and each nonterminal in it has a *bound*: the highest
-//! precedence of a production that may be used there.
+//! Each *kind*, a connected component of the subsort order, has a nonterminal for its terms. A production has a
+//! precedence, and each nonterminal in it has a *bound*: the highest precedence of a production that may be used there.
 //!
 //! For example, `op _+_ : Nat Nat -> Nat [prec 33 gather (E e)]` gives two productions for the kind `K` of `Nat`: the
 //! mixfix form `K -> K + K`, with the precedence 33 and the bounds 33 and 32, and the prefix form `K -> _+_ ( K , K )`,
@@ -18,8 +18,8 @@ use super::operator::{ANY_PRECEDENCE, Operator, OperatorId, PREFIX_PRECEDENCE, S
 use super::signature::Signature;
 use super::token::{Name, split_name};
 
-/// The start symbol of a parse. A statement parses to a list of fragments: one for its two sides, and then one for each
-/// part of its condition.
+/// The start symbol of a parse. A statement parses to a list of *fragments*. The first holds the statement's two sides,
+/// and each further fragment holds one conjunct of its condition.
 #[derive(Clone, Copy)]
 pub(crate) enum Goal {
     AnyTerm,
@@ -32,13 +32,14 @@ pub(crate) enum Goal {
     ConditionalMembership,
     /// `pattern <=? subject`, perhaps with `such that` and a condition.
     Match,
-    /// `subject =>* pattern` with any of the [`ARROWS`], perhaps with `such that` and a condition. The fragment has the
-    /// subject first.
+    /// `subject =>* pattern` with any of the [`ARROWS`], perhaps with `such that` and a condition. Unlike in
+    /// [`Goal::Match`], the subject comes before the pattern in the resulting fragment.
     Search,
     /// A term of this kind, perhaps with `such that` and a condition.
     Pattern(Kind),
 }
 
+/// The arrows of `search`: one step, one or more steps, any number of steps, and steps to a state with no successor.
 pub(crate) const ARROWS: [&str; 4] = ["=>1", "=>+", "=>*", "=>!"];
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -53,6 +54,7 @@ pub(super) enum Terminal {
     Power(Name),
 }
 
+/// A symbol on the right side of a production.
 #[derive(Clone, Copy)]
 pub(super) enum Part {
     Terminal(u32),
@@ -77,6 +79,7 @@ pub(super) enum Action {
 }
 
 pub(super) struct Production {
+    /// The nonterminal that the production derives.
     pub(super) left: u32,
     pub(super) precedence: i32,
     pub(super) parts: Vec<Part>,
@@ -109,10 +112,11 @@ pub(crate) struct Grammar {
     pub(crate) variables: HashMap<Name, Type>,
     pub(super) productions: Vec<Production>,
     pub(super) terminals: HashMap<Terminal, u32>,
-    /// The productions that start with each terminal, and with each nonterminal.
+    /// Indexed by terminal: the productions whose first part is that terminal.
     pub(super) by_terminal: Vec<Vec<u32>>,
+    /// Indexed by nonterminal: the productions whose first part is that nonterminal.
     pub(super) by_nonterminal: Vec<Vec<u32>>,
-    /// For each nonterminal, those of its productions that start with a nonterminal.
+    /// Indexed by nonterminal: the productions that derive it and whose first part is a nonterminal (a left corner).
     pub(super) corners: Vec<Vec<u32>>,
 }
 
@@ -135,6 +139,7 @@ fn term(kind: Kind, bound: i32) -> Part {
     Part::Nonterminal { number: term_number(kind), bound }
 }
 
+/// A nonterminal as a part that allows a production of any precedence.
 fn any(number: u32) -> Part {
     Part::Nonterminal { number, bound: ANY_PRECEDENCE }
 }
@@ -177,6 +182,7 @@ impl Grammar {
         grammar
     }
 
+    /// The part for a terminal. A terminal is given its number on first use.
     fn terminal(&mut self, terminal: Terminal) -> Part {
         let next = self.terminals.len() as u32;
         let number = *self.terminals.entry(terminal).or_insert(next);

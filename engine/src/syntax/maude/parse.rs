@@ -14,7 +14,7 @@ use super::term::{Fragment, Item, Term, Variable};
 use super::token::{Cursor, Name, Outcome, Place, Token, Warning, spaced};
 use crate::error::excerpt;
 
-/// `f^n(X)` is built as n applications.
+/// The highest `n` allowed in `f^n(X)`. The term is built as `n` applications, so its size must be limited.
 const HIGHEST_POWER: usize = 1 << 24;
 /// How many of the tokens before a syntax error its message shows.
 const TOKENS_SHOWN: usize = 12;
@@ -22,7 +22,7 @@ const TOKENS_SHOWN: usize = 12;
 /// Reads the sort or kind that starts `skipped` bytes into the token at `at`. Returns it with the position of the token
 /// after it.
 fn type_at(tokens: &[Token], at: usize, skipped: usize) -> Option<(Type, usize)> {
-    // A sort's name has few tokens, so this copies little.
+    // The most further tokens that a name such as `List{X}` may have. The limit avoids copying the rest of the input.
     const LONGEST: usize = 256;
     let first = Token { text: tokens[at].text[skipped..].into(), ..tokens[at].clone() };
     let has_more = first.text.is_empty() || tokens.get(at + 1).is_some_and(|next| next == "{");
@@ -33,7 +33,8 @@ fn type_at(tokens: &[Token], at: usize, skipped: usize) -> Option<(Type, usize)>
     Some((parsed, at + 1 + others.len() - cursor.rest.len()))
 }
 
-/// The words that start a declaration or a statement. Inside a term, they show that the previous one lacks its dot.
+/// The words that start a declaration or a statement. If such a word turns up inside a term, the statement before it
+/// probably lacks its final dot.
 const STATEMENT_KEYWORDS: [&str; 12] =
     ["eq", "ceq", "mb", "cmb", "rl", "crl", "op", "ops", "var", "vars", "sort", "sorts"];
 
@@ -60,15 +61,15 @@ struct Builder<'a> {
     grammar: &'a Grammar,
     tokens: &'a [Token],
     items: Vec<Item>,
-    /// Where each finished term starts among the items.
+    /// A stack with the index in `items` at which each finished term starts. `items` holds their nodes in post-order.
     starts: Vec<usize>,
     fragments: Vec<Fragment>,
 }
 
 enum Task {
     Visit(Child),
-    /// Runs a production's action. It also holds the production's first and last children, and the number of finished
-    /// terms before them.
+    /// Runs a production's action. The other fields are the production's first and last children, and the number of
+    /// terms that were finished before the production was visited.
     Finish(Action, [Child; 2], usize),
 }
 
@@ -210,7 +211,7 @@ impl Builder<'_> {
             Action::Apply(id) => self.apply(id, before),
             Action::Power(id) => {
                 let (digits, signature) = (token.text.rsplit('^').next().unwrap_or_default(), &self.grammar.signature);
-                // A power of the successor on a natural number is added up at once, so it may be of any size.
+                // `s_^n` applied to a natural number is computed by one addition, so `n` is not limited in that case.
                 let number = match &self.items[self.starts[before]..] {
                     _ if signature[id].special != Special::Successor => None,
                     [Item::Integer(value)] if *value > IBig::ZERO => Some(value.clone()),
@@ -245,6 +246,7 @@ impl Builder<'_> {
         Ok(())
     }
 
+    /// Pushes the term for a literal token. A fraction becomes the division operator `id` applied to two integers.
     fn literal(&mut self, literal: Literal, id: OperatorId, text: &str) {
         let before = self.starts.len();
         let item = match literal {
