@@ -13,9 +13,9 @@ const MOST_PLACES: usize = 32;
 #[derive(Clone)]
 pub(super) struct Domains {
     /// The possible sorts, as letters, at each of the first argument positions.
-    places: Vec<Vec<usize>>,
+    by_position: Vec<Vec<usize>>,
     /// The possible sorts at any position.
-    any: Vec<usize>,
+    at_any_position: Vec<usize>,
 }
 
 impl Domains {
@@ -27,17 +27,17 @@ impl Domains {
             let (letters, targets): (BTreeSet<_>, BTreeSet<_>) = all.filter(|&(_, next)| is_live[next]).unzip();
             (Vec::from_iter(letters), targets)
         };
-        let (mut places, mut states) = (Vec::new(), BTreeSet::from([0]));
+        let (mut by_position, mut states) = (Vec::new(), BTreeSet::from([0]));
         while let (letters, next) = steps(&states)
             && next != states
             && !next.is_empty()
-            && places.len() < MOST_PLACES
+            && by_position.len() < MOST_PLACES
         {
-            places.push(letters);
+            by_position.push(letters);
             states = next;
         }
-        let (any, _) = steps(&(0..automaton.outputs.len()).collect());
-        Domains { places, any }
+        let (at_any_position, _) = steps(&(0..automaton.outputs.len()).collect());
+        Domains { by_position, at_any_position }
     }
 }
 
@@ -46,8 +46,13 @@ impl Signature {
     /// Without an index, this must hold of all the arguments.
     pub(crate) fn ensures(&self, symbol: Symbol, index: Option<usize>, is_marked: &[bool]) -> bool {
         self.operator(symbol).filter(|_| !self.is_searched(symbol)).is_some_and(|operator| {
-            let Domains { places, any } = operator.domains.get_or_init(|| Domains::of(&operator.automaton));
-            index.and_then(|index| places.get(index)).unwrap_or(any).iter().all(|&letter| is_marked[letter])
+            let Domains { by_position, at_any_position } =
+                operator.domains.get_or_init(|| Domains::of(&operator.automaton));
+            index
+                .and_then(|index| by_position.get(index))
+                .unwrap_or(at_any_position)
+                .iter()
+                .all(|&letter| is_marked[letter])
         })
     }
 }

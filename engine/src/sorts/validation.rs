@@ -61,7 +61,7 @@ pub(super) fn first_misfit(
         if let Some(fault) = schema.fault(heap, term) {
             let error =
                 Error::new(ErrorKind::Misfit, format!("{}{} {fault}", schema.show(heap, term), show_path(heap, &path)));
-            return Err(placed(error, heap, &path, term, source));
+            return Err(with_xml_position(error, heap, &path, term, source));
         }
         if heap.args(term).iter().any(|&arg| schema.enters(heap, arg)) && seen.insert(term) {
             path.push((term, 0));
@@ -69,9 +69,11 @@ pub(super) fn first_misfit(
             seen.len().is_multiple_of(1 << 12).then(|| budget.check_time()).transpose()?;
         }
         // Find the next argument to visit, and leave each ancestor that has no more.
-        while let (None, Some((parent, taken))) = (next, path.last_mut()) {
-            match heap.args(*parent)[*taken..].iter().position(|&arg| schema.enters(heap, arg)) {
-                Some(skipped) => (next, *taken) = (Some(heap.args(*parent)[*taken + skipped]), *taken + skipped + 1),
+        while let (None, Some((parent, next_index))) = (next, path.last_mut()) {
+            match heap.args(*parent)[*next_index..].iter().position(|&arg| schema.enters(heap, arg)) {
+                Some(skipped) => {
+                    (next, *next_index) = (Some(heap.args(*parent)[*next_index + skipped]), *next_index + skipped + 1)
+                }
                 None => _ = path.pop(),
             }
         }
@@ -83,8 +85,8 @@ pub(super) fn first_misfit(
 fn show_path(heap: &Heap, path: &[(TermId, usize)]) -> String {
     let Some(&(root, _)) = path.first() else { return String::new() };
     let symbol = |term| heap.header(term).symbol();
-    let step = |&(parent, taken): &(TermId, usize)| {
-        let (name, siblings) = (symbol(heap.args(parent)[taken - 1]), &heap.args(parent)[..taken]);
+    let step = |&(parent, next_index): &(TermId, usize)| {
+        let (name, siblings) = (symbol(heap.args(parent)[next_index - 1]), &heap.args(parent)[..next_index]);
         format!("/{}[{}]", heap.name(name), siblings.iter().filter(|&&sibling| symbol(sibling) == name).count())
     };
     let mut steps: Vec<_> = path.iter().map(step).collect();
@@ -96,13 +98,19 @@ fn show_path(heap: &Heap, path: &[(TermId, usize)]) -> String {
 }
 
 /// If the source is XML, gives the error the position of the element `term`, or of its parent if `term` is no element.
-fn placed(error: Error, heap: &Heap, path: &[(TermId, usize)], term: TermId, source: Option<TermText<'_>>) -> Error {
+fn with_xml_position(
+    error: Error,
+    heap: &Heap,
+    path: &[(TermId, usize)],
+    term: TermId,
+    source: Option<TermText<'_>>,
+) -> Error {
     let (element, path) = match path {
         [ancestors @ .., (parent, _)] if !is_element(heap, term) => (*parent, ancestors),
         _ => (term, path),
     };
-    let place = |&(parent, taken): &(TermId, usize)| {
-        heap.args(parent)[..taken - 1].iter().filter(|&&arg| is_element(heap, arg)).count()
+    let place = |&(parent, next_index): &(TermId, usize)| {
+        heap.args(parent)[..next_index - 1].iter().filter(|&&arg| is_element(heap, arg)).count()
     };
     let (places, name): (Vec<_>, _) = (path.iter().map(place).collect(), heap.name(heap.header(element).symbol()));
     let text = source.filter(|source| source.notation == Notation::Xml).and_then(|source| source.text().ok());

@@ -97,7 +97,7 @@ impl<S: Sink> Parser<'_, '_, S> {
     pub(super) fn term(&mut self) -> Result<Token> {
         self.open.clear();
         loop {
-            let mut operand = self.operand()?;
+            let mut operand = self.read_operand()?;
             loop {
                 let token = self.lexer.next()?;
                 match token.kind {
@@ -119,7 +119,7 @@ impl<S: Sink> Parser<'_, '_, S> {
 
     /// Reads opening brackets and prefix operators up to the first complete operand.
     #[inline]
-    fn operand(&mut self) -> Result<Operand> {
+    fn read_operand(&mut self) -> Result<Operand> {
         loop {
             let (token, mark) = (self.lexer.next()?, self.sink.mark());
             let shape = match token.kind {
@@ -131,7 +131,7 @@ impl<S: Sink> Parser<'_, '_, S> {
                 Kind::Punctuation(b'{') => Some(Shape::Braces),
                 _ => {
                     let message = format!("expected a term, found {}", self.lexer.describe(token));
-                    return Err(Error::syntax(self.place(token), message));
+                    return Err(Error::syntax(self.error_offset(token), message));
                 }
             };
             let operand = Operand { mark, priority: 0 };
@@ -211,10 +211,10 @@ impl<S: Sink> Parser<'_, '_, S> {
             }
         }
         let infix = roles.infix.ok_or_else(|| self.unexpected(token))?;
-        self.infix(token, infix, operand).map(|()| None)
+        self.open_infix(token, infix, operand).map(|()| None)
     }
 
-    fn infix(&mut self, token: Token, operator: Operator, operand: Operand) -> Result<()> {
+    fn open_infix(&mut self, token: Token, operator: Operator, operand: Operand) -> Result<()> {
         let mark = self.left_operand(token, operator, operand)?;
         self.open.push(Open { shape: Shape::Operator(operator), token, mark });
         Ok(())
@@ -264,7 +264,7 @@ impl<S: Sink> Parser<'_, '_, S> {
                 Ok(())
             }
             (Some(Shape::Tail(_)), _) => Err(self.unexpected(token)),
-            _ => self.infix(token, if byte == b',' { COMMA } else { BAR }, operand),
+            _ => self.open_infix(token, if byte == b',' { COMMA } else { BAR }, operand),
         }
     }
 
@@ -299,7 +299,7 @@ impl<S: Sink> Parser<'_, '_, S> {
     }
 
     /// The end of the input is reported where the text stops, not after the blank lines that follow.
-    fn place(&self, token: Token) -> usize {
+    fn error_offset(&self, token: Token) -> usize {
         if token.kind == Kind::End { self.lexer.text.trim_end().len() } else { token.start }
     }
 

@@ -171,7 +171,9 @@ impl Layout<'_> {
                 ]);
             }
             // An associative infix operator with more than two arguments: `a + b + c`.
-            ([first, rest @ ..], Some(operator), _) if is_bare && rest.len() > 1 && self.chains(symbol, operator) => {
+            ([first, rest @ ..], Some(operator), _)
+                if is_bare && rest.len() > 1 && self.can_chain(symbol, operator) =>
+            {
                 self.parenthesise(operator, priority);
                 let (limit, inner) =
                     (operand_priority(operator.priority - 1), margin.map(|margin| (margin + 2).min(DEEPEST_MARGIN)));
@@ -198,12 +200,12 @@ impl Layout<'_> {
                 }
                 self.pieces.push(Piece::Term(operand, operand_priority(operator.right), margin));
             }
-            _ => self.bracket(term, margin),
+            _ => self.expand_bracketed(term, margin),
         }
     }
 
     /// Whether `a + b + c` reads back as the application to all three.
-    fn chains(&self, symbol: Symbol, operator: Operator) -> bool {
+    fn can_chain(&self, symbol: Symbol, operator: Operator) -> bool {
         self.heap.theories.of(symbol).flattens() && operator.left.max(operator.right) == operator.priority
     }
 
@@ -215,7 +217,7 @@ impl Layout<'_> {
     }
 
     /// Prints a list in square brackets, or an application in prefix form.
-    fn bracket(&mut self, term: TermId, margin: Margin) {
+    fn expand_bracketed(&mut self, term: TermId, margin: Margin) {
         let header = self.heap.header(term);
         let items: Vec<_> = self.items(term).collect();
         // A lone argument stays on its symbol's line, so that a chain such as `s(s(…))` is not a staircase.

@@ -74,9 +74,9 @@ struct Parser {
     parameters: Entities,
     expansion_limit: ExpansionLimit,
     /// How many `INCLUDE` sections are open.
-    sections: usize,
+    open_section_count: usize,
     /// How many names the current content model has so far.
-    names: usize,
+    name_count: usize,
     found: Declarations,
 }
 
@@ -132,7 +132,8 @@ impl Parser {
         let sources = vec![Input { text: text.into(), bytes_read: 0 }];
         let expansion_limit = ExpansionLimit::new(text);
         let (parameters, found) = Default::default();
-        let mut parser = Parser { sources, offset, parameters, expansion_limit, sections: 0, names: 0, found };
+        let mut parser =
+            Parser { sources, offset, parameters, expansion_limit, open_section_count: 0, name_count: 0, found };
         match read(&mut parser).and_then(|()| parser.skip_space()) {
             Err(error) => Err(error.at(parser.here())),
             Ok(()) if !parser.rest().is_empty() => Err(parser.unexpected("a declaration such as `<!ELEMENT`")),
@@ -196,7 +197,7 @@ impl Parser {
     }
 
     /// Skips to the end of `token`, and returns what was before it.
-    fn through(&mut self, token: &str) -> Result<String> {
+    fn take_through(&mut self, token: &str) -> Result<String> {
         let (text, _) = self.rest().split_once(token).ok_or_else(|| malformed(format!("no `{token}` ends this")))?;
         let text = text.to_owned();
         self.skip(text.len() + token.len());
@@ -213,7 +214,7 @@ impl Parser {
     fn literal(&mut self) -> Result<Option<String>> {
         for quote in ["\"", "'"] {
             if self.take(quote)? {
-                return self.through(quote).map(Some);
+                return self.take_through(quote).map(Some);
             }
         }
         Ok(None)
@@ -231,26 +232,27 @@ impl Parser {
         loop {
             if self.take("<!--")? {
                 let start = self.here();
-                check_comment(&self.through("-->")?, 0).map_err(|error| error.unplaced().at(start))?;
+                check_comment(&self.take_through("-->")?, 0).map_err(|error| error.unplaced().at(start))?;
             } else if self.take("<?")? {
-                self.through("?>")?;
+                self.take_through("?>")?;
             } else if self.take("<!ELEMENT")? {
                 self.element()?;
             } else if self.take("<!ENTITY")? {
                 self.entity()?;
             } else if self.take("<!ATTLIST")? {
-                let skipped = self.found.warnings.len();
+                let warnings_before = self.found.warnings.len();
                 // A skipped external entity may have held part of this declaration, so an error after one is forgiven.
-                self.attributes()
-                    .or_else(|error| if self.found.warnings.len() > skipped { self.pass_over() } else { Err(error) })?;
+                self.attributes().or_else(|error| {
+                    if self.found.warnings.len() > warnings_before { self.skip_declaration() } else { Err(error) }
+                })?;
             } else if self.take("<!NOTATION")? {
-                self.pass_over()?;
+                self.skip_declaration()?;
             } else if self.take("<![")? {
                 self.section()?;
-            } else if self.sections == 0 {
+            } else if self.open_section_count == 0 {
                 return Ok(());
             } else {
-                self.expect("]]>").map(|()| self.sections -= 1)?;
+                self.expect("]]>").map(|()| self.open_section_count -= 1)?;
             }
         }
     }
@@ -294,7 +296,7 @@ impl Parser {
     }
 
     /// Skips the rest of a declaration, including its `>`.
-    fn pass_over(&mut self) -> Result<()> {
+    fn skip_declaration(&mut self) -> Result<()> {
         while !self.take(">")? {
             if self.literal()?.is_none() {
                 let next = self.rest().chars().next().filter(|&c| c != '<').ok_or_else(|| self.unexpected("`>`"))?;
@@ -307,14 +309,14 @@ impl Parser {
     /// Opens a conditional `INCLUDE` section, or skips a whole `IGNORE` section.
     fn section(&mut self) -> Result<()> {
         if self.take("INCLUDE")? {
-            self.sections += 1;
+            self.open_section_count += 1;
             return self.expect("[");
         }
         self.expect("IGNORE").and_then(|()| self.expect("["))?;
         // Sections nest, so count the `<![` that come before each `]]>`.
         let mut open = 1;
         while open > 0 {
-            open = open + self.through("]]>")?.matches("<![").count() - 1;
+            open = open + self.take_through("]]>")?.matches("<![").count() - 1;
         }
         Ok(())
     }
@@ -361,7 +363,7 @@ impl Parser {
     fn element(&mut self) -> Result<()> {
         self.skip_space()?;
         let (offset, name) = (self.here(), self.name()?);
-        self.names = 0;
+        self.name_count = 0;
         let model = if self.take("EMPTY")? {
             Some(Regex::unit())
         } else if self.take("ANY")? {
@@ -377,13 +379,13 @@ impl Parser {
 
     /// Reads what XML calls a content particle: a name or a group, with an optional `?`, `+` or `*`.
     fn particle(&mut self, depth: usize) -> Result<Regex<Child>> {
-        if depth > DEEPEST || self.names >= MOST_NAMES {
+        if depth > DEEPEST || self.name_count >= MOST_NAMES {
             return Err(malformed(format!("a content model may nest {DEEPEST} deep, and have {MOST_NAMES} names")));
         }
         let particle = if self.take("(")? {
             self.group(depth)?
         } else {
-            self.names += 1;
+            self.name_count += 1;
             if self.take("#PCDATA")? {
                 Regex::Label(Child::Text).star()
             } else {

@@ -53,7 +53,7 @@ pub(super) struct Blank {
 #[derive(Default)]
 struct Gaps {
     texts: Vec<Box<str>>,
-    written: Cell<usize>,
+    next_index: Cell<usize>,
 }
 
 /// The namespace that the input binds a prefix to: in an ancestor of the term, or inside the term.
@@ -86,7 +86,7 @@ fn children(heap: &Heap, element: TermId) -> impl DoubleEndedIterator<Item = Ter
 }
 
 /// The hash of the text or the empty element that is reached by always taking the child that `next` gives.
-fn word(heap: &Heap, child: TermId, next: impl Fn(TermId) -> Option<TermId>) -> u64 {
+fn word_hash(heap: &Heap, child: TermId, next: impl Fn(TermId) -> Option<TermId>) -> u64 {
     let end = std::iter::successors(Some(child), |&node| next(node)).take(DEEPEST_WORD).last().unwrap_or(child);
     match heap.view(end) {
         View::Application(symbol, _) => hash(heap.name(symbol)),
@@ -96,14 +96,14 @@ fn word(heap: &Heap, child: TermId, next: impl Fn(TermId) -> Option<TermId>) -> 
 }
 
 /// The key of each gap of an element, from that before its first child to that after its last.
-fn keys(heap: &Heap, element: TermId) -> Vec<u64> {
-    let (mut keys, mut left) = (Vec::new(), None);
+fn gap_keys(heap: &Heap, element: TermId) -> Vec<u64> {
+    let (mut gap_keys, mut left) = (Vec::new(), None);
     for child in children(heap, element) {
-        keys.push(hash((left, Some(word(heap, child, |node| children(heap, node).next())))));
-        left = Some(word(heap, child, |node| children(heap, node).next_back()));
+        gap_keys.push(hash((left, Some(word_hash(heap, child, |node| children(heap, node).next())))));
+        left = Some(word_hash(heap, child, |node| children(heap, node).next_back()));
     }
-    keys.push(if left.is_some() { hash((left, None::<u64>)) } else { word(heap, element, |_| None) });
-    keys
+    gap_keys.push(if left.is_some() { hash((left, None::<u64>)) } else { word_hash(heap, element, |_| None) });
+    gap_keys
 }
 
 /// The elements of a document, in document order.
@@ -132,12 +132,12 @@ impl Trivia {
         blanks.into_iter().for_each(|blank| by_element.entry(blank.element).or_default().push(blank));
         // First create an entry for each key of an element that has blanks. Then record every gap with such a key.
         for (_, element) in elements(heap, root).enumerate().filter(|(number, _)| by_element.contains_key(number)) {
-            keys(heap, element).into_iter().for_each(|key| _ = self.gaps.entry(key).or_default());
+            gap_keys(heap, element).into_iter().for_each(|key| _ = self.gaps.entry(key).or_default());
         }
         for (number, element) in elements(heap, root).enumerate() {
             let mut blanks = by_element.remove(&number).unwrap_or_default().into_iter().peekable();
             let first_child = heap.arity(element) - children(heap, element).count();
-            for (place, key) in (first_child..).zip(keys(heap, element)) {
+            for (place, key) in (first_child..).zip(gap_keys(heap, element)) {
                 let text = blanks.next_if(|blank| blank.place == place).map(|blank| blank.text);
                 self.gaps.entry(key).and_modify(|gaps| gaps.texts.push(text.unwrap_or_default()));
             }
@@ -148,10 +148,10 @@ impl Trivia {
     #[inline]
     pub(super) fn gaps_of(&self, heap: &Heap, element: TermId) -> Vec<&str> {
         let text = |key| {
-            let Some(Gaps { texts, written }) = self.gaps.get(&key) else { return "" };
-            &*texts[written.replace((written.get() + 1) % texts.len())]
+            let Some(Gaps { texts, next_index }) = self.gaps.get(&key) else { return "" };
+            &*texts[next_index.replace((next_index.get() + 1) % texts.len())]
         };
-        if self.gaps.is_empty() { Vec::new() } else { keys(heap, element).into_iter().map(text).collect() }
+        if self.gaps.is_empty() { Vec::new() } else { gap_keys(heap, element).into_iter().map(text).collect() }
     }
 
     /// Records the namespaces that a term's ancestors declare, innermost last. It may be called several times, since a

@@ -62,7 +62,7 @@ struct Builder<'a> {
     tokens: &'a [Token],
     items: Vec<Item>,
     /// A stack with the index in `items` at which each finished term starts. `items` holds their nodes in post-order.
-    starts: Vec<usize>,
+    term_starts: Vec<usize>,
     fragments: Vec<Fragment>,
 }
 
@@ -88,19 +88,23 @@ impl Grammar {
             Failure::Unexpected(at) => no_parse(tokens, &edges, at, place),
         })?;
         let mut builder =
-            Builder { grammar: self, tokens, items: Vec::new(), starts: Vec::new(), fragments: Vec::new() };
+            Builder { grammar: self, tokens, items: Vec::new(), term_starts: Vec::new(), fragments: Vec::new() };
         let (mut tasks, mut is_ambiguous) = (vec![Task::Visit(Child::Item(root))], false);
         while let Some(task) = tasks.pop() {
             match task {
                 Task::Visit(Child::Item(index)) => {
                     let action = self.productions[chart.items[index as usize].production as usize].action;
-                    let (children, has_others) = chart.children(index);
-                    is_ambiguous |= has_others;
-                    tasks.push(Task::Finish(action, [children[children.len() - 1], children[0]], builder.starts.len()));
+                    let (children, is_item_ambiguous) = chart.children(index);
+                    is_ambiguous |= is_item_ambiguous;
+                    tasks.push(Task::Finish(
+                        action,
+                        [children[children.len() - 1], children[0]],
+                        builder.term_starts.len(),
+                    ));
                     tasks.extend(children.into_iter().map(Task::Visit));
                 }
                 Task::Visit(_) => {}
-                Task::Finish(action, ends, before) => builder.finish(action, ends, before)?,
+                Task::Finish(action, ends, terms_before) => builder.finish(action, ends, terms_before)?,
             }
         }
         if matches!(goal, Goal::Term(_)) {
@@ -158,7 +162,7 @@ impl Grammar {
         {
             add(Terminal::Power(name.into()), at + 1);
         }
-        match at.checked_sub(1).map(|before| &*tokens[before].text) {
+        match at.checked_sub(1).map(|previous| &*tokens[previous].text) {
             Some(":" | "::") if let Some((kind, end)) = kind_at(0) => add(Terminal::Sort(kind), end),
             Some(")")
                 if text.starts_with('.')
@@ -173,21 +177,24 @@ impl Grammar {
 }
 
 impl Builder<'_> {
-    /// Makes a term with `item` as its root. Its arguments are all the finished terms except the first `before`.
-    fn push(&mut self, item: Item, before: usize) {
-        if before == self.starts.len() {
-            self.starts.push(self.items.len());
+    /// Makes a term with `item` as its root. Its arguments are all the finished terms except the first `terms_before`.
+    fn push(&mut self, item: Item, terms_before: usize) {
+        if terms_before == self.term_starts.len() {
+            self.term_starts.push(self.items.len());
         }
-        self.starts.truncate(before + 1);
+        self.term_starts.truncate(terms_before + 1);
         self.items.push(item);
     }
 
-    fn apply(&mut self, id: OperatorId, before: usize) {
-        self.push(Item::Apply(self.grammar.signature[id].key.clone(), (self.starts.len() - before) as u32), before);
+    fn apply(&mut self, id: OperatorId, terms_before: usize) {
+        self.push(
+            Item::Apply(self.grammar.signature[id].key.clone(), (self.term_starts.len() - terms_before) as u32),
+            terms_before,
+        );
     }
 
     fn pop(&mut self) -> Term {
-        Term(self.items.split_off(self.starts.pop().expect("the production has a term")))
+        Term(self.items.split_off(self.term_starts.pop().expect("the production has a term")))
     }
 
     fn pop_two(&mut self) -> [Term; 2] {
@@ -201,18 +208,18 @@ impl Builder<'_> {
     }
 
     /// Runs a production's action. `ends` are its first and last children, and its operands are all the finished terms
-    /// except the first `before`.
-    fn finish(&mut self, action: Action, ends: [Child; 2], before: usize) -> Outcome<()> {
+    /// except the first `terms_before`.
+    fn finish(&mut self, action: Action, ends: [Child; 2], terms_before: usize) -> Outcome<()> {
         // The positions of the first and last tokens. An action uses one only if that child is a terminal.
         let [first, last] = ends.map(|end| if let Child::Tokens(at) = end { at as usize } else { 0 });
         let (token, mut fragment) = (&self.tokens[first], None);
         match action {
             Action::Nothing => {}
-            Action::Apply(id) => self.apply(id, before),
+            Action::Apply(id) => self.apply(id, terms_before),
             Action::Power(id) => {
                 let (digits, signature) = (token.text.rsplit('^').next().unwrap_or_default(), &self.grammar.signature);
                 // `s_^n` applied to a natural number is computed by one addition, so `n` is not limited in that case.
-                let number = match &self.items[self.starts[before]..] {
+                let number = match &self.items[self.term_starts[terms_before]..] {
                     _ if signature[id].special != Special::Successor => None,
                     [Item::Integer(value)] if *value > IBig::ZERO => Some(value.clone()),
                     [zero] if signature.operator_of(zero).is_some_and(|root| Some(root) == signature.zero) => {
@@ -221,19 +228,19 @@ impl Builder<'_> {
                     _ => None,
                 };
                 if let Some(number) = number {
-                    self.items[self.starts[before]] = Item::Integer(number + read_integer(digits));
+                    self.items[self.term_starts[terms_before]] = Item::Integer(number + read_integer(digits));
                     return Ok(());
                 }
                 let count = digits.parse().ok();
                 let count = count.filter(|&count| count <= HIGHEST_POWER);
                 let count =
                     count.ok_or_else(|| token.place.warning(format!("a power may be at most {HIGHEST_POWER}")))?;
-                (0..count).for_each(|_| self.apply(id, before));
+                (0..count).for_each(|_| self.apply(id, terms_before));
             }
-            Action::SortTest => self.push(Item::SortTest(self.sort_at(last)), before),
+            Action::SortTest => self.push(Item::SortTest(self.sort_at(last)), terms_before),
             Action::Variable => {
                 let (variable, _) = self.grammar.variable_at(self.tokens, first).expect("it was read as one");
-                self.push(Item::Variable(Arc::new(variable)), before);
+                self.push(Item::Variable(Arc::new(variable)), terms_before);
             }
             Action::Literal(literal, id) => self.literal(literal, id, &token.text),
             Action::Equal => fragment = Some(Fragment::Equal(self.pop_two())),
@@ -248,17 +255,17 @@ impl Builder<'_> {
 
     /// Pushes the term for a literal token. A fraction becomes the division operator `id` applied to two integers.
     fn literal(&mut self, literal: Literal, id: OperatorId, text: &str) {
-        let before = self.starts.len();
+        let terms_before = self.term_starts.len();
         let item = match literal {
             Literal::Positive | Literal::Negative => Item::Integer(read_integer(text)),
             Literal::Fraction => {
-                text.split('/').for_each(|part| self.push(Item::Integer(read_integer(part)), self.starts.len()));
-                return self.apply(id, before);
+                text.split('/').for_each(|part| self.push(Item::Integer(read_integer(part)), self.term_starts.len()));
+                return self.apply(id, terms_before);
             }
             Literal::Float => Item::Float(read_float(text).expect("it was read as one")),
             Literal::String => Item::String(read_string(text).expect("it was read as one").into()),
             Literal::Identifier => Item::Identifier(self.grammar.signature[id].key.clone(), text[1..].into()),
         };
-        self.push(item, before);
+        self.push(item, terms_before);
     }
 }

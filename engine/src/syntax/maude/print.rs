@@ -24,7 +24,7 @@ use crate::syntax::{self, Operators, Style};
 use crate::term::{Heap, LeafClass, Nodes, Number, TermId};
 
 /// Text is passed on in pieces of about this size.
-const PIECE: usize = 16 << 10;
+const FLUSH_BYTES: usize = 16 << 10;
 /// At most this many unevaluated successors around a number are folded into the printed number.
 const LONGEST_CHAIN: usize = 1 << 16;
 
@@ -85,9 +85,9 @@ struct Frame {
     term: TermId,
     id: OperatorId,
     /// The number of arguments that have been started.
-    done: usize,
+    arguments_started: usize,
     /// The index of its next mixfix token.
-    position: usize,
+    token_index: usize,
     is_mixfix: bool,
     /// The context from which each argument's context is derived.
     inner: Context,
@@ -131,7 +131,7 @@ impl<'a> Printer<'a> {
                 }
                 None => self.text += &frame.suffix,
             }
-            if self.text.len() > PIECE {
+            if self.text.len() > FLUSH_BYTES {
                 self.budget.check_time()?;
                 out.write_all(std::mem::take(&mut self.text).as_bytes())?;
             }
@@ -168,13 +168,13 @@ impl<'a> Printer<'a> {
                 if heap.arity(term) == signature[id].arity()
                     || (signature[id].attributes.is_assoc && heap.arity(term) > 2) =>
             {
-                self.application(term, id, context)
+                self.begin_application(term, id, context)
             }
             Some(Meaning::Variable(sort))
                 if heap.arity(term) == 2
                     && heap.leaf_class(heap.argument(term, 1)).is_some_and(LeafClass::is_string) =>
             {
-                self.variable(heap.text_of(heap.argument(term, 1)), sort)
+                self.print_variable(heap.text_of(heap.argument(term, 1)), sort)
             }
             // The term is not in the module's signature: it comes from a store, a document or a goal.
             _ => {
@@ -185,7 +185,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn variable(&mut self, name: &str, sort: SortId) {
+    fn print_variable(&mut self, name: &str, sort: SortId) {
         let kinds = &self.encoding.signature.kinds;
         self.text += name;
         if !self.options.aliases
@@ -269,7 +269,7 @@ impl<'a> Printer<'a> {
 
     /// Decides an application's form (qualifier, power, mixfix or prefix, parentheses), prints what comes before its
     /// first token or argument list, and pushes its frame.
-    fn application(&mut self, mut term: TermId, id: OperatorId, context: Context) {
+    fn begin_application(&mut self, mut term: TermId, id: OperatorId, context: Context) {
         let (heap, operator) = (self.heap, &self.encoding.signature[id]);
         let is_qualified = !context.is_kind_known && (operator.shares_domain || self.looks_like_literal(operator));
         // Whether a parser can tell which operator this is without looking at the arguments, and so knows their kinds.
@@ -303,16 +303,16 @@ impl<'a> Printer<'a> {
         suffix += if is_enclosed { ")" } else { "" };
         let neighbours = if is_qualified || is_enclosed { [None; 2] } else { context.neighbours };
         if !is_mixfix {
-            self.prefix_name(operator);
+            self.print_prefix_name(operator);
             if power > 1 {
                 write!(self.text, "^{power}").expect("a string takes any text");
             }
         }
         let inner = Context { bound: PREFIX_PRECEDENCE, neighbours, is_kind_known: tells_kinds };
-        self.frames.push(Frame { term, id, done: 0, position: 0, is_mixfix, inner, suffix });
+        self.frames.push(Frame { term, id, arguments_started: 0, token_index: 0, is_mixfix, inner, suffix });
     }
 
-    fn prefix_name(&mut self, operator: &Operator) {
+    fn print_prefix_name(&mut self, operator: &Operator) {
         let has_format = operator.syntax.is_empty() && operator.attributes.format.len() == 2;
         let format = if has_format && self.options.format { &operator.attributes.format[..] } else { &[] };
         format.first().into_iter().for_each(|word| _ = self.apply_format(word));
@@ -324,19 +324,19 @@ impl<'a> Printer<'a> {
     fn next_argument(&mut self, frame: &mut Frame) -> Option<(TermId, Context)> {
         let operator = &self.encoding.signature[frame.id];
         let count = self.heap.arity(frame.term);
-        let index = frame.done;
-        frame.done += 1;
+        let index = frame.arguments_started;
+        frame.arguments_started += 1;
         let is_last = index + 1 == count;
         // Beyond two arguments, an associative operator is printed as if it were nested to the right. `levels` is the
         // number of nested applications, and `nests` says whether this argument starts an inner one.
-        let nests = count > operator.arity() && index > 0 && index + 1 < count;
+        let starts_level = count > operator.arity() && index > 0 && index + 1 < count;
         let levels = 1 + count - operator.arity();
         if !frame.is_mixfix {
             match index {
                 _ if count == 0 => {}
                 0 => self.text += "(",
                 _ if index == count => self.text += &")".repeat(if self.options.flat { 1 } else { levels }),
-                _ if nests && !self.options.flat => self.text.extend([", ", operator.name(), "("]),
+                _ if starts_level && !self.options.flat => self.text.extend([", ", operator.name(), "("]),
                 _ => self.text += ", ",
             }
             let context = Context { bound: PREFIX_PRECEDENCE, neighbours: [None; 2], ..frame.inner };
@@ -351,14 +351,14 @@ impl<'a> Printer<'a> {
         if index == count {
             for level in 0..levels {
                 self.text += if level > 0 && encloses_levels { ")" } else { "" };
-                self.tokens(operator, frame.position);
+                self.print_tokens(operator, frame.token_index);
             }
             return None;
         }
-        frame.position = self.tokens(operator, frame.position);
-        if nests {
+        frame.token_index = self.print_tokens(operator, frame.token_index);
+        if starts_level {
             self.text += if encloses_levels { "(" } else { "" };
-            frame.position = self.tokens(operator, 0);
+            frame.token_index = self.print_tokens(operator, 0);
         }
         // The argument's position in the declaration. In a nest, all but the last are first arguments.
         let place = if levels > 1 { usize::from(is_last) } else { index };
@@ -376,7 +376,7 @@ impl<'a> Printer<'a> {
     }
 
     /// Prints the tokens from a position up to the next argument or the end, and returns the position after that.
-    fn tokens(&mut self, operator: &Operator, start: usize) -> usize {
+    fn print_tokens(&mut self, operator: &Operator, start: usize) -> usize {
         let format = &operator.attributes.format;
         let format = if self.options.format && format.len() == operator.syntax.len() + 1 { &format[..] } else { &[] };
         // No space is put at the start, or beside a bracket or a comma.

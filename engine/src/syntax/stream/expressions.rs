@@ -16,20 +16,20 @@ pub(super) struct Expressions {
 impl Expressions {
     /// Takes the rest of a line, or as much of it as ends an expression. Returns false at the end.
     pub(super) fn advance<R: Read>(&mut self, tape: &mut Tape<R>, batch: &mut Batch) -> io::Result<bool> {
-        let mut left = tape.await_line()?;
-        if left == 0 {
+        let mut bytes_left = tape.await_line()?;
+        if bytes_left == 0 {
             // Pass on an unfinished expression, so that the parser reports what is not closed.
             if let (text @ [_, ..], start) = tape.cut() {
                 batch.push(text, start);
             }
             return Ok(false);
         }
-        while left > 0 {
-            let line = &tape.unread()[..left];
+        while bytes_left > 0 {
+            let line = &tape.unread()[..bytes_left];
             let (token, len) = self.quoted.map_or_else(|| first_token(line), |token| (token, quoted_len(token, line)));
             self.quoted = len.is_none().then_some(token);
-            tape.skip(len.unwrap_or(left));
-            left -= len.unwrap_or(left);
+            tape.skip(len.unwrap_or(bytes_left));
+            bytes_left -= len.unwrap_or(bytes_left);
             match token {
                 Token::Open(_) => self.depth += 1,
                 Token::Close => self.depth = self.depth.saturating_sub(1),
