@@ -34,7 +34,7 @@ impl<L: Clone + PartialEq> Regex<L> {
         if let Regex::Concatenation(parts) = self { parts } else { vec![self] }
     }
 
-    /// A concatenation, in which `R, R*` and `R*, R` are `R+`.
+    /// The concatenation of the two expressions. `R, R*` and `R*, R` are simplified to `R+`.
     fn then(self, other: Regex<L>) -> Regex<L> {
         let mut parts = self.factors();
         for mut part in other.factors() {
@@ -49,8 +49,8 @@ impl<L: Clone + PartialEq> Regex<L> {
         if parts.len() == 1 { parts.remove(0) } else { Regex::Concatenation(parts) }
     }
 
-    /// The choice between the two, without duplicate alternatives, and with the empty word first if that is one of
-    /// them.
+    /// The choice between the two expressions, without duplicate alternatives. If the empty word is an alternative, it
+    /// comes first, as [`Regex::starred`] expects.
     fn or(self, other: Regex<L>) -> Regex<L> {
         let mut parts = Vec::new();
         for part in [self, other]

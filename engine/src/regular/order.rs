@@ -28,8 +28,8 @@ pub(crate) trait ClassAutomaton {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Remaining {
     count: usize,
-    /// Whether the search has passed a state with a self-loop on this class. Any number of its items can be inserted
-    /// there, so they need no other place.
+    /// Whether the search has passed a state with a self-loop on this class. The automaton can read any number of the
+    /// class's items in that state, so the search need not use them up.
     is_absorbed: bool,
 }
 

@@ -4,7 +4,8 @@
 //! An overload *fits* a list of arguments if its expression matches their sorts.
 //!
 //! - *Monotonic*: if one overload fits all the arguments that another fits, then the narrower overload's result is
-//!   below the wider overload's. So `integer` to `string` beside `number` to `number` is rejected.
+//!   below the wider overload's. So a symbol may not take both `integer` to `string` and `number` to `number`, since
+//! `string` is not below `number`.
 //! - *Preregular*: among the overloads that fit the same arguments, one has a result that is below all the others.
 
 use foldhash::HashSet;
@@ -52,8 +53,9 @@ pub(super) fn automaton(
         results().find(|&low| results().all(|other| signature.is_below(low, other)))
     };
 
-    // Each case is a set of overloads, with the states at which all of them fit. Cases with several states are needed
-    // because a variable's sort may cover several words of sorts.
+    // Each case is a set of overloads, with the states at which all of them fit. A variable's sort may allow several
+    // lists of sorts, which lead to different states. Only the overloads that fit in all those states fit the variable,
+    // so the intersections of the states' sets are cases too.
     let (mut cases, mut seen) = (Vec::<(Vec<usize>, Vec<usize>)>::new(), HashSet::from_iter([Vec::new()]));
     for (state, fitting) in product.outputs.iter().enumerate().filter(|(_, fitting)| !fitting.is_empty()) {
         let intersected = |(others, states): &(Vec<usize>, Vec<usize>)| {

@@ -43,7 +43,7 @@ impl Domains {
 
 impl Signature {
     /// Whether, in every well-sorted term of the symbol, the argument at `index` has a sort that `is_marked` marks.
-    /// Without an index, this must hold of all the arguments.
+    /// If `index` is `None`, the question is asked of every argument.
     pub(crate) fn ensures(&self, symbol: Symbol, index: Option<usize>, is_marked: &[bool]) -> bool {
         self.operator(symbol).filter(|_| !self.is_searched(symbol)).is_some_and(|operator| {
             let Domains { by_position, at_any_position } =

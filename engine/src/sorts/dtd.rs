@@ -1,5 +1,5 @@
-//! Validation against a DTD. Each content model is a regular expression over the names of an element's children, so a
-//! recursive model needs nothing more.
+//! Validation against a DTD. Each content model is a regular expression over the names of an element's children. So
+//! each element is checked by itself, even if the DTD is recursive.
 
 use std::convert::Infallible;
 use std::path::Path;
@@ -22,7 +22,7 @@ struct Name(usize);
 const TEXT: Name = Name(0);
 
 enum Content {
-    /// The name only occurs in models.
+    /// The name occurs in content models, but has no `<!ELEMENT` declaration.
     Undeclared,
     Any,
     Model(Automaton<Name>),

@@ -44,7 +44,8 @@ impl Expected<'_> {
     }
 }
 
-/// Fails at the first fault in pre-order. `source` is what the term was read from.
+/// Returns an error for the first subterm, in pre-order, that the schema does not allow. `source` is the text that the
+/// term was read from, which gives the error its position.
 pub(super) fn first_misfit(
     mut schema: impl Schema,
     heap: &Heap,

@@ -22,7 +22,7 @@ pub(crate) enum Brackets {
     Partial,
 }
 
-/// A name where it heads a term.
+/// The name at the root of a term, and how it was written.
 pub(super) struct Head<'a> {
     pub(super) name: &'a str,
     pub(super) quoted: bool,
@@ -41,7 +41,7 @@ pub(super) trait Sink {
     fn number(&mut self, number: Number, offset: usize) -> Result<()>;
     fn string(&mut self, text: &str, offset: usize) -> Result<()>;
     fn apply(&mut self, head: Head<'_>, mark: usize) -> Result<()>;
-    /// `tail` is the mark of what follows the bar.
+    /// Receives a list. In `[a, b | T]`, `tail` is the mark at which `T` starts.
     fn list(&mut self, mark: usize, tail: Option<usize>, offset: usize) -> Result<()>;
     fn comma(&mut self, mark: usize, offset: usize);
     fn group(&mut self, mark: usize, offset: usize);
@@ -172,7 +172,8 @@ impl<S: Sink> Parser<'_, '_, S> {
         Ok(Some(Shape::Arguments(brackets)))
     }
 
-    /// The prefix operator that `name` is, if an operand follows it. Otherwise it is a plain name, as in `- = x`.
+    /// The prefix operator called `name`, if there is one and an operand follows. Without an operand the name is a
+    /// constant, as `-` is in `- = x`.
     fn as_prefix(&self, name: Token) -> Result<Option<Operator>> {
         let Some(operator) = self.operators.roles(self.lexer.source(name)).prefix else { return Ok(None) };
         let next = self.lexer.peek()?;
@@ -190,7 +191,7 @@ impl<S: Sink> Parser<'_, '_, S> {
     /// it is infix.
     fn operator(&mut self, mut token: Token, operand: Operand) -> Result<Option<Operand>> {
         let mut roles = self.operators.roles(self.lexer.source(token));
-        // In `a*.` the lexer takes the full stop for part of the name.
+        // In `a*.` the lexer reads `*.` as one name, so give the full stop back to it.
         if !roles.is_operator() && self.lexer.source(token).ends_with('.') && self.lexer.is_layout(token.end) {
             token.end -= 1;
             self.lexer.position = token.end;
@@ -246,7 +247,8 @@ impl<S: Sink> Parser<'_, '_, S> {
         Ok(operand)
     }
 
-    /// Takes a comma or a bar, which separates items directly inside brackets and is an operator elsewhere.
+    /// Handles a comma or a bar. Directly inside an argument list or a list it may be a separator, and elsewhere it is
+    /// an infix operator.
     #[inline]
     fn separate(&mut self, token: Token, byte: u8, operand: Operand) -> Result<()> {
         // A comma or bar that is already open as an operator shows that this token is an operator too. Stopping there
@@ -268,6 +270,7 @@ impl<S: Sink> Parser<'_, '_, S> {
         }
     }
 
+    /// Handles a closing bracket: finishes the operators inside the brackets, and then the bracketed term.
     #[inline]
     fn close(&mut self, closer: Token, operand: Operand) -> Result<Operand> {
         self.reduce(operand, u16::MAX)?;
@@ -298,7 +301,8 @@ impl<S: Sink> Parser<'_, '_, S> {
         self.sink.apply(Head { name: &name, quoted: token.kind == Kind::Quoted, brackets, offset: token.start }, mark)
     }
 
-    /// The end of the input is reported where the text stops, not after the blank lines that follow.
+    /// The offset at which to report an error about `token`. For the end of the input, that is before any trailing
+    /// white space.
     fn error_offset(&self, token: Token) -> usize {
         if token.kind == Kind::End { self.lexer.text.trim_end().len() } else { token.start }
     }

@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::term::{Header, Heap, NameRole, Nodes, Spelling, Symbol, TermId};
 
 const WIDTH: usize = 80;
-/// Deeper levels share a margin, or a deep term's text would grow with the square of its depth.
+/// The most columns of indentation. Without a limit, a deep term's text would grow with the square of its depth.
 const DEEPEST_MARGIN: u8 = 40;
 /// The highest priority that needs no parentheses in a term that stands alone, in an argument, and on a side of `=`.
 pub(super) const WHOLE: u16 = 1200;
@@ -110,7 +110,8 @@ impl Layout<'_> {
         while self.pieces.len() > pieces && is_short(self) {
             match self.pieces.pop().expect("a piece is left") {
                 Piece::Term(term, ..) if self.items(term).nth(WIDTH).is_some() => self.column = WIDTH,
-                // Each word of a leaf prints as at least one character, so a long one need not be tried.
+                // Each heap word of a leaf prints as at least one character, so a leaf of more than `WIDTH` words
+                // cannot fit.
                 Piece::Term(leaf, ..) if self.heap.header(leaf).is_leaf() => {
                     if self.heap.body(leaf).len() > WIDTH || self.print_leaf(leaf, &Budget::default()).is_err() {
                         self.column = WIDTH;
@@ -204,7 +205,7 @@ impl Layout<'_> {
         }
     }
 
-    /// Whether `a + b + c` reads back as the application to all three.
+    /// Whether the parser would read `a + b + c` as one application to three arguments, so that it may be printed so.
     fn can_chain(&self, symbol: Symbol, operator: Operator) -> bool {
         self.heap.theories.of(symbol).flattens() && operator.left.max(operator.right) == operator.priority
     }
@@ -220,7 +221,8 @@ impl Layout<'_> {
     fn expand_bracketed(&mut self, term: TermId, margin: Margin) {
         let header = self.heap.header(term);
         let items: Vec<_> = self.items(term).collect();
-        // A lone argument stays on its symbol's line, so that a chain such as `s(s(…))` is not a staircase.
+        // A lone argument stays on its symbol's line, so that `s(s(…))` does not take a new, further indented line for
+        // each `s`.
         let breaks = margin.filter(|_| items.len() > 1);
         let inner = breaks.map(|margin| (margin + 2).min(DEEPEST_MARGIN));
         if is_list_cell(self.heap, term) {

@@ -14,8 +14,9 @@ use super::well_formed::check_comment;
 use crate::error::{Error, Result, excerpt};
 use crate::regular::Regex;
 
-/// How deep a content model may nest, and how many names it may have.
+/// How deep a content model may nest. The limit is needed because models are parsed by recursion.
 const DEEPEST: usize = 200;
+/// The most names that one content model may have.
 const MOST_NAMES: usize = 4096;
 
 #[derive(Default)]
@@ -69,7 +70,7 @@ struct Input {
 struct Parser {
     /// A stack, with the DTD's text at the bottom and the parameter entities being expanded above it.
     sources: Vec<Input>,
-    /// Where the text starts in its file.
+    /// The byte offset of the DTD's text in its file.
     offset: usize,
     parameters: Entities,
     expansion_limit: ExpansionLimit,
@@ -85,7 +86,7 @@ impl Declarations {
         Parser::run(text, 0, Parser::declarations)
     }
 
-    /// Reads what stands between `<!DOCTYPE` and its `>`, which starts at `offset`.
+    /// Reads the text between `<!DOCTYPE` and its `>`. `offset` is the byte offset of that text in the document.
     fn of_doctype(text: &str, offset: usize) -> Result<Declarations> {
         Parser::run(text, offset, |parser| {
             parser.name()?;
@@ -241,7 +242,8 @@ impl Parser {
                 self.entity()?;
             } else if self.take("<!ATTLIST")? {
                 let warnings_before = self.found.warnings.len();
-                // A skipped external entity may have held part of this declaration, so an error after one is forgiven.
+                // A skipped external entity may have held part of this declaration, so if such an entity was skipped, a
+                // syntax error only makes the parser skip the rest of the declaration.
                 self.attributes().or_else(|error| {
                     if self.found.warnings.len() > warnings_before { self.skip_declaration() } else { Err(error) }
                 })?;
@@ -403,7 +405,8 @@ impl Parser {
         })
     }
 
-    /// Reads a sequence or a choice, after its `(`. The first separator decides which, and the others must be the same.
+    /// Reads a sequence or a choice, after its `(`. A first separator of `,` makes it a sequence, and `|` a choice. All
+    /// further separators must be the same as the first.
     fn group(&mut self, depth: usize) -> Result<Regex<Child>> {
         let (mut parts, mut separators) = (vec![self.particle(depth + 1)?], &[",", "|"][..]);
         while !self.take(")")? {

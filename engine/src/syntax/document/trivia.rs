@@ -40,16 +40,16 @@ pub(super) fn declared_prefix(attribute: &str) -> Option<&str> {
     if rest.is_empty() { Some(rest) } else { rest.strip_prefix(':') }
 }
 
-/// White space that the reader dropped. It was before the argument at index `place` of the element whose index in
-/// document order is `element`.
+/// White space that the reader dropped. `element` is the index, in document order, of the element that contained it.
+/// `place` is the index of that element's argument that followed it.
 pub(super) struct Blank {
     pub(super) element: usize,
     pub(super) place: usize,
     pub(super) text: Box<str>,
 }
 
-/// The white space of the gaps between one pair of words, in document order. `written` is the index of the next to
-/// write, and wraps around.
+/// The white space of the gaps between one pair of words, in document order. `next_index` is the index of the next text
+/// to write, and wraps around to zero after the last.
 #[derive(Default)]
 struct Gaps {
     texts: Vec<Box<str>>,
@@ -64,7 +64,8 @@ enum PrefixBinding {
     Ambiguous,
 }
 
-/// A prefix of the input and its namespace, or `None` if it had several.
+/// A namespace prefix and the URI that the input bound it to. The URI is `None` if the input bound the prefix to
+/// several.
 pub(super) type Origin<'a> = (&'a str, Option<&'a str>);
 
 #[derive(Default)]
@@ -172,8 +173,8 @@ impl Trivia {
         }
     }
 
-    /// Records a namespace declaration inside the term. A default namespace is not recorded, since a rule that drops
-    /// its attribute may mean to.
+    /// Records a namespace declaration inside the term. A default namespace is not recorded, because a rule that drops
+    /// the `xmlns` attribute may do so on purpose, and the writer must not put it back.
     pub(super) fn declare(&mut self, Namespace { prefix, uri }: Namespace) {
         match self.prefixes.get(&prefix) {
             Some(PrefixBinding::Declared(other)) if *other != uri => {

@@ -1,8 +1,9 @@
 //! How the terms of a Maude signature are represented on the heap.
 //!
 //! Each operator has a symbol, which is named like the operator, with a suffix if the name is taken. Numbers, finite
-//! floats and strings are leaves. A quoted identifier is its operator applied to a string. A variable in a subject is a
-//! ground term: a symbol for its sort, applied to its rank in the [`NameOrder`] and to its name.
+//! floats and strings are leaves. A quoted identifier is its operator applied to a string. A variable in a term that is
+//! being rewritten is represented by a ground term: a symbol for its sort, applied to its rank in the [`NameOrder`] and
+//! to its name.
 
 use std::sync::Arc;
 
@@ -22,7 +23,7 @@ use crate::term::{Header, Heap, LeafClass, Nodes, Number, Ratio, Symbol, TermId}
 pub(crate) enum Meaning {
     Operator(OperatorId),
     Variable(SortId),
-    /// A float that no leaf can hold.
+    /// Positive or negative infinity. A float leaf is always finite, so these two are constants.
     Infinity,
 }
 
@@ -77,8 +78,8 @@ fn give_meaning(meanings: &mut Vec<Option<Meaning>>, symbol: Symbol, meaning: Me
 impl Encoding {
     pub(crate) const INFINITIES: [&str; 2] = ["-Infinity", "Infinity"];
 
-    /// Creates the symbols, and sets the heap's order of terms to Maude's. Maude orders variables by the first use of
-    /// their sorts, so `used` lists the module's variables in order of use.
+    /// Creates the symbols, and sets the heap's order of terms to Maude's. `used` lists the module's variables in order
+    /// of use. Maude orders variables of different sorts by which sort was used first.
     pub(crate) fn new<'a>(
         signature: Arc<Signature>,
         heap: &mut Heap,
@@ -176,7 +177,7 @@ impl Encoding {
         *self.meanings.get(symbol.index())?
     }
 
-    /// Makes a further symbol print as an operator.
+    /// Makes `symbol` a second symbol for the operator `id`, so that its terms are printed as that operator's.
     pub(crate) fn add_alias(&mut self, symbol: Symbol, id: OperatorId) {
         give_meaning(&mut self.meanings, symbol, Meaning::Operator(id));
     }
@@ -222,7 +223,8 @@ impl Encoding {
         }
     }
 
-    /// Applies an operator. Zero, successor, minus and division give a number leaf if the application is a literal.
+    /// Applies an operator. If the application is how Maude represents a number, as `s 3` and `- 2` are, the result is
+    /// a number leaf.
     pub(crate) fn application(&self, heap: &mut Heap, id: OperatorId, args: &[TermId]) -> Result<TermId> {
         let integer = |&arg: &TermId| match heap.header(arg) {
             Header::INTEGER | Header::BIG => heap.number_of(arg).map(|number| number.floor().into_owned()),

@@ -45,7 +45,7 @@ pub(crate) enum Special {
     SatSolver,
     /// A function of numbers, floats, strings or identifiers, by the name in its hook.
     Function(Name),
-    /// The hook of something that Hedge does not have.
+    /// A built-in that Hedge does not implement, with the name of its hook.
     Unknown(Name),
 }
 
@@ -153,7 +153,8 @@ impl Operator {
         self.domain.len()
     }
 
-    /// Whether its syntax starts with an argument, and whether it ends with one.
+    /// Whether the mixfix syntax starts with an argument, and whether it ends with an argument. For `-_` the result is
+    /// `[false, true]`.
     pub(super) fn bare_ends(&self) -> [bool; 2] {
         [self.syntax.first(), self.syntax.last()].map(|end| end == Some(&None))
     }
@@ -230,7 +231,8 @@ impl Operator {
         (self.precedence, self.gather) = (precedence, gather);
     }
 
-    /// The outer argument, first or last, in which the operator does not nest without parentheses by default. It is the
+    /// For an infix operator with no `gather` attribute: the index of the argument, first or last, that gathers as `e`,
+    /// so that the operator needs parentheses to nest there. Returns `None` if both gather as `E`. The argument is the
     /// first if the operator is associative. Otherwise it is the argument whose sorts cannot hold the operator's
     /// result, provided that the other's can.
     fn closed_side(&self, kinds: &Kinds) -> Option<usize> {

@@ -23,22 +23,24 @@ use crate::error::Result;
 use crate::syntax::{self, Operators, Style};
 use crate::term::{Heap, LeafClass, Nodes, Number, TermId};
 
-/// Text is passed on in pieces of about this size.
+/// The buffered text is written to the output once it has more than this many bytes.
 const FLUSH_BYTES: usize = 16 << 10;
 /// At most this many unevaluated successors around a number are folded into the printed number.
 const LONGEST_CHAIN: usize = 1 << 16;
 
-/// What `set print` changes.
+/// The options that Maude's command `set print` changes.
 #[derive(Clone, Copy)]
 pub(crate) struct PrintOptions {
     pub(crate) mixfix: bool,
+    /// Whether an associative term in prefix form is printed as `f(a, b, c)`, and not as `f(a, f(b, c))`.
     pub(crate) flat: bool,
     pub(crate) parentheses: bool,
+    /// Whether a variable that the module declares is printed without its sort.
     pub(crate) aliases: bool,
     pub(crate) numbers: bool,
     pub(crate) rationals: bool,
     pub(crate) format: bool,
-    /// Whether `f(f(a))` is `f^2(a)` for an `iter` operator.
+    /// Whether `f(f(a))` is printed as `f^2(a)` if `f` is an `iter` operator.
     pub(crate) powers: bool,
     /// Whether the colours of `format` attributes are written as escape sequences.
     pub(crate) colours: bool,
@@ -86,12 +88,12 @@ struct Frame {
     id: OperatorId,
     /// The number of arguments that have been started.
     arguments_started: usize,
-    /// The index of its next mixfix token.
+    /// The index of the next token to print in the operator's mixfix syntax.
     token_index: usize,
     is_mixfix: bool,
     /// The context from which each argument's context is derived.
     inner: Context,
-    /// The text that closes it.
+    /// The text to print after the application: a closing parenthesis, a qualifier or nothing.
     suffix: String,
 }
 
@@ -103,13 +105,15 @@ pub(crate) struct Printer<'a> {
     options: PrintOptions,
     text: String,
     frames: Vec<Frame>,
+    /// Caches the least sorts of subterms, which qualifiers need.
     sorts: HashMap<TermId, SortId>,
     indent: usize,
+    /// Whether a colour or style is in force, and so must be reset at the end.
     has_colour: bool,
 }
 
 impl<'a> Printer<'a> {
-    /// The grammar tells which variables are declared.
+    /// `grammar` is needed only for the module's declared variables, which are printed without their sorts.
     pub(crate) fn new(
         encoding: &'a Encoding,
         grammar: &'a Grammar,
@@ -208,7 +212,8 @@ impl<'a> Printer<'a> {
             (Some(Number::Rational(ratio)), _) => self.fraction([ratio.numerator, ratio.denominator].map(Number::from)),
             (Some(integer), _) => self.integer(&integer),
             (_, Special::Strings) if heap.header(term).is_leaf() => string_literal(heap.text_of(term)),
-            // In a lazy argument, successors of a number may be left unevaluated.
+            // In a lazy argument, successors of a number may be left unevaluated. Add them up, so that `s s 3` is
+            // printed as `5`.
             (_, Special::Successor) => {
                 let is_successor = |&node: &TermId| heap.header(node) == heap.header(term);
                 let chain =
@@ -328,7 +333,7 @@ impl<'a> Printer<'a> {
         frame.arguments_started += 1;
         let is_last = index + 1 == count;
         // Beyond two arguments, an associative operator is printed as if it were nested to the right. `levels` is the
-        // number of nested applications, and `nests` says whether this argument starts an inner one.
+        // number of nested applications, and `starts_level` says whether this argument starts an inner one.
         let starts_level = count > operator.arity() && index > 0 && index + 1 < count;
         let levels = 1 + count - operator.arity();
         if !frame.is_mixfix {
@@ -360,9 +365,11 @@ impl<'a> Printer<'a> {
             self.text += if encloses_levels { "(" } else { "" };
             frame.token_index = self.print_tokens(operator, 0);
         }
-        // The argument's position in the declaration. In a nest, all but the last are first arguments.
+        // The argument's position in the declaration. With nesting to the right, every argument but the last is the
+        // first argument of its level.
         let place = if levels > 1 { usize::from(is_last) } else { index };
-        // An argument at an open end has this operator on one side, and the whole term's neighbour on the other.
+        // An argument that starts or ends the mixfix syntax has this operator as its neighbour on one side, and the
+        // whole term's neighbour on the other.
         let parent = Some(Neighbour { precedence: operator.precedence, kind: operator.domain[place] });
         let neighbours = match frame.inner.neighbours {
             [left, _] if place == 0 && is_left_bare => [left, parent],
@@ -375,7 +382,8 @@ impl<'a> Printer<'a> {
         ))
     }
 
-    /// Prints the tokens from a position up to the next argument or the end, and returns the position after that.
+    /// Prints the operator's mixfix tokens from the index `start` up to the next argument. Returns the index after that
+    /// argument, or the length of the syntax if no argument is left.
     fn print_tokens(&mut self, operator: &Operator, start: usize) -> usize {
         let format = &operator.attributes.format;
         let format = if self.options.format && format.len() == operator.syntax.len() + 1 { &format[..] } else { &[] };

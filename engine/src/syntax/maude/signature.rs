@@ -1,4 +1,4 @@
-//! The sorts and the operators of a flattened module.
+//! The sorts and the operators of a *flattened* module: a module with the contents of its imports copied in.
 
 use std::sync::Arc;
 
@@ -146,7 +146,8 @@ impl Signature {
         )
     }
 
-    /// The operator of an item that has one, if this signature has it.
+    /// The operator at a node of a parsed term. Returns `None` for a variable, a number or a string, and for an
+    /// operator that this signature lacks.
     pub(crate) fn operator_of(&self, item: &Item) -> Option<OperatorId> {
         match item {
             Item::Apply(key, _) | Item::Identifier(key, _) => self.resolve(key),

@@ -38,6 +38,7 @@ fn unquoted(mut row: &[u8]) -> Option<Vec<u8>> {
 pub(super) fn advance<R: Read>(tape: &mut Tape<R>, batch: &mut Batch) -> io::Result<bool> {
     loop {
         let len = tape.await_line()?;
+        // A row that is already open is inside a quoted cell, so only a line with a quote can end it.
         let may_close = tape.kept().is_empty() || tape.unread()[..len].contains(&b'"');
         tape.skip(len);
         // A row whose quote never closes is left as it is, for the reader of terms to refuse.

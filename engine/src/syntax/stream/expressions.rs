@@ -9,12 +9,13 @@ use crate::syntax::document::sexp_tokens::{Token, first_token, quoted_len};
 #[derive(Default)]
 pub(super) struct Expressions {
     depth: usize,
-    /// The kind of token, if the last line ended inside a string or a barred name.
+    /// The kind of token, if the last line ended inside a string or a name in bars, such as `|a b|`.
     quoted: Option<Token>,
 }
 
 impl Expressions {
-    /// Takes the rest of a line, or as much of it as ends an expression. Returns false at the end.
+    /// Consumes the rest of a line, but stops early if an expression ends, and adds that expression to `batch`. Returns
+    /// false at the end of the input.
     pub(super) fn advance<R: Read>(&mut self, tape: &mut Tape<R>, batch: &mut Batch) -> io::Result<bool> {
         let mut bytes_left = tape.await_line()?;
         if bytes_left == 0 {

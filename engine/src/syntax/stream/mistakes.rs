@@ -6,7 +6,8 @@ use crate::budget::Budget;
 use crate::error::Error;
 use crate::syntax::{Operators, Tree};
 
-/// Whether a text is JSON that has an object with a member. Other JSON means the same as a term, or nearly.
+/// Whether a text is JSON that has an object with a member. Other JSON, such as `[1, "a"]`, means nearly the same when
+/// it is read as a term, so it is not reported.
 fn is_json_object(text: &str) -> bool {
     let has_member = || text.split('{').skip(1).any(|rest| rest.trim_ascii_start().starts_with('"'));
     text.trim_ascii_start().starts_with(['{', '[']) && has_member() && {

@@ -15,7 +15,7 @@ fn starts_comment(text: &[u8]) -> bool {
 }
 
 impl Mixfix {
-    /// Takes a line. Returns false at the end.
+    /// Consumes a line, and adds the term to `batch` if the line completes it. Returns false at the end of the input.
     pub(super) fn advance<R: Read>(&mut self, tape: &mut Tape<R>, batch: &mut Batch) -> io::Result<bool> {
         let len = tape.await_line()?;
         let line = tape.unread()[..len].trim_ascii();

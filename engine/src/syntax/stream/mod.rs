@@ -48,7 +48,7 @@ pub enum Notation {
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Layout {
-    /// How it writes its terms.
+    /// The notation of the input's terms.
     pub notation: Notation,
     /// Whether each line has a key and a tab before its term. See [`TermText::split_key`].
     pub is_keyed: bool,
@@ -150,12 +150,12 @@ impl<'a> TermText<'a> {
         self.bytes.map_err(Error::clone).and_then(check_utf8)
     }
 
-    /// What stands before the first tab, and the term after it.
+    /// Splits the text at its first tab, into the key and the term. Fails if there is no tab.
     pub fn split_key(self) -> Result<(&'a str, TermText<'a>)> {
         let text = self.text()?;
         let missing = || Error::syntax(0, "expected a key and a tab before the term").within("", text);
         let (prefix, rest) = text.split_at(text.find('\t').ok_or_else(missing)? + 1);
-        // Files that are joined keep their byte-order marks.
+        // Concatenating files leaves byte-order marks at the starts of lines, so remove any from the key.
         Ok((
             prefix[..prefix.len() - 1].trim_start_matches('\u{feff}'),
             TermText { bytes: Ok(rest.as_bytes()), prefix, ..self },
@@ -169,7 +169,8 @@ impl<'a> TermText<'a> {
 }
 
 impl<R: Read> TermFile<R> {
-    /// Without `operators`, terms may be in the syntax of a Maude module.
+    /// `operators` is needed to see whether a line ends in an infix operator. It is `None` if the terms may be in the
+    /// syntax of a Maude module.
     pub(crate) fn new(reader: R, layout: Layout, operators: Option<&Operators>) -> TermFile<R> {
         let tape = Tape::new(reader);
         let cutter = match (layout.notation, &layout.each) {
@@ -230,7 +231,7 @@ impl<R: Read> Cutter<R> {
         }
     }
 
-    /// Whether it can probably advance without waiting.
+    /// Whether enough input is buffered that [`Cutter::advance`] will probably not block.
     fn is_ready(&mut self) -> bool {
         match self {
             Cutter::Elements(elements) => !elements.tape().unread().trim_ascii_start().is_empty(),
@@ -238,7 +239,8 @@ impl<R: Read> Cutter<R> {
         }
     }
 
-    /// Takes a line or a piece of markup, which may end a term. Returns false at the end.
+    /// Consumes a line or a piece of markup. If that completes a term, adds the term to `batch`. Returns false at the
+    /// end of the input.
     fn advance(&mut self, doctype: &mut Arc<Doctype>, batch: &mut Batch) -> io::Result<bool> {
         match self {
             Cutter::Terms(tape, terms) => terms.advance(tape, batch),

@@ -18,11 +18,12 @@ pub(super) struct Terms {
 /// The scanner's state inside an unfinished term.
 #[derive(Clone, Copy, Default)]
 struct Scan {
+    /// The number of open brackets.
     depth: usize,
     in_comment: bool,
     /// The open quote, if a line ended in a backslash inside one.
     quote: Option<u8>,
-    /// Whether its last line ended in an infix operator.
+    /// Whether the term's latest line ended in an infix operator.
     awaits_operand: bool,
     /// The offset, from the term's start, of the end of the last text that is neither white space nor a comment. Zero
     /// if there is none yet.
@@ -34,7 +35,8 @@ impl Terms {
         Terms { operators, is_keyed: layout.is_keyed, scan: Scan::default() }
     }
 
-    /// Takes a line, and returns false at the end. The tape keeps the lines of the unfinished term.
+    /// Consumes a line, and adds the term to `batch` if the line completes it. Returns false at the end of the input.
+    /// The tape keeps the lines of the unfinished term.
     pub(super) fn advance<R: Read>(&mut self, tape: &mut Tape<R>, batch: &mut Batch) -> io::Result<bool> {
         let len = tape.await_line()?;
         if len == 0 || (self.scan.depth > 0 && self.starts_afresh(tape.kept(), &tape.unread()[..len])) {
@@ -82,8 +84,8 @@ impl Terms {
         false
     }
 
-    /// Whether the next line cannot continue the open term: it begins with an operand in its first column, just after
-    /// another operand. Cutting here keeps one missing bracket from swallowing the rest of the file.
+    /// Whether the next line cannot continue the open term: the term so far ends with an operand, and the line starts
+    /// with another in its first column. Cutting here keeps one missing bracket from swallowing the rest of the file.
     fn starts_afresh(&self, before: &[u8], line: &[u8]) -> bool {
         let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_' || !(c.is_ascii() || is_sign(c));
         let is_operator = |word: Option<&str>| self.operators.roles(word.unwrap_or("")).is_operator();
@@ -189,7 +191,8 @@ impl Scan {
     }
 }
 
-/// The length of an escape after its backslash. A numeric one may end in a backslash that escapes nothing.
+/// The length of an escape after its backslash. A numeric escape, such as `\x41\`, may have a closing backslash, which
+/// is counted.
 fn escape_len(rest: &[u8]) -> usize {
     let digits = match rest {
         [b'x', digits @ ..] => 1 + digits.iter().take_while(|byte| byte.is_ascii_hexdigit()).count(),
