@@ -141,7 +141,8 @@ fn format(item: Expression<'_, '_>) -> Result<Format> {
     }
 }
 
-/// A constant whose name spells an integer is that number, as it is in data.
+/// The integer that a name spells, if any. A constant with such a name becomes that number, because that is how it is
+/// read in input terms.
 fn numeral(name: &str) -> Option<Form> {
     name.parse::<i64>()
         .ok()
@@ -202,7 +203,7 @@ impl<'a> Reader<'a> {
         }
         let (mut tree, offset) = (Tree::default(), item.0[0].offset);
         self.pair([*left, *right], "==>", offset, &mut tree)?;
-        // A cost matters to termination, and not to running the rule.
+        // Ignore a trailing `:cost N`, which does not affect how the rule runs.
         let conditions = match rest {
             [conditions @ .., key, _] if key.word() == Some(":cost") => conditions,
             _ => rest,
@@ -264,8 +265,8 @@ impl<'a> Reader<'a> {
                 }
                 None if term.word().is_none() => return Err(term.error(format!("`{}` is not declared", excerpt(name)))),
                 None => {
-                    // In a clause, names such as `_` and `s_` are anonymous variables. Bars prevent that, and cause no
-                    // clash, since no ARI word contains one.
+                    // In a clause, names such as `_` and `s_` are anonymous variables. So put such a name between bars,
+                    // as in `|s_|`. That clashes with no other name, since ARI words contain no bars.
                     let name = if name.ends_with('_') { format!("|{name}|") } else { name.to_owned() };
                     tree.push(Form::Variable(VariableKind::Individual), &name, tree.len(), term.0[0].offset);
                 }

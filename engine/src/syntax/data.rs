@@ -10,7 +10,8 @@ use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::term::{Heap, Number, Postfix, Symbol, TermId};
 
-/// Roughly how many bytes a node takes in a syntax tree and its regrouped copy together.
+/// Roughly how many bytes a node takes in a syntax tree and its regrouped copy together. It is used to check the memory
+/// budget before the trees are built.
 const TREE_BYTES: usize = 256;
 
 /// The reader's buffers, kept from one term to the next.
@@ -111,7 +112,8 @@ impl Builder<'_> {
     }
 
     /// A fast path for most data, several times faster than the parser: ASCII names and small natural numbers in prefix
-    /// form, with spaces only after commas. Returns false at anything else, and leaves syntax errors to the parser.
+    /// form, with spaces only after commas. Returns false if the text has anything else, a syntax error included. The
+    /// caller must then use the parser.
     fn plain(&mut self, text: &str, heads: &mut Vec<(Symbol, usize)>) -> Result<bool> {
         let bytes = text.as_bytes();
         let (byte, mut at) = (|at: usize| bytes.get(at).copied().unwrap_or(0), 0);

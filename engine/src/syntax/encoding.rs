@@ -19,7 +19,7 @@ const LONGEST_DECLARATION: usize = 1 << 10;
 /// else is passed on as UTF-8, unchecked. An error of the kind [`io::ErrorKind::InvalidData`] is about the encoding.
 pub struct TextReader<R> {
     reader: R,
-    /// Absent until the encoding is known, and for UTF-8.
+    /// `None` until the encoding is known. It stays `None` for UTF-8, which needs no decoding.
     decoder: Option<Decoder>,
     has_begun: bool,
     has_ended: bool,
@@ -44,7 +44,8 @@ fn declared_encoding(start: &[u8]) -> io::Result<&'static Encoding> {
         return Ok(UTF_8);
     };
     let known = Encoding::for_label_no_replacement(label.as_bytes());
-    // A declaration that reads as ASCII is not in UTF-16, whatever it says.
+    // The declaration could be read as ASCII, so the text cannot be UTF-16. `output_encoding` turns such a claim into
+    // UTF-8.
     known.map(Encoding::output_encoding).ok_or_else(|| invalid(format!("the encoding {label:?} is not supported")))
 }
 
@@ -92,7 +93,7 @@ impl<R: Read> TextReader<R> {
             [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] | [1..=0x7f, 0, 0, 0, ..] | [0, 0, 0, 1..=0x7f, ..] => {
                 return Err(invalid("this text is in UTF-32; save it as UTF-8"));
             }
-            // No text that Hedge reads starts with a NUL.
+            // No valid input has a NUL in its first two characters, so a zero byte beside an ASCII byte means UTF-16.
             [1..=0x7f, 0, ..] => (UTF_16LE, 0),
             [0, 1..=0x7f, ..] => (UTF_16BE, 0),
             _ if let Some(encoding) = unmarked_utf16(&self.raw) => (encoding, 0),
@@ -163,7 +164,7 @@ impl<R: Read> Read for TextReader<R> {
     }
 }
 
-/// The whole of a file, as a [`TextReader`] gives it. An error does not quote the text.
+/// The whole of a file, as a [`TextReader`] gives it. An error gives a position, but shows none of the file's contents.
 pub fn read_text(path: impl AsRef<Path>) -> Result<String> {
     let (name, mut bytes) = (path.as_ref().display().to_string(), Vec::new());
     let read = std::fs::File::open(&path).and_then(|file| TextReader::new(file).read_to_end(&mut bytes));

@@ -44,8 +44,8 @@ fn separated(args: &[TermId], [open, separator, close]: [&'static str; 3]) -> Ve
     [Piece::Text(open)].into_iter().chain(parts).chain([Piece::Text(close)]).collect()
 }
 
-/// The pieces for `body` followed by a postfix operator. The body gets parentheses unless it is a complete term that
-/// cannot be taken for an operator.
+/// The pieces for `body` followed by a postfix operator. The body gets parentheses if the postfix operator could
+/// otherwise be misread, as in `(a*)+`, or if the body is a name that could be read as an operator.
 fn repeated(heap: &Heap, operators: &Operators, body: TermId, operator: &'static str) -> Vec<Piece> {
     let symbol = heap.header(body).symbol();
     let is_closed = match symbol {

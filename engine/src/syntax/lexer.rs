@@ -29,7 +29,8 @@ pub(super) enum Kind {
     End,
 }
 
-/// The kind of variable that an unquoted name without arguments is in a rule, if it is a variable.
+/// Classifies an unquoted name that stands in a rule without arguments. Returns its kind of variable, or `None` if it
+/// is a symbol.
 pub(super) fn variable_kind(name: &str) -> Option<VariableKind> {
     variable_kind_by_prefix(name).or_else(|| name.starts_with(char::is_uppercase).then_some(VariableKind::Individual))
 }

@@ -45,7 +45,8 @@ pub(crate) fn number_end(text: &str, start: usize) -> usize {
     }
 }
 
-/// The character of a code such as `0'a`, and the length of its spelling.
+/// Reads the text after the `0'` of a character code such as `0'a`. Returns the character, and the number of bytes that
+/// spell it.
 fn character(text: &str) -> Option<(char, usize)> {
     match text.chars().next()? {
         '\\' => escape(text).and_then(|(c, len)| Some((c?, len))),
@@ -107,7 +108,8 @@ pub(super) fn write_number(number: &Number, budget: &Budget, out: &mut Vec<u8>) 
             write_integer(&ratio.denominator, budget, out)?;
         }
         Number::Float(value) => {
-            // The shortest text that reads back, with the fraction that Prolog's syntax asks for.
+            // Write the shortest text that reads back as the same float. Prolog's syntax needs a decimal point, so
+            // `1e21` becomes `1.0e21`.
             let text = format!("{value:?}");
             out.extend_from_slice(if text.contains('.') { text } else { text.replace('e', ".0e") }.as_bytes());
         }

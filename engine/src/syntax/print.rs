@@ -51,16 +51,19 @@ impl Style {
 
 /// How many bytes of printed text are kept for copying. Output is flushed in pieces of about this size.
 const WINDOW: usize = 256 << 10;
-/// A subterm's text with fewer bytes than this is as quick to print again as to look up.
+/// The fewest bytes that a subterm's text must have to be recorded for copying. Shorter text is as quick to print again
+/// as to look up.
 const WORTH_COPYING: u64 = 24;
-/// No subterm is recorded or looked up until the buffer has this many bytes.
+/// No subterm is recorded or looked up until the buffer has this many bytes, so that short outputs do not pay for the
+/// cache.
 const WORTH_SEARCHING: usize = 2048;
 /// An error message leaves out an integer that takes longer than this to print.
 const DESCRIBING_TIME: Duration = Duration::from_millis(200);
 /// The number of slots in the direct-mapped cache of [`Span`]s.
 const SPANS: usize = 1 << 14;
 
-/// Where a subterm's text is, counted from the first byte that this printer ever wrote.
+/// The byte range of a subterm's printed text. `start` is counted from the first byte that this printer ever wrote, so
+/// it stays valid when the front of the buffer is dropped.
 #[derive(Clone, Copy, Default)]
 struct Span {
     term: TermId,
@@ -149,7 +152,8 @@ impl Printer {
         Ok(out.write_all(&self.buffer[self.flushed..])?)
     }
 
-    /// Writes a term or a sequence that stands to the right of `=`.
+    /// Writes a term or a sequence as the right side of `X = …`, with parentheses if its operator binds no tighter than
+    /// `=`.
     pub(crate) fn write_value(
         &mut self,
         heap: &Heap,
@@ -258,7 +262,8 @@ impl Printer {
     }
 }
 
-/// Whether the term is a list cell that can be written in square brackets, which cannot hold a sequence variable.
+/// Whether the term is a list cell that can be written in square brackets. A cell whose head or tail is a sequence
+/// variable cannot.
 #[inline]
 pub(super) fn is_list_cell(heap: &Heap, term: TermId) -> bool {
     heap.header(term) == Header::CONS && !heap.args(term).iter().any(|&arg| heap.is_sequence_name(arg))

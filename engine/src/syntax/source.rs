@@ -45,7 +45,8 @@ fn read_mark(text: &str) -> Option<(String, u32)> {
 }
 
 impl Source {
-    /// A lone CR counts as a line end, so it becomes LF here and nothing later has to know.
+    /// Makes a source from a text. Drops a leading byte-order mark, and turns CR LF and a lone CR into LF, so that
+    /// later code sees only LF.
     pub(crate) fn new(name: &str, text: &str) -> Source {
         let text = text.strip_prefix('\u{feff}').unwrap_or(text);
         let text = if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.to_owned() };
@@ -56,6 +57,7 @@ impl Source {
         super::read_text(path).map(|text| Source::of(path.display().to_string(), text))
     }
 
+    /// Makes a source from a text whose line ends are already LF, and indexes its marks.
     pub(super) fn of(name: String, text: String) -> Source {
         let (mut files, mut sections) = (vec![name.clone()], vec![Section { offset: 0, file: 0, line: 1 }]);
         for (start, _) in text.match_indices(MARK).filter(|&(start, _)| start == 0 || text[..start].ends_with('\n')) {

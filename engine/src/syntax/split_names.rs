@@ -5,7 +5,7 @@ use super::Source;
 use super::lexer::{Kind, Lexer};
 use crate::error::Error;
 
-/// Each name costs a pass over the input, so later ones are not reported.
+/// The most names that are reported. The caller searches the input for each name, which takes one pass per name.
 const MOST_NAMES: usize = 64;
 
 impl Source {

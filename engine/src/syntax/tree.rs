@@ -15,13 +15,13 @@ use crate::term::{Number, VariableKind};
 pub(crate) struct Tree {
     nodes: Vec<Node>,
     text: String,
-    /// Whether every name is a symbol.
+    /// Whether the tree is read as data, in which every name is a symbol and none is a variable.
     is_data: bool,
 }
 
 struct Node {
     form: Form,
-    /// The name or the string, in the tree's text.
+    /// The byte range of the node's name or string in `Tree::text`.
     text: Range<usize>,
     /// The index of the first node of this node's subtree, which is this node's own index if it has no operands.
     first: usize,
@@ -31,6 +31,7 @@ struct Node {
     is_operator: bool,
 }
 
+/// The kind of a node.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Form {
     Symbol,
@@ -79,7 +80,7 @@ impl<'a> Syntax<'a> {
         self.node().is_operator
     }
 
-    /// The node's kind of variable, if it is a variable or has one for its head.
+    /// The kind of variable that the node is, or that heads it, as in `f_F{a}`. Returns `None` for any other node.
     pub(crate) fn variable(self) -> Option<VariableKind> {
         match *self.form() {
             Form::Variable(kind) => Some(kind),
@@ -150,6 +151,7 @@ impl<'a> Syntax<'a> {
         (self.node().first..=self.index).map(move |index| Syntax { index, ..self })
     }
 
+    /// The subtree without any parentheses around it.
     pub(crate) fn ungrouped(mut self) -> Syntax<'a> {
         while *self.form() == Form::Group {
             self.index -= 1;
@@ -157,7 +159,7 @@ impl<'a> Syntax<'a> {
         self
     }
 
-    /// The operands, if this is the symbol `name` with `N` of them.
+    /// The operands, if the subtree, ignoring parentheses around it, applies the symbol `name` to exactly `N` operands.
     pub(crate) fn split<const N: usize>(self, name: &str) -> Option<[Syntax<'a>; N]> {
         let inner = self.ungrouped();
         (*inner.form() == Form::Symbol && inner.text() == name).then(|| inner.operands().try_into().ok())?
@@ -310,7 +312,7 @@ impl<'a> Clauses<'a> {
         Clauses { needs_stop: false, ..Clauses::new(text) }
     }
 
-    /// Parses the next clause. After an error, reading resumes at the next full stop.
+    /// Parses the next clause. After an error, reading resumes after the next full stop.
     pub(crate) fn next(&mut self, operators: &Operators) -> Option<Result<Tree>> {
         if self.lexer.peek().is_ok_and(|token| token.kind == Kind::End) {
             return None;

@@ -49,7 +49,8 @@ impl AttributeReader {
         mut visit: impl FnMut(&str, &str) -> Result<()>,
     ) -> Result<()> {
         let declared = doctype.attributes_of(tag.name().0);
-        // If defaults are to be added: for each declared attribute, whether the tag has not given it so far.
+        // If defaults are to be added: a flag for each declared attribute, which is true until the attribute is seen in
+        // the tag.
         let mut absent = declared.filter(|_| self.options.adds_defaults).map(|all| vec![true; all.len()]);
         for attribute in tag.attributes().with_checks(false) {
             let attribute = attribute.map_err(|error| attribute_fault(error, offset))?;
@@ -68,7 +69,8 @@ impl AttributeReader {
         defaults.sort_by_key(|(_, declaration)| declaration.place);
         for (name, declaration) in defaults {
             let Some(default) = &declaration.default else { continue };
-            // A default is copied into every element that lacks it, so it counts against the expansion limit.
+            // A default value is copied into every element that lacks the attribute, so it counts against the expansion
+            // limit.
             self.expansion_limit.spend(name, default, 0)?;
             self.read_value(default, &doctype.entities)?;
             if declaration.has_tokens {

@@ -56,6 +56,7 @@ struct Document<'a> {
     blanks: Vec<(usize, Range<usize>)>,
     /// The blank texts that did not become terms and are not indentation. The writer restores them from [`Trivia`].
     dropped: Vec<Blank>,
+    /// The number of elements that have started so far.
     elements: usize,
     keeps_space: bool,
     attributes: AttributeReader,
@@ -96,8 +97,9 @@ pub(crate) fn read_xml(
     builder.finish()
 }
 
-/// The offset of the element `name`. `path` has its index among its sibling elements at each level below the root.
-/// Elements that come from entities are not counted.
+/// The byte offset of the element that `path` leads to, or `None` if there is none or it is not called `name`. Starting
+/// at the root, each entry of `path` is the index of the child element to descend into. Elements that come from
+/// entities are not counted.
 pub(crate) fn element_offset(text: &str, path: &[usize], name: &str) -> Option<usize> {
     let mut reader = Reader::from_str(text);
     let (mut offset, mut is_named) = (0, false);
@@ -127,7 +129,7 @@ impl Document<'_> {
         }
         self.characters(&whole[..whole.len() - text.len()])?;
         let mut reader = Reader::from_str(text);
-        // The elements that were open before this text. It must close all the others.
+        // The number of elements that were open before this text. The text must close every element that it opens.
         let outer = self.open.len();
         // Once a `<!DOCTYPE` has been read: its declarations, merged with the inherited ones.
         let mut merged = None;
@@ -278,7 +280,7 @@ impl Document<'_> {
     }
 }
 
-/// A symbol that heads two of the terms, if there is one. This finds a duplicate attribute.
+/// A symbol that is at the root of two of the terms, if there is one. It is used to find a duplicate attribute.
 pub(super) fn repeated_head(heap: &Heap, terms: &[TermId]) -> Option<Symbol> {
     terms.get(1)?;
     let mut heads: smallvec::SmallVec<[_; 16]> = terms.iter().map(|&term| heap.header(term).symbol()).collect();

@@ -15,16 +15,16 @@ use crate::term::{Nodes, TermId, View};
 struct Open<'a> {
     name: &'a str,
     children: std::slice::Iter<'a, TermId>,
-    /// Whether each child goes on its own line. This is false for an element with text, which added white space would
-    /// change.
+    /// Whether each child goes on its own line. This is false for an element that contains text, because indenting
+    /// would change that text.
     is_indented: bool,
-    /// The white space before each of the children that are left, and after the last.
+    /// The input's white space to restore before each remaining child, and after the last child.
     gaps: std::vec::IntoIter<&'a str>,
     /// The prefixes that this element added to the [`Scope`], and that leave it when the element ends.
     prefixes: Vec<&'a str>,
 }
 
-/// The prefixes that the open elements declare. They are only noted if the input had namespaces.
+/// The prefixes that the open elements declare. The set stays empty unless the input had namespaces.
 type Scope<'a> = HashSet<&'a str>;
 
 pub(super) fn write(output: &mut Output<'_>, subject: Subject<'_>) -> Result<()> {

@@ -17,7 +17,7 @@ pub(crate) struct Kinds {
     names: Vec<Name>,
     numbers: HashMap<Name, SortId>,
     kind_of: Vec<Kind>,
-    /// Each kind's sorts, with every sort before those below it.
+    /// Each kind's sorts, in an order in which every sort comes before its subsorts.
     members: Vec<Vec<SortId>>,
     /// For each sort, the sorts that are declared directly below it. `above` is the converse.
     pub(crate) below: Vec<Vec<SortId>>,
@@ -106,7 +106,7 @@ impl Kinds {
         Ok(())
     }
 
-    /// The sorts that have names.
+    /// The declared sorts, without the error sorts.
     pub(crate) fn sorts(&self) -> impl ExactSizeIterator<Item = SortId> + use<> {
         (0..self.names.len() as u32).map(SortId)
     }
@@ -156,7 +156,7 @@ impl Kinds {
         }
     }
 
-    /// An error sort is written as the kind's maximal sorts in brackets.
+    /// The sort's name. An error sort is named by its kind's maximal sorts in brackets, as in `[Nat]`.
     pub(crate) fn name(&self, sort: SortId) -> Name {
         self.names.get(sort.index()).cloned().unwrap_or_else(|| {
             let maximal = self.members(self.kind(sort)).iter().filter(|member| self.above[member.index()].is_empty());

@@ -1,4 +1,5 @@
-//! Maude's lexer. It asks for a line only when it needs one, so a command runs before the next is typed.
+//! Maude's lexer. It reads a line only when it needs another token, so at a terminal each command runs without waiting
+//! for the next line.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -67,7 +68,7 @@ impl<'a> Lexer<'a> {
         Some(())
     }
 
-    /// The first token of a module or a command.
+    /// Reads the first token of a module or a command, and lets the input show its prompt if a new line is needed.
     pub(crate) fn first(&mut self) -> Option<Token> {
         while self.is_at_line_end() && !is_comment(self.rest()) {
             self.input.expect_start();
@@ -85,7 +86,7 @@ impl<'a> Lexer<'a> {
         self.pending.is_empty() && (self.rest().is_empty() || is_comment(self.rest()))
     }
 
-    /// Takes the rest of the line as raw text, which is how a file's name is written.
+    /// Takes the rest of the line as raw text. Commands such as `load` give a file's name in this way.
     pub(crate) fn rest_of_line(&mut self) -> String {
         let rest = self.rest().trim_end_matches(is_layout).to_owned();
         self.at = self.line.len();

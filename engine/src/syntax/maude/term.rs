@@ -1,5 +1,5 @@
-//! Maude terms as the parser produces them. They refer to operators and sorts by name, so they keep their meaning in
-//! any module that imports theirs, and a renaming can be applied to them.
+//! Maude terms as the parser produces them. They refer to operators and sorts by name, so a term keeps its meaning in
+//! any module that imports the term's module, and can be renamed.
 
 use std::sync::Arc;
 
@@ -22,6 +22,7 @@ pub(crate) struct Variable {
     pub(crate) sort: Type,
 }
 
+/// One node of a [`Term`].
 #[derive(Clone)]
 pub(crate) enum Item {
     /// An operator and its number of arguments, which precede it. An associative operator may have more than two.
@@ -32,7 +33,7 @@ pub(crate) enum Item {
     Integer(IBig),
     Float(f64),
     String(Name),
-    /// A quoted identifier, and the operator that stands for all those of its kind.
+    /// A quoted identifier: the operator that stands for all quoted identifiers, and the text after the quote.
     Identifier(Arc<OperatorKey>, Name),
 }
 

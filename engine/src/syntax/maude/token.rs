@@ -119,7 +119,7 @@ pub(crate) fn spaced<'a>(tokens: impl IntoIterator<Item = &'a str>) -> String {
 #[derive(Clone)]
 pub(crate) struct Cursor<'a> {
     pub(crate) rest: &'a [Token],
-    /// Where to report that something is missing at the end.
+    /// The source position for an error that is found after the last token.
     end: &'a Place,
 }
 
@@ -169,6 +169,7 @@ impl<'a> Cursor<'a> {
         if self.is_done() { Ok(()) } else { Err(self.unexpected("the `.` that ends this")) }
     }
 
+    /// Consumes a token other than a bracket or a comma. `wanted` describes the expected token in the error message.
     pub(crate) fn word(&mut self, wanted: &str) -> Outcome<Name> {
         match self.peek() {
             word if word.is_empty() || is_special_token(word) => Err(self.unexpected(wanted)),
@@ -194,7 +195,7 @@ impl<'a> Cursor<'a> {
         self.take(len.unwrap_or(self.rest.len()))
     }
 
-    /// The tokens between the parenthesis that comes next and its partner.
+    /// Consumes a `(`, which must come next, and everything up to the matching `)`. Returns the tokens between them.
     pub(crate) fn parenthesised(&mut self) -> Outcome<&'a [Token]> {
         self.expect("(")?;
         let inner = if self.peek() == ")" { &[] } else { self.until(|text| text == ")") };

@@ -11,10 +11,11 @@ pub(crate) struct Wrapper<W> {
     column: usize,
     /// The text since the last point where the line may be broken.
     pending: Vec<u8>,
-    /// The width of `pending`, or `None` while there is no such point.
+    /// The width of `pending` in columns, or `None` if no line break is under consideration.
     pending_width: Option<usize>,
     previous: u8,
     is_in_string: bool,
+    /// Whether the output is inside an ANSI escape sequence, which takes up no columns.
     is_in_escape: bool,
 }
 

@@ -11,7 +11,7 @@ use crate::error::{Error, Result, excerpt};
 #[derive(Default)]
 struct Declarations<'a> {
     specification: Specification,
-    /// A name's operations, one for each arity.
+    /// For each name, the indices of its operations in `specification`. A name has at most one operation of each arity.
     operations: HashMap<&'a str, SmallVec<[u32; 1]>>,
     /// A variable's sort in each module that declares it.
     variables: HashMap<&'a str, Vec<(usize, &'a str)>>,
@@ -24,6 +24,8 @@ struct Scope<'a> {
     place: Place,
 }
 
+/// Where the term being read stands: in a rule's left side, in its right side or conditions, or under `EVAL`. Only a
+/// left side may introduce a variable.
 #[derive(PartialEq)]
 enum Place {
     Left,
@@ -119,7 +121,7 @@ impl<'a> Declarations<'a> {
 
     fn term(&self, cursor: &mut Cursor<'a>, scope: &mut Scope<'a>) -> Result<Term> {
         let mut term = Term::new();
-        // Each open application: its name, where that stands, and its arguments so far.
+        // Each open application: its name, the name's offset, and its number of arguments so far.
         let mut open = Vec::new();
         loop {
             let name = cursor.name("a term")?;
@@ -194,6 +196,7 @@ fn is_name_char(c: char) -> bool {
 }
 
 impl<'a> Cursor<'a> {
+    /// Skips white space, and returns the rest of the line.
     #[inline]
     fn rest(&mut self) -> &'a str {
         let rest = &self.text[self.position..];

@@ -31,8 +31,8 @@ pub(super) struct Line {
     pub(super) source: usize,
     pub(super) number: u32,
     pub(super) range: Range<usize>,
-    /// The index of the file whose variable declarations take precedence here. An included file shares its includer's;
-    /// an imported file has its own.
+    /// The index of the file whose variable declarations take precedence here. For a line of an included file, it is
+    /// the same as for the including file. For a line of an imported file, it is that file's own index.
     pub(super) module: usize,
 }
 
@@ -50,6 +50,7 @@ pub(super) struct Lines {
 struct Module {
     index: usize,
     section: Option<Section>,
+    /// Whether the reader is inside a `META` block, which is skipped.
     in_meta: bool,
 }
 
@@ -67,6 +68,7 @@ pub(super) fn gather(source: Source, path: Option<&Path>) -> Result<Lines> {
     Ok(lines)
 }
 
+/// The canonical path, so that two spellings of one file's path compare equal.
 fn identity(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.to_owned())
 }
@@ -163,7 +165,7 @@ impl Lines {
     }
 }
 
-/// Looks for a file beside the one that names it, then in `lib/` and in `../lib/`.
+/// Looks for the file `name` in the folder of the file `beside`, then in `lib/` and in `../lib/`.
 fn find(name: &str, beside: Option<&Path>) -> Result<PathBuf> {
     let Some(folder) = beside.and_then(Path::parent) else {
         let message = format!("a program given as text cannot read the file {name}; put its contents in the text");

@@ -1,5 +1,5 @@
-//! Cuts the elements of one name out of an XML document, holding only one of them at a time. The markup around them is
-//! checked for well-formedness here. Each element is checked later, when it is parsed.
+//! Cuts the elements with a given name out of an XML document, and keeps only one of them in memory at a time. The
+//! markup around them is checked for well-formedness here. Each element is checked later, when it is parsed.
 
 use std::io::{self, Read};
 use std::sync::Arc;
@@ -27,11 +27,11 @@ struct Nesting {
     options: XmlOptions,
     /// How many elements are open.
     depth: usize,
-    /// Inside an element that is being cut out, the depth at which it began.
+    /// The depth at which the element being cut out began, or `None` outside such an element.
     wanted: Option<usize>,
     has_root: bool,
-    /// An entry for each open element, outside those being cut out, that declares a namespace: its depth, and all the
-    /// namespaces in scope there.
+    /// For each open element that declares a namespace: its depth, and all the namespaces in scope there. Elements that
+    /// are being cut out have no entry.
     scopes: Vec<(usize, Arc<[Namespace]>)>,
 }
 
@@ -85,7 +85,8 @@ impl Nesting {
                 let start = kept.len() - 1 - text.len();
                 return doctype.with_declaration(text, start).map(|more| *doctype = Arc::new(more));
             }
-            // Several documents may follow one another.
+            // Several documents may follow one another, so a later DOCTYPE or XML declaration is an error only inside
+            // an element.
             Event::DocType(_) if self.depth > 0 => "a document may have only one DOCTYPE, before its root element",
             Event::Decl(_) if self.depth > 0 => return Err(misplaced_declaration()),
             Event::GeneralRef(name) if doctype.entities.may_have_markup(name) => {
