@@ -5,7 +5,7 @@
 //!
 //! - *Monotonic*: if one overload fits all the arguments that another fits, then the narrower overload's result is
 //!   below the wider overload's. So a symbol may not take both `integer` to `string` and `number` to `number`, since
-//! `string` is not below `number`.
+//!   `string` is not below `number`.
 //! - *Preregular*: among the overloads that fit the same arguments, one has a result that is below all the others.
 
 use foldhash::HashSet;

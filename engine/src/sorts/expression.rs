@@ -1,6 +1,7 @@
 //! Converts sort expressions between syntax trees, terms, [`Regex`] and text.
 //!
-//! Parentheses make no term, so as a term a concatenation is `sconc(…)`, and the empty word is the symbol `'eps'`.
+//! A sequence such as `(a, b)` or `eps` is not a term, since it would be spliced into its parent. So in the term for a
+//! sort expression, a concatenation is `sconc(…)`, and the empty word is the symbol `'eps'`.
 
 use super::{Signature, Sort};
 use crate::error::{Error, ErrorKind, Result};
@@ -119,7 +120,7 @@ pub(crate) fn show_expression(signature: &Signature, expression: &Regex<Sort>) -
             format!("({})", parts.iter().map(|part| show_expression(signature, part)).collect::<Vec<_>>().join(between))
         }
     };
-    // Two postfix operators in a row, as in `a+*`, would be read as one name, so they need parentheses.
+    // Two postfix operators in a row, as in `a+*`, would be read as one name, so write `(a+)*`.
     let repeated = |body: String, sign| {
         if body.ends_with(|last| is_sign(last) || last == ';') { format!("({body}){sign}") } else { body + sign }
     };

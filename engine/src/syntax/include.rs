@@ -44,7 +44,7 @@ struct Joiner {
 }
 
 /// Replaces each `include` directive of `source` with the text of its file. `path` is the file that `source` was read
-/// from. If there is no such file, a directive is an error.
+/// from. If `path` is `None`, any directive is an error.
 pub(crate) fn with_includes(source: Source, path: Option<&Path>) -> Result<Source> {
     if !source.text.contains("include") || matches!(scan(&source.text), (directives, _) if directives.is_empty()) {
         return Ok(source);

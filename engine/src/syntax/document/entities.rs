@@ -61,7 +61,7 @@ impl ExpansionLimit {
 }
 
 impl Entities {
-    /// The first declaration of a name counts.
+    /// Declares an entity, unless the name is declared already. `text` is `None` for an external entity.
     pub(super) fn declare(&mut self, name: &str, text: Option<Arc<str>>) {
         self.0.entry(name.to_owned()).or_insert(text);
     }
@@ -81,7 +81,7 @@ impl Entities {
         })
     }
 
-    /// What a reference stands for, given without its `&` and `;`.
+    /// The replacement for a reference. `reference` is the text between the `&` and the `;`.
     pub(super) fn resolve(&self, reference: &str) -> Result<Replacement<'_>> {
         Ok(Replacement::Character(match reference {
             "amp" => '&',

@@ -11,8 +11,8 @@ use crate::term::{Heap, Symbol, TermId};
 /// differently.
 pub(crate) const DECIMAL: &str = "decimal";
 
-/// The length of the JSON number that a text starts with. `jiter` limits the digits before the point, so it is given a
-/// copy that has at most two of them.
+/// The length of the JSON number that a text starts with. `jiter` rejects a number with very many digits before the
+/// point, so it is given a copy with only the first two. Two are enough to detect a leading zero.
 pub(super) fn number_len(text: &str) -> Option<usize> {
     let text = &text[..text.find(|c| !matches!(c, '0'..='9' | '.' | 'e' | 'E' | '+' | '-')).unwrap_or(text.len())];
     let sign = usize::from(text.starts_with('-'));
@@ -31,7 +31,8 @@ enum Open {
 
 struct Reader<'a> {
     text: &'a str,
-    /// Reads the text from `start` on. It does not track nesting, so it can be restarted after a very long number.
+    /// The `jiter` parser for the text from the offset `start` on. After a number that is too long for `jiter`, it is
+    /// replaced by a new parser. That is safe because it keeps no state about nesting.
     parser: Jiter<'a>,
     start: usize,
     builder: Builder<'a>,

@@ -1,4 +1,4 @@
-//! Writes terms as JSON. Lists and sequences are written as arrays, as `array(…)` is.
+//! Writes terms as JSON. Lists, sequences and `array(…)` all become JSON arrays.
 
 use super::DECIMAL;
 use super::json_reader::number_len;
@@ -74,7 +74,7 @@ impl<'a> Open<'a> {
     }
 }
 
-/// Writes a scalar, or the opening bracket of an array or object, whose items it then returns.
+/// Writes a scalar and returns `None`, or writes the opening bracket of an array or object and returns its items.
 fn begin<'a>(output: &mut Output<'a>, term: TermId) -> Result<Option<Open<'a>>> {
     let heap = output.heap;
     let (text, open) = match heap.view(term) {

@@ -20,13 +20,14 @@ pub(super) fn is_name(text: &str) -> bool {
     text.starts_with(is_name_start) && text.chars().all(is_name_char)
 }
 
-/// Whether a document may have the character, even as a reference.
+/// Whether XML allows the character. A forbidden character may not even be written as a reference such as `&#1;`.
 pub(super) fn is_char(c: char) -> bool {
     !matches!(c, '\0'..='\u{8}' | '\u{b}' | '\u{c}' | '\u{e}'..='\u{1f}' | '\u{fffe}' | '\u{ffff}')
 }
 
 /// The first character that no document may have, and its offset.
 pub(super) fn find_forbidden(text: &str) -> Option<(usize, char)> {
+    // 0xef is the first byte of the forbidden characters U+FFFE and U+FFFF.
     let is_suspect = |&byte: &u8| (byte < b' ' && byte != b'\n' && byte != b'\t') || byte == 0xef;
     // A fold has no early exit, so the compiler can vectorise it.
     let has_suspect = text.as_bytes().iter().fold(false, |found, byte| found | is_suspect(byte));

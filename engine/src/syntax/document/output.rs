@@ -10,8 +10,9 @@ use crate::error::{Error, Result};
 use crate::syntax::{Style, describe};
 use crate::term::{Heap, TermId};
 
+/// The buffer is written out once it has this many bytes.
 const PIECE: usize = 256 << 10;
-/// Deeper levels are indented no further, or the text would be quadratic.
+/// The most levels of indentation. Without a limit, a deep term's text would grow with the square of its depth.
 const DEEPEST_INDENT: usize = 40;
 
 /// What to write: one value, which may be a sequence, or an answer's variables with their values.

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::syntax::read_number;
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
-/// A list that has begun.
+/// A list whose closing bracket has not been read.
 struct Open {
     offset: usize,
     closing: u8,
@@ -64,7 +64,7 @@ pub(crate) fn read_sexp(text: &str, heap: &mut Heap, budget: &Budget) -> Result<
     }
 }
 
-/// Between bars, a backslash makes the next character stand for itself.
+/// Decodes the inside of a name in bars, where a backslash makes the next character stand for itself.
 fn unescaped(text: &str) -> String {
     let mut chars = text.chars();
     std::iter::from_fn(|| chars.next().and_then(|c| if c == '\\' { chars.next() } else { Some(c) })).collect()

@@ -30,7 +30,8 @@ pub(in crate::syntax) fn first_token(text: &[u8]) -> (Token, Option<usize>) {
         [b')' | b']', ..] => (Token::Close, Some(1)),
         [b';', ..] => (Token::Layout, until(|byte| byte == b'\n')),
         [b'"', rest @ ..] => (Token::String, quoted_len(Token::String, rest).map(|len| len + 1)),
-        // `|` and `||` are operators in the terms of Halide and egg.
+        // `|` and `||` are operators in the terms of Halide and egg, so on their own they are words, and open no barred
+        // name.
         [b'|', b'|', rest @ ..] | [b'|', rest @ ..]
             if rest.first().is_none_or(|&next| next.is_ascii_whitespace() || b")]".contains(&next)) =>
         {

@@ -11,7 +11,7 @@ use crate::term::{Header, Heap, Nodes, Number, Symbol, TermId, View};
 /// In indented output, a term of at most this many nodes stays on one line.
 const FEW_NODES: usize = 12;
 
-/// A list that has begun.
+/// A list whose closing bracket has not been written.
 struct Open {
     items: std::vec::IntoIter<TermId>,
     closing: &'static str,
@@ -54,7 +54,7 @@ fn write_term(output: &mut Output<'_>, term: TermId) -> Result<()> {
     Ok(())
 }
 
-/// Writes an atom, or the start of a list.
+/// Writes an atom and returns `None`, or writes the start of a list and returns the open list.
 fn begin(output: &mut Output<'_>, term: TermId) -> Result<Option<Open>> {
     let (heap, budget) = (output.heap, output.budget);
     match heap.view(term) {
@@ -101,7 +101,7 @@ fn open_list(output: &mut Output<'_>, term: TermId) -> Result<Open> {
         name(output, term)?;
         return Ok(Open { items: heap.args(term).to_vec().into_iter(), closing: ")", has_begun: true, breaks_lines });
     }
-    // In parentheses, a list that starts with a name would read back as an application.
+    // In parentheses, a list that starts with a name would read back as an application, so it gets square brackets.
     let is_name = |term| heap.header(term).is_constant() && heap.header(term) != Header::NIL;
     let [opening, closing] = if items.len() > 1 && is_name(items[0]) { ["[", "]"] } else { ["(", ")"] };
     output.push(opening);
@@ -130,7 +130,7 @@ fn name(output: &mut Output<'_>, term: TermId) -> Result<()> {
         output.push(name);
         return Ok(());
     }
-    // A bar before white space or a closing bracket would be the name `|`.
+    // A bar before white space or a closing bracket would be read as the name `|`, so escape such a first character.
     output.push(if name.starts_with(|c: char| c.is_ascii_whitespace() || ")]".contains(c)) { "|\\" } else { "|" });
     [&name.replace('\\', "\\\\").replace('|', "\\|"), "|"].into_iter().for_each(|text| output.push(text));
     Ok(())

@@ -37,8 +37,8 @@ pub(super) fn check_comment(text: &str, offset: usize) -> Result<()> {
     dashes.map_or(Ok(()), |at| Err(Error::syntax(offset + at, "a comment may not have `--` inside it")))
 }
 
-/// Makes the checks of one event that need no context. The event is at `offset`, and `source` is the document from
-/// there on.
+/// Checks those rules for one event that do not depend on the events around it. The event is at `offset`, and `source`
+/// is the document from there on.
 #[inline]
 pub(in crate::syntax) fn check_event(event: &Event<'_>, source: &[u8], offset: usize) -> Result<()> {
     let outcome = match event {

@@ -3,7 +3,7 @@
 
 use std::borrow::Cow;
 
-/// The byte `b` is the character `STAND_INS + b`, which starts with [`FIRST_BYTE`] in UTF-8.
+/// The stand-in for the byte `b` is the character `STAND_INS + b`. In UTF-8, every stand-in starts with [`FIRST_BYTE`].
 const STAND_INS: u32 = 0x10_fe00;
 const FIRST_BYTE: u8 = 0xf4;
 

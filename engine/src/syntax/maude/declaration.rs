@@ -4,7 +4,7 @@ use super::term::OperatorKey;
 use super::token::{Cursor, Name, Outcome, Place, Token, joined_name};
 use crate::term::Sides;
 
-/// A sort, or the kind that it is in.
+/// A sort such as `Nat`, or, if `is_kind` is set, that sort's kind, which is written `[Nat]`.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Type {
     pub(crate) sort: Name,
@@ -42,13 +42,14 @@ pub(crate) struct Attributes {
     pub(crate) is_object: bool,
     pub(crate) is_message: bool,
     pub(crate) is_ditto: bool,
-    /// The identity element's sides and tokens. The tokens are parsed later, with the statements of the declaring
-    /// module.
+    /// The sides on which the identity law holds, and the tokens of the identity element. The tokens are parsed later,
+    /// with the statements of the declaring module.
     pub(crate) identity: Option<(Sides, Vec<Token>)>,
     pub(crate) strategy: Vec<usize>,
-    /// An empty list freezes all the arguments.
+    /// The frozen arguments, numbered from 1, or `None` without a `frozen` attribute. An empty list freezes all the
+    /// arguments.
     pub(crate) frozen: Option<Vec<usize>>,
-    /// The arguments that may be of any kind, with 0 for the range.
+    /// The arguments that may be of any kind, numbered from 1. The number 0 stands for the range.
     pub(crate) polymorphic: Vec<usize>,
     pub(crate) precedence: Option<i32>,
     pub(crate) gather: Vec<Name>,

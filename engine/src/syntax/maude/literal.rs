@@ -37,7 +37,7 @@ impl Literal {
     }
 }
 
-/// The text must be an optional minus and digits.
+/// Reads an integer. Panics unless the text is digits with an optional minus sign.
 pub(super) fn read_integer(text: &str) -> IBig {
     text.parse().expect("it has only digits")
 }
@@ -69,7 +69,8 @@ pub(crate) fn float_text(value: f64) -> String {
 /// Each letter that may follow a backslash, and the byte that the escape stands for.
 const ESCAPES: [(u8, u8); 7] = [(b'a', 7), (b'b', 8), (b't', 9), (b'n', 10), (b'v', 11), (b'f', 12), (b'r', 13)];
 
-/// The contents of a token that is one string literal.
+/// The contents of a string literal, with its escapes decoded. Returns `None` unless the token is exactly one string
+/// literal.
 pub(super) fn read_string(token: &str) -> Option<String> {
     let bytes = super::with_bytes(token.strip_prefix('"')?.as_bytes());
     let (mut rest, mut text) = (&*bytes, String::new());

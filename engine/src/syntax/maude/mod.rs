@@ -1,4 +1,4 @@
-//! Maude's syntax: its tokens, the signature of a module, and the mixfix grammar and the printer that follow from one.
+//! Maude's syntax: its tokens, the signature of a module, and the mixfix grammar and the printer for a signature.
 
 mod bytes;
 mod chart;

@@ -70,14 +70,15 @@ pub enum Item {
 }
 
 impl Specification {
-    /// Reads a file and those that it names.
+    /// Reads a file, and the files that it includes or imports.
     pub fn from_file(path: &Path) -> Result<Specification> {
         let mut specification = Specification::read(Source::read(path)?, Some(path))?;
         let first = specification.errors.drain(..).next();
         first.map_or(Ok(specification), Err)
     }
 
-    /// Without a `path`, the text may name no other file.
+    /// Reads a specification from `source`, which came from the file `path`. If `path` is `None`, an include or an
+    /// import is an error.
     pub(crate) fn read(source: Source, path: Option<&Path>) -> Result<Specification> {
         lines::gather(source, path).map(items::parse)
     }
