@@ -16,7 +16,7 @@ use crate::rules::TermClass;
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
 /// A description of the wanted term. The values that are known only at run time are passed as *keys*: one term for each
-/// of `places`, and one more if `ignored` is set. Keys must be interned, except for small integers where
+/// of `places`, and one more if `ignored` is set. Keys must be interned, except that a small integer may be young if
 /// [`Lookup::is_ordered`] holds.
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct Lookup {
@@ -35,9 +35,11 @@ pub(super) struct Lookup {
     pub(super) class: Option<TermClass>,
 }
 
-/// The result of [`Lookup::find`]: the index and the argument, if any, and the cost as a number of arguments scanned.
+/// The result of [`Lookup::find`].
 pub(super) struct Finding {
+    /// The index and the term of the argument that was found.
     pub(super) found: Option<(usize, TermId)>,
+    /// The cost of the search, as a number of arguments scanned.
     pub(super) passed: usize,
 }
 
@@ -97,8 +99,8 @@ impl Lookup {
     #[inline(always)]
     pub(super) fn covers(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> bool {
         let Some(symbol) = self.symbol else {
-            // Leaves sort before applications, so the range of numbers ends with them, unless the program has its own
-            // order.
+            // Leaves sort before applications, so the range for numbers ends at the last leaf. If the program defines
+            // its own order, the range is the whole bag.
             return self.class != Some(TermClass::Number) || heap.header(term).is_leaf() || heap.has_own_order();
         };
         let is_key = |(place, &key): (usize, &TermId)| {
@@ -147,7 +149,8 @@ impl Lookup {
         places.fold(arguments_hash, |digest, term| scattered(digest ^ u64::from(term.0)))
     }
 
-    /// A hash of the parts of `term` that the keys describe, or `None` if no keys can select `term`.
+    /// A hash of the parts of `term` that the keys describe, or `None` if `term` has the wrong symbol or too few
+    /// arguments.
     pub(super) fn digest_of_term(&self, heap: &Heap, term: TermId) -> Option<u64> {
         let has_places = self.places.last().is_none_or(|&last| last < heap.arity(term));
         let known = self.places.iter().map(|&place| heap.argument(term, place));
@@ -155,6 +158,7 @@ impl Lookup {
             .then(|| Lookup::digest(known, self.arguments_hash(heap, term)))
     }
 
+    /// The digest that a term must have to agree with `keys`.
     fn digest_of_keys(&self, heap: &Heap, keys: &[TermId]) -> u64 {
         let (known, similar_to) = keys.split_at(self.places.len());
         Lookup::digest(
@@ -163,7 +167,8 @@ impl Lookup {
         )
     }
 
-    /// Makes the tests that need no keys, `class` and `shared_prefix`, on the bag's argument at `index`.
+    /// Whether `term`, the bag's argument at `index`, passes the two tests that need no keys: `class` and
+    /// `shared_prefix`.
     #[inline]
     fn admits(&self, heap: &Heap, bag: TermId, index: usize, term: TermId) -> bool {
         let shares_prefix = |index: usize| {

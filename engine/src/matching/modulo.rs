@@ -1,6 +1,6 @@
 //! The matcher's operations for associative and commutative symbols. They are emitted in `compile/` and run in
 //! `search/`. `complete` is a [variant](crate::term::Variant) of matching in which a variable's value may contain extra
-//! empty applications.
+//! empty applications such as `f()`.
 
 use super::guard::Operand;
 use super::lookup::Lookup;
@@ -8,6 +8,7 @@ use super::pattern::{AutomatonId, Filter, Label, Name, Register};
 use crate::rules::TermClass;
 use crate::term::{Arrangement, Symbol, TermId};
 
+/// An operation for matching modulo a theory. If it fails, the matcher backtracks.
 pub(super) enum Modulo {
     /// Fails unless the theory of the term's symbol has this arrangement: whether it is associative, and whether it is
     /// commutative.
@@ -15,6 +16,7 @@ pub(super) enum Modulo {
         from: Register,
         arrangement: Arrangement,
     },
+    /// Fails unless the term in `from` has this root symbol.
     HasSymbol {
         from: Register,
         symbol: Symbol,
@@ -32,8 +34,8 @@ pub(super) enum Modulo {
         term: TermId,
     },
     Choose(Choose),
-    /// Fails unless each of the `elements`, patterns given by their symbols and tests, can be assigned a different
-    /// argument of the bag (a bipartite matching).
+    /// Fails unless each of the `elements` can be assigned a different argument of the bag (a bipartite matching). An
+    /// element is a subpattern, given by its root symbol, if it has one, and its [`Label`].
     Feasible {
         bag: Register,
         elements: Vec<(Option<Symbol>, Label)>,
@@ -71,7 +73,7 @@ pub(super) enum Modulo {
     },
     /// Iterative deepening, for the `complete` variant: chooses the *level*, the number of empty applications such as
     /// `f()` that the sequence variables get, from zero up. `variables` is the number of those variables, and `slack`
-    /// is the most levels that constraints can put between two matches.
+    /// bounds the run of levels without a match that constraints can cause. Both serve to decide when to stop.
     Deepen {
         variables: usize,
         slack: usize,
@@ -83,17 +85,18 @@ pub(super) enum Modulo {
     Missing(Missing),
 }
 
-/// The operations for arguments that the subject does not have.
+/// The operations for a subpattern that has no argument of its own in the subject, because the canonical form has
+/// dropped an identity element, or because the pattern collapses to one of its arguments.
 pub(super) enum Missing {
     /// Chooses a way to view a term as an application of `symbol`: as it stands, with no arguments if the term is the
     /// identity element, or with the term as the only argument.
     Spread { from: Register, symbol: Symbol, choice: Spreading, to: Register },
-    /// Gives the identity element of the symbol that a list or a bag belongs to. Fails if the symbol has none, or if a
-    /// one-sided identity does not apply at the start of the list.
+    /// Writes to `to` the identity element of the symbol whose arguments are in `list`. Fails if the symbol has none,
+    /// or if a one-sided identity does not apply at the start of the list.
     Element { list: Register, is_bag: bool, to: Register },
-    /// Gives `f(e, t)` for a right identity `e`, or `f(t, e)` for a left one, where `t` is in `from` and `f` is the
-    /// list's associative symbol. Fails unless the identity is one-sided and `e` would vanish at this place of the
-    /// list. The register `before` holds the list as it was before `t` was taken.
+    /// Writes to `to` the term `f(e, t)` for a right identity `e`, or `f(t, e)` for a left identity, where `t` is in
+    /// `from` and `f` is the list's associative symbol. Fails unless the identity is one-sided and the canonical form
+    /// would drop `e` at this place of the list. The register `before` holds the list as it was before `t` was taken.
     Pad { from: Register, before: Register, list: Register, to: Register },
 }
 
@@ -110,8 +113,8 @@ pub(super) enum Spreading {
 
 /// The operations on the order of a bag's terms.
 ///
-/// A sequence variable that has its value from a bag is *loose*: it holds the terms in the standard order, and its flag
-/// says that any other order would do as well.
+/// A sequence variable that has its value from a bag is *loose*: it holds the terms in the standard order, and a
+/// register, its *flag*, says that any other order would do as well.
 pub(super) enum Ordering {
     /// Fails unless some order of the bag is a word of the automaton.
     Accepts { bag: Register, automaton: AutomatonId },
@@ -119,19 +122,21 @@ pub(super) enum Ordering {
     Loosen { name: Name, flag: Register },
     /// Moves a loose variable's value to `kept` and unbinds the variable, so that an ordered occurrence can bind it.
     Release { name: Name, flag: Register, kept: Register },
-    /// Fails if `Release` has kept a value, and the variable's new value is not a permutation of it.
+    /// Fails if `Release` has kept a value, and the variable's new value is not a permutation of the kept value.
     Compare { name: Name, kept: Register },
-    /// Chooses a permutation of a loose variable's value that all the automata accept, the least first.
+    /// Chooses a permutation of a loose variable's value that all the automata accept. The least permutation is tried
+    /// first.
     Arrange { name: Name, flag: Register, automata: Vec<AutomatonId> },
 }
 
-/// The operations for a *walk*, the backtracking match of a regular expression, over the arguments of a symbol with a
-/// theory. `Set`, `Clear`, `IsSet` and `IsClear` use a register as a flag.
+/// The operations for a walk over the arguments of a symbol with a theory. A *walk* is the backtracking match of a
+/// regular expression. `Set`, `Clear`, `IsSet` and `IsClear` use a register as a flag.
 pub(super) enum Walking {
     Set(Register),
     Clear(Register),
     IsSet(Register),
     IsClear(Register),
+    /// Fails unless the two registers hold equal values.
     AreEqual([Register; 2]),
     /// Makes a bag of the arguments of the term in `from`, without the context's hole. The hole's index is the length
     /// of the list in `before`.
@@ -164,7 +169,8 @@ pub(super) enum Walking {
 #[derive(Clone, Copy)]
 pub(super) struct Levels(pub(super) [Register; 3]);
 
-/// Takes each distinct argument that may match a pattern out of a bag in turn.
+/// A choice point: takes out of a bag one argument that may match a subpattern. On backtracking it takes the next
+/// distinct argument instead.
 pub(super) struct Choose {
     pub(super) bag: Register,
     /// The subpattern that the argument is for.
@@ -172,11 +178,11 @@ pub(super) struct Choose {
     pub(super) lookup: Lookup,
     /// The lookup's keys, apart from the one in `similar_to`.
     pub(super) keys: Vec<Operand>,
-    /// If the lookup has `ignored` classes, the register with its last key. That is an argument chosen earlier, which
-    /// the wanted term must equal apart from its own arguments of those classes.
+    /// If the lookup has `ignored` classes, the register with its last key. That key is an argument chosen earlier. The
+    /// wanted term must equal the key, once the arguments of those classes are left out of both.
     pub(super) similar_to: Option<Register>,
     /// The register with the argument that an earlier, equivalent pattern has chosen. This pattern chooses no smaller
-    /// one, so that the two do not also match the other way round.
+    /// argument, so that the two do not also match the other way round.
     pub(super) lower_bound: Option<Register>,
     pub(super) to: Register,
 }
@@ -186,7 +192,8 @@ pub(super) struct Choose {
 pub(super) enum Target {
     Individual(Name),
     Sequence(Name),
-    /// A register, which gets the arguments as one term, such as one term of a sequence variable's value.
+    /// A register, which gets the arguments wrapped as one term. It is used to build a sequence variable's value a term
+    /// at a time.
     Element(Register),
 }
 
@@ -228,9 +235,9 @@ impl Portion {
 /// What the patterns after a [`Portion`] need from the arguments that it leaves.
 #[derive(Clone)]
 pub(super) struct Later {
-    /// The fewest arguments that they take together.
+    /// The fewest arguments that the later patterns take together.
     pub(super) fewest: usize,
-    /// Whether they can take more than `fewest`.
+    /// Whether the later patterns can take more than `fewest`.
     pub(super) is_open: bool,
     /// In a bag: the later variables, which must use up the leftovers between them. Empty if any leftovers will do.
     pub(super) variables: Vec<LaterVariable>,

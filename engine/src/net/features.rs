@@ -1,4 +1,5 @@
-//! An index of patterns with sequence, function or context variables, whose symbols have no fixed positions.
+//! An index for patterns with sequence, function or context variables. It does not rely on a pattern's symbols being at
+//! fixed positions in the subject.
 //!
 //! A *feature* is a path of symbols from the root. Each step of the path goes to an argument counted from either end,
 //! to any argument, or to any subterm. Each pattern requires some features of its subject. The *feature trie* finds the
@@ -21,13 +22,14 @@ const FARTHEST: usize = 8;
 const MOST_FOUND: usize = 64;
 /// A pattern is indexed under at most this many of its features, the rarest.
 const MOST_KEPT: usize = 8;
-/// With up to this many patterns, no feature searches all subterms or the arguments of a symbol with a theory, which
-/// may be very many. That would cost more than running the patterns' pretests.
+/// An index of up to this many patterns has no features that search all subterms, or all the arguments of a symbol with
+/// a theory. Those may be very many, so the search would cost more than running each pattern's pretests.
 const FEW_PATTERNS: usize = 32;
 /// After this many visits a traversal starts to record the nodes that it has seen, so that shared subterms cannot make
 /// it exponential.
 const FEW_VISITS: usize = 256;
 
+/// One step of a feature's path, from a term to one of its subterms. Indices count from zero.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Step {
     FromStart(u8),
@@ -62,7 +64,7 @@ struct Feature(u32);
 struct Set {
     /// The patterns that are indexed under exactly this set.
     patterns: Vec<u32>,
-    /// The children, by the feature that each adds.
+    /// The index in `sets` of each child, keyed by the feature that the child adds.
     larger: HashMap<Feature, u32>,
 }
 
@@ -70,7 +72,8 @@ struct Set {
 #[derive(Clone, Copy)]
 struct Exit {
     step: Step,
-    /// A lossy bit set of the edges' symbols. It saves most subterms a look-up in the table of edges.
+    /// A lossy bit set of the edges' symbols. A subterm whose symbol is not in the set needs no look-up in the table of
+    /// edges.
     symbols: u64,
     /// The target of the edge for [`Key::Any`].
     wildcard: Option<Feature>,
@@ -95,6 +98,7 @@ pub(crate) struct FeatureIndex {
 /// A worker's buffers for look-ups.
 #[derive(Default)]
 pub(crate) struct FeatureSearch {
+    /// The features that the subject has been found to have. `is_present` is the same set, as a flag per feature.
     present: Vec<Feature>,
     is_present: Vec<bool>,
     pending: Vec<(Feature, TermId)>,
@@ -154,7 +158,7 @@ impl FeatureIndex {
 
     /// Appends the numbers of the patterns that may match an interned term or sequence, in increasing order. Gives up,
     /// and returns `None` with nothing appended, if it would have to scan more arguments of a rope than there are
-    /// patterns.
+    /// patterns, since trying every pattern is then cheaper.
     pub(crate) fn candidates(
         &self,
         heap: &Heap,
@@ -166,7 +170,7 @@ impl FeatureIndex {
         let outcome = self.find_features(heap, subject, search);
         let FeatureSearch { present, is_present, sets, .. } = search;
         let start = out.len();
-        // Visit each set whose features are all present, from the root on. At each, go through the smaller of two
+        // Visit each set whose features are all present, from the root on. At each set, go through the smaller of two
         // lists: its children, or the present features.
         sets.extend(outcome.map(|()| 0));
         while let Some(set) = sets.pop() {
@@ -282,8 +286,8 @@ fn each_subterm(heap: &Heap, term: TermId, mut visit: impl FnMut(TermId)) {
 }
 
 impl Builder<'_> {
-    /// Adds the features of a subpattern that `step` reaches from `parent`. A feature is not listed in `found` if a
-    /// longer one implies it.
+    /// Adds the features of a subpattern that `step` reaches from `parent`. A feature is left out of `pattern_features`
+    /// if a longer feature implies it.
     fn add(&mut self, pattern: TermId, parent: Feature, step: Step, depth: usize) {
         let (key, head, args, is_unordered) = match Shape::of(self.image, pattern) {
             _ if depth == DEEPEST || self.found.len() >= MOST_FOUND => return,

@@ -1,8 +1,12 @@
 //! Builds the decision graph, by splitting a matrix of patterns on one word at a time
 //! (Maranget, "Compiling Pattern Matching to Good Decision Trees").
 //!
-//! For example, for `f(a, X)` and then `f(Y, b)`, the graph first tests argument 1. If that is `a`, it tries the first
-//! rule. If it is not, or if that rule fails, it tests argument 2 for `b`.
+//! For example, for two rules with the left sides `f(a, X)` and `f(Y, b)`, in that order, the graph first tests
+//! argument 1. If that is `a`, it tries the first rule. If it is not, or if that rule fails, it tests argument 2 for
+//! `b`.
+//!
+//! A *candidate* is a pattern that may still match at a node of the graph. A [`Check`] compares one word of the subject
+//! with a constant.
 
 use std::collections::BTreeMap;
 
@@ -17,7 +21,7 @@ pub(crate) struct NetId(pub(crate) u32);
 pub(crate) enum NetNode {
     /// No pattern is left.
     Fail,
-    /// The cases are sorted by value.
+    /// A switch on one word of the subject. The cases are sorted by value.
     Test { position: Position, probe: Probe, cases: Vec<(u32, NetId)>, default: NetId },
     /// All the pattern's checks have passed, so its rule is tried, and `otherwise` follows if the rule fails. For a
     /// rule that is sure to apply, `otherwise` is `Fail`.
@@ -25,7 +29,7 @@ pub(crate) enum NetNode {
 }
 
 pub(crate) struct Net {
-    /// Each node comes after those it leads to.
+    /// Each node comes after its successors.
     pub(crate) nodes: Vec<NetNode>,
     pub(crate) root: NetId,
 }
@@ -34,7 +38,8 @@ pub(crate) struct Net {
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Contender {
     pattern: u32,
-    /// The indices of the pattern's checks that have not been made yet, and depend on no such check.
+    /// The indices of the checks that can be made next: they have not been made yet, but every check that they depend
+    /// on has passed.
     frontier: SmallVec<[u32; 4]>,
 }
 
@@ -72,7 +77,7 @@ impl Net {
     }
 }
 
-/// The checks in `range` that depend on no other in it.
+/// The indices of the checks in `range` that depend on no other check in that range.
 fn independent(checks: &[Check], range: std::ops::Range<usize>) -> impl Iterator<Item = u32> {
     let within = move |at: usize| (at < range.end).then_some(at);
     std::iter::successors(within(range.start), move |&at| within(at + 1 + checks[at].dependents as usize))
@@ -85,7 +90,7 @@ impl Builder<'_> {
         let is_sure = |candidate: &Contender| {
             candidate.frontier.is_empty() && self.patterns.rows[candidate.pattern as usize].is_certain
         };
-        // No candidate after one that is sure to apply can be reached.
+        // If a candidate is sure to apply, the later candidates are unreachable, so drop them.
         if let Some(last) = candidates.iter().position(is_sure) {
             candidates.truncate(last + 1);
         }
@@ -119,7 +124,8 @@ impl Builder<'_> {
 
     /// A node that switches on one word, with a subgraph for each value that a candidate needs there.
     fn split(&mut self, candidates: &[Contender]) -> Option<NetNode> {
-        // Of the words that the first candidate reads, switch on the one that the most consecutive candidates read too.
+        // Of the words that the first candidate reads, switch on the word that the longest run of candidates, from the
+        // first on, also reads. Only eight words are considered, to bound the time.
         let needed = candidates[0].frontier.iter().take(8).map(|&at| self.checks(&candidates[0])[at as usize]);
         let run = |check: &Check| candidates.iter().take_while(|other| self.reads(other, *check).is_some()).count();
         let chosen = needed.rev().max_by_key(run).expect("the frontier is not empty");

@@ -2,7 +2,8 @@
 //! subject with a constant. The *roots* are the terms being matched, such as a function's arguments.
 //!
 //! For example, the root pattern `f(X, g(a))` has three checks: the header `f/2` at the root, the header `g/1` at its
-//! second argument, and the header `a/0` below that. The first check has two dependents, and the second has one.
+//! second argument, and the header `a/0` below that. A check's *dependents* are the checks that can be made only after
+//! it has passed. The first check has two dependents, and the second has one.
 
 use foldhash::{HashMap, HashSet};
 
@@ -43,10 +44,10 @@ pub(super) enum Coverage {
 pub(crate) enum Probe {
     /// A word of the node: its header, a long node's length, or half a number.
     Word(u32),
-    /// The handle itself, which is enough for terms that are never young.
+    /// The term's handle. Comparing handles is enough for terms that are always interned, such as constants.
     Handle,
-    /// The handle of the term after interning it, which the reader of the probe must do. It compares with a ground
-    /// pattern of any depth at once.
+    /// The handle of the interned term. The caller of [`Probe::read`] must intern the term first. One comparison then
+    /// tests a ground pattern of any depth.
     Interned,
     /// The symbol in the header.
     Symbol,
@@ -85,8 +86,8 @@ pub(super) struct Check {
 /// One pattern, as its checks in pre-order.
 pub(super) struct Row {
     pub(super) checks: Vec<Check>,
-    /// Whether passing the checks is enough for the rule to apply: it has no repeated variable, no unchecked part and
-    /// no condition.
+    /// Whether passing the checks is enough for the rule to apply: the rule has no repeated variable, no unchecked part
+    /// and no condition.
     pub(super) is_certain: bool,
 }
 
@@ -125,7 +126,8 @@ impl Patterns {
     }
 
     /// Finds the positions at or below `position` that are best compared by handle: many patterns have ground terms
-    /// there, and no other pattern has a check there. `subpatterns` are the patterns' subterms at `position`.
+    /// there, and no other pattern has a check there. They are recorded in `keys`. `subpatterns` are the patterns'
+    /// subterms at `position`.
     fn find_keys(&mut self, base: &RuleBase, position: Position, mut subpatterns: Vec<TermId>) {
         subpatterns.retain(|&subpattern| Patterns::checks(base, subpattern));
         if subpatterns.len() <= MOST_GROUND_TERMS {
@@ -138,7 +140,8 @@ impl Patterns {
             self.keys.insert(position, Probe::Handle);
             return;
         }
-        // A number is often young, and is cheaper to read than to intern.
+        // Leaves do not count towards the threshold, since a number is often young, and is cheaper to read than to
+        // intern.
         if subpatterns.iter().all(|&subpattern| base.is_ground(subpattern))
             && subpatterns.len() - count(Header::is_leaf) > MOST_GROUND_TERMS
         {
@@ -164,7 +167,7 @@ impl Patterns {
         })
     }
 
-    /// Whether the root of this subpattern gets exact checks, provided that its parent does.
+    /// Whether checks can match the root of this subpattern exactly, provided that they match its parent exactly.
     pub(crate) fn checks(base: &RuleBase, pattern: TermId) -> bool {
         // Terms are canonical, so a ground pattern has fixed positions whatever its symbols' theories.
         let is_data = base.is_ground(pattern) && !base.image.header(pattern).symbol().is_reserved();
@@ -181,7 +184,8 @@ impl Patterns {
         self.rows.push(row);
     }
 
-    /// Adds the checks for an application whose number of arguments is not fixed. The rule's own match repeats them.
+    /// Adds the checks for an application whose number of arguments is not fixed. These checks only filter, so the
+    /// rule's own match tests the same things again.
     fn add_ends(
         &mut self,
         base: &RuleBase,
@@ -237,7 +241,8 @@ impl Patterns {
             return row.checks.push(Check { position, probe, value: pattern.0, dependents: 0 });
         }
         let probes: &[Probe] = match header {
-            // Many integers mostly share their high word. Checking it first leaves a single switch on the low word.
+            // In a large set of integers, most share their high word. Checking that word first leaves a single switch
+            // on the low word.
             Header::INTEGER if self.is_large => &[Probe::HEADER, Probe::HIGH_WORD, Probe::LOW_WORD],
             Header::INTEGER | Header::FLOAT => &[Probe::HEADER, Probe::LOW_WORD, Probe::HIGH_WORD],
             Header::BIG | Header::RATIONAL => &[Probe::HEADER, Probe::Interned],

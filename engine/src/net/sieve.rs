@@ -1,11 +1,12 @@
-//! Tests a term against up to some hundreds of patterns with one root symbol, all in one pass over its arguments.
+//! A *sieve* finds which patterns may match a term, in one pass over the term's arguments. It holds up to some hundreds
+//! of patterns, which must all have the same root symbol.
 //!
 //! A pattern's *outline* is the pattern with every variable made anonymous. Each outline's argument list is an NFA
 //! whose states are a *row* of bits. All the rows advance together, a machine word at a time (the shift-and method of
 //! Baeza-Yates and Gonnet). Nested applications are tested by sieves of their own.
 //!
-//! Under free symbols, a pattern that passes can fail only by a repeated variable or a constraint. Under a symbol with
-//! a theory, the sieve tests only that each argument of the outline occurs somewhere.
+//! Under free symbols, a pattern that passes the sieve can fail to match only because of a repeated variable or a
+//! constraint. Under a symbol with a theory, the sieve tests only that each argument of the outline occurs somewhere.
 //!
 //! For example, the outline `f(a, s_, _)` has a row of three bits: the start, `a` and `_`. Each argument of the subject
 //! shifts the set bits on by one, and a bit survives only if the argument fits there. The bit for `a` also stays set,
@@ -17,10 +18,11 @@ use super::features::Key;
 use crate::rules::{Head, Shape, may_collapse, without_constraints};
 use crate::term::{Heap, Image, Nodes, TermId};
 
-/// The most words of rows in a sieve, each of which is updated for every argument of the subject. With more, the index
-/// of features is faster.
+/// The most 64-bit words that a sieve's rows may fill. Each word is updated for every argument of the subject, so with
+/// more words the index of features is faster.
 const MOST_WORDS: usize = 24;
-/// The most arguments of an outline. Its row needs up to two more bits than that, and must fit in one word.
+/// The most arguments of an outline. An outline's row needs a bit for each argument and up to two more, and must fit in
+/// one word.
 const WIDEST: usize = u64::BITS as usize - 2;
 /// The deepest nesting of an outline.
 const DEEPEST: usize = 8;
@@ -35,7 +37,8 @@ enum Outline {
 }
 
 impl Outline {
-    /// `None` for a pattern that is too large, or has a function variable, a context variable or braces.
+    /// `None` for a pattern that is too large, or has a function variable, a context variable or an unordered
+    /// application `f{…}`.
     fn of(image: &Image, pattern: TermId, depth: usize) -> Option<Outline> {
         match Shape::of(image, pattern) {
             _ if may_collapse(image, pattern) => Some(Outline::AnyTerm),
@@ -60,20 +63,21 @@ struct Rows {
     starts: u64,
     /// The bits of the arguments that match any term.
     wildcards: u64,
-    /// The bits that a sequence variable follows. Once set, they stay set.
+    /// The bits after which the outline has a sequence variable. Once set, they stay set.
     gaps: u64,
     /// The last bit of each row. Under a theory it is an extra bit: adding the start bit carries into it only if all
     /// the row's other bits are set.
     ends: u64,
 }
 
-/// The nested outlines with one head, among the arguments of an outer sieve's outlines.
+/// The nested outlines that have the same head, such as `g(a)` and `g(_)` in a sieve for `f(g(a), s_)` and `f(g(_))`.
 struct Branch {
     sieve: Sieve,
     /// For each nested outline in turn, a mask over the outer sieve's words, with a bit wherever that outline is an
     /// argument.
     places: Vec<u64>,
-    /// The union of the masks of the nested outlines that match a term without arguments.
+    /// The union of the masks of the nested outlines that match a term without arguments. It saves running the nested
+    /// sieve on such a term.
     places_of_atom: Vec<u64>,
 }
 
@@ -81,8 +85,9 @@ pub(super) struct Sieve {
     /// Whether the arguments are matched in order. It is false under a symbol with a theory.
     is_positional: bool,
     words: Vec<Rows>,
-    /// At the last bit of each row, the index of its outline.
+    /// Indexed by bit: the index of the outline whose row has that bit. Only the entry for a row's last bit is read.
     outlines: Vec<u16>,
+    /// The nested outlines, by their head.
     branches: HashMap<Key, Branch>,
 }
 
@@ -91,7 +96,8 @@ fn unite(into: &mut [u64], other: &[u64]) {
 }
 
 impl Sieve {
-    /// Builds the sieve for patterns with one root symbol. `None` if there are too many, or if one has no outline.
+    /// Builds the sieve for patterns with one root symbol. `None` if there are too many, or if a pattern has no
+    /// outline.
     pub(super) fn new(image: &Image, patterns: &[TermId]) -> Option<Sieve> {
         if patterns.len() > 64 * MOST_WORDS {
             return None;
@@ -170,8 +176,9 @@ impl Sieve {
         Some(())
     }
 
-    /// Runs all the rows over a term's arguments, and leaves the result in `state`. `None` once `visits` is used up. It
-    /// recurses as deep as the outlines are nested.
+    /// Runs all the rows over a term's arguments, and leaves the result in `state`. `visits` is the number of subterms
+    /// that may still be visited, and the result is `None` if that is too few. It recurses as deep as the outlines are
+    /// nested.
     fn run(&self, heap: &Heap, term: TermId, state: &mut [u64; MOST_WORDS], visits: &mut usize) -> Option<()> {
         *visits = visits.checked_sub(heap.arity(term))?;
         self.start(state);

@@ -1,9 +1,9 @@
 //! A trie of the patterns' [checks](super::patterns), for sets of rules whose decision graph would be too large.
 //!
-//! Patterns that begin with the same checks share a path. Where they go on to read different words of the subject, a
-//! state has a *fork* for each word. The search tries each fork in turn, but skips one whose patterns all come after
-//! the best match so far. So its cost grows with the number of different sequences of words that the patterns read, and
-//! not with the number of patterns.
+//! Patterns that begin with the same checks share a path. If they go on to read different words of the subject, the
+//! state at that point has a *fork* for each word. The search tries each fork in turn, but skips a fork whose patterns
+//! all come after the best match so far. So its cost grows with the number of different sequences of words that the
+//! patterns read, and not with the number of patterns.
 //!
 //! For example, `f(a, X)`, `f(b, X)` and `f(Y, c)` give a first state with two forks. One switches on argument 1, with
 //! the cases `a` and `b`, and the other on argument 2.
@@ -50,7 +50,8 @@ struct Fork {
     /// a root.
     parent: Option<(Position, u32)>,
     probe: Probe,
-    /// The lowest pattern that this fork leads to. A state's forks are linked through `sibling` in this order.
+    /// The lowest number of any pattern that this fork leads to. A state's forks are linked through `sibling`, in
+    /// increasing order of `first`.
     first: u32,
     sibling: u32,
     cases: Cases,
@@ -65,7 +66,8 @@ enum Cases {
     Leaves(CaseTable, u32),
 }
 
-/// A table from one word of a root to [`Trie::LEAF`] plus the first pattern whose only check is for that value.
+/// A table that is keyed by one word of a root. An entry is [`Trie::LEAF`] plus the number of the first pattern whose
+/// only check is for that key.
 pub(crate) struct RootTable<'a> {
     pub(crate) root: usize,
     pub(crate) probe: Probe,
@@ -74,6 +76,7 @@ pub(crate) struct RootTable<'a> {
 }
 
 impl Trie {
+    /// The bit that marks an edge as holding a pattern's number instead of a state's index.
     pub(crate) const LEAF: u32 = 1 << 31;
 
     pub(crate) fn build(patterns: &Patterns) -> Trie {
@@ -143,8 +146,8 @@ impl Trie {
         }
     }
 
-    /// The whole trie as a list of tables, if each pattern has a single check, and that is of a root. The first
-    /// matching pattern is the lowest that any table gives.
+    /// The whole trie as a list of tables, if each pattern has a single check, and that check reads a root. The first
+    /// matching pattern is then the lowest-numbered pattern that any table gives.
     pub(crate) fn root_tables(&self) -> Option<Vec<RootTable<'_>>> {
         let table = |&Fork { position, parent, probe, cases, .. }: &Fork| match cases {
             Cases::Leaves(layout, start) if parent.is_none() && probe != Probe::Interned => {

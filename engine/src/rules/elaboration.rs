@@ -3,8 +3,10 @@
 //! matcher and the nets rely on them.
 //!
 //! For example, if `+` has the identity `0`, then `X + g(Y)` becomes `Optional(X) + g(Y)`, since `X` may be `0` and
-//! `g(Y)` may not. An identity element *vanishes* at a position if the canonical form drops it there. A one-sided
-//! identity does not vanish at one end.
+//! `g(Y)` may not. An identity element *vanishes* at a position if the canonical form drops it there. A left identity
+//! does not vanish as the last argument, nor a right identity as the first. An application *collapses* if it equals one
+//! of its arguments, as `X + 0` equals `X`. `Group` marks an argument that may collapse and then match several
+//! arguments of its associative parent.
 
 use foldhash::{HashMap, HashSet};
 
@@ -35,8 +37,8 @@ pub(crate) fn with_arguments(
                 let first = args.len() - written.len();
                 let is_rigid = symbol == Symbol::UNORDERED
                     && !head.symbol().is_some_and(|head_symbol| heap.theories.of(head_symbol).permutes());
-                // Braces around the arguments of a non-commutative symbol ignore its theory, so `change` gets a free
-                // head.
+                // An unordered pattern `f{…}` ignores the theory of `f` unless `f` is commutative, so `change` gets a
+                // head without a theory.
                 change(heap, if is_rigid { Head::Symbol(symbol) } else { head }, &mut args[first..])?;
             }
             results.insert(node, heap.apply(symbol, &args)?);
@@ -65,8 +67,9 @@ pub(crate) fn with_defaults(
     Ok((pattern, used))
 }
 
-/// Whether a pattern equals a template, ignoring the marks for identity elements. If so, the template's instance is the
-/// very term that the pattern has matched. It recurses as deep as the pattern is nested.
+/// Whether a pattern equals a *template*, a term with variables that the rule builds, ignoring the marks for identity
+/// elements. If so, the template's instance is the very term that the pattern has matched, and need not be built. It
+/// recurses as deep as the pattern is nested.
 pub(crate) fn is_written_as(nodes: &impl Nodes, pattern: TermId, template: TermId) -> bool {
     let (pattern_args, template_args) = (nodes.args(pattern), nodes.args(template));
     match Shape::of(nodes, pattern) {
@@ -83,7 +86,7 @@ pub(crate) fn is_written_as(nodes: &impl Nodes, pattern: TermId, template: TermI
     }
 }
 
-/// The sorts that decide whether an argument may be an identity element.
+/// The sort information that elaboration needs to decide whether an argument may be an identity element.
 pub(crate) struct Elaboration<'a> {
     signature: &'a Signature,
     /// Each variable that has a sort constraint, with the basic sorts that the constraint allows.
@@ -146,8 +149,8 @@ impl Elaboration<'_> {
             _ if has_hole(heap, arg) => return Ok(arg),
             _ => {}
         }
-        // With a one-sided identity, a variable may take several arguments that include the element, whatever the
-        // element's sort.
+        // With a one-sided identity, a variable may take several arguments that include the identity element, whatever
+        // that element's sort. So its sort constraint cannot rule out the mark.
         let may_hold = |identity: &Identity| {
             identity.sides != Sides::Both
                 && heap.theories.may_group(parent.symbol())
@@ -191,7 +194,8 @@ impl Elaboration<'_> {
         }
     }
 
-    /// Whether `arg` can collapse only to a variable whose sorts exclude every application of the parent's symbol.
+    /// Whether `arg` can collapse only to a variable whose sorts exclude every application of the parent's symbol. If
+    /// so, `arg` needs no `Group` mark.
     fn sorts_refuse_groups(&self, heap: &Heap, parent: Head, arg: TermId) -> bool {
         let Some(symbol) = parent.symbol().filter(|&symbol| !heap.dissolves(arg, symbol)) else { return false };
         let refuses = |sorts: &[Sort]| !sorts.iter().any(|&sort| self.signature.may_group_below(symbol, sort));
@@ -207,6 +211,7 @@ impl Elaboration<'_> {
     }
 }
 
+/// Whether the pattern contains the hole of a context expression.
 fn has_hole(heap: &Heap, pattern: TermId) -> bool {
     let (mut pending, mut seen) = (vec![pattern], HashSet::default());
     std::iter::from_fn(|| {

@@ -1,8 +1,8 @@
 //! Finds the variables that can take only single arguments of an associative symbol.
 //!
 //! An individual variable under such a symbol may take a *group*: two or more arguments, as one application of the
-//! symbol. There are exponentially many groups, so the matcher leaves them out where a constraint or a condition is
-//! sure to refuse each of them.
+//! symbol. There are exponentially many groups, so the matcher does not try them if a constraint or a condition is sure
+//! to refuse every group.
 //!
 //! For example, in `X + Y ==> … :- number(X)` no sum is a number, so `X` need only try single summands. The analysis
 //! assumes that the variable is a group, and evaluates the conditions abstractly to an [`Outcome`].
@@ -20,8 +20,8 @@ use crate::term::{Nodes, Symbol, TermId, Variable};
 pub(crate) struct Singles(HashSet<(u32, Symbol)>);
 
 impl Singles {
-    /// Analyses a pattern and the conditions `next` that follow it. `classes` are the classes that the leading
-    /// conditions require of variables.
+    /// Analyses a pattern, together with `next`, the conditions that follow it. `classes` are the classes that the
+    /// leading conditions require of variables.
     pub(crate) fn of(
         nodes: &dyn Nodes,
         signature: &Signature,
@@ -115,7 +115,8 @@ impl Group<'_> {
             .all(|&[_, expression]| self.may_be(expression))
     }
 
-    /// Whether the group may be an instance of a pattern, or a term in a word of a regular expression.
+    /// Whether the group may be an instance of a pattern, or may be one of the terms of a sequence that a regular
+    /// expression accepts.
     fn may_be(&self, expression: TermId) -> bool {
         match Shape::of(self.nodes, expression) {
             Shape::Leaf => false,
@@ -128,7 +129,8 @@ impl Group<'_> {
         }
     }
 
-    /// Whether the group may equal an instance of a template, which can collapse into one of its arguments.
+    /// Whether the group may equal an instance of a *template*, a term that the rule builds. If the template's symbol
+    /// can collapse to one of its arguments, an instance may have any root, so the answer is yes.
     fn may_equal(&self, template: TermId) -> bool {
         self.may_be(template) || self.nodes.theories().of(self.nodes.header(template).symbol()).may_collapse()
     }
@@ -209,7 +211,8 @@ impl Group<'_> {
         }
     }
 
-    /// The outcome of a test under the assumption. A group is a compound term, and no number, atom, string or list.
+    /// The outcome of a test under the assumption. A group is a compound term, so it is not a number, atom, string or
+    /// list.
     fn test(&self, predicate: Predicate, [a, b]: [TermId; 2]) -> Outcome {
         let differs = |operand, other| self.is_the_variable(operand) && !self.may_equal(other);
         match predicate {

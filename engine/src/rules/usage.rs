@@ -1,4 +1,6 @@
 //! What the rest of a rule says about one of its patterns, which lets the matcher search less.
+//!
+//! For example, in `f(s_, X, s_) ==> X :- number(X)`, the matcher need try only numbers for `X`.
 
 use std::cmp::Ordering;
 
@@ -9,8 +11,9 @@ use crate::runtime::Predicate;
 use crate::sorts::Signature;
 use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
-/// A class of terms that a condition such as `number(X)` restricts a variable to. No class contains an application of
-/// an associative symbol to several arguments, so a variable with a class takes a single argument.
+/// A class of terms, such as the numbers. A condition such as `number(X)` restricts a variable to a class. No class
+/// contains an application of an associative symbol to several arguments, so a variable with a class takes a single
+/// argument.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum TermClass {
     Number,
@@ -25,6 +28,7 @@ pub(crate) enum TermClass {
 }
 
 /// A symbol's bit in a [`TermClass::Union`]. The kinds of leaf and the symbols of lists each have a bit to themselves.
+/// All other symbols are hashed to the remaining bits.
 fn bit(symbol: Symbol) -> u64 {
     const UNSHARED: u32 = Symbol::CONS.0 + 1;
     1 << if symbol.0 < UNSHARED { symbol.0 } else { UNSHARED + symbol.0 % (u64::BITS - UNSHARED) }
@@ -61,7 +65,7 @@ impl TermClass {
         }
     }
 
-    /// Whether an operand is a number, or a variable that `classes` lists as one.
+    /// Whether an operand is a number, or a variable whose class in `classes` is `Number`.
     pub(super) fn is_number(nodes: &dyn Nodes, classes: &[(u32, TermClass)], operand: Value) -> bool {
         match nodes.variable(operand.term()) {
             Some(variable) => classes.contains(&(variable.number, TermClass::Number)),
@@ -79,12 +83,13 @@ pub(crate) struct Usage {
     pub(crate) bound: Vec<u32>,
     /// The function variables whose values may come from outside the pattern.
     pub(crate) given_heads: Vec<u32>,
-    /// The sequence variables that take every permutation of their part of a bag, and not only the least that fits.
+    /// The sequence variables that take every permutation of their part of a bag, and not only the least permutation
+    /// that satisfies their constraints.
     pub(crate) every_order: Vec<u32>,
     /// A comparison that follows the pattern. Its operands are leaves, constants or individual variables. The matcher
     /// may skip any match that fails `guard`, `classes` or `singles`, since the rule would reject it.
     pub(crate) guard: Option<Guard>,
-    /// The class that the leading conditions require of each of some variables.
+    /// The variables that the leading conditions restrict to a class, each with its class.
     pub(crate) classes: Vec<(u32, TermClass)>,
     /// The variables that need not take several arguments of an associative symbol at once.
     pub(crate) singles: Singles,
@@ -109,8 +114,8 @@ pub(crate) struct Guard<Operand = TermId> {
 }
 
 impl Usage {
-    /// The usage of a pattern that the conditions `next` follow. `is_known` says which variables may be bound before
-    /// the match, and `is_bound` which are sure to be.
+    /// The usage of `pattern`. `next` are the conditions that come after the match. `is_known` says which variables may
+    /// be bound before the match, and `is_bound` which are sure to be.
     pub(crate) fn of(
         nodes: &dyn Nodes,
         signature: &Signature,
@@ -147,7 +152,8 @@ impl Usage {
     /// Adds `large_first` and `extension`, which apply only if the pattern is the rule's left side.
     pub(crate) fn for_left_side(self, nodes: &dyn Nodes, rule: &Rule) -> Usage {
         let is_bag = || nodes.theories().of(nodes.header(without_constraints(nodes, rule.left).0).symbol()).permutes();
-        // A bag needs one extra variable. A list needs two, for the arguments before and after.
+        // An extension of a bag has one extra variable. An extension of a list has two, for the arguments before and
+        // after.
         let extension =
             rule.extension.map_or(Vec::new(), |first| if is_bag() { vec![first] } else { vec![first, first + 1] });
         Usage { large_first: large_first(nodes, rule), extension, ..self }
@@ -181,7 +187,7 @@ fn guard(nodes: &dyn Nodes, rule: &Rule, condition: &Condition) -> Option<Guard>
 }
 
 /// The classes that the leading tests and matches require of variables. It stops at the first condition that could
-/// raise an error or cut, since skipping a match must not change the behaviour.
+/// raise an error or cut, since the matcher must not skip a match for which the rule would have done either.
 fn classes<'a>(nodes: &dyn Nodes, conditions: impl IntoIterator<Item = &'a Condition>) -> Vec<(u32, TermClass)> {
     let mut classes = Vec::new();
     for condition in conditions {
@@ -261,7 +267,7 @@ fn common_classes(nodes: &dyn Nodes, branches: &[Branch<Condition>]) -> Vec<(u32
 ///
 /// - Two variables in which the rule is symmetric each take half of a sum, as `X` and `Y` do in `(X + Y) * Z ==> X * Z
 ///   + Y * Z`. Distributing over the sum then has logarithmic depth.
-/// - A repeated variable takes all that it can if the rule only moves it or drops it, as `X` does in `set(X, X) ==> X`.
+/// - A repeated variable takes all that it can if the rule only moves it or drops it, as with `X` in `set(X, X) ==> X`.
 fn large_first(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
     let (mut in_left, mut in_right) = (Vec::new(), Vec::new());
     each_variable(nodes, rule.left, |variable| in_left.push(variable));

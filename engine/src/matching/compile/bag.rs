@@ -6,6 +6,9 @@
 //!
 //! For example, `set(a, k(X), v(X), s_Rest)` becomes: check that there are at least three arguments, remove `a`, choose
 //! a `k` term and bind `X`, look up `v(X)` by its known argument, and give what is left to `s_Rest`.
+//!
+//! A variable's *class* ([`TermClass`]) is the kind of term to which the rule's conditions restrict it, such as
+//! numbers. Its *alphabet* is the set of terms that the labels of its constraint's automaton admit.
 
 use super::Compiler;
 use super::theory::Arguments;
@@ -17,7 +20,8 @@ use crate::matching::pattern::{Name, Op, Register};
 use crate::rules::{Shape, TermClass, each_variable, fixed_arguments, may_collapse, root_symbol};
 use crate::term::{Symbol, TermId, Variable, VariableKind, Variant};
 
-/// Up to this many elements are put in a good order and checked by bipartite matching. Both take quadratic time.
+/// The most elements that are compared to choose the next one to match, or are checked by bipartite matching. There is
+/// a limit because both take quadratic time.
 const MOST_ORDERED: usize = 64;
 
 /// A bag whose elements have been matched, and whose variables have yet to be given their parts.
@@ -29,10 +33,12 @@ pub(super) struct PendingBag {
 }
 
 impl<'a> Compiler<'a> {
+    /// The name of the variable that `item` is. `None` if the variable is anonymous, or `item` is not a variable.
     fn name_of(&self, item: TermId) -> Option<Name> {
         self.name(self.variable_of(item)?)
     }
 
+    /// The variable that `item` is, whether or not it is marked as optional.
     fn variable_of(&self, item: TermId) -> Option<Variable> {
         self.nodes.variable(item).or(self.optional_variable(item))
     }
@@ -54,7 +60,7 @@ impl<'a> Compiler<'a> {
         let has_gap = items.iter().any(|&item| is_sequence(item) && self.name_of(item).is_none());
         let has_rest = !has_gap && items.iter().any(|&item| is_sequence(item));
         // An anonymous individual variable only needs to be counted, unless its choice decides what a named sequence
-        // variable gets.
+        // variable gets. In that case it is treated as an element.
         let is_variable = |item: &TermId| match self.shape(*item) {
             Shape::Individual(variable) => self.name(variable).is_some() || arrangement.flattens || !has_rest,
             shape => matches!(shape, Shape::Sequence(_) | Shape::Optional { .. }),
@@ -88,7 +94,8 @@ impl<'a> Compiler<'a> {
                 self.modulo(Modulo::Feasible { bag, elements });
             }
             let element = elements.remove(self.most_constrained(&elements));
-            // Two equivalent elements that bind nothing, such as `k(_), k(_)`, choose in increasing order.
+            // Two equivalent elements that bind nothing, such as `k(_), k(_)`, choose in increasing order, so that
+            // swapping their arguments does not repeat the match.
             let equivalent = chosen
                 .iter()
                 .rfind(|(other, _)| !self.facts[&element].needs_full_match && self.are_twins(element, *other));
@@ -124,8 +131,9 @@ impl<'a> Compiler<'a> {
         self.bags.push(PendingBag { arguments, variables, chosen: chosen.into_iter().map(|(_, to)| to).collect() });
     }
 
-    /// The index of the element to match next. It prefers one whose variables are all bound, then one with known
-    /// leading arguments, then one that binds variables for other elements. Ties go to the leftmost.
+    /// The index of the element to match next. The preference is for an element whose variables are all bound, then for
+    /// the most known leading arguments, then for an element that binds variables for other elements. Ties go to the
+    /// leftmost.
     fn most_constrained(&mut self, elements: &[TermId]) -> usize {
         let names: Vec<_> = elements.iter().take(MOST_ORDERED).map(|&element| self.unknown_names(&[element])).collect();
         let score = |&at: &usize| {
@@ -148,8 +156,8 @@ impl<'a> Compiler<'a> {
     }
 
     /// For two patterns with one commutative symbol and a shared variable, such as `*(M, s_Factors)` and `*(N,
-    /// s_Factors)`: the classes of their unshared arguments. The terms that they match agree on all arguments outside
-    /// those classes. `None` if an unshared argument has no class.
+    /// s_Factors)`: the classes of their unshared arguments. The terms that the two patterns match agree on all
+    /// arguments outside those classes. `None` if an unshared argument has no class.
     fn unshared_classes(&self, patterns: [TermId; 2]) -> Option<Vec<TermClass>> {
         let [Shape::Application { head, args, .. }, Shape::Application { head: other_head, args: others, .. }] =
             patterns.map(|pattern| self.shape(pattern))
@@ -195,7 +203,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Emits the code that divides each pending bag among its variables. A bag whose variables occur nowhere else
-    /// cannot prune the others, so it comes late.
+    /// cannot prune the search in the other bags, so it is divided late.
     pub(super) fn share_bags(&mut self) {
         while !self.bags.is_empty() {
             let score = |&at: &usize| {
@@ -223,7 +231,7 @@ impl<'a> Compiler<'a> {
 
     /// Whether a bag's only variable is also the only variable without a class in one of its elements. An example is
     /// `A` in `A + N * A`, if `N` is a number. Binding the variable in that element is cheaper than building the rest
-    /// of the outer bag.
+    /// of the outer bag, so the outer bag is divided later.
     fn is_bound_by_inner_bag(&self, outer: &PendingBag) -> bool {
         let has_class =
             |item: &TermId| self.nodes.variable(*item).is_some_and(|variable| self.class(variable).is_some());
@@ -235,7 +243,8 @@ impl<'a> Compiler<'a> {
     }
 
     /// The named variable to bind next: the one likely to have the fewest alternatives. The score lists the criteria,
-    /// the most important first. The last variable takes what is left. `None` if only anonymous variables remain.
+    /// the most important first. The variable that is bound last takes what is left. `None` if only anonymous variables
+    /// remain.
     fn next_variable(&self, variables: &[TermId]) -> Option<TermId> {
         let score = |&(item, name): &(TermId, Name)| {
             let variable = self.variable_of(item).expect("it has a name");
@@ -275,7 +284,8 @@ impl<'a> Compiler<'a> {
             let alphabet = name.and_then(|name| self.guide(name).automaton);
             later.variables.push(LaterVariable { occurrences: times, alphabet });
         }
-        // A later variable that occurs once and has no alphabet can take any leftovers.
+        // A later variable that occurs once and has no alphabet can take any leftovers, so the later variables then
+        // restrict nothing.
         if later.variables.iter().any(|other| other.occurrences == 1 && other.alphabet.is_none()) {
             later.variables.clear();
         } else if later.variables.is_empty() && elements.is_empty() && count > 1 {

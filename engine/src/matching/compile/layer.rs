@@ -1,8 +1,9 @@
 //! Compiles a *layer* of a regular expression for contexts: a head, and the arguments on either side of the hole.
 //!
 //! Under an associative symbol, `f(a, f(b, hole))` equals the single layer `f(a, b, hole)`. So several consecutive
-//! layers of the expression, a *chain*, may match one layer of the subject. Each takes some of its arguments, from the
-//! outside in, and the last takes the rest.
+//! layers of the expression, a *chain*, may match one layer of the subject. Each layer of the chain takes some of the
+//! subject layer's arguments, from the outside in, and the last takes the rest. The *path* is the list of the subject's
+//! layers that have yet to be matched.
 
 use super::Compiler;
 use super::regular::head_filter;
@@ -16,7 +17,7 @@ use crate::term::{Arrangement, TermId};
 /// The registers for the subject's layer that a chain is matching.
 #[derive(Clone, Copy)]
 pub(super) struct Chain {
-    /// While the chain is unfinished, the path below the subject's layer. Otherwise it is clear.
+    /// While the chain is unfinished, the path below the subject's layer. Otherwise the register is unset.
     pub(super) pending: Register,
     /// The layer's term, and its unmatched arguments before and after the hole.
     pub(super) layer: [Register; 3],
@@ -42,6 +43,7 @@ impl<'a> Compiler<'a> {
         Chain { pending, layer: [(); 3].map(|()| self.register()), bag, slack }
     }
 
+    /// Whether a layer with this head may be the first of a chain, which requires that the head may be associative.
     fn may_start_chain(&self, head: Head) -> bool {
         self.has_theory(head) && self.nodes.theories().may_group(head.symbol())
     }
@@ -101,7 +103,7 @@ impl<'a> Compiler<'a> {
         self.part(inner, walk);
     }
 
-    /// Matches all the arguments beside the hole.
+    /// Emits the match of a layer's patterns against all the arguments beside the hole in one layer of the subject.
     fn whole_layer(
         &mut self,
         head: Head,

@@ -4,14 +4,17 @@
 //! search. Each part that needs a choice becomes a [`Problem`]. The problems are solved from left to right, which fixes
 //! the order of the matches.
 //!
-//! A *test* is a subprogram that matches one term with all variables treated as anonymous, for use as a [`Label`].
+//! A *test* is a subprogram that matches one term with all variables treated as anonymous, for use in a [`Label`], the
+//! condition on one transition of an automaton. A *constraint* is a regular expression that a variable's value must
+//! match. A bag is *pending* from when its non-variable subpatterns are matched until its variables are given their
+//! arguments.
 //!
 //! For example, `f(s_, g(X), s_Rest)` compiles to this program, where `r0` holds the subject:
 //!
 //! ```text
 //! Intern  r0                 intern the subject's arguments
 //! Enter   r0, f -> list      at least one argument
-//! Split   list               a choice point: drop each prefix that a term with the symbol g follows
+//! Split   list               a choice point: skip to the next argument with the symbol g
 //! Take    list -> r1
 //! Unpack  r1, g/1 -> r2
 //! Bind    r2, X
@@ -43,22 +46,24 @@ use crate::term::{Nodes, Symbol, TermId, Variable};
 use regular::Guidance;
 use survey::Survey;
 
-/// The limit on a program's size. Constraints that refer to one another are expanded in place, so it could be
-/// exponential.
+/// The most operations in a program. Constraints that refer to one another are expanded in place, so without a limit a
+/// program could be exponentially larger than its pattern.
 const MOST_OPS: usize = 1 << 23;
 
 /// Memoised properties of a subpattern.
 #[derive(Clone, Copy, Default)]
 struct Facts {
     is_ground: bool,
-    /// Whether a test, which binds nothing, is not enough to match the subpattern, as when it has a named variable.
+    /// Whether the subpattern needs more than a test, which binds nothing. For example, a named variable does.
     needs_full_match: bool,
+    /// Whether the subpattern contains the hole of a context expression.
     has_hole: bool,
-    /// A lower bound on the summary of any instance.
+    /// A lower bound on the summary (size, depth and symbols) of any instance, for the pretests.
     least: Summary,
 }
 
-/// Whether other problems are solved after this one.
+/// Whether other problems are solved after this one. Duplicate matches are filtered out only before other problems,
+/// whose work they would repeat.
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
     Followed,
@@ -71,11 +76,12 @@ enum Problem<'a> {
     List(&'a [TermId], Register),
     /// Arguments with regular operators among them.
     Regular(&'a [TermId], Register),
-    /// Arguments in braces.
+    /// The arguments of an unordered pattern, `f{…}`.
     Unordered(&'a [TermId], Register),
     /// An application whose symbol has a theory, or may have one.
     Theory(TermId, Register),
-    /// An application that may collapse (see [`may_collapse`]), where the subject can be viewed in several ways.
+    /// An application that may collapse (see [`may_collapse`]), if there are several ways to view the subject as an
+    /// application of its symbol.
     Collapse(TermId, Register),
     /// A context variable, and the pattern in its hole.
     Context(Variable, TermId, Register),
@@ -91,13 +97,14 @@ struct Compiler<'a> {
     facts: HashMap<TermId, Facts>,
     /// The regular expressions that constrain each variable.
     constraints: HashMap<Name, Vec<TermId>>,
-    /// For each constraint, the register that says whether it has been checked.
+    /// For each constraint, keyed by its variable and its index in `constraints`, the register that says whether it has
+    /// been checked.
     checks: HashMap<(Name, usize), Register>,
     /// The variables that are sure to have a value here, and to have their constraints checked.
     known: HashSet<Name>,
     /// The pattern of each test. The tests are compiled after the main program.
     tested: Vec<TermId>,
-    /// The index in `tested` of each pattern there.
+    /// The inverse of `tested`: from a pattern to its index.
     test_of: HashMap<TermId, usize>,
     /// Whether a test is being compiled.
     is_testing: bool,
@@ -113,12 +120,14 @@ struct Compiler<'a> {
     bags: Vec<bag::PendingBag>,
     /// How many sequence variables are built a term at a time, to give every order and grouping of their arguments.
     regrouped: usize,
-    /// Whether a regrouped variable can have infinitely many values, so that the program needs [`Modulo::Deepen`].
+    /// Whether a regrouped variable can have infinitely many values, so that the program needs iterative deepening
+    /// ([`Modulo::Deepen`]).
     deepens: bool,
 }
 
 impl Pattern {
-    /// Compiles `whole`, a pattern with its constraints. It recurses as deep as the pattern is nested.
+    /// Compiles `whole`, a pattern with its constraints. It recurses as deep as the pattern is nested. Fails if the
+    /// program would exceed [`MOST_OPS`].
     pub(crate) fn compile(nodes: &dyn Nodes, whole: TermId, usage: &Usage) -> Result<Pattern> {
         let (term, constraints) = without_constraints(nodes, whole);
         let mut compiler = Compiler {
@@ -189,7 +198,7 @@ impl Pattern {
             compiler.pattern.duplicate_key =
                 Some(compiler.unknown_names(&[&[term], constraints.as_flattened()].concat()));
         }
-        // The pretests pay only for a program that searches or compares sequences.
+        // The pretests are worth their cost only if the program searches or compares sequences.
         if compiler.pattern.ops.iter().any(|op| {
             matches!(
                 op,
@@ -235,6 +244,7 @@ impl Pattern {
     }
 }
 
+/// The number of nodes in `term`, with a shared subterm counted once for each occurrence.
 fn tree_size(nodes: &dyn Nodes, term: TermId) -> usize {
     let (mut pending, mut size) = (vec![term], 0);
     while let Some(term) = pending.pop() {
@@ -264,7 +274,7 @@ impl<'a> Compiler<'a> {
         self.pattern.ops.len()
     }
 
-    /// Returns the operation's address.
+    /// Appends an operation to the program, and returns its address.
     fn emit(&mut self, op: Op) -> usize {
         self.pattern.ops.push(op);
         self.here() - 1
@@ -275,7 +285,8 @@ impl<'a> Compiler<'a> {
         self.emit(Op::Jump(self.here() + 1))
     }
 
-    /// `None` for an anonymous variable, and for every variable within a test.
+    /// The name under which the variable is bound. `None` for an anonymous variable, and for every variable within a
+    /// test.
     fn name(&self, variable: Variable) -> Option<Name> {
         (!variable.is_anonymous && !self.is_testing).then_some(Name(variable.number))
     }
@@ -307,7 +318,8 @@ impl<'a> Compiler<'a> {
                 facts.is_ground = symbol.is_some() && !is_unordered && arg_facts.iter().all(|arg| arg.is_ground);
                 facts.needs_full_match |= (is_unordered || !is_positional) && has_hole;
                 // An argument that may be spliced into its parent need not be a node of the subject. If the application
-                // may collapse, its own node need not be there either.
+                // may collapse, its own node need not be there either. So such nodes do not count towards the lower
+                // bound.
                 let stays =
                     |&(&arg, _): &(&TermId, _)| is_positional || !self.shape(arg).may_dissolve(self.nodes, head);
                 let least = args.iter().zip(arg_facts).filter(stays).map(|(_, arg)| arg.least);
@@ -373,7 +385,8 @@ impl<'a> Compiler<'a> {
         args.iter().filter_map(head).collect()
     }
 
-    /// The label that approximates a pattern for one term. It queues a test if a filter is not enough.
+    /// The label for a subpattern that matches one term. It treats all variables as anonymous. If a filter is not
+    /// enough, a test is queued for compilation.
     fn label(&mut self, term: TermId) -> Label {
         let filter = self.filter(term);
         let rest = match self.shape(term) {
@@ -480,12 +493,13 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// Emits code to intern as much of a young term as the pattern compares by handle. The arguments of a symbol with a
-    /// theory are interned already.
+    /// Emits code to intern as much of a young term as the pattern compares by handle. Nothing is emitted for a symbol
+    /// with a theory, whose arguments are interned already.
     fn intern(&mut self, term: TermId, register: Register) {
+        // Whether to intern the term itself, as opposed to its arguments only.
         let is_whole = match self.shape(term) {
             _ if self.facts(term).is_ground => true,
-            // The variable's value is never compared.
+            // The variable's value is never compared, so it can stay young.
             Shape::Individual(variable) if !self.survey.shared.contains(&Name(variable.number)) => return,
             Shape::Application { head: Head::Symbol(symbol), args, is_unordered } => {
                 let is_unpacked = !is_unordered
@@ -516,8 +530,8 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// Records that a variable is bound from here on. Returns the problem of checking its constraints, if that is still
-    /// to do.
+    /// Records that a variable is bound from here on. Returns the problem of checking its constraints, or `None` if it
+    /// has none or they are checked already.
     fn bound(&mut self, name: Name) -> Option<Problem<'a>> {
         (self.known.insert(name) && self.constraints.contains_key(&name)).then_some(Problem::Constraints(name))
     }

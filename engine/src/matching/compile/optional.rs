@@ -1,5 +1,9 @@
 //! Compiles optional arguments, which the subject may lack, and applications that may collapse (see
 //! [`crate::rules::may_collapse`]). An optional argument is tried as present first.
+//!
+//! For example, if `+` has the identity `0`, then `X + g(Y)` may *collapse* to `g(Y)`. To match it against `g(a)`, the
+//! subject is first *spread* to the temporary node `+(g(a))`. Then `g(Y)` takes the only argument, and the optional `X`
+//! is matched against `0`.
 
 use super::theory::Arguments;
 use super::walk::{ListMatch, Source};
@@ -10,7 +14,8 @@ use crate::rules::{Head, Shape, keeps_whole, spreads_one_way};
 use crate::term::{Sides, TermId, Variable, Variant};
 
 impl<'a> Compiler<'a> {
-    /// Emits the operation that `op` makes from a new register for its result. Returns that register.
+    /// Allocates a register for a result, passes it to `op`, and emits the operation that `op` returns. Returns the
+    /// register.
     fn missing(&mut self, op: impl FnOnce(Register) -> Missing) -> Register {
         let to = self.register();
         self.modulo(Modulo::Missing(op(to)));
@@ -32,7 +37,8 @@ impl<'a> Compiler<'a> {
         self.application(term, node, problems);
     }
 
-    /// Strips the optional and group markers from a pattern, and matches it against the substitute term in `from`.
+    /// Strips the optional and group markers from a pattern, and matches it against the term in `from`. That term
+    /// stands in for an argument of the subject: it is a default, an identity element or a padded group.
     fn stand_in(&mut self, mut pattern: TermId, from: Register) {
         while self.shape(pattern).is_elastic() {
             pattern = self.nodes.args(pattern)[0];
@@ -158,7 +164,8 @@ impl<'a> Compiler<'a> {
         self.stand_in(pattern, padded);
     }
 
-    /// Matches arguments in braces, first with the optional one at index `at` present, and then with it absent.
+    /// Matches the arguments of an unordered pattern `f{…}`, first with the optional argument at index `at` present,
+    /// and then with it absent.
     pub(super) fn unordered_with_optional(&mut self, items: &[TermId], at: usize, list: Register) {
         self.either(None, |this, is_present| {
             let mut others = items.to_vec();

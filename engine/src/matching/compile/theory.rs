@@ -1,12 +1,16 @@
 //! Compiles the arguments of a symbol with a theory, or of a function variable that may stand for such a symbol.
 //!
-//! This file has the code that is common to all theories and to all four [`Variant`]s of matching, and the case of an
-//! associative symbol that is not commutative. An argument *dissolves* if its own arguments are spliced into its
+//! This file has the code that is common to all theories and to all four [`Variant`]s of matching, and also the code
+//! for an associative symbol that is not commutative. An argument *dissolves* if its own arguments are spliced into its
 //! parent, as `f(b, c)` does in `f(a, f(b, c))`.
 //!
 //! For example, with `f` associative, the pattern `f(a, f(X, Y))` is first flattened to `f(a, X, Y)`. Then `a` is taken
 //! off the front, `X` tries each non-empty prefix, and `Y` takes the rest. An *arrangement* says whether a symbol is
 //! associative (`flattens`) and whether it is commutative (`permutes`).
+//!
+//! An *item* is the subpattern for one or more arguments. A sequence variable *regroups* if it takes every order and
+//! grouping of its arguments, as it does in some variants: against the arguments `a, b` of `f`, its values then include
+//! both `a, b` and `f(a, b)`.
 
 use std::collections::{BTreeSet, VecDeque};
 
@@ -44,14 +48,15 @@ impl<'a> Compiler<'a> {
         self.emit(Op::Modulo(Box::new(op)));
     }
 
-    /// Whether the head's arguments may have to be matched modulo a theory.
+    /// Whether the head's arguments may have to be matched modulo a theory. A function variable in a rigid rule
+    /// (`Usage::is_rigid`) ignores its symbol's theory.
     pub(super) fn has_theory(&self, head: Head) -> bool {
         let is_rigid = self.usage.is_rigid && matches!(head, Head::Variable(_));
         !is_rigid && !head.is_positional(self.nodes)
     }
 
-    /// Runs `compile`, and then divides up the bags that it has left pending, so that its part of the pattern is
-    /// completely matched before any later code runs.
+    /// Runs `compile`, and then emits the code that divides each pending bag among that bag's variables. So the
+    /// subpattern that `compile` handles is completely matched before any later code runs.
     pub(super) fn completely(&mut self, compile: impl FnOnce(&mut Self)) {
         let outer = std::mem::take(&mut self.bags);
         compile(self);
@@ -60,7 +65,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Compiles two branches: `branch` is called with true for the first and with false for the second. With a `test`
-    /// they are an if-then-else. Without one, the second is tried on backtracking.
+    /// they are an if-then-else. Without a `test`, the second branch is tried on backtracking.
     pub(super) fn either(&mut self, test: Option<Modulo>, mut branch: impl FnMut(&mut Self, bool)) {
         let (known, mark) = (self.known.clone(), self.register());
         self.emit(Op::Mark(mark));
@@ -136,7 +141,8 @@ impl<'a> Compiler<'a> {
         self.cases(head, &cases, from, compile);
     }
 
-    /// Emits a chain of tests on the head in `from`, with a branch for each case, and a last branch for a free symbol.
+    /// Emits a chain of tests on the head of the term in `from`, with a branch for each case, and a last branch for a
+    /// free symbol. The chain is cut short once the program is too large, since compilation will then fail anyway.
     fn cases(&mut self, head: Head, cases: &[(Head, Arrangement)], from: Register, compile: &mut Case<'_, 'a>) {
         let Some((&(case_head, arrangement), others)) = cases.split_first().filter(|_| self.here() <= super::MOST_OPS)
         else {
@@ -214,8 +220,8 @@ impl<'a> Compiler<'a> {
     }
 
     /// Whether the items must be matched as a regular expression, by a [walk](super::walk). Regular operators always
-    /// need one. Optional items do not in a bag if they are all named variables, nor in a list if the only item of
-    /// variable length is one optional variable.
+    /// need a walk. So do optional items, with two exceptions: a bag whose optional items are all named variables, and
+    /// a list whose only item of variable length is one optional variable.
     fn needs_walk(&self, items: &[TermId], arguments: Arguments) -> bool {
         let is_only_open = || items.iter().filter(|&&item| self.extent(item, arguments) != (1, false)).count() == 1;
         items.iter().any(|&item| match self.shape(item) {
@@ -226,8 +232,8 @@ impl<'a> Compiler<'a> {
         })
     }
 
-    /// Emits a choice of whether a single argument `a` is taken as `f(a)`: first no, then yes. Returns the choice's
-    /// register.
+    /// Emits a choice of whether a single argument `a` is taken as `f(a)`: first no, then yes. Returns the register
+    /// that holds the answer, 0 for no and 1 for yes.
     fn wrapping(&mut self) -> Register {
         let to = self.register();
         self.ambiguities += 1;
@@ -257,7 +263,8 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// How many arguments the items need together.
+    /// How many arguments the items need together: the `fewest` and `is_open` of a [`Later`]. Its other fields, which
+    /// only prune, are left for the caller to fill in.
     pub(super) fn later(&self, items: impl IntoIterator<Item = TermId>, arguments: Arguments) -> Later {
         let mut later = Later {
             fewest: 0,
@@ -292,8 +299,8 @@ impl<'a> Compiler<'a> {
             .iter()
             .zip(&registers[start..])
             .for_each(|(&item, &from)| self.match_fixed_part(item, from, &mut trailing_problems));
-        // The constraints on variables that the trailing arguments bind are checked last, so those do not count as
-        // known yet.
+        // The constraints on variables that the trailing arguments bind are checked last, so those variables do not
+        // count as known yet.
         self.known = known;
         self.solve_all(leading_problems);
         // Whether the last item is sure to empty the list, so that no check of that is needed.
@@ -341,6 +348,8 @@ impl<'a> Compiler<'a> {
     }
 
     /// The index of an individual variable among the fixed leading arguments of `next`, if `next` has a free symbol.
+    /// For example, it is 0 for `X` and `inv(X)`. The matcher uses it to reject a prefix for `X` without building that
+    /// prefix.
     fn index_within(&self, variable: TermId, next: TermId) -> Option<usize> {
         let (Shape::Individual(_), Shape::Application { head: Head::Symbol(symbol), args, is_unordered: false }) =
             (self.shape(variable), self.shape(next))
@@ -351,7 +360,8 @@ impl<'a> Compiler<'a> {
         fixed.take_while(|_| self.nodes.theories().of(symbol).is_free()).position(|&arg| arg == variable)
     }
 
-    /// Whether a sequence variable takes every order and grouping of its arguments.
+    /// Whether a sequence variable takes every order and grouping of its arguments. The variables that extension adds
+    /// never do, since they only carry the unmatched arguments over to the result.
     pub(super) fn regroups(&self, name: Name) -> bool {
         self.variant().regroups() && !self.usage.extension.contains(&name.0)
     }
@@ -374,8 +384,8 @@ impl<'a> Compiler<'a> {
                 fewest: usize::from(is_term && !(arrangement.flattens && this.variant() == Variant::Complete)),
                 takes_many: !is_term || this.takes_groups(variable, arguments),
                 class: this.class(variable),
-                // The constraint describes the variable's whole value, and not one term of a sequence that is being
-                // built.
+                // The constraint describes the variable's whole value, so it is left out for a portion that gives only
+                // one term of a sequence.
                 constraint: if is_term == (variable.kind == VariableKind::Individual) {
                     this.guide(name).automaton
                 } else {

@@ -1,5 +1,11 @@
 //! Compiles a *walk*: the match of a regular expression against a list by backtracking, which binds the expression's
 //! named variables. [`Op::Fresh`] keeps a walk from reaching the same position twice with the same bindings.
+//!
+//! For example, the walk for `g(X)*` is a loop. Each iteration either exits, or takes one item and matches `g(X)`
+//! against it. So the first iteration binds `X`, and the later iterations compare with that value.
+//!
+//! The list may also be a *path*, the value of a context variable. Its items are then *layers*: the applications on the
+//! way from the context's root down to its hole. A *part* is a subexpression.
 
 use super::Compiler;
 use super::layer::Chain;
@@ -30,10 +36,14 @@ pub(super) enum Source {
 pub(super) struct ListMatch {
     pub(super) list: Register,
     pub(super) source: Source,
+    /// What kind of items the list has.
     word: Word,
+    /// The register that identifies the set of the walk's visited states.
     scope: Register,
+    /// The variables that the walk may bind. Their values are part of a visited state.
     names: Vec<Name>,
-    /// The register for a [`Walking::Snapshot`], used where the list's length does not identify the walk's position.
+    /// The register for a [`Walking::Snapshot`], which is needed if the list's length does not identify the walk's
+    /// position.
     snapshot: Register,
     /// The copies of the list that enclosing repetitions will check their progress against.
     copies: Vec<Register>,
@@ -71,7 +81,7 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// Takes all the arguments of a symbol with a theory.
+    /// Emits a walk that matches `parts` against all the arguments of a symbol with a theory.
     pub(super) fn walk_arguments(&mut self, parts: &[TermId], arguments: Arguments) {
         if arguments.arrangement.permutes {
             return self.walk_bag(parts, arguments);
@@ -80,7 +90,7 @@ impl<'a> Compiler<'a> {
         self.emit(Op::IsEmpty(arguments.list));
     }
 
-    /// Takes the first arguments of a list, or any of a bag.
+    /// Emits a walk that matches `parts` against a prefix of a list, or against any sub-multiset of a bag.
     pub(super) fn walk_some(&mut self, parts: &[TermId], arguments: Arguments, source: Source) {
         let mut walk = self.start_walk(parts, arguments.list, Word::of(arguments), source);
         parts.iter().for_each(|&part| self.part(part, &mut walk));
@@ -91,7 +101,7 @@ impl<'a> Compiler<'a> {
         let (lists, bag) = match walk.source {
             Source::List | Source::Grouped(_) => return walk.list,
             Source::Bag(..) => (Vec::new(), walk.list),
-            // The slack flag is included, since a layer that only sets it has made progress too.
+            // The slack flag is included, since a layer that only sets the flag has made progress too.
             Source::Chain(Chain { pending, layer: [_, before, after], bag, slack }) => {
                 (vec![walk.list, pending, before, after, slack], bag)
             }
@@ -153,7 +163,7 @@ impl<'a> Compiler<'a> {
         true
     }
 
-    /// Takes one item that matches the pattern.
+    /// Emits code that takes one item out of the walk's list or bag, and matches `term` against it.
     pub(super) fn take_term(&mut self, term: TermId, walk: &ListMatch) {
         let from = match walk.source {
             Source::Bag(..) => self.choose_any(term, walk.list),

@@ -1,6 +1,7 @@
-//! Decides whether a rule's outermost loop can keep a [history](super::history). It can if the failure of a candidate
-//! depends only on the terms that the pattern takes with that candidate, and on a few *inputs*: values from before the
-//! loop, which can be compared from one run to the next.
+//! Decides whether a rule's outermost loop can keep a [history](super::history). A history records the loop's failed
+//! *candidates*, the arguments that it has tried, so that a later run can skip them. That is sound if the failure of a
+//! candidate depends only on the terms that the pattern takes together with that candidate, and on a few *inputs*:
+//! values from before the loop, which can be compared from one run to the next.
 //!
 //! For example, take the left side `f(N, list(s_, X, s_))` with the condition `X > N`. The loop over `X` can keep a
 //! history, with `N` as its input. It could not if the condition also read the terms after `X`, since a change to any
@@ -84,7 +85,8 @@ pub(super) fn first_uses(steps: &[Step], setting: &Setting<'_>) -> HashMap<TermI
     uses.filter(|(term, _)| !setting.bound.contains(term)).collect()
 }
 
-/// Gives the first loop a history, if it can have one. The result means nothing, and only allows the use of `?`.
+/// Gives the first loop a history, if it can have one. Callers ignore the result, which is an `Option` only to allow
+/// the use of `?`.
 pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting<'_>) -> Option<()> {
     let at = steps.iter().position(Step::is_loop)?;
     // No history after a `Share` or a `Strip` on the same list: what a `Share` takes depends on the whole bag, and
@@ -108,18 +110,18 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
     };
     let on_looped = |step: &&Step| step.source() == looped;
     let taken_later: usize = later.iter().filter(on_looped).map(taken).sum();
-    // In a short subject, a candidate may fail only for lack of other arguments. So require all that the steps take,
-    // and a small margin.
+    // In a short subject, a candidate may fail only for lack of other arguments. So the history is used only for a
+    // subject with as many arguments as all the steps take, plus a small margin.
     let history_use =
         HistoryUse { shortest: earlier.iter().filter(on_looped).map(taken).sum::<usize>() + taken_later + 3 };
     match outer_loop {
-        // The later steps must read only the `fewest_after` terms after the prefix, which are all that the history
-        // watches.
+        // The later steps must read only the `fewest_after` terms after the prefix, since the history retries a
+        // position only if one of those terms has changed.
         Step::Scan { scan, values, .. } if (1..=scan.fewest_after).contains(&taken_later) && !scan.has_suffix => {
             Arc::get_mut(scan)?.history_use = Some(history_use);
             values.extend(inputs);
         }
-        // A loop over a bag also needs a role for each later step that takes from the same bag.
+        // A loop over a bag also needs a [`Role`] for each later step that takes from the same bag.
         Step::Seek { element, seek, values, registers, to, .. } if registers.is_empty() => {
             let seek = Arc::get_mut(seek)?;
             let is_role =
@@ -182,7 +184,8 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
         }
         local_registers.extend(step.written());
     }
-    // A term that was chosen from another bag may be among a later lookup's keys.
+    // A term that was chosen from another bag may be among a later lookup's keys. Such a term is not an input, so it
+    // rules out a history.
     let has_outer_key = |step: &Step| match step {
         Step::Seek { registers, .. } => !registers.iter().all(|from| local_registers.contains(from)),
         _ => false,
@@ -195,7 +198,8 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
     let mut inputs: Vec<_> = read.filter(|term| !base.is_ground(*term) && is_outer(term)).collect();
     inputs.sort_unstable();
     inputs.dedup();
-    // A plan holds a function variable's value as a term with that head.
+    // A history can record only inputs that are single terms. A function variable qualifies, since a plan holds its
+    // value as a term with that head.
     let is_function = |term| base.image.variable(term).is_some_and(|variable| variable.kind == VariableKind::Function);
     let is_term = |&term: &TermId| base.is_individual_variable(term) || is_function(term);
     (inputs.iter().all(is_term) && !steps[at..].iter().any(has_outer_key)).then_some(inputs)
@@ -214,8 +218,8 @@ struct Outer<'a> {
 }
 
 impl Outer<'_> {
-    /// The [`Role`] of a later step on the same bag: which new arguments it could take, and how to find the outer
-    /// loop's candidates that such an argument may let succeed.
+    /// The [`Role`] of a later step on the same bag: which new arguments it could take, and, given such an argument,
+    /// how to find the outer loop's failed candidates that may succeed with it.
     fn role(&self, step: &Step) -> Role {
         let image = &self.base.image;
         match *step {
@@ -253,7 +257,7 @@ impl Outer<'_> {
     }
 
     /// A link that finds candidates by their fixed leading arguments. `key` says where the new argument holds a
-    /// variable's value. `None` if it holds none of the variables among those arguments.
+    /// variable's value. `None` if the new argument holds the value of no variable among those leading arguments.
     fn link_by_arguments(&self, key: impl Fn(TermId) -> Option<LinkKey>) -> Option<Link> {
         let key = |arg: TermId| match self.base.image.variable(arg) {
             Some(_) => key(arg),
@@ -275,8 +279,9 @@ impl Outer<'_> {
         Link { lookup, keys: vec![LinkKey::Whole] }
     }
 
-    /// If the candidate is itself a bag, and the variable `wanted` takes the rest of it, the classes of its other
-    /// arguments.
+    /// If the candidate is itself a bag, and the variable `wanted` takes the rest of that bag, returns the classes of
+    /// the arguments that `wanted` does not take. For `X` in `N * X`, where `N` is a number, that is the class of
+    /// numbers.
     fn classes_beside(&self, wanted: TermId) -> Option<Vec<TermClass>> {
         let (end, bag) = self.later.iter().enumerate().find_map(|(at, step)| match *step {
             Step::Rest { list, variable, symbol }

@@ -1,14 +1,16 @@
-//! A *history* remembers which candidates of a rule's outermost loop have failed.
+//! A *history* remembers which candidates of a rule's outermost loop have failed, so that the loop need not search a
+//! long term from the start after every rewrite step. A *candidate* is an argument, or a position, that the loop tries.
 //!
 //! A rewrite step changes a few arguments of a wide term, and the rule is then tried on the result. A candidate that
 //! failed will fail again, unless the change touched it or added an argument that it can be paired with. So the loop
 //! keeps its last few subjects, each with the candidates that are *ruled out* in it. On a new subject, the loop finds
-//! the differences from an old one, which is cheap if the two ropes share their pieces, and tries only the candidates
-//! that those differences affect. This is the semi-naive evaluation of Datalog.
+//! the differences from an old subject, which is cheap if the two ropes share subtrees. It then tries only the
+//! candidates that those differences affect. This is the semi-naive evaluation of Datalog.
 //!
 //! A *note* is a heap term that holds what a loop knew when it started: the subject, a [`RuledOut`] and the loop's
-//! input values. The loop's cursors carry the note, and each iteration records it in the history with the index
-//! reached. Each entry is valid independently of the others, so a condition may run the same rule recursively.
+//! input values. The loop's cursors (its iteration states) carry the note. Each iteration writes an *entry* to the
+//! history: the note, and the index that the loop has reached. Each entry is valid independently of the others, so a
+//! condition may run the same rule recursively.
 //!
 //! For example, a sorting rule finds its first adjacent pair out of order at index 900, so `0..900` is ruled out. The
 //! step swaps that pair. On the result, the scan starts at 899, the first pair that the swap has touched.
@@ -26,7 +28,8 @@ const SUBJECTS_PER_LOOP: usize = 4;
 /// A note keeps at most this many ranges of failed candidates, and drops the smallest.
 const MOST_RANGES: usize = 64;
 
-/// The fewest arguments that a subject needs for a history. A shorter one is as quick to search again as to compare.
+/// The fewest arguments that a subject needs for a history. A shorter subject is as quick to search again as to
+/// compare.
 #[inline]
 pub(crate) fn fewest_for_history(heap: &Heap) -> usize {
     heap.widest_narrow() / 4 + 4
@@ -35,12 +38,13 @@ pub(crate) fn fewest_for_history(heap: &Heap) -> usize {
 /// Marks a loop that keeps a history, and says for which subjects.
 #[derive(Clone, Copy)]
 pub(super) struct HistoryUse {
-    /// The fewest arguments that a subject needs. With fewer, a candidate may fail only because there are too few
-    /// others.
+    /// The fewest arguments that a subject needs. With fewer, a candidate may fail only because the subject has too few
+    /// other arguments for the rest of the pattern.
     pub(super) shortest: usize,
 }
 
 impl HistoryUse {
+    /// Whether the subject has enough arguments for the loop to use its history.
     #[inline]
     pub(super) fn suits(self, heap: &Heap, subject: TermId) -> bool {
         heap.arity(subject) >= self.shortest.max(fewest_for_history(heap))
@@ -58,8 +62,8 @@ pub(super) struct RuledOut {
 }
 
 impl RuledOut {
-    /// Rules out a range of candidates that the loop has tried. If the range reaches past all the others, their
-    /// candidates have been tried with the partners too, so the partners are dropped.
+    /// Rules out a range of candidates that the loop has tried. If the range reaches past all the existing ranges, the
+    /// candidates in those ranges have been tried with the partners too, so the partners are dropped.
     fn add(&mut self, new: Range<usize>) {
         if self.ranges.last().is_none_or(|last| last.end <= new.end) {
             self.partners.clear();
@@ -84,8 +88,8 @@ impl RuledOut {
         }
     }
 
-    /// Adjusts the indices after the arguments in `old` have been replaced by `count` new ones, which are not ruled
-    /// out.
+    /// Adjusts the indices after the arguments in `old` have been replaced by `count` new arguments. The new arguments
+    /// are not ruled out.
     pub(super) fn replace(&mut self, old: Range<usize>, count: usize) {
         let moved = |index: usize| if index >= old.end { index - old.len() + count } else { index.min(old.start) };
         self.ranges.iter_mut().for_each(|range| *range = moved(range.start)..moved(range.end));
@@ -163,7 +167,7 @@ struct History {
     entries: [Entry; SUBJECTS_PER_LOOP],
     /// The entry that was written last.
     latest: usize,
-    /// How many notes have been made from scratch. It picks the entry for the next one, in rotation.
+    /// How many notes have been made from scratch. The count picks the entry for the next such note, in rotation.
     made: usize,
 }
 
@@ -172,7 +176,8 @@ struct History {
 pub(in crate::matching) struct Histories {
     /// Keyed by the address of the loop's `Scan` or `Seek`.
     by_loop: HashMap<usize, History>,
-    /// Whether a variable's value that was taken out of a bag has ever stood for no arguments or for several.
+    /// Whether a variable's value that was taken out of a bag has ever stood for no arguments or for several. If so, a
+    /// history that assumes one argument for each variable cannot be trusted.
     pub(super) has_removed_non_single: bool,
 }
 
@@ -181,6 +186,7 @@ pub(super) struct LoopRun<'a> {
     /// The loop's address.
     pub(super) id: usize,
     pub(super) subject: TermId,
+    /// The loop's input values. A note is reused only by a run with equal values.
     pub(super) values: &'a [TermId],
     /// The index of the run's first candidate.
     pub(super) start: usize,
@@ -206,8 +212,8 @@ impl LoopRun<'_> {
 
 impl Histories {
     /// A note for the run, if the loop has run before with the same values on a similar subject. `carry_over` gets the
-    /// old subject and its ruled-out candidates. It updates those for the new subject, or returns false if the subjects
-    /// differ too much.
+    /// old subject and its ruled-out candidates. It updates the candidates for the new subject, or returns false if the
+    /// subjects differ too much.
     #[inline]
     pub(super) fn recall(
         &self,
@@ -237,8 +243,9 @@ impl Histories {
         Ok(None)
     }
 
-    /// Records that the run's candidates before `reached` have failed, and returns the run's note. A run without a note
-    /// gets one only if `work_saved`, the work that a history would have saved, is large enough.
+    /// Records that the run's candidates before `reached` have failed, and returns the run's note. `work_saved` is the
+    /// work that a history would have saved in this run. If that is small and the run has no note yet, nothing is
+    /// recorded and the result is `None`.
     #[inline]
     pub(super) fn record(
         &mut self,
@@ -264,10 +271,12 @@ impl Histories {
         Ok(Some(note))
     }
 
+    /// Marks the notes as live, for the garbage collector.
     pub(in crate::matching) fn mark(&self, marks: &mut Marks) {
         self.by_loop.values().flat_map(|history| &history.entries).for_each(|entry| marks.add(entry.note));
     }
 
+    /// The handles of the notes, for the garbage collector to update.
     pub(in crate::matching) fn notes(&mut self) -> impl Iterator<Item = &mut TermId> {
         self.by_loop.values_mut().flat_map(|history| &mut history.entries).map(|entry| &mut entry.note)
     }

@@ -2,6 +2,9 @@
 //!
 //! For example, the loop for `k(X)` on the bag `a, k(1), k(1), k(2)` yields `k(1)` and then `k(2)`, each with a
 //! [`BagCursor`] for the other three arguments.
+//!
+//! A rule's outermost loop may keep a [history](super::history), which records the *candidates* (arguments) that have
+//! failed in earlier runs. Those candidates are *ruled out*, until a change to the bag *revives* them.
 
 use super::BagCursor;
 use super::history::{Histories, HistoryUse, LoopRun, Note, RuledOut};
@@ -14,8 +17,8 @@ use crate::matching::lookup::Lookup;
 use crate::runtime::Runtime;
 use crate::term::{Change, Header, Heap, Nodes, Symbol, TermId};
 
-/// If more arguments than this are *partners*, new arguments that the inner loop has yet to try with the failed
-/// candidates, those candidates are forgotten and the bag is searched afresh.
+/// The most partners that a history keeps. A *partner* is a new argument that the inner loop has yet to try with the
+/// failed candidates. With more partners, the failed candidates are forgotten and the bag is searched afresh.
 const MOST_PARTNERS: usize = 32;
 
 /// What a loop over a bag looks for. The plan passes it these values: the lookup's keys, then the inputs of its
@@ -24,12 +27,12 @@ const MOST_PARTNERS: usize = 32;
 pub(crate) struct Seek {
     pub(super) lookup: Lookup,
     /// The least sorts that the argument may have, as a flag for each sort. An argument whose least sort is cached and
-    /// not among them is skipped. The plan tests the sort of any other.
+    /// not among them is skipped. The plan itself tests the sort of each argument that is not skipped.
     pub(super) sorts: Option<Box<[bool]>>,
     /// How many of the values are inputs for the history.
     pub(super) inputs: usize,
     /// Whether an equivalent subpattern has chosen from the bag before. This loop then takes no smaller argument than
-    /// that one did, so that the two do not also match the other way round.
+    /// that subpattern did, so that the two do not also match the other way round.
     pub(super) has_lower_bound: bool,
     /// Whether the step is a look-ahead: it only checks that a matching argument exists. It takes nothing out, and a
     /// failure never comes back to it.
@@ -48,7 +51,8 @@ pub(crate) struct Seek {
 }
 
 impl Seek {
-    /// Updates the failed candidates in `known` from the bag `old` to `new`. Returns false if the bags differ too much.
+    /// Adjusts the failed candidates in `known`, which were recorded for the bag `old`, so that they hold for the bag
+    /// `new`. Returns false if the bags differ too much.
     fn carry_over(&self, heap: &Heap, indexes: &mut BagIndexes, [old, new]: [TermId; 2], known: &mut RuledOut) -> bool {
         let Some(changes) = heap.changes(old, new, MOST_CHANGES.min(heap.arity(new) / 2)) else { return false };
         // First shift the indices, and then revive the candidates that each new argument may help.
@@ -60,7 +64,7 @@ impl Seek {
         }
         for change in changes {
             let Change::Added { index, term } = change else { continue };
-            // Retry the older copies of this argument: one may have been skipped only because another step had taken
+            // Retry the older copies of this argument: a copy may have been skipped only because another step had taken
             // it.
             if index > 0 && heap.argument(new, index - 1) == term {
                 known.remove(heap.lower_bound(new, |arg| heap.compare(arg, term).is_lt()).0..index);
@@ -79,8 +83,8 @@ impl Seek {
         true
     }
 
-    /// The cursor with the next argument taken out of `operand`, a bag's node or cursor, or `None` if there is no more.
-    /// `previous` is this loop's last cursor, or `NONE` at the start.
+    /// Takes the next candidate out of `operand`, which is a bag's node or a cursor. Returns the new cursor, or `None`
+    /// if no candidate is left. `previous` is this loop's last cursor, or `NONE` at the start.
     #[inline(always)]
     pub(crate) fn advance(
         &self,
@@ -130,7 +134,8 @@ impl Seek {
         self.search(runtime, matcher, cursor, values, index, 0)
     }
 
-    /// The wanted symbol and the indices of the known arguments, if the loop, history aside, tests nothing else.
+    /// The wanted symbol and the indices of the known arguments, or `None` if the loop tests anything else. The history
+    /// does not count as a test.
     pub(crate) fn by_arguments(&self) -> Option<(Option<Symbol>, &[usize])> {
         self.lookup
             .by_arguments()
@@ -155,6 +160,7 @@ impl Seek {
             && !(self.assumes_singles && histories.has_removed_non_single)
     }
 
+    /// Describes this run of the loop to the history.
     #[inline]
     fn run<'a>(&self, subject: TermId, values: &'a [TermId]) -> LoopRun<'a> {
         LoopRun { id: std::ptr::from_ref(self).addr(), subject, values, start: 0 }

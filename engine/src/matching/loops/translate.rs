@@ -1,6 +1,6 @@
 //! Translates the matcher's program for a pattern into [`Loops`], the steps with which a plan matches the pattern by
-//! itself. A function here returns `None` if it meets an operation that has no translation, and the whole pattern then
-//! stays with the matcher.
+//! itself. A function here returns `None` if it meets an operation that has no translation, and the plan then calls the
+//! matcher for the whole pattern.
 //!
 //! The translation is one pass over the operations, and most of them become one step. For example, the pattern `f(s_,
 //! g(X), s_Rest)` gives these steps, where `r0` holds the subject:
@@ -21,6 +21,9 @@
 //! Under an associative and commutative symbol, a variable can take any *part* (sub-multiset) of a bag, and the matcher
 //! tries all the parts. No step does that. A *truncated* step offers only the parts that the matcher would try first.
 //! [`first_match`] then checks that no other part can be asked for, and rejects the translation otherwise.
+//!
+//! A [`Portion`] is the matcher's operation that gives a variable its arguments under a symbol with a theory. A *guard*
+//! is a comparison from the rule's conditions that is also tested during matching, to prune the search.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -37,13 +40,14 @@ use crate::matching::pattern::{self, Filter, Name, Op, Pattern, Split};
 use crate::rules::{Head, RuleBase, Shape, basic_sorts, without_constraints};
 use crate::term::{Nodes, Symbol, TermId, Variant};
 
-/// A longer program stays with the matcher, whose pruning is then worth more than the loops would save.
+/// The most operations in a program that is translated. A longer program is left to the matcher, whose pruning is then
+/// worth more than the loops would save.
 const MOST_OPS: usize = 1024;
 /// If more subpatterns than this compete for the same arguments of a bag, the pattern stays with the matcher. Nested
-/// loops would try every assignment, where the matcher prunes by bipartite matching.
+/// loops would try every assignment, whereas the matcher prunes by bipartite matching.
 const MOST_COMPETING: usize = 4;
-/// A bag with more subpatterns than this gets no early check of their symbols. So many subpatterns are usually the
-/// fields of a record, which are seldom missing.
+/// A bag with more subpatterns than this gets no early check of their symbols. Such a bag is usually a record, whose
+/// fields are seldom missing, so the check would seldom prune.
 const MOST_CHECKED_AHEAD: usize = 4;
 /// The register that holds the whole subject, in the matcher's program and in the steps.
 const SUBJECT: Register = 0;
@@ -71,8 +75,9 @@ struct Translator {
     bound: HashSet<TermId>,
     /// The variables that are bound to exactly one argument of an associative symbol.
     singles: HashSet<TermId>,
-    /// For each variable with a sort that is not routine (see [`with_routine_sorts`]), a flag for each sort: whether
-    /// the variable's value may have it as its least sort. A loop over a bag uses the flags to skip candidates.
+    /// For each variable with a sort that is not routine (see [`with_routine_sorts`]), a table indexed by sort. It
+    /// flags the sorts that the variable's value may have as its least sort. A loop over a bag uses the table to skip
+    /// candidates.
     allowed_sorts: HashMap<TermId, Box<[bool]>>,
     /// The symbol of the term in a register, once that has been tested.
     symbols: HashMap<Register, Symbol>,
@@ -102,9 +107,10 @@ fn with_routine_sorts(base: &RuleBase, whole: TermId) -> HashSet<TermId> {
             let sorts = constraint.and_then(|&[_, expression]| basic_sorts(image, expression));
             // Under a theory the variable may take an argument at any position, so no index is given.
             let index = image.theories().of(symbol).is_free().then_some(index);
-            // Either every well-sorted term of the symbol has a wanted sort here, or the symbol is associative and a
-            // wanted sort is closed under slicing: any run of the arguments of a term of that sort has a wanted sort
-            // too.
+            // A sort is wanted if it satisfies the constraint. The constraint is routine in two cases. Either every
+            // well-sorted term of the symbol has an argument of a wanted sort at this position, or the symbol is
+            // associative and a wanted sort is closed under slicing: any run of the arguments of a term of that sort
+            // has a wanted sort too.
             let is_routine = |is_wanted: Box<[bool]>| {
                 signature.ensures(symbol, index, &is_wanted) || signature.with_parts_among(symbol, &is_wanted).is_some()
             };
@@ -120,7 +126,7 @@ fn vanishing_of(portion: &Portion) -> Vanishing {
 }
 
 impl Pattern {
-    /// Translates this program, which was compiled from the pattern `whole`. `None` if it has to stay with the matcher.
+    /// Translates this program, which was compiled from the pattern `whole`. `None` if it has no translation.
     pub(crate) fn loops(&self, base: &RuleBase, whole: TermId, setting: &Setting<'_>) -> Option<Loops> {
         let image = &base.image;
         let (_, constraints) = without_constraints(image, whole);
@@ -206,7 +212,8 @@ impl Translator {
         self.emit(Step::Match { from, pattern: variable });
     }
 
-    /// Emits a step that puts the arguments of the term in `from` in `list`. With a `symbol`, it tests that too.
+    /// Emits a step that loads the register `list` with the arguments of the term in `from`. If `symbol` is given, the
+    /// step also tests that the term has that symbol.
     fn enter(&mut self, from: Register, symbol: Option<Symbol>, list: Register) {
         self.symbols.extend(symbol.map(|symbol| (from, symbol)));
         // The symbol is unknown only under a function variable. Nothing is wrapped there, because a function variable
@@ -260,7 +267,7 @@ impl Translator {
     /// Emits the steps for one operation of the matcher.
     fn operation(&mut self, op: &Op) -> Option<()> {
         match *op {
-            // The steps need no interning, and the rule's own condition repeats the guard.
+            // Neither needs a step: the steps work on young terms too, and the rule's condition repeats the guard.
             Op::Intern { .. } | Op::Guard(_) => {}
             Op::Is { from, term } => self.emit(Step::Match { from: register(from), pattern: term }),
             Op::Constant { term, to } => self.emit(Step::Constant { term, to: register(to) }),
@@ -404,9 +411,9 @@ impl Translator {
         Some(())
     }
 
-    /// Stands in for the matcher's bipartite matching. It emits early checks that a bag has the root `symbols` of the
-    /// subpatterns still to be matched in it, where `None` is a subpattern that admits any symbol. Returns `None` if
-    /// too many subpatterns compete for the same arguments.
+    /// Stands in for the matcher's bipartite matching. `symbols` has the root symbol of each subpattern still to be
+    /// matched in the bag, or `None` for a subpattern that admits any symbol. This emits early checks that the bag has
+    /// an argument with each of those symbols. Returns `None` if too many subpatterns compete for the same arguments.
     fn check_ahead(&mut self, bag: Register, symbols: &[Option<Symbol>]) -> Option<()> {
         let competes =
             |symbol: &&Option<_>| symbol.is_none() || symbols.iter().filter(|other| other == symbol).count() > 1;
@@ -459,7 +466,7 @@ impl Translator {
             // A sequence variable that leaves arguments for later subpatterns has to try every subset.
             return None;
         } else if portion.count > 1 || (portion.tries_large_first && portion.takes_many) {
-            // The variable is repeated in this bag, or its first part is a large one.
+            // The variable is repeated in this bag, or the matcher would start by giving it several arguments.
             self.share(portion, variable)?;
         } else {
             // Loop over the single arguments. If the variable can take several, the matcher would try those parts next.
@@ -540,8 +547,8 @@ impl Translator {
             self.bind(from, variable);
         } else if self.bound.contains(&variable) || portion.later.next_is_same || portion.later.index_in_next.is_some()
         {
-            // A bound sequence variable has no step. For `X, X` and `X, inv(X)`, the matcher rejects a wrong length
-            // without building the prefix, and a scan cannot.
+            // A bound sequence variable has no step. Patterns such as `X, X` and `X, inv(X)` are left to the matcher
+            // too, since it rejects a wrong length without building the prefix, and a scan cannot.
             return None;
         } else if portion.takes_the_rest() {
             // The variable ends the list, so there is no choice.
@@ -561,8 +568,9 @@ impl Translator {
         Some(())
     }
 
-    /// An optimisation for a list that ends with the bound variable `suffix`. If the previous step, sort tests aside,
-    /// is a scan of that list without tests, the scan is made to stop only where the variable's value can start.
+    /// An optimisation for a list that ends with the bound variable `suffix`. If the latest step other than a sort test
+    /// is a scan of that list, and that scan stops at every position, the scan is made to stop only where the
+    /// variable's value can start.
     fn restrict_scan_to_suffix(&mut self, ended_list: Register, suffix: TermId) {
         let last = self.loops.steps.iter_mut().rfind(|step| !matches!(step, Step::Sort(_)));
         if let Some(Step::Scan { list, variable, scan, values, .. }) = last

@@ -1,8 +1,9 @@
 //! Chooses the subterm at which a context variable has its hole, by a depth-first search.
 //!
-//! The current path is kept at the top of the pool, where it serves as the variable's value without being built. For
-//! each *level* of the path, the stack of words holds the number of matches when that level was entered, and then the
-//! state of the constraint's automaton.
+//! The *path* lists the steps from the root down to the current subterm. It is kept at the top of the *pool*, the
+//! matcher's stack of items, and serves there as the variable's value, so no context is built. Each term on the path is
+//! a *level*. For each level, the matcher's stack of words holds the number of matches found before that level was
+//! entered, and then the state of the automaton for the variable's constraint.
 //!
 //! For example, `c_X(g(Y))` on `f(a, g(b))` stops at `g(b)`. The path is then one step: the term `f(a, g(b))` with the
 //! index 1.
@@ -14,7 +15,7 @@ use crate::matching::value::{Item, Run, Value, is_commutative};
 use crate::regular::{State, accepts, is_dead};
 use crate::term::{Nodes, TermId};
 
-/// Subterms without a match are memoised from this size up. A smaller one is as quick to search again.
+/// Subterms without a match are memoised from this size up. A smaller subterm is as quick to search again.
 const WORTH_REMEMBERING: u16 = 48;
 /// The number of words before the first level: the count of matches, and the index of the scope that memoises subterms
 /// without a match.
@@ -34,7 +35,7 @@ struct Descent<'a> {
 
 impl Execution<'_> {
     /// Finds the next subterm, in pre-order, that passes the filter and whose path the automaton accepts. Returns false
-    /// if there is no more. The choice point holds the offsets of the path and of the preamble.
+    /// if no such subterm is left. The choice point holds the offsets of the path and of the preamble.
     #[inline(never)]
     pub(super) fn descend(&mut self, descend: &Descend, attempt: Attempt) -> Result<bool> {
         let root = self.term(descend.from);
@@ -75,8 +76,8 @@ impl Execution<'_> {
             let step = self.item(path, index);
             self.spend(1 + self.heap.size(term) / 8)?;
             let args = self.heap.args(term);
-            // Under a commutative symbol the hole's index may differ. It is at the first argument that departs from the
-            // step's other arguments.
+            // Under a commutative symbol the hole's index may differ. The hole is at the first argument of `term` that
+            // differs from the step's arguments, with the step's own hole left out.
             let others = (0..).zip(self.heap.args(step.term)).filter(|(at, _)| *at != step.index);
             let at = match is_commutative(self.heap, term) {
                 true => args.iter().zip(others).take_while(|(arg, (_, other))| arg == other).count(),
@@ -116,7 +117,8 @@ impl Execution<'_> {
     }
 
     /// The memo key for `term` at the end of the path, or `None` if it is not worth memoising. A child of a unary
-    /// parent is left out, since only branching can make a shared graph smaller than its tree.
+    /// parent is left out, since a search meets a shared subterm repeatedly only by way of terms with several
+    /// arguments.
     #[inline]
     fn key(&self, descent: Descent<'_>, term: TermId, state: &[u64]) -> Option<[Value; 2]> {
         let is_worth = descent.descend.counter.is_some()
@@ -127,6 +129,7 @@ impl Execution<'_> {
     }
 
     /// Moves the path to the next subterm after `current` in pre-order, skipping subtrees that cannot contain a match.
+    /// Returns that subterm, or `None` if the search is over.
     fn advance(&mut self, descent: Descent<'_>, current: TermId) -> Result<Option<TermId>> {
         let scope = self.state.words[descent.words + PREAMBLE - 1] as usize;
         // The new step's index is `NO_INDEX`, which wraps round to 0, the first argument.
@@ -136,7 +139,7 @@ impl Execution<'_> {
             let (step, found) = (*step, self.state.words[descent.words]);
             self.spend(1)?;
             let Some(&child) = self.heap.args(step.term).get(step.index as usize) else {
-                // This term has no more arguments. If the count of matches has not changed within it, memoise it.
+                // This term has no more arguments. If no match was found within the term, memoise that.
                 self.state.pool.pop();
                 let level = self.state.words.len() - descent.width;
                 if self.state.words[level] == found
@@ -174,8 +177,8 @@ impl Execution<'_> {
         Ok(None)
     }
 
-    /// Whether the automata accept the arguments before and after a step's hole. Two passes answer that for every
-    /// position of the hole, and for a wide term the answers are cached.
+    /// Whether the automata accept the arguments before and after a step's hole. One pass from each end answers that
+    /// for every position of the hole, so the answers are cached if the term has more than `WIDE` arguments.
     pub(super) fn may_have_hole(&mut self, step: Item, before: AutomatonId, after: AutomatonId) -> Result<bool> {
         const WIDE: usize = 16;
         let (len, at) = (self.heap.arity(step.term), step.index as usize);

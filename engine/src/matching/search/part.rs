@@ -1,13 +1,14 @@
 //! Chooses a *part*, a sub-multiset of a bag, for a variable.
 //!
 //! Parts are enumerated by size. Equal arguments form a *group*, and only the number taken from each group is chosen.
-//! What is left of a group must be a sum of multiples of the later variables' numbers of occurrences.
+//! The later variables must be able to use up what is left of each group. If the only later variable occurs twice, for
+//! instance, an even number must be left.
 //!
 //! For example, the bag `a, a, b` has the groups `a, a` and `b`. Its parts of size two take the counts `[2, 0]` and
 //! then `[1, 1]` from those groups, which gives `a, a` and then `a, b`.
 //!
-//! A portion that `tries_large_first` puts one large size before the others: half the bag, or as much as possible if
-//! the variable is repeated.
+//! A [`Portion`] is the operation that describes the variable and its bag. If its `tries_large_first` is set, one large
+//! size is tried before the others: half the bag, or as much as possible if the variable is repeated.
 
 use smallvec::SmallVec;
 
@@ -20,17 +21,18 @@ use crate::matching::value::{Item, Value};
 use crate::rules::TermClass;
 use crate::term::{Nodes, Symbol, TermId};
 
-/// A choice point's position when the first part was given by `give_first`, which computes no counts to resume from.
+/// The position (see `choose_part`) that a choice point holds after `give_first`. That function computes no counts, so
+/// on backtracking the first part's counts are computed and then advanced.
 const AFTER_THE_FIRST: usize = usize::MAX;
 
 /// The `len` equal arguments of a bag from index `first` on.
 struct Group {
     first: usize,
     len: usize,
-    /// The most of them that one occurrence of the variable can take.
+    /// The most of these arguments that one occurrence of the variable can take.
     most: usize,
-    /// A bit for each of the portion's `later.variables` that can take these arguments. Those from the 64th on share
-    /// the top bit.
+    /// A bit for each of the portion's `later.variables` that can take these arguments. The variables from the 64th on
+    /// share the top bit.
     accepted_by: u64,
     /// The fewest arguments that the variable can take from this group and all later ones together.
     fewest_onwards: usize,
@@ -41,19 +43,21 @@ struct Group {
 /// How the variable's part occurs in the other bags that the variable is in.
 #[derive(Clone, Copy, PartialEq)]
 enum InOtherBags {
+    /// Nothing is assumed about the form.
     AnyForm,
     /// In a bag of another symbol, the part is a single argument: an application of this bag's symbol.
     Wrapped,
 }
 
-/// Which choice of a count for each group is wanted.
+/// Whether `next_takes` starts the enumeration of the groups' counts, or advances it by one part.
 #[derive(Clone, Copy, PartialEq)]
 enum Counts {
     First,
     Next,
 }
 
-/// Whether `number` may be a sum of multiples of `counts`. It answers true if there are too many cases to try.
+/// Whether `number` may be a sum of multiples of `counts`. It answers true if there are too many cases to try, which is
+/// safe because the answer serves only to prune.
 fn is_sum(number: usize, counts: &[usize]) -> bool {
     match *counts {
         [] => number == 0,
@@ -66,7 +70,8 @@ fn is_sum(number: usize, counts: &[usize]) -> bool {
 
 impl Portion {
     /// Whether the later variables may be able to use up a group after each occurrence of this variable has taken
-    /// `take` of it. With more than four such variables it answers true without checking.
+    /// `take` of it. If more than four later variables accept the group's term, checking would be slow, so it answers
+    /// true.
     fn allows(&self, group: &Group, take: usize) -> bool {
         let later_variables =
             self.later.variables.iter().enumerate().filter(|&(at, _)| group.accepted_by >> at.min(63) & 1 == 1);
@@ -76,11 +81,11 @@ impl Portion {
 }
 
 impl Execution<'_> {
-    /// Gives the variable its next part, of `fewest` to `most` arguments. Returns false if there is no more.
+    /// Gives the variable its next part, of `fewest` to `most` arguments. Returns false if no part is left to try.
     ///
-    /// The choice point holds the index of the size, in the order in which sizes are tried, and a *position* among the
-    /// parts of that size. For single arguments, the position is the index in the bag at which to resume. Otherwise it
-    /// is the number of counts that the previous part has left on the stack of words, or [`AFTER_THE_FIRST`].
+    /// The choice point holds two numbers: how many sizes are finished, and a *position* among the parts of the current
+    /// size. For single arguments, the position is the index in the bag at which to resume. Otherwise it is the number
+    /// of counts that the previous part has left on the stack of words, or [`AFTER_THE_FIRST`].
     pub(super) fn choose_part(
         &mut self,
         portion: &Portion,
@@ -184,8 +189,8 @@ impl Execution<'_> {
         self.heap.with_arguments(node, 0..size).and_then(|first| self.give_all(portion, first))
     }
 
-    /// Gives the variable all the remaining arguments. If the pattern does not use the value again, building it is put
-    /// off.
+    /// Gives the variable all the remaining arguments. For an individual variable that the pattern does not use again,
+    /// the value is not built until it is needed.
     fn give_rest(&mut self, portion: &Portion, bag: Bag) -> Result<bool> {
         let (left, empty) = (self.list(portion.list), self.heap.constant(self.heap.header(bag.node).symbol())?);
         let emptied = self.store(&Bag::of(empty));
@@ -201,8 +206,8 @@ impl Execution<'_> {
         Ok(true)
     }
 
-    /// The most copies of `term` that one occurrence of the variable can take, out of `len` copies in a bag of
-    /// `symbol`. The variable's class, its constraint and the other bags that it occurs in all limit that.
+    /// A bag of `symbol` has `len` copies of `term`. Returns the most copies that one occurrence of the variable can
+    /// take. The variable's class, its constraint and the other bags that it occurs in all limit that.
     fn most_of(&mut self, portion: &Portion, symbol: Symbol, term: TermId, len: usize) -> Result<usize> {
         let is_sequence = matches!(portion.target, Target::Sequence(_));
         let mut most = if portion.class.is_none_or(|class| self.wraps(portion) || class.has(self.heap, term)) {
@@ -231,7 +236,7 @@ impl Execution<'_> {
             let next = if portion.count > 1 { self.heap.next_twin(bag.node, from) } else { Some(from) };
             let Some(index) = next.filter(|&index| index < self.heap.arity(bag.node)) else { return Ok(None) };
             let term = self.heap.argument(bag.node, index);
-            // Numbers sort before applications, so none comes later.
+            // Numbers sort before applications, so no number comes later in the bag.
             if portion.class == Some(TermClass::Number) && !self.heap.header(term).is_leaf() {
                 return Ok(None);
             }
@@ -246,8 +251,8 @@ impl Execution<'_> {
     }
 
     /// The groups for a part of several arguments, if the variable also occurs in a bag of another symbol. The part is
-    /// a single argument of that bag, so only terms within such arguments qualify. `None` if this restriction does not
-    /// apply.
+    /// then a single argument of that other bag. For example, in `*(X, Y)` and `+(X, Z)`, a part of the product must be
+    /// a summand, so only the factors of summands qualify. `None` if this restriction does not apply.
     fn groups_if_wrapped(&mut self, portion: &Portion, node: TermId, size: usize) -> Result<Option<Vec<Group>>> {
         let is_foreign =
             |&other_bag: &_| self.heap.header(self.bag(other_bag).node).symbol() != self.heap.header(node).symbol();
@@ -303,7 +308,8 @@ impl Execution<'_> {
     }
 
     /// Sets `takes` to the first or the next choice of a count for each group, such that the counts add up to `size`.
-    /// Earlier groups give as many as they can first. Returns false if there is no such choice.
+    /// The choices come in decreasing lexicographic order, so `[2, 0]` is before `[1, 1]`. Returns false if there is no
+    /// such choice.
     fn next_takes(
         &mut self,
         portion: &Portion,

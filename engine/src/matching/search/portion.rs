@@ -4,6 +4,9 @@
 //! This file works out how many arguments the variable may take, and chooses the prefixes of a list. [`super::part`]
 //! chooses from a bag. With `f` associative, `X` in `f(X, Y)` on `f(a, b, c)` may take one or two arguments, so it gets
 //! `a` and then `f(a, b)`.
+//!
+//! In some variants of matching, a variable may also *wrap* a single argument: take `a` as `f(a)`. An earlier choice
+//! point decides whether it does, so the answer is fixed on each *path*, or branch, of the search.
 
 use smallvec::SmallVec;
 
@@ -20,7 +23,8 @@ impl Execution<'_> {
         portion.wraps.is_some_and(|register| self.number(register) == 1)
     }
 
-    /// Gives the variable its next value, and takes that out of the list or the bag. Returns false if there is no more.
+    /// Gives the variable its next value, and takes that out of the list or the bag. Returns false if no value is left
+    /// to try.
     pub(super) fn portion(&mut self, portion: &Portion, attempt: Attempt) -> Result<bool> {
         let list = self.list(portion.list);
         let (node, len) = match portion.is_bag {
@@ -40,10 +44,12 @@ impl Execution<'_> {
         {
             return self.give_rest_unbuilt(portion, name, list).map(|()| true);
         }
+        // `room` is the number of arguments that the later patterns can spare.
         let Some(room) = len.checked_sub(portion.later.fewest) else { return Ok(false) };
         let (is_term, theories) = (!matches!(portion.target, Target::Sequence(_)), self.heap.theories());
         let mut takes_many = portion.takes_many;
-        // Several arguments make a term with the parent's symbol, so the constraint must admit that symbol.
+        // Several arguments make a term with the parent's symbol, so the variable can take several only if its
+        // constraint admits that symbol.
         if let Some(automaton) = portion.constraint.filter(|_| is_term) {
             takes_many &= self.pattern.automata[automaton.0].labels().any(|label| match label.filter {
                 Filter::Any => true,
@@ -53,11 +59,12 @@ impl Execution<'_> {
         }
         let (mut fewest, mut most) =
             (portion.fewest, if takes_many { room / portion.count } else { 1.min(room / portion.count) });
-        // With an identity element, taking no arguments is a separate case, which the pattern's optional mark covers.
+        // With an identity element, the variable must take an argument here. The case of taking none is compiled
+        // separately, from the `OPTIONAL` node around the variable.
         if is_term && theories.variant == Variant::Complete && theories.has_identity(Some(symbol)) {
             fewest = fewest.max(1);
         }
-        // The later patterns take a fixed number of arguments, so this variable must take all the others.
+        // The later patterns take a fixed number of arguments, so this variable must take all the remaining arguments.
         if !portion.later.is_open {
             fewest = fewest.max(room.div_ceil(portion.count));
         }
@@ -73,8 +80,8 @@ impl Execution<'_> {
         }
     }
 
-    /// A fast path for the usual end of a bag's pattern: binds a sequence variable to all that is left, without
-    /// building it.
+    /// A fast path for the usual end of a bag's pattern: binds a sequence variable to all the remaining arguments,
+    /// without building a node for them.
     #[inline(always)]
     fn give_rest_unbuilt(&mut self, portion: &Portion, name: Name, bag: Run) -> Result<()> {
         let empty = self.heap.constant(self.heap.header(self.bag_size(bag).0).symbol())?;
@@ -144,6 +151,7 @@ impl Execution<'_> {
         Ok(true)
     }
 
+    /// Gives the portion's target one term. A sequence variable gets it as a sequence of length one.
     fn give_term(&mut self, portion: &Portion, term: TermId) {
         match portion.target {
             Target::Individual(name) => self.bind(name, Value::Term(term)),
@@ -155,7 +163,8 @@ impl Execution<'_> {
         }
     }
 
-    /// Gives the portion's target these arguments of `symbol`, as a sequence or as one term. It always returns true.
+    /// Gives the portion's target these arguments of `symbol`, as a sequence or as one term. It always returns true, so
+    /// that a caller can return the result as its own success.
     pub(super) fn give(&mut self, portion: &Portion, symbol: Symbol, terms: &[TermId]) -> Result<bool> {
         match *terms {
             [only] if !self.wraps(portion) => self.give_term(portion, only),
@@ -170,8 +179,8 @@ impl Execution<'_> {
         let (heap, first) = (&*self.heap, attempt.resumed.map_or(fewest, |state| state[0]));
         let item = |index: usize| (index < list.len()).then(|| self.item(list, index).term);
         let args = || list.slice(heap).expect("a theory's arguments are a slice");
-        // Whether the term after a prefix of `len` has the prefix's value as its argument at `place`, as in `X,
-        // inv(X)`.
+        // Whether the prefix of `len` arguments occurs again as argument number `place` of the term after it, as the
+        // pattern `X, inv(X)` requires.
         let comes_again = |len: usize, place: usize| {
             item(len).and_then(|next| self.heap.args(next).get(place)).is_some_and(|&value| {
                 let is_wrapped = self.heap.header(value).symbol() == self.heap.header(list.node).symbol();

@@ -2,6 +2,9 @@
 //!
 //! The prefix's length is restricted by arithmetic first. For `s_X, a, s_X, s_Y, s_Y` on nine items, the length `x` of
 //! `s_X` must satisfy `2x + 2y = 8`. That is a [`Room`] with `free` 8, `repetitions` 2 and `stride` 2.
+//!
+//! A [`Split`] is the operation that chooses a prefix. Its *guard* is a comparison from the rule's conditions, which is
+//! tested here to skip prefixes early. A *scan* is one run of an automaton along the list.
 
 use num_integer::Integer;
 
@@ -15,15 +18,16 @@ use crate::regular::{State, accepts, is_dead};
 use crate::rules::Guard;
 use crate::term::{Nodes, TermId};
 
-/// A failed scan is cached only if its NFA states take more words than this. A shorter one is as quick to repeat.
+/// A failed scan is cached only if its NFA states take more words than this. A shorter scan is as quick to repeat.
 const WORTH_CACHING: usize = 4;
-/// With fewer possible prefix lengths than this, all of them are tested at once, into a bit set.
+/// If there are fewer possible prefix lengths than this, they are all tested at once, and the results are kept in a bit
+/// set.
 const FEW_PLACES: usize = 32;
 
 /// The lengths that the rest of a list leaves possible for a prefix.
 #[derive(Clone, Copy)]
 struct Room {
-    /// The number of items to divide among all the occurrences of this variable and of the other unbound ones.
+    /// The number of items to divide among all the occurrences of this variable and of the other unbound variables.
     free: usize,
     /// How often this variable occurs in the list, counting the present occurrence.
     repetitions: usize,
@@ -56,7 +60,8 @@ impl Execution<'_> {
         Some(room)
     }
 
-    /// Takes the next prefix off the split's list, and binds the variable to it. Returns false if there is no more.
+    /// Takes the next prefix off the split's list, and binds the variable to it. Returns false if no prefix is left to
+    /// try.
     pub(super) fn split(&mut self, split: &Split, attempt: Attempt) -> Result<bool> {
         let items = self.list(split.list);
         let Some(room) = self.room(split, items.len()) else { return Ok(false) };
@@ -138,7 +143,7 @@ impl Execution<'_> {
         (places != 0).then(|| (places.trailing_zeros() as usize, places & (places - 1)))
     }
 
-    /// The first place up to `last` at which the terms pass a filter and a guard.
+    /// The first index, up to and including `last`, whose term passes the filter and at which the guard holds.
     #[inline(never)]
     fn first_passing(&self, guard: &Guard<Operand>, filter: Filter, terms: &[TermId], last: usize) -> Option<usize> {
         if let ([Operand::Ahead(a), Operand::Ahead(b)], Filter::Any) = (guard.operands, filter) {
@@ -173,8 +178,8 @@ impl Execution<'_> {
             Some(automaton) if first == 0 => automaton.start().clone(),
             _ => self.state.words.drain(words..).collect(),
         };
-        // The NFA states of a failed scan are cached, so a scan from a later start can stop once it reaches only such
-        // states.
+        // The NFA states of a failed scan are cached, so a scan from a later start can stop once all its current states
+        // are known to fail.
         let (width, limit) = (state.len(), items.start + longest as u32);
         let key = (std::ptr::from_ref(split).addr(), items.node, limit, room.stride == 0);
         let can_cache = automaton.is_some() && items.node != TermId::NONE && room.repetitions == 1;
@@ -271,8 +276,8 @@ impl Execution<'_> {
                 Ok(sorts.signature.is_below(least, sort))
             }
             ExtraTest::Test(test) => self.test(test, item),
-            // Under a theory the automata cannot decide this, so the backtracking match of the expression checks it
-            // later.
+            // `Sides` tests the arguments on each side of a context's hole. Under a theory, automata cannot decide
+            // that, so the item is admitted. The backtracking match of the expression checks it later.
             ExtraTest::Sides(..) if !self.heap.theories.of(self.heap.header(item.term).symbol()).is_positional() => {
                 Ok(true)
             }
@@ -280,7 +285,7 @@ impl Execution<'_> {
         }
     }
 
-    /// Runs one of the pattern's test subprograms on an item, and restores the stacks afterwards.
+    /// Whether an item passes one of the pattern's test subprograms. The stacks are restored afterwards.
     fn test(&mut self, test: usize, item: Item) -> Result<bool> {
         let (start, subject) = self.pattern.tests[test];
         let heights = self.state.heights();

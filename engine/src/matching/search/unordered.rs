@@ -2,9 +2,13 @@
 //! term.
 //!
 //! An element takes an argument only if a bipartite matching still gives each remaining element an argument that passes
-//! its label. So no permutation is tried that the elements' shapes rule out.
+//! the element's *label*, a test of the element's shape with its variables treated as anonymous. So no permutation is
+//! tried that the elements' shapes rule out.
 //!
 //! For example, `f{X, g(Y)}` on `f(g(a), b)` never gives `g(a)` to `X`, since `g(Y)` would then have no argument.
+//!
+//! An element's *pick* is the index of the argument that it has taken. The *leftovers* are the arguments that no
+//! element has picked, and the pattern's sequence variables divide them up.
 
 use foldhash::{HashMap, HashSet};
 
@@ -13,8 +17,9 @@ use crate::error::Result;
 use crate::matching::pattern::{AutomatonId, Register, Subsequence, Unordered};
 use crate::matching::value::{Item, Reader, Run, Value};
 
-/// A row for each element: its number of candidates, and then their indices. With `k` elements, an element with `k`
-/// candidates can always be placed, so a row holds at most `k`.
+/// The *candidates* of each element: the arguments that pass its label. Each element has a row, which holds the number
+/// of its candidates and then their indices. With `k` elements, an element with `k` candidates can always be placed, so
+/// a row holds at most `k`.
 #[derive(Clone, Copy)]
 pub(super) struct Table<'a> {
     pub(super) words: &'a [u64],
@@ -43,7 +48,7 @@ impl<'a> Table<'a> {
     }
 
     /// Looks for an augmenting path from `element`. `owners` maps each argument in use to its element, or to `None` if
-    /// it has been picked and cannot be reassigned.
+    /// the argument has been picked and cannot be reassigned. Returns whether `element` has got an argument.
     fn assign(self, element: usize, owners: &mut HashMap<u64, Option<usize>>, visited: &mut HashSet<u64>) -> bool {
         let candidates = self.candidates(element).iter().copied();
         let found = candidates.clone().find(|index| !owners.contains_key(index)).or_else(|| {
@@ -131,8 +136,8 @@ impl Execution<'_> {
         let [first, scope] = attempt.resumed.unwrap_or_else(|| {
             [element.twin.map_or(0, |twin| self.number(unordered.elements[twin].pick) + 1), self.state.open_scope()]
         });
-        // Skip an argument that equals one tried before, if picking it would leave the same leftovers. If their order
-        // matters, that holds only for adjacent arguments.
+        // Skip an argument that equals one tried before, if picking it would leave the same leftovers. If the
+        // leftovers' order matters, that holds only for adjacent arguments.
         let mut previous = attempt.resumed.map(|_| self.item(items, first - 1).term);
         if let Some(term) = previous.filter(|_| !unordered.keeps_order) {
             self.state.scopes[scope].insert(&[Value::Term(term)], self.heap, &[]);
@@ -149,8 +154,8 @@ impl Execution<'_> {
             {
                 continue;
             }
-            // The element's *twins*, which have equivalent patterns, pick further right. So enough arguments must be
-            // left there.
+            // The element's *twins* are the elements with equivalent patterns. Its later twins must pick further right,
+            // so fail unless enough arguments are left there.
             let (mut twins, mut later) = (element.later_twins, index + 1..items.len());
             while twins > 0 {
                 let Some(other) = later.next() else { return Ok(false) };
@@ -165,7 +170,7 @@ impl Execution<'_> {
         Ok(false)
     }
 
-    /// Takes the items at some increasing indices out of a list.
+    /// Takes the items at `indices`, which must be increasing, out of a list.
     fn remove(&mut self, list: Register, indices: &[u64]) -> Result<()> {
         let (items, start) = (self.list(list), self.state.pool.len());
         let mut from = 0;
@@ -191,7 +196,7 @@ impl Execution<'_> {
         automaton.labels().try_fold(false, |is_in, label| Ok(is_in || self.admits(label, item)?))
     }
 
-    /// The [`Takings`] from each index of the list, and from its end.
+    /// The [`Takings`] of each suffix of the list, indexed by the suffix's start. The empty suffix is included.
     fn takings(&mut self, subsequence: &Subsequence, items: Run) -> Result<Vec<Takings>> {
         let mut counts = vec![Takings { can: 0, must: 0 }; items.len() + 1];
         for index in (0..items.len()).rev() {
@@ -209,8 +214,9 @@ impl Execution<'_> {
         Ok(counts)
     }
 
-    /// Binds a variable to the next subsequence, by length and then by indices. The previous alternative's indices are
-    /// kept on the stack of words.
+    /// Binds a variable to the next subsequence of the list, and removes that subsequence. Shorter subsequences come
+    /// first, and those of one length are ordered by their indices. Returns false if none is left to try. The previous
+    /// alternative's indices are kept on the stack of words.
     #[inline(never)]
     pub(super) fn subsequence(&mut self, subsequence: &Subsequence, attempt: Attempt) -> Result<bool> {
         let &Subsequence { list, name, .. } = subsequence;

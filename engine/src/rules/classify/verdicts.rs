@@ -1,8 +1,9 @@
 //! Computes *verdicts*: facts, such as determinism, that hold of every call of a strategy, or of a predicate in one
-//! mode.
+//! mode. A *mode* is a choice of which arguments are inputs, and a *procedure* is the rules of one strategy or
+//! predicate.
 //!
 //! Procedures may be mutually recursive, so this is a greatest fixed point. Each procedure starts with the best
-//! verdict, which is weakened until its rules justify it.
+//! verdict, which is weakened until the procedure's rules justify the verdict.
 
 use std::cell::RefCell;
 
@@ -20,9 +21,9 @@ pub(crate) struct Verdict {
     pub(crate) has_plan: bool,
     /// A call has at most one answer.
     pub(crate) is_deterministic: bool,
-    /// Each of a strategy's results is one term.
+    /// Each of a strategy's results is one term, and not a sequence.
     pub(crate) gives_terms: bool,
-    /// The strategy has a result for any one term.
+    /// The strategy has a result whenever its input is a single term.
     pub(crate) never_fails: bool,
 }
 
@@ -31,10 +32,11 @@ impl Verdict {
     const WORST: Verdict = Verdict { has_plan: false, is_deterministic: false, gives_terms: false, never_fails: false };
 }
 
-/// A verdict for each procedure, and then one for each call mode. The first part is meaningful only for strategies.
+/// A verdict for each procedure, followed by a verdict for each call mode. A procedure's verdict is meaningful only if
+/// it is a strategy, since predicates are judged by mode.
 pub(crate) struct Verdicts(Vec<Verdict>);
 
-/// The rules of one procedure as goals, each with whether a later one may apply to the same call.
+/// The rules of one procedure as goals, each with a flag that says whether a later rule may apply to the same call.
 type Rules<'a> = Vec<(&'a Rule, Execution, bool)>;
 
 impl RuleBase {
@@ -50,7 +52,7 @@ impl Verdicts {
         let mut all: Vec<_> =
             strategies.chain(predicates).map(|(procedure, purpose)| rules(base, procedure, purpose)).collect();
         let mut verdicts = Verdicts(vec![Verdict::BEST; all.len()]);
-        // A worklist. When a verdict changes, the procedures that have consulted it are judged again.
+        // A worklist. When a verdict changes, the procedures that depend on it are judged again.
         let (mut pending, mut callers) = (Vec::from_iter(0..all.len()), vec![foldhash::HashSet::default(); all.len()]);
         while let Some(index) = pending.pop() {
             let consulted = RefCell::new(Vec::new());

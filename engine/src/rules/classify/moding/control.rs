@@ -1,5 +1,5 @@
-//! Mode analysis of conjunctions, disjunctions and negations. A test that the modes alone decide is dropped, along with
-//! the branches that it makes unreachable.
+//! Mode analysis of conjunctions, disjunctions and negations. If the variables' states alone show that a test must hold
+//! or must fail, the test is dropped, along with the branches that it makes unreachable.
 
 use super::{Moding, Result, State};
 use crate::rules::classify::{Disjunction, Goal, Reason};
@@ -24,7 +24,8 @@ impl Entered<'_> {
 }
 
 impl Moding<'_> {
-    /// The goals for nested conditions, such as a test. Control flow merges after each disjunction in them.
+    /// The goals for nested conditions, such as a test. Unlike [`Self::until_end`], this never copies the code after a
+    /// disjunction into its branches.
     pub(super) fn conjunction(&mut self, conditions: &[Condition]) -> Result<Vec<Goal>> {
         let (mut pending, mut goals) = (vec![conditions], Vec::new());
         while let Some(branches) = self.until_disjunction(&mut pending, &mut goals)? {
@@ -96,7 +97,8 @@ impl Moding<'_> {
         Ok(None)
     }
 
-    /// A copy of the variables' states. It charges `states_left` for one copy for each of the `branches`.
+    /// A copy of the variables' states. The cost of `branches` such copies is subtracted from `states_left`, and the
+    /// analysis fails if too little is left.
     fn copy_states(&mut self, branches: usize) -> Result<Vec<State>> {
         self.states_left = self.states_left.checked_sub(branches * self.states.len()).ok_or(Reason::TooLong)?;
         Ok(self.states.clone())
@@ -121,8 +123,8 @@ impl Moding<'_> {
         Ok(entered)
     }
 
-    /// Finishes each branch, with `follow` making the goals for the conditions after its test. Returns each branch with
-    /// the variables' states at its end.
+    /// Finishes each branch. `follow` makes the goals for the conditions after a branch's test. Returns each branch
+    /// with the variables' states at its end.
     fn branches<'c>(
         &mut self,
         entered: Vec<Entered<'c>>,
@@ -140,7 +142,7 @@ impl Moding<'_> {
     /// Appends a disjunction after which control flow merges, and merges the variables' states.
     fn joined(&mut self, entered: Vec<Entered<'_>>, goals: &mut Vec<Goal>) -> Result<()> {
         let before = self.states.clone();
-        // A variable on whose state the branches that can succeed disagree becomes `Mixed`.
+        // Only the branches that can succeed count. If they leave a variable in different states, it becomes `Mixed`.
         let (mut branches, mut after) = (Vec::new(), None::<Vec<State>>);
         for (branch, states) in self.branches(entered, |this, then| this.conjunction(then))? {
             if !Goal::always_fail(&branch.then) {

@@ -5,7 +5,11 @@
 //! wherever it is used, so it needs no logic variable.
 //!
 //! For example, in `f(X) ==> Z :- P = pair(X, Y), g(X, Y), h(P, Z)`, the left side makes `X` ground, and `P` becomes an
-//! alias. The call of `g` has the input `X` and the output `Y`. That makes `P` ground, so it is an input of `h`.
+//! alias. The call of `g` has the input `X` and the output `Y`. The call makes `Y` ground, and with it `P`, so `P` is
+//! an input of `h`.
+//!
+//! An `Err` from a function here is no error in the program. It is the [`Reason`] why the rule cannot have a plan, and
+//! runs on the backtracker instead.
 
 mod calls;
 mod control;
@@ -20,21 +24,22 @@ use crate::term::{Nodes, TermId, Variable, VariableKind};
 
 type Result<T> = std::result::Result<T, Reason>;
 
-/// The most nodes that an alias may stand for, since it is expanded at each use.
+/// The most nodes that an alias may stand for. There is a limit because an alias is expanded at each use.
 const LARGEST_ALIAS: usize = 64;
 /// The most nodes of a rule that may be copied into the branches of its disjunctions.
 const MOST_COPIED: usize = 512;
 
-/// The limit on the number of branches times the number of variables, since each branch copies every variable's state.
+/// The most variable states that the analysis of one rule may copy. Each branch copies the state of every variable.
 const MOST_STATES: usize = 1 << 24;
 
 /// What is known of a variable at one point of a rule.
 #[derive(Clone, Copy, PartialEq)]
 enum State {
+    /// The variable has no value yet.
     Free,
     /// The variable has a value. The term is the variable's own node.
     Ground(TermId),
-    /// The variable stands for a first-order term that was not ground when the two were unified.
+    /// The variable stands for a first-order term that was not ground when it was unified with the variable.
     Alias {
         variable: TermId,
         term: TermId,
@@ -43,6 +48,7 @@ enum State {
     Mixed,
 }
 
+/// The state of the mode analysis of one rule.
 struct Moding<'a> {
     base: &'a RuleBase,
     rule: &'a Rule,
@@ -50,7 +56,7 @@ struct Moding<'a> {
     results: Vec<TermId>,
     /// Indexed by variable number.
     states: Vec<State>,
-    /// For each variable that has been an alias, the most nodes that it has stood for.
+    /// For each variable that has been an alias, the most nodes that it has stood for. Indexed by variable number.
     alias_sizes: Vec<usize>,
     /// What remains of [`MOST_COPIED`].
     copies_left: usize,
@@ -60,8 +66,8 @@ struct Moding<'a> {
     calls: &'a mut Vec<CallMode>,
 }
 
-/// Analyses a rule for one purpose, or says why it cannot have a plan. The modes of the calls in it are appended to
-/// `calls`.
+/// Analyses a rule for one way of using it, such as a clause called in one mode (a choice of which arguments are
+/// inputs). The modes of the calls in the rule are appended to `calls`.
 pub(super) fn execution(base: &RuleBase, rule: &Rule, purpose: Use, calls: &mut Vec<CallMode>) -> Result<Execution> {
     let (states, alias_sizes) = (vec![State::Free; rule.variables as usize], Vec::new());
     let mut moding = Moding {
@@ -117,7 +123,7 @@ impl Moding<'_> {
         term
     }
 
-    /// Each occurrence of a variable without a value, through aliases.
+    /// Each occurrence of a variable that may have no value, in `term` with its aliases expanded.
     fn unbound(&self, term: TermId) -> Vec<TermId> {
         let (mut pending, mut unbound) = (vec![term], Vec::new());
         while let Some(term) = pending.pop() {
@@ -141,13 +147,14 @@ impl Moding<'_> {
         self.unbound(term).first().map_or(Ok(()), |&variable| Err(Reason::Unbound(variable)))
     }
 
-    /// Fails unless each variable is known to have a value or known not to.
+    /// Fails if a variable of the pattern has a value on some paths only, since a plan must know at compile time
+    /// whether to bind the variable or to compare with it.
     fn check_pattern(&self, pattern: TermId) -> Result<()> {
         let mixed = self.unbound(pattern).into_iter().find(|&variable| self.state(variable) == State::Mixed);
         mixed.map_or(Ok(()), |variable| Err(Reason::Unbound(variable)))
     }
 
-    /// The unbound variable that `term` is, after resolving aliases.
+    /// If `term` is an unbound variable, or an alias of one, returns that variable.
     fn as_free(&self, term: TermId) -> Option<TermId> {
         Some(self.followed(term))
             .filter(|&resolved| self.base.image.variable(resolved).is_some() && self.state(resolved) == State::Free)
@@ -158,7 +165,8 @@ impl Moding<'_> {
         self.unbound(pattern).into_iter().for_each(|variable| self.set_state(variable, State::Ground(variable)));
     }
 
-    /// Whether the term has only individual variables, and none below a symbol whose theory moves or drops arguments.
+    /// Whether all the term's variables are individual variables, and none of them is below a symbol whose theory moves
+    /// or drops arguments.
     fn is_first_order(&self, term: TermId) -> bool {
         let image = &self.base.image;
         let is_rigid =
@@ -209,7 +217,7 @@ impl Moding<'_> {
     }
 
     /// Marks a pattern's variables as bound. Returns the search that the matcher must run, or `None` if the pattern
-    /// matches in at most one way.
+    /// matches in at most one way. `next` are the conditions that follow the match.
     fn matching(&mut self, pattern: TermId, next: &[Condition]) -> Result<Option<Search>> {
         self.check_pattern(pattern)?;
         let base = self.base;
@@ -261,12 +269,12 @@ impl Moding<'_> {
     }
 
     /// In a pattern, the loader replaces each variable that may hold a logic variable by a fresh *stand-in*, and
-    /// unifies the two after the match. If the original turns out to be ground, this binds the stand-in before the
-    /// match, so that the matcher can look its value up.
+    /// unifies the two after the match. If the original variable turns out to be ground, this function binds the
+    /// stand-in before the match, so that the matcher can look its value up.
     fn pass_known_values(&mut self, pattern: TermId, next: &[Condition], goals: &mut Vec<Goal>) {
         let (base, image) = (self.base, &self.base.image);
-        // Bound variables change which of a bag's patterns is matched first, and so the order of the matches. So this
-        // is done only if no bag has two such patterns.
+        // Bound variables change which of a bag's patterns is matched first, and so the order of the matches. So values
+        // are passed only if no bag has two or more subpatterns for single terms.
         let has_one_order = |term| {
             let singles = image.args(term).iter().filter(|&&arg| Shape::of(image, arg).is_single());
             base.is_ground(term) || !image.theories().of(image.header(term).symbol()).permutes() || singles.count() <= 1
@@ -306,7 +314,7 @@ impl Moding<'_> {
     }
 
     /// Appends the goals for an equation. It becomes a test of identity if both sides are ground terms, a match if one
-    /// side is ground, and otherwise an alias. Fails if it needs real unification.
+    /// side is ground, and otherwise an alias. Fails if the equation needs unification at run time.
     fn unify(&mut self, [a, b]: [Value; 2], goals: &mut Vec<Goal>) -> Result<()> {
         [a, b].into_iter().try_for_each(|side| self.check_pattern(side.term()))?;
         let is_given = |side: Value| !matches!(side, Value::Term(term) if !self.is_ground(term));
