@@ -24,7 +24,7 @@ pub(super) struct Lookup {
     /// The indices of the wanted term's arguments that are known, in increasing order.
     places: Vec<usize>,
     /// How many of `places` are the leading arguments 0, 1, 2 and so on. The binary search uses only these.
-    prefix: usize,
+    leading_places: usize,
     /// For a commutative symbol: the wanted term has the same arguments as the last key, ignoring arguments of these
     /// classes. A key with another symbol counts as a single argument.
     pub(super) ignored: Option<Vec<TermClass>>,
@@ -45,15 +45,15 @@ pub(super) struct Finding {
 
 /// Spreads the bits of a handle, so that sums of such numbers seldom agree by chance.
 #[inline]
-fn scattered(number: u64) -> u64 {
+fn mix_bits(number: u64) -> u64 {
     let product = u128::from(number ^ 0x2545_f491_4f6c_dd1d) * 0x9e37_79b9_7f4a_7c15;
     product as u64 ^ (product >> 64) as u64
 }
 
 impl Lookup {
     pub(super) fn new(symbol: Option<Symbol>, places: Vec<usize>) -> Lookup {
-        let prefix = places.iter().zip(0..).take_while(|&(&place, index)| place == index).count();
-        Lookup { symbol, places, prefix, ..Lookup::default() }
+        let leading_places = places.iter().zip(0..).take_while(|&(&place, index)| place == index).count();
+        Lookup { symbol, places, leading_places, ..Lookup::default() }
     }
 
     /// A lookup for the value of a variable, which may be restricted to a class of terms.
@@ -67,7 +67,7 @@ impl Lookup {
     /// Whether a binary search accounts for all the keys, so that no digest is needed.
     #[inline]
     pub(super) fn is_ordered(&self) -> bool {
-        self.prefix == self.places.len() && self.ignored.is_none()
+        self.leading_places == self.places.len() && self.ignored.is_none()
     }
 
     /// The symbol and the indices of the known arguments, or `None` if the lookup has any further requirement.
@@ -78,7 +78,7 @@ impl Lookup {
 
     /// Whether `term` sorts before, within or after the range of terms with the wanted symbol and leading arguments.
     #[inline(always)]
-    fn relation(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> Ordering {
+    fn compare_to_range(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> Ordering {
         let (header, Some(symbol)) = (heap.header(term), self.symbol) else {
             return if self.covers(heap, term, keys) { Ordering::Equal } else { Ordering::Greater };
         };
@@ -86,7 +86,7 @@ impl Lookup {
             return heap.compare_with_symbol(term, symbol);
         }
         let arity = heap.arity(term);
-        for (place, &key) in keys[..self.prefix].iter().enumerate() {
+        for (place, &key) in keys[..self.leading_places].iter().enumerate() {
             match if place < arity { heap.compare(heap.argument(term, place), key) } else { Ordering::Less } {
                 Ordering::Equal => {}
                 order => return order,
@@ -108,8 +108,8 @@ impl Lookup {
             arg == key || (heap.is_young(key) && heap.as_integer(arg) == heap.as_integer(key))
         };
         heap.header(term).symbol() == symbol
-            && heap.arity(term) >= self.prefix
-            && keys[..self.prefix].iter().enumerate().all(is_key)
+            && heap.arity(term) >= self.leading_places
+            && keys[..self.leading_places].iter().enumerate().all(is_key)
     }
 
     /// The index and the term of the first argument of `bag` in the lookup's range.
@@ -122,7 +122,7 @@ impl Lookup {
             len if len <= 2 * FEW && !heap.is_rope(bag) => {
                 heap.args(bag).iter().copied().enumerate().find(|&(_, arg)| self.covers(heap, arg, keys))
             }
-            _ => match heap.lower_bound(bag, |arg| self.relation(heap, arg, keys).is_lt()) {
+            _ => match heap.lower_bound(bag, |arg| self.compare_to_range(heap, arg, keys).is_lt()) {
                 (index, Some(term)) if self.covers(heap, term, keys) => Some((index, term)),
                 _ => None,
             },
@@ -131,7 +131,7 @@ impl Lookup {
 
     /// The indices of all the arguments of `bag` in the lookup's range.
     pub(super) fn range(&self, heap: &Heap, bag: TermId, keys: &[TermId]) -> std::ops::Range<usize> {
-        let end = || heap.lower_bound(bag, |arg| self.relation(heap, arg, keys).is_le()).0;
+        let end = || heap.lower_bound(bag, |arg| self.compare_to_range(heap, arg, keys).is_le()).0;
         self.first(heap, bag, keys).map_or(0..0, |(start, _)| start..end())
     }
 
@@ -142,11 +142,11 @@ impl Lookup {
         let args =
             if self.symbol == Some(heap.header(term).symbol()) { heap.args(term) } else { std::slice::from_ref(&term) };
         let counted = args.iter().filter(|&&arg| !ignored.iter().any(|class| class.has(heap, arg)));
-        counted.fold(0, |sum, arg| sum.wrapping_add(scattered(arg.0.into())))
+        counted.fold(0, |sum, arg| sum.wrapping_add(mix_bits(arg.0.into())))
     }
 
     fn digest(places: impl Iterator<Item = TermId>, arguments_hash: u64) -> u64 {
-        places.fold(arguments_hash, |digest, term| scattered(digest ^ u64::from(term.0)))
+        places.fold(arguments_hash, |digest, term| mix_bits(digest ^ u64::from(term.0)))
     }
 
     /// A hash of the parts of `term` that the keys describe, or `None` if `term` has the wrong symbol or too few

@@ -15,11 +15,11 @@ use crate::rules::{Head, Shape, may_collapse, sure_argument, without_constraints
 use crate::term::{Heap, Image, Nodes, Symbol, TermId};
 
 /// The most steps in a feature.
-const DEEPEST: usize = 8;
+const MOST_STEPS: usize = 8;
 /// The most arguments at each end of an application that are identified by their indices.
-const FARTHEST: usize = 8;
+const MOST_INDEXED_ARGUMENTS: usize = 8;
 /// The most features that are collected from one pattern.
-const MOST_FOUND: usize = 64;
+const MOST_COLLECTED: usize = 64;
 /// A pattern is indexed under at most this many of its features, the rarest.
 const MOST_KEPT: usize = 8;
 /// An index of up to this many patterns has no features that search all subterms, or all the arguments of a symbol with
@@ -65,7 +65,7 @@ struct Set {
     /// The patterns that are indexed under exactly this set.
     patterns: Vec<u32>,
     /// The index in `sets` of each child, keyed by the feature that the child adds.
-    larger: HashMap<Feature, u32>,
+    children: HashMap<Feature, u32>,
 }
 
 /// A summary of the edges that leave a feature by one [`Step`].
@@ -80,7 +80,7 @@ struct Exit {
 }
 
 #[inline]
-fn bit(symbol: Symbol) -> u64 {
+fn symbol_bit(symbol: Symbol) -> u64 {
     1 << (symbol.0 % u64::BITS)
 }
 
@@ -92,7 +92,7 @@ pub(crate) struct FeatureIndex {
     /// The set trie. Its root, the empty set, is at index 0.
     sets: Vec<Set>,
     /// The number of patterns.
-    patterns: usize,
+    pattern_count: usize,
 }
 
 /// A worker's buffers for look-ups.
@@ -119,7 +119,7 @@ struct Builder<'a> {
     /// Whether there are more than [`FEW_PATTERNS`] patterns.
     searches_subterms: bool,
     /// The features of the pattern that is being added.
-    found: Vec<Feature>,
+    pattern_features: Vec<Feature>,
 }
 
 impl FeatureIndex {
@@ -129,15 +129,16 @@ impl FeatureIndex {
             edges: HashMap::default(),
             exits_of: vec![Vec::new()],
             sets: vec![Set::default()],
-            patterns: patterns.len(),
+            pattern_count: patterns.len(),
         };
-        let mut builder = Builder { image, index, searches_subterms: patterns.len() > FEW_PATTERNS, found: Vec::new() };
+        let mut builder =
+            Builder { image, index, searches_subterms: patterns.len() > FEW_PATTERNS, pattern_features: Vec::new() };
         let features = |&(_, pattern): &(u32, TermId)| {
             let (pattern, _) = without_constraints(image, pattern);
             let is_sequence = image.header(pattern).symbol() == Symbol::SEQUENCE;
             let items = if is_sequence { image.args(pattern) } else { std::slice::from_ref(&pattern) };
             builder.add_arguments(items, ArgumentOrder::AsWritten, Feature(0), 0);
-            std::mem::take(&mut builder.found)
+            std::mem::take(&mut builder.pattern_features)
         };
         let needs: Vec<_> = patterns.iter().map(features).collect();
         let (mut counts, mut index) = (vec![0; builder.index.exits_of.len()], builder.index);
@@ -148,7 +149,7 @@ impl FeatureIndex {
             let mut set = 0;
             for feature in features.into_iter().take(MOST_KEPT) {
                 let fresh = index.sets.len() as u32;
-                set = *index.sets[set].larger.entry(feature).or_insert(fresh) as usize;
+                set = *index.sets[set].children.entry(feature).or_insert(fresh) as usize;
                 index.sets.resize_with(index.sets.len().max(set + 1), Set::default);
             }
             index.sets[set].patterns.push(number);
@@ -174,12 +175,12 @@ impl FeatureIndex {
         // lists: its children, or the present features.
         sets.extend(outcome.map(|()| 0));
         while let Some(set) = sets.pop() {
-            let Set { patterns, larger } = &self.sets[set as usize];
+            let Set { patterns, children } = &self.sets[set as usize];
             out.extend_from_slice(patterns);
-            if larger.len() < present.len() {
-                sets.extend(larger.iter().filter(|(feature, _)| is_present[feature.0 as usize]).map(|(_, set)| set));
+            if children.len() < present.len() {
+                sets.extend(children.iter().filter(|(feature, _)| is_present[feature.0 as usize]).map(|(_, set)| set));
             } else {
-                sets.extend(present.iter().filter_map(|feature| larger.get(feature)));
+                sets.extend(present.iter().filter_map(|feature| children.get(feature)));
             }
         }
         present.drain(..).for_each(|feature| is_present[feature.0 as usize] = false);
@@ -213,10 +214,10 @@ impl FeatureIndex {
         }
         let (mut pending, mut needs) = (vec![(0, Vec::new())], Vec::new());
         while let Some((set, features)) = pending.pop() {
-            let Set { patterns, larger } = &self.sets[set as usize];
+            let Set { patterns, children } = &self.sets[set as usize];
             needs.extend(patterns.iter().map(|&pattern| (pattern, features.clone())));
             pending.extend(
-                larger.iter().map(|(feature, &set)| {
+                children.iter().map(|(feature, &set)| {
                     (set, [&features[..], &[format!("({})", paths[feature.0 as usize])]].concat())
                 }),
             );
@@ -248,7 +249,7 @@ impl FeatureIndex {
                     }
                 };
                 let reach = |next: TermId| {
-                    if symbols & bit(heap.header(next).symbol()) != 0 {
+                    if symbols & symbol_bit(heap.header(next).symbol()) != 0 {
                         arrive(next);
                     }
                 };
@@ -259,7 +260,7 @@ impl FeatureIndex {
                     Step::FromEnd(index) => {
                         indices.clone().nth_back(index.into()).map(argument).into_iter().for_each(reach)
                     }
-                    Step::AnyArgument if heap.is_rope(node) && indices.len() > self.patterns => outcome = None,
+                    Step::AnyArgument if heap.is_rope(node) && indices.len() > self.pattern_count => outcome = None,
                     Step::AnyArgument => indices.clone().map(argument).for_each(reach),
                     Step::AnySubterm => each_subterm(heap, term, reach),
                 }
@@ -290,7 +291,7 @@ impl Builder<'_> {
     /// if a longer feature implies it.
     fn add(&mut self, pattern: TermId, parent: Feature, step: Step, depth: usize) {
         let (key, head, args, is_unordered) = match Shape::of(self.image, pattern) {
-            _ if depth == DEEPEST || self.found.len() >= MOST_FOUND => return,
+            _ if depth == MOST_STEPS || self.pattern_features.len() >= MOST_COLLECTED => return,
             Shape::Context(_, inner) if self.searches_subterms => {
                 return self.add(inner, parent, Step::AnySubterm, depth + 1);
             }
@@ -317,11 +318,11 @@ impl Builder<'_> {
         exits.resize(exits.len().max(at + 1), Exit { step, symbols: 0, wildcard: None });
         match key {
             Key::Any => exits[at] = Exit { step, symbols: u64::MAX, wildcard: Some(feature) },
-            Key::Symbol(symbol) => exits[at].symbols |= bit(symbol),
-            Key::Leaf(leaf) => exits[at].symbols |= bit(self.image.header(leaf).symbol()),
+            Key::Symbol(symbol) => exits[at].symbols |= symbol_bit(symbol),
+            Key::Leaf(leaf) => exits[at].symbols |= symbol_bit(self.image.header(leaf).symbol()),
         }
 
-        let before = self.found.len();
+        let before = self.pattern_features.len();
         if head.is_none_or(|head| head.is_positional(self.image)) {
             let order = if is_unordered { ArgumentOrder::Any } else { ArgumentOrder::AsWritten };
             self.add_arguments(args, order, feature, depth + 1);
@@ -334,14 +335,14 @@ impl Builder<'_> {
                 depth + 1,
             );
         }
-        self.found.extend((self.found.len() == before && key != Key::Any).then_some(feature));
+        self.pattern_features.extend((self.pattern_features.len() == before && key != Key::Any).then_some(feature));
     }
 
     /// Adds the features of each argument. An argument is identified by its index from one end if only single terms lie
     /// between it and that end.
     fn add_arguments(&mut self, args: &[TermId], order: ArgumentOrder, parent: Feature, depth: usize) {
         let fixed = |ends: &mut dyn Iterator<Item = &TermId>| {
-            ends.take(if order == ArgumentOrder::Any { 0 } else { FARTHEST })
+            ends.take(if order == ArgumentOrder::Any { 0 } else { MOST_INDEXED_ARGUMENTS })
                 .take_while(|&&arg| Shape::of(self.image, arg).is_single())
                 .count()
         };

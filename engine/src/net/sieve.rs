@@ -23,9 +23,9 @@ use crate::term::{Heap, Image, Nodes, TermId};
 const MOST_WORDS: usize = 24;
 /// The most arguments of an outline. An outline's row needs a bit for each argument and up to two more, and must fit in
 /// one word.
-const WIDEST: usize = u64::BITS as usize - 2;
+const MOST_ARGUMENTS: usize = u64::BITS as usize - 2;
 /// The deepest nesting of an outline.
-const DEEPEST: usize = 8;
+const MOST_DEPTH: usize = 8;
 /// A look-up gives up after visiting this many subterms, since a subject may be very wide or share its subterms.
 const MOST_VISITS: usize = 512;
 
@@ -47,7 +47,7 @@ impl Outline {
             Shape::Sequence(_) => Some(Outline::AnySequence),
             Shape::Leaf => Some(Outline::Node(Key::Leaf(pattern), Vec::new())),
             Shape::Application { head: Head::Symbol(symbol), args, is_unordered: false }
-                if depth < DEEPEST && args.len() <= WIDEST =>
+                if depth < MOST_DEPTH && args.len() <= MOST_ARGUMENTS =>
             {
                 let args = args.iter().map(|&arg| Outline::of(image, arg, depth + 1));
                 Some(Outline::Node(Key::Symbol(symbol), args.collect::<Option<_>>()?))
@@ -176,11 +176,11 @@ impl Sieve {
         Some(())
     }
 
-    /// Runs all the rows over a term's arguments, and leaves the result in `state`. `visits` is the number of subterms
-    /// that may still be visited, and the result is `None` if that is too few. It recurses as deep as the outlines are
-    /// nested.
-    fn run(&self, heap: &Heap, term: TermId, state: &mut [u64; MOST_WORDS], visits: &mut usize) -> Option<()> {
-        *visits = visits.checked_sub(heap.arity(term))?;
+    /// Runs all the rows over a term's arguments, and leaves the result in `state`. `visits_left` is the number of
+    /// subterms that may still be visited, and the result is `None` if that is too few. It recurses as deep as the
+    /// outlines are nested.
+    fn run(&self, heap: &Heap, term: TermId, state: &mut [u64; MOST_WORDS], visits_left: &mut usize) -> Option<()> {
+        *visits_left = visits_left.checked_sub(heap.arity(term))?;
         self.start(state);
         for &arg in heap.args(term) {
             match self.branches.get(&Key::of(heap, arg)) {
@@ -188,7 +188,7 @@ impl Sieve {
                 Some(branch) if heap.arity(arg) == 0 => self.advance(state, &branch.places_of_atom),
                 Some(branch) => {
                     let (mut inner, mut places) = ([0; MOST_WORDS], [0; MOST_WORDS]);
-                    branch.sieve.run(heap, arg, &mut inner, visits)?;
+                    branch.sieve.run(heap, arg, &mut inner, visits_left)?;
                     branch.add_places(&inner, &mut places[..self.words.len()]);
                     self.advance(state, &places);
                 }

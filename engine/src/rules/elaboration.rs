@@ -54,17 +54,17 @@ pub(crate) fn with_defaults(
     pattern: TermId,
     defaults: &[[TermId; 2]],
 ) -> Result<(TermId, HashSet<TermId>)> {
-    let mut used = HashSet::default();
+    let mut wrapped_variables = HashSet::default();
     let pattern = with_arguments(heap, pattern, |heap, head, args| {
         for arg in args.iter_mut().filter(|_| head != Head::Symbol(Symbol::CONS)) {
             if let Some(default) = defaults.iter().find(|[variable, _]| variable == arg) {
-                used.insert(*arg);
+                wrapped_variables.insert(*arg);
                 *arg = heap.apply(Symbol::OPTIONAL, default)?;
             }
         }
         Ok(())
     })?;
-    Ok((pattern, used))
+    Ok((pattern, wrapped_variables))
 }
 
 /// Whether a pattern equals a *template*, a term with variables that the rule builds, ignoring the marks for identity
@@ -101,7 +101,7 @@ impl Elaboration<'_> {
         }
         let sorted = |&[variable, expression]: &[TermId; 2]| Some((variable, basic_sorts(heap, expression)?));
         // Only constraints that are plain sorts can rule out an identity element.
-        let this =
+        let elaboration =
             Elaboration { signature, sorts: without_constraints(heap, whole).1.iter().filter_map(sorted).collect() };
         with_arguments(heap, whole, |heap, head, args| {
             if !heap.theories.has_identity(head.symbol()) && !heap.theories.may_group(head.symbol()) {
@@ -115,7 +115,7 @@ impl Elaboration<'_> {
                         identity.vanishes_between(index, last - index) || !Shape::of(heap, *arg).is_single()
                     })
                     .collect();
-                *arg = this.argument(heap, head, &vanishing, *arg)?;
+                *arg = elaboration.mark_argument(heap, head, &vanishing, *arg)?;
             }
             Ok(())
         })
@@ -123,18 +123,18 @@ impl Elaboration<'_> {
 
     /// Returns one argument with its marks. `vanishing` are the parent's identities that apply at this position. It
     /// recurses as deep as regular operators are nested.
-    fn argument(&self, heap: &mut Heap, parent: Head, vanishing: &[Identity], arg: TermId) -> Result<TermId> {
+    fn mark_argument(&self, heap: &mut Heap, parent: Head, vanishing: &[Identity], arg: TermId) -> Result<TermId> {
         let theory = parent.symbol().map(|symbol| heap.theories.of(symbol));
         match Shape::of(heap, arg) {
             Shape::Concatenation(parts) | Shape::Choice(parts) => {
                 let mut parts = parts.to_vec();
                 for part in &mut parts {
-                    *part = self.argument(heap, parent, vanishing, *part)?;
+                    *part = self.mark_argument(heap, parent, vanishing, *part)?;
                 }
                 return heap.apply(heap.header(arg).symbol(), &parts);
             }
             Shape::Repetition { body, .. } | Shape::NonEmpty(body) => {
-                let body = self.argument(heap, parent, vanishing, body)?;
+                let body = self.mark_argument(heap, parent, vanishing, body)?;
                 return heap.apply(heap.header(arg).symbol(), &[body]);
             }
             // This variable can take any number of arguments, and its value is never seen, so a sequence variable is
@@ -151,13 +151,14 @@ impl Elaboration<'_> {
         }
         // With a one-sided identity, a variable may take several arguments that include the identity element, whatever
         // that element's sort. So its sort constraint cannot rule out the mark.
-        let may_hold = |identity: &Identity| {
+        let may_include_identity = |identity: &Identity| {
             identity.sides != Sides::Both
                 && heap.theories.may_group(parent.symbol())
                 && matches!(Shape::of(heap, arg), Shape::Individual(_))
         };
-        let is_optional =
-            vanishing.iter().any(|identity| may_hold(identity) || self.may_match(heap, arg, identity.element));
+        let is_optional = vanishing
+            .iter()
+            .any(|identity| may_include_identity(identity) || self.may_match(heap, arg, identity.element));
         let is_group = may_take_group(heap, parent, arg) && !self.sorts_refuse_groups(heap, parent, arg);
         let inner = if is_group { heap.apply(Symbol::GROUP, &[arg])? } else { arg };
         let marked = if is_optional { heap.apply(Symbol::OPTIONAL, &[inner])? } else { inner };

@@ -29,19 +29,19 @@ pub(crate) enum TermClass {
 
 /// A symbol's bit in a [`TermClass::Union`]. The kinds of leaf and the symbols of lists each have a bit to themselves.
 /// All other symbols are hashed to the remaining bits.
-fn bit(symbol: Symbol) -> u64 {
+fn symbol_bit(symbol: Symbol) -> u64 {
     const UNSHARED: u32 = Symbol::CONS.0 + 1;
     1 << if symbol.0 < UNSHARED { symbol.0 } else { UNSHARED + symbol.0 % (u64::BITS - UNSHARED) }
 }
 
 impl TermClass {
     fn union(self, other: TermClass) -> TermClass {
-        let bits = |headers: &[Header]| headers.iter().fold(0, |heads, header| heads | bit(header.symbol()));
+        let bits = |headers: &[Header]| headers.iter().fold(0, |heads, header| heads | symbol_bit(header.symbol()));
         let parts = |class| match class {
             TermClass::Number => (bits(&Header::NUMBERS), false),
             TermClass::Atomic => (0, true),
             TermClass::List => (bits(&[Header::CONS, Header::NIL]), false),
-            TermClass::Head(symbol) => (bit(symbol), false),
+            TermClass::Head(symbol) => (symbol_bit(symbol), false),
             TermClass::Union { heads, has_atomic } => (heads, has_atomic),
         };
         let [(heads, has_atomic), (other_heads, other_has_atomic)] = [self, other].map(parts);
@@ -60,7 +60,7 @@ impl TermClass {
             TermClass::List => matches!(nodes.header(term), Header::CONS | Header::NIL),
             TermClass::Head(symbol) => nodes.header(term).symbol() == symbol,
             TermClass::Union { heads, has_atomic } => {
-                heads & bit(nodes.header(term).symbol()) != 0 || (has_atomic && nodes.arity(term) == 0)
+                heads & symbol_bit(nodes.header(term).symbol()) != 0 || (has_atomic && nodes.arity(term) == 0)
             }
         }
     }
@@ -136,8 +136,9 @@ impl Usage {
         let mut given_heads = Vec::new();
         each_variable(nodes, pattern, |variable| {
             // A variable without a name in the source is the loader's stand-in for a logic variable.
-            let is_given = || is_known(variable.number) || rule.names.iter().all(|named| named.variable != variable);
-            if variable.kind == VariableKind::Function && !variable.is_anonymous && is_given() {
+            let comes_from_outside =
+                || is_known(variable.number) || rule.names.iter().all(|named| named.variable != variable);
+            if variable.kind == VariableKind::Function && !variable.is_anonymous && comes_from_outside() {
                 given_heads.push(variable.number);
             }
         });
@@ -161,7 +162,7 @@ impl Usage {
 }
 
 /// [`large_first`] gives up on a rule whose two sides together have more occurrences of variables than this.
-const FEW_VARIABLES: usize = 64;
+const MOST_OCCURRENCES: usize = 64;
 
 /// If the predicate is a comparison: whether it is numeric, and the ordering for which it holds.
 pub(super) fn as_comparison(predicate: Predicate) -> Option<(bool, Ordering)> {
@@ -230,7 +231,7 @@ fn classes<'a>(nodes: &dyn Nodes, conditions: impl IntoIterator<Item = &'a Condi
 /// Whether the first conditions are sure to fail if a variable has this ground value.
 pub(crate) fn is_refused(nodes: &dyn Nodes, conditions: &[Condition], variable: TermId, value: TermId) -> bool {
     let number = nodes.variable(variable).map(|variable| variable.number);
-    let mut harmless = conditions.iter().map_while(|condition| match *condition {
+    let mut error_free_tests = conditions.iter().map_while(|condition| match *condition {
         Condition::Test { predicate: Predicate::Numeric(_), .. } => None,
         Condition::Test { predicate, operands: [Value::Term(a), Value::Term(b)], expected, .. } => {
             Some((predicate, [a, b], expected))
@@ -240,7 +241,7 @@ pub(crate) fn is_refused(nodes: &dyn Nodes, conditions: &[Condition], variable: 
     let excludes = |(predicate, terms, expected): (Predicate, [TermId; 2], bool)| {
         predicate == Predicate::Identical && !expected && (terms == [variable, value] || terms == [value, variable])
     };
-    harmless.any(excludes)
+    error_free_tests.any(excludes)
         || classes(nodes, conditions)
             .iter()
             .any(|&(restricted, class)| Some(restricted) == number && !class.has(nodes, value))
@@ -252,8 +253,9 @@ fn common_classes(nodes: &dyn Nodes, branches: &[Branch<Condition>]) -> Vec<(u32
     let is_dead = |branch: &&Branch<Condition>| {
         branch.test.is_none() && matches!(&branch.then[..], [Condition::Not(inner)] if inner.is_empty())
     };
-    let each = branches.iter().filter(|branch| !is_dead(branch)).map(|branch| classes(nodes, branch.parts()));
-    let common = each.reduce(|common, of_branch| {
+    let classes_by_branch =
+        branches.iter().filter(|branch| !is_dead(branch)).map(|branch| classes(nodes, branch.parts()));
+    let common = classes_by_branch.reduce(|common, of_branch| {
         let widened = |(number, class): (u32, TermClass)| {
             let &(_, other_class) = of_branch.iter().find(|&&(other, _)| other == number)?;
             Some((number, class.union(other_class)))
@@ -272,7 +274,7 @@ fn large_first(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
     let (mut in_left, mut in_right) = (Vec::new(), Vec::new());
     each_variable(nodes, rule.left, |variable| in_left.push(variable));
     each_variable(nodes, rule.right, |variable| in_right.push(variable));
-    if nodes.theories().is_empty() || !rule.conditions.is_empty() || in_left.len() + in_right.len() > FEW_VARIABLES {
+    if nodes.theories().is_empty() || !rule.conditions.is_empty() || in_left.len() + in_right.len() > MOST_OCCURRENCES {
         return Vec::new();
     }
     let count =
@@ -295,7 +297,7 @@ fn large_first(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
                     && nodes.args(rule.right).contains(&arg)
                     && count(&in_right, variable) == 1);
             let is_repeated = count(&in_left, variable) > 1 && (is_moved || in_right.iter().all(is_of_extension));
-            let is_half = match individuals[..] {
+            let takes_half = match individuals[..] {
                 [first @ (a, _), second @ (b, _)] if first != second && args.len() == 2 => {
                     count(&in_right, variable) > 0
                         && [rule.left, rule.right].iter().all(|&side| {
@@ -305,7 +307,7 @@ fn large_first(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
                 }
                 _ => false,
             };
-            large_first.extend((is_repeated || is_half).then_some(variable.number));
+            large_first.extend((is_repeated || takes_half).then_some(variable.number));
         }
     }
     large_first

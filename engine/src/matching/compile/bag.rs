@@ -68,8 +68,8 @@ impl<'a> Compiler<'a> {
         let (mut variables, elements): (Vec<_>, Vec<_>) = items.iter().copied().partition(is_variable);
         let (ground, mut elements): (Vec<_>, Vec<_>) =
             elements.into_iter().partition(|&item| self.facts(item).is_ground);
-        let whole = self.later(items.iter().copied(), arguments);
-        self.modulo(Modulo::Remaining { bag, fewest: whole.fewest, is_open: whole.is_open });
+        let needs = self.later(items.iter().copied(), arguments);
+        self.modulo(Modulo::Remaining { bag, fewest: needs.fewest, is_open: needs.is_open });
         ground.into_iter().for_each(|term| self.modulo(Modulo::Remove { bag, term }));
 
         // `chosen` has each element so far, with the register of its argument.
@@ -79,7 +79,7 @@ impl<'a> Compiler<'a> {
             while let Some(&item) =
                 variables.iter().find(|&&item| self.name_of(item).is_some_and(|name| self.known.contains(&name)))
             {
-                self.give(item, &mut variables, &elements, arguments);
+                self.emit_give(item, &mut variables, &elements, arguments);
             }
             // Once nothing is left to bind, one way to place the remaining elements is enough. Commit to the first.
             let are_variables_anonymous = variables.iter().all(|&item| self.name_of(item).is_none());
@@ -222,7 +222,7 @@ impl<'a> Compiler<'a> {
             let best = (0..self.bags.len()).rev().max_by_key(score);
             let PendingBag { arguments, mut variables, .. } = self.bags.remove(best.expect("a bag waits"));
             while let Some(item) = self.next_variable(&variables) {
-                self.give(item, &mut variables, &[], arguments);
+                self.emit_give(item, &mut variables, &[], arguments);
             }
             let later = self.later(variables, arguments);
             self.modulo(Modulo::Remaining { bag: arguments.list, fewest: later.fewest, is_open: later.is_open });
@@ -264,22 +264,22 @@ impl<'a> Compiler<'a> {
 
     /// Emits the code that gives the variable `item` its part of the bag, and removes all its occurrences from
     /// `variables`. `elements` are the elements that have yet to be matched.
-    fn give(&mut self, item: TermId, variables: &mut Vec<TermId>, elements: &[TermId], arguments: Arguments) {
+    fn emit_give(&mut self, item: TermId, variables: &mut Vec<TermId>, elements: &[TermId], arguments: Arguments) {
         if let Some(variable) = self.optional_variable(item) {
             variables.remove(variables.iter().position(|&other| other == item).expect("it waits"));
             let later = self.later(variables.iter().chain(elements).copied(), arguments);
-            return self.give_optional(item, variable, later, arguments);
+            return self.emit_give_optional(item, variable, later, arguments);
         }
         let count = variables.extract_if(.., |other| *other == item).count();
         let mut later = self.later(variables.iter().chain(elements).copied(), arguments);
         // Where sequence variables regroup their arguments, a value's terms need not be arguments of the bag. Alphabets
         // and other bags then say nothing about which arguments a variable can take.
-        let is_exact = !self.variant().regroups();
+        let keeps_arguments = !self.variant().regroups();
         let mut distinct = variables.clone();
         distinct.sort_unstable();
         for same in distinct.chunk_by(|a, b| a == b) {
             let is_sequence = matches!(self.shape(same[0]), Shape::Sequence(_));
-            let name = self.name_of(same[0]).filter(|_| is_exact && is_sequence);
+            let name = self.name_of(same[0]).filter(|_| keeps_arguments && is_sequence);
             let times = if self.shape(same[0]).is_elastic() { 1 } else { same.len() };
             let alphabet = name.and_then(|name| self.guide(name).automaton);
             later.variables.push(LaterVariable { occurrences: times, alphabet });
@@ -292,7 +292,7 @@ impl<'a> Compiler<'a> {
             // No later pattern can take leftovers, so add a dummy variable that can use up only zero copies.
             later.variables.push(LaterVariable { occurrences: usize::MAX, alphabet: None });
         }
-        let has_variable = |bag: &&PendingBag| is_exact && bag.variables.contains(&item);
+        let has_variable = |bag: &&PendingBag| keeps_arguments && bag.variables.contains(&item);
         let other_bags: Vec<_> = self.bags.iter().filter(has_variable).map(|bag| bag.arguments.list).collect();
         let variable = self.nodes.variable(item).expect("it is a variable");
         self.variable(variable, arguments, |portion| {
@@ -304,7 +304,7 @@ impl<'a> Compiler<'a> {
 
     /// Gives an optional variable its part. If it takes all that is left, no choice is needed. Otherwise it is tried
     /// first with some arguments, and then with none.
-    fn give_optional(&mut self, item: TermId, variable: Variable, later: Later, arguments: Arguments) {
+    fn emit_give_optional(&mut self, item: TermId, variable: Variable, later: Later, arguments: Arguments) {
         if later.fewest == 0 && !later.is_open && self.takes_any_number(item, arguments) {
             return self.variable(variable, arguments, |portion| portion.fewest = 0);
         }

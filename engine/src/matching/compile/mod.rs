@@ -149,24 +149,24 @@ impl Pattern {
             regrouped: 0,
             deepens: false,
         };
-        let constrained: Vec<_> =
+        let constrained_names: Vec<_> =
             constraints.iter().filter_map(|&[variable, _]| compiler.name(nodes.variable(variable)?)).collect();
-        for (&name, &[_, expression]) in constrained.iter().zip(constraints) {
+        for (&name, &[_, expression]) in constrained_names.iter().zip(constraints) {
             compiler.constraints.entry(name).or_default().push(expression);
         }
         compiler
             .known
-            .extend(usage.bound.iter().map(|&number| Name(number)).filter(|name| !constrained.contains(name)));
+            .extend(usage.bound.iter().map(|&number| Name(number)).filter(|name| !constrained_names.contains(name)));
         compiler.pattern.is_sequence = nodes.header(term).symbol() == Symbol::SEQUENCE;
         // The subject gets register 0. The first operation is reserved for `Deepen`, in case that turns out to be
         // needed.
-        let (subject, deepening) = (compiler.register(), compiler.placeholder());
+        let (subject, deepen_address) = (compiler.register(), compiler.placeholder());
         compiler.young.insert(subject.0);
         compiler.allocate_flags_for_repetitions();
         compiler.completely(|this| this.match_term(term, subject));
         // Check the remaining constraints: those on variables that were bound before the match, or whose order is
         // undecided.
-        for name in compiler.referrers_first(&constrained) {
+        for name in compiler.referrers_first(&constrained_names) {
             compiler.give_every_order(name);
             if compiler.known.insert(name) {
                 let known = compiler.known.clone();
@@ -183,7 +183,7 @@ impl Pattern {
         }
         if compiler.deepens {
             let slack = 1 + constraints.iter().map(|&[_, expression]| tree_size(nodes, expression)).sum::<usize>();
-            compiler.pattern.ops[deepening] =
+            compiler.pattern.ops[deepen_address] =
                 Op::Modulo(Box::new(Modulo::Deepen { variables: compiler.regrouped, slack }));
             compiler.pattern.levels = Some(Levels([(); 3].map(|()| compiler.register())));
             compiler.modulo(Modulo::AtLevel);
@@ -568,10 +568,10 @@ impl<'a> Compiler<'a> {
             }
             Problem::Constraints(name) => self.unknown_names(&self.constraints[name].clone()),
         };
-        // `opening` becomes a `Mark` or a `Scope` below, once it is known which is needed.
-        let opening = self.placeholder();
+        // `opening_address` becomes a `Mark` or a `Scope` below, once it is known which is needed.
+        let opening_address = self.placeholder();
         let register = self.register();
-        let ambiguities = self.ambiguities;
+        let ambiguities_before = self.ambiguities;
         let compile = |this: &mut Self| match problem {
             Problem::List(items, list) => this.list(items, list, &names),
             Problem::Regular(items, list) => this.regular_list(items, list, regular::Word::Sequence),
@@ -593,11 +593,11 @@ impl<'a> Compiler<'a> {
             compile(self)
         }
         if names.is_empty() {
-            self.pattern.ops[opening] = Op::Mark(register);
+            self.pattern.ops[opening_address] = Op::Mark(register);
             self.emit(Op::Commit(register));
-            self.ambiguities = ambiguities;
-        } else if place == Place::Followed && self.ambiguities > ambiguities && self.bags.is_empty() {
-            self.pattern.ops[opening] = Op::Scope(register);
+            self.ambiguities = ambiguities_before;
+        } else if place == Place::Followed && self.ambiguities > ambiguities_before && self.bags.is_empty() {
+            self.pattern.ops[opening_address] = Op::Scope(register);
             self.emit(Op::Fresh(self.fresh_values(register, &names).into()));
         }
     }

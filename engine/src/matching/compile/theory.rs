@@ -77,10 +77,10 @@ impl<'a> Compiler<'a> {
         self.completely(|this| branch(this, true));
         let exit = self.placeholder();
         self.pattern.ops[fork] = Op::Fork(self.here());
-        let after_first = std::mem::replace(&mut self.known, known);
+        let known_after_first = std::mem::replace(&mut self.known, known);
         self.completely(|this| branch(this, false));
         // Afterwards a variable counts as bound only if both branches bind it.
-        self.known.retain(|name| after_first.contains(name));
+        self.known.retain(|name| known_after_first.contains(name));
         self.pattern.ops[exit] = Op::Jump(self.here());
     }
 
@@ -138,12 +138,12 @@ impl<'a> Compiler<'a> {
         let mut cases: Vec<_> =
             symbol_cases.chain(arrangements.into_iter().map(|arrangement| (head, arrangement))).collect();
         cases.retain(|&(_, arrangement)| arrangement != Arrangement::default() && self.has_theory(head));
-        self.cases(head, &cases, from, compile);
+        self.emit_cases(head, &cases, from, compile);
     }
 
     /// Emits a chain of tests on the head of the term in `from`, with a branch for each case, and a last branch for a
     /// free symbol. The chain is cut short once the program is too large, since compilation will then fail anyway.
-    fn cases(&mut self, head: Head, cases: &[(Head, Arrangement)], from: Register, compile: &mut Case<'_, 'a>) {
+    fn emit_cases(&mut self, head: Head, cases: &[(Head, Arrangement)], from: Register, compile: &mut Case<'_, 'a>) {
         let Some((&(case_head, arrangement), others)) = cases.split_first().filter(|_| self.here() <= super::MOST_OPS)
         else {
             return compile(self, head, Arrangement::default());
@@ -153,7 +153,7 @@ impl<'a> Compiler<'a> {
             .map_or(Modulo::IsArranged { from, arrangement }, |symbol| Modulo::HasSymbol { from, symbol });
         self.either(Some(test), |this, is_first| match is_first {
             true => compile(this, case_head, arrangement),
-            false => this.cases(head, others, from, compile),
+            false => this.emit_cases(head, others, from, compile),
         });
     }
 
@@ -167,7 +167,7 @@ impl<'a> Compiler<'a> {
         arrangement: Arrangement,
     ) -> Option<(Head, &'a [TermId])> {
         let Shape::Application { head, args, is_unordered } = self.shape(item) else { return None };
-        let stays = args.is_empty() && self.variant() == Variant::Strict;
+        let stays_whole = args.is_empty() && self.variant() == Variant::Strict;
         let dissolves = match head {
             Head::Symbol(_) => head == parent,
             Head::Variable(variable) => {
@@ -175,7 +175,8 @@ impl<'a> Compiler<'a> {
                     && (self.variant().regroups() || self.survey.dissolving.contains(&Name(variable.number)))
             }
         };
-        (dissolves && !stays && arrangement.flattens && (arrangement.permutes || !is_unordered)).then_some((head, args))
+        (dissolves && !stays_whole && arrangement.flattens && (arrangement.permutes || !is_unordered))
+            .then_some((head, args))
     }
 
     /// Flattens the patterns in `rest` that dissolve, appends the result to `items`, and matches all the items.
@@ -214,27 +215,32 @@ impl<'a> Compiler<'a> {
         let is_named =
             |&item: &TermId| matches!(self.shape(item), Shape::Individual(variable) if self.name(variable).is_some());
         if arguments.arrangement.flattens && self.variant() == Variant::Mathematica && items.iter().any(is_named) {
-            arguments.wraps = Some(self.wrapping());
+            arguments.wraps = Some(self.emit_wrapping());
         }
-        if arguments.arrangement.permutes { self.bag(&items, arguments) } else { self.associative(&items, arguments) }
+        if arguments.arrangement.permutes {
+            self.bag(&items, arguments)
+        } else {
+            self.emit_associative(&items, arguments)
+        }
     }
 
     /// Whether the items must be matched as a regular expression, by a [walk](super::walk). Regular operators always
     /// need a walk. So do optional items, with two exceptions: a bag whose optional items are all named variables, and
     /// a list whose only item of variable length is one optional variable.
     fn needs_walk(&self, items: &[TermId], arguments: Arguments) -> bool {
-        let is_only_open = || items.iter().filter(|&&item| self.extent(item, arguments) != (1, false)).count() == 1;
+        let has_one_open_item =
+            || items.iter().filter(|&&item| self.extent(item, arguments) != (1, false)).count() == 1;
         items.iter().any(|&item| match self.shape(item) {
             Shape::Sequence(_) => false,
             Shape::Optional { .. } if arguments.arrangement.permutes => self.optional_variable(item).is_none(),
-            Shape::Optional { .. } => !(self.takes_any_number(item, arguments) && is_only_open()),
+            Shape::Optional { .. } => !(self.takes_any_number(item, arguments) && has_one_open_item()),
             shape => !shape.is_single(),
         })
     }
 
     /// Emits a choice of whether a single argument `a` is taken as `f(a)`: first no, then yes. Returns the register
     /// that holds the answer, 0 for no and 1 for yes.
-    fn wrapping(&mut self) -> Register {
+    fn emit_wrapping(&mut self) -> Register {
         let to = self.register();
         self.ambiguities += 1;
         self.either(None, |this, is_first| this.modulo(Modulo::Set { to, number: u64::from(!is_first) }));
@@ -283,7 +289,7 @@ impl<'a> Compiler<'a> {
 
     /// Matches the arguments of an associative symbol that is not commutative: the fixed ends first, and then the
     /// middle from left to right.
-    fn associative(&mut self, items: &[TermId], arguments: Arguments) {
+    fn emit_associative(&mut self, items: &[TermId], arguments: Arguments) {
         let list = arguments.list;
         let is_variable = |item: &TermId| self.nodes.variable(*item).or(self.optional_variable(*item)).is_some();
         let start = items.iter().position(is_variable).unwrap_or(items.len());
@@ -391,7 +397,7 @@ impl<'a> Compiler<'a> {
                 } else {
                     None
                 },
-                wraps: if has_choice { Some(this.wrapping()) } else { wraps.filter(|_| is_term) },
+                wraps: if has_choice { Some(this.emit_wrapping()) } else { wraps.filter(|_| is_term) },
                 other_bags: Vec::new(),
                 is_shared: this.survey.shared.contains(&name),
                 tries_large_first: this.usage.large_first.contains(&name.0),

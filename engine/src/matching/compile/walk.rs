@@ -97,7 +97,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// The register that identifies the walk's position. Emits a snapshot if one is needed.
-    fn position(&mut self, walk: &ListMatch) -> Register {
+    fn emit_position(&mut self, walk: &ListMatch) -> Register {
         let (lists, bag) = match walk.source {
             Source::List | Source::Grouped(_) => return walk.list,
             Source::Bag(..) => (Vec::new(), walk.list),
@@ -112,7 +112,7 @@ impl<'a> Compiler<'a> {
 
     /// Emits the test that the walk has not been at this point before, at the same position and with the same bindings.
     pub(super) fn fresh(&mut self, walk: &ListMatch) {
-        let list = Some((self.position(walk), walk.copies.clone()));
+        let list = Some((self.emit_position(walk), walk.copies.clone()));
         let mut fresh = Fresh { list, ..self.fresh_values(walk.scope, &walk.names) };
         if let Source::Bag(_, slack) = walk.source {
             fresh.registers.push(slack);
@@ -121,7 +121,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Compiles a part that the match may skip. The variables that it binds do not count as bound afterwards.
-    fn optional(&mut self, compile: impl FnOnce(&mut Self)) {
+    fn emit_optional(&mut self, compile: impl FnOnce(&mut Self)) {
         let known = self.known.clone();
         compile(self);
         self.known = known;
@@ -132,7 +132,7 @@ impl<'a> Compiler<'a> {
         let mut exits = Vec::new();
         for index in 0..count {
             let fork = (index + 1 < count).then(|| self.placeholder());
-            self.optional(|this| branch(this, index));
+            self.emit_optional(|this| branch(this, index));
             exits.push(self.placeholder());
             fork.into_iter().for_each(|fork| self.pattern.ops[fork] = Op::Fork(self.here()));
         }
@@ -216,17 +216,17 @@ impl<'a> Compiler<'a> {
                 let entry = self.placeholder();
                 self.fresh(walk);
                 let fork = self.placeholder();
-                let position = self.position(walk);
+                let position = self.emit_position(walk);
                 self.emit(Op::Copy { from: Some(position), to: copy });
                 self.pattern.ops[entry] = Op::Jump(if at_least_once { self.here() } else { entry + 1 });
-                self.progressing(copy, walk, |this, walk| this.optional(|this| this.part(body, walk)));
+                self.require_progress(copy, walk, |this, walk| this.emit_optional(|this| this.part(body, walk)));
                 self.emit(Op::Jump(entry + 1));
                 return self.pattern.ops[fork] = Op::Fork(self.here());
             }
             Shape::NonEmpty(body) => {
-                let (copy, position) = (self.register(), self.position(walk));
+                let (copy, position) = (self.register(), self.emit_position(walk));
                 self.emit(Op::Copy { from: Some(position), to: copy });
-                self.progressing(copy, walk, |this, walk| this.part(body, walk));
+                self.require_progress(copy, walk, |this, walk| this.part(body, walk));
             }
             Shape::Sequence(variable) => self.split(list, self.name(variable), &[], ANY_LENGTH),
             Shape::Context(variable, inner) => {
@@ -242,11 +242,11 @@ impl<'a> Compiler<'a> {
     }
 
     /// Compiles `body`, and then a test that the position differs from the one saved in `copy`.
-    fn progressing(&mut self, copy: Register, walk: &mut ListMatch, body: impl FnOnce(&mut Self, &mut ListMatch)) {
+    fn require_progress(&mut self, copy: Register, walk: &mut ListMatch, body: impl FnOnce(&mut Self, &mut ListMatch)) {
         walk.copies.push(copy);
         body(self, walk);
         walk.copies.pop();
-        let list = self.position(walk);
+        let list = self.emit_position(walk);
         self.emit(Op::Progress { list, copy });
     }
 }

@@ -56,7 +56,7 @@ impl Step {
     }
 
     /// The registers that the step writes.
-    fn written(&self) -> std::ops::Range<Register> {
+    fn written_registers(&self) -> std::ops::Range<Register> {
         match *self {
             Step::Unpack { header, to, .. } => to..to + header.short_len().unwrap_or(0),
             Step::Take { first, last, to, .. } => to..to + first + last,
@@ -101,19 +101,20 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
     let (earlier, from_loop) = steps.split_at_mut_checked(at)?;
     let (outer_loop, later) = from_loop.split_first_mut()?;
     // The list or the bag that the loop goes over.
-    let looped = outer_loop.source();
-    let taken = |step: &Step| match *step {
+    let looped_register = outer_loop.source();
+    let terms_taken = |step: &Step| match *step {
         Step::Take { first, last, .. } => first + last,
         Step::Remove { times, .. } => times,
         Step::Seek { .. } => 1,
         _ => 0,
     };
-    let on_looped = |step: &&Step| step.source() == looped;
-    let taken_later: usize = later.iter().filter(on_looped).map(taken).sum();
+    let is_on_looped_list = |step: &&Step| step.source() == looped_register;
+    let taken_later: usize = later.iter().filter(is_on_looped_list).map(terms_taken).sum();
     // In a short subject, a candidate may fail only for lack of other arguments. So the history is used only for a
     // subject with as many arguments as all the steps take, plus a small margin.
-    let history_use =
-        HistoryUse { shortest: earlier.iter().filter(on_looped).map(taken).sum::<usize>() + taken_later + 3 };
+    let history_use = HistoryUse {
+        shortest: earlier.iter().filter(is_on_looped_list).map(terms_taken).sum::<usize>() + taken_later + 3,
+    };
     match outer_loop {
         // The later steps must read only the `fewest_after` terms after the prefix, since the history retries a
         // position only if one of those terms has changed.
@@ -124,18 +125,20 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
         // A loop over a bag also needs a [`Role`] for each later step that takes from the same bag.
         Step::Seek { element, seek, values, registers, to, .. } if registers.is_empty() => {
             let seek = Arc::get_mut(seek)?;
-            let is_role =
-                |step: &Step| step.source() == looped && (matches!(step, Step::Remove { .. }) || step.is_loop());
-            let outer = Outer { base, element: *element, symbol: seek.lookup.symbol, chosen: *to, later };
+            let is_role = |step: &Step| {
+                step.source() == looped_register && (matches!(step, Step::Remove { .. }) || step.is_loop())
+            };
+            let outer = OuterLoop { base, element: *element, symbol: seek.lookup.symbol, chosen: *to, later };
             seek.roles = later.iter().filter(|step| is_role(step)).map(|step| outer.role(step)).collect();
             seek.assumes_singles = earlier
                 .iter()
                 .chain(&*later)
-                .filter(on_looped)
+                .filter(is_on_looped_list)
                 .any(|step| matches!(*step, Step::Remove { value, .. } if !base.is_ground(value)));
-            let mut others: Vec<_> = later.iter_mut().filter(|step| is_role(step)).collect();
+            let mut role_steps: Vec<_> = later.iter_mut().filter(|step| is_role(step)).collect();
             // If the only role is an inner loop that shares no variable, that loop can try just the new arguments.
-            if let ([Role { link: None, .. }], [Step::Seek { seek: partner, .. }]) = (&seek.roles[..], &mut others[..])
+            if let ([Role { link: None, .. }], [Step::Seek { seek: partner, .. }]) =
+                (&seek.roles[..], &mut role_steps[..])
             {
                 (seek.has_partner, Arc::get_mut(partner)?.is_partner) = (true, true);
             }
@@ -153,7 +156,7 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
 fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> Option<Vec<TermId>> {
     let tested = setting.tested?;
     let first_uses = first_uses(steps, setting);
-    let looped = steps[at].source();
+    let looped_register = steps[at].source();
     let uses = |variable: TermId| {
         steps.iter().flat_map(Step::terms).chain(tested.iter().copied()).filter(|&other| other == variable).count()
     };
@@ -165,11 +168,11 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
     };
     // The registers whose terms come from the loop's candidate. Each step from the loop on must be *local*: it reads
     // only those registers, or single terms of the looped list, and never an unbounded stretch of that list.
-    let mut local_registers: HashSet<_> = steps[at].written().collect();
+    let mut local_registers: HashSet<_> = steps[at].written_registers().collect();
     for (index, step) in steps.iter().enumerate().skip(at) {
         let from = step.source();
         let is_local = match *step {
-            _ if from != looped => from.is_none_or(|from| local_registers.contains(&from)),
+            _ if from != looped_register => from.is_none_or(|from| local_registers.contains(&from)),
             Step::Scan { variable, .. } => index == at && variable.is_none_or(is_never_read),
             Step::Rest { variable, .. } => is_never_read(variable),
             // If each variable takes out one argument, a bag that is large enough for a history is never used up.
@@ -182,7 +185,7 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
         if !is_local {
             return None;
         }
-        local_registers.extend(step.written());
+        local_registers.extend(step.written_registers());
     }
     // A term that was chosen from another bag may be among a later lookup's keys. Such a term is not an input, so it
     // rules out a history.
@@ -206,7 +209,7 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
 }
 
 /// The outermost loop over a bag, and the steps after it.
-struct Outer<'a> {
+struct OuterLoop<'a> {
     base: &'a RuleBase,
     /// The loop's subpattern.
     element: TermId,
@@ -217,7 +220,7 @@ struct Outer<'a> {
     later: &'a [Step],
 }
 
-impl Outer<'_> {
+impl OuterLoop<'_> {
     /// The [`Role`] of a later step on the same bag: which new arguments it could take, and, given such an argument,
     /// how to find the outer loop's failed candidates that may succeed with it.
     fn role(&self, step: &Step) -> Role {

@@ -111,7 +111,7 @@ pub(super) struct Note(pub(super) TermId);
 /// candidate, the number of partners, the partners, and then the start and the end of each range.
 const ENTRY_INDEX: usize = 0;
 const START: usize = 1;
-const PARTNERS: usize = 2;
+const PARTNER_COUNT: usize = 2;
 
 impl Note {
     /// The note in a cursor's note slot. A cursor without a note has some other kind of term there.
@@ -128,13 +128,13 @@ impl Note {
     #[inline]
     pub(super) fn partners(self, heap: &Heap) -> &[TermId] {
         let numbers = self.numbers(heap);
-        &numbers[PARTNERS + 1..][..numbers[PARTNERS].index()]
+        &numbers[PARTNER_COUNT + 1..][..numbers[PARTNER_COUNT].index()]
     }
 
     #[inline]
     fn ranges(self, heap: &Heap) -> &[[TermId; 2]] {
         let numbers = self.numbers(heap);
-        numbers[PARTNERS + 1 + numbers[PARTNERS].index()..].as_chunks().0
+        numbers[PARTNER_COUNT + 1 + numbers[PARTNER_COUNT].index()..].as_chunks().0
     }
 
     pub(super) fn rules_out(self, heap: &Heap, index: usize) -> bool {
@@ -168,7 +168,7 @@ struct History {
     /// The entry that was written last.
     latest: usize,
     /// How many notes have been made from scratch. The count picks the entry for the next such note, in rotation.
-    made: usize,
+    notes_made: usize,
 }
 
 /// A worker's histories. They are cleared whenever the matcher is reset.
@@ -193,15 +193,16 @@ pub(super) struct LoopRun<'a> {
 }
 
 impl LoopRun<'_> {
-    /// Allocates the run's note, with the failed candidates `known`, for the history's entry at `entry_index`.
-    fn note(&self, heap: &mut Heap, entry_index: usize, mut known: RuledOut) -> Result<Note> {
-        while known.ranges.len() > MOST_RANGES {
-            let smallest = (0..known.ranges.len()).min_by_key(|&at| known.ranges[at].len());
-            known.ranges.remove(smallest.expect("there are many"));
+    /// Allocates the run's note, with the failed candidates `ruled_out`, for the history's entry at `entry_index`.
+    fn note(&self, heap: &mut Heap, entry_index: usize, mut ruled_out: RuledOut) -> Result<Note> {
+        while ruled_out.ranges.len() > MOST_RANGES {
+            let smallest = (0..ruled_out.ranges.len()).min_by_key(|&at| ruled_out.ranges[at].len());
+            ruled_out.ranges.remove(smallest.expect("there are many"));
         }
-        let mut numbers = SmallVec::<[usize; 32]>::from_slice(&[entry_index, self.start, known.partners.len()]);
-        numbers
-            .extend(known.partners.into_iter().chain(known.ranges.iter().flat_map(|range| [range.start, range.end])));
+        let mut numbers = SmallVec::<[usize; 32]>::from_slice(&[entry_index, self.start, ruled_out.partners.len()]);
+        numbers.extend(
+            ruled_out.partners.into_iter().chain(ruled_out.ranges.iter().flat_map(|range| [range.start, range.end])),
+        );
         let (leaf, words) = heap.young_numbers(numbers.len())?;
         words.iter_mut().zip(numbers).for_each(|(word, number)| *word = TermId(number as u32));
         let mut args = SmallVec::<[TermId; 8]>::from_slice(&[self.subject, leaf]);
@@ -231,13 +232,13 @@ impl Histories {
                     continue 'entries;
                 }
             }
-            let mut known = RuledOut {
+            let mut ruled_out = RuledOut {
                 ranges: note.ranges(heap).iter().map(|[start, end]| start.index()..end.index()).collect(),
                 partners: note.partners(heap).iter().map(|index| index.index()).collect(),
             };
-            known.add(note.numbers(heap)[START].index()..reached);
-            if carry_over(heap, heap.args(note.0)[0], &mut known) {
-                return run.note(heap, entry_index, known).map(Some);
+            ruled_out.add(note.numbers(heap)[START].index()..reached);
+            if carry_over(heap, heap.args(note.0)[0], &mut ruled_out) {
+                return run.note(heap, entry_index, ruled_out).map(Some);
             }
         }
         Ok(None)
@@ -262,8 +263,8 @@ impl Histories {
         let note = match note {
             Some(note) => note,
             None => {
-                history.made += 1;
-                run.note(heap, history.made % SUBJECTS_PER_LOOP, RuledOut::default())?
+                history.notes_made += 1;
+                run.note(heap, history.notes_made % SUBJECTS_PER_LOOP, RuledOut::default())?
             }
         };
         history.latest = note.numbers(heap)[ENTRY_INDEX].index();

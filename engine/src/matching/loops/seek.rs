@@ -51,15 +51,21 @@ pub(crate) struct Seek {
 }
 
 impl Seek {
-    /// Adjusts the failed candidates in `known`, which were recorded for the bag `old`, so that they hold for the bag
-    /// `new`. Returns false if the bags differ too much.
-    fn carry_over(&self, heap: &Heap, indexes: &mut BagIndexes, [old, new]: [TermId; 2], known: &mut RuledOut) -> bool {
+    /// Adjusts the failed candidates in `ruled_out`, which were recorded for the bag `old`, so that they hold for the
+    /// bag `new`. Returns false if the bags differ too much.
+    fn carry_over(
+        &self,
+        heap: &Heap,
+        indexes: &mut BagIndexes,
+        [old, new]: [TermId; 2],
+        ruled_out: &mut RuledOut,
+    ) -> bool {
         let Some(changes) = heap.changes(old, new, MOST_CHANGES.min(heap.arity(new) / 2)) else { return false };
         // First shift the indices, and then revive the candidates that each new argument may help.
         for &change in &changes {
             match change {
-                Change::Added { index, .. } => known.replace(index..index, 1),
-                Change::Removed { index, .. } => known.replace(index..index + 1, 0),
+                Change::Added { index, .. } => ruled_out.replace(index..index, 1),
+                Change::Removed { index, .. } => ruled_out.replace(index..index + 1, 0),
             }
         }
         for change in changes {
@@ -67,19 +73,21 @@ impl Seek {
             // Retry the older copies of this argument: a copy may have been skipped only because another step had taken
             // it.
             if index > 0 && heap.argument(new, index - 1) == term {
-                known.remove(heap.lower_bound(new, |arg| heap.compare(arg, term).is_lt()).0..index);
+                ruled_out.remove(heap.lower_bound(new, |arg| heap.compare(arg, term).is_lt()).0..index);
             }
             let symbol = heap.header(term).symbol();
             for Role { link, .. } in self.roles.iter().filter(|role| role.symbol.is_none_or(|wanted| wanted == symbol))
             {
                 match link {
-                    Some(link) => link.revive(heap, indexes, new, term, known),
-                    None if self.has_partner && known.partners.len() < MOST_PARTNERS => known.partners.push(index),
-                    None => *known = RuledOut::default(),
+                    Some(link) => link.revive(heap, indexes, new, term, ruled_out),
+                    None if self.has_partner && ruled_out.partners.len() < MOST_PARTNERS => {
+                        ruled_out.partners.push(index)
+                    }
+                    None => *ruled_out = RuledOut::default(),
                 }
             }
         }
-        known.partners.sort_unstable();
+        ruled_out.partners.sort_unstable();
         true
     }
 
@@ -116,8 +124,8 @@ impl Seek {
         if self.uses_history(heap, &matcher.histories, node) {
             let Matcher { histories, indexes, .. } = &mut *matcher;
             let run = self.run(node, values);
-            cursor.note =
-                histories.recall(heap, &run, |heap, old, known| self.carry_over(heap, indexes, [old, node], known))?;
+            cursor.note = histories
+                .recall(heap, &run, |heap, old, ruled_out| self.carry_over(heap, indexes, [old, node], ruled_out))?;
         }
         // A fast path: the first argument in the lookup's range is usually acceptable.
         let has_no_restriction = !self.has_lower_bound
@@ -166,8 +174,8 @@ impl Seek {
         LoopRun { id: std::ptr::from_ref(self).addr(), subject, values, start: 0 }
     }
 
-    /// Looks for the next candidate from the index `from` on. `earlier` counts the arguments that this run of the loop
-    /// has already tried or skipped.
+    /// Looks for the next candidate from the index `from` on. `passed_before` counts the arguments that this run of the
+    /// loop has already tried or skipped.
     #[inline(never)]
     fn search(
         &self,
@@ -176,7 +184,7 @@ impl Seek {
         mut cursor: BagCursor,
         values: &[TermId],
         from: usize,
-        earlier: usize,
+        passed_before: usize,
     ) -> Result<Option<TermId>> {
         let (nodes, node) = (&*heap, cursor.bag.node);
         let lower_bound = values.last().copied().filter(|_| self.has_lower_bound);
@@ -202,16 +210,16 @@ impl Seek {
             Note::gaps(cursor.note.filter(|_| uses_history && partners.is_empty()), nodes, from..len).find_map(find)
         };
         // For a short bag, charge the same as native code does, which runs that loop itself.
-        meter.count_search(if len <= BagCursor::MASKED { usize::from(earlier > 0) } else { 1 + passed / 8 });
+        meter.count_search(if len <= BagCursor::MASKED { usize::from(passed_before > 0) } else { 1 + passed / 8 });
         if uses_history {
             let reached = found.map_or(len, |(index, _)| index);
             // With an inner loop, even one failed candidate is worth recording, since it was tried with every argument.
-            let work_saved = if self.has_partner && earlier > 0 { len } else { earlier + passed };
+            let work_saved = if self.has_partner && passed_before > 0 { len } else { passed_before + passed };
             cursor.is_ruled_out = cursor.note.is_some_and(|note| self.has_partner && note.rules_out(heap, reached));
             cursor.note = histories.record(heap, &self.run(node, values), cursor.note, reached, work_saved)?;
         }
         let Some((index, term)) = found else { return Ok(None) };
         cursor.bag.take([index]);
-        cursor.write(heap, term, index, earlier + passed).map(Some)
+        cursor.write(heap, term, index, passed_before + passed).map(Some)
     }
 }

@@ -54,7 +54,7 @@ const SUBJECT: Register = 0;
 
 /// What is known of a list or a bag after the steps emitted so far. It serves to leave out redundant checks.
 #[derive(Clone, Copy)]
-struct List {
+struct ListState {
     /// The symbol in which several of the arguments are wrapped when an individual variable takes them.
     symbol: Symbol,
     /// Whether a variable has taken all that was left.
@@ -74,17 +74,17 @@ struct Translator {
     /// The variables that have values after the steps emitted so far.
     bound: HashSet<TermId>,
     /// The variables that are bound to exactly one argument of an associative symbol.
-    singles: HashSet<TermId>,
+    single_argument_variables: HashSet<TermId>,
     /// For each variable with a sort that is not routine (see [`with_routine_sorts`]), a table indexed by sort. It
     /// flags the sorts that the variable's value may have as its least sort. A loop over a bag uses the table to skip
     /// candidates.
     allowed_sorts: HashMap<TermId, Box<[bool]>>,
     /// The symbol of the term in a register, once that has been tested.
     symbols: HashMap<Register, Symbol>,
-    lists: HashMap<Register, List>,
+    lists: HashMap<Register, ListState>,
     loops: Loops,
     /// The indices of the truncated steps, which offer only some of the parts of a bag that the matcher would try.
-    truncated: Vec<usize>,
+    truncated_steps: Vec<usize>,
 }
 
 /// A register of the matcher's program keeps its number in the steps.
@@ -159,11 +159,11 @@ impl Pattern {
                 .collect(),
             variables: nodes.filter_map(|node| Some((Name(image.variable(node)?.number), node))).collect(),
             bound: setting.bound.iter().copied().collect(),
-            singles: HashSet::default(),
+            single_argument_variables: HashSet::default(),
             symbols: HashMap::default(),
             lists: HashMap::default(),
             loops: Loops { steps: Vec::new(), registers: self.registers as usize, parts },
-            truncated: Vec::new(),
+            truncated_steps: Vec::new(),
         };
         let mut ops = self.ops.iter().take_while(|op| !matches!(op, Op::Succeed));
         while let Some(op) = ops.next() {
@@ -178,11 +178,11 @@ impl Pattern {
                         translator.emit(Step::Sort(vec![variable]))
                     }
                 }
-                _ => translator.operation(op)?,
+                _ => translator.emit_operation(op)?,
             }
         }
         translator.loops.steps.extend((!tested_last.is_empty()).then_some(Step::Sort(tested_last)));
-        first_match::drop_needless_loops(&mut translator.loops, &translator.truncated, setting)?;
+        first_match::drop_needless_loops(&mut translator.loops, &translator.truncated_steps, setting)?;
         dependence::add_history(base, &mut translator.loops.steps, setting);
         Some(translator.loops)
     }
@@ -198,7 +198,7 @@ impl Translator {
     }
 
     /// The operand's node, if it is a ground term or a variable that is bound at this point.
-    fn known(&self, operand: Operand) -> Option<TermId> {
+    fn known_node(&self, operand: Operand) -> Option<TermId> {
         match operand {
             Operand::Term(term) => Some(term),
             Operand::Variable(name) => self.variable(name).filter(|variable| self.bound.contains(variable)),
@@ -207,21 +207,21 @@ impl Translator {
     }
 
     /// Emits a step that binds the variable to the term in `from`, or compares the two if the variable is bound.
-    fn bind(&mut self, from: Register, variable: TermId) {
+    fn emit_bind(&mut self, from: Register, variable: TermId) {
         self.bound.insert(variable);
         self.emit(Step::Match { from, pattern: variable });
     }
 
     /// Emits a step that loads the register `list` with the arguments of the term in `from`. If `symbol` is given, the
     /// step also tests that the term has that symbol.
-    fn enter(&mut self, from: Register, symbol: Option<Symbol>, list: Register) {
+    fn emit_enter(&mut self, from: Register, symbol: Option<Symbol>, list: Register) {
         self.symbols.extend(symbol.map(|symbol| (from, symbol)));
         // The symbol is unknown only under a function variable. Nothing is wrapped there, because a function variable
         // that may have a theory has no translation. So the reserved symbol `APPLY` is only a placeholder.
         let wrapper = self.symbols.get(&from).copied().unwrap_or(Symbol::APPLY);
         self.lists.insert(
             list,
-            List {
+            ListState {
                 symbol: wrapper,
                 is_used_up: false,
                 may_have_extra: true,
@@ -232,7 +232,7 @@ impl Translator {
         self.emit(Step::Enter { from, symbol, list });
     }
 
-    fn list(&mut self, list: Register) -> &mut List {
+    fn list_state(&mut self, list: Register) -> &mut ListState {
         self.lists.get_mut(&list).expect("a list is entered before it is used")
     }
 
@@ -244,34 +244,34 @@ impl Translator {
     }
 
     /// Emits a step that gives the variable all that is left of a list or a bag.
-    fn rest(&mut self, list: Register, variable: TermId) {
-        self.list(list).is_used_up = true;
+    fn emit_rest(&mut self, list: Register, variable: TermId) {
+        self.list_state(list).is_used_up = true;
         self.bound.insert(variable);
-        let symbol = self.list(list).symbol;
+        let symbol = self.list_state(list).symbol;
         self.emit(Step::Rest { list, variable, symbol });
     }
 
     /// Emits a check of a list's size, unless an earlier check implies it. The first check counts all the list's
     /// subpatterns, so it still holds after steps that each take the terms counted for them.
-    fn size(&mut self, list: Register, size: Size) {
-        let known = *self.list(list);
+    fn emit_size(&mut self, list: Register, size: Size) {
+        let known = *self.list_state(list);
         let is_lower_bound = matches!(size, Size::AtLeast(_));
         let is_implied = !known.needs_size_check && (is_lower_bound || !known.may_have_extra);
         if known.is_used_up || size == Size::AtLeast(0) || is_implied {
             return;
         }
-        *self.list(list) = List { may_have_extra: is_lower_bound, needs_size_check: false, ..known };
+        *self.list_state(list) = ListState { may_have_extra: is_lower_bound, needs_size_check: false, ..known };
         self.emit(Step::Size { list, size });
     }
 
     /// Emits the steps for one operation of the matcher.
-    fn operation(&mut self, op: &Op) -> Option<()> {
+    fn emit_operation(&mut self, op: &Op) -> Option<()> {
         match *op {
             // Neither needs a step: the steps work on young terms too, and the rule's condition repeats the guard.
             Op::Intern { .. } | Op::Guard(_) => {}
             Op::Is { from, term } => self.emit(Step::Match { from: register(from), pattern: term }),
             Op::Constant { term, to } => self.emit(Step::Constant { term, to: register(to) }),
-            Op::Bind { from, name } => self.bind(register(from), self.variable(name)?),
+            Op::Bind { from, name } => self.emit_bind(register(from), self.variable(name)?),
             Op::BindHead { from, name } => {
                 let variable = self.variable(name)?;
                 self.bound.insert(variable);
@@ -282,41 +282,41 @@ impl Translator {
             }
             Op::Enter { from, head, fewest, is_exact, list } => {
                 let symbol = if let Filter::Head(symbol) = head { Some(symbol) } else { None };
-                self.enter(register(from), symbol, register(list));
-                self.size(register(list), if is_exact { Size::Exactly } else { Size::AtLeast }(fewest as usize));
+                self.emit_enter(register(from), symbol, register(list));
+                self.emit_size(register(list), if is_exact { Size::Exactly } else { Size::AtLeast }(fewest as usize));
             }
             Op::Take { list, first, last, to } => {
                 let [first, last] = [first, last].map(|count| count as usize);
                 self.emit(Step::Take { list: register(list), first, last, to: register(to) });
             }
-            Op::IsEmpty(list) => self.size(register(list), Size::Exactly(0)),
-            Op::Contains { list, item } => self.contains(register(list), self.known(item)?),
-            Op::Rest { list, name } => self.rest(register(list), self.variable(name)?),
-            Op::Split(ref split) => self.split(split)?,
+            Op::IsEmpty(list) => self.emit_size(register(list), Size::Exactly(0)),
+            Op::Contains { list, item } => self.emit_contains(register(list), self.known_node(item)?),
+            Op::Rest { list, name } => self.emit_rest(register(list), self.variable(name)?),
+            Op::Split(ref split) => self.emit_split(split)?,
             Op::Mark(mark) => self.emit(Step::Mark(register(mark))),
             Op::Commit(mark) => self.emit(Step::Commit(register(mark))),
-            Op::Modulo(ref modulo) => self.modulo(modulo)?,
+            Op::Modulo(ref modulo) => self.emit_modulo(modulo)?,
             _ => return None,
         }
         Some(())
     }
 
     /// Emits a test that the list contains `item`: a scan for it, which is committed to the first occurrence.
-    fn contains(&mut self, list: Register, item: TermId) {
+    fn emit_contains(&mut self, list: Register, item: TermId) {
         let mark = self.loops.new_register();
         let scan = Scan { fewest_after: 1, has_key: true, ..Scan::default() };
         self.emit(Step::Mark(mark));
-        self.scan(list, None, scan, vec![item]);
+        self.emit_scan(list, None, scan, vec![item]);
         let from = self.take_one(list);
         self.emit(Step::Match { from, pattern: item });
         self.emit(Step::Commit(mark));
     }
 
     /// Emits a loop over the prefixes of a list. `values` are the terms that the tests in `scan` compare with.
-    fn scan(&mut self, list: Register, variable: Option<TermId>, scan: Scan, values: Vec<TermId>) {
+    fn emit_scan(&mut self, list: Register, variable: Option<TermId>, scan: Scan, values: Vec<TermId>) {
         self.bound.extend(variable);
-        self.list(list).may_have_extra = true;
-        let symbol = self.list(list).symbol;
+        self.list_state(list).may_have_extra = true;
+        let symbol = self.list_state(list).symbol;
         self.emit(Step::Scan { list, variable, symbol, scan: Arc::new(scan), values });
     }
 
@@ -330,25 +330,25 @@ impl Translator {
     }
 
     /// Translates the choice of a prefix for a sequence variable, which may be anonymous, into a scan.
-    fn split(
+    fn emit_split(
         &mut self,
         Split { list, name, automaton, next_filter, next_variable, guard, lengths }: &Split,
     ) -> Option<()> {
         let variable = if let Some(name) = *name { Some(self.variable(name)?) } else { None };
         // Leave the pattern to the matcher if this or a later sequence variable is repeated or bound: the matcher
         // computes the length, where a scan would search for it.
-        let is_new = |name: Name| self.known(Operand::Variable(name)).is_none();
+        let is_new = |name: Name| self.known_node(Operand::Variable(name)).is_none();
         let is_simple = |&(other, count): &(Name, usize)| count == 1 && Some(other) != *name && is_new(other);
         if automaton.is_some() || !name.is_none_or(is_new) || !lengths.named.iter().all(is_simple) {
             return None;
         }
-        let key = next_variable.and_then(|name| self.known(Operand::Variable(name)));
+        let key = next_variable.and_then(|name| self.known_node(Operand::Variable(name)));
         let (mut scan, mut values) = Translator::filtered_scan(key.map_or(*next_filter, Filter::Is));
         scan.fewest_after = lengths.terms;
         scan.is_exact = !lengths.is_open && lengths.named.is_empty();
         // An anonymous variable at the end of the list takes whatever is left, which needs no step.
         if scan.is_exact && scan.fewest_after == 0 && variable.is_none() {
-            self.list(register(*list)).is_used_up = true;
+            self.list_state(register(*list)).is_used_up = true;
             return Some(());
         }
         // A guard with an operand that is not bound yet is dropped. It only prunes, so no match is lost or gained.
@@ -356,31 +356,31 @@ impl Translator {
             let [a, b] = guard.operands.map(|operand| match operand {
                 Operand::Ahead(places) => Some(Compared::Ahead(places)),
                 _ => {
-                    values.push(self.known(operand)?);
+                    values.push(self.known_node(operand)?);
                     Some(Compared::Value(values.len() - 1))
                 }
             });
             Some(guard.with([a?, b?]))
         });
-        self.scan(register(*list), variable, scan, values);
+        self.emit_scan(register(*list), variable, scan, values);
         Some(())
     }
 
     /// Emits the steps for an operation on the arguments of a symbol with a theory.
-    fn modulo(&mut self, op: &Modulo) -> Option<()> {
+    fn emit_modulo(&mut self, op: &Modulo) -> Option<()> {
         match *op {
-            Modulo::Open { from, bag } => self.enter(register(from), None, register(bag)),
+            Modulo::Open { from, bag } => self.emit_enter(register(from), None, register(bag)),
             Modulo::Missing(Missing::Spread { from, symbol, choice: Spreading::OneWay, to }) => {
                 self.symbols.insert(register(to), symbol);
                 self.emit(Step::Spread { from: register(from), symbol, to: register(to) })
             }
             Modulo::Remaining { bag, fewest, is_open } => {
-                self.size(register(bag), if is_open { Size::AtLeast(fewest) } else { Size::Exactly(fewest) })
+                self.emit_size(register(bag), if is_open { Size::AtLeast(fewest) } else { Size::Exactly(fewest) })
             }
             Modulo::Remove { bag, term } => {
                 self.emit(Step::Remove { bag: register(bag), value: term, times: 1, vanishing: Vanishing::Refused })
             }
-            Modulo::Choose(ref choose) => self.choose(choose)?,
+            Modulo::Choose(ref choose) => self.emit_choose(choose)?,
             Modulo::Feasible { bag, ref elements } => {
                 self.check_ahead(register(bag), &Vec::from_iter(elements.iter().map(|&(symbol, _)| symbol)))?
             }
@@ -388,9 +388,9 @@ impl Translator {
                 let (Target::Individual(name) | Target::Sequence(name)) = portion.target else { return None };
                 let variable = self.variable(name)?;
                 if portion.is_bag {
-                    self.portion_of_bag(portion, variable)?
+                    self.emit_portion_of_bag(portion, variable)?
                 } else {
-                    self.portion_of_list(portion, variable)?
+                    self.emit_portion_of_list(portion, variable)?
                 }
             }
             Modulo::ExtensionNotEmpty { ref names, from } => {
@@ -420,7 +420,7 @@ impl Translator {
         if symbols.iter().filter(competes).count() > MOST_COMPETING {
             return None;
         }
-        let was_checked = std::mem::replace(&mut self.list(bag).is_checked_ahead, true);
+        let was_checked = std::mem::replace(&mut self.list_state(bag).is_checked_ahead, true);
         if !was_checked && symbols.len() <= MOST_CHECKED_AHEAD {
             BTreeSet::from_iter(symbols.iter().flatten()).into_iter().for_each(|&symbol| self.require_one(bag, symbol));
         }
@@ -436,8 +436,11 @@ impl Translator {
     }
 
     /// Emits a loop over the arguments of a bag that may match one subpattern. `None` if a key is not bound yet.
-    fn choose(&mut self, Choose { bag, element, lookup, keys, similar_to, lower_bound, to }: &Choose) -> Option<()> {
-        let values: Vec<_> = keys.iter().map(|&key| self.known(key)).collect::<Option<_>>()?;
+    fn emit_choose(
+        &mut self,
+        Choose { bag, element, lookup, keys, similar_to, lower_bound, to }: &Choose,
+    ) -> Option<()> {
+        let values: Vec<_> = keys.iter().map(|&key| self.known_node(key)).collect::<Option<_>>()?;
         let seek = Seek { lookup: lookup.clone(), has_lower_bound: lower_bound.is_some(), ..Seek::default() };
         let registers = similar_to.iter().chain(lower_bound).copied().map(register).collect();
         self.emit(Step::Seek {
@@ -452,22 +455,22 @@ impl Translator {
     }
 
     /// Emits the steps that give a variable its part of a bag. `None` if it may have to try every subset.
-    fn portion_of_bag(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
+    fn emit_portion_of_bag(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
         let bag = register(portion.list);
         if self.bound.contains(&variable) {
             // The variable has a value, so remove the arguments that the value stands for.
-            self.list(bag).needs_size_check = true;
+            self.list_state(bag).needs_size_check = true;
             self.emit(Step::Remove { bag, value: variable, times: portion.count, vanishing: vanishing_of(portion) });
         } else if portion.takes_the_rest() {
             // No later subpattern takes anything, so there is no choice.
-            self.size(bag, Size::AtLeast(portion.fewest));
-            self.rest(bag, variable);
+            self.emit_size(bag, Size::AtLeast(portion.fewest));
+            self.emit_rest(bag, variable);
         } else if !matches!(portion.target, Target::Individual(_)) {
             // A sequence variable that leaves arguments for later subpatterns has to try every subset.
             return None;
         } else if portion.count > 1 || (portion.tries_large_first && portion.takes_many) {
             // The variable is repeated in this bag, or the matcher would start by giving it several arguments.
-            self.share(portion, variable)?;
+            self.emit_share(portion, variable)?;
         } else {
             // Loop over the single arguments. If the variable can take several, the matcher would try those parts next.
             if portion.takes_many {
@@ -477,7 +480,7 @@ impl Translator {
             let sorts = self.allowed_sorts.get(&variable).cloned();
             let seek = Arc::new(Seek { lookup: Lookup::of_class(portion.class), sorts, ..Seek::default() });
             self.emit(Step::Seek { bag, element: variable, to, seek, values: Vec::new(), registers: Vec::new() });
-            self.bind(to, variable);
+            self.emit_bind(to, variable);
         }
         Some(())
     }
@@ -486,12 +489,12 @@ impl Translator {
     /// could fail and ask the step for another part.
     fn mark_truncated(&mut self, portion: &Portion) -> Option<()> {
         let accepts_any_leftovers = portion.later.is_open && portion.later.variables.is_empty();
-        accepts_any_leftovers.then(|| self.truncated.push(self.loops.steps.len()))
+        accepts_any_leftovers.then(|| self.truncated_steps.push(self.loops.steps.len()))
     }
 
     /// Emits a [`Step::Share`], which computes the first part that the matcher would give to an individual variable,
     /// and offers no other. See [`Share`] for examples.
-    fn share(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
+    fn emit_share(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
         let bag = register(portion.list);
         let times = portion.count as u32;
         let left = portion.later.fewest as u32;
@@ -516,22 +519,22 @@ impl Translator {
         };
         match share {
             // This is the only possible part, so the step is not truncated.
-            Share::WholeBag { .. } => self.list(bag).is_used_up = true,
+            Share::WholeBag { .. } => self.list_state(bag).is_used_up = true,
             _ => self.mark_truncated(portion)?,
         }
         self.bound.insert(variable);
-        let symbol = self.list(bag).symbol;
+        let symbol = self.list_state(bag).symbol;
         self.emit(Step::Share { bag, variable, symbol, share });
         Some(())
     }
 
     /// Emits the steps that give a variable a prefix of a list, under an associative symbol that is not commutative.
-    fn portion_of_list(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
+    fn emit_portion_of_list(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
         let list = register(portion.list);
         let is_bound_individual = self.bound.contains(&variable) && matches!(portion.target, Target::Individual(_));
-        if is_bound_individual && (portion.fewest == 0 || !self.singles.contains(&variable)) {
+        if is_bound_individual && (portion.fewest == 0 || !self.single_argument_variables.contains(&variable)) {
             // The value may stand for any number of arguments. Strip them off, and check that enough are left.
-            let known = self.list(list);
+            let known = self.list_state(list);
             known.may_have_extra = true;
             known.needs_size_check = true;
             let symbol = known.symbol;
@@ -540,11 +543,13 @@ impl Translator {
             }
             self.emit(Step::Strip { list, value: variable, symbol, vanishing: vanishing_of(portion) });
             self.emit(Step::Size { list, size: Size::AtLeast(portion.later.fewest) });
-        } else if self.singles.contains(&variable) || !(portion.takes_many || self.bound.contains(&variable)) {
+        } else if self.single_argument_variables.contains(&variable)
+            || !(portion.takes_many || self.bound.contains(&variable))
+        {
             // The variable takes exactly one argument, which is bound to it or compared with its value.
             let from = self.take_one(list);
-            self.singles.insert(variable);
-            self.bind(from, variable);
+            self.single_argument_variables.insert(variable);
+            self.emit_bind(from, variable);
         } else if self.bound.contains(&variable) || portion.later.next_is_same || portion.later.index_in_next.is_some()
         {
             // A bound sequence variable has no step. Patterns such as `X, X` and `X, inv(X)` are left to the matcher
@@ -553,12 +558,12 @@ impl Translator {
         } else if portion.takes_the_rest() {
             // The variable ends the list, so there is no choice.
             self.emit(Step::Size { list, size: Size::AtLeast(portion.fewest) });
-            self.rest(list, variable);
+            self.emit_rest(list, variable);
         } else {
             // Try each prefix, the shortest first.
             let (scan, values) = Translator::filtered_scan(portion.later.next);
             let Later { fewest: fewest_after, is_open, .. } = portion.later;
-            self.scan(
+            self.emit_scan(
                 list,
                 Some(variable),
                 Scan { fewest: portion.fewest, fewest_after, is_exact: !is_open, ..scan },

@@ -58,12 +58,12 @@ enum Counts {
 
 /// Whether `number` may be a sum of multiples of `counts`. It answers true if there are too many cases to try, which is
 /// safe because the answer serves only to prune.
-fn is_sum(number: usize, counts: &[usize]) -> bool {
+fn may_be_sum(number: usize, counts: &[usize]) -> bool {
     match *counts {
         [] => number == 0,
         [count] => number.is_multiple_of(count),
         [count, ref rest @ ..] => {
-            (0..=number / count).take(64).any(|times| is_sum(number - times * count, rest)) || number / count >= 64
+            (0..=number / count).take(64).any(|times| may_be_sum(number - times * count, rest)) || number / count >= 64
         }
     }
 }
@@ -76,7 +76,7 @@ impl Portion {
         let later_variables =
             self.later.variables.iter().enumerate().filter(|&(at, _)| group.accepted_by >> at.min(63) & 1 == 1);
         let counts: SmallVec<[_; 4]> = later_variables.map(|(_, variable)| variable.occurrences).collect();
-        self.later.variables.is_empty() || counts.len() > 4 || is_sum(group.len - take * self.count, &counts)
+        self.later.variables.is_empty() || counts.len() > 4 || may_be_sum(group.len - take * self.count, &counts)
     }
 }
 
@@ -104,18 +104,18 @@ impl Execution<'_> {
         }
         let [mut size_index, mut position] = attempt.resumed.unwrap_or([0; 2]);
         let tries_large_first = portion.tries_large_first && most > 1;
-        let is_unchecked =
+        let is_unrestricted =
             portion.other_bags.is_empty() && portion.later.variables.is_empty() && portion.constraint.is_none();
         // Nothing restricts the part, so the first half can be given without computing the groups.
-        if tries_large_first && is_unchecked && portion.count == 1 && attempt.resumed.is_none() {
+        if tries_large_first && is_unrestricted && portion.count == 1 && attempt.resumed.is_none() {
             self.push_choice(attempt, [0, AFTER_THE_FIRST]);
             return self.give_first(portion, &bag, (len / 2).clamp(fewest, most));
         }
         // The groups, and the node of the bag's remaining arguments, are computed only when they are first needed.
-        let (mut groups, mut whole) = (None, None);
+        let (mut groups, mut remaining_node) = (None, None);
         if tries_large_first {
-            whole = Some(bag.build(self.heap)?);
-            groups = self.groups(portion, whole.expect("it was built"), InOtherBags::AnyForm)?;
+            remaining_node = Some(bag.build(self.heap)?);
+            groups = self.groups(portion, remaining_node.expect("it was built"), InOtherBags::AnyForm)?;
         }
         let large_size = groups.as_ref().map(|groups: &Vec<Group>| match groups.first() {
             Some(first) if portion.count > 1 || !portion.other_bags.is_empty() => {
@@ -140,14 +140,14 @@ impl Execution<'_> {
                     return self.give(portion, symbol, &[term]);
                 }
             } else {
-                let node = whole.map_or_else(|| bag.build(self.heap), Ok)?;
-                whole = Some(node);
+                let node = remaining_node.map_or_else(|| bag.build(self.heap), Ok)?;
+                remaining_node = Some(node);
                 if groups.is_none() {
                     groups = self.groups(portion, node, InOtherBags::AnyForm)?;
                 }
                 let Some(groups) = &groups else { return Ok(false) };
-                let restricted = self.groups_if_wrapped(portion, node, size)?;
-                let groups = restricted.as_ref().unwrap_or(groups);
+                let wrapped_groups = self.groups_if_wrapped(portion, node, size)?;
+                let groups = wrapped_groups.as_ref().unwrap_or(groups);
                 // Recover the previous part's counts, and advance them to the next part.
                 let mut takes = Vec::new();
                 if position == AFTER_THE_FIRST {
@@ -208,7 +208,7 @@ impl Execution<'_> {
 
     /// A bag of `symbol` has `len` copies of `term`. Returns the most copies that one occurrence of the variable can
     /// take. The variable's class, its constraint and the other bags that it occurs in all limit that.
-    fn most_of(&mut self, portion: &Portion, symbol: Symbol, term: TermId, len: usize) -> Result<usize> {
+    fn most_copies(&mut self, portion: &Portion, symbol: Symbol, term: TermId, len: usize) -> Result<usize> {
         let is_sequence = matches!(portion.target, Target::Sequence(_));
         let mut most = if portion.class.is_none_or(|class| self.wraps(portion) || class.has(self.heap, term)) {
             len / portion.count
@@ -221,8 +221,8 @@ impl Execution<'_> {
                 most = other_bag.indices_of(self.heap, term).take(most).count();
             }
         }
-        let is_checked = is_sequence && !self.heap.theories().variant.regroups();
-        Ok(if most == 0 || !is_checked || self.is_in_alphabet(portion.constraint, Item::whole(term))? {
+        let checks_alphabet = is_sequence && !self.heap.theories().variant.regroups();
+        Ok(if most == 0 || !checks_alphabet || self.is_in_alphabet(portion.constraint, Item::whole(term))? {
             most
         } else {
             0
@@ -244,7 +244,7 @@ impl Execution<'_> {
             let left =
                 from - index - bag.taken.iter().filter(|&&taken| (index..from).contains(&(taken as usize))).count();
             self.spend(1)?;
-            if self.most_of(portion, symbol, term, left)? > 0 {
+            if self.most_copies(portion, symbol, term, left)? > 0 {
                 return Ok((index..from).find(|&index| bag.has(index)));
             }
         }
@@ -286,7 +286,7 @@ impl Execution<'_> {
                         .any(holds)
             };
             let is_possible = in_other_bags == InOtherBags::AnyForm || portion.other_bags.iter().all(is_inside);
-            let most = if is_possible { self.most_of(portion, symbol, term, len)? } else { 0 };
+            let most = if is_possible { self.most_copies(portion, symbol, term, len)? } else { 0 };
             let mut group = Group { first, len, most, accepted_by: 0, fewest_onwards: 0, most_onwards: most };
             for (at, variable) in later_variables.iter().enumerate() {
                 group.accepted_by |=

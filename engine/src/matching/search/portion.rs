@@ -181,7 +181,7 @@ impl Execution<'_> {
         let args = || list.slice(heap).expect("a theory's arguments are a slice");
         // Whether the prefix of `len` arguments occurs again as argument number `place` of the term after it, as the
         // pattern `X, inv(X)` requires.
-        let comes_again = |len: usize, place: usize| {
+        let recurs_in_next = |len: usize, place: usize| {
             item(len).and_then(|next| self.heap.args(next).get(place)).is_some_and(|&value| {
                 let is_wrapped = self.heap.header(value).symbol() == self.heap.header(list.node).symbol();
                 (len == 1 && item(0) == Some(value)) || (is_wrapped && args()[..len] == *self.heap.args(value))
@@ -190,11 +190,11 @@ impl Execution<'_> {
         let fits = |&len: &usize| {
             item(len).is_none_or(|next| portion.later.next.admits(self.heap, next))
                 && (!portion.later.next_is_same || args()[len..].starts_with(&args()[..len]))
-                && portion.later.index_in_next.is_none_or(|place| comes_again(len, place))
+                && portion.later.index_in_next.is_none_or(|place| recurs_in_next(len, place))
         };
-        let found = (first..most + 1).find(fits);
-        self.spend(found.unwrap_or(most).saturating_sub(first) / 8)?;
-        let Some(len) = found else { return Ok(false) };
+        let fitting_len = (first..most + 1).find(fits);
+        self.spend(fitting_len.unwrap_or(most).saturating_sub(first) / 8)?;
+        let Some(len) = fitting_len else { return Ok(false) };
         if len < most {
             self.push_choice(attempt, [len + 1, 0]);
         }

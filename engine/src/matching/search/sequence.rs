@@ -22,7 +22,7 @@ use crate::term::{Nodes, TermId};
 const WORTH_CACHING: usize = 4;
 /// If there are fewer possible prefix lengths than this, they are all tested at once, and the results are kept in a bit
 /// set.
-const FEW_PLACES: usize = 32;
+const FEW_LENGTHS: usize = 32;
 
 /// The lengths that the rest of a list leaves possible for a prefix.
 #[derive(Clone, Copy)]
@@ -103,14 +103,14 @@ impl Execution<'_> {
             Some(Value::Term(term)) => Filter::Is(term),
             _ => split.next_filter,
         };
-        let [first, words] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
+        let [first, words_start] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
         // The fast path: no automaton, any length will do, and the items are a slice. The choice point holds the next
         // length to try, or for a short list the bit set of the remaining lengths.
         if let (None, 1, Some(terms)) = (split.automaton, room.stride, items.slice(self.heap)) {
-            if longest < FEW_PLACES && next != Filter::Any && split.guard.is_none() {
+            if longest < FEW_LENGTHS && next != Filter::Any && split.guard.is_none() {
                 return Ok(self.next_of_few(next, &terms[..=longest], attempt).map(|(len, later)| {
                     if later != 0 {
-                        self.push_choice(attempt, [later, words]);
+                        self.push_choice(attempt, [later, words_start]);
                     }
                     len
                 }));
@@ -125,11 +125,11 @@ impl Execution<'_> {
                     terms[first..=longest].iter().position(|&term| self.heap.header(term).symbol() == symbol)
                 }
             };
-            let found = skipped.map(|skipped| first + skipped);
-            if let Some(len) = found.filter(|&len| len < longest) {
-                self.push_choice(attempt, [len + 1, words]);
+            let found_len = skipped.map(|skipped| first + skipped);
+            if let Some(len) = found_len.filter(|&len| len < longest) {
+                self.push_choice(attempt, [len + 1, words_start]);
             }
-            return self.spend(skipped.unwrap_or(longest - first) / 8).map(|()| found);
+            return self.spend(skipped.unwrap_or(longest - first) / 8).map(|()| found_len);
         }
         self.next_guided_length(split, items, room, longest, next, attempt)
     }
@@ -172,11 +172,11 @@ impl Execution<'_> {
         next: Filter,
         attempt: Attempt,
     ) -> Result<Option<usize>> {
-        let [first, words] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
+        let [first, words_start] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
         let automaton = split.automaton.map(|id| &self.pattern.automata[id.0]);
         let mut state = match automaton {
             Some(automaton) if first == 0 => automaton.start().clone(),
-            _ => self.state.words.drain(words..).collect(),
+            _ => self.state.words.drain(words_start..).collect(),
         };
         // The NFA states of a failed scan are cached, so a scan from a later start can stop once all its current states
         // are known to fail.
@@ -184,11 +184,12 @@ impl Execution<'_> {
         let key = (std::ptr::from_ref(split).addr(), items.node, limit, room.stride == 0);
         let can_cache = automaton.is_some() && items.node != TermId::NONE && room.repetitions == 1;
         // `dead` has `width` words for each index of the node: the NFA states that lead to no accepted prefix from
-        // there. `fruitless` collects this scan's states since its last accepted prefix, starting at the index `from`.
+        // there. `fruitless_states` collects this scan's states since its last accepted prefix, starting at the index
+        // `from`.
         let mut dead = self.state.dead_ends.remove(&key).unwrap_or_default();
-        let mut fruitless = Vec::new();
+        let mut fruitless_states = Vec::new();
         let mut from = items.start as usize + first;
-        let mut found = None;
+        let mut found_len = None;
         for len in first..=longest {
             self.spend(1)?;
             if let Some(automaton) = automaton {
@@ -205,29 +206,29 @@ impl Execution<'_> {
                     break;
                 }
                 if !accepts(&state) || (room.stride == 0 && len < longest) {
-                    fruitless.extend_from_slice(if can_cache { &state } else { &[] });
+                    fruitless_states.extend_from_slice(if can_cache { &state } else { &[] });
                     continue;
                 }
-                fruitless.clear();
+                fruitless_states.clear();
                 from = place + 1;
             }
             if (next == Filter::Any || next.admits(self.heap, self.item(items, len).term)) && room.allows(len) {
                 if len < longest {
                     self.state.words.extend_from_slice(&state);
-                    self.push_choice(attempt, [len + 1, words]);
+                    self.push_choice(attempt, [len + 1, words_start]);
                 }
-                found = Some(len);
+                found_len = Some(len);
                 break;
             }
         }
-        if fruitless.len() > WORTH_CACHING {
+        if fruitless_states.len() > WORTH_CACHING {
             dead.resize((limit as usize + 1) * width, 0);
-            dead[from * width..].iter_mut().zip(fruitless).for_each(|(dead, word)| *dead |= word);
+            dead[from * width..].iter_mut().zip(fruitless_states).for_each(|(dead, word)| *dead |= word);
         }
         if !dead.is_empty() {
             self.state.dead_ends.insert(key, dead);
         }
-        Ok(found)
+        Ok(found_len)
     }
 
     /// Whether the automaton accepts all of `items`.

@@ -156,11 +156,12 @@ impl Execution<'_> {
             }
             // The element's *twins* are the elements with equivalent patterns. Its later twins must pick further right,
             // so fail unless enough arguments are left there.
-            let (mut twins, mut later) = (element.later_twins, index + 1..items.len());
-            while twins > 0 {
+            let (mut unplaced_twins, mut later) = (element.later_twins, index + 1..items.len());
+            while unplaced_twins > 0 {
                 let Some(other) = later.next() else { return Ok(false) };
                 self.spend(1)?;
-                twins -= usize::from(is_unpicked(self, other) && self.admits(&element.label, self.item(items, other))?);
+                unplaced_twins -=
+                    usize::from(is_unpicked(self, other) && self.admits(&element.label, self.item(items, other))?);
             }
             self.push_choice(attempt, [index + 1, scope]);
             self.replace(element.pick, Value::Number(index as u64));
@@ -223,15 +224,15 @@ impl Execution<'_> {
         let items = self.list(list);
         let counts = self.takings(subsequence, items)?;
         // If the variable is bound, only its value is looked for.
-        let wanted = if let Value::Run(value) = self.value(name) { Some(value) } else { None };
+        let bound_value = if let Value::Run(value) = self.value(name) { Some(value) } else { None };
         let can_take = |index: usize| counts[index].can > counts[index + 1].can;
         let must_take = |index: usize| counts[index].must > counts[index + 1].must;
         if (0..items.len()).any(|index| must_take(index) && !can_take(index)) {
             return Ok(false);
         }
-        let [mut len, words] =
-            attempt.resumed.unwrap_or([wanted.map_or(counts[0].must, Run::len), self.state.words.len()]);
-        let mut chosen: Vec<_> = self.state.words.drain(words..).collect();
+        let [mut len, words_start] =
+            attempt.resumed.unwrap_or([bound_value.map_or(counts[0].must, Run::len), self.state.words.len()]);
+        let mut chosen: Vec<_> = self.state.words.drain(words_start..).collect();
         // The index to try for the subsequence's next position. `None` means to backtrack by one position.
         let mut next = attempt.resumed.is_none().then_some(0);
         loop {
@@ -240,8 +241,8 @@ impl Execution<'_> {
             next = match next.filter(|&index| (counts[index].must..=counts[index].can).contains(&still_needed)) {
                 Some(_) if still_needed == 0 => break,
                 Some(index) => {
-                    let is_wanted =
-                        wanted.is_none_or(|value| self.item(value, chosen.len()).term == self.item(items, index).term);
+                    let is_wanted = bound_value
+                        .is_none_or(|value| self.item(value, chosen.len()).term == self.item(items, index).term);
                     let is_taken = can_take(index) && is_wanted;
                     chosen.extend(is_taken.then_some(index as u64));
                     (is_taken || !must_take(index)).then_some(index + 1)
@@ -253,7 +254,7 @@ impl Execution<'_> {
                     Some(last) => (last + 1..items.len())
                         .find(|&index| self.item(items, index).term != self.item(items, last).term),
                     // Every subsequence of this length has been tried. Go on to the next length, if there is one.
-                    None if wanted.is_some() || len >= counts[0].can => return Ok(false),
+                    None if bound_value.is_some() || len >= counts[0].can => return Ok(false),
                     None => {
                         len += 1;
                         Some(0)
@@ -262,7 +263,7 @@ impl Execution<'_> {
             };
         }
         self.state.words.extend(&chosen);
-        self.push_choice(attempt, [len, words]);
+        self.push_choice(attempt, [len, words_start]);
         let taken: Vec<_> = chosen.iter().map(|&index| self.item(items, index as usize)).collect();
         let value = self.pool(taken);
         self.bind(name, Value::Run(value));

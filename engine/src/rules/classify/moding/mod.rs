@@ -40,10 +40,7 @@ enum State {
     /// The variable has a value. The term is the variable's own node.
     Ground(TermId),
     /// The variable stands for a first-order term that was not ground when it was unified with the variable.
-    Alias {
-        variable: TermId,
-        term: TermId,
-    },
+    Alias { variable: TermId, term: TermId },
     /// The variable has a value on some paths only.
     Mixed,
 }
@@ -209,8 +206,8 @@ impl Moding<'_> {
                 Shape::Application { head, args, is_unordered: false } => {
                     // In the library's traversals, a function variable ignores its symbol's theory.
                     let is_rigid = self.rule.origin.is_library() && matches!(head, Head::Variable(_));
-                    let has_places = is_rigid || args.is_empty() || head.is_positional(image);
-                    has_places && !may_collapse(image, term) && args.iter().filter(is_sequence).count() <= 1
+                    let has_fixed_positions = is_rigid || args.is_empty() || head.is_positional(image);
+                    has_fixed_positions && !may_collapse(image, term) && args.iter().filter(is_sequence).count() <= 1
                 }
                 _ => false,
             })
@@ -303,9 +300,9 @@ impl Moding<'_> {
             return Ok(());
         }
         self.pass_known_values(pattern, next, goals);
-        let takes_any =
+        let takes_any_sequence =
             lone_sequence_variable(image, pattern).is_some_and(|variable| self.state(variable) == State::Free);
-        let can_fail = !takes_any && (free.is_none() || is_sequence(image, value.term()));
+        let can_fail = !takes_any_sequence && (free.is_none() || is_sequence(image, value.term()));
         goals.push(match self.matching(pattern, next)? {
             Some(search) => Goal::Search(value, search.into()),
             None => Goal::Match { value, pattern, can_fail },
@@ -317,13 +314,13 @@ impl Moding<'_> {
     /// side is ground, and otherwise an alias. Fails if the equation needs unification at run time.
     fn unify(&mut self, [a, b]: [Value; 2], goals: &mut Vec<Goal>) -> Result<()> {
         [a, b].into_iter().try_for_each(|side| self.check_pattern(side.term()))?;
-        let is_given = |side: Value| !matches!(side, Value::Term(term) if !self.is_ground(term));
-        let (value, pattern) = if is_given(a) { (a, b.term()) } else { (b, a.term()) };
-        if matches!(value, Value::Term(_)) && is_given(value) && self.is_ground(pattern) {
+        let has_value = |side: Value| !matches!(side, Value::Term(term) if !self.is_ground(term));
+        let (value, pattern) = if has_value(a) { (a, b.term()) } else { (b, a.term()) };
+        if matches!(value, Value::Term(_)) && has_value(value) && self.is_ground(pattern) {
             goals.push(Goal::Test { predicate: Predicate::Identical, operands: [a, b], expected: true, site: 0 });
             return Ok(());
         }
-        if is_given(value) {
+        if has_value(value) {
             return match self.unifies_as_it_matches(pattern) {
                 true => self.match_value(value, pattern, &[], goals),
                 false => Err(Reason::Unification),
