@@ -1,7 +1,7 @@
 //! Compiles ordered arguments with sequence variables among them. A *gap* is an anonymous sequence variable.
 //!
 //! For example, in `f(a, s_X, b, s_Y, c)`, the arguments `a` and `c` are taken from the two ends first. Then `s_X`
-//! tries each prefix that a `b` follows, and `s_Y` takes the rest.
+//! tries each prefix that is followed by a `b`, and `s_Y` takes the rest.
 
 use super::{Compiler, Problem};
 use crate::matching::guard::Operand;
@@ -55,7 +55,7 @@ impl<'a> Compiler<'a> {
             .for_each(|(&item, &from)| self.match_fixed_part(item, from, problems));
     }
 
-    /// The length that the patterns `rest` need.
+    /// How many arguments the patterns `rest` need. Patterns beyond [`LOOK_AHEAD`] count as taking any number.
     pub(super) fn lengths(&self, rest: &[TermId]) -> Lengths {
         let mut lengths = Lengths { terms: 0, named: Vec::new(), is_open: rest.len() > LOOK_AHEAD };
         for &item in rest.iter().take(LOOK_AHEAD) {
@@ -77,7 +77,8 @@ impl<'a> Compiler<'a> {
         lengths
     }
 
-    /// The comparison that follows the pattern. An operand among the leading single terms of `following` is not bound
+    /// The rule's *guard*, if it has one: a comparison that follows the pattern, and that the search can use to prune.
+    /// `following` are the items still to be matched. An operand that is one of their leading single terms is not bound
     /// yet, so it becomes an offset into the list.
     pub(super) fn guard(&self, following: &[TermId]) -> Option<Guard<Operand>> {
         let guard = self.usage.guard.filter(|_| !self.is_testing)?;
@@ -111,7 +112,8 @@ impl<'a> Compiler<'a> {
         name.into_iter().for_each(|name| self.check_guided(name));
     }
 
-    /// If the items are a known term between two gaps, and so only test membership, that term.
+    /// Recognises a test of membership: a ground term or a bound variable between two gaps, as in `s_, a, s_`. Returns
+    /// the term that is looked for.
     pub(super) fn member(&self, items: &[TermId]) -> Option<Operand> {
         let &[before, item, after] = items else { return None };
         self.known_term(item).filter(|_| self.is_gap(before) && self.is_gap(after))
@@ -121,7 +123,7 @@ impl<'a> Compiler<'a> {
     /// bind.
     ///
     /// A gap can absorb any extra terms. So if the search reaches a gap several times with the same bindings, only the
-    /// first time can lead to new matches, and the others are pruned.
+    /// first time can lead to new matches, and the later arrivals are pruned.
     pub(super) fn list(&mut self, items: &[TermId], list: Register, names: &[Name]) {
         let (opening, scope, mark) = (self.placeholder(), self.register(), self.register());
         // The placeholder before the last gap, and whether a variable may have been bound since.

@@ -1,10 +1,10 @@
 //! Compiles regular constraints (Kutsia and Marin, "Matching with Regular Constraints", section 4).
 //!
-//! A context is a sequence of layers, so expressions for sequences and for contexts both describe lists. Each
-//! expression becomes an automaton that treats named variables as anonymous. The automaton *guides* the search: it runs
-//! while the constrained variable's value is chosen. That is enough unless the expression has named variables, or a
-//! layer that may have a theory. Such an expression is then also matched against the value by
-//! [backtracking](super::walk).
+//! A context is a sequence of *layers*, the applications on the way from its root down to its hole. So expressions for
+//! sequences and for contexts both describe lists. Each expression becomes an automaton that treats named variables as
+//! anonymous. The automaton *guides* the search: it runs while the constrained variable's value is chosen. That is
+//! enough unless the expression has named variables, or a layer that may have a theory. Such an expression is then also
+//! matched against the value by [backtracking](super::walk).
 //!
 //! For example, under `s_X in g(i_Y)*` the automaton accepts any sequence of `g` terms with one argument. The
 //! backtracking match then binds `i_Y`, and rejects `g(a), g(b)`.
@@ -46,7 +46,8 @@ impl Word {
     }
 }
 
-/// Which constraint's automaton has accepted a variable's value while the value was being chosen.
+/// Which constraint, if any, has had its automaton run while a variable's value was chosen. That automaton need not be
+/// run again.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Guide {
     None,
@@ -81,7 +82,8 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// The concatenation of `parts` as a regular expression over labels. It may accept more than the parts match.
+    /// The concatenation of `parts` as a regular expression over labels. It treats named variables as anonymous, so it
+    /// may accept lists that the parts do not match.
     fn language(&mut self, parts: &[TermId], word: Word) -> Regex<Label> {
         let mut language = |term: TermId| match self.shape(term) {
             Shape::Hole => Regex::Concatenation(Vec::new()),
@@ -162,16 +164,16 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// For a variable that has just been bound under its guiding automaton, checks the constraints that this has not
-    /// proved.
+    /// For a variable that has just been bound under its guiding automaton, emits the checks of the constraints that
+    /// the automaton has not proved.
     pub(super) fn check_guided(&mut self, name: Name) {
         if let Some(Problem::Constraints(name)) = self.bound(name) {
             self.constraints(name, Guide::FirstConstraint);
         }
     }
 
-    /// Emits the checks of a variable's constraints. Each runs at most once on a path, and only if the variable is
-    /// bound.
+    /// Emits the checks of a variable's constraints. Each check runs at most once on a branch of the search, and only
+    /// if the variable is bound.
     pub(super) fn constraints(&mut self, name: Name, guide: Guide) {
         for (index, expression) in self.constraints[&name].clone().into_iter().enumerate() {
             let is_accepted = guide == Guide::FirstConstraint && index == 0;

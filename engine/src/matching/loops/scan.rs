@@ -1,7 +1,8 @@
 //! A plan's loop along a list. Each iteration finds the next index at which a variable's prefix may end.
 //!
 //! For example, the scan for `s_Before` in `f(s_Before, g(X), s_)`, on `f(a, g(1), g(2))`, yields the prefix `a` and
-//! then `a, g(1)`. A scan may keep a [history](super::history) of the indices that have failed.
+//! then `a, g(1)`. A scan may keep a [history](super::history) of the *candidates*, the indices, that have failed. A
+//! *cursor* is a heap term that holds the state of one iteration.
 
 use std::ops::Range;
 
@@ -40,6 +41,7 @@ pub(crate) struct Scan {
     pub(super) has_key: bool,
     /// Whether the terms after the prefix must be exactly the arguments that the loop's first value stands for.
     pub(super) has_suffix: bool,
+    /// A comparison from the rule's conditions, tested here to skip prefixes that the rule would reject.
     pub(super) guard: Option<Guard<Compared>>,
     pub(super) history_use: Option<HistoryUse>,
 }
@@ -79,7 +81,7 @@ impl Scan {
     /// them in full.
     #[inline(never)]
     fn first_fit(&self, heap: &Heap, node: TermId, mut places: Range<usize>, values: &[TermId]) -> Option<usize> {
-        // No term need follow the prefix, so there is none to test.
+        // The pattern requires no term after the prefix, so there is nothing to test.
         if self.fewest_after == 0 {
             return Some(places.start);
         }
@@ -112,9 +114,9 @@ impl Scan {
         None
     }
 
-    /// Updates the failed candidates in `known` from the subject `old` to `new`. A candidate stays ruled out if its
-    /// terms lie wholly in their common prefix or wholly in their common suffix. Returns false if those make up less
-    /// than half of `new`.
+    /// Adjusts the failed candidates in `known`, which were recorded for the subject `old`, so that they hold for
+    /// `new`. A candidate stays ruled out if its terms lie wholly in the two subjects' common prefix or wholly in their
+    /// common suffix. Returns false if that prefix and suffix make up less than half of `new`.
     fn carry_over(&self, heap: &Heap, [old, new]: [TermId; 2], known: &mut RuledOut) -> bool {
         let [old_len, new_len] = [old, new].map(|node| heap.arity(node));
         let [prefix_len, suffix_len] = heap.shared_ends(old, new);
@@ -125,7 +127,7 @@ impl Scan {
         2 * (prefix_len + suffix_len) >= new_len
     }
 
-    /// The cursor for the next prefix of the arguments of `node` at `indices`, or `None` if there is no more.
+    /// The cursor for the next prefix of the arguments of `node` at `indices`, or `None` if no prefix is left to try.
     /// `previous` is the last cursor, or `NONE` at the start.
     #[inline]
     pub(crate) fn advance(
@@ -161,7 +163,7 @@ impl Scan {
         let values = &*values;
         let run = LoopRun { id: std::ptr::from_ref(self).addr(), subject: node, values, start };
         let uses_history = self.history_use.is_some_and(|history_use| history_use.suits(heap, node));
-        // The first iteration consults the history. A later one resumes just after the previous prefix's end.
+        // The first iteration consults the history. A later iteration resumes just after the previous prefix's end.
         let (from, mut note) = match previous {
             TermId::NONE if uses_history => (
                 start,
@@ -182,7 +184,8 @@ impl Scan {
         meter.count_search(1 + passed / 8);
         if uses_history {
             let reached = found.unwrap_or(end);
-            // A candidate that the plan had to try costs about 16 times as much as one that the scan skipped by itself.
+            // A candidate that the plan had to try costs about 16 times as much as a candidate that the scan skipped by
+            // itself.
             let work_saved = (reached - start) / if previous == TermId::NONE { 16 } else { 1 };
             note = matcher.histories.record(heap, &run, note, reached, work_saved)?;
         }

@@ -1,8 +1,9 @@
-//! Permutations of a bag's terms: whether an automaton accepts any of them, and which one a *loose* variable takes. A
-//! sequence variable is loose if it was bound from a bag and its order is still undecided.
+//! Permutations of a bag's terms: whether an automaton accepts any of them, and which permutation a *loose* variable
+//! takes. A sequence variable is loose if it was bound from a bag and its order is still undecided.
 //!
 //! For example, for the bag `a, b, b` and the expression `b, a, b`, only one of the three distinct permutations is
-//! accepted. It is built a term at a time, and a term is placed only if the remaining terms can still reach acceptance.
+//! accepted. A permutation is built a term at a time, and a term is placed only if the remaining terms can still reach
+//! acceptance.
 
 use foldhash::HashMap;
 
@@ -85,8 +86,8 @@ impl<'e, 'a> Product<'e, 'a> {
         has_order(self, state, &counts)
     }
 
-    /// Advances `order`, a permutation given as indices of groups, to the next accepted one. An empty `order` becomes
-    /// the least. Returns false if there is no more.
+    /// Advances `order`, a permutation given as indices of groups, to the next accepted permutation. An empty `order`
+    /// becomes the least accepted permutation. Returns false if there is none.
     fn next_order(&mut self, groups: &mut [EqualTerms], order: &mut Vec<usize>) -> Result<bool> {
         // `states[i]` is the product's state after the first `i` terms of `order`. Replay the previous permutation
         // first.
@@ -166,7 +167,7 @@ impl Execution<'_> {
         self.items(run).map(|item| item.term).collect()
     }
 
-    /// Binds a loose variable to its next accepted permutation. The previous one is kept on the stack of words.
+    /// Binds a loose variable to its next accepted permutation. The previous permutation is kept on the stack of words.
     fn arrange(&mut self, name: Name, flag: Register, automata: &[AutomatonId], attempt: Attempt) -> Result<bool> {
         let Value::Run(value) = self.value(name) else { unreachable!("a loose variable has a sequence") };
         let terms = self.terms(value);

@@ -1,4 +1,8 @@
 //! The matcher's dispatch loop, and the operations that are too small for a file of their own.
+//!
+//! Variables and registers live in *cells*. A *run* is a list of items: a slice of a term's arguments, or a stretch of
+//! the *pool*, the matcher's stack of items. A *scope* is a set of visited states. A *path* of the search is the
+//! sequence of choices that leads to the current operation.
 
 use smallvec::SmallVec;
 
@@ -36,7 +40,8 @@ pub(super) struct Execution<'a> {
     pub(super) heap: &'a mut Heap,
     budget: &'a Budget,
     steps: u64,
-    /// The search pauses for a collection once the top of the young terms, or of the interned ones, passes its limit.
+    /// The search pauses for a garbage collection once the top of the young terms passes `young_limit`, or the top of
+    /// the interned terms passes `interned_limit`.
     young_limit: usize,
     interned_limit: usize,
     pub(super) is_paused: bool,
@@ -47,6 +52,7 @@ pub(super) struct Execution<'a> {
     /// The number of choice points that belong to earlier searches.
     floor: usize,
     pub(super) work: u64,
+    /// How many more optional [`Op::Fresh`] checks are skipped, so that a short search records no states.
     pub(super) fresh_skips_left: u8,
     /// The value of `work` at which the budget is checked next.
     next_check: u64,
@@ -105,7 +111,9 @@ impl<'a> Execution<'a> {
         self.state.cells[self.registers + register.0 as usize].get()
     }
 
-    /// Writes a register for the first time on this path. That needs no trail entry unless the program has loops.
+    /// Writes a register for the first time on this path. That needs no trail entry, since the register is written
+    /// again before it is read after backtracking. The exception is a program with loops, where an earlier iteration
+    /// may still need the old value.
     #[inline(always)]
     pub(super) fn set(&mut self, register: Register, value: Value) {
         if self.pattern.has_loops {
@@ -177,8 +185,8 @@ impl<'a> Execution<'a> {
         self.state.choices.push(Choice { at: attempt.at, heights: self.state.heights(), state });
     }
 
-    /// Runs from the address `start`, or else from the latest choice point. Returns true on success, and false once
-    /// only `floor` choice points are left or the search has paused.
+    /// Runs from the address `start`, or else from the latest choice point. Returns true on success. Returns false if
+    /// the search has paused, or if it has failed with only `floor` choice points left.
     pub(super) fn run(&mut self, mut start: Option<usize>, floor: usize, pausing: Pausing) -> Result<bool> {
         loop {
             // Start, or backtrack to the latest choice point. The inner loop then runs forwards until an operation
@@ -356,8 +364,8 @@ impl<'a> Execution<'a> {
         Run::pooled(&self.state.pool, start)
     }
 
-    /// Runs [`Op::Fresh`], and returns whether the state is new. The state starts with the operation's address, since
-    /// several operations may share a scope.
+    /// Runs [`Op::Fresh`], and returns whether the state is new. The recorded state includes the operation's address,
+    /// since several operations may share a scope.
     #[inline(never)]
     fn passes_fresh(&mut self, Fresh { scope, names, registers, list, .. }: &Fresh, attempt: Attempt) -> Result<bool> {
         let mut visited_state = SmallVec::<[Value; 4]>::from_slice(&[Value::Number(attempt.at as u64)]);
@@ -373,8 +381,8 @@ impl<'a> Execution<'a> {
         self.is_fresh(self.number(*scope), visited_state, names)
     }
 
-    /// Adds the tuple of `values` and the values of `names` to a set of visited states. Returns whether the tuple is
-    /// new.
+    /// Forms a tuple from `values` and the values of the variables `names`, and adds it to the set of visited states
+    /// with the index `scope`. Returns whether the tuple is new.
     pub(super) fn is_fresh(
         &mut self,
         scope: usize,
