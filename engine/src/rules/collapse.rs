@@ -6,8 +6,9 @@ use smallvec::SmallVec;
 use super::{Head, Shape, without_constraints};
 use crate::term::{Nodes, Sides, Symbol, TermId};
 
-/// Whether an application may match a term as its only argument, or as its identity element. That needs a symbol with
-/// an identity, or a symbol with `one_identity` and an argument with a default.
+/// Whether an application may match a subject that has another head, by treating the subject as the application's only
+/// argument, or as the identity element of its symbol. That needs a symbol with an identity, or a symbol with
+/// `one_identity` and an argument with a default.
 #[inline]
 pub(crate) fn may_collapse(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
     let Shape::Application { head: Head::Symbol(symbol), args, is_unordered } = Shape::of(nodes, pattern) else {
@@ -48,7 +49,7 @@ pub(crate) fn keeps_whole(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> boo
 }
 
 /// The symbols that an instance of a left side may have at its root, or `None` if it may have any. The first is the
-/// pattern's own.
+/// left side's own root symbol, and the others are those of the terms that it may collapse to.
 pub(crate) fn root_symbols(nodes: &(impl Nodes + ?Sized), left: TermId) -> Option<SmallVec<[Symbol; 2]>> {
     let (mut pattern, mut symbols) = (without_constraints(nodes, left).0, SmallVec::new());
     loop {

@@ -1,5 +1,5 @@
-//! How much of a variable's value `innermost` knows to be in normal form, so that a right side need not go through it
-//! again.
+//! How much of a variable's value `innermost` knows to be in normal form, so that a right side need not normalise the
+//! value again.
 //!
 //! For example, `innermost` normalises a redex's arguments first. So after matching `f(X)`, the value of `X` is
 //! [`Normality::Whole`]. After matching `X + Y` with `+` associative, `X` may be a new sum, which may be a redex.
@@ -15,6 +15,7 @@ pub(crate) enum Normality {
     /// The value is in normal form, unless the matcher built it by wrapping several normal arguments in an associative
     /// symbol. The symbol is given if it is known.
     UnlessWrapped(Option<Symbol>),
+    /// The value is in normal form.
     Whole,
 }
 
@@ -37,8 +38,9 @@ impl Normality {
         if self == Normality::Unknown { Normality::Unknown } else { Normality::Whole }
     }
 
-    /// The normality of each variable of a pattern after a match, given that the subject's is `self`. A context counts
-    /// as normal if the terms beside its path are. `is_normal` says which ground terms are known to be normal.
+    /// The normality of each variable of a pattern after a match, given that the subject's normality is `self`. A
+    /// context counts as normal if all the subterms beside the path to its hole are normal. `is_normal` says which
+    /// ground terms are known to be normal.
     pub(crate) fn after_match(
         self,
         base: &RuleBase,
@@ -92,7 +94,8 @@ impl Normality {
                 }
             }
         }
-        // Where a pattern collapses, a variable in it takes a term of which only the arguments are normal.
+        // If such a subpattern collapses, a variable in it takes the whole term, of which only the arguments are
+        // normal.
         for part in maybe_redexes.into_iter().flat_map(|whole| exposed_parts(image, whole)) {
             let is_term = matches!(Shape::of(image, part), Shape::Individual(_));
             limit(part, if is_term { Normality::BelowRoot } else { Normality::Unknown });

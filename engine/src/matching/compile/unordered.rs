@@ -1,5 +1,6 @@
 //! Compiles arguments in braces, `f{…}`, which match the subject's arguments in any order. An *element* is an argument
-//! that matches exactly one term.
+//! of the pattern that matches exactly one term. A bipartite matching between the elements and the subject's arguments
+//! prunes the search (see `search/unordered.rs`).
 
 use super::{Compiler, Problem};
 use crate::matching::pattern::{Element, Name, Op, Register, Subsequence, Unordered};
@@ -69,8 +70,9 @@ impl Compiler<'_> {
 
     /// Emits the match of `items` against a list in any order.
     ///
-    /// The bipartite matching ignores repeated variables and constraints. So a component that has those is first tried
-    /// by itself. Otherwise it could fail again for each permutation of the elements before it.
+    /// The bipartite matching ignores repeated variables and constraints. So each [component](Self::components) that
+    /// has a repeated variable or a constraint is first tried by itself. Otherwise it could fail again for each
+    /// permutation of the elements before it.
     pub(super) fn unordered(&mut self, items: &[TermId], list: Register) {
         if let Some(at) = items.iter().position(|&item| self.shape(item).is_elastic()) {
             self.ambiguities += 1;
@@ -101,7 +103,7 @@ impl Compiler<'_> {
     fn share_out(&mut self, terms: &[TermId], names: &[Name], gap: Gap, list: Register) {
         let has_gap = gap == Gap::Present;
         // An element need not pick an argument if it binds nothing and no named variable takes the leftovers. It is
-        // enough that the bipartite matching has one for it.
+        // enough that the bipartite matching can assign it an argument.
         let is_picked: Vec<_> = terms.iter().map(|&term| !names.is_empty() || self.needs_full_match(term)).collect();
         let element = |(index, &term): (usize, &TermId)| {
             let is_twin = |&other: &TermId| {

@@ -42,7 +42,7 @@ impl Compiler<'_> {
         self.share_rest(&repeated, arguments.list, slack);
     }
 
-    /// The alternatives of a repetition's body, if each takes one argument.
+    /// The alternatives of a repetition's body, or `None` unless each alternative takes one argument at a time.
     fn single_alternatives(&self, body: TermId, arguments: Arguments) -> Option<Vec<TermId>> {
         let takes_one = |&term: &TermId| {
             let is_named = self.nodes.variable(term).is_some_and(|variable| self.name(variable).is_some());
@@ -90,8 +90,8 @@ impl Compiler<'_> {
         to
     }
 
-    /// Emits the match of an anonymous variable. It takes only the argument that it must have, and sets the slack flag
-    /// if it could take more.
+    /// Emits the match of an anonymous variable. The variable takes only the one argument that it must have, if any,
+    /// and sets the slack flag if it could take more.
     pub(super) fn take_anonymous(&mut self, term: TermId, arguments: Arguments, slack: Register, walk: &ListMatch) {
         let (fewest, is_open) = self.extent(term, arguments);
         if fewest > 0 {

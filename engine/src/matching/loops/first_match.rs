@@ -8,17 +8,18 @@ use super::{Loops, Setting, Share, Size, Step, dependence};
 use crate::term::TermId;
 
 /// Replaces a scan by its first iteration wherever no other iteration can be needed. `truncated` has the indices of the
-/// truncated steps. Returns `None` if a failure could ask one of them for an alternative that it lacks.
+/// truncated steps. Returns `None` if a failure could ask a truncated step for an alternative that the step does not
+/// offer.
 ///
 /// The pass goes backwards. Its invariant is that `first_suffices` is true only if a second alternative of the current
-/// step would be useless: the later steps and the rule's conditions either accept the first, or fail for all, or have
-/// cut the others off.
+/// step would be useless: the later steps and the rule's conditions either accept the first alternative, or fail for
+/// every alternative, or have cut off the remaining alternatives.
 pub(super) fn drop_needless_loops(loops: &mut Loops, truncated: &[usize], setting: &Setting<'_>) -> Option<()> {
     let steps = std::mem::take(&mut loops.steps);
     let first_uses = dependence::first_uses(&steps, setting);
     let (mut first_suffices, mut kept) = (setting.takes_first, Vec::new());
     for (at, step) in steps.into_iter().enumerate().rev() {
-        // Whether this step binds the variable, which cannot fail, and does not compare it.
+        // Whether this step binds the variable, as opposed to comparing with its value. Binding cannot fail.
         let is_new = |variable: &TermId| first_uses.get(variable) == Some(&at);
         let is_truncated = truncated.contains(&at);
         match step {

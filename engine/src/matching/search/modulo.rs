@@ -11,8 +11,8 @@ use crate::matching::value::{Item, Value};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 /// The offsets of the two words of the deepening's *progress*, which backtracking does not undo. The first says whether
-/// the current level has cut off a branch. The second is the highest level that has had a match, or that may still have
-/// the first match.
+/// a branch has failed at the current level only because it needed more empty applications. The second is the highest
+/// level that has had a match, or that may still have the first match.
 const WAS_CUT_OFF: usize = 0;
 const LAST_WITH_MATCH: usize = 1;
 
@@ -103,17 +103,17 @@ impl Execution<'_> {
 
     /// Chooses the next level, or fails if no higher level can have a match.
     ///
-    /// An added empty application either equals one in the subject, which another occurrence of the variable needs, or
-    /// can be dropped to give a match of a lower level. So above the level that the subject's own empty applications
-    /// account for, a run of levels without a match means that there are no more. Constraints can leave up to `slack`
-    /// levels between two matches.
+    /// An added empty application is of one of two kinds. Either another occurrence of the variable needs it, to match
+    /// an empty application in the subject, or it can be dropped to give a match of a lower level. So above the level
+    /// that the subject's own empty applications account for, a run of levels without a match means that there are no
+    /// more matches. Constraints can leave up to `slack` levels between two matches.
     fn deepen(&mut self, variables: usize, slack: usize, attempt: Attempt) -> Result<bool> {
         let [level, progress] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
         if level == 0 {
             // Allocate the progress words.
             self.state.words.extend([0, 0]);
         } else if std::mem::take(&mut self.state.words[progress + WAS_CUT_OFF]) == 0 {
-            // The previous level cut nothing off, so a higher one would find nothing new.
+            // The previous level cut nothing off, so a higher level would find nothing new.
             return Ok(false);
         } else if level == 1 {
             let accounted = (variables * self.empty_applications()?) as u64;

@@ -2,7 +2,7 @@
 //! matches, but a call gives it only one answer.
 //!
 //! For example, in `p(X, Y), Y > 0` a failed comparison would ask `p` for another `Y`. So the rule has a plan only if
-//! `p` is deterministic, or if a cut stands between the two.
+//! `p` is deterministic, or if a cut stands between the call and the comparison.
 
 use super::{Goal, Reason, Verdict};
 use crate::rules::{Arrow, Branch};
@@ -12,15 +12,15 @@ type Verdicts<'a> = &'a dyn Fn(&Goal) -> Verdict;
 
 /// Checks that no failure would ask a call for a second answer, and sets `is_retried` in each disjunction.
 ///
-/// This is a backward data-flow pass. The argument `is_retried` says whether the code after the goals can fail back
-/// into them. The result says whether a failure can reach the code before them.
+/// This is a backward data-flow pass. The argument `is_retried` says whether the code after the goals can backtrack
+/// into the goals. The result says whether a failure can reach the code before the goals.
 pub(super) fn check(goals: &mut [Goal], mut is_retried: bool, verdicts: Verdicts<'_>) -> Result<bool, Reason> {
     for goal in goals.iter_mut().rev() {
         is_retried = match *goal {
             Goal::Cut => false,
             Goal::Call { mode, goal: term, .. } => match verdicts(goal) {
                 Verdict { has_plan: false, .. } => return Err(Reason::Callee(term)),
-                // A second answer without outputs would be the same as the first.
+                // A call without outputs is allowed, since its second answer would be the same as its first.
                 Verdict { is_deterministic: false, .. } if is_retried && mode.input_count() < mode.arity => {
                     return Err(Reason::SecondAnswer(term));
                 }

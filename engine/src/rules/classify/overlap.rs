@@ -39,7 +39,7 @@ struct Comparison {
     passes: [bool; 3],
 }
 
-/// For each rule, whether a later one may apply to a call that it applies to.
+/// For each rule, whether some call may satisfy both that rule and a later rule.
 pub(super) fn with_later(base: &RuleBase, rules: &[Alternative<'_>]) -> Vec<bool> {
     let mut seen = HashSet::default();
     // A table of distinct ground facts has no overlaps, however long it is.
@@ -92,8 +92,8 @@ fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'
         tests.flatten().collect::<Vec<_>>()
     };
     let (first, second) = (comparisons(earlier, Operand::Earlier), comparisons(later, Operand::Later));
-    // Skipping the later rule must not hide an arithmetic error. So use its tests only up to the first whose operands
-    // are not known to be numbers.
+    // Skipping the later rule must not hide an arithmetic error. So use only those of its tests that come before the
+    // first numeric test whose operands are not known to be numbers.
     let is_number = |operand: &Operand| {
         matches!(*operand, Operand::Ground(term) if TermClass::Number.has(image, term))
             || first.iter().any(|test| test.is_numeric && test.operands.contains(operand))
