@@ -1,6 +1,6 @@
 //! A compiled pattern: the program that the matcher runs.
 //!
-//! Each operation either succeeds, and control goes on to the next, or fails, and the matcher backtracks to the latest
+//! If an operation succeeds, control goes on to the next operation. If it fails, the matcher backtracks to the latest
 //! choice point. A *list* is a register that holds the unmatched part of an argument list or of a path. Taking items
 //! from a list shortens it. A *path* is the value of a context: for each level from the root to the hole, a *step* with
 //! the term at that level and the index of the argument that leads on.
@@ -144,7 +144,7 @@ pub(super) enum Op {
     },
 
     /// For the pattern at this index of [`Pattern::unordered`], finds the arguments that each element could take. Fails
-    /// unless each element can have a different one.
+    /// unless each element can have a different argument.
     Gather(usize),
     /// Chooses the argument for one element of an unordered pattern.
     Pick {
@@ -158,7 +158,8 @@ pub(super) enum Op {
     Subsequence(Box<Subsequence>),
 
     /// Loads a variable's value into `list`, so that a constraint can be matched against it. Jumps to `otherwise` if
-    /// the variable is unbound, or if `is_checked` says that this path has checked the constraint already.
+    /// the variable is unbound, or if `is_checked` says that this branch of the search has checked the constraint
+    /// already.
     Recall {
         name: Name,
         list: Register,
@@ -242,8 +243,9 @@ pub(super) struct Fresh {
     pub(super) names: Vec<Name>,
     /// Flags and snapshots that are also part of the compared state.
     pub(super) registers: Vec<Register>,
-    /// The position of a regular expression's match, as a list (compared by length) or a snapshot, and the copies of
-    /// that position which [`Op::Progress`] will test.
+    /// For the backtracking match of a regular expression: the register with its position, and the registers with the
+    /// copies of that position that [`Op::Progress`] will test. A position is either a list, which is compared by
+    /// length, or a term made by [`super::modulo::Walking::Snapshot`].
     pub(super) list: Option<(Register, Vec<Register>)>,
     /// Whether the test only saves work, so that a short search may skip it.
     pub(super) is_optional: bool,
@@ -288,15 +290,15 @@ pub(crate) struct Pattern {
     pub(super) ops: Vec<Op>,
     /// The number of registers.
     pub(super) registers: u32,
-    /// Whether any register may be written twice on one path, so that all writes must be trailed. Without loops only
-    /// lists are rewritten.
+    /// Whether any register may be written twice on one branch of the search, so that all writes must be trailed. In a
+    /// program without loops, only lists are overwritten.
     pub(super) has_loops: bool,
     pub(super) automata: Vec<Automaton<Label>>,
     /// The subprograms for [`ExtraTest::Test`]: the address of each, and the register for the term that it tests.
     pub(super) tests: Vec<(usize, Register)>,
     pub(super) unordered: Vec<Unordered>,
-    /// What the pretests need: a lower bound on the subject's summary, and the heads of its arguments. Only a pattern
-    /// that searches has them.
+    /// What the pretests need: a lower bound on the subject's summary, and the heads of its arguments. `None` if the
+    /// pattern does too little searching for pretests to be worth their cost.
     pub(super) pretest: Option<(Summary, Vec<Filter>)>,
     /// Each application with variables in it, and the register for the term that it is matched against.
     pub(super) applications: Vec<(TermId, Register)>,

@@ -1,5 +1,5 @@
 //! The values of the matcher's variables and registers. A sequence is a slice of its parent's arguments, and a context
-//! is the path from its root to its hole, so binding either copies no term.
+//! is the path from its root to its hole, so no term is copied to bind a sequence or context variable.
 
 use smallvec::SmallVec;
 
@@ -20,7 +20,7 @@ impl Item {
         Item { term, index: Item::NO_INDEX }
     }
 
-    /// Whether two items are equal. Two steps are compared without the arguments in their holes.
+    /// Whether two items are equal. When two steps of paths are compared, the arguments at their holes are ignored.
     #[inline]
     pub(super) fn is_same(self, other: Item, heap: &Heap) -> bool {
         if self.index != Item::NO_INDEX && other.index != Item::NO_INDEX && is_commutative(heap, self.term) {
@@ -124,7 +124,7 @@ impl Run {
 /// Reads the items of a [`Run`] in order. It caches a rope's current leaf, so it descends the tree once for each leaf.
 pub(super) struct Reader {
     run: Run,
-    /// The leaf that was read last, and the index of its first argument.
+    /// The leaf that was read last. `start` is the index, in the rope, of that leaf's first argument.
     leaf: SmallVec<[TermId; LEAF]>,
     start: usize,
 }
@@ -153,13 +153,13 @@ impl Reader {
 pub(crate) enum Value {
     Unbound,
     Term(TermId),
-    /// The head of this term.
+    /// The value of a function variable: the head of this term.
     Head(TermId),
     Run(Run),
     /// The remaining arguments of a bag, not yet built into a node. The run is the bag's encoding in the pool. The flag
     /// is true if the value is a sequence, and false if it is one term.
     Rest(Run, bool),
-    /// The matcher's own bookkeeping.
+    /// A number in a register, such as an index, a count or a flag.
     Number(u64),
 }
 

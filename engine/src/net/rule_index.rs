@@ -17,9 +17,10 @@ use crate::term::{Heap, Image, Nodes, Symbol, TermId, Variant};
 
 /// Up to this many rules for one symbol are filtered by their sketches.
 const FEW_RULES: usize = 24;
-/// A term with more arguments than this gets a sketch that has every symbol.
+/// A term with more arguments than this gets a sketch that has every symbol, so that its arguments need not be read.
 const FEW_ARGUMENTS: usize = 64;
-/// Up to this many rules without a root symbol are as quick to try as to look up by their features.
+/// Up to this many rules without a fixed root symbol are always returned as candidates, since trying them is as quick
+/// as looking them up by their features.
 const FEW_ROOTLESS: usize = 3;
 
 pub(crate) struct RuleIndex {
@@ -48,7 +49,8 @@ pub(crate) enum Precision {
     Sifted,
 }
 
-/// A summary of a term's arguments, or a lower bound on that of a pattern's instances. It is valid modulo the theories.
+/// A summary of a term's arguments, or, for a pattern, a lower bound on the summaries of all its instances. It is valid
+/// modulo the theories.
 #[derive(Clone, Copy, Default)]
 struct Sketch {
     /// A lossy bit set of the arguments' root symbols. The top bit, [`Sketch::EQUAL_NEIGHBOURS`], says that two
@@ -139,8 +141,8 @@ impl RuleIndex {
         self.features.get_or_init(|| FeatureIndex::build(image, &self.patterns))
     }
 
-    /// The numbers of all the patterns, if there are few and none has a root symbol, so that a look-up would reject
-    /// none.
+    /// The numbers of all the patterns, if there are few patterns and none has a fixed root symbol. A look-up would
+    /// then reject none, so the caller can skip it.
     #[inline]
     pub(crate) fn without_look_up(&self) -> Option<&[u32]> {
         (self.by_symbol.is_empty() && self.rootless.len() <= FEW_ROOTLESS).then_some(&self.rootless)

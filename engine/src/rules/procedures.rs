@@ -28,7 +28,8 @@ pub(crate) enum Strategy {
 #[derive(Clone, Copy)]
 pub(crate) enum Callee {
     Clauses(Procedure),
-    /// Clauses for any number of arguments. Their heads have the whole goal for their only argument.
+    /// Clauses for any number of arguments. Each clause's head has a single argument, which is matched against the
+    /// whole goal.
     Variadic(Procedure),
     /// A built-in test, and the result that it must have: false for a negated form.
     Test(Predicate, bool),
@@ -42,7 +43,8 @@ pub(crate) enum Callee {
 /// A name, and the fewest and the most arguments that it is defined for.
 type Signature = (Symbol, usize, usize);
 
-/// The definitions, indexed by symbol. A symbol has only a few, one for each range of arities.
+/// The definitions, indexed by symbol. A symbol has one definition for each range of arities. Those are few, so they
+/// are searched linearly.
 struct Table<T>(Vec<Vec<(Signature, T)>>);
 
 pub(crate) struct Procedures {
@@ -66,7 +68,7 @@ impl<T: Copy> Table<T> {
     }
 
     /// The definition with exactly this signature. If there is none, `new` makes it. A look-up takes the first
-    /// definition that fits, so earlier entries hide later ones.
+    /// definition that fits, so earlier entries shadow later ones.
     fn entry(&mut self, signature: Signature, new: impl FnOnce() -> T) -> &mut T {
         let (symbol, ..) = signature;
         self.0.resize_with(self.0.len().max(symbol.index() + 1), Vec::new);
@@ -222,9 +224,9 @@ impl Procedures {
         self.predicates.unknown(heap, goal, "predicate")
     }
 
-    /// The program's own strategies that a strategy term is sure to call, found by looking into the arguments of
-    /// built-in and library strategies, which are strategies too. The flag is true for the direct argument of a
-    /// normaliser. An undefined strategy gives an error.
+    /// The program's own strategies that a strategy term is sure to call, found by descending into the arguments of
+    /// built-in and library strategies. Each comes with a flag, which is true if the strategy is the direct argument of
+    /// a normaliser. An undefined strategy gives an error.
     pub(crate) fn called_by(
         &self,
         heap: &Heap,

@@ -9,10 +9,11 @@ use crate::term::{Nodes, TermId, Variable, VariableKind, Variant};
 
 #[derive(Default)]
 pub(super) struct Survey {
-    /// The variables whose values are compared or tested.
+    /// The variables whose values are read again after they are bound: by another occurrence, a constraint or the
+    /// rule's guard. Variables that may be bound before the match are included.
     pub(super) shared: HashSet<Name>,
-    /// The function variables whose applications are spliced into a parent with the same associative symbol. They are
-    /// those that are bound outside the pattern, or that occur under more than one head.
+    /// The function variables whose applications are spliced into a parent with the same associative symbol. A function
+    /// variable is in this set if it is bound outside the pattern, or occurs under more than one head.
     pub(super) dissolving: HashSet<Name>,
     /// The sequence variables that occur in a bag, and whose order another occurrence or a constraint may decide.
     pub(super) reordered: HashSet<Name>,
@@ -27,7 +28,8 @@ struct Occurrence {
     is_repeated: bool,
 }
 
-/// Whether the expression's language is closed under permutation, with the same values for its variables.
+/// Whether the expression's language is closed under permutation, with the same values for its variables. If so, the
+/// order of a constrained variable's terms need not be searched.
 pub(super) fn ignores_order(nodes: &dyn Nodes, expression: TermId) -> bool {
     match Shape::of(nodes, expression) {
         Shape::Sequence(variable) => variable.is_anonymous,

@@ -8,7 +8,7 @@
 //! loop may also keep a [`history`] of its failed candidates, so that the next rewrite step need not try them again.
 //!
 //! [`translate`] makes the steps, and has an example. [`first_match`] simplifies them, and [`dependence`] adds the
-//! history. At run time, [`scan`] advances a loop along a list, [`seek`] advances one over a bag, and [`portion`]
+//! history. At run time, [`scan`] advances a loop along a list, [`seek`] advances a loop over a bag, and [`portion`]
 //! divides a bag.
 
 mod cursor;
@@ -33,8 +33,8 @@ pub(crate) use seek::Seek;
 use crate::error::Result;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
-/// The index of a register. Register 0 holds the subject. A register that holds a term is written once. One that holds
-/// a list or a bag shrinks as terms are taken from it.
+/// The index of a register. Register 0 holds the subject. A register that holds a term is written once. A register that
+/// holds a list or a bag shrinks as terms are taken from it.
 pub(crate) type Register = usize;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -61,7 +61,7 @@ pub(crate) enum Vanishing {
 }
 
 impl Vanishing {
-    /// Whether `term` vanishes: that is allowed, and `term` is the identity element of `symbol`.
+    /// Whether `term` vanishes: vanishing is allowed, and `term` is the identity element of `symbol`.
     #[inline]
     pub(crate) fn applies(self, heap: &mut Heap, term: TermId, symbol: Symbol) -> Result<bool> {
         match heap.theories.of(symbol).identity().filter(|_| self == Vanishing::Allowed) {
@@ -73,8 +73,8 @@ impl Vanishing {
     }
 }
 
-/// One step of a pattern's loops. A variable is given as its node in the program's image. So are a loop's `values`,
-/// which are variables or ground terms.
+/// One step of a pattern's loops. A variable is given as its node in the program's image. A loop's `values`, which are
+/// variables or ground terms, are nodes of the image too.
 pub(crate) enum Step {
     /// Fails unless the term equals `pattern`, a ground term or a bound variable. An unbound variable is bound to the
     /// term.
@@ -103,7 +103,8 @@ pub(crate) enum Step {
         header: Header,
         to: Register,
     },
-    /// Makes the term's arguments a list or a bag, if it has the symbol.
+    /// Loads the register `list` with the term's arguments. If `symbol` is given, fails unless the term has that
+    /// symbol.
     Enter {
         from: Register,
         symbol: Option<Symbol>,
@@ -128,8 +129,8 @@ pub(crate) enum Step {
         variable: TermId,
         symbol: Symbol,
     },
-    /// A loop that takes each prefix that `scan` accepts off a list. The variable gets the prefix, wrapped as by
-    /// `Rest`.
+    /// A loop over a list. Each iteration removes the next prefix that `scan` accepts. The variable gets the prefix,
+    /// wrapped as by `Rest`.
     Scan {
         list: Register,
         variable: Option<TermId>,
@@ -137,8 +138,8 @@ pub(crate) enum Step {
         scan: Arc<Scan>,
         values: Vec<TermId>,
     },
-    /// A loop that takes each distinct argument that may match `element` out of a bag. `seek` is passed the `values`,
-    /// and then the terms in the `registers`.
+    /// A loop over a bag. Each iteration takes out the next distinct argument that may match `element`. `seek` is
+    /// passed the `values`, and then the terms in the `registers`.
     Seek {
         bag: Register,
         element: TermId,
@@ -161,7 +162,8 @@ pub(crate) enum Step {
         times: usize,
         vanishing: Vanishing,
     },
-    /// Takes the arguments that a variable's value stands for under `symbol` off the start of a list, or fails.
+    /// Removes a variable's value from the start of a list, or fails. A value with the root `symbol` stands for its
+    /// arguments.
     Strip {
         list: Register,
         value: TermId,
@@ -175,7 +177,8 @@ pub(crate) enum Step {
     /// Tests the sorts of these variables.
     Sort(Vec<TermId>),
     /// Fails if these sequence variables are all empty. They take the arguments that a rule's
-    /// [extension](crate::rules::Rule::extension) leaves untouched, and without any the original rule applies.
+    /// [extension](crate::rules::Rule::extension) leaves untouched, and if there are no such arguments, the original
+    /// rule applies instead.
     ExtensionNotEmpty(Vec<TermId>),
 }
 
@@ -204,7 +207,7 @@ pub(crate) struct Setting<'a> {
     pub(crate) takes_first: bool,
     /// Whether the conditions may recurse, so that trying the same match twice could be expensive.
     pub(crate) is_costly: bool,
-    /// The variables whose values alone decide whether the rule rejects a match. `None` if anything else may, in
-    /// which case no loop keeps a history.
+    /// The variables whose values alone decide whether the rule rejects a match. `None` if anything else may affect
+    /// that, in which case no loop keeps a history.
     pub(crate) tested: Option<&'a [TermId]>,
 }

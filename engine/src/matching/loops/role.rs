@@ -11,12 +11,12 @@ use crate::matching::bag_index::BagIndexes;
 use crate::matching::lookup::Lookup;
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
-/// After finding this many candidates one by one, a link has all the rest of its range tried again, without testing
-/// them.
+/// The most candidates that a link finds one by one. After that, it revives all the remaining candidates in its
+/// lookup's range without testing them.
 const MOST_FOUND: usize = 64;
 
-/// A later step that takes an argument out of the outer loop's bag. A new argument that it could take may let
-/// candidates of that loop succeed.
+/// A step after the outer loop that takes an argument out of the same bag. If the bag gains an argument that this step
+/// could take, some of the outer loop's failed candidates may succeed.
 pub(super) struct Role {
     /// The root symbol of the arguments that the step can take, or `None` for any.
     pub(super) symbol: Option<Symbol>,

@@ -2,7 +2,7 @@
 //!
 //! The machine's state is a few stacks, which all the open searches and their callers share. Before resuming a search,
 //! the caller must restore the stacks to their state after that search's last result. A search interns the terms that
-//! it compares.
+//! it compares, so the subject may be young.
 //!
 //! A caller pushes a [`Frame`] for its variables, calls [`Matcher::open`], and then calls [`Matcher::next`] for each
 //! match. It reads the bindings from the frame, and ends the search with [`Matcher::undo`].
@@ -47,8 +47,8 @@ struct Heights {
     scopes: u32,
 }
 
-/// A search skips this many optional `Fresh` operations, which prune visited states, before it starts to record those
-/// states. So short searches pay nothing for them.
+/// How many optional `Fresh` operations a search skips at its start. Those operations record visited states in order to
+/// prune repeats, which a short search would pay for and not gain from.
 const FRESH_SKIPS: u8 = 64;
 
 /// The heights of the stacks that the matcher's caller can change. Only searches change the other stacks, and each
@@ -200,7 +200,8 @@ impl Matcher {
         self.trail.capacity() + self.pool.capacity() + self.words.capacity()
     }
 
-    /// The memory that the open searches take. Only the last scopes can still be growing, and only they are counted.
+    /// The memory that the open searches take. Of the scopes, only the last 64 are counted, to keep this quick. The
+    /// older scopes are not the ones that grow.
     pub(crate) fn search_bytes(&self) -> usize {
         let stacks = size_of_val(&self.cells[..]) + size_of_val(&self.trail[..]) + size_of_val(&self.choices[..]);
         let scopes: usize = self.scopes[..self.live_scopes].iter().rev().take(64).map(Seen::bytes).sum();
@@ -219,14 +220,14 @@ impl Matcher {
         self.scopes[..self.live_scopes].iter_mut().for_each(|scope| scope.each_term(&mut visit));
     }
 
-    /// Keeps the subjects of the loops' histories alive, so that what a search tries does not depend on when
-    /// collections come.
+    /// Keeps the subjects of the loops' histories alive, so that what a search tries does not depend on the timing of
+    /// collections.
     pub(crate) fn mark_histories(&self, heap: &Heap, marks: &mut Marks) {
         self.histories.mark(marks);
         heap.trace(marks);
     }
 
-    /// The memory of the tables over bags, which a major collection gives back.
+    /// The bytes that the bags' hash indexes take. A major collection frees those indexes.
     pub(crate) fn index_bytes(&self) -> usize {
         self.indexes.bytes()
     }
@@ -306,7 +307,8 @@ impl Matcher {
         }
     }
 
-    /// Binds a variable. The write is trailed only if the cell's index is below `protected`.
+    /// Binds a variable. The write is trailed only if the cell's index is below `protected`, so backtracking does not
+    /// restore the cells from there on.
     #[inline(always)]
     pub(crate) fn bind(&mut self, frame: Frame, variable: u32, value: Value, protected: u32) {
         let trailing = if frame.0 + variable < protected { Trailing::Trailed } else { Trailing::Untrailed };
@@ -331,8 +333,8 @@ impl Matcher {
         self.release(mark);
     }
 
-    /// Drops what was made since the mark, without unbinding. Use [`Matcher::undo`] unless no older cell has been
-    /// bound.
+    /// Drops what was made since the mark, without unbinding. If a cell below the mark may have been bound, use
+    /// [`Matcher::undo`] instead.
     #[inline(always)]
     pub(crate) fn release(&mut self, mark: Mark) {
         self.trail.truncate(mark.trail as usize);
@@ -354,7 +356,7 @@ impl Matcher {
         }
     }
 
-    /// False only if the interned term has no such symbol in it.
+    /// False only if `symbol` does not occur in the interned term.
     #[inline]
     pub(crate) fn may_contain(&mut self, heap: &Heap, term: TermId, symbol: Symbol) -> bool {
         self.summaries.cover(heap, term);
