@@ -11,7 +11,8 @@ pub(super) const FEW: usize = 16;
 
 /// Up to this many arguments, a linear scan that only compares handles is as quick as a binary search.
 const SCANNED: usize = 64;
-/// What is known of one bag is carried over to another only if they differ by at most this many arguments.
+/// A hash index or a loop's history for one bag is carried over to another bag only if the two differ by at most this
+/// many arguments.
 pub(super) const MOST_CHANGES: usize = 64;
 
 #[derive(Clone)]
@@ -90,7 +91,7 @@ impl Bag {
         }
     }
 
-    /// A node with just the arguments that are left. It need not be canonical.
+    /// A node with just the arguments that are left. The node need not be canonical: it may have one argument, or none.
     pub(super) fn build(&self, heap: &mut Heap) -> Result<TermId> {
         if self.taken.is_empty() {
             return Ok(self.node);

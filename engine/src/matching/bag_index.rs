@@ -11,6 +11,7 @@ use super::bag::MOST_CHANGES;
 use super::lookup::Lookup;
 use crate::term::{Change, Heap, Nodes, TermId};
 
+/// The most tables that are kept. The least recently used table is dropped first.
 const MOST_TABLES: usize = 16;
 /// A table is built once the scans add up to this many passes over the whole bag.
 const SCANS_PER_TABLE: usize = 4;
@@ -43,8 +44,8 @@ impl Table {
         }
     }
 
-    /// Updates the table so that it indexes `bag`. Returns false if `bag` differs too much from the bag that it
-    /// indexes.
+    /// Updates the table so that it indexes `bag`. Returns false if `bag` differs too much from the bag that the table
+    /// currently indexes.
     fn follow(&mut self, heap: &Heap, bag: TermId) -> bool {
         if self.bag != bag {
             let Some(changes) = heap.changes(self.bag, bag, MOST_CHANGES) else { return false };

@@ -1,5 +1,5 @@
-//! Necessary conditions for a term to match a pattern. They use names and not a heap's symbols, so a store can filter
-//! its terms by them without the engine.
+//! Necessary conditions for a term to match a pattern. The conditions refer to symbols by name, and not by their
+//! numbers in a heap, so a store can use them to filter its terms without the engine.
 
 use crate::rules::{Head, Shape, may_collapse, without_constraints};
 use crate::term::{Heap, Identity, Node, Nodes, TermGraph, TermId};

@@ -4,8 +4,8 @@
 use super::pattern::Filter;
 use crate::term::{BODY, Heap, Nodes, Symbol, TermId};
 
-/// A node with more arguments than this gets a summary that passes every pretest, since computing the real one would
-/// cost more than searching the arguments.
+/// A node with more arguments than this gets a summary that passes every pretest, since computing its true summary
+/// would cost more than searching the arguments.
 const WIDEST: usize = 128;
 
 /// The pretests, in the order in which they are made.
@@ -94,8 +94,9 @@ impl Summaries {
             let (symbol, args) = (heap.header(node).symbol(), heap.children(node));
             self.has_logic |= symbol == Symbol::LOGIC;
             let has_logic_variable = |&arg: &TermId| self.get(arg).may_contain(Symbol::LOGIC);
-            // A wide node claims every symbol, but a logic variable only if it may have one. A rope's children are its
-            // tree's pieces, which give its symbols but not its size or depth.
+            // A wide node's summary has the bit of every symbol, except that the bit for logic variables is set only if
+            // an argument may contain a logic variable. A rope's children are its tree's pieces, which give its symbols
+            // but not its size or depth.
             self.table[self.end / BODY] = if args.len() > WIDEST {
                 let symbols =
                     if self.has_logic && args.iter().any(has_logic_variable) { u64::MAX } else { !bit(Symbol::LOGIC) };

@@ -11,7 +11,8 @@ use hashbrown::HashTable;
 use super::value::{Item, Run, Value, have_same_head, is_commutative};
 use crate::term::{Heap, Nodes, TermId};
 
-/// A long run is hashed by this many items, spread evenly, so that hashing a slice costs little more than binding it.
+/// A long sequence or path is hashed by a sample of this many evenly spaced items, so that hashing a slice costs little
+/// more than binding it.
 const SAMPLED: usize = 64;
 
 #[derive(Default)]
@@ -98,7 +99,7 @@ impl Seen {
         hasher.finish() as u32
     }
 
-    /// The tuple's hash, or `None` if it is in the set.
+    /// `None` if the tuple is in the set already. Otherwise its hash, for use in inserting it.
     fn look_up(&mut self, tuple: &[Value], heap: &Heap, pool: &[Item]) -> Option<u32> {
         if std::mem::take(&mut self.is_stale) {
             for (start, _) in std::mem::take(&mut self.table) {
@@ -122,8 +123,8 @@ impl Seen {
         !self.values.is_empty() && self.look_up(tuple, heap, pool).is_none()
     }
 
-    /// Returns whether the tuple is new. Lengths are not compared, so tuples of different lengths must differ in their
-    /// first value.
+    /// Adds the tuple, and returns whether it is new. Lengths are not compared, so tuples of different lengths must
+    /// differ in their first value.
     pub(super) fn insert(&mut self, tuple: &[Value], heap: &Heap, pool: &[Item]) -> bool {
         let Some(hash) = self.look_up(tuple, heap, pool) else { return false };
         self.table.insert_unique(spread(hash), (self.values.len() as u32, hash), |&(_, hash)| spread(hash));

@@ -71,7 +71,8 @@ impl CaseTable {
     pub(crate) fn find(self, words: &[u32], value: u32) -> u32 {
         match self {
             CaseTable::Dense { first, shift, len } => {
-                // The rotation gives a value between two steps a high bit, which puts it out of range.
+                // If the value's offset is not a multiple of `1 << shift`, the rotation moves a set bit to the top,
+                // which puts the index out of range.
                 let index = value.wrapping_sub(first).rotate_right(shift);
                 std::hint::select_unpredictable(index < len, words[index.min(len - 1) as usize], 0)
             }

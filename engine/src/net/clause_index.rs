@@ -79,7 +79,7 @@ impl HeadIndex {
 }
 
 impl ClauseIndex {
-    /// How many of a goal's arguments can be looked at.
+    /// How many of a goal's leading arguments have an index.
     pub(crate) const ARGUMENTS: usize = 4;
 
     /// The `clauses` whose argument at `position` may unify with `arg`, judged by its head.

@@ -29,7 +29,7 @@ use crate::term::TermId;
 const NET_NODES: usize = 2048;
 const NET_NODES_PER_RULE: usize = 12;
 /// If about this many patterns cannot be told apart by checks at fixed positions, a [`RuleIndex`] is faster than trying
-/// each.
+/// each pattern in turn.
 const MOST_UNFIXED: usize = 32;
 
 /// A rule as a selector sees it.
@@ -67,8 +67,8 @@ pub(crate) enum Selector {
 impl Selector {
     /// Chooses and builds the structure for these rules. `roots` is the number of terms that are matched together.
     pub(crate) fn new(base: &RuleBase, roots: usize, candidates: &[Candidate]) -> Selector {
-        // Whether a rule searches the whole subject and has no exact check at its root. Then the index is used, since
-        // its filter is much cheaper than a search that finds nothing.
+        // Whether a rule searches the whole subject and has no exact check at its root. If any rule does, the index is
+        // used, since the index's filter is much cheaper than a search that finds nothing.
         let is_blind_search = |Candidate { roots, whole, matching, .. }: &Candidate| {
             *matching == Matching::Search && roots.last() == Some(&Some(*whole)) && !Patterns::checks(base, *whole)
         };

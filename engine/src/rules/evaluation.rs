@@ -39,7 +39,8 @@ impl Evaluation {
 pub(crate) struct Evaluations(HashMap<Symbol, Vec<Evaluation>>);
 
 impl Evaluations {
-    /// Returns false if the symbol has another order for that arity already.
+    /// Records an order for a symbol. Returns false, and changes nothing, if the symbol already has a different order
+    /// for that arity.
     pub(crate) fn declare(&mut self, symbol: Symbol, evaluation: Evaluation) -> bool {
         let orders = self.0.entry(symbol).or_default();
         match orders.iter().find(|other| other.arity == evaluation.arity) {
@@ -61,7 +62,7 @@ impl Evaluations {
         self.0.get(&symbol)?.iter().find(|order| order.arity.is_none_or(|declared| declared == arity))
     }
 
-    /// The orders of a symbol, or of all if none is given.
+    /// The orders of a symbol, or of every symbol if `symbol` is `None`.
     fn all(&self, symbol: Option<Symbol>) -> impl Iterator<Item = &Evaluation> {
         self.0
             .iter()

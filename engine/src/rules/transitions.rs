@@ -21,8 +21,8 @@ pub(crate) struct SymbolEntry {
     pub(crate) collecting: Option<[Symbol; 2]>,
     /// Whether it is Maude's `counter`, which `rewrite` replaces and a search does not.
     pub(crate) is_counter: bool,
-    /// The position of each argument, or `None` for a frozen one, in which no rule applies. The last entry also holds
-    /// for any further arguments.
+    /// Whether each argument is eager or lazy, or `None` for a frozen argument, in which no rule applies. The last
+    /// entry also holds for any further arguments.
     pub(crate) arguments: Box<[Option<Position>]>,
 }
 
@@ -93,8 +93,8 @@ impl Transitions {
         self.symbols.get(self.symbol_of(heap, term).index())
     }
 
-    /// The arguments of `term` that are not frozen, each with its index and whether it is evaluated. `position` is that
-    /// of `term`.
+    /// The arguments of `term` that are not frozen, each with its index and whether it is evaluated. `position` says
+    /// whether `term` itself is evaluated.
     #[inline]
     pub(crate) fn open_arguments<'a>(
         &'a self,

@@ -26,8 +26,8 @@ impl Compiler<'_> {
         *self.loose.entry(name).or_insert(new)
     }
 
-    /// Allocates in advance the flags of the variables within repetitions, where an occurrence can run after one that
-    /// is compiled later.
+    /// Allocates in advance the flags of the variables within repetitions. In a loop, an ordered occurrence may run
+    /// after a bag's occurrence that is compiled later, and so needs the flag before the bag's code has allocated it.
     pub(super) fn allocate_flags_for_repetitions(&mut self) {
         let mut names: Vec<_> = self.survey.reordered.intersection(&self.survey.repeated).copied().collect();
         names.sort_unstable();

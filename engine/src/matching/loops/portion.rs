@@ -1,5 +1,6 @@
 //! Divides a bag for a variable that may take several arguments. The result is the first *part* (sub-multiset) that the
-//! matcher would choose, so this serves only where no other part will be asked for.
+//! matcher would choose, and no other part is offered. So a plan uses this only if no later failure can ask for another
+//! part.
 
 use smallvec::SmallVec;
 
@@ -12,7 +13,7 @@ use crate::term::{BODY, Header, Heap, Nodes, Symbol, TermId};
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Share {
     /// The first half of the arguments, or fewer if that is needed to leave `left` of them. From `a, b, c, d` the
-    /// variable gets `a, b`. Halving gives a rule that recurses on both parts a logarithmic depth.
+    /// variable gets `a, b`. If the rule recurses on both parts, halving keeps the depth logarithmic.
     Half { left: u32 },
     /// The first argument of which the bag has at least `times` copies. From `a, b, b, c, c`, with `times` 2, the
     /// variable gets `b`.

@@ -51,7 +51,7 @@ impl Execution<'_> {
         indices: impl IntoIterator<Item = usize>,
     ) -> Result<()> {
         bag.take(indices);
-        // Each change copies the list of taken indices. Once that is long, a new node without those arguments is
+        // Each change copies the list of taken indices. Once that list is long, a new node without those arguments is
         // cheaper.
         if bag.taken.len() > FEW {
             self.spend(bag.taken.len())?;
@@ -97,8 +97,8 @@ impl Execution<'_> {
         let mut keys = SmallVec::<[_; 4]>::new();
         choose.keys.iter().for_each(|&key| keys.push(self.operand(key)));
         choose.similar_to.into_iter().for_each(|similar_to| keys.push(self.term(similar_to)));
-        // The bag may have been rebuilt since the earlier, equivalent pattern chose, so compare with its term and not
-        // its index.
+        // The lower bound is the argument that an earlier, equivalent pattern has chosen. The bag may have been rebuilt
+        // since then, so compare by term and not by index.
         let (heap, bound) = (&*self.heap, choose.lower_bound.map(|bound| self.term(bound)));
         let first = match attempt.resumed {
             Some([index, _]) => Some((index, heap.argument(bag.node, index))),

@@ -33,8 +33,9 @@ impl Execution<'_> {
         self.heap.theories.of(self.heap.header(node).symbol()).identity()
     }
 
-    /// The next view of `term` as an application of `symbol`: 0 is the term itself, 1 has no arguments, and 2 has the
-    /// term as its only argument. The choice point holds the number of the next view.
+    /// The next view of `term` as an application of `symbol`: view 0 is the term itself, view 1 is an application
+    /// without arguments (if the term is the identity element), and view 2 has the term as its only argument. The
+    /// choice point holds the number of the next view.
     fn next_spread(
         &mut self,
         term: TermId,

@@ -1,5 +1,5 @@
-//! The matcher's interface in terms: preparing a subject, running a search on a `Runtime`, and turning values into
-//! terms.
+//! The part of the matcher's interface that deals with heap terms. It prepares a subject, runs a search on a `Runtime`,
+//! and turns the variables' values into terms.
 
 use super::{Frame, Matcher, Outcome, Search, Surroundings};
 use crate::error::Result;
@@ -25,7 +25,7 @@ impl Matcher {
         Ok(fits.then_some(subject))
     }
 
-    /// A variable's value, which is built now if the matcher has put that off.
+    /// A variable's value, which is built first if it is still an unbuilt [`Value::Rest`].
     #[inline(always)]
     pub(crate) fn built_value(&mut self, heap: &mut Heap, frame: Frame, cell: u32) -> Result<Value> {
         match self.value(frame, cell) {

@@ -105,7 +105,7 @@ pub(crate) struct Subproof {
     pub(crate) conditions: usize,
     /// The variables whose values the backtracker hands to the plan.
     pub(crate) outputs: Vec<TermId>,
-    /// What `innermost` knows of the variables' values.
+    /// How much of each variable's value is known to be in normal form.
     pub(crate) normality: Vec<(TermId, Normality)>,
     /// The remaining conditions, which cannot fail, and which the plan runs.
     pub(crate) rest: Vec<Goal>,
@@ -138,7 +138,7 @@ impl Goal {
         }
     }
 
-    /// Whether the goal is sure to succeed, judged by itself.
+    /// Whether the goal's own kind shows that it succeeds. Nested goals and callees are not examined.
     pub(crate) fn is_certain(&self) -> bool {
         matches!(self, Goal::Match { can_fail: false, .. } | Goal::Alias { .. } | Goal::Cut | Goal::Succeed)
     }

@@ -50,8 +50,8 @@ pub(crate) struct Execution {
 /// How a rule runs.
 pub(crate) enum Class {
     Plan(Execution),
-    /// The backtracker matches the rule and proves its conditions. In a normaliser, a plan calls it for that and then
-    /// builds the right side.
+    /// The backtracker matches the rule and proves its conditions. In a normaliser, a plan calls the backtracker for
+    /// that work, and then builds the right side.
     Backtracker(Reason, Subproof),
 }
 
@@ -78,7 +78,8 @@ pub(crate) fn classify(base: &RuleBase, rule: &Rule, purpose: Use) -> Class {
 /// Divides a rule between the backtracker and a plan. The plan gets only the trailing conditions that assign to new
 /// variables.
 fn subproof(base: &RuleBase, rule: &Rule) -> Subproof {
-    // Count the conditions for the backtracker: all up to the last that is not an assignment.
+    // Count the conditions for the backtracker: it gets every condition up to and including the last one that is not an
+    // assignment.
     let mut seen: HashSet<_> = [rule.strategy, rule.left].into_iter().flat_map(|term| base.variables(term)).collect();
     let mut conditions = 0;
     for (index, condition) in rule.conditions.iter().enumerate() {

@@ -7,8 +7,8 @@ use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId};
 
 impl Moding<'_> {
-    /// Appends the goals for a call. A test that the modes alone decide adds nothing if it holds, and [`Goal::Fail`] if
-    /// not.
+    /// Appends the goals for a call. Some tests, such as `var(X)`, are decided by which variables are bound. Such a
+    /// test adds no goal if it holds, and adds [`Goal::Fail`] otherwise.
     pub(super) fn call(&mut self, goal: TermId, site: usize, goals: &mut Vec<Goal>) -> Result<()> {
         self.check_pattern(goal)?;
         let (image, args) = (&self.base.image, self.base.image.args(goal));
