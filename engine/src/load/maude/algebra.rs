@@ -2,7 +2,9 @@
 //!
 //! A renaming or an instantiation copies each imported module that it changes, and shares the others. Results are
 //! cached under a name that spells out the expression. A *part* of a module is the module itself or one that it
-//! imports, directly or not.
+//! imports, directly or not. A *theory* here is Maude's `fth` or `th`, which declares what a parameter must provide,
+//! and a [`View`] maps a theory to an actual module. A parameter is *free* until it is instantiated, and *bound* if it
+//! belongs to the module in which the expression is written.
 //!
 //! For example, `LIST{Nat}` is a copy of `LIST` in which `X$Elt` becomes `Nat` and `List{X}` becomes `List{Nat}`. Where
 //! `LIST` imports its copy of the theory `TRIV`, the instance imports `NAT`, the target of the view `Nat`.
@@ -37,6 +39,7 @@ struct Instantiation {
 
 /// The state of one renaming, while it is applied to each part of a module.
 struct Renamer<'a> {
+    /// The entries of the renaming, such as `sort List to Seq`.
     items: &'a [Renaming],
     mapping: Mapping,
     /// For each part that has been visited, by name: the renamed part, and the indices of the `items` that changed it.
@@ -50,17 +53,18 @@ fn prefixing(Parameter { name, theory }: &Parameter) -> Mapping {
 }
 
 impl Library {
-    /// The module that an expression denotes. `bound` has the enclosing module's parameters, which may be used as
-    /// arguments.
-    pub(super) fn evaluate(&mut self, expression: &Expression, bound: &[Parameter]) -> Outcome<Arc<Module>> {
+    /// The module that an expression denotes. `bound_parameters` has the enclosing module's parameters, which may be
+    /// used as arguments.
+    pub(super) fn evaluate(&mut self, expression: &Expression, bound_parameters: &[Parameter]) -> Outcome<Arc<Module>> {
         match expression {
             Expression::Named(name, place) => self.module(name, place),
             Expression::Sum(terms) => {
-                let mut modules = terms.iter().map(|term| self.evaluate(term, bound)).collect::<Outcome<Vec<_>>>()?;
-                if let Some(open) = modules.iter().find(|module| !module.parameters.is_empty()) {
-                    return Err(open
+                let mut modules =
+                    terms.iter().map(|term| self.evaluate(term, bound_parameters)).collect::<Outcome<Vec<_>>>()?;
+                if let Some(parameterised) = modules.iter().find(|module| !module.parameters.is_empty()) {
+                    return Err(parameterised
                         .place
-                        .warning(format!("`{}` has free parameters, so it cannot be in a sum", open.name)));
+                        .warning(format!("`{}` has free parameters, so it cannot be in a sum", parameterised.name)));
                 }
                 modules.sort_by_cached_key(|module| self.order.rank(&module.name));
                 modules.dedup_by(|a, b| a.name == b.name);
@@ -69,11 +73,11 @@ impl Library {
                 Ok(self.cached(name, |_, name| Module::importing(name, modules, &place)))
             }
             Expression::Renamed(inner, items) => {
-                self.evaluate(inner, bound).and_then(|module| self.rename(&module, items))
+                self.evaluate(inner, bound_parameters).and_then(|module| self.rename(&module, items))
             }
             Expression::Instance(inner, arguments) => {
-                let module = self.evaluate(inner, bound)?;
-                self.instantiate(&module, arguments, bound).map(|(instance, _)| instance)
+                let module = self.evaluate(inner, bound_parameters)?;
+                self.instantiate(&module, arguments, bound_parameters).map(|(instance, _)| instance)
             }
         }
     }
@@ -130,12 +134,13 @@ impl Library {
 
     /// The renamed part, and the indices of the renaming's items that changed it or its imports.
     fn rename_part(&mut self, part: &Arc<Module>, renamer: &mut Renamer<'_>) -> (Arc<Module>, BTreeSet<usize>) {
+        // The copy of a parameter's theory is never renamed.
         if part.copy_for.is_some() {
             return (part.clone(), BTreeSet::new());
         } else if let Some(done) = renamer.done.get(&part.name) {
             return done.clone();
         }
-        let (imports, used): (Vec<_>, Vec<_>) =
+        let (imports, used_items): (Vec<_>, Vec<_>) =
             part.imports.iter().map(|import| self.rename_part(import, renamer)).unzip();
         // The mapping has one entry for each operator renaming, in the order of `items`, so `operators` advances in
         // step with them.
@@ -147,11 +152,12 @@ impl Library {
                 own.operators.iter().any(|declared| declared.name == item.from && mapping.applies_to(&declared.key()))
             }),
         };
-        let changing = renamer.items.iter().map(changes).enumerate().filter_map(|(at, changes)| changes.then_some(at));
-        let used: BTreeSet<_> = used.into_iter().flatten().chain(changing).collect();
+        let changing_items =
+            renamer.items.iter().map(changes).enumerate().filter_map(|(index, changes)| changes.then_some(index));
+        let used_items: BTreeSet<_> = used_items.into_iter().flatten().chain(changing_items).collect();
         // The copy is named after only the items that affect it, in sorted order. So two renamings that agree on this
         // part share one copy, and a module that imports both gets its declarations once.
-        let texts: BTreeSet<_> = used.iter().map(|&at| renamer.items[at].text()).collect();
+        let texts: BTreeSet<_> = used_items.iter().map(|&index| renamer.items[index].text()).collect();
         let module = match Vec::from_iter(texts).join(", ") {
             text if text.is_empty() => part.clone(),
             text => self.cached(format!("({} * ({text}))", part.name), |_, name| Module {
@@ -159,18 +165,18 @@ impl Library {
                 ..renamer.mapping.module(part, name, imports)
             }),
         };
-        renamer.done.entry(part.name.clone()).or_insert((module, used)).clone()
+        renamer.done.entry(part.name.clone()).or_insert((module, used_items)).clone()
     }
 
     /// Evaluates an argument of an instantiation. A parameterised view, as in `V{A}`, is instantiated first.
-    fn actual(&mut self, argument: &Argument, bound: &[Parameter]) -> Outcome<Actual> {
+    fn actual(&mut self, argument: &Argument, bound_parameters: &[Parameter]) -> Outcome<Actual> {
         let Argument { name, arguments, place } = argument;
-        if let Some(parameter) = bound.iter().find(|known| known.name == *name && arguments.is_empty()) {
+        if let Some(parameter) = bound_parameters.iter().find(|known| known.name == *name && arguments.is_empty()) {
             return Ok(Actual::Parameter(parameter.clone()));
         }
         let mut view = self.view(name, place)?;
         for arguments in arguments {
-            let (to, mapping) = self.instantiate(&view.to, arguments, bound)?;
+            let (to, mapping) = self.instantiate(&view.to, arguments, bound_parameters)?;
             view = view.followed_by(&mapping, to.name.trim_start_matches("view ").to_owned(), to).into();
         }
         match view.to.parameters.is_empty() {
@@ -184,29 +190,30 @@ impl Library {
         &mut self,
         module: &Module,
         arguments: &[Argument],
-        bound: &[Parameter],
+        bound_parameters: &[Parameter],
     ) -> Outcome<(Arc<Module>, Mapping)> {
-        let (wanted, given) = (module.parameters.len(), arguments.len());
-        if wanted != given {
-            return Err(arguments[0]
-                .place
-                .warning(format!("`{}` has {wanted} parameters, and is given {given}", module.name)));
+        let (parameter_count, argument_count) = (module.parameters.len(), arguments.len());
+        if parameter_count != argument_count {
+            return Err(arguments[0].place.warning(format!(
+                "`{}` has {parameter_count} parameters, and is given {argument_count}",
+                module.name
+            )));
         }
-        let (mut instantiation, mut free) = (Instantiation::default(), Vec::new());
+        let (mut instantiation, mut free_parameters) = (Instantiation::default(), Vec::new());
         for (parameter, argument) in module.parameters.iter().zip(arguments) {
-            let actual = self.actual(argument, bound)?;
-            free.extend(self.bind(module, parameter, actual, &argument.place, &mut instantiation)?);
+            let actual = self.actual(argument, bound_parameters)?;
+            free_parameters.extend(self.bind(module, parameter, actual, &argument.place, &mut instantiation)?);
         }
         let texts: Vec<_> = instantiation.mapping.substitutes.iter().map(|substitute| &*substitute.text).collect();
         let instance = self.cached(format!("{}{{{}}}", module.name, texts.join(",")), |this, name| Module {
-            parameters: free,
+            parameters: free_parameters,
             ..this.instantiated(module, name, &instantiation)
         });
         Ok((instance, instantiation.mapping))
     }
 
     /// Adds the effect of passing `actual` for `parameter` of `module` to `instantiation`. If `actual` is a view to a
-    /// theory, the instance still has a parameter, of that theory, and it is returned.
+    /// theory, the instance still has a free parameter, whose theory is the view's target. That parameter is returned.
     fn bind(
         &mut self,
         module: &Module,
@@ -215,10 +222,10 @@ impl Library {
         place: &Place,
         instantiation: &mut Instantiation,
     ) -> Outcome<Option<Parameter>> {
-        let (name, prefixed) = (parameter.name.clone(), prefixing(parameter));
+        let (name, prefix_mapping) = (parameter.name.clone(), prefixing(parameter));
         // Each kind of argument is treated as a view from the parameter's theory. `text` replaces the parameter in
         // names such as `List{X}`.
-        let (view, text, free) = match actual {
+        let (view, text, free_parameter) = match actual {
             // The view goes to the copy of the theory for the enclosing module's parameter, so `X$Elt` becomes `Y$Elt`.
             Actual::Parameter(other) => {
                 let (from, to) = (other.theory.clone(), self.copy_of_theory(&other));
@@ -226,27 +233,29 @@ impl Library {
                 (View { name: String::new(), from, to, sorts, operators, sources }.into(), other.name, None)
             }
             Actual::View(view) if view.to.is_theory => {
-                let free = Parameter { name: name.clone(), theory: view.to.clone() };
-                let onto_copy = view.followed_by(&prefixing(&free), String::new(), self.copy_of_theory(&free));
-                (onto_copy.into(), Name::from(&view.name), Some(free))
+                let free_parameter = Parameter { name: name.clone(), theory: view.to.clone() };
+                let onto_copy =
+                    view.followed_by(&prefixing(&free_parameter), String::new(), self.copy_of_theory(&free_parameter));
+                (onto_copy.into(), Name::from(&view.name), Some(free_parameter))
             }
             Actual::View(view) => (view.clone(), Name::from(&view.name), None),
         };
         if view.from.name != parameter.theory.name {
-            let (wanted, given) = (&parameter.theory.name, &view.from.name);
+            let (parameter_theory, view_theory) = (&parameter.theory.name, &view.from.name);
             return Err(place.warning(format!(
-                "`{text}` is for the theory `{given}`, and `{}` needs one for `{wanted}`",
+                "`{text}` is for the theory `{view_theory}`, and `{}` needs one for `{parameter_theory}`",
                 module.name
             )));
         }
         instantiation
             .mapping
             .sorts
-            .extend(prefixed.sorts.iter().map(|(sort, qualified)| (qualified.clone(), view.sort(sort))));
-        // The module's kinds are computed only if the view maps an operator.
+            .extend(prefix_mapping.sorts.iter().map(|(sort, qualified)| (qualified.clone(), view.sort(sort))));
+        // The module's kinds are computed only if the view maps an operator. `cycle` then repeats them for each
+        // operator.
         let kinds = (!view.operators.is_empty()).then(|| module.kinds()).transpose()?;
         for ((key, target), kinds) in view.operators.iter().zip(kinds.iter().cycle()) {
-            let sorts = key.sorts().map(|sort| prefixed.sort(sort)).collect();
+            let sorts = key.sorts().map(|sort| prefix_mapping.sort(sort)).collect();
             instantiation.mapping.operators.push(OperatorMapping::new(
                 key.name.clone(),
                 Some(sorts),
@@ -257,11 +266,11 @@ impl Library {
         instantiation.mapping.substitutes.push(Substitute {
             parameter: name.clone(),
             text,
-            stays_free: free.is_some(),
+            stays_free: free_parameter.is_some(),
         });
         instantiation.replacements.insert(name, view.to.clone());
         instantiation.sources.extend(view.sources.iter().cloned());
-        Ok(free)
+        Ok(free_parameter)
     }
 
     /// A copy of `module` with the instantiation applied to it, and to each import that depends on a replaced

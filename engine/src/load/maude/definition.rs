@@ -29,7 +29,8 @@ fn read_sorts(cursor: &mut Cursor<'_>) -> Outcome<Vec<Name>> {
     Ok(sorts)
 }
 
-/// Reads `A B < C < D`, and adds each `[lower, higher]` pair to `pairs`. The pairs before an error are kept.
+/// Reads `A B < C < D`, and adds each `[lower, higher]` pair to `pairs`. After an error, the pairs that were read
+/// before it stay in `pairs`.
 fn read_subsorts(cursor: &mut Cursor<'_>, pairs: &mut Vec<[Name; 2]>) -> Outcome<()> {
     let (mut lower, before) = (read_sorts(cursor)?, pairs.len());
     while pairs.len() == before || !cursor.is_done() {
@@ -47,7 +48,8 @@ fn check_attributes(declaration: &mut OperatorDeclaration, kinds: &Kinds, warnin
     // Whether the argument at `index` has the kind of the result.
     let is_closed = |index: usize| domain.get(index).map(kind) == Some(kind(range));
     let (arity, is_binary) = (domain.len(), domain.len() == 2);
-    // Returns true if the attribute must be dropped, and warns if it was given.
+    // Returns true if the attribute does not fit the operator. It then also warns, if the declaration has the
+    // attribute.
     let mut refuses = |is_given: bool, fits: bool, attribute: &str| {
         let message = || format!("`{name}` cannot have the attribute `{attribute}` as it is given, which is ignored");
         warnings.extend((is_given && !fits).then(|| place.warning(message())));
@@ -94,8 +96,8 @@ impl Library {
         })
     }
 
-    /// Builds a module in four passes over its clauses, each of which needs those before it: the imports, the
-    /// declarations, the identity elements, and the statements.
+    /// Builds a module in four passes over its clauses, each of which needs the results of the earlier passes. They
+    /// read the imports, the declarations, the identity elements, and the statements.
     pub(super) fn make_module(&mut self, text: &ModuleText) -> Outcome<Module> {
         let (header, clauses) = (&text.block.header, &text.block.clauses);
         let mut cursor = header.cursor();

@@ -1,4 +1,5 @@
-//! The syntax tree and the parser of module expressions: sums, renamings and instantiations.
+//! The syntax tree and the parser of module expressions: sums such as `A + B`, renamings such as `A * (sort S to T)`,
+//! and instantiations such as `LIST{Nat}`.
 
 use crate::syntax::maude::{Attributes, Cursor, Name, OperatorDeclaration, Outcome, Place, Type};
 
@@ -12,7 +13,8 @@ pub(super) enum Expression {
     Instance(Box<Expression>, Vec<Argument>),
 }
 
-/// A parameter of the enclosing module, or a view with any arguments of its own.
+/// An argument of an instantiation. It is a parameter of the enclosing module, or a view, which may have arguments of
+/// its own.
 pub(super) struct Argument {
     pub(super) name: Name,
     /// One list for each pair of braces, as in `V{A}{B}`. There may be several, because a view to a theory leaves a
@@ -104,8 +106,8 @@ impl Argument {
     }
 }
 
-/// Reads `NAME to` or `NAME : DOMAIN -> RANGE to` in an operator mapping. Returns the name, and any domain followed by
-/// the range.
+/// Reads `NAME to` or `NAME : DOMAIN -> RANGE to` in an operator mapping. Returns the name and, for the second form,
+/// the argument types followed by the result type.
 pub(super) fn read_source(cursor: &mut Cursor<'_>) -> Outcome<(Name, Option<Vec<Type>>)> {
     let name = OperatorDeclaration::name(cursor.until(|text| text == ":" || text == "to"));
     let profile = cursor.accept(":").then(|| Type::read_profile(cursor)).transpose()?;

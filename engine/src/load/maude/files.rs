@@ -10,8 +10,9 @@ use super::prelude::missing_feature;
 use crate::syntax::TextReader;
 use crate::syntax::maude::{decode, stand_in};
 
-/// The limit on files that load one another. They are read recursively, so this bounds the stack.
+/// How deeply files that load other files may be nested. They are read recursively, so this bounds the stack.
 const DEEPEST: usize = 100;
+/// The suffixes that are tried on a file's name, in order.
 const EXTENSIONS: [&str; 4] = ["", ".maude", ".fm", ".obj"];
 
 /// The state of file loading: the stack of open files, and which files have been read.
@@ -65,7 +66,8 @@ impl Files {
         matches!(name.trim_end_matches(".maude"), "prelude" | "model-checker")
     }
 
-    /// Looks for a file in the current folder and then along `MAUDE_LIB`, with each of the [`EXTENSIONS`].
+    /// Looks for a file in the current folder and then in the folders that the environment variable `MAUDE_LIB` lists,
+    /// with each of the [`EXTENSIONS`].
     fn find(&self, name: &str) -> Option<PathBuf> {
         let home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
         let library = std::env::var_os("MAUDE_LIB").unwrap_or_default();

@@ -1,5 +1,5 @@
 //! The table of named modules and views. The text of each is kept, so it can be built again when a module or view that
-//! it depends on is redefined.
+//! it depends on is redefined. The *prelude* is Maude's standard modules, such as `BOOL` and `NAT`.
 
 use std::sync::Arc;
 
@@ -48,7 +48,7 @@ pub(crate) struct Library {
     open: Vec<Name>,
     /// The modules that each new module imports implicitly. `set include` changes the list.
     automatic: Vec<Name>,
-    /// The order in which names were first seen, by which Maude sorts variables and modules. Asking for a name's rank
+    /// The order in which names were first seen. Maude orders variables and modules by it. Asking for a name's rank
     /// records the name, which is why some calls discard the rank.
     pub(crate) order: NameOrder,
     pub(crate) warnings: Vec<Warning>,
@@ -113,7 +113,7 @@ impl Library {
 
     pub(crate) fn define_module(&mut self, block: Block) -> Outcome<Arc<Module>> {
         let (name, place) = (block.name(), block.header.place().clone());
-        // The same text with other implicit imports counts as a change.
+        // If the implicit imports have changed, the module must be built again even if its text is the same.
         let old = self.module_texts.remove(&name).filter(|old| old.automatic == self.automatic);
         self.note_definition(&name, old.as_ref().map(|old| &old.block), &block);
         self.module_texts.insert(name.clone(), ModuleText { block, automatic: self.automatic.clone() }.into());
@@ -151,7 +151,8 @@ impl Library {
         text.ok_or_else(|| place.warning(format!("there is no view or parameter `{name}`")))
     }
 
-    /// Calls `make` with `name` on the stack of open modules and views. Fails on a cyclic or too deep import.
+    /// Calls `make` to build the module or view `name`, which is on the stack [`Library::open`] meanwhile. Fails on a
+    /// cyclic or too deep import.
     fn build_guarded<T>(
         &mut self,
         name: Name,

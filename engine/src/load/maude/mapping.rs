@@ -1,4 +1,5 @@
-//! A [`Mapping`] of sorts, operators and labels. Renamings and instantiations are both carried out by applying one.
+//! A [`Mapping`] of sorts, operators and labels. Renamings and instantiations are both carried out by applying a
+//! mapping to a module. For example, `LIST * (sort List to Seq)` applies the mapping of `List` to `Seq`.
 
 use std::sync::Arc;
 
@@ -20,10 +21,12 @@ pub(super) enum Target {
     Term(Vec<Name>, Term),
 }
 
+/// Says which operators are mapped, by their name and kinds, and what they are mapped to.
 pub(super) struct OperatorMapping {
     name: Name,
-    /// For each argument and then the range, the sorts of its kind. A polymorphic position has `None`, and accepts any
-    /// kind. If the whole field is `None`, the mapping applies to every operator with the name.
+    /// One entry for each argument and a last one for the result, each with the names of all the sorts in that
+    /// position's kind. A polymorphic position has `None`, and accepts any kind. If the whole field is `None`, the
+    /// mapping applies to every operator with the name.
     kinds: Option<Vec<Option<HashSet<Name>>>>,
     target: Target,
 }
@@ -32,8 +35,8 @@ pub(super) struct OperatorMapping {
 pub(super) struct Substitute {
     pub(super) parameter: Name,
     pub(super) text: Name,
-    /// Whether the argument is a view to a theory. The parameter then stays free, and follows in its own braces:
-    /// `List{X}` becomes `List{V}{X}`.
+    /// Whether the parameter is instantiated with a view to a theory, such as `V`. The parameter then stays free, and
+    /// follows in its own braces: `List{X}` becomes `List{V}{X}`.
     pub(super) stays_free: bool,
 }
 
@@ -46,7 +49,8 @@ pub(super) struct Mapping {
 }
 
 impl OperatorMapping {
-    /// `sorts` name the kinds of the arguments and then that of the range. A sort that the module lacks is in no kind.
+    /// `sorts` name the kinds of the arguments and then that of the range. If the module lacks one of these sorts, the
+    /// mapping applies to no operator. Maude writes `Universal` for a polymorphic position.
     pub(super) fn new(name: Name, sorts: Option<Vec<Name>>, kinds: &Kinds, target: Target) -> OperatorMapping {
         let members = |sort: &Name| kinds.kind_named(sort).into_iter().flat_map(|kind| kinds.members(kind));
         let is_polymorphic = |sort: &Name| *sort == "Universal" && kinds.kind_named(sort).is_none();
@@ -65,6 +69,7 @@ impl OperatorMapping {
 }
 
 impl Mapping {
+    /// The image of a sort. If `sorts` does not list it, only the parameters in its braces are replaced.
     pub(super) fn sort(&self, name: &Name) -> Name {
         self.sorts.get(name).cloned().unwrap_or_else(|| self.substituted(name).into())
     }
@@ -73,24 +78,26 @@ impl Mapping {
     /// `Map{X,List{X}}` becomes `Map{Nat,List{Nat}}`.
     pub(super) fn substituted(&self, name: &str) -> String {
         // For each open brace, the parameters in it that stay free.
-        let (mut text, mut open) = (String::new(), Vec::<Vec<&str>>::new());
+        let (mut text, mut open_braces) = (String::new(), Vec::<Vec<&str>>::new());
         for piece in name.split_inclusive(['{', ',', '}']) {
             let word = piece.trim_end_matches(['{', ',', '}']);
             let is_argument = !piece.ends_with('{') && text.ends_with(['{', ',']);
             match (
                 self.substitutes.iter().find(|substitute| is_argument && substitute.parameter == word),
-                open.last_mut(),
+                open_braces.last_mut(),
             ) {
-                (Some(substitute), Some(free)) => {
+                (Some(substitute), Some(free_parameters)) => {
                     text.extend([&substitute.text, &piece[word.len()..]]);
-                    free.extend(substitute.stays_free.then_some(word));
+                    free_parameters.extend(substitute.stays_free.then_some(word));
                 }
                 _ => text += piece,
             }
             if piece.ends_with('{') {
-                open.push(Vec::new());
-            } else if let Some(free) = open.pop_if(|_| piece.ends_with('}')).filter(|free| !free.is_empty()) {
-                text += &format!("{{{}}}", free.join(","));
+                open_braces.push(Vec::new());
+            } else if let Some(free_parameters) =
+                open_braces.pop_if(|_| piece.ends_with('}')).filter(|free_parameters| !free_parameters.is_empty())
+            {
+                text += &format!("{{{}}}", free_parameters.join(","));
             }
         }
         text
@@ -118,15 +125,15 @@ impl Mapping {
         // subterm starts.
         let (mut items, mut starts) = (Vec::new(), Vec::new());
         for item in &term.0 {
-            let first = starts.len() - item.arity();
-            let start = starts.get(first).copied().unwrap_or(items.len());
+            let first_argument = starts.len() - item.arity();
+            let start = starts.get(first_argument).copied().unwrap_or(items.len());
             match item {
                 Item::Apply(key, _) if let Some(Target::Term(variables, body)) = self.target(key) => {
                     // The arguments are taken off the end of `items`, so they come in reverse order.
                     let mut args: Vec<_> =
-                        starts[first..].iter().rev().map(|&from| Term(items.split_off(from))).collect();
-                    // A flattened associative operator may have more than two arguments. They are mapped in pairs,
-                    // nested to the right.
+                        starts[first_argument..].iter().rev().map(|&from| Term(items.split_off(from))).collect();
+                    // A flattened associative operator may have more than two arguments. They are mapped in pairs, so
+                    // `f(a, b, c)` is treated as `f(a, f(b, c))`.
                     while args.len() > variables.len() {
                         let nested = with_arguments_substituted(body, variables, &args[..2]);
                         args.splice(..2, [nested]);
@@ -141,7 +148,7 @@ impl Mapping {
                 )),
                 Item::Integer(_) | Item::Float(_) | Item::String(_) => items.push(item.clone()),
             }
-            starts.truncate(first);
+            starts.truncate(first_argument);
             starts.push(start);
         }
         Term(items)

@@ -1,4 +1,7 @@
 //! A module whose imports have been evaluated and whose statements have been parsed.
+//!
+//! A *theory* here is Maude's `fth` or `th`, which declares what a parameter of a module must provide. A *kind* is a
+//! connected component of the sorts.
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
@@ -33,8 +36,9 @@ pub(crate) struct Contents {
 pub(crate) struct Module {
     pub(crate) name: String,
     pub(crate) is_theory: bool,
+    /// Whether the module may have rules, because it is a system module or imports one.
     pub(crate) has_rules: bool,
-    /// The free parameters. A copy of each parameter's theory is among the imports.
+    /// The parameters that have not been instantiated. A copy of each parameter's theory is among the imports.
     pub(crate) parameters: Vec<Parameter>,
     /// If this is a parameter's copy of a theory, with sorts such as `X$Elt`, the name of that parameter.
     pub(super) copy_for: Option<Name>,
@@ -87,7 +91,7 @@ impl Module {
         parts.into_iter().flat_map(|part| &part.own.statements)
     }
 
-    /// The sorts that a view from this theory maps.
+    /// The sorts that need an image in a view from this theory. The sorts of imported modules, such as `Bool`, do not.
     pub(super) fn theory_sorts(&self) -> Vec<&Name> {
         self.parts().into_iter().filter(|part| part.is_theory).flat_map(|part| &part.own.sorts).collect()
     }

@@ -28,7 +28,7 @@ impl maude::Input for Copied<'_> {
 /// The state while a text and the files that it loads are read.
 struct Reading<'a> {
     library: Library,
-    /// `None` if the program was given as a text, which may load no file.
+    /// `None` if the program was given as a text, which is not allowed to load files.
     files: Option<Files>,
     /// The last module that was defined or selected, and where.
     current: Option<(Name, Place)>,
@@ -52,7 +52,7 @@ pub(in crate::load) fn load(Input { source, path, purpose, module }: Input<'_>) 
         current = Some((name.into(), text.block.header.place().clone()));
         joined.borrow_mut().extend(["select ", name, " .\n"]);
     }
-    // If there is no module, a warning probably says why, and is a better error.
+    // If there is no module, the first warning probably says why, so that warning is returned as the error.
     let none = || Error::new(ErrorKind::NotFound, format!("{} has no module", source.name));
     let (name, place) =
         current.ok_or_else(|| library.warnings.first().map_or_else(none, |first| first.clone().into()))?;
@@ -93,8 +93,8 @@ impl Reading<'_> {
         Ok(())
     }
 
-    /// Takes the last line out of the joined text. That text must stand alone, so it may have no `load`, and no `eof`
-    /// or `quit` from the middle of the input.
+    /// Removes the line just read from the joined text. The joined text must load on its own, so it must not keep a
+    /// `load`, or an `eof` or `quit` that would cut it short.
     fn forget_line(&self) {
         let mut joined = self.joined.borrow_mut();
         let start = joined.trim_end_matches('\n').rfind('\n').map_or(0, |end| end + 1);

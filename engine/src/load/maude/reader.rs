@@ -135,7 +135,7 @@ fn is_command(word: &str) -> bool {
     [&PLAIN_COMMANDS[..], &COMMANDS_WITH_TERMS, &REFUSED].iter().any(|words| words.contains(&word))
 }
 
-/// Strips a final dot from a token, as in `Nat.` where the space was left out. Returns whether there was one.
+/// Strips a final dot from a token such as `Nat.`, which has no space before the dot. Returns whether there was a dot.
 fn take_dot(token: &mut Token) -> bool {
     let has_dot = token.text.ends_with('.');
     token.text.truncate(token.text.len() - usize::from(has_dot));
@@ -157,7 +157,8 @@ fn is_complete(keyword: &Token, tokens: &[Token]) -> bool {
     }
 }
 
-/// Reads a clause up to a dot outside parentheses that `is_end` accepts. `is_end` is given the tokens before the dot.
+/// Reads a clause up to its final dot. At each dot outside parentheses, `is_end` is given the tokens before the dot,
+/// and says whether the clause ends there.
 ///
 /// Returns the clause, a warning, or both: as in Maude, a clause that has clearly ended without its dot is kept, with a
 /// warning.
@@ -169,7 +170,7 @@ fn read_clause(
     let (mut tokens, mut depth, mut has_ended) = (Vec::new(), 0usize, false);
     while let Some(mut token) = lexer.next() {
         // Whether this token ends the block or starts the next clause, so that the dot is missing. Inside the
-        // parentheses of a command, a keyword such as `endfm` does not count: a term of the meta-level may contain a
+        // parentheses of a command, a keyword such as `endfm` does not count: a term of Maude's meta-level may quote a
         // whole module.
         let is_past_clause = (ENDS.contains(&&*token.text) && (depth == 0 || !is_command(&keyword.text)))
             || (depth == 0 && CLAUSES.contains(&&*token.text) && is_complete(&keyword, &tokens));
@@ -190,7 +191,8 @@ fn read_clause(
     (has_ended.then_some(Clause { keyword, tokens }), Some(warning))
 }
 
-/// Reads a command. A dot may be part of a term, so in a command with terms only a dot at the end of a line ends it.
+/// Reads a command. A dot may be part of a term, so a command that contains terms ends only at a dot that is last on
+/// its line.
 fn read_command(lexer: &mut Lexer<'_>, keyword: Token) -> Unit {
     let is_plain = PLAIN_COMMANDS.contains(&&*keyword.text);
     let is_end = |lexer: &mut Lexer<'_>, _: &[Token]| is_plain || lexer.is_at_line_end();
@@ -225,7 +227,8 @@ fn read_block(lexer: &mut Lexer<'_>, keyword: Token) -> Result<Block, Warning> {
         }
         let has_terms = STATEMENTS.contains(&&*keyword.text) || keyword.text.starts_with("op");
         let is_declaration = !is_view && keyword.text.starts_with("op");
-        // A dot ends a clause with terms only before the next clause, or after the range of an operator.
+        // If a clause contains terms, a dot may be part of one. So the dot ends the clause only if a keyword follows,
+        // or if an operator's declaration is complete.
         let is_end = |lexer: &mut Lexer<'_>, before: &[Token]| {
             let count = |word: &str| before.iter().filter(|&token| token == word).count();
             !has_terms

@@ -1,4 +1,7 @@
 //! Maude's statements (equations, rules and memberships): their parsing, and the analysis of their variables.
+//!
+//! A [`Fragment`] is one conjunct of a condition, such as `T = U` or `P := T`. A *query* is the pattern and the
+//! condition of a `match` or a `search`, and is represented as a statement too.
 
 use std::sync::Arc;
 
@@ -9,13 +12,15 @@ use crate::syntax::maude::{
 
 #[derive(Clone)]
 pub(crate) struct Statement {
-    /// The statement without its condition: `L = R`, `L => R` or `T : S`. For a query it has the pattern and any
-    /// subject.
+    /// The statement without its condition: `L = R`, `L => R` or `T : S`. For a query it has the pattern, and the
+    /// subject if there is one.
     pub(crate) head: Fragment,
     pub(crate) condition: Vec<Fragment>,
     pub(crate) label: Option<Name>,
     pub(crate) metadata: Option<Name>,
+    /// Whether the statement has the attribute `owise`, so that it is tried after all the others.
     pub(crate) is_otherwise: bool,
+    /// False if the statement has the attribute `nonexec`, or uses a variable before it is bound.
     pub(crate) is_executable: bool,
     /// The attributes `variant`, `narrowing` and `dnt`. They have no effect, and are kept only to be shown.
     pub(crate) marks: Vec<Name>,
@@ -93,7 +98,8 @@ impl Statement {
                 .map(|fragments| Statement::new(fragments, clause.place()))
         };
         let mut statement = match tokens {
-            // `[name] :` is usually a label, but may also be the start of a term, which is tried second.
+            // `[name] :` is usually a label, but may also be the start of a term. The second reading is tried only if
+            // the first fails.
             [open, label, close, colon, rest @ ..]
                 if [open, close, colon].map(|token| &*token.text) == ["[", "]", ":"] =>
             {

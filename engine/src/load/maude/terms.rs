@@ -21,7 +21,7 @@ fn placed(fault: Warning, text: &str) -> Error {
     Error::syntax(lines.map(str::len).sum(), fault.message)
 }
 
-/// Parses the terms of a text. Each but the last must end with a dot at the end of a line.
+/// Parses the terms of a text. Each term but the last must end with a dot at the end of a line.
 pub(super) fn parse_terms(grammar: &Grammar, text: &str) -> Result<Vec<Term>> {
     let (mut input, mut groups) = (Text(text.lines()), vec![Vec::<Token>::new()]);
     let mut lexer = Lexer::new("", &mut input);
@@ -60,8 +60,8 @@ impl Lowered {
         heap.canonicalise(built, budget)
     }
 
-    /// The kind of a term of the module. A term that is neither a variable nor an operator's application is an
-    /// infinity, and has the kind of the floats.
+    /// The kind of a term of the module. A term that is neither a variable nor an operator's application must be
+    /// `Infinity` or `-Infinity`, and has the kind of the floats.
     pub(crate) fn kind_of(&self, heap: &Heap, term: TermId) -> Kind {
         let signature = &*self.encoding.signature;
         match (self.encoding.meaning(heap.header(term).symbol()), self.encoding.operator_at(heap, term)) {
@@ -75,7 +75,7 @@ impl Lowered {
         self.encoding.signature.kinds.name(self.encoding.signature.kinds.error_sort(kind))
     }
 
-    /// Parses a pattern of the given kind, which `such that` and a condition may follow.
+    /// Parses `PATTERN` or `PATTERN such that CONDITION`, where the pattern has the given kind.
     pub(crate) fn read_pattern(&self, text: &str, kind: Kind) -> Result<Statement> {
         let (mut input, place) = (Text(text.lines()), Place { file: "".into(), line: 1 });
         let mut lexer = Lexer::new("", &mut input);
@@ -111,7 +111,8 @@ impl Lowered {
         matches!(kinds[..], [Some(_)])
     }
 
-    /// Fails if the term has a symbol that is not one of the module's operators. No equation could match there.
+    /// Fails if the term has a symbol that is not one of the module's operators. No equation could match such a symbol,
+    /// so the term was probably stored in the wrong syntax.
     pub(crate) fn check_symbols(&self, heap: &mut Heap, term: &TermGraph) -> Result<()> {
         for node in term.nodes() {
             if let Node::Application(name, _) = node
@@ -131,7 +132,8 @@ impl Lowered {
 
     /// The kind of `symbol` applied to arguments of the kinds `args`, or `None` if that is ill-formed. An argument's
     /// kind is `None` if it is a number or string that the module has no sort for. `last_leaf` is the class of the last
-    /// argument, if that is a number or a string: variables and quoted identifiers have their names there.
+    /// argument, if that is a number or a string. It is needed because a Maude variable or a quoted identifier is
+    /// encoded with its name as a last, string argument.
     fn kind_of_application(&self, symbol: Symbol, args: &[Option<Kind>], last_leaf: Option<LeafClass>) -> Option<Kind> {
         let ends_in_string = last_leaf.is_some_and(LeafClass::is_string);
         let signature = &*self.encoding.signature;

@@ -1,7 +1,8 @@
 //! Lowers Maude's built-in operations to rules, which come before the module's own equations.
 //!
-//! The common operations on integers become the engine's arithmetic, which plans compile inline. The others call the
-//! built-in `$maude`. For an operator with a theory, the arithmetic rules belong to its [shortcut](super::shortcuts).
+//! The common operations on integers become the engine's arithmetic, which plans compile inline. The other operations
+//! call `$maude`, the engine's built-in that implements Maude's functions by number. For an operator with a theory, the
+//! arithmetic rules belong to its [shortcut](super::shortcuts).
 //!
 //! For example, `_quo_` first gets the rule `quo(X, Y) ==> Z :- integer(X), integer(Y), Y =\= 0, Z is X // Y`. A second
 //! rule passes any other arguments to `$maude`.
@@ -177,23 +178,23 @@ impl Lowering<'_> {
         self.add_fallback(id)
     }
 
-    /// Adds the rules for the built-in function `name`: inline arithmetic where there is any, and then a call of
-    /// `$maude`.
+    /// Adds the rules for the built-in function `name`: first inline arithmetic, if the engine has the function, and
+    /// then a call of `$maude`.
     fn add_function(&mut self, id: OperatorId, name: &str) -> Result<()> {
         let (operator, symbol) = (&self.signature[id], self.encoding.symbol(id));
-        // A trace must show the operator itself, so no shortcut is used then. The inline rules take exactly two
-        // arguments, so without a shortcut an associative operator gets none.
+        // While built-ins are traced, no shortcut is used, because the trace must show the operator itself. An
+        // associative operator then gets no inline rules, since those take exactly two arguments.
         if !self.request.reports.built_ins || !operator.attributes.is_assoc {
-            let inline = if self.request.reports.built_ins { symbol } else { self.shortcut(id)? };
-            self.add_inline(id, name, inline)?;
+            let inline_symbol = if self.request.reports.built_ins { symbol } else { self.shortcut(id)? };
+            self.add_inline(id, name, inline_symbol)?;
             self.add_fallback(id)?;
         }
-        let Some(number) = maude_function(name, operator.arity()) else { return Ok(()) };
+        let Some(function_number) = maude_function(name, operator.arity()) else { return Ok(()) };
         let constants = [&self.truths()?[..], &[self.extra_constant(id, name)?]].concat();
         self.add_case(id, symbol, |draft| {
             let (mut args, mut result) = (draft.fresh_variables(operator.arity())?, draft.fresh()?);
             let inputs = [
-                draft.integer(number)?,
+                draft.integer(function_number)?,
                 draft.apply(Symbol::NIL, &args)?,
                 draft.apply(Symbol::NIL, &constants)?,
                 result,
@@ -211,12 +212,12 @@ impl Lowering<'_> {
         })
     }
 
-    /// The constant that a function of `$maude` is given besides `true` and `false`. For functions on quoted
-    /// identifiers and some on strings, it names a constructor such as `notFound`. For the others it is the seed of
-    /// `random`.
+    /// The third constant that is passed to `$maude`, after `true` and `false`. The functions on quoted identifiers,
+    /// and some on strings, need one of the module's constructors, such as `notFound`, and get that. Every other
+    /// function gets the seed of `random`.
     fn extra_constant(&mut self, id: OperatorId, name: &str) -> Result<TermId> {
         let (signature, operator) = (self.signature, &self.signature[id]);
-        let is_wanted = |&other: &OperatorId| match name {
+        let is_needed_constructor = |&other: &OperatorId| match name {
             "qid string" => {
                 signature[other].special == Special::Identifiers && signature[other].range == operator.domain[0]
             }
@@ -228,7 +229,7 @@ impl Lowering<'_> {
         };
         let needs_symbol =
             matches!(name, "qid string" | "qid qid" | "string find" | "string rfind" | "string decFloat");
-        match needs_symbol.then(|| signature.ids().find(is_wanted)).flatten() {
+        match needs_symbol.then(|| signature.ids().find(is_needed_constructor)).flatten() {
             Some(other) => self.loader.heap.constant(self.encoding.symbol(other)),
             None => self.loader.heap.number(&crate::term::Number::Integer(self.request.seed.into())),
         }
@@ -237,10 +238,10 @@ impl Lowering<'_> {
     /// Adds rules that use the engine's own arithmetic, for the cases in which that gives Maude's result.
     fn add_inline(&mut self, id: OperatorId, name: &str, symbol: Symbol) -> Result<()> {
         let (arity, truths) = (self.signature[id].arity(), self.truths());
-        let class = if name.starts_with("float ") { Predicate::Float } else { Predicate::Integer };
+        let operand_type = if name.starts_with("float ") { Predicate::Float } else { Predicate::Integer };
         let operands = |draft: &mut Draft<'_, '_>| {
             let args = draft.fresh_variables(arity)?;
-            draft.conditions.extend(args.iter().map(|&arg| Draft::type_test(class, arg)));
+            draft.conditions.extend(args.iter().map(|&arg| Draft::type_test(operand_type, arg)));
             Ok::<_, Error>(args)
         };
         if let Some((order, expected)) = comparison(name).filter(|_| arity == 2) {

@@ -25,6 +25,7 @@ pub(super) struct Numbered<'s> {
     pub(super) statement: &'s Statement,
 }
 
+/// A condition that always fails: the negation of the empty conjunction.
 fn failure() -> Condition {
     Condition::Not(Vec::new())
 }
@@ -34,16 +35,16 @@ fn two_arguments(term: &Term) -> [Term; 2] {
     // The items are in post-order. Going backwards from the root, `missing` counts the subterms that the second
     // argument still lacks.
     let (items, mut missing) = (&term.0[..term.0.len() - 1], 1);
-    let starts_last = |item: &Item| {
+    let starts_second = |item: &Item| {
         missing = missing + item.arity() - 1;
         missing == 0
     };
-    let (first, last) = items.split_at(items.iter().rposition(starts_last).expect("the root has arguments"));
-    [Term(first.to_vec()), Term(last.to_vec())]
+    let (first, second) = items.split_at(items.iter().rposition(starts_second).expect("the root has arguments"));
+    [Term(first.to_vec()), Term(second.to_vec())]
 }
 
 impl Draft<'_, '_> {
-    /// Conditions that hold if the normal term `value` has `sort`, by the declarations or by the memberships.
+    /// Conditions that hold if `value`, a term in normal form, has `sort`, by the declarations or by the memberships.
     ///
     /// The declarations are tested first. Only if that fails is the term's [witness](super::memberships) computed.
     pub(super) fn has_sort(&mut self, value: TermId, sort: SortId) -> Result<Vec<Condition>> {
@@ -63,10 +64,12 @@ impl Draft<'_, '_> {
         ])])
     }
 
+    /// A [`Value`] that builds `term` and normalises it.
     fn value(&mut self, term: &Term) -> Result<Value> {
         self.template(term, Use::Evaluated).map(|template| self.normal_form(template))
     }
 
+    /// The test of whether the two sides have the same normal form, which must have the `expected` outcome.
     fn equality(&mut self, sides: &[Term; 2], expected: Expect) -> Result<Vec<Condition>> {
         Ok(vec![Draft::test(Predicate::Identical, [self.value(&sides[0])?, self.value(&sides[1])?], expected)])
     }
@@ -75,10 +78,11 @@ impl Draft<'_, '_> {
     /// by any further conditions that the pattern needs.
     fn matching(&mut self, pattern: &Term, condition: impl FnOnce(TermId) -> Condition) -> Result<Vec<Condition>> {
         let pattern = self.pattern(pattern)?;
-        let ([pattern, _], later) = self.complete_pattern(pattern, |_, plain| Ok(plain))?;
-        Ok([condition(pattern)].into_iter().chain(later).collect())
+        let ([pattern, _], pattern_conditions) = self.complete_pattern(pattern, |_, plain| Ok(plain))?;
+        Ok([condition(pattern)].into_iter().chain(pattern_conditions).collect())
     }
 
+    /// Lowers one fragment, as the table at the top of this file shows.
     fn fragment(&mut self, fragment: &Fragment) -> Result<Vec<Condition>> {
         let (signature, site) = (self.lowering.signature, Error::NOWHERE);
         match fragment {
@@ -157,24 +161,25 @@ impl Draft<'_, '_> {
                 .iter()
                 .try_for_each(|fragment| self.fragment(fragment).map(|lowered| self.conditions.extend(lowered)));
         }
-        // With a trace, each fragment stands between reports. Sort tests that would otherwise be put off to the end run
-        // in place, so that the trace shows no fragment as solved too early.
-        let mut all = std::mem::take(&mut self.last_conditions);
-        all.extend([self.event(Event::Trial, numbered, 0, None)?, self.on_failure(Event::Failed, numbered, 0)?]);
-        for (number, fragment) in fragments.iter().enumerate() {
-            all.extend([
-                self.event(Event::Solving, numbered, number, None)?,
-                self.on_failure(Event::Unsolved, numbered, number)?,
+        // With a trace, each fragment has reports before and after it. The sort tests in `last_conditions` are not put
+        // off to the end of the rule here, so that the trace shows no fragment as solved too early.
+        let mut conditions_with_reports = std::mem::take(&mut self.last_conditions);
+        conditions_with_reports
+            .extend([self.event(Event::Trial, numbered, 0, None)?, self.on_failure(Event::Failed, numbered, 0)?]);
+        for (fragment_index, fragment) in fragments.iter().enumerate() {
+            conditions_with_reports.extend([
+                self.event(Event::Solving, numbered, fragment_index, None)?,
+                self.on_failure(Event::Unsolved, numbered, fragment_index)?,
             ]);
-            all.extend(self.fragment(fragment)?);
-            all.append(&mut self.last_conditions);
-            all.extend([
-                self.event(Event::Solved, numbered, number, None)?,
-                self.on_failure(Event::Resolving, numbered, number)?,
+            conditions_with_reports.extend(self.fragment(fragment)?);
+            conditions_with_reports.append(&mut self.last_conditions);
+            conditions_with_reports.extend([
+                self.event(Event::Solved, numbered, fragment_index, None)?,
+                self.on_failure(Event::Resolving, numbered, fragment_index)?,
             ]);
         }
-        all.push(self.event(Event::Succeeded, numbered, 0, None)?);
-        self.conditions.extend(all);
+        conditions_with_reports.push(self.event(Event::Succeeded, numbered, 0, None)?);
+        self.conditions.extend(conditions_with_reports);
         Ok(())
     }
 

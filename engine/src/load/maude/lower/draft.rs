@@ -1,6 +1,7 @@
 //! [`Draft`], a rule under construction, with the methods that make its variables, conditions and templates. A
 //! *template* is a term over the rule's bound variables that is instantiated when the rule runs, such as its right
-//! side.
+//! side. A *quoted* template, or part of one, is built without being evaluated. An *item* is a node of a Maude
+//! [`Term`], which lists its nodes in post-order.
 
 use std::sync::Arc;
 
@@ -16,9 +17,10 @@ use crate::runtime::{BuiltIn, Predicate};
 use crate::syntax::maude::{Item, SortId, Term, Variable};
 use crate::term::{self, Heap, Number, Symbol, TermId, VariableKind};
 
+/// One rule of the engine while it is being built. [`Draft::finish`] adds it to the program.
 pub(super) struct Draft<'l, 'a> {
     pub(super) lowering: &'l mut Lowering<'a>,
-    /// The number of variables so far.
+    /// The number of variables that the rule has so far, which is also the number of the next new one.
     count: u32,
     /// The term that each bound variable of the statement stands for. It is usually a variable of the rule, but may be
     /// an identity element, or an associative operator applied to a sequence variable.
@@ -26,9 +28,10 @@ pub(super) struct Draft<'l, 'a> {
     pub(super) conditions: Vec<Condition>,
     /// Tests that seldom fail and are costly, and so come after all the others.
     pub(super) last_conditions: Vec<Condition>,
+    /// The rule's label: `main`, or the strategy `step`.
     pub(super) label: TermId,
-    /// The variables of the left side that do not occur in the condition. It is left empty if every match is wanted,
-    /// and not only the first.
+    /// The variables of the left side that do not occur in the condition. They affect the order in which Maude finds
+    /// matches. The list is left empty if every match is wanted, and not only the first.
     pub(super) untested: Vec<Arc<Variable>>,
 }
 
@@ -118,16 +121,17 @@ impl<'l, 'a> Draft<'l, 'a> {
         let (signature, mut pending) = (self.lowering.signature, vec![usage == Use::Quoted]);
         let is_quoted = |item: &Item| {
             let stays_quoted = pending.pop().expect("each item has a parent");
-            let lazy = (item.arity() > 0).then(|| signature.operator_of(item)).flatten();
-            let lazy = lazy.filter(|id| !self.lowering.is_defined[id.index()]).map(|id| &signature[id]);
+            let constructor = (item.arity() > 0).then(|| signature.operator_of(item)).flatten();
+            let constructor = constructor.filter(|id| !self.lowering.is_defined[id.index()]).map(|id| &signature[id]);
             pending.extend(
-                (0..item.arity()).map(|index| stays_quoted || lazy.is_some_and(|operator| operator.is_lazy(index))),
+                (0..item.arity())
+                    .map(|index| stays_quoted || constructor.is_some_and(|operator| operator.is_lazy(index))),
             );
             stays_quoted
         };
-        let mut all: Vec<_> = term.0.iter().rev().map(is_quoted).collect();
-        all.reverse();
-        all
+        let mut are_quoted: Vec<_> = term.0.iter().rev().map(is_quoted).collect();
+        are_quoted.reverse();
+        are_quoted
     }
 
     /// Builds the template for a term, all of whose variables must be bound. In the evaluated parts, an operator with a
@@ -154,10 +158,11 @@ impl<'l, 'a> Draft<'l, 'a> {
         self.canonical(built)
     }
 
-    /// The value that is the template's normal form under the module's equations.
+    /// A [`Value`] that normalises the template with the module's equations.
     pub(super) fn normal_form(&self, template: TermId) -> Value {
         let main = Normaliser { label: Label::MAIN, order: Order::Innermost };
-        // `None` means the normaliser that is running, which is the right one only in a rule of `main`.
+        // `None` means whichever normaliser is running. In a rule of `main` that is `main`, but a rule of `step` must
+        // name it.
         Value::NormalForm(template, (self.label != self.lowering.loader.main).then_some(main))
     }
 
@@ -196,13 +201,13 @@ impl<'l, 'a> Draft<'l, 'a> {
         self.apply(Symbol::NIL, parts).and_then(|report| self.effect(BuiltIn::REPORT, &[report]))
     }
 
-    /// The expression of a constraint that allows any of these sorts.
+    /// The regular expression that matches one term of any of these sorts, for use in a `where` constraint.
     pub(super) fn sort_expression(&mut self, sorts: &[SortId]) -> Result<TermId> {
         let kinds = &self.lowering.signature.kinds;
-        let mut one = |&sort| {
+        let mut sort_test = |&sort| {
             self.integer(engine_sort(kinds, sort).0.into()).and_then(|number| self.apply(Symbol::SORTED, &[number]))
         };
-        match sorts.iter().map(&mut one).collect::<Result<Vec<_>>>()?[..] {
+        match sorts.iter().map(&mut sort_test).collect::<Result<Vec<_>>>()?[..] {
             [only] => Ok(only),
             ref all => self.apply(Symbol::CHOICE, all),
         }

@@ -1,15 +1,17 @@
-//! A pretest that lets a term skip most of the rules for its operator. A rule can match only if each symbol at the head
-//! of its left side's arguments is also at the head of one of the term's arguments. In a configuration, those symbols
-//! are mostly the messages.
+//! A pretest that lets a term skip most of the rules for its operator. The *heads* of a term are the root symbols of
+//! its arguments. A rule can match a term only if each head of its left side is also a head of the term. In a
+//! configuration, which is a bag of objects and messages, this skips the rules whose messages are absent.
 
 use crate::rules::{Shape, may_collapse};
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
-/// A bit set of symbols. If the rules need more than 64 symbols, some share a bit.
+/// A bit set of symbols. If the rules need more than 64 symbols, some share a bit, which only lets more rules pass the
+/// pretest.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Heads(u64);
 
 impl Heads {
+    /// Whether every bit of `needed` is in this set. If not, the rule cannot match.
     #[inline]
     pub(crate) fn covers(self, needed: Heads) -> bool {
         needed.0 & !self.0 == 0
@@ -21,6 +23,7 @@ impl Heads {
 pub(crate) struct HeadBits {
     /// The mask of each symbol, by the symbol's index. It is 0 if no rule needs the symbol.
     by_symbol: Vec<u64>,
+    /// The number of symbols that have been given a bit.
     count: u32,
 }
 

@@ -49,7 +49,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// Whether every symbol in the patterns is reserved or belongs to the module.
+    /// Whether every symbol in the patterns is reserved or belongs to the module. If not, the text was probably meant
+    /// to be in the module's syntax, and the error from that syntax is reported.
     fn uses_only_module_symbols(&mut self) -> Result<bool> {
         let (heap, mut graph) = (&mut self.loader.heap, Graph::default());
         for rule in &self.loader.rules {

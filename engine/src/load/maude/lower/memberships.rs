@@ -17,7 +17,8 @@
 //! lowered(W, T) ==> W.
 //! ```
 //!
-//! A sort is *affected* if a term may have it only because of a membership. Tests of other sorts need no witness.
+//! A sort is *affected* if a term may have it only because of a membership. A test for a sort that is not affected
+//! needs no witness. The *error sort* of a kind is the sort above all the others, which every term of the kind has.
 
 use foldhash::HashMap;
 
@@ -33,7 +34,7 @@ use crate::term::Symbol;
 pub(super) struct Memberships {
     /// For each sort, whether a term may have it only by a membership.
     is_affected: Vec<bool>,
-    /// The operator at the root of each membership's left side, or `None` where that side is a variable.
+    /// The operator at the root of each membership's left side, or `None` if that side is a variable.
     roots: Vec<Option<OperatorId>>,
     /// The twin of each operator that has an affected sort among its argument sorts.
     pub(super) twins: HashMap<OperatorId, Symbol>,
@@ -54,8 +55,8 @@ impl Memberships {
 }
 
 impl Lowering<'_> {
-    /// The sort that a statement gives, if it is a membership.
-    fn target(&self, statement: &Statement) -> Option<SortId> {
+    /// The sort `S` if the statement is a membership `T : S`, and otherwise `None`.
+    fn membership_sort(&self, statement: &Statement) -> Option<SortId> {
         if let Fragment::Sort(_, sort) = &statement.head { self.signature.kinds.find(sort) } else { None }
     }
 
@@ -63,14 +64,14 @@ impl Lowering<'_> {
     pub(super) fn analyse_memberships(&mut self, statements: &[(usize, &Statement)]) -> Result<()> {
         let (signature, kinds) = (self.signature, &self.signature.kinds);
         let mut is_affected = vec![false; kinds.sorts().len()];
-        // A membership affects its own sort and the supersorts, except those that its left side has by the
-        // declarations.
+        // A membership `T : S` affects `S` and its supersorts, except the sorts that the declarations already give `T`.
         for (_, statement) in statements {
-            let Some(target) = self.target(statement) else { continue };
-            let declared = self.encoding.sort_of_term(statement.left())?;
-            let gained =
-                kinds.sorts().filter(|&above| kinds.is_below(target, above) && !kinds.is_below(declared, above));
-            gained.for_each(|above| is_affected[above.index()] = true);
+            let Some(membership_sort) = self.membership_sort(statement) else { continue };
+            let declared_sort = self.encoding.sort_of_term(statement.left())?;
+            let gained_sorts = kinds.sorts().filter(|&supersort| {
+                kinds.is_below(membership_sort, supersort) && !kinds.is_below(declared_sort, supersort)
+            });
+            gained_sorts.for_each(|supersort| is_affected[supersort.index()] = true);
             self.memberships.roots.push(signature.operator_of(statement.left().root()));
         }
         if self.memberships.roots.is_empty() {
@@ -89,13 +90,14 @@ impl Lowering<'_> {
                     self.memberships.twins.insert(id, twin);
                     // A result sort is not affected if another declaration gives it for the same arguments, whatever
                     // the memberships say.
-                    let widest: Vec<_> =
+                    let unaffected_domain: Vec<_> =
                         overload.domain.iter().map(|&sort| self.unaffected_supersort(sort, &is_affected)).collect();
-                    let sort_without_memberships = signature[id].least_sort(kinds, &widest);
-                    for above in kinds.sorts().filter(|&above| {
-                        kinds.is_below(overload.range, above) && !kinds.is_below(sort_without_memberships, above)
+                    let sort_without_memberships = signature[id].least_sort(kinds, &unaffected_domain);
+                    for supersort in kinds.sorts().filter(|&supersort| {
+                        kinds.is_below(overload.range, supersort)
+                            && !kinds.is_below(sort_without_memberships, supersort)
                     }) {
-                        is_growing |= !std::mem::replace(&mut is_affected[above.index()], true);
+                        is_growing |= !std::mem::replace(&mut is_affected[supersort.index()], true);
                     }
                 }
             }
@@ -105,8 +107,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// A sort at or above `sort` that is not affected, so every term of `sort` has it by the declarations alone. It is
-    /// the error sort if there is no other.
+    /// A sort at or above `sort` that is not affected, so every term of `sort` has it by the declarations alone. If all
+    /// the proper sorts above `sort` are affected, it is the error sort.
     fn unaffected_supersort(&self, sort: SortId, is_affected: &[bool]) -> SortId {
         let kinds = &self.signature.kinds;
         // A kind lists each sort before its subsorts, so in reverse the lowest come first.
@@ -143,9 +145,9 @@ impl Lowering<'_> {
         draft.finish(left, right, Origin::LIBRARY);
 
         let kinds = &self.signature.kinds;
-        let memberships = statements
-            .iter()
-            .filter_map(|&(number, statement)| Some((Numbered { number, statement }, self.target(statement)?)));
+        let memberships = statements.iter().filter_map(|&(number, statement)| {
+            Some((Numbered { number, statement }, self.membership_sort(statement)?))
+        });
         let mut memberships: Vec<_> = memberships.collect();
         // The lowest sorts are tried first.
         memberships.sort_by_key(|&(_, sort)| {
@@ -174,26 +176,29 @@ impl Lowering<'_> {
         let new_witness = self.encoding.variable(&mut self.loader.heap, sort, 0, "")?;
         let mut draft = Draft::new(self);
         let [so_far, term] = [draft.fresh()?, draft.fresh()?];
-        let not_above: Vec<_> = kinds
+        let sorts_not_above: Vec<_> = kinds
             .members(kinds.kind(sort))
             .iter()
             .copied()
             .filter(|&other| other == sort || !kinds.is_below(sort, other))
             .collect();
-        let gains_nothing = draft.is_declared_below(Value::Term(so_far), &not_above)?;
+        let gains_nothing = draft.is_declared_below(Value::Term(so_far), &sorts_not_above)?;
         draft.conditions.push(Condition::Not(vec![gains_nothing]));
         // If the left side is just a variable, its sort is tested against the witness so far. The usual sort test would
-        // call the witness function on the same term again.
+        // call the witness function on the same term again, and so never end.
         if let [Item::Variable(variable)] = &numbered.statement.left().0[..] {
-            let wanted = draft.lowering.encoding.sort_of_variable(variable)?;
-            let sorts = if kinds.is_error(wanted) { kinds.members(kinds.kind(wanted)) } else { &[wanted] };
+            let variable_sort = draft.lowering.encoding.sort_of_variable(variable)?;
+            let sorts =
+                if kinds.is_error(variable_sort) { kinds.members(kinds.kind(variable_sort)) } else { &[variable_sort] };
             let fits = draft.is_declared_below(Value::Term(so_far), sorts)?;
             draft.conditions.push(fits);
             draft.values.insert(variable.clone(), term);
         } else {
             let pattern = draft.pattern(numbered.statement.left())?;
-            let ([pattern, _], later) = draft.complete_pattern(pattern, |_, plain| Ok(plain))?;
-            draft.conditions.extend([Condition::Match { value: Value::Term(term), pattern }].into_iter().chain(later));
+            let ([pattern, _], pattern_conditions) = draft.complete_pattern(pattern, |_, plain| Ok(plain))?;
+            draft
+                .conditions
+                .extend([Condition::Match { value: Value::Term(term), pattern }].into_iter().chain(pattern_conditions));
         }
         draft.condition(numbered)?;
         draft.report_step(numbered, |_| Ok([term, so_far]))?;

@@ -7,6 +7,11 @@
 //! For example, `eq f(X:Nat) = X` becomes `f(X) ==> X where [X : Nat]`. If `rl a => b` is statement 7 of the module, it
 //! becomes `'rule 7'(a) ==> b`. To try the rule on a term, the interpreter normalises `'rule 7'(term)`. The call stays
 //! unreduced if the rule does not apply.
+//!
+//! A *statement* is an equation, a membership or a Maude rule. Its condition is a conjunction of *fragments*. A *kind*
+//! is a connected component of the sorts. An argument is *lazy* if its operator's `strat` attribute leaves it
+//! unevaluated. A *theory* here is a symbol's axioms, and not Maude's `fth`. The *listener* is a callback of the
+//! runtime, to which the lowered rules send reports.
 
 mod built_in;
 mod conditions;
@@ -56,9 +61,10 @@ pub(crate) struct Reports {
 
 /// What a report is about. The variants from `Trial` to `Failed` are the stages of a condition in Maude's trace.
 ///
-/// A report is the term `[](Event, Statement, Fragment, Redex, Result, Value…)`. `Statement` and `Fragment` are
-/// indices, and there is a value for each variable of the statement, or `[]` if it is unbound. For a built-in
-/// operation, `Statement` is the number of the operator.
+/// A report is the term `[](Event, Statement, Fragment, Redex, Result, Value…)`. `Statement` is an index among the
+/// module's statements, and `Fragment` is an index into that statement's condition. There is one `Value` for each
+/// variable of the statement, which is `[]` if the variable is unbound. For a built-in operation, `Statement` is the
+/// number of the operator.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Event {
     Applied,
@@ -83,8 +89,8 @@ pub(crate) struct Query {
 /// The functions of `main` that a query is lowered to.
 #[derive(Clone, Copy)]
 pub(crate) struct QueryFunctions {
-    /// Rewrites to `[]` if its argument matches. For `match` and `xmatch` it reports each match to the listener, and
-    /// backtracks for as long as the listener wants another.
+    /// A function whose call rewrites to `[]` if its argument matches the query. For `match` and `xmatch` it reports
+    /// each match to the listener, and backtracks for as long as the listener wants another.
     pub(crate) first: Symbol,
     /// Collects every match of the pattern against a state, each as `[](Value…)`. It has rules only for a search.
     pub(crate) all: Symbol,
@@ -111,9 +117,10 @@ pub(crate) struct Request {
     /// The variables of the commands so far, in order. As in Maude, the order in which sorts are first used decides how
     /// variables of different sorts are ordered in a bag.
     pub(crate) variables: Vec<Arc<Variable>>,
-    /// The order of the names so far, which orders the variables of one sort.
+    /// The order in which names have first appeared in the input. Variables of the same sort are ordered by it.
     pub(crate) order: NameOrder,
-    /// Whether the strategy `step` and the library are wanted.
+    /// Whether to add the strategy `step`, which applies one Maude rule, and Hedge's library of strategies and
+    /// predicates.
     pub(crate) has_strategies: bool,
 }
 
@@ -128,7 +135,7 @@ pub(crate) struct Transition {
     pub(crate) kind: Kind,
     /// The root symbols of the terms that the rule may apply to, or `None` if it may apply to any term of its kind.
     pub(crate) roots: Option<Vec<Symbol>>,
-    /// The symbols that a term's arguments must have for the rule to match.
+    /// The symbols that must occur at the roots of a term's arguments for the rule to match the term.
     pub(crate) heads: Heads,
     /// The message's operator, if the left side is exactly one object and one message for that object.
     pub(crate) message: Option<OperatorId>,
@@ -153,6 +160,7 @@ struct Lowering<'a> {
     encoding: Encoding,
     signature: &'a Signature,
     request: &'a Request,
+    /// The names of the files that the statements come from. [`Origin::file`] is an index into this list.
     files: Vec<String>,
     /// The shortcut of each operator that has one. See [`shortcuts`].
     shortcuts: HashMap<OperatorId, Symbol>,
@@ -161,10 +169,10 @@ struct Lowering<'a> {
     memberships: memberships::Memberships,
     heads: HeadBits,
     order: NameOrder,
-    /// The label `step`, if its rules are wanted.
+    /// The label of the strategy `step`, if [`Request::has_strategies`] is set.
     step: Option<TermId>,
-    /// For each kind with rules, the two functions that collect a term's successors: evaluated, and unevaluated. It is
-    /// `None` if no query, rewrite condition or model check needs successors.
+    /// For each kind with rules, the two functions that collect a term's successors. The first evaluates them, and the
+    /// second does not. It is `None` if no query, rewrite condition or model check needs successors.
     collecting: Option<HashMap<Kind, [Symbol; 2]>>,
 }
 
@@ -176,7 +184,7 @@ impl Event {
 }
 
 impl Reports {
-    /// Whether statements of this one's kind are traced.
+    /// Whether `statement` is traced, which depends only on whether it is an equation, a rule or a membership.
     pub(crate) fn traces(self, statement: &Statement) -> bool {
         match statement.head {
             Fragment::Equal(_) => self.equations,
@@ -231,9 +239,10 @@ impl<'a> Lowering<'a> {
         request: &'a Request,
     ) -> Result<(Lowering<'a>, Vec<(usize, &'a Statement)>)> {
         let mut loader = Loader::new()?;
-        let used: Vec<_> = module.statements().flat_map(|statement| statement.variables_as_built(signature)).collect();
-        let used = used.iter().chain(&request.variables).map(|variable| &**variable);
-        let encoding = Encoding::new(signature.clone(), &mut loader.heap, used)?;
+        let used_variables: Vec<_> =
+            module.statements().flat_map(|statement| statement.variables_as_built(signature)).collect();
+        let used_variables = used_variables.iter().chain(&request.variables).map(|variable| &**variable);
+        let encoding = Encoding::new(signature.clone(), &mut loader.heap, used_variables)?;
         let mut this = Lowering {
             loader,
             encoding,
@@ -272,8 +281,8 @@ impl<'a> Lowering<'a> {
     }
 
     /// The operator that a statement makes idempotent, if the statement is an equation like `N, N = N` of `SET`: the
-    /// operator is associative and commutative, and the variable's sort includes applications of the operator. It is
-    /// `None` while equations are traced, since the trace must show their steps.
+    /// operator is associative and commutative, and the variable's sort includes applications of the operator. Returns
+    /// `None` while equations are traced, so that the equation is kept and the trace shows its steps.
     fn idempotent_by(&self, statement: &Statement) -> Option<OperatorId> {
         let (Fragment::Equal([left, right]), [], None) = (&statement.head, &statement.condition[..], &statement.print)
         else {
@@ -297,22 +306,24 @@ impl<'a> Lowering<'a> {
     /// Gives each operator its theory. An equation that makes an associative and commutative operator idempotent
     /// becomes part of the theory, and is removed from `statements`.
     fn declare_theories(&mut self, module: &Module, statements: &mut Vec<(usize, &Statement)>) -> Result<()> {
-        let idempotent: Vec<_> = statements.iter().filter_map(|(_, statement)| self.idempotent_by(statement)).collect();
+        let idempotent_operators: Vec<_> =
+            statements.iter().filter_map(|(_, statement)| self.idempotent_by(statement)).collect();
         statements.retain(|(_, statement)| self.idempotent_by(statement).is_none());
-        let (heap, mut elements) = (&mut self.loader.heap, HashMap::default());
+        let (heap, mut identity_elements) = (&mut self.loader.heap, HashMap::default());
         for (key, element) in module.parts().into_iter().flat_map(|part| &part.own.identities) {
-            if let Some(id) = self.signature.resolve(key).filter(|id| !elements.contains_key(id)) {
-                elements.insert(id, self.encoding.build(heap, element, Layout::Written, &mut NameOrder::default())?);
+            if let Some(id) = self.signature.resolve(key).filter(|id| !identity_elements.contains_key(id)) {
+                identity_elements
+                    .insert(id, self.encoding.build(heap, element, Layout::Written, &mut NameOrder::default())?);
             }
         }
         for id in self.signature.ids() {
-            let (attributes, element) = (&self.signature[id].attributes, elements.get(&id));
+            let (attributes, element) = (&self.signature[id].attributes, identity_elements.get(&id));
             let identity = attributes.identity.as_ref().filter(|_| element.is_some()).map(|(sides, _)| match sides {
                 Sides::Both => "identity",
                 Sides::Left => "left_identity",
                 Sides::Right => "right_identity",
             });
-            let merges = attributes.is_idem || idempotent.contains(&id);
+            let merges = attributes.is_idem || idempotent_operators.contains(&id);
             let flags = [
                 ("assoc", attributes.is_assoc),
                 ("comm", attributes.is_comm),
@@ -356,8 +367,8 @@ impl<'a> Lowering<'a> {
         self.loader.evaluations.declare(symbol, Evaluation::of_order(Some(arity), &Vec::from_iter(1..=eager_count)));
     }
 
-    /// Adds the library, with the facts that keep its `rewrite` strategies out of frozen arguments, quoted identifiers
-    /// and variables.
+    /// Adds Hedge's library, with the facts that stop the library's `rewrite` strategies from rewriting inside frozen
+    /// arguments, quoted identifiers and variables.
     fn add_strategies(&mut self, step: TermId) -> Result<()> {
         let name = |this: &Self, symbol| this.loader.heap.name(symbol).to_owned();
         for id in self.signature.ids() {

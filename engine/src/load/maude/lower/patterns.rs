@@ -14,7 +14,8 @@
 //! [`Draft::complete_pattern`] then adds the constraints and the conditions.
 //!
 //! A *group* is two or more arguments of an associative operator that one variable matches together. A *group variable*
-//! is a variable whose sort lets it match a group.
+//! is a variable whose sort lets it match a group. A *list* is the arguments of an operator that is associative but not
+//! commutative. A variable *vanishes* if it matches the identity element, and so takes no argument.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -55,8 +56,8 @@ pub(super) struct Pattern {
     pub(super) term: TermId,
     /// The variables that the pattern binds and that still need a constraint, each with its Maude variable and sort.
     pub(super) unconstrained: HashMap<TermId, (Arc<Variable>, SortId)>,
-    /// Whether the pattern is a Maude rule's left side that is sure to match at least two arguments of its associative
-    /// root, and stands between sequence variables that take the other arguments.
+    /// Set for the left side of a Maude rule if it is sure to match at least two arguments of its associative root, and
+    /// has an extension: sequence variables around it that take the other arguments.
     pub(super) is_extended: bool,
     /// Inner placeholders come before those that contain them.
     placeholders: Vec<Placeholder>,
@@ -65,10 +66,10 @@ pub(super) struct Pattern {
 impl Pattern {
     /// How often a variable occurs, counting the arguments of the placeholders.
     pub(super) fn occurrences(&self, nodes: &impl Nodes, variable: TermId) -> usize {
-        let (wanted, mut count) = (nodes.variable(variable), 0);
+        let (counted_variable, mut count) = (nodes.variable(variable), 0);
         for &term in [&self.term].into_iter().chain(self.placeholders.iter().flat_map(|placeholder| &placeholder.args))
         {
-            each_variable(nodes, term, |found| count += usize::from(Some(found) == wanted));
+            each_variable(nodes, term, |other| count += usize::from(Some(other) == counted_variable));
         }
         count
     }
@@ -78,6 +79,7 @@ impl Draft<'_, '_> {
     /// Lowers a pattern, and adds its new variables to [`Draft::values`]. [`Draft::complete_pattern`] must follow.
     pub(super) fn pattern(&mut self, term: &Term) -> Result<Pattern> {
         let (mut unconstrained, mut placeholders, mut size) = (HashMap::default(), Vec::<Placeholder>::new(), 0);
+        // Each subterm comes with the depth of its deepest variable, or 0 if it is ground.
         let (built, _) = term.fold(|item, parts: &[(TermId, u32)]| {
             let (args, depth) = arguments_and_depth(parts);
             size += usize::from(depth > 0);
@@ -95,7 +97,7 @@ impl Draft<'_, '_> {
             // Only a subterm with a variable can need a placeholder. A ground number is simply built.
             let id = (depth > 0).then(|| signature.operator_of(item)).flatten();
             match (id.map(|id| (id, &signature[id].special)), placeholders.last_mut()) {
-                // The successor of a successor shares its placeholder.
+                // In `s s N`, the outer successor reuses the inner one's placeholder.
                 (Some((id, Special::Successor)), Some(inner)) if inner.id == id && args == [inner.variable] => {
                     inner.times += 1;
                     Ok((inner.variable, 1))
@@ -135,8 +137,8 @@ impl Draft<'_, '_> {
     /// 2. variables that match one argument;
     /// 3. group variables, in Maude's order of terms, except that those which may be the identity element come last.
     ///
-    /// Maude swaps the group variables if there are exactly two, nothing else depends on their values, and neither may
-    /// be the identity element.
+    /// There is one exception, which is copied from Maude. If a bag has exactly two group variables, nothing else
+    /// depends on their values, and neither may be the identity element, then the two are swapped.
     fn in_maude_order(&mut self, pattern: &Pattern) -> Result<TermId> {
         // First describe each group variable, keyed by the variable and the symbol of its bag.
         let (mut pending, mut groups, mut has_bag) = (vec![pattern.term], HashMap::default(), false);
@@ -213,14 +215,14 @@ impl Draft<'_, '_> {
         encoding.signature.kinds.is_below(least, sort).then_some(identity.element)
     }
 
-    /// Turns list variables that may be the identity element into sequence variables. Where several variables divide a
-    /// list, Maude tries the shortest value of the first variable first, starting with the identity element. The
-    /// matcher uses that order only for sequence variables.
+    /// Turns list variables that may be the identity element into sequence variables. When several variables divide a
+    /// list between them, Maude tries the shortest value of the first variable first, starting with the identity
+    /// element. The matcher uses that order only for sequence variables.
     ///
     /// The Maude variable then stands for the operator applied to the sequence variable, and its sort is tested after
     /// the other conditions.
     fn use_sequences(&mut self, pattern: &mut Pattern) -> Result<()> {
-        let (mut pending, mut chosen) = (vec![pattern.term], Vec::new());
+        let (mut pending, mut to_convert) = (vec![pattern.term], Vec::new());
         while let Some(term) = pending.pop() {
             let args = self.lowering.loader.heap.args(term);
             pending.extend(args);
@@ -233,14 +235,16 @@ impl Draft<'_, '_> {
                 args.iter().filter_map(|arg| pattern.unconstrained.get(arg).map(|&(_, sort)| (*arg, sort)));
             let group_variables: Vec<_> = group_variables.filter(|&(_, sort)| self.may_match_group(sort, id)).collect();
             let may_vanish = |&&(individual, sort): &&(TermId, SortId)| {
+                // The order matters only if something else, a group variable or the extension, competes for the
+                // arguments.
                 (group_variables.len() > 1 || (pattern.is_extended && term == pattern.term))
                     && self.identity_in_sort(sort, id).is_some()
                     && pattern.occurrences(&self.lowering.loader.heap, individual) == 1
             };
-            chosen.extend(group_variables.iter().filter(may_vanish).map(|&(individual, _)| (individual, id)));
+            to_convert.extend(group_variables.iter().filter(may_vanish).map(|&(individual, _)| (individual, id)));
         }
         let mut sequences = HashMap::default();
-        for (individual, id) in chosen {
+        for (individual, id) in to_convert {
             let (variable, sort) = pattern.unconstrained[&individual].clone();
             let sequence = self.new_variable(VariableKind::Sequence)?;
             let value = self.apply(self.lowering.encoding.symbol(id), &[sequence])?;
@@ -277,10 +281,11 @@ impl Draft<'_, '_> {
             let parts = self.fresh_variables(placeholder.args.len())?;
             conditions.push(self.take_apart(&placeholder, &parts)?);
             for (&part, &arg) in parts.iter().zip(&placeholder.args) {
-                let mut later = Vec::new();
-                let inner = self.with_sorts(arg, &mut pattern, &mut later)?;
-                conditions
-                    .extend([Condition::Match { value: Value::Term(part), pattern: inner }].into_iter().chain(later));
+                let mut sort_tests = Vec::new();
+                let inner = self.with_sorts(arg, &mut pattern, &mut sort_tests)?;
+                conditions.extend(
+                    [Condition::Match { value: Value::Term(part), pattern: inner }].into_iter().chain(sort_tests),
+                );
             }
         }
         Ok(([whole, plain], conditions))
@@ -294,13 +299,15 @@ impl Draft<'_, '_> {
     }
 
     /// Adds a sort constraint for each variable of `term` that is still in `pattern.unconstrained`, and removes the
-    /// variable from there. A constraint sees only the declarations, so where memberships affect the sort, a test is
+    /// variable from there. A constraint ignores membership axioms, so if those may give a term the sort, a test is
     /// added to `conditions` instead.
     fn with_sorts(&mut self, term: TermId, pattern: &mut Pattern, conditions: &mut Vec<Condition>) -> Result<TermId> {
         let (kinds, mut parts, mut variables) = (&self.lowering.signature.kinds, vec![term], Vec::new());
         each_variable(&self.lowering.loader.heap, term, |leaf| variables.push(leaf));
         for leaf in variables {
             let leaf = self.heap().numbered_variable(leaf)?;
+            // A placeholder has no sort. It can match a group only of its own operator, unless that operator is
+            // idempotent, in which case it matches any term.
             if let Some(placeholder) = pattern.placeholders.iter().find(|placeholder| placeholder.variable == leaf) {
                 let (id, is_idempotent) = (placeholder.id, self.lowering.signature[placeholder.id].attributes.is_idem);
                 conditions.splice(..0, self.forbid_groups(term, leaf, |_, other| is_idempotent || other == id)?);
@@ -324,8 +331,8 @@ impl Draft<'_, '_> {
     }
 
     /// Conditions that keep an unconstrained `variable` from matching a group. There is one for each associative parent
-    /// of the variable in `term`, unless `allows_group` accepts that parent. They let the matcher try only single
-    /// arguments, and not every group.
+    /// of the variable in `term`, unless `allows_group` accepts that parent. With these conditions the matcher tries
+    /// only single arguments for the variable, which is far cheaper than trying every group.
     fn forbid_groups(
         &mut self,
         term: TermId,
@@ -343,8 +350,8 @@ impl Draft<'_, '_> {
         for symbol in parents {
             if matches!(self.lowering.encoding.meaning(symbol), Some(Meaning::Operator(id)) if !allows_group(self, id))
             {
-                let any = [self.anonymous()?, self.anonymous()?];
-                let pattern = self.apply(symbol, &any)?;
+                let wildcards = [self.anonymous()?, self.anonymous()?];
+                let pattern = self.apply(symbol, &wildcards)?;
                 refusals.push(Condition::Not(vec![Condition::Match { value: Value::Term(variable), pattern }]));
             }
         }
@@ -358,10 +365,10 @@ impl Draft<'_, '_> {
         if signature[id].attributes.is_idem {
             // Either the value is `f(A, B)`, or both parts are the value itself.
             let value = Value::Term(variable);
-            let apart =
+            let as_application =
                 vec![Condition::Match { value, pattern: self.apply(self.lowering.encoding.symbol(id), parts)? }];
-            let equal = parts.iter().map(|&pattern| Condition::Match { value, pattern }).collect();
-            return Ok(Condition::Or(vec![Branch::plain(apart), Branch::plain(equal)]));
+            let as_equal_parts = parts.iter().map(|&pattern| Condition::Match { value, pattern }).collect();
+            return Ok(Condition::Or(vec![Branch::plain(as_application), Branch::plain(as_equal_parts)]));
         }
         let mut test = vec![Draft::type_test(Predicate::Integer, variable)];
         let [zero, count] = [self.integer(0)?, self.integer(times)?];
@@ -402,7 +409,7 @@ impl Draft<'_, '_> {
             unconstrained: pattern.unconstrained.clone(),
             placeholders: Vec::new(),
         };
-        let marked = self.with_sorts(pattern.term, &mut copy, &mut Vec::new())?;
-        Ok(root_symbols(&self.lowering.loader.heap, marked).map(|symbols| symbols.to_vec()))
+        let constrained = self.with_sorts(pattern.term, &mut copy, &mut Vec::new())?;
+        Ok(root_symbols(&self.lowering.loader.heap, constrained).map(|symbols| symbols.to_vec()))
     }
 }

@@ -1,5 +1,6 @@
 //! Builds the tables that rewriting uses to find redexes: which Maude rules may apply at each symbol, and which of the
-//! symbol's arguments are frozen or lazy.
+//! symbol's arguments are frozen or lazy. Rules never apply inside a *frozen* argument, and equations do not evaluate a
+//! *lazy* one.
 
 use super::{Lowering, Transition};
 use crate::rules::{Position, SymbolEntry};
@@ -9,8 +10,9 @@ use crate::term::{Header, LeafClass, Symbol};
 /// For each symbol, the indices of the [`Transition`]s that may apply to a term with that root.
 pub(crate) type RulesBySymbol = Vec<Vec<u32>>;
 
-/// Lists each Maude rule under every symbol of its kind that its left side may have at the root. `leaves` has, for each
-/// [`LeafClass`], the operator that such numbers or strings count as applications of.
+/// Lists each Maude rule under every symbol of its kind that its left side may have at the root. Numbers and strings
+/// are leaves in the engine, but applications in Maude: `3` is `s s s 0`. `leaves` has Maude's root operator for each
+/// [`LeafClass`].
 fn rules_by_symbol(encoding: &Encoding, leaves: &[Option<Symbol>; 8], transitions: &[Transition]) -> RulesBySymbol {
     let signature = &*encoding.signature;
     let operators = signature.ids().map(|id| (encoding.symbol(id), signature[id].range));
@@ -45,6 +47,7 @@ impl Lowering<'_> {
             .map(|applicable| SymbolEntry { has_rules: !applicable.is_empty(), ..Default::default() })
             .collect();
         for (entry, rules) in tables.symbols.iter_mut().zip(&rules) {
+            // All the rules at a symbol have the symbol's kind, so the first rule gives that kind.
             let kind = rules.first().map(|&first| transitions[first as usize].kind);
             entry.collecting = kind.and_then(|kind| self.collecting.as_ref()?.get(&kind).copied());
         }

@@ -1,8 +1,8 @@
 //! Shortcuts, which save building canonical terms.
 //!
-//! Each call of an operator with a theory first builds a canonical term, which is costly. So where the operator's rules
-//! allow it, it gets a *shortcut*: a free function of two arguments that right sides call instead. The shortcut builds
-//! the operator's term only if none of the shortcut's own rules applies.
+//! Each call of an operator with a theory first builds a canonical term, which is costly. So if the operator's rules
+//! can be matched without its axioms, the operator gets a *shortcut*: a free function of two arguments that right sides
+//! call instead. The shortcut builds the operator's term only if none of the shortcut's own rules applies.
 //!
 //! For example, a right side `M + N` becomes `'shortcut for _+_'(M, N)`. The shortcut's first rule adds two integers.
 //! Its last rule, the *fallback*, builds `M + N` for any other arguments.
@@ -41,8 +41,9 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// Whether an operator has equations, and commutativity is its only axiom. Its shortcut gets each equation once for
-    /// each order of the arguments.
+    /// Whether an operator is *symmetric*: it is defined by equations, commutativity is its only axiom, and it has no
+    /// `strat` attribute. Its shortcut gets each equation once for each order of the arguments. While equations are
+    /// traced, no operator counts as symmetric.
     pub(super) fn is_symmetric(&self, id: OperatorId) -> bool {
         let (operator, attributes) = (&self.signature[id], &self.signature[id].attributes);
         let is_plain = !attributes.is_assoc

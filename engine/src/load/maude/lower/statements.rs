@@ -11,7 +11,9 @@
 //! ```
 //!
 //! Each form is lowered once for each [`Purpose`] that the statement serves. A *group variable* is a variable whose
-//! sort lets it match several arguments of an associative operator.
+//! sort lets it match several arguments of an associative operator. A *list* is the arguments of an operator that is
+//! associative but not commutative. A *report* is a condition that sends an [`Event`] to the runtime's listener, for
+//! example to print a trace.
 
 use std::sync::Arc;
 
@@ -32,14 +34,16 @@ enum Form {
     Whole,
     /// The left side with an extension.
     Extended,
-    /// For a bag pattern in which this variable normally takes all the remaining arguments. If those do not have the
-    /// variable's sort, the variable is the identity element, and the extension takes them instead.
+    /// The left side with an extension, and without this group variable. In a bag, the variable normally takes all the
+    /// remaining arguments. This form covers the case that those do not have the variable's sort: the variable is then
+    /// bound to the identity element, and the extension takes the arguments.
     ExtendedWithout(Arc<Variable>),
 }
 
 /// What a rule of the engine is for.
 #[derive(Clone, Copy, PartialEq)]
 enum Purpose {
+    /// An ordinary rewrite rule, which the normaliser applies.
     Equation,
     /// An equation of this [shortcut](super::shortcuts). The indices give the order of the operator's two arguments.
     Shortcut(Symbol, [usize; 2]),
@@ -49,7 +53,8 @@ enum Purpose {
     Quoting([Symbol; 2]),
     /// A rule of the strategy with this label.
     Strategy(TermId),
-    /// A rule of a function that collects the result of every match.
+    /// A rule of this function, which collects the result of every match, and so gives a state's successors. The
+    /// [`Use`] says whether the results are evaluated.
     Collecting(Symbol, Use),
     /// A rule of one of a query's [`QueryFunctions`].
     Query(Symbol, Answer),
@@ -66,7 +71,7 @@ enum Answer {
     Collect,
 }
 
-/// The sequence variables around a pattern. A commutative symbol needs only the one after it.
+/// The sequence variables around a pattern. A commutative symbol needs only `after`.
 struct Extension {
     symbol: Symbol,
     before: Option<TermId>,
@@ -104,28 +109,32 @@ impl Draft<'_, '_> {
         let (heap, signature) = (&self.lowering.loader.heap, self.lowering.signature);
         let group_variable =
             |item: &TermId| pattern.unconstrained.get(item).filter(|(_, sort)| self.may_match_group(*sort, id));
-        let tested = || statement.condition.iter().flat_map(Fragment::terms).flat_map(|term| term.variables());
+        let condition_variables =
+            || statement.condition.iter().flat_map(Fragment::terms).flat_map(|term| term.variables());
         // A group variable *absorbs* the remaining arguments, as an extension would, if it occurs only once in the left
         // side and not in the condition.
         let absorbing = |item: &TermId| {
             group_variable(item).filter(|(variable, _)| {
-                pattern.occurrences(heap, *item) == 1 && tested().all(|other| other != variable)
+                pattern.occurrences(heap, *item) == 1 && condition_variables().all(|other| other != variable)
             })
         };
         let items = heap.args(pattern.term);
         let has_no_groups = items.iter().all(|item| group_variable(item).is_none());
         match (signature[id].attributes.is_comm, items.iter().find_map(absorbing)) {
-            // In a bag, an absorbing variable of the whole kind can take any remaining arguments.
+            // In a bag, an absorbing variable of the whole kind (the error sort) can take any remaining arguments, so
+            // no extension is needed.
             (true, Some(&(_, sort))) if signature.kinds.is_error(sort) => vec![Form::Whole],
-            // An absorbing variable of a sort can take them only if they have that sort.
+            // An absorbing variable of a proper sort can take the remaining arguments only if they have that sort. A
+            // second form covers the case that they do not.
             (true, Some((variable, sort))) if self.identity_in_sort(*sort, id).is_some() => {
                 vec![Form::Whole, Form::ExtendedWithout(variable.clone())]
             }
-            // In a list, there must be an absorbing variable at each end.
+            // A list needs no extension if it has an absorbing variable at each end.
             (false, _) if [items[0], items[items.len() - 1]].iter().all(|end| absorbing(end).is_some()) => {
                 vec![Form::Whole]
             }
-            // The extension of a Maude rule may be empty, so here the extended form covers the whole one too.
+            // Unlike an equation's extension, a Maude rule's may match no arguments. So the extended form alone also
+            // finds the matches of [`Form::Whole`].
             (is_bag, _)
                 if matches!(statement.head, Fragment::Rewrite(_))
                     && (has_no_groups || (!is_bag && self.matches_two_or_more(pattern, id))) =>
@@ -147,8 +156,8 @@ impl Draft<'_, '_> {
             return vec![Form::Whole];
         };
         let (signature, [left, right]) = (self.lowering.signature, [0, 1].map(|side| &statement.head.terms()[side]));
-        let is_top = |item: &Item| signature.operator_of(item) == Some(id);
-        let [left_args, right_args] = [left, right].map(|side| side.arguments_under(is_top));
+        let has_root_operator = |item: &Item| signature.operator_of(item) == Some(id);
+        let [left_args, right_args] = [left, right].map(|side| side.arguments_under(has_root_operator));
         // Whether a variable occurs exactly once in the right side, and as an argument of the same root operator.
         let is_kept = |item: &Item| match item {
             Item::Variable(variable) => {
@@ -157,13 +166,14 @@ impl Draft<'_, '_> {
             }
             _ => true,
         };
-        let is_same = |a: Option<&&Item>, b: Option<&&Item>| match (a, b) {
+        let is_same_variable = |a: Option<&&Item>, b: Option<&&Item>| match (a, b) {
             (Some(Item::Variable(variable)), Some(other)) => other.is_variable(variable),
             _ => false,
         };
         // In a list, both sides must also start with the same variable, and end with the same variable.
         let keeps_ends = signature[id].attributes.is_comm
-            || (is_same(left_args.first(), right_args.first()) && is_same(left_args.last(), right_args.last()));
+            || (is_same_variable(left_args.first(), right_args.first())
+                && is_same_variable(left_args.last(), right_args.last()));
         let is_group = |item: &&Item| match item {
             Item::Variable(variable) => {
                 signature.kinds.resolve(&variable.sort).is_some_and(|sort| self.may_match_group(sort, id))
@@ -185,22 +195,23 @@ impl Draft<'_, '_> {
         let after = self.new_variable(VariableKind::Sequence)?;
         pattern.is_extended = self.matches_two_or_more(pattern, id) && matches!(statement.head, Fragment::Rewrite(_));
         // Drop the variable from the pattern, bind it to the identity element, and require that the remaining arguments
-        // do not have its sort. If they do, the whole form has covered the case.
+        // do not have its sort. If they have that sort, `Form::Whole` has covered the case.
         if let Form::ExtendedWithout(variable) = form {
             let (lowered, rest) = (self.values[variable], self.apply(symbol, &[after])?);
             let (_, sort) = pattern.unconstrained[&lowered];
-            let others: Vec<_> =
+            let other_arguments: Vec<_> =
                 self.heap().args(pattern.term).iter().copied().filter(|&item| item != lowered).collect();
-            pattern.term = if let [only] = others[..] { only } else { self.apply(symbol, &others)? };
+            pattern.term = if let [only] = other_arguments[..] { only } else { self.apply(symbol, &other_arguments)? };
             self.values.insert(variable.clone(), self.identity_in_sort(sort, id).expect("the form was chosen for it"));
-            let fits = self.has_sort(rest, sort)?;
-            self.conditions.push(Condition::Not(fits));
+            let rest_has_sort = self.has_sort(rest, sort)?;
+            self.conditions.push(Condition::Not(rest_has_sort));
         }
         Ok(Some(Extension { symbol, before, after }))
     }
 
-    /// The operator of the message, if a left side is a configuration of just one object and one message, and both have
-    /// the same first argument, which is the object's name.
+    /// If `left` is a configuration of just one object and one message to that object, returns the message's operator.
+    /// Object-message fair rewriting treats such rules specially. A message is to an object if both have the same first
+    /// argument, the object's name.
     fn message(&self, left: TermId) -> Option<OperatorId> {
         let (heap, signature) = (&self.lowering.loader.heap, self.lowering.signature);
         let &[a, b] = heap.args(left) else { return None };
@@ -229,10 +240,14 @@ impl Lowering<'_> {
         // These purposes take only the first match, so the order of the matches must be Maude's. That order depends on
         // which variables the condition tests.
         if !matches!(purpose, Purpose::Collecting(..) | Purpose::Query(..) | Purpose::Strategy(_)) {
-            let tested: Vec<_> =
+            let condition_variables: Vec<_> =
                 statement.condition.iter().flat_map(Fragment::terms).flat_map(Term::variables).collect();
-            draft.untested =
-                statement.left().variables().filter(|variable| !tested.contains(variable)).cloned().collect();
+            draft.untested = statement
+                .left()
+                .variables()
+                .filter(|variable| !condition_variables.contains(variable))
+                .cloned()
+                .collect();
         }
         let mut pattern = draft.pattern(statement.left())?;
         let extension = draft.extend(statement, &mut pattern, form)?;
@@ -252,8 +267,8 @@ impl Lowering<'_> {
         })?;
         draft.conditions.splice(..0, conditions);
         draft.condition(numbered)?;
-        // A query has no right side. Its rule gives `[]`, after it has reported or collected the match if that is
-        // wanted.
+        // A query has no right side. Its rule reports or collects the match if `answer` asks for that, and then
+        // rewrites to `[]`.
         if let Purpose::Query(_, answer) = purpose {
             let values: Vec<_> = statement.variables().iter().map(|&variable| draft.values[variable]).collect();
             let done = draft.apply(Symbol::NIL, &[])?;
@@ -271,25 +286,25 @@ impl Lowering<'_> {
             draft.finish(left, done, Origin::GIVEN);
             return Ok(());
         }
-        let result = |draft: &mut Draft<'_, '_>, usage| {
+        let build_result = |draft: &mut Draft<'_, '_>, usage| {
             draft
                 .template(&statement.head.terms()[1], usage)
                 .and_then(|right| Extension::around(&extension, draft, right))
         };
         if !matches!(purpose, Purpose::Strategy(_)) {
             draft.report_step(numbered, |draft| {
-                Ok([Extension::around(&extension, draft, matched)?, result(draft, Use::Quoted)?])
+                Ok([Extension::around(&extension, draft, matched)?, build_result(draft, Use::Quoted)?])
             })?;
         }
         let right = match purpose {
             Purpose::Quoting([_, quote]) => {
-                result(&mut draft, Use::Quoted).and_then(|right| draft.apply(quote, &[right]))?
+                build_result(&mut draft, Use::Quoted).and_then(|right| draft.apply(quote, &[right]))?
             }
-            Purpose::Strategy(_) => result(&mut draft, Use::Quoted)?,
+            Purpose::Strategy(_) => build_result(&mut draft, Use::Quoted)?,
             // `$collect` records the result with the statement's number, and then fails, so that the rule goes on to
             // its next match. The rule's own right side is only a dummy.
             Purpose::Collecting(_, usage) => {
-                let template = result(&mut draft, usage)?;
+                let template = build_result(&mut draft, usage)?;
                 let pattern = draft.fresh()?;
                 let number = draft.integer(numbered.number as i64)?;
                 let value = if usage == Use::Quoted { Value::Term(template) } else { draft.normal_form(template) };
@@ -297,21 +312,24 @@ impl Lowering<'_> {
                 draft.last_conditions.extend([Condition::Match { value, pattern }, collect]);
                 draft.apply(Symbol::NIL, &[])?
             }
-            _ => result(&mut draft, Use::Evaluated)?,
+            _ => build_result(&mut draft, Use::Evaluated)?,
         };
-        let first = extension.and_then(|added| draft.heap().variable(added.before.unwrap_or(added.after)));
+        let first_extension_variable = extension.and_then(|variables_around| {
+            draft.heap().variable(variables_around.before.unwrap_or(variables_around.after))
+        });
         let rule = draft.finish(left, right, origin);
-        // When a rule is marked as an extension, the engine makes its pattern match at least two arguments, and leave
-        // at least one.
-        rule.extension =
-            first.filter(|_| purpose == Purpose::Equation && *form == Form::Extended).map(|variable| variable.number);
+        // When a rule is marked as an extension, the engine makes the original pattern match at least two arguments,
+        // and leave at least one for the extension.
+        rule.extension = first_extension_variable
+            .filter(|_| purpose == Purpose::Equation && *form == Form::Extended)
+            .map(|variable| variable.number);
         rule.is_derived =
             (*form != Form::Whole && purpose == Purpose::Equation) || matches!(purpose, Purpose::Shortcut(..));
         Ok(())
     }
 
-    /// Lowers a Maude rule for each purpose that the request needs. `quote` is the wrapper of unevaluated results, if
-    /// the module has lazy arguments.
+    /// Lowers a Maude rule for each purpose that the request needs. If the module has lazy arguments, `quote` is the
+    /// symbol that wraps a result to keep it from being evaluated.
     fn add_rule(&mut self, numbered: Numbered<'_>, quote: Option<Symbol>) -> Result<Transition> {
         let mut draft = Draft::new(self);
         let pattern = draft.pattern(numbered.statement.left())?;
@@ -344,8 +362,9 @@ impl Lowering<'_> {
         Ok(Transition { function, quoting, kind, roots, heads, message })
     }
 
-    /// The two functions that collect the successors of a term of this kind, created on first use. It is `None` if
-    /// nothing searches. See [`crate::rules::SymbolEntry::collecting`].
+    /// The two functions that collect the successors of a term of this kind, created on first use. The first evaluates
+    /// the successors, and the second does not. Returns `None` if no search, rewrite condition or model check needs
+    /// successors. See [`crate::rules::SymbolEntry::collecting`].
     fn collecting_functions(&mut self, kind: Kind) -> Result<Option<[Symbol; 2]>> {
         if self.collecting.as_ref().is_some_and(|all| !all.contains_key(&kind)) {
             let name = self.signature.kinds.name(self.signature.kinds.error_sort(kind));
@@ -372,15 +391,15 @@ impl Lowering<'_> {
         let (heap, shortcut) = (&self.loader.heap, self.shortcuts[&id]);
         let orders = match *heap.args(pattern.term) {
             [first, second] if first == second => &[[0, 1]][..],
-            // In Maude's order a variable comes before an application with arguments.
+            // Maude orders a variable before an application with arguments, so here the swapped order is tried first.
             [first, second] if heap.arity(first) > 0 && heap.variable(second).is_some() => &[[1, 0], [0, 1]],
             _ => &[[0, 1], [1, 0]],
         };
         orders.iter().try_for_each(|&order| self.add_form(numbered, &Form::Whole, Purpose::Shortcut(shortcut, order)))
     }
 
-    /// Lowers the equations, with the `owise` ones last, and the rules, whose transitions it returns. A statement that
-    /// cannot be lowered is left out with a warning.
+    /// Lowers the equations and the Maude rules, with the `owise` equations last. Returns a [`Transition`] for each
+    /// Maude rule. A statement that cannot be lowered is left out with a warning.
     pub(super) fn add_statements(&mut self, statements: &[(usize, &Statement)]) -> Result<Vec<Transition>> {
         let mut all: Vec<_> = statements.iter().map(|&(number, statement)| Numbered { number, statement }).collect();
         all.sort_by_key(|numbered| numbered.statement.is_otherwise);
@@ -394,8 +413,8 @@ impl Lowering<'_> {
                 Fragment::Rewrite(_) => self.add_rule(numbered, quote).map(|transition| transitions.push(transition)),
                 _ => Ok(()),
             };
-            let located = |fault: Error| numbered.statement.place.warning(fault.message()).into();
-            self.loader.findings.warnings.extend(outcome.err().map(located));
+            let to_warning = |error: Error| numbered.statement.place.warning(error.message()).into();
+            self.loader.findings.warnings.extend(outcome.err().map(to_warning));
         }
         let symmetric: Vec<_> = self.signature.ids().filter(|&id| self.is_symmetric(id)).collect();
         symmetric.into_iter().try_for_each(|id| self.add_fallback(id)).map(|()| transitions)
@@ -404,21 +423,22 @@ impl Lowering<'_> {
     /// Lowers the pattern and the condition of a `search`, `match` or `xmatch`. `index` makes the names of its
     /// functions unique.
     pub(super) fn add_query(&mut self, index: usize, query: &Query) -> Result<QueryFunctions> {
-        let (first, all) =
+        let (first_function, all_function) =
             (self.internal_symbol(&format!("query {index}"))?, self.internal_symbol(&format!("matchers {index}"))?);
         let numbered = Numbered { number: 0, statement: &query.statement };
         if query.subject == Subject::State {
-            self.add_form(numbered, &Form::Whole, Purpose::Query(first, Answer::Accept))?;
-            self.add_form(numbered, &Form::Whole, Purpose::Query(all, Answer::Collect))?;
+            self.add_form(numbered, &Form::Whole, Purpose::Query(first_function, Answer::Accept))?;
+            self.add_form(numbered, &Form::Whole, Purpose::Query(all_function, Answer::Collect))?;
         } else {
             // `match` and `xmatch` do not evaluate their subject.
-            self.declare_lazy(first, 1, 0);
+            self.declare_lazy(first_function, 1, 0);
             let mut draft = Draft::new(self);
             let pattern = draft.pattern(query.statement.left())?;
             let is_extended = query.subject == Subject::Extended && draft.associative_top(&pattern).is_some();
             let mut forms = [Form::Whole].into_iter().chain(is_extended.then_some(Form::Extended));
-            forms.try_for_each(|form| self.add_form(numbered, &form, Purpose::Query(first, Answer::Report)))?;
+            forms
+                .try_for_each(|form| self.add_form(numbered, &form, Purpose::Query(first_function, Answer::Report)))?;
         }
-        Ok(QueryFunctions { first, all })
+        Ok(QueryFunctions { first: first_function, all: all_function })
     }
 }

@@ -11,6 +11,7 @@ use crate::syntax::Connective;
 use crate::syntax::maude::{OperatorId, Special};
 use crate::term::{Nodes, Symbol};
 
+/// The name of the hook for each connective of temporal logic.
 const CONNECTIVES: [(&str, Connective); 8] = [
     ("trueSymbol", Connective::True),
     ("falseSymbol", Connective::False),
@@ -24,7 +25,7 @@ const CONNECTIVES: [(&str, Connective); 8] = [
 
 impl Lowering<'_> {
     /// The symbol of the operator that the hook `name` of the operator `id` refers to.
-    fn hooked(&self, id: OperatorId, name: &str) -> Result<Symbol> {
+    fn hook_symbol(&self, id: OperatorId, name: &str) -> Result<Symbol> {
         let hook = self.signature[id].attributes.hooks.iter().find(|hook| hook.name == name);
         let operator = hook.and_then(|hook| self.signature.resolve(hook.operator.as_deref()?));
         let missing =
@@ -35,7 +36,7 @@ impl Lowering<'_> {
     /// The constructors of a counterexample or a model. `hooks` name the operators for the whole path, for joining its
     /// steps, and for the empty list of steps.
     fn path_symbols(&self, id: OperatorId, hooks: [&str; 3]) -> Result<PathSymbols> {
-        let [whole, join, empty] = hooks.map(|name| self.hooked(id, name));
+        let [whole, join, empty] = hooks.map(|name| self.hook_symbol(id, name));
         Ok(PathSymbols { whole: whole?, join: join?, empty: empty? })
     }
 
@@ -43,7 +44,7 @@ impl Lowering<'_> {
     fn checking(&mut self, id: OperatorId, module: &Module) -> Result<Checking> {
         let [satisfies, step, qid, unlabelled, deadlock] =
             ["satisfiesSymbol", "transitionSymbol", "qidSymbol", "unlabeledSymbol", "deadlockSymbol"]
-                .map(|name| self.hooked(id, name));
+                .map(|name| self.hook_symbol(id, name));
         let path =
             self.path_symbols(id, ["counterexampleSymbol", "transitionListSymbol", "nilTransitionListSymbol"])?;
         let (heap, qid, unlabelled) = (&mut self.loader.heap, qid?, unlabelled?);
@@ -60,9 +61,10 @@ impl Lowering<'_> {
     pub(super) fn declare_temporal(&mut self, module: &Module) -> Result<()> {
         let [checker, solver] =
             [Special::ModelChecker, Special::SatSolver].map(|special| self.signature.special(&special));
-        let Some(either) = checker.or(solver) else { return Ok(()) };
-        let connectives =
-            CONNECTIVES.into_iter().map(|(name, connective)| Ok((self.hooked(either, name)?, connective)));
+        let Some(checker_or_solver) = checker.or(solver) else { return Ok(()) };
+        let connectives = CONNECTIVES
+            .into_iter()
+            .map(|(name, connective)| Ok((self.hook_symbol(checker_or_solver, name)?, connective)));
         let model = |id| self.path_symbols(id, ["modelSymbol", "formulaListSymbol", "nilFormulaListSymbol"]);
         self.loader.transitions.temporal = Some(Temporal {
             connectives: connectives.collect::<Result<_>>()?,

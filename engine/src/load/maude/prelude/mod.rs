@@ -12,8 +12,8 @@ pub(super) const PRELUDE: [&str; 5] = [
     include_str!("temporal.maude"),
 ];
 
-/// The variable names that Maude already knows when it starts, in its order of names. They come before any name of the
-/// user's, which affects how variables are sorted in printed terms.
+/// The variable names that Maude already knows when it starts, in its order of names. They come before all the user's
+/// names in that order, and so variables with these names are printed first under a commutative operator.
 pub(super) const VARIABLES: &str = "E A B C I J N M K Z Q R X Y E' L A' L' S S' P D V U H T O F G W M'";
 
 /// A module or a view in a file of the prelude, not yet parsed.
