@@ -37,7 +37,7 @@ struct Language {
 /// A text to be loaded.
 pub(crate) struct Input<'a> {
     pub(crate) source: Source,
-    /// The file that the text is from. A text without a path may not include other files.
+    /// The file that the text is from. A text without a path must not include other files.
     pub(crate) path: Option<&'a Path>,
     pub(crate) purpose: Purpose,
     /// The module of a Maude text to load as the program. By default it is the module that is current at the end.

@@ -1,4 +1,5 @@
-//! The part of loading that all the languages share: [`Loader`], which accumulates the program, and adding the library.
+//! The part of loading that all the languages share. [`Loader`] accumulates a program's rules and declarations, and
+//! adds the *library*: the standard strategies and predicates, which are written in Hedge's own language.
 
 use std::sync::Arc;
 
@@ -48,26 +49,27 @@ pub(crate) struct Loaded {
 /// The errors and warnings that come up while a program is loaded.
 #[derive(Default)]
 pub(crate) struct Findings {
-    /// A clause with an error is left out of the program.
+    /// The errors in clauses and directives. A clause with an error is left out of the program.
     pub(crate) errors: Vec<Error>,
     /// Warnings about input that was skipped.
     pub(crate) warnings: Vec<Error>,
     /// Probable mistakes within single clauses. Only `hedge check` reports them.
     pub(crate) suspicions: Vec<Error>,
-    /// Patterns that may match fewer terms than their author meant. `hedge check` reports them, and so does a match
-    /// that finds nothing.
+    /// Patterns that may match fewer terms than their author meant. `hedge check` reports them, and they are shown as
+    /// hints when a search for matches finds none.
     pub(crate) whole_terms: Vec<WholeTerm>,
     /// The names that the clauses with errors would have defined.
     pub(crate) missing: Vec<String>,
     /// Whether a clause could not be parsed, so that the name which it defines is unknown.
     pub(crate) has_unparsed_clause: bool,
-    /// The mode analysis. It is made only by a check, and only for a program with logic clauses.
+    /// Whether the program is well-moded and in KIF form. Only `hedge check` computes this, and only for a program with
+    /// logic clauses.
     pub(crate) classes: Option<Classes>,
 }
 
 /// Work that a program's own text asks to have run.
 pub(crate) enum Task {
-    /// A term under `EVAL`.
+    /// A term to normalise, from the `EVAL` section of a REC file.
     Normalise(TermId),
     /// A `?-` goal, and its byte offset in the source.
     Solve(Rule, usize),
@@ -84,6 +86,7 @@ pub(super) struct Loader {
     pub(super) variant: Option<Variant>,
     pub(super) signature: Signature,
     pub(super) evaluations: Evaluations,
+    /// For a Maude module, the tables that are used to find the redexes of its rules.
     pub(super) transitions: Transitions,
     /// The source text of the `'$frozen'` facts, which list the frozen arguments for `frozen.rho`.
     pub(super) frozen: String,
@@ -92,7 +95,8 @@ pub(super) struct Loader {
     pub(super) findings: Findings,
 }
 
-/// Finds the file and line of each clause. It counts on from the previous clause, so it is fast while offsets increase.
+/// Finds the file and line of each clause. It counts newlines from the previous clause onwards, so it is fast if the
+/// clauses come in source order.
 pub(super) struct Lines<'a> {
     source: &'a Source,
     section: Section,
@@ -233,8 +237,8 @@ impl Loader {
         let key = |heap: &Heap, rule: &Rule| {
             (rule.is_clause(), heap.header(if rule.is_clause() { rule.left } else { rule.strategy }))
         };
-        // The library is lowered without theories, so those that the program gives to the same symbols do not change
-        // its clauses.
+        // The program's theories are set aside meanwhile. Otherwise a theory for a symbol that the library also uses
+        // would change the library's clauses.
         let theories = std::mem::take(&mut self.heap.theories);
         let defined: HashSet<_> = self.rules.iter().map(|rule| key(&self.heap, rule)).collect();
         let (mut clauses, operators, mut labels) = (Clauses::new(library), Operators::default(), Labels::default());

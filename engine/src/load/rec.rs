@@ -11,7 +11,8 @@ use crate::syntax::rec::{self, Item, Specification};
 use crate::term::{Heap, Symbol, TermId, Variable, VariableKind};
 
 pub(super) fn load(Input { source, path, purpose, .. }: Input<'_>) -> Result<Loaded> {
-    // The rules come from several files, and have lines but no offsets.
+    // The rules may come from several files, and are located by line and not by offset. So the program's source needs
+    // only a name, and no text.
     let unlocated = Source::new(&source.name, "");
     let specification = Specification::read(source, path)?;
     let mut loader = Loader::new()?;

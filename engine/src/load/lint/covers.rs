@@ -7,9 +7,9 @@ use foldhash::HashMap;
 use crate::rules::{Shape, without_constraints};
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
-/// True only if every instance of `special` is an instance of `general`. The test is incomplete: in `general` it
-/// handles individual variables, and at most one sequence variable in each argument list, which must occur nowhere
-/// else.
+/// True only if every instance of `special` is an instance of `general`. The test is incomplete. It gives false unless
+/// the variables of `general` are individual variables, or sequence variables that occur once and are the only one in
+/// their argument list.
 pub(super) fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
     let (special, _) = without_constraints(heap, special);
     // This matches `general` against `special`, whose variables count as constants. `values` has the bindings so far.

@@ -14,8 +14,8 @@ use crate::rules::{Head, Rule, RuleBase, Shape, with_arguments, without_constrai
 use crate::syntax::describe;
 use crate::term::{Heap, Nodes, TermId};
 
-/// The most variables that may vanish which are considered in one rule. The limit is low because every subset of them
-/// is tried.
+/// Only this many of a rule's vanishing variables are considered. The limit is low because every subset of them is
+/// tried.
 const MOST_VARIABLES: usize = 6;
 
 /// Warns of each unconditional rule that applies to its own result for ever when some of its variables are an identity
@@ -26,12 +26,12 @@ pub(super) fn endless_rules(rules: &RuleBase, is_stepped: impl Fn(&Rule) -> bool
         return Ok(warnings);
     }
     // Each chunk is one written rule, followed by the forms that the loader derived from it.
-    let written = rules
+    let written_rules = rules
         .rules
         .chunk_by(|_, next| next.is_derived)
         .filter(|forms| !forms[0].origin.is_library() && is_stepped(&forms[0]));
     let mut earlier = Vec::new();
-    for forms in written {
+    for forms in written_rules {
         let rule = &forms[0];
         if rule.conditions.is_empty()
             && let Some(values) = endless_case(heap, forms, &earlier[earlier.len().saturating_sub(LOOK_BACK)..])?
@@ -59,8 +59,8 @@ pub(super) fn endless_rules(rules: &RuleBase, is_stepped: impl Fn(&Rule) -> bool
 /// A smallest set of `[variable, identity element]` pairs under which the rule's right side contains its left side, or
 /// `None` if there is no such set. `forms[0]` is the rule as written.
 ///
-/// `earlier` has the label and left side of each preceding rule. An instance that such a left side covers is ignored,
-/// because the earlier rule may always apply first.
+/// `earlier` has the label and left side of each preceding rule. A looping instance is ignored if one of those left
+/// sides matches it, because the earlier rule may always apply first.
 fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -> Result<Option<Vec<[TermId; 2]>>> {
     let (rule, mut vanishing) = (&forms[0], Vec::new());
     for form in forms {
@@ -90,7 +90,7 @@ fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -
             (0..).zip(&vanishing).filter(|(bit, _)| subset >> bit & 1 == 1).map(|(_, &pair)| pair).collect();
         let (left, right) = (instance(heap, rule.left, &values)?, instance(heap, rule.right, &values)?);
         let is_shadowed = earlier.iter().any(|&(label, other)| label == rule.strategy && covers(heap, other, left));
-        // Without an identity element, a right side that merely contains the left is ordinary recursion, and is not
+        // If no variable vanishes, a right side that merely contains the left side is ordinary recursion, and is not
         // reported.
         let loops = if values.is_empty() { left == right } else { contains(heap, right, left) };
         if loops && !is_shadowed {
@@ -123,6 +123,7 @@ fn instance(heap: &mut Heap, side: TermId, values: &[[TermId; 2]]) -> Result<Ter
     })
 }
 
+/// Whether `part` is `whole` or a subterm of it.
 fn contains(heap: &Heap, whole: TermId, part: TermId) -> bool {
     let (mut pending, mut seen) = (vec![whole], HashSet::default());
     while let Some(term) = pending.pop() {

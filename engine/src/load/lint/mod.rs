@@ -12,7 +12,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::rules::{Condition, Rule, RuleBase, Value};
 use crate::term::{Heap, Nodes, TermId};
 
-/// How many preceding rules are searched for one that shadows a rule. The bound keeps the lints from being quadratic.
+/// How many earlier rules each rule is compared with, to find out whether it is *shadowed*: whether an earlier rule
+/// always applies in its place. The bound keeps the lints from being quadratic.
 const LOOK_BACK: usize = 2000;
 
 /// Warns of calls to undefined predicates and strategies, of rules that can never apply or never terminate, and of
@@ -46,7 +47,7 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
             _ => {}
         });
     }
-    // Do not call a name undefined if a clause that was dropped for an error may have defined it.
+    // A clause with an error is dropped. Do not warn that a name is undefined if such a clause may have defined it.
     let Findings { missing, has_unparsed_clause, .. } = &loaded.findings;
     warnings.retain(|warning| {
         !has_unparsed_clause && !missing.iter().any(|name| warning.to_string().contains(&format!("`{name}`")))

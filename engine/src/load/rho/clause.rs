@@ -35,13 +35,14 @@ const RESERVED: [(&str, usize); 21] = [
     ("=..", 2),
 ];
 
-/// A clause taken apart, before anything in it is lowered.
+/// A clause split into its parts, before any of them is lowered.
 #[derive(Clone, Copy)]
 pub(crate) enum Clause<'s> {
     Directive(Syntax<'s>),
     Goal(Syntax<'s>),
     /// `label := strategy`.
     Definition([Syntax<'s>; 2]),
+    /// `label :: left ==> right where constraints :- body`. `arrow` is the part `left ==> right`.
     Rule {
         label: Option<Syntax<'s>>,
         arrow: Syntax<'s>,
@@ -74,8 +75,8 @@ impl<'s> Clause<'s> {
         }
     }
 
-    /// Classifies a clause of the library. There a quoted head is always that of a logic clause, which lets the library
-    /// define goals such as `'::'`.
+    /// Classifies a clause of the library. In the library, a clause with a quoted head is always a logic clause, which
+    /// lets the library define goals such as `'::'`.
     pub(crate) fn of_library(clause: Syntax<'s>) -> Clause<'s> {
         match clause.split(":-") {
             Some([head, body]) if head.is_quoted() => Clause::Logic(head, Some(body)),
@@ -121,8 +122,8 @@ fn not_a_rule(head: Syntax<'_>) -> Error {
 }
 
 impl Lowering<'_> {
-    /// Lowers the label of a rule or a definition as a pattern. Fails if it does not start with a name, or names a
-    /// built-in strategy.
+    /// Lowers the label of a rule or a definition as a pattern. Fails if the label does not start with a name, or if it
+    /// is a built-in strategy.
     fn label(&mut self, label: Syntax<'_>) -> Result<TermId> {
         let root = label.ungrouped();
         if root.variable().is_some() || matches!(root.form(), Form::Collection(_)) {
@@ -198,7 +199,8 @@ impl Lowering<'_> {
         if self.heap.name(self.heap.header(whole).symbol()) != name {
             return Err(head.error(format!("by the theory of `{name}`, this head is only its argument")));
         }
-        // A variadic predicate takes the whole goal as its only argument.
+        // A *variadic* predicate may be called with any number of arguments. So that its clauses have one arity, it
+        // takes the whole goal as its only argument.
         let args = if is_variadic { vec![whole] } else { self.heap.args(whole).to_vec() };
         let (left, mut conditions) = self.split_head(self.heap.header(whole).symbol(), &args, site)?;
         conditions.extend(body.map_or(Ok(Vec::new()), |body| self.body(body, labels, &[]))?);

@@ -52,6 +52,7 @@ impl Body<'_, '_> {
         self.lowering.named(name, args).map(|goal| self.conditions.push(Condition::Call { goal, site }))
     }
 
+    /// Lowers `findall(Solution, Goal, List)`.
     pub(super) fn findall(&mut self, solution: Syntax<'_>, goal: Syntax<'_>, list: Syntax<'_>) -> Result<()> {
         let (findall, found) = self.solutions(goal, |lowering| lowering.term(solution, Role::Logic))?;
         let sides = [found, self.lowering.term(list, Role::Logic)?];
@@ -81,7 +82,8 @@ impl Body<'_, '_> {
     /// '$witness'([], [](Y), W), findall('$pair'(W, X), p(X, Y), Pairs), '$bags'(Pairs, W, L)
     /// ```
     pub(super) fn bagof(&mut self, whole: Syntax<'_>, [solution, mut goal, list]: [Syntax<'_>; 3]) -> Result<()> {
-        // The variables of the solution, and those before a `^`, are quantified. The goal's other variables are free.
+        // The variables of the solution, and those before a `^`, are quantified. The goal's other variables are *free*:
+        // each binding of those gives a separate answer.
         let (site, mut quantified) = (self.lowering.site(whole), named_variables(solution).collect::<Vec<_>>());
         while let Some([variables, inner]) = goal.split("^") {
             quantified.extend(named_variables(variables));
@@ -97,9 +99,9 @@ impl Body<'_, '_> {
         let free: Vec<_> = named_variables(goal)
             .filter(|&node| lowering.mode(node) != Mode::Ground && seen.insert(node.text()))
             .collect();
-        // An open variable may be bound at run time to a term with other variables, which `$witness` must then leave
-        // out of the witness. The remaining quantified variables are ground or have no value yet, so it need not see
-        // them.
+        // `$witness` is told only of the quantified variables that are [`Mode::Open`]. At run time their values may
+        // contain logic variables, which must be left out of the witness. The other quantified variables are ground or
+        // have no value yet.
         quantified.retain(|&node| lowering.mode(node) == Mode::Open);
         let [quantified, free] = [quantified, free]
             .map(|nodes| nodes.into_iter().map(|node| lowering.open(node)).collect::<Result<Vec<_>>>());

@@ -5,7 +5,11 @@
 //!
 //! For example, in `f(X) ==> Z :- g(Y) = X, p(Y, Z)`, the left side makes `X` ground. So the equation becomes a
 //! [`Condition::Match`] of `g(Y)` against `X`, which makes `Y` ground. The second literal becomes a [`Condition::Call`]
-//! with a logic variable for `Z`. Each variable's [`Mode`] records which of these cases holds.
+//! with a logic variable for `Z`. Each variable's [`Mode`] records whether it is unbound, ground, or may hold a logic
+//! variable.
+//!
+//! A *literal* is one goal of a conjunction. A *membership* is a literal `Terms in Expression`, with a regular
+//! expression. `site` is always the source offset to report for a run-time error.
 
 use super::constraint::constrained;
 use super::equation::can_guide;
@@ -37,8 +41,8 @@ pub(super) struct Body<'a, 'b> {
     pub(super) conditions: Vec<Condition>,
     /// The constraints in the rule's `where` list whose variables are bound by the body, and not by the left side.
     deferred: &'a [Syntax<'a>],
-    /// The constraints whose variables were unbound when the current literal began. Each is checked once its variable
-    /// is bound.
+    /// The constraints that wait for their variables, which were unbound when the current literal began. A constraint
+    /// becomes *due*, and is checked, as soon as its variable is bound.
     awaited: Vec<Syntax<'a>>,
 }
 
@@ -85,16 +89,18 @@ impl<'a> Body<'a, '_> {
     /// `awaited`. They become constraints of its pattern, and so prune the matcher's search. For example,
     /// `f(s_X, s_Y) = T, s_X in a*` is lowered as if it were `f(s_X, s_Y) = T where [s_X in a*]`.
     ///
-    /// `later` has the remaining literals in reverse order.
-    fn bring_forward(&mut self, sides: [Syntax<'a>; 2], later: &mut Vec<Syntax<'a>>) {
+    /// `later_literals` has the literals after the equation, in reverse order.
+    fn bring_forward(&mut self, sides: [Syntax<'a>; 2], later_literals: &mut Vec<Syntax<'a>>) {
         let is_membership =
             |literal: &&Syntax<'_>| literal.split::<2>("in").is_some() && !self.labels.predicates.defines("in", 2);
-        let first = later.len() - later.iter().rev().take_while(is_membership).count();
-        if first < later.len() && self.lowering.matched_side(sides, None).is_some() {
-            let guides: Vec<_> = later
-                .extract_if(first.., |&mut membership| self.is_awaited(membership) && can_guide(sides, membership))
+        let first_membership = later_literals.len() - later_literals.iter().rev().take_while(is_membership).count();
+        if first_membership < later_literals.len() && self.lowering.matched_side(sides, None).is_some() {
+            let moved_memberships: Vec<_> = later_literals
+                .extract_if(first_membership.., |&mut membership| {
+                    self.is_awaited(membership) && can_guide(sides, membership)
+                })
                 .collect();
-            self.awaited.extend(guides.into_iter().rev());
+            self.awaited.extend(moved_memberships.into_iter().rev());
         }
     }
 
@@ -130,8 +136,8 @@ impl<'a> Body<'a, '_> {
         inner
     }
 
-    /// Runs `lower`, and returns the conditions that it adds instead of keeping them. The variables' modes are then
-    /// restored, so its bindings are not visible afterwards.
+    /// Runs `lower`, and returns the conditions that it makes, which are not added to this conjunction. The variables'
+    /// modes are then restored, so later literals do not see what those conditions bind.
     pub(super) fn isolated(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<Vec<Condition>> {
         let (modes, outer) = (self.lowering.modes(), std::mem::take(&mut self.conditions));
         lower(self)?;
@@ -155,8 +161,8 @@ impl<'a> Body<'a, '_> {
         let (literal, constraints) = whole.without_where();
         let literal = literal.ungrouped();
         let (name, operands, site) = (literal.text(), literal.operands(), self.lowering.site(literal));
-        // A program may define a predicate with the name of some of these goals, and the literal is then an ordinary
-        // call.
+        // The arms that test `is_overridden` give way to a program's own predicate of the same name and arity. The
+        // literal is then an ordinary call.
         let is_overridden = self.labels.predicates.defines(name, operands.len());
         match (name, &operands[..]) {
             ("=>*", &[input, pattern]) => {
@@ -186,6 +192,7 @@ impl<'a> Body<'a, '_> {
             ("fail" | "false", []) => self.conditions.push(Condition::Not(Vec::new())),
             ("!", []) => self.conditions.push(Condition::Cut),
             ("\\+" | "not", &[goal]) => self.negate(|this| this.include(goal))?,
+            // `forall(G, T)` is `\+ (G, \+ T)`.
             ("forall", &[goal, test]) => {
                 self.negate(|this| this.include(goal).and_then(|()| this.negate(|this| this.include(test))))?
             }
@@ -212,6 +219,7 @@ impl<'a> Body<'a, '_> {
                 self.bagof(literal, [solution, goal, list])?
             }
             ("aggregate_all", &[kind, goal, result]) if !is_overridden => self.aggregate([kind, goal, result], site)?,
+            // Outside `bagof` and `setof`, `V^G` is just `call(G)`.
             ("^", &[variables, goal]) if !is_overridden => {
                 self.lowering.mention_all(variables)?;
                 self.nested(goal).map(|inner| self.conditions.push(Condition::Limit(None, inner)))?
@@ -269,7 +277,7 @@ impl<'a> Body<'a, '_> {
             self.conditions.push(Condition::Call { goal, site });
             return Ok(());
         }
-        let mut value = |operand| match predicate {
+        let mut lower_operand = |operand| match predicate {
             Predicate::Numeric(_) => check_expression(operand)
                 .and(lowering.term(operand, Role::Expression))
                 .map(|term| Value::Number(term, site)),
@@ -280,13 +288,14 @@ impl<'a> Body<'a, '_> {
             }
             _ => lowering.term(operand, Role::Input).map(Value::Term),
         };
-        // A test of one operand has it in both places.
-        let operands = [value(operands[0])?, value(operands[operands.len() - 1])?];
+        // A `Condition::Test` always has two operands, so a unary test repeats its operand.
+        let operands = [lower_operand(operands[0])?, lower_operand(operands[operands.len() - 1])?];
         self.conditions.push(Condition::Test { predicate, operands, expected, site });
         Ok(())
     }
 
-    /// Lowers `pattern is expression`.
+    /// Lowers `pattern is expression`: to a unification if the pattern may hold logic variables, and otherwise to a
+    /// match.
     fn evaluation(&mut self, pattern: Syntax<'_>, expression: Syntax<'_>, site: usize) -> Result<()> {
         let value = Value::Number(self.lowering.term(expression, Role::Expression)?, site);
         if !self.lowering.is_logic && !self.lowering.has_mode(pattern, Mode::Open) {
@@ -311,8 +320,8 @@ impl<'a> Body<'a, '_> {
     /// Adds a condition that matches `pattern`, with the given `constraints` and any awaited constraints on its
     /// variables. `condition` makes that condition from the constrained pattern.
     ///
-    /// The matcher cannot bind logic variables. So the pattern has a new variable, a *proxy*, in place of each, and a
-    /// further condition unifies the proxy with the logic variable.
+    /// The matcher cannot bind logic variables. So each logic variable in the pattern has been replaced by a new
+    /// variable, its *proxy*, and a further condition unifies the two.
     fn with_pattern(
         &mut self,
         pattern: TermId,
@@ -341,8 +350,8 @@ impl<'a> Body<'a, '_> {
         self.matching(value, pattern)
     }
 
-    /// Lowers `left = right`: to a match if one side can be the subject, and otherwise to an equation for the solver or
-    /// for plain unification.
+    /// Lowers `left = right`: to a match if one side can serve as the subject and the other as the pattern, and
+    /// otherwise to an equation for the solver or for plain unification.
     fn unification(&mut self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Result<()> {
         match self.lowering.matched_side(sides, constraints) {
             Some(subject) => self.identity(sides[subject], Constrained { syntax: sides[1 - subject], constraints }),
@@ -366,7 +375,7 @@ impl<'a> Body<'a, '_> {
         let [input, pattern] =
             arrow.split("=\\=>").ok_or_else(|| Error::syntax(arrow.start(), "expected `IN ==> PATTERN` after `::`"))?;
         // A negation binds nothing, so a new named variable in the pattern is a mistake. If the strategy or the input
-        // has an unbound variable too, lowering them reports that one instead.
+        // has an unbound variable too, this check is skipped, so that the error is about that earlier variable.
         let is_unbound = |node: &Syntax<'_>| {
             node.variable().is_some() && !node.is_anonymous() && self.lowering.mode(*node) == Mode::Free
         };
@@ -416,6 +425,7 @@ fn check_expression(expression: Syntax<'_>) -> Result<()> {
             Err(node.error(format!("`{}` is a sequence, where a number is wanted", node.text())))
         }
         (Form::Number(_) | Form::Variable(_) | Form::Group, _) => Ok(()),
+        // Strings are allowed only in an expression with `decimal`, as in `decimal("1.50")`.
         (Form::String, _) if expression.post_order().any(|other| other.split::<1>(DECIMAL).is_some()) => Ok(()),
         (Form::Symbol, arity) if Arithmetic::named(node.text(), arity).is_some() => Ok(()),
         (Form::Symbol, arity) => Err(node.error(format!("`{}/{arity}` is not an arithmetic function", node.text()))),

@@ -2,8 +2,9 @@
 //! associative or has an identity element. A variable *vanishes* when it matches the identity element, and so takes no
 //! argument of the subject.
 //!
-//! For example, let `+` be associative with the identity `0`. Then `g(X + Y) ==> …` has three forms: neither variable
-//! vanishes; `Y` vanishes and `X` may; and only `X` vanishes.
+//! For example, let `+` be associative with the identity `0`. Then `g(X + Y) ==> …` has three forms. In the first,
+//! neither variable vanishes. In the second, `Y` must vanish and `X` may. In the third, `X` must vanish and `Y` must
+//! not.
 //!
 //! A rule whose root is associative also gets an *extension*, which rewrites some of the root's arguments. For an
 //! associative `f`, the extension of `f(a, b) ==> c` is `f(s_Before, a, b, s_After) ==> f(s_Before, c, s_After)`.
@@ -16,8 +17,8 @@ use crate::rules::{
 };
 use crate::term::{Heap, Nodes, Sides, Symbol, TermId, VariableKind};
 
-/// If more than this many of a rule's variables may vanish, the rule is not split into forms. The matcher then decides
-/// which of them vanish.
+/// If more than this many of a rule's variables may vanish, the rule is not split into forms, since each variable costs
+/// a copy of the rule. The matcher then decides which of them vanish.
 const MOST_VANISHING: usize = 32;
 
 /// A variable that may vanish, and the identity element that it then matches.
@@ -32,32 +33,36 @@ impl Lowering<'_> {
     pub(crate) fn forms(&mut self, mut rule: Rule) -> Result<Vec<Rule>> {
         let mut vanishing = if rule.is_clause() { Vec::new() } else { self.vanishing(rule.left) };
         // A variable need never vanish if the conditions are sure to fail when it is the identity element.
-        let refused: Vec<_> = vanishing
+        let never_vanishing: Vec<_> = vanishing
             .extract_if(.., |&mut [variable, element]| is_refused(self.heap, &rule.conditions, variable, element))
             .collect();
-        rule.left = self.decided(rule.left, &refused, None)?;
+        rule.left = self.with_vanishing_fixed(rule.left, &never_vanishing, None)?;
         let extension = self.extension(&rule)?;
-        let unsplit: Vec<_> = [rule].into_iter().chain(extension).collect();
+        let rule_and_extension: Vec<_> = [rule].into_iter().chain(extension).collect();
         if vanishing.is_empty()
             || vanishing.len() > MOST_VANISHING
-            || (unsplit.len() == 1 && self.leaves_no_choice(&unsplit[0]))
+            || (rule_and_extension.len() == 1 && self.leaves_no_choice(&rule_and_extension[0]))
         {
-            return Ok(unsplit);
+            return Ok(rule_and_extension);
         }
         let mut forms = Vec::new();
         // The index `vanishing.len()` stands for the first form, in which no variable vanishes.
         for first_absent in [vanishing.len()].into_iter().chain(0..vanishing.len()) {
-            for rule in &unsplit {
-                let left = self.decided(rule.left, &vanishing[..first_absent], vanishing.get(first_absent).copied())?;
+            for rule in &rule_and_extension {
+                let left = self.with_vanishing_fixed(
+                    rule.left,
+                    &vanishing[..first_absent],
+                    vanishing.get(first_absent).copied(),
+                )?;
                 forms.push(Rule { left, is_derived: !forms.is_empty(), ..rule.clone() });
             }
         }
         Ok(forms)
     }
 
-    /// Returns the variable and the identity element, if `arg` is a named variable that is sure to vanish whenever its
-    /// value is that element. `arg` is one of the `args` of `head`. With a one-sided identity, the answer depends on
-    /// the other arguments.
+    /// `arg` is one of the `args` of `head`. If it is a named variable that is sure to vanish whenever its value is the
+    /// identity element, returns the variable and that element. A left identity is sure to vanish only before another
+    /// term, so the last argument must match exactly one term. For a right identity, the first argument must.
     fn as_vanishing(heap: &Heap, head: Head, args: &[TermId], arg: TermId) -> Option<Vanishing> {
         let Shape::Optional { inner, default: None } = Shape::of(heap, arg) else { return None };
         let theory = heap.theories.of(head.symbol()?);
@@ -75,28 +80,34 @@ impl Lowering<'_> {
     /// The variables of a left side that may vanish. They are listed from right to left, because the tail of a list is
     /// empty more often than what comes before it.
     fn vanishing(&self, left: TermId) -> Vec<Vanishing> {
-        let (mut pending, mut found) = (vec![without_constraints(self.heap, left).0], Vec::new());
+        let (mut pending, mut variables) = (vec![without_constraints(self.heap, left).0], Vec::new());
         while let Some(term) = pending.pop().filter(|_| self.heap.theories.has_identity(None)) {
             if let Shape::Application { head, args, .. } = Shape::of(self.heap, term) {
                 for pair in args.iter().rev().filter_map(|&arg| Lowering::as_vanishing(self.heap, head, args, arg)) {
-                    found.extend((!found.contains(&pair) && found.len() <= MOST_VANISHING).then_some(pair));
+                    variables.extend((!variables.contains(&pair) && variables.len() <= MOST_VANISHING).then_some(pair));
                 }
             }
             pending.extend(self.heap.args(term));
         }
-        found
+        variables
     }
 
     /// A copy of `left` in which the `present` variables cannot vanish, and the `absent` one must.
-    fn decided(&mut self, left: TermId, present: &[Vanishing], absent: Option<Vanishing>) -> Result<TermId> {
+    fn with_vanishing_fixed(
+        &mut self,
+        left: TermId,
+        present: &[Vanishing],
+        absent: Option<Vanishing>,
+    ) -> Result<TermId> {
         if present.is_empty() && absent.is_none() {
             return Ok(left);
         }
         let (pattern, constraints) = without_constraints(self.heap, left);
         let constraints = constraints.as_flattened().to_vec();
         let pattern = with_arguments(self.heap, pattern, |heap, head, args| {
-            let found: Vec<_> = args.iter().map(|&arg| Lowering::as_vanishing(heap, head, args, arg)).collect();
-            for (arg, pair) in args.iter_mut().zip(found) {
+            let vanishing_args: Vec<_> =
+                args.iter().map(|&arg| Lowering::as_vanishing(heap, head, args, arg)).collect();
+            for (arg, pair) in args.iter_mut().zip(vanishing_args) {
                 match pair {
                     Some(pair @ [variable, _]) if present.contains(&pair) => *arg = variable,
                     Some(pair @ [variable, _]) if absent == Some(pair) => {
@@ -150,8 +161,8 @@ impl Lowering<'_> {
     fn extension(&mut self, rule: &Rule) -> Result<Option<Rule>> {
         let (left, constraints) = without_constraints(self.heap, rule.left);
         let (symbol, items) = match Shape::of(self.heap, left) {
-            // An unordered pattern, `f{…}`, can be extended only if `f` is commutative, when it means the same as
-            // `f(…)`.
+            // An unordered pattern, `f{…}`, can be extended only if `f` is commutative, because it then means the same
+            // as `f(…)`.
             Shape::Application { head: Head::Symbol(symbol), args, is_unordered }
                 if !is_unordered || self.heap.theories.of(symbol).permutes() =>
             {
@@ -160,21 +171,22 @@ impl Lowering<'_> {
             _ => return Ok(None),
         };
         let (theory, constraints) = (self.heap.theories.of(symbol), constraints.as_flattened().to_vec());
-        let mut uses = vec![0; rule.variables as usize];
-        let mut count = |term| each_variable(self.heap, term, |variable| uses[variable.number as usize] += 1);
+        let mut occurrence_counts = vec![0; rule.variables as usize];
+        let mut count =
+            |term| each_variable(self.heap, term, |variable| occurrence_counts[variable.number as usize] += 1);
         [rule.strategy, rule.left].into_iter().for_each(&mut count);
         rule.conditions.iter().for_each(|condition| condition.each_term(&mut count));
         // Whether an argument is a variable that can take any further arguments, because nothing else in the label, the
         // left side or the conditions depends on its value.
         let absorbs = |&item: &TermId| {
             let item = if let Shape::Optional { inner, .. } = Shape::of(self.heap, item) { inner } else { item };
-            self.heap.variable(item).is_some_and(|variable| uses[variable.number as usize] == 1)
+            self.heap.variable(item).is_some_and(|variable| occurrence_counts[variable.number as usize] == 1)
         };
-        let is_needless = match theory.permutes() {
+        let needs_no_extension = match theory.permutes() {
             true => items.iter().any(absorbs),
             false => items.first().is_none_or(absorbs) && items.last().is_none_or(absorbs),
         };
-        if !theory.flattens() || items.is_empty() || is_needless || rule.strategy == TermId::NONE {
+        if !theory.flattens() || items.is_empty() || needs_no_extension || rule.strategy == TermId::NONE {
             return Ok(None);
         }
         let (mut right, mut conditions) = (rule.right, rule.conditions.clone());
@@ -185,7 +197,7 @@ impl Lowering<'_> {
             right = self.heap.numbered_variable(result)?;
             conditions.push(Condition::Match { value: Value::Term(rule.right), pattern: right });
         }
-        let first_added = self.variables.len() as u32;
+        let first_new_variable = self.variables.len() as u32;
         let mut new_sequence_variable = || {
             let variable = self.declare_unnamed(VariableKind::Sequence, Mode::Ground);
             self.heap.numbered_variable(variable)
@@ -199,7 +211,7 @@ impl Lowering<'_> {
         }
         let right = self.canonical(right)?;
         Ok(Some(Rule {
-            extension: Some(first_added),
+            extension: Some(first_new_variable),
             is_derived: true,
             ..self.to_rule(rule.label, [rule.strategy, left, right], conditions)
         }))

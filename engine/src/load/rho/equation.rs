@@ -6,7 +6,8 @@
 //!
 //! For example, `f(s_X, a) = T` is a match if `T` is ground at that point, and `f(X) = T` is a plain unification if `T`
 //! may hold logic variables. A *membership* is a literal `Terms in Expression`, with a regular expression. A pattern
-//! *with braces* is an unordered or partial pattern, such as `f{a, b}`.
+//! *with braces* is an unordered or partial pattern, such as `f{a, b}`. A pattern is *ambiguous* if it may match one
+//! term in several ways. `site` is always the source offset to report for a run-time error.
 
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
@@ -24,8 +25,8 @@ struct Occurrences<'s> {
     parents: Vec<Option<&'s str>>,
 }
 
-/// Whether a membership can become a constraint of the equation's pattern: it has exactly one named variable, which
-/// occurs in the equation.
+/// Whether a membership can become a constraint of the equation's pattern, and so guide the matcher. That requires the
+/// membership to have exactly one named variable, which occurs in the equation.
 pub(super) fn can_guide(sides: [Syntax<'_>; 2], membership: Syntax<'_>) -> bool {
     let mut named = membership.post_order().filter(|node| node.variable().is_some() && !node.is_anonymous());
     let is_in_equation = |member: Syntax<'_>| {
@@ -47,9 +48,11 @@ impl Lowering<'_> {
         let is_ground = |side| !self.has_mode(side, Mode::Free) && !self.has_mode(side, Mode::Open);
         let has_braces = |side: Syntax<'_>| side.post_order().any(|node| matches!(node.form(), Form::Collection(_)));
         if constraints.is_some() || sides.into_iter().any(has_braces) {
-            let is_first_pattern = has_braces(sides[0])
+            // The side with braces is the pattern. Without braces, the left side is the pattern if it is not ground and
+            // the right side has no unbound variable.
+            let is_left_the_pattern = has_braces(sides[0])
                 || (!has_braces(sides[1]) && !is_ground(sides[0]) && !self.has_mode(sides[1], Mode::Free));
-            return Some(usize::from(is_first_pattern));
+            return Some(usize::from(is_left_the_pattern));
         }
         // Whether a node would make plain unification fall back on the solver. A pattern that may hold logic variables
         // is worth matching only if it has such a node.
@@ -57,12 +60,12 @@ impl Lowering<'_> {
             Some(kind) => kind != VariableKind::Individual && self.mode(node) == Mode::Free,
             None => self.is_modulo(node) && self.has_mode(node, Mode::Free),
         };
-        // A function variable may be bound to a number. Applied to arguments, it then simply fails to match as a
-        // pattern, but cannot be built as a subject. So a side with such an application is preferred as the pattern.
+        // A function variable `f_F` may be bound to a number. As a pattern, `f_F(a)` then simply fails to match, but as
+        // a subject it cannot be built. So a side with such an application is preferred as the pattern.
         let is_applied =
             |node: Syntax<'_>| node.variable() == Some(VariableKind::Function) && !node.operands().is_empty();
-        let subjects = if sides[0].post_order().any(is_applied) { [1, 0] } else { [0, 1] };
-        subjects.into_iter().filter(|_| !sides.into_iter().any(Syntax::is_context)).find(|&subject| {
+        let subject_candidates = if sides[0].post_order().any(is_applied) { [1, 0] } else { [0, 1] };
+        subject_candidates.into_iter().filter(|_| !sides.into_iter().any(Syntax::is_context)).find(|&subject| {
             let pattern = sides[1 - subject];
             is_ground(sides[subject])
                 && (!self.has_mode(pattern, Mode::Open) || pattern.post_order().any(needs_solver))
@@ -70,9 +73,9 @@ impl Lowering<'_> {
         })
     }
 
-    /// Whether `node` may be commutative, and has as an argument an unbound sequence variable that must be bound to
-    /// each permutation of its terms in turn. Goals and logic clauses require that, but rules do not. The matcher gives
-    /// just one permutation, so such an equation cannot be a match.
+    /// Whether `node` needs an answer for each permutation of some arguments. With a commutative `f`, the goal `f(s_X)
+    /// = f(a, b)` binds `s_X` to `(a, b)` and then to `(b, a)`, unless `s_X` is orderless. Only goals and logic clauses
+    /// work that way, and rules do not. The matcher gives just one permutation, so such an equation cannot be a match.
     fn takes_every_order(&self, node: Syntax<'_>) -> bool {
         let theories = &self.heap.theories;
         let is_head = |symbol| node.variable() == Some(VariableKind::Function) || self.heap.name(symbol) == node.text();
@@ -91,9 +94,9 @@ impl Lowering<'_> {
     pub(super) fn find_orderless(&mut self, parts: &[Syntax<'_>]) {
         let nodes = || parts.iter().flat_map(|part| part.post_order());
         let is_sequence = |node: &Syntax<'_>| node.variable() == Some(VariableKind::Sequence) && !node.is_anonymous();
-        let mut places = foldhash::HashMap::<&str, Occurrences<'_>>::default();
-        nodes().filter(is_sequence).for_each(|node| places.entry(node.text()).or_default().count += 1);
-        if places.is_empty() || self.heap.theories.declared().all(|(_, theory)| !theory.permutes()) {
+        let mut occurrences = foldhash::HashMap::<&str, Occurrences<'_>>::default();
+        nodes().filter(is_sequence).for_each(|node| occurrences.entry(node.text()).or_default().count += 1);
+        if occurrences.is_empty() || self.heap.theories.declared().all(|(_, theory)| !theory.permutes()) {
             return;
         }
         for node in nodes() {
@@ -105,17 +108,17 @@ impl Lowering<'_> {
             node.arguments()
                 .into_iter()
                 .filter(is_sequence)
-                .for_each(|arg| places.entry(arg.text()).or_default().parents.push(parent));
+                .for_each(|arg| occurrences.entry(arg.text()).or_default().parents.push(parent));
         }
-        places.retain(|_, Occurrences { count, parents }| {
+        occurrences.retain(|_, Occurrences { count, parents }| {
             *count == 1 || (parents.len() == *count && parents.iter().all(|parent| *parent == parents[0]))
         });
-        self.orderless = places.into_keys().map(Into::into).collect();
+        self.orderless = occurrences.into_keys().map(Into::into).collect();
     }
 
     /// Merges an equation that may have several solutions with the memberships that follow it, so that they are posted
-    /// together and the memberships prune the search. Only other equations may stand in between, such as those for the
-    /// later arguments of a head.
+    /// together and the memberships prune the search. Only other equations may stand between the two, such as those
+    /// that [`Lowering::split_head`] makes for the later arguments of a clause's head.
     pub(super) fn join_memberships(&mut self, conditions: Vec<Condition>) -> Result<Vec<Condition>> {
         // `ambiguous_at` is the index in `joined` of the latest equation that may have several solutions, as long as
         // only equations have followed it.
@@ -126,10 +129,10 @@ impl Lowering<'_> {
                 (
                     Some(Constraint { relation: Relation::SequenceIn | Relation::ContextIn, .. }),
                     &Condition::Call { site, .. },
-                    Some(first),
+                    Some(first_index),
                 ) => {
                     let all = joined
-                        .drain(first..)
+                        .drain(first_index..)
                         .flat_map(|earlier| earlier.constraints(self.heap))
                         .chain(constraints)
                         .collect();
@@ -149,11 +152,14 @@ impl Lowering<'_> {
 
     /// Lowers a context, which must have exactly one hole.
     fn context(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
-        let holes =
+        let hole_count =
             syntax.post_order().filter(|&node| node.operands_backwards().next().is_none() && node.is_context()).count();
         match self.terms(syntax, Role::Context)?[..] {
-            [context] if holes == 1 => Ok(context),
-            [_] => Err(Error::syntax(syntax.start(), format!("this has {holes} holes, and a context has exactly one"))),
+            [context] if hole_count == 1 => Ok(context),
+            [_] => Err(Error::syntax(
+                syntax.start(),
+                format!("this has {hole_count} holes, and a context has exactly one"),
+            )),
             _ => Err(Error::syntax(syntax.start(), "expected a context, found a sequence")),
         }
     }
@@ -181,8 +187,9 @@ impl Lowering<'_> {
     /// The condition that two sequences are equal. It is usually a unification.
     ///
     /// If a side may match in several ways, and has anonymous variables or [orderless](Lowering::find_orderless)
-    /// variables, the equation is posted with a list of those. The matcher needs the list to give each binding of the
-    /// named variables only once.
+    /// variables, the equation is posted with a list of those variables. The matcher needs the list to avoid repeated
+    /// answers: matches that differ only in an anonymous variable, or only in the order of an orderless variable's
+    /// terms, count as one.
     pub(super) fn equal_sequences(&mut self, sides: [&[TermId]; 2], site: usize) -> Result<Condition> {
         let wrapped = [self.heap.apply(Symbol::NIL, sides[0])?, self.heap.apply(Symbol::NIL, sides[1])?];
         for (subject, pattern) in [(0, 1), (1, 0)].map(|(subject, pattern)| (wrapped[subject], wrapped[pattern])) {
@@ -232,7 +239,8 @@ impl Lowering<'_> {
         false
     }
 
-    /// Wraps a variable of any kind so that it is one term. A context variable is applied to `inner`.
+    /// Wraps a variable of any kind so that it is one term. A context variable is applied to `inner`, which the other
+    /// kinds ignore.
     pub(super) fn as_term(&mut self, variable: Variable, inner: TermId) -> Result<TermId> {
         let leaf = self.heap.numbered_variable(variable)?;
         match variable.kind {
@@ -283,9 +291,9 @@ impl Lowering<'_> {
             let mut needs_solver = self.has_theory(*arg);
             each_variable(self.heap, *arg, |variable| needs_solver |= variable.kind != VariableKind::Individual);
             if needs_solver {
-                let whole = self.temporary(Mode::Open);
-                let whole = self.heap.numbered_variable(whole)?;
-                equations.push(self.equal_sequences([&[whole], &[std::mem::replace(arg, whole)]], site)?);
+                let replacement = self.temporary(Mode::Open);
+                let replacement = self.heap.numbered_variable(replacement)?;
+                equations.push(self.equal_sequences([&[replacement], &[std::mem::replace(arg, replacement)]], site)?);
             }
         }
         Ok((self.heap.apply(symbol, &args)?, equations))

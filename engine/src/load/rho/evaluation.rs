@@ -1,5 +1,8 @@
 //! The directives `evaluate`, which sets the order in which a symbol's arguments are normalised, and `frozen`, which
-//! keeps the `rewrite` strategies out of some arguments.
+//! stops the `rewrite` strategies from rewriting inside some arguments.
+//!
+//! For example, `evaluate(if/3, [1, 0])` normalises the first argument of `if`, and then tries the rules at the root.
+//! The two branches are not normalised beforehand.
 
 use std::fmt::Write;
 
@@ -30,8 +33,8 @@ pub(super) fn is_about_evaluation(directive: Syntax<'_>) -> bool {
 }
 
 impl Directive<'_> {
-    /// Checks that a set of `count` arguments is allowed. The arguments of an associative or commutative symbol have no
-    /// fixed positions, so the set must have all of them or none.
+    /// Checks that `count` of the symbol's arguments may be frozen, or evaluated together. The arguments of an
+    /// associative or commutative symbol have no fixed positions, so the set must have all of them or none.
     fn check_all_or_none(&self, count: usize) -> Result<()> {
         if self.theory.is_positional() || count == 0 || count == self.arity {
             return Ok(());
@@ -43,7 +46,8 @@ impl Directive<'_> {
 }
 
 impl Loader {
-    /// Warns of a directive for a symbol and an arity that no clause has.
+    /// Warns if an `evaluate` or `frozen` directive is for a symbol that occurs in no clause with that arity, since the
+    /// directive then probably has a typing mistake.
     pub(super) fn check_evaluation_is_used(&mut self, directive: Syntax<'_>, clauses: &[Tree]) {
         let arguments = directive.split("evaluate").or(directive.split("frozen"));
         let Some(Ok(Directive { name, theory, arity, .. })) = arguments.map(|parts| self.read(parts, 0)) else {

@@ -1,4 +1,4 @@
-//! Lowers the texts that are given outside a program: goals, strategies and patterns.
+//! Lowers the texts that a caller supplies separately from the program: goals, strategies and patterns.
 
 use super::labels::Labels;
 use super::lower::{Lowering, Role};
@@ -24,8 +24,8 @@ pub(crate) fn read_goal(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>, g
     }
     let mut rule = lowering.goal(goal, &program.labels)?;
     if !given.is_empty() {
-        // A left side is matched only if the rule has a label, so the rule gets the label `[]`, which is also its right
-        // side.
+        // A left side is matched only if the rule has a label, so the rule needs a dummy label. It gets `[]`, which is
+        // at hand as the rule's right side.
         (rule.strategy, rule.left) = (rule.right, heap.apply(Symbol::NIL, &values)?);
         rule.names.retain(|named| given.iter().all(|variable| variable.text() != named.text));
     }

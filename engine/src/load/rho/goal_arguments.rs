@@ -1,5 +1,7 @@
 //! Infers which arguments of a program's own predicates are goals, as `G` is in `run(G) :- call(G).` A conjunction that
-//! is passed as such an argument is one term. Anywhere else it would be a sequence of arguments.
+//! is passed as such an argument is one term. So `run((a, b))` has the one argument `(a, b)`, whereas a predicate that
+//! takes data would get two. A [`Reading`] says how a part of a clause is read: for example as data, as a goal, or as a
+//! list of goals.
 
 use foldhash::{HashMap, HashSet};
 
@@ -25,8 +27,9 @@ impl Vocabulary for Scope<'_, '_> {
         self.heap.theory(name)
     }
 
-    /// How the arguments of a call are read. If splicing its sequences gives the arity of a defined predicate, it calls
-    /// that predicate, and no argument is read as a goal.
+    /// How the arguments of a call are read. For example, `p((a, b))` is written with one argument, and has two once
+    /// the sequence is spliced in. If the program defines `p/2`, that predicate is meant, and no argument is read as a
+    /// goal.
     fn arguments(&self, call: Syntax<'_>) -> Option<&[Reading]> {
         let (arities, written) = (self.predicates.0.get(call.text())?, call.operands_backwards().count());
         match call.arguments().len() {
@@ -44,7 +47,8 @@ impl<'a, 's> Scope<'a, 's> {
     /// Finds the variables that the tree `root` calls, when `root` itself is read as `reading`.
     fn of(heap: &'a Heap, predicates: &'a GoalArguments, root: Syntax<'s>, reading: Reading) -> Scope<'a, 's> {
         let mut scope = Scope { heap, predicates, called: HashMap::default() };
-        // The goals are visited from last to first, because a variable is called after the goal that binds it.
+        // The goals are visited from last to first, because a variable's call comes after the goal that binds it. So
+        // when the binding goal is visited, the variable is already known to hold a goal.
         let mut pending = vec![(root, reading)];
         while let Some((node, reading)) = pending.pop() {
             let is_variable = node.variable() == Some(VariableKind::Individual) && !node.is_anonymous();

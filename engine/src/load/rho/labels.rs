@@ -1,5 +1,5 @@
-//! The table of the labels whose rules a normaliser can select from directly. A label qualifies if it is ground, and no
-//! label with a variable has the same symbol.
+//! Numbers the labels of rules, so that a normaliser can find a label's rules without matching the label. A label gets
+//! a number if it is ground, and no label with a variable has the same root symbol.
 
 use foldhash::HashMap;
 
@@ -16,11 +16,12 @@ pub(crate) struct Labels {
     /// The predicates that take any number of arguments.
     pub(crate) variadic: foldhash::HashSet<String>,
     /// The program's own predicates. Such a predicate overrides a specially compiled goal of the same name, unless that
-    /// goal is reserved.
+    /// goal is one that no program may define, such as `findall/3`.
     pub(crate) predicates: GoalArguments,
 }
 
 impl Labels {
+    /// Gives the label `term` the next number, unless it has one already.
     pub(crate) fn define(&mut self, term: TermId) {
         self.known.entry(term).or_insert_with(|| {
             self.terms.push(term);

@@ -3,6 +3,9 @@
 //! A clause is lowered in the order in which it runs: the left side, the conditions, and then the right side. So a
 //! variable's mode always says what is known about it at that point. In `f(X) ==> Y :- p(X, Y)`, both variables start
 //! as [`Mode::Free`]. The left side makes `X` [`Mode::Ground`], and the call makes `Y` [`Mode::Open`].
+//!
+//! An *open* variable is one in that last mode: its value may be or contain a logic variable. An *individual* variable
+//! stands for exactly one term.
 
 use compact_str::CompactString;
 use foldhash::{HashMap, HashSet};
@@ -15,15 +18,16 @@ use crate::sorts::Signature;
 use crate::syntax::{Brackets, Form, Syntax, Vocabulary, show_name};
 use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
-/// The limits on the depth and the number of a rule's nodes that contain variables, because plans are made by recursion
-/// on those nodes. Ground parts may be of any depth and size.
+/// How deep a variable may be nested in a rule. There is a limit because the plan compiler recurses on the nodes that
+/// contain variables. Ground subterms may be of any depth.
 pub(super) const DEEPEST: u32 = 10_000;
+/// How many of a rule's nodes may contain variables. Ground subterms may be of any size.
 pub(super) const LARGEST: usize = 1 << 20;
 
 /// What is known of a variable at some point of a clause.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Mode {
-    /// Nothing has bound it.
+    /// Nothing has bound the variable.
     Free,
     /// It is bound to a term without logic variables.
     Ground,
@@ -52,16 +56,18 @@ pub(crate) struct Lowering<'a> {
     pub(super) variables: Vec<VariableInfo>,
     /// The index in `variables` of each named variable.
     numbers: HashMap<CompactString, usize>,
-    /// The open variables of the pattern being lowered, each with its *proxy*: a new variable that the matcher binds
-    /// instead, and that is then unified with the open one.
+    /// The open variables of the pattern being lowered, each with its *proxy*: a new variable that takes the open
+    /// variable's place in the pattern, since the matcher cannot bind logic variables. After the match, the two are
+    /// unified.
     pub(super) proxies: Vec<[Variable; 2]>,
-    /// The names of the sequence variables for which the order of the terms cannot matter.
+    /// The names of the sequence variables whose terms may be in any order without changing the clause's meaning. Under
+    /// a commutative symbol, such a variable need not be bound to each permutation.
     pub(super) orderless: HashSet<CompactString>,
-    /// The patterns that may match fewer terms than their author meant.
+    /// The patterns such as `c_(p + q)`, which may match fewer terms than their author meant. Each gives a hint.
     pub(crate) whole_terms: Vec<WholeTerm>,
     /// Probable mistakes, for `hedge check`.
     pub(crate) suspicions: Vec<Error>,
-    /// The number of nodes so far that contain a variable.
+    /// How many of the nodes lowered so far contain a variable. [`LARGEST`] limits this.
     size: usize,
     /// Whether a logic clause is being lowered. For a goal, this and `is_rule` are both false.
     pub(super) is_logic: bool,
@@ -138,12 +144,12 @@ impl<'a> Lowering<'a> {
 
     /// A warning for each named variable that occurs only once.
     pub(crate) fn singletons(&self) -> impl Iterator<Item = Error> {
-        let once = self
+        let occurring_once = self
             .variables
             .iter()
             .filter(|declared| declared.occurrences == 1)
             .filter_map(|declared| declared.named.as_ref());
-        once.filter(|named| !named.text.starts_with('_')).map(|named| {
+        occurring_once.filter(|named| !named.text.starts_with('_')).map(|named| {
             let anonymous = ["_", "s_", "f_", "c_"][named.variable.kind as usize];
             Error::syntax(
                 named.offset,
@@ -152,7 +158,8 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// A warning if the node is an operator that is not associative, and has an operand that is a sequence.
+    /// A warning if the node is an operator that is not associative, and has an operand that is a sequence. The
+    /// sequence is spliced in, so `s_X - a` need not have two operands, which is seldom meant.
     fn spliced_operand(&self, node: Syntax<'_>) -> Option<Error> {
         let is_sequence =
             |operand: &Syntax<'_>| matches!(operand.form(), Form::Empty | Form::Variable(VariableKind::Sequence));
@@ -170,6 +177,7 @@ impl<'a> Lowering<'a> {
         if self.origin.is_library() { Error::NOWHERE } else { node.offset() }
     }
 
+    /// The current mode of the variable at this node. A variable that has not occurred yet is free.
     pub(super) fn mode(&self, variable: Syntax<'_>) -> Mode {
         self.numbers.get(variable.text()).map_or(Mode::Free, |&number| self.variables[number].mode)
     }
@@ -249,6 +257,7 @@ impl<'a> Lowering<'a> {
         self.heap.apply(Symbol::SEQUENCE, terms)
     }
 
+    /// Lowers syntax for any number of terms, and makes one term of them with [`Lowering::wrap`].
     pub(super) fn sequence(&mut self, syntax: Syntax<'_>, role: Role) -> Result<TermId> {
         self.terms(syntax, role).and_then(|terms| self.wrap(&terms))
     }
@@ -263,8 +272,9 @@ impl<'a> Lowering<'a> {
             let first_operand = widths.len() - node.operands_backwards().count();
             let last_width = widths.last().copied();
             let width: usize = widths.drain(first_operand..).sum();
-            let first = terms.len() - width;
-            let below = depths[first..].iter().max().map_or(0, |&depth| depth + u32::from(depth > 0));
+            let first_term = terms.len() - width;
+            let depth_from_operands =
+                depths[first_term..].iter().max().map_or(0, |&depth| depth + u32::from(depth > 0));
             let depth = match node.form() {
                 // These build no term. They only join their operands' terms into one operand.
                 Form::Comma | Form::Group | Form::Empty => {
@@ -274,20 +284,22 @@ impl<'a> Lowering<'a> {
                 Form::List { has_tail: true } if last_width != Some(1) => {
                     return Err(node.error("the tail of this list must be one term"));
                 }
-                // A list becomes nested pairs, so a later element lies deeper.
-                Form::List { .. } => below + depths[first..].iter().rposition(|&depth| depth > 0).unwrap_or(0) as u32,
-                Form::Variable(_) | Form::Collection(_) => below.max(1),
-                _ => below,
+                // A list becomes nested pairs, so the index of its last element with a variable adds to the depth.
+                Form::List { .. } => {
+                    depth_from_operands + depths[first_term..].iter().rposition(|&depth| depth > 0).unwrap_or(0) as u32
+                }
+                Form::Variable(_) | Form::Collection(_) => depth_from_operands.max(1),
+                _ => depth_from_operands,
             };
-            let term = self.application(node, &terms[first..], role)?;
+            let term = self.application(node, &terms[first_term..], role)?;
             if matches!(role, Role::Pattern | Role::Logic) {
                 self.note_whole_term(node);
             }
             self.suspicions.extend(self.spliced_operand(node));
             self.size += usize::from(depth > 0);
             check_extent(depth, self.size).map_err(|message| node.error(message))?;
-            terms.truncate(first);
-            depths.truncate(first);
+            terms.truncate(first_term);
+            depths.truncate(first_term);
             terms.push(term);
             depths.push(depth);
             widths.push(1);
@@ -378,11 +390,11 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// Lowers the application of a symbol, a function variable or a context variable. A partial pattern is expanded
-    /// with anonymous sequence variables for the arguments that it leaves out.
+    /// Lowers the application of a symbol, a function variable or a context variable. A *partial* pattern lists only
+    /// some of the subject's arguments, and is expanded with anonymous sequence variables for the others.
     ///
-    /// A head that is a variable, or has unordered arguments, becomes the first argument of a reserved symbol: `f_F(a)`
-    /// becomes `APPLY(f_F, a)`, and `g{a}` becomes `UNORDERED(g, a)`.
+    /// If the head is a variable or the arguments are unordered, the head becomes the first argument of a reserved
+    /// symbol: `f_F(a)` becomes `APPLY(f_F, a)`, and `g{a}` becomes `UNORDERED(g, a)`.
     fn headed(&mut self, node: Syntax<'_>, brackets: Brackets, args: &[TermId], role: Role) -> Result<TermId> {
         let mut expanded = Vec::new();
         if brackets == Brackets::Partial {
@@ -412,7 +424,7 @@ impl<'a> Lowering<'a> {
         self.declare_renumbered(Variable { number: 0, kind, is_anonymous: false }, mode)
     }
 
-    /// A copy of the variable with the next free number.
+    /// Declares a variable like `model`, but with the next free number.
     fn declare_renumbered(&mut self, model: Variable, mode: Mode) -> Variable {
         let variable = Variable { number: self.variables.len() as u32, ..model };
         self.variables.push(VariableInfo {
@@ -426,7 +438,7 @@ impl<'a> Lowering<'a> {
         variable
     }
 
-    /// An individual variable that no answer shows.
+    /// Declares an individual variable without a name, so that it is not printed in answers.
     pub(super) fn temporary(&mut self, mode: Mode) -> Variable {
         self.declare_unnamed(VariableKind::Individual, mode)
     }
@@ -475,7 +487,7 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// Lowers an occurrence that neither binds the variable nor needs its value.
+    /// Lowers an occurrence that neither binds the variable nor needs its value, such as the `X` in `where [X : nat]`.
     pub(super) fn mention(&mut self, node: Syntax<'_>) -> Result<TermId> {
         let variable = self.declare(node).variable;
         let variable = self.existing_proxy(variable).unwrap_or(variable);
@@ -501,7 +513,7 @@ impl<'a> Lowering<'a> {
     fn variable(&mut self, node: Syntax<'_>, role: Role) -> Result<TermId> {
         let (is_logic, declared) = (self.is_logic, self.declare(node));
         let mut variable = declared.variable;
-        // In any other role this occurrence binds the variable, whichever branch was taken.
+        // Unless the role only reads the variable, this occurrence binds it, whichever branch was taken.
         declared.is_partly_bound &= matches!(role, Role::Input | Role::Expression);
         if declared.is_partly_bound && !is_logic {
             return Err(

@@ -1,12 +1,13 @@
 //! Checks whether a logic program is well-moded, and whether it is in KIF form (Dundua's thesis, section 4.4). Either
-//! property guarantees that its answers leave no equation unsolved.
+//! property guarantees that the program's answers leave no equation unsolved. A predicate's *mode* says which of its
+//! arguments are inputs and which are outputs.
 //!
 //! A clause is *well-moded* if, given ground inputs to its head, each literal gets ground inputs and the head's outputs
 //! end up ground. With `mode(p(in, out))` and `mode(q(in, out))`, the clause `p(X, Z) :- q(X, Y), q(Y, Z)` is
 //! well-moded. With its two literals swapped it is not, because `Y` has no value at the first call.
 //!
-//! In *KIF form* there are no context variables, and a sequence variable is always the last argument of an ordered
-//! symbol.
+//! In *KIF form* there are no context variables, and a sequence variable is always the last argument of an *ordered*
+//! symbol, which is one that is not commutative.
 
 use foldhash::{HashMap, HashSet};
 
@@ -59,9 +60,9 @@ pub(crate) struct Modes(HashMap<(String, usize), (String, usize)>);
 
 /// Whether a program with logic clauses is in each of the two classes: the well-moded programs, and those in KIF form.
 pub(crate) struct Classes {
-    /// An error for each clause or goal that is not well-moded.
+    /// An error for each clause or goal that is not well-moded. The program is well-moded if there is none.
     pub(crate) ill_moded: Vec<Error>,
-    /// The first place that is not in KIF form.
+    /// An error for the first violation of KIF form, or `None` if the program is in that form.
     pub(crate) not_kif: Option<Error>,
     /// Whether the program declares any mode.
     pub(crate) has_modes: bool,
@@ -116,8 +117,8 @@ impl Modes {
                 _ => continue,
             };
             classes.ill_moded.extend(outcome.err());
-            let faults = || parts.into_iter().flatten().find_map(|part| kif_fault(part, is_unordered));
-            classes.not_kif = classes.not_kif.or_else(faults);
+            let first_violation = || parts.into_iter().flatten().find_map(|part| kif_violation(part, is_unordered));
+            classes.not_kif = classes.not_kif.or_else(first_violation);
         }
         (!defined.is_empty()).then_some(classes)
     }
@@ -127,6 +128,7 @@ impl Modes {
 #[derive(Clone)]
 struct Flow<'a, 's> {
     modes: &'a Modes,
+    /// The name and arity of each predicate for which the program has clauses.
     defined: &'a HashSet<(&'s str, usize)>,
     /// The variables that are ground at the current point.
     ground: HashSet<&'s str>,
@@ -147,8 +149,9 @@ impl<'s> Flow<'_, 's> {
         self.ground.extend(named.map(Syntax::text));
     }
 
-    /// The declared mode of an atom's predicate. Without a declaration, every argument is an output.
-    fn declared(&self, atom: Syntax<'s>) -> String {
+    /// The declared mode of the predicate in a head or a call, as a string of `i` and `o`. Without a declaration, every
+    /// argument is an output.
+    fn declared_mode(&self, atom: Syntax<'s>) -> String {
         let arity = atom.arguments().len();
         self.modes
             .0
@@ -159,7 +162,7 @@ impl<'s> Flow<'_, 's> {
     /// Checks a clause: assumes that the head's inputs are ground, and requires its outputs to be ground after the
     /// body.
     fn clause(&mut self, head: Syntax<'s>, body: Option<Syntax<'s>>) -> Result<()> {
-        let args: Vec<_> = head.arguments().into_iter().zip(self.declared(head).chars()).collect();
+        let args: Vec<_> = head.arguments().into_iter().zip(self.declared_mode(head).chars()).collect();
         args.iter().filter(|(_, mode)| *mode == 'i').for_each(|&(arg, _)| self.mark_ground(arg));
         body.map_or(Ok(()), |body| self.body(body, 0))?;
         args.iter()
@@ -170,7 +173,8 @@ impl<'s> Flow<'_, 's> {
     /// Checks a `?-` goal, which is well-moded if some order of its literals is.
     fn goal(&mut self, goal: Syntax<'s>) -> Result<()> {
         let mut pending = goal.flattened();
-        // Each round takes every literal whose inputs are ground. If there is none, the first literal gives the error.
+        // Each round takes every literal whose inputs are ground. If no literal is ready, the error is that of the
+        // first one left.
         while let Some(&first) = pending.first() {
             let before = pending.len();
             pending.retain(|&literal| {
@@ -191,9 +195,9 @@ impl<'s> Flow<'_, 's> {
             .try_for_each(|literal| self.literal(literal, depth + 1))
     }
 
-    /// Checks that a literal's inputs are ground, and records the variables that it makes ground. An arm that does not
-    /// return early makes all the literal's variables ground. A goal whose bindings are discarded, such as a negation,
-    /// is checked on a clone of the state.
+    /// Checks that a literal's inputs are ground, and records the variables that it makes ground. If an arm of the
+    /// `match` does not return early, all the literal's variables count as ground afterwards. A goal whose bindings are
+    /// discarded, such as a negation, is checked on a clone of the state.
     fn literal(&mut self, whole: Syntax<'s>, depth: usize) -> Result<()> {
         let (literal, _) = whole.without_where();
         let literal = literal.ungrouped();
@@ -269,9 +273,9 @@ impl<'s> Flow<'_, 's> {
         let (name, args) = (atom.text(), atom.arguments());
         let modes: Vec<String> =
             match LIBRARY.iter().find(|(listed, modes)| *listed == name && modes[0].len() == args.len()) {
-                _ if self.defined.contains(&(name, args.len())) => vec![self.declared(atom)],
+                _ if self.defined.contains(&(name, args.len())) => vec![self.declared_mode(atom)],
                 Some((_, modes)) => modes.iter().map(|&letters| letters.to_owned()).collect(),
-                // The predicate that these call is unknown, so every argument counts as an input.
+                // `call` and `maplist` run a predicate that is not known here, so every argument counts as an input.
                 None if matches!(name, "call" | "maplist") => vec!["i".repeat(args.len())],
                 None if Predicate::named(name, args.len()).is_some() => vec!["i".repeat(args.len())],
                 None => vec!["i".repeat(args.len().saturating_sub(1))],
@@ -280,18 +284,19 @@ impl<'s> Flow<'_, 's> {
             let mut inputs = args.iter().zip(letters.chars()).filter(|(_, mode)| *mode == 'i');
             inputs.try_for_each(|(&arg, _)| self.require_ground(arg, &format!("an input of `{name}`")))
         };
-        // If no mode fits, the error is that of the first.
+        // If no mode fits, the error for the first mode is returned.
         modes.iter().map(check).reduce(|first, next| first.or_else(|error| next.map_err(|_| error))).unwrap_or(Ok(()))
     }
 }
 
+/// Whether the goal is `fail`, `false` or a `throw`. Such a branch need not make any variable ground.
 fn never_succeeds(goal: Syntax<'_>) -> bool {
     goal.split::<0>("fail").or(goal.split("false")).is_some() || goal.split::<1>("throw").is_some()
 }
 
 /// The first violation of KIF form: a context variable, or a sequence variable that is not the last argument of an
 /// ordered symbol.
-fn kif_fault(part: Syntax<'_>, is_unordered: &dyn Fn(Option<&str>) -> bool) -> Option<Error> {
+fn kif_violation(part: Syntax<'_>, is_unordered: &dyn Fn(Option<&str>) -> bool) -> Option<Error> {
     let mut pending = vec![part];
     while let Some(node) = pending.pop().map(Syntax::ungrouped) {
         if node.variable() == Some(VariableKind::Context) {
@@ -299,14 +304,14 @@ fn kif_fault(part: Syntax<'_>, is_unordered: &dyn Fn(Option<&str>) -> bool) -> O
         }
         let is_ordered = !matches!(node.form(), Form::Collection(_))
             && !is_unordered(node.variable().is_none().then(|| node.text()));
-        let lists = match (node.form(), node.text(), &node.operands()[..]) {
+        let argument_lists = match (node.form(), node.text(), &node.operands()[..]) {
             (Form::Symbol, "in" | ":", &[member, _]) => vec![member.flattened()],
             (Form::Symbol, "=" | "\\=" | "==" | "\\==" | "unify", &[a, b]) => vec![a.flattened(), b.flattened()],
             _ => vec![node.arguments()],
         };
-        for args in lists {
-            let is_misplaced = |&(at, arg): &(usize, &Syntax<'_>)| {
-                arg.variable() == Some(VariableKind::Sequence) && (at + 1 < args.len() || !is_ordered)
+        for args in argument_lists {
+            let is_misplaced = |&(index, arg): &(usize, &Syntax<'_>)| {
+                arg.variable() == Some(VariableKind::Sequence) && (index + 1 < args.len() || !is_ordered)
             };
             if let Some((_, arg)) = args.iter().enumerate().find(is_misplaced) {
                 return Some(arg.error(format!("`{}` is not the last argument of an ordered symbol", arg.text())));

@@ -20,8 +20,8 @@ use crate::term::{Number, VariableKind};
 pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> Result<Loaded> {
     let source = with_includes(source, path)?;
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text), Vec::<Tree>::new());
-    // Parse everything. Most directives take effect at once, since `op` changes how later clauses are parsed. Those
-    // about sorts and evaluation are deferred until all the theories are known.
+    // Parse everything. Most directives take effect at once, since `op` changes how later clauses are parsed. The
+    // directives about sorts and evaluation are deferred until all the theories are known.
     let (mut deferred, mut modes) = (Vec::new(), Modes::default());
     while let Some(tree) = clauses.next(&loader.operators) {
         loader.findings.has_unparsed_clause |= tree.is_err();
@@ -103,7 +103,8 @@ impl Loader {
         }
     }
 
-    /// Numbers the ground labels, except those that share their symbol with a label that has a variable.
+    /// Gives each ground label a number, so that a normaliser can select its rules directly. A label such as `f(a)` is
+    /// left out if there is also a label such as `f(X)`, since a call of `f(a)` must try the rules of both.
     fn define_labels(&mut self, labels: &[Syntax<'_>]) {
         let has_variable = |label: &&Syntax<'_>| label.post_order().any(|node| node.variable().is_some());
         let families: HashSet<_> = labels.iter().filter(has_variable).map(|label| label.text()).collect();

@@ -1,4 +1,5 @@
-//! The directives that declare theories.
+//! The directives `theory`, which gives a symbol axioms such as associativity, and `matching`, which chooses the
+//! variant of matching modulo those axioms. An *element* here is always an identity element.
 
 use super::lower::{Lowering, Role};
 use crate::budget::Budget;
@@ -81,8 +82,8 @@ pub(in crate::load) fn settle_elements(heap: &mut Heap) -> Result<()> {
     Ok(())
 }
 
-/// Reads the argument of `matching(Variant)`. `earlier` is the variant that a previous directive chose, which must
-/// agree.
+/// Reads the argument of `matching(Variant)`. Fails if a previous directive chose a different variant, which is passed
+/// as `earlier`.
 pub(crate) fn read_variant(syntax: Syntax<'_>, earlier: Option<Variant>) -> Result<Variant> {
     let variant = match name(syntax) {
         Some("plain") => Variant::Plain,

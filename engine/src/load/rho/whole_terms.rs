@@ -6,15 +6,20 @@ use crate::error::{Error, excerpt};
 use crate::syntax::{Form, Syntax, Vocabulary, bracketed};
 use crate::term::VariableKind;
 
-/// A context variable applied to an associative symbol whose pattern has no sequence variable to take further
-/// arguments.
+/// A pattern that gets the hint: a context variable applied to a term such as `p + q`, which has an associative root
+/// and no sequence variable to take further arguments.
 pub(crate) struct WholeTerm {
+    /// The name of the context variable.
     variable: String,
+    /// The context variable's offset in the source.
     offset: usize,
+    /// The name of the associative symbol.
     symbol: String,
+    /// Whether the symbol is written as an operator, as in `p + q`, and not as in `f(p, q)`.
     is_operator: bool,
     /// Whether the hint suggests a sequence variable before the written arguments, and whether after them.
     gaps: [bool; 2],
+    /// Whether the pattern is in a rule. The hint then also says how to keep the further arguments in the result.
     is_in_rule: bool,
     /// Whether an individual variable of the pattern could take the further arguments, unless a constraint or a
     /// condition prevents that. `hedge check` does not report such a pattern.
@@ -45,7 +50,7 @@ impl Lowering<'_> {
             arg.is_anonymous() || args.iter().filter(|other| other.text() == arg.text()).count() == 1
         };
         // Whether the pattern needs a sequence variable before its arguments, and whether after them, to match among
-        // further arguments. It needs none where a variable of one of these `kinds` can take them.
+        // further arguments. It needs none on a side that already has a variable of one of these `kinds` to take them.
         let gaps_beside = |kinds: &[VariableKind]| {
             let is_fixed =
                 |arg: &Syntax<'_>| !arg.variable().is_some_and(|kind| kinds.contains(&kind) && occurs_once(arg));
@@ -80,7 +85,7 @@ impl WholeTerm {
         let [has_gap_before, has_gap_after] = self.gaps;
         let before = if has_gap_before { before } else { String::new() };
         let after = if has_gap_after { after } else { String::new() };
-        let wider = match self.is_operator {
+        let suggested_pattern = match self.is_operator {
             true => format!("{before}{written}{after}"),
             false => format!(
                 "{}({before}{}{after})",
@@ -88,14 +93,15 @@ impl WholeTerm {
                 bracketed(written.trim_start_matches('('), 0)
             ),
         };
-        let [written, wider] = [written, &wider].map(excerpt);
+        let [written, suggested_pattern] = [written, &suggested_pattern].map(excerpt);
         let extent = if self.may_stretch {
             "that has no arguments besides those that these take"
         } else {
             "with just these arguments"
         };
-        let naming = if self.is_in_rule { ", and give `s_` a name to keep the others in the result" } else { "" };
-        let advice = format!("to find them among more, write `{variable}({wider})`{naming}");
+        let advice_on_naming =
+            if self.is_in_rule { ", and give `s_` a name to keep the others in the result" } else { "" };
+        let advice = format!("to find them among more, write `{variable}({suggested_pattern})`{advice_on_naming}");
         Error::syntax(self.offset, format!("`{variable}({written})` finds only a term {extent}; {advice}"))
     }
 }
