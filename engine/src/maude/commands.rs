@@ -15,7 +15,7 @@ use crate::term::TermId;
 
 /// A command whose bounds and `in MODULE :` have been read.
 pub(super) struct Command<'a> {
-    /// The numbers in `[…]`. The first limits the steps or solutions. The second is the steps at each position for
+    /// The numbers in `[…]`. The first limits the steps or solutions. The second limits the steps at each position for
     /// `frewrite`, and the depth for `search`.
     pub(super) bounds: Vec<u64>,
     pub(super) module: Arc<Module>,
@@ -67,7 +67,7 @@ impl MaudeSession {
             "set" if self.library.set_automatic(clause) => Ok(()),
             "set" => Ok(self.settings.set(clause)?),
             "trace" | "print" => Ok(self.settings.select(clause)?),
-            // `do clear memo`. Hedge's memo changes no result.
+            // `do clear memo` is ignored, since Hedge's memo never changes a result.
             "do" => Ok(()),
             other => Err(clause
                 .place()
@@ -204,8 +204,8 @@ impl MaudeSession {
         Ok(self.run(|_| Ok(()), Some(continuation), kind, limit)?)
     }
 
-    /// Installs the listener that prints traces and `print` attributes on the current machine, or removes it if neither
-    /// is on.
+    /// Gives the current machine a listener, which prints traces and `print` attributes. If both are switched off, the
+    /// machine's listener is removed.
     pub(super) fn listen(&mut self) {
         let running = self.machines.last_mut().expect("a command has started");
         let listener = || trace::listener(&running.lowered, &self.settings, &self.library.order, &self.output);
@@ -213,7 +213,8 @@ impl MaudeSession {
     }
 
     /// Runs a rewriting command, and prints the result. `prepare` must leave the term at the bottom of the runtime's
-    /// stack. If there is a `continuation`, the rules then make up to `limit` steps.
+    /// stack. For `rewrite` and `frewrite`, `continuation` says how the rules then make up to `limit` steps. For
+    /// `reduce` it is `None`.
     fn run(
         &mut self,
         prepare: impl FnOnce(&mut Work<'_>) -> Result<()>,

@@ -19,7 +19,8 @@ const MOST_MACHINES: usize = 8;
 
 /// The query of a `search` command.
 pub(super) struct SearchQuery {
-    /// The command's tokens after its bounds and its module. They identify the query among those of a machine.
+    /// The command's tokens after its bounds and its module. Comparing them tells whether a cached machine has lowered
+    /// this query already.
     words: Vec<Name>,
     statement: Statement,
 }
@@ -68,8 +69,8 @@ impl MaudeSession {
         self.machines.iter_mut().for_each(|machine| machine.search = None);
         let is_for_module =
             |machine: &ModuleMachine| Arc::ptr_eq(&machine.lowered.module, module) && machine.reports == reports;
-        let known = self.machines.iter().position(is_for_module).map(|at| self.machines.remove(at));
-        let mut running = match known {
+        let cached = self.machines.iter().position(is_for_module).map(|at| self.machines.remove(at));
+        let mut running = match cached {
             Some(machine) if search.as_ref().is_none_or(|search| machine.searches.contains(&search.words)) => machine,
             _ => self.new_machine(module, search)?,
         };
@@ -82,13 +83,13 @@ impl MaudeSession {
     /// Lowers the module with the query `search`, if one is given, and with the queries of the searches that have been
     /// read ahead.
     fn new_machine(&mut self, module: &Arc<Module>, search: Option<SearchQuery>) -> Result<ModuleMachine> {
-        let needed = usize::from(search.is_some());
-        let ahead = self.next_searches.iter().filter_map(|clause| SearchQuery::ahead(clause, module));
-        let all: Vec<_> = search.into_iter().chain(ahead).collect();
-        // An error in an upcoming search must not fail this command, so the module is then lowered without those
-        // searches.
-        let running = match self.lowered_with(module, &all) {
-            Err(_) if all.len() > needed => self.lowered_with(module, &all[..needed]),
+        let required_count = usize::from(search.is_some());
+        let upcoming = self.next_searches.iter().filter_map(|clause| SearchQuery::ahead(clause, module));
+        let searches: Vec<_> = search.into_iter().chain(upcoming).collect();
+        // An error in an upcoming search must not fail this command, so after an error the module is lowered again
+        // without the upcoming searches.
+        let running = match self.lowered_with(module, &searches) {
+            Err(_) if searches.len() > required_count => self.lowered_with(module, &searches[..required_count]),
             running => running,
         }?;
         running.program.warnings().iter().for_each(|warning| _ = writeln!(self.errors, "Warning: {warning}."));
@@ -111,8 +112,8 @@ impl MaudeSession {
         Ok(ModuleMachine { searches, ..ModuleMachine::new(module.clone(), &request, &self.options)? })
     }
 
-    /// Records the first variable of each new sort in `queries`, and returns all that are recorded for the module. See
-    /// [`Request::variables`].
+    /// Records the first variable of each new sort in `queries`, and returns all the variables that are recorded for
+    /// the module. Their order decides how variables are ordered in a bag: see [`Request::variables`].
     pub(super) fn variables_with(&mut self, module: &Module, queries: &[Query]) -> Vec<Arc<Variable>> {
         let known = self.variables.entry(module.name.as_str().into()).or_default();
         let Ok(grammar) = module.grammar() else { return known.clone() };

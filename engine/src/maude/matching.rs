@@ -58,7 +58,7 @@ impl MaudeSession {
         let top = lowered.encoding.signature.operator_of(statement.left().root());
         let shows_portion = has_extension && top.is_some_and(|id| lowered.encoding.signature[id].attributes.is_assoc);
         let (count, limit) = (Arc::new(AtomicU64::new(0)), command.bounds.first().copied().unwrap_or(u64::MAX));
-        let found = count.clone();
+        let listener_count = count.clone();
         let mut order = self.library.order.clone();
         let mut output = self.output.clone();
         let options = self.settings.print;
@@ -67,14 +67,15 @@ impl MaudeSession {
             // `is_extended` is 1 if the pattern has matched only a `portion` of the subject's arguments, and otherwise
             // 0.
             let Report { fragment: is_extended, step: [portion, _], values, .. } = Report::read(heap, report);
-            // Skip a match with an extension if it covers the whole subject, which the form without an extension has
-            // reported already, or if it covers fewer than two arguments.
+            // `xmatch` first tries the pattern on the whole subject, and then with an *extension*: sequence variables
+            // that take the other arguments. Skip an extended match that covers the whole subject, since it has been
+            // reported already, and one that covers fewer than two arguments.
             if is_extended == 1
                 && (portion == subject || heap.header(portion).symbol() != heap.header(subject).symbol())
             {
                 return Ok(false);
             }
-            let number = found.fetch_add(1, Ordering::Relaxed) + 1;
+            let number = listener_count.fetch_add(1, Ordering::Relaxed) + 1;
             let writer = &mut Writer { lowered: &lowered, heap, order: &mut order, options, out: &mut output };
             writer.text(&format!("\nMatcher {number}\n{}", if shows_portion { "Matched portion = " } else { "" }))?;
             match is_extended {

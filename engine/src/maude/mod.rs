@@ -1,4 +1,6 @@
 //! The interpreter behind `hedge maude`. It reads modules and commands, and prints what Maude would print for them.
+//!
+//! A [`Unit`] is one top-level item of the input, such as a module, a view or a command.
 
 mod commands;
 mod fair;
@@ -42,7 +44,7 @@ const SEPARATOR: &str = "==========================================";
 pub struct MaudeOptions {
     /// Whether the standard modules are left out.
     pub no_prelude: bool,
-    /// The width at which lines are broken, if they are.
+    /// The width at which long lines of output are broken. With `None` they are not broken.
     pub width: Option<usize>,
     /// Whether the colours of `format` attributes are written.
     pub colours: bool,
@@ -60,9 +62,10 @@ pub struct MaudeOptions {
 #[derive(Clone, Copy, PartialEq)]
 enum Source {
     StandardInput,
-    /// A file whose module headers and comments are echoed. It was opened by `in`, from standard input or from another
-    /// echoed file.
+    /// A file whose module headers and comments are echoed. A file is echoed if it is opened by the command `in`, and
+    /// that command is on standard input or in another echoed file.
     EchoedFile,
+    /// A file that is read without echoing, as by `load`.
     File,
 }
 
@@ -75,9 +78,10 @@ pub struct MaudeSession {
     /// The module that a command runs in unless it names another.
     current: Option<Name>,
     current_view: Option<Name>,
-    /// The cached machines of recent commands. The last is that of the current command.
+    /// The cached machines of recent commands. The current command runs on the last machine in the list.
     machines: Vec<ModuleMachine>,
-    /// For each module, the first variable of each sort that has occurred in its searches and matches.
+    /// For each module, the first variable of each sort that has occurred in its searches and matches. Their order
+    /// decides how Maude orders variables in a bag.
     variables: foldhash::HashMap<Name, Vec<Arc<Variable>>>,
     /// The `search` commands among those that have been read ahead.
     next_searches: VecDeque<Clause>,
@@ -132,7 +136,7 @@ impl MaudeSession {
         std::mem::forget(self);
     }
 
-    /// Reads and carries out modules, views and commands until the input ends. A faulty one gives a warning, and
+    /// Reads and carries out modules, views and commands until the input ends. A faulty unit gives a warning, and
     /// reading goes on.
     fn read(&mut self, lexer: &mut Lexer<'_>, source: Source) -> Result<()> {
         let (mut ahead, is_file) = (VecDeque::new(), source != Source::StandardInput);
@@ -181,8 +185,9 @@ impl MaudeSession {
         Ok(self.output.flush()?)
     }
 
-    /// Reads up to `most` units, and stops after the first that is not a command. Each comes with the comments to echo
-    /// before it. `None` marks the end of the input.
+    /// Reads up to `most` units, and stops after the first that is not a command, since that unit may change the
+    /// modules in which later commands run. Each comes with the comments to echo before it. `None` marks the end of the
+    /// input.
     fn read_ahead(&mut self, lexer: &mut Lexer<'_>, most: usize) -> VecDeque<(Option<Unit>, Vec<String>)> {
         let mut units = VecDeque::new();
         while units.len() < most && matches!(units.back(), None | Some((Some(Unit::Command(_)), _))) {

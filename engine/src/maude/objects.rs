@@ -33,54 +33,61 @@ impl Work<'_> {
 
     /// The first argument of `term`, if its operator has the attribute. For an object or a message, that is the
     /// object's name.
-    fn name(&self, term: TermId, attribute: fn(&Attributes) -> bool) -> Option<TermId> {
+    fn object_name(&self, term: TermId, attribute: fn(&Attributes) -> bool) -> Option<TermId> {
         let heap = &self.rewriter.runtime.heap;
         self.has_attribute(heap.header(term).symbol(), attribute).then(|| heap.try_argument(term, 0))?
     }
 
-    /// Groups the messages among the stack indices `places` by their objects, in the order of the objects' names. If
-    /// several objects have one name, the first gets the messages.
-    fn mailboxes(&self, places: std::ops::Range<usize>) -> Vec<Mailbox> {
+    /// Groups the messages among the parts at `part_indices` on the stack by their objects, in the order of the
+    /// objects' names. If several objects have one name, the first gets the messages.
+    fn mailboxes(&self, part_indices: std::ops::Range<usize>) -> Vec<Mailbox> {
         let runtime = &self.rewriter.runtime;
         let named = |attribute| {
-            places.clone().filter_map(move |place| Some((self.name(runtime.stack[place], attribute)?, place)))
+            part_indices.clone().filter_map(move |term_index| {
+                Some((self.object_name(runtime.stack[term_index], attribute)?, term_index))
+            })
         };
         let mut mailboxes: Vec<_> = named(|attributes| attributes.is_object)
             .map(|(name, object)| Mailbox { name, object, messages: Vec::new() })
             .collect();
         mailboxes.sort_by(|a, b| runtime.heap.compare(a.name, b.name));
         mailboxes.dedup_by_key(|mailbox| mailbox.name);
-        for (name, place) in named(|attributes| attributes.is_message) {
+        for (name, term_index) in named(|attributes| attributes.is_message) {
             if let Ok(at) = mailboxes.binary_search_by(|mailbox| runtime.heap.compare(mailbox.name, name)) {
-                mailboxes[at].messages.push(place);
+                mailboxes[at].messages.push(term_index);
             }
         }
         mailboxes
     }
 
-    /// Makes one step in the configuration at the stack index `place`. Returns the result, or `None` if no rule
-    /// applied. Meanwhile the configuration's parts are kept on the stack, where a consumed part is replaced by `NONE`.
-    pub(super) fn deliver_messages(&mut self, place: usize, position: Position) -> Result<Option<TermId>> {
-        let (term, first) = (self.rewriter.runtime.stack[place], self.rewriter.runtime.sp);
+    /// Delivers the messages of the configuration at `term_index` on the stack, and then tries the other rules once.
+    /// All that counts as one step of `frewrite`. Returns the result, or `None` if no rule applied. During the delivery
+    /// the configuration's parts are kept on the stack, and a part that a rule consumes is replaced by
+    /// [`TermId::NONE`].
+    pub(super) fn deliver_messages(&mut self, term_index: usize, position: Position) -> Result<Option<TermId>> {
+        let (term, first_part_index) = (self.rewriter.runtime.stack[term_index], self.rewriter.runtime.sp);
         let (symbol, mut has_delivered) = (self.rewriter.runtime.heap.header(term).symbol(), false);
         self.rewriter.runtime.heap.args(term).to_vec().into_iter().try_for_each(|part| self.push(part).map(drop))?;
-        for Mailbox { object, messages, .. } in self.mailboxes(first..self.rewriter.runtime.sp) {
+        for Mailbox { object, messages, .. } in self.mailboxes(first_part_index..self.rewriter.runtime.sp) {
             for message in messages {
                 has_delivered |= self.deliver(symbol, [object, message], position)?;
             }
         }
         let runtime = &mut self.rewriter.runtime;
         let parts: Vec<_> =
-            runtime.stack[first..runtime.sp].iter().copied().filter(|&part| part != TermId::NONE).collect();
-        runtime.sp = first;
+            runtime.stack[first_part_index..runtime.sp].iter().copied().filter(|&part| part != TermId::NONE).collect();
+        runtime.sp = first_part_index;
         let rest = runtime.heap.canonical(symbol, &parts).and_then(|rest| self.normalised_if_eager(rest, position))?;
         self.push(rest)?;
         // With fewer than two parts left, the term no longer has the configuration's symbol at its root.
         let is_still_configuration = self.rewriter.runtime.heap.header(rest).symbol() == symbol;
-        let result =
-            if is_still_configuration { self.apply(Rules::BesideMessages(symbol), first, position)? } else { None };
-        self.rewriter.runtime.sp = first;
-        Ok(result.or(has_delivered.then(|| self.rewriter.runtime.stack[first])))
+        let result = if is_still_configuration {
+            self.apply(Rules::BesideMessages(symbol), first_part_index, position)?
+        } else {
+            None
+        };
+        self.rewriter.runtime.sp = first_part_index;
+        Ok(result.or(has_delivered.then(|| self.rewriter.runtime.stack[first_part_index])))
     }
 
     /// Tries the rules for one object and one message, given by their stack indices, and returns whether one applied.
@@ -93,10 +100,10 @@ impl Work<'_> {
             return Ok(false);
         }
         let rules = Rules::ForMessage(runtime.heap.header(runtime.stack[message]).symbol());
-        let pair = runtime.heap.canonical(symbol, &parts).and_then(|pair| self.push(pair))?;
-        let result = self.apply(rules, pair, position)?;
+        let pair_index = runtime.heap.canonical(symbol, &parts).and_then(|pair_index| self.push(pair_index))?;
+        let result = self.apply(rules, pair_index, position)?;
         let runtime = &mut self.rewriter.runtime;
-        runtime.sp = pair;
+        runtime.sp = pair_index;
         let Some(result) = result else { return Ok(false) };
         let name = runtime.heap.try_argument(runtime.stack[object], 0);
         let mut parts = if runtime.heap.header(result).symbol() == symbol {
@@ -104,9 +111,10 @@ impl Work<'_> {
         } else {
             vec![result]
         };
-        let successor = parts.iter().position(|&part| self.name(part, |attributes| attributes.is_object) == name);
+        let new_object_index =
+            parts.iter().position(|&part| self.object_name(part, |attributes| attributes.is_object) == name);
         let stack = &mut self.rewriter.runtime.stack;
-        stack[object] = successor.map_or(TermId::NONE, |at| parts.remove(at));
+        stack[object] = new_object_index.map_or(TermId::NONE, |at| parts.remove(at));
         stack[message] = TermId::NONE;
         parts.into_iter().try_for_each(|part| self.push(part).map(drop)).map(|()| true)
     }

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::syntax::maude::{Wrapper, with_bytes};
 
+/// A buffered writer that breaks long lines.
 type Sink = Wrapper<BufWriter<Box<dyn Write + Send>>>;
 
 #[derive(Clone)]

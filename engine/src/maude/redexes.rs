@@ -1,5 +1,8 @@
 //! Applies a module's rules in the order that Maude does. The rules for an operator are tried round-robin, starting
 //! after the rule that applied last. `rewrite` takes the first redex in a top-down, breadth-first search.
+//!
+//! A [`Transition`] is one lowered Maude rule. A [`Position`] says whether a subterm is evaluated (eager) or not
+//! (lazy). Terms are passed as indices on the runtime's stack, because garbage collection may move them.
 
 use super::running::Work;
 use crate::error::Result;
@@ -19,7 +22,8 @@ pub(super) struct RoundRobin {
 
 impl RoundRobin {
     /// Returns the next rule that may match a term whose arguments have these `heads`, and moves on past that rule.
-    /// `untried` is how many rules may still be looked at, and is counted down. `None` means that it has reached zero.
+    /// `untried` counts down the rules that have not been looked at for this term, so that the list is gone round only
+    /// once. Returns `None` when no rule is left.
     fn take<'a>(&mut self, transitions: &'a [Transition], heads: Heads, untried: &mut usize) -> Option<&'a Transition> {
         while let Some(fewer) = untried.checked_sub(1) {
             let transition = &transitions[self.rules[self.next] as usize];
@@ -56,17 +60,18 @@ pub(super) struct Redexes {
 
 impl Redexes {
     pub(super) fn new(Lowered { encoding, transitions, rules_by_symbol, .. }: &Lowered) -> Redexes {
-        let at: Vec<_> = rules_by_symbol.iter().map(|rules| RoundRobin { rules: rules.clone(), next: 0 }).collect();
-        let [mut for_message, mut beside] = [(); 2].map(|()| vec![RoundRobin::default(); at.len()]);
+        let at_symbol: Vec<_> =
+            rules_by_symbol.iter().map(|rules| RoundRobin { rules: rules.clone(), next: 0 }).collect();
+        let [mut for_message, mut beside_messages] = [(); 2].map(|()| vec![RoundRobin::default(); at_symbol.len()]);
         for (number, transition) in (0..).zip(transitions) {
             transition.message.iter().for_each(|&id| for_message[encoding.symbol(id).index()].rules.push(number));
         }
         for id in encoding.signature.ids().filter(|&id| encoding.signature[id].attributes.is_config) {
             let is_other = |rule: &u32| transitions[*rule as usize].message.is_none();
             let index = encoding.symbol(id).index();
-            beside[index].rules = rules_by_symbol[index].iter().copied().filter(is_other).collect();
+            beside_messages[index].rules = rules_by_symbol[index].iter().copied().filter(is_other).collect();
         }
-        Redexes { rule_lists: [at, for_message, beside], count: 0, walk: PositionWalk::default() }
+        Redexes { rule_lists: [at_symbol, for_message, beside_messages], count: 0, walk: PositionWalk::default() }
     }
 
     /// Resets each list to its first rule, and `counter` to zero.
@@ -89,9 +94,9 @@ impl Work<'_> {
         self.rewriter.status(self.plans, term)
     }
 
-    /// Tries `rules` at the root of the term at the stack index `place`. Returns the interned result of the first that
-    /// applies.
-    pub(super) fn apply(&mut self, rules: Rules, place: usize, position: Position) -> Result<Option<TermId>> {
+    /// Tries `rules` at the root of the term at `term_index` on the stack. Returns the interned result of the first
+    /// rule that applies, or `None` if none does.
+    pub(super) fn apply(&mut self, rules: Rules, term_index: usize, position: Position) -> Result<Option<TermId>> {
         let symbols = &self.plans.rules.declarations.transitions.symbols;
         // Maude's built-in `counter` rewrites to 0, 1, 2 and so on.
         if matches!(rules, Rules::At(symbol) if symbols[symbol.index()].is_counter) {
@@ -99,14 +104,15 @@ impl Work<'_> {
             let heap = &mut self.rewriter.runtime.heap;
             return heap.young_integer(self.redexes.count - 1).and_then(|count| heap.intern(count)).map(Some);
         }
-        let heads = self.lowered.heads.of(&self.rewriter.runtime.heap, self.rewriter.runtime.stack[place]);
+        let heads = self.lowered.heads.of(&self.rewriter.runtime.heap, self.rewriter.runtime.stack[term_index]);
         let mut untried = self.redexes.rule_list(rules).map_or(0, |list| list.rules.len());
         while let Some(transition) =
             self.redexes.rule_list(rules).and_then(|list| list.take(&self.lowered.transitions, heads, &mut untried))
         {
+            // In a lazy position the result must not be evaluated, so the rule's *quoting* function is called.
             let quoting = transition.quoting.filter(|_| position == Position::Lazy);
             let (function, runtime) = (quoting.unwrap_or(transition.function), &mut self.rewriter.runtime);
-            let call = runtime.heap.application(function, &[runtime.stack[place]])?;
+            let call = runtime.heap.application(function, &[runtime.stack[term_index]])?;
             let (result, heap) = (self.normal_form_at_root(call)?, &mut self.rewriter.runtime.heap);
             // The call stays unreduced if the rule does not apply. A quoting function returns its result inside a
             // wrapper.
@@ -117,40 +123,43 @@ impl Work<'_> {
         Ok(None)
     }
 
-    /// Calls `apply` with the root symbol of the term at the stack index `place`, unless the term is known not to be a
-    /// redex. If `apply` gives no result, the term is marked so that it is not tried again.
+    /// Calls `apply` with the root symbol of the term at `term_index` on the stack, unless the term is known not to be
+    /// a redex. If `apply` gives no result, the term is marked so that it is not tried again.
     pub(super) fn rewrite_root(
         &mut self,
-        place: usize,
+        term_index: usize,
         apply: impl FnOnce(&mut Self, Symbol) -> Result<Option<TermId>>,
     ) -> Result<Option<TermId>> {
-        let term = self.rewriter.runtime.stack[place];
+        let term = self.rewriter.runtime.stack[term_index];
         if self.status(term) != Status::MayBeRedex {
             return Ok(None);
         }
         let result =
             apply(self, self.plans.rules.declarations.transitions.symbol_of(&self.rewriter.runtime.heap, term))?;
         if result.is_none() {
-            self.rewriter.note_no_redex(self.plans, self.rewriter.runtime.stack[place]);
+            self.rewriter.note_no_redex(self.plans, self.rewriter.runtime.stack[term_index]);
         }
         Ok(result)
     }
 
-    /// Makes one step in the normal term at the top of the stack, and returns whether there was one to make.
+    /// Applies one rule to the term at the top of the stack, which must be in normal form under the equations, and
+    /// replaces the term by the result. Returns false if no rule applies anywhere in the term.
     pub(super) fn step(&mut self) -> Result<bool> {
         let mut walk = std::mem::take(&mut self.redexes.walk);
         let root = walk.start(self.rewriter);
-        // The runtime's stack from `root` upwards is the queue of the breadth-first search, and `place` is its front.
-        let (mut place, mut result) = (root, None);
-        while let Some(position) = walk.position(place) {
-            result = self.rewrite_root(place, |work, symbol| work.apply(Rules::At(symbol), place, position))?;
+        // The runtime's stack from `root` upwards is the queue of the breadth-first search, and `term_index` is its
+        // front.
+        let (mut term_index, mut result) = (root, None);
+        while let Some(position) = walk.position(term_index) {
+            result =
+                self.rewrite_root(term_index, |work, symbol| work.apply(Rules::At(symbol), term_index, position))?;
             if let Some(result) = result {
-                let whole = walk.plug(self.rewriter, self.plans, place, result)?;
+                let whole = walk.plug(self.rewriter, self.plans, term_index, result)?;
                 self.rewriter.runtime.stack[root] = self.rewriter.runtime.heap.intern(whole)?;
                 break;
             }
-            walk.enter(self.rewriter, self.plans, place)?;
-            place += 1;
+            walk.enter(self.rewriter, self.plans, term_index)?;
+            term_index += 1;
         }
         self.rewriter.runtime.sp = root + 1;
         self.redexes.walk = walk;

@@ -16,7 +16,8 @@ use crate::runtime::Options;
 use crate::syntax::maude::{Kind, Name, SortId};
 use crate::term::TermId;
 
-/// The state that `continue` resumes, with the kind of the term. Its terms are at the bottom of the runtime's stack.
+/// The state that `continue` resumes. Each variant has the kind of the term that is being rewritten. That term itself
+/// is at the bottom of the runtime's stack.
 pub(super) enum Continuation {
     /// After `rewrite`.
     RuleFair(Kind),
@@ -26,6 +27,7 @@ pub(super) enum Continuation {
 
 pub(super) struct ModuleMachine {
     pub(super) lowered: Arc<Lowered>,
+    /// The events that the module was lowered to report. Other trace settings need another machine.
     pub(super) reports: Reports,
     pub(super) program: Program,
     pub(super) rewriter: Rewriter,
@@ -79,6 +81,7 @@ impl ModuleMachine {
 }
 
 impl Work<'_> {
+    /// Normalises a term with the module's equations. The result is interned.
     pub(super) fn normal_form(&mut self, term: TermId) -> Result<TermId> {
         let result =
             self.rewriter.normal_form(self.plans, Normaliser { label: Label::MAIN, order: Order::Innermost }, term)?;
@@ -95,8 +98,8 @@ impl Work<'_> {
         self.rewriter.runtime.push(term)
     }
 
-    /// The least sort of a term of this kind, taking memberships into account. It may collect garbage, which moves
-    /// terms.
+    /// The least sort of a term of this kind, taking memberships into account. That may run equations and collect
+    /// garbage, so the caller's handles are invalid afterwards unless they are on the stack.
     pub(super) fn sort_of(&mut self, mut term: TermId, kind: Kind) -> Result<SortId> {
         if let Some(witness) = self.lowered.witness {
             term = self

@@ -1,4 +1,7 @@
-//! `search`, and the `show` commands for the graph that it leaves.
+//! Maude's `search` command, and the `show` commands that inspect the state graph of the last search.
+//!
+//! A *solution* is a reachable state together with one match of the search's pattern against it, so one state may give
+//! several solutions.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io::Write;
@@ -14,8 +17,8 @@ use crate::search::{Aim, BreadthFirstSearch, Explorer, Monitor, Step, Test};
 use crate::syntax::maude::{ARROWS, Cursor, Goal, Kind, Layout, NameOrder, PrintOptions};
 use crate::term::{Nodes, Symbol};
 
-/// The output is flushed after each of the first this many solutions, so that a slow search shows them as it finds
-/// them. After that it is flushed at most once per [`FLUSH_INTERVAL`], so that flushing does not slow a fast search.
+/// The number of solutions that are flushed one by one, so that a slow search shows them as it finds them. Later output
+/// is flushed at most once per [`FLUSH_INTERVAL`], so that flushing does not slow a fast search.
 const PROMPTLY_FLUSHED_SOLUTIONS: u64 = 1000;
 const FLUSH_INTERVAL: std::time::Duration = std::time::Duration::from_millis(50);
 
@@ -23,14 +26,17 @@ const FLUSH_INTERVAL: std::time::Duration = std::time::Duration::from_millis(50)
 pub(super) struct SearchState {
     search: BreadthFirstSearch,
     functions: QueryFunctions,
+    /// The search's pattern and condition. Its variables are those that a solution prints.
     statement: Statement,
+    /// The kind of the states.
     kind: Kind,
     /// The number of solutions that have been printed.
     count: u64,
     /// The texts of the solutions in `state` that are still to be printed.
     unprinted: VecDeque<Vec<u8>>,
-    /// The number of the last state that the search has returned.
+    /// The number that identifies the state which the search returned last.
     state: u32,
+    /// Whether the search has run out of solutions.
     pub(super) is_done: bool,
 }
 
@@ -59,8 +65,8 @@ impl SearchState {
         while self.unprinted.is_empty() {
             let Some(number) = self.search.next(work.rewriter, work.plans)? else { return Ok(None) };
             let state = self.search.term(work.rewriter, number)?;
-            for matcher in work.rewriter.collected_by(work.plans, self.functions.all, state)? {
-                let (values, mut text) = (work.rewriter.runtime.heap.args(matcher).to_vec(), Vec::new());
+            for one_match in work.rewriter.collected_by(work.plans, self.functions.all, state)? {
+                let (values, mut text) = (work.rewriter.runtime.heap.args(one_match).to_vec(), Vec::new());
                 Writer { out: &mut text, ..printing.writer(work) }.substitution(&self.statement, &values)?;
                 self.unprinted.push_back(text);
             }
@@ -78,6 +84,8 @@ impl SearchState {
 }
 
 impl MaudeSession {
+    /// Carries out `search [limit, depth] Start ARROW Pattern such that Condition`, and keeps the search for later
+    /// `continue` and `show` commands.
     pub(super) fn search_command(&mut self, clause: &Clause, source: Source) -> Result<(), Fault> {
         let command = self.read_command(clause)?;
         let statement = Statement::read_query(
@@ -89,7 +97,7 @@ impl MaudeSession {
         )?;
         let arrow =
             command.tokens.iter().map(|token| &*token.text).find(|text| ARROWS.contains(text)).unwrap_or_default();
-        let query = self.start_search(&command.module, SearchQuery::new(command.tokens, statement.clone()))?;
+        let query_index = self.start_search(&command.module, SearchQuery::new(command.tokens, statement.clone()))?;
         let subject = &statement.head.terms()[1];
         if self.echo_start("search", &command, source)? {
             let mut writer = self.writer();
@@ -98,7 +106,7 @@ impl MaudeSession {
             writer.condition(" such that ", &statement.condition).and_then(|()| writer.text(" .\n"))?;
         }
         let Writer { lowered, heap, order, .. } = self.writer();
-        let (kind, functions) = (lowered.encoding.kind_of(subject)?, lowered.queries[query]);
+        let (kind, functions) = (lowered.encoding.kind_of(subject)?, lowered.queries[query_index]);
         let start = lowered.encoding.build(heap, subject, Layout::Written, order)?;
         let start = heap.canonicalise(start, &Default::default())?;
         let [limit, depth] = [0, 1].map(|index| command.bounds.get(index).copied().unwrap_or(u64::MAX));
@@ -141,7 +149,9 @@ impl MaudeSession {
         runtime.budget.start(runtime.heap.bytes());
         let mut printing =
             Printing { order: &mut self.library.order, options: self.settings.print, out: &mut self.output };
-        running.work(|parts| work(&mut searching, parts, &mut printing)).map(|()| running.search = Some(searching))
+        running
+            .work(|machine_parts| work(&mut searching, machine_parts, &mut printing))
+            .map(|()| running.search = Some(searching))
     }
 
     /// Prints up to `limit` more solutions. The `rewrites:` figure counts only transitions between states, so that it
@@ -149,12 +159,12 @@ impl MaudeSession {
     pub(super) fn find_solutions(&mut self, limit: u64) -> Result<()> {
         let (settings, started) = (self.settings.clone(), Instant::now());
         self.with_search(|searching, work, printing| {
-            let (before, mut flushed) = (searching.search.transitions(), None::<Instant>);
+            let (transitions_before, mut last_flush) = (searching.search.transitions(), None::<Instant>);
             for _ in 0..limit {
-                if flushed.is_none_or(|time| time.elapsed() > FLUSH_INTERVAL)
+                if last_flush.is_none_or(|time| time.elapsed() > FLUSH_INTERVAL)
                     || searching.count < PROMPTLY_FLUSHED_SOLUTIONS
                 {
-                    flushed = printing.out.flush().map(|()| Some(Instant::now()))?;
+                    last_flush = printing.out.flush().map(|()| Some(Instant::now()))?;
                 }
                 let substitution = searching.next(work, printing)?;
                 match (&substitution, searching.count) {
@@ -162,7 +172,7 @@ impl MaudeSession {
                     (None, 0) => writeln!(printing.out, "\nNo solution.")?,
                     (None, _) => writeln!(printing.out, "\nNo more solutions.")?,
                 }
-                if let Some(line) = settings.statistics(searching.search.transitions() - before, started) {
+                if let Some(line) = settings.statistics(searching.search.transitions() - transitions_before, started) {
                     writeln!(printing.out, "states: {}  {line}", searching.search.len())?;
                 }
                 searching.count += 1;
@@ -174,8 +184,8 @@ impl MaudeSession {
         })
     }
 
-    /// The number of states in the last command's search. It also turns the trace off, since the `show` commands run
-    /// the rules again to find the graph's edges.
+    /// The number of states in the last command's search. It also turns the trace off: the `show` commands run the
+    /// rules again to find the graph's edges, and those steps must not be traced.
     fn searched_states(&mut self, cursor: &Cursor<'_>) -> Result<u32, Fault> {
         let missing = || cursor.place().warning("there is no state graph, since the last command was no `search`");
         let running = self.machines.last_mut().ok_or_else(missing)?;
@@ -186,12 +196,12 @@ impl MaudeSession {
     /// Carries out `show path N`, which prints the states and rules that lead to state `N`, or `show path labels N`,
     /// which prints only the rules' labels.
     pub(super) fn show_path(&mut self, mut cursor: Cursor<'_>) -> Result<(), Fault> {
-        let (has_states, number) = (!cursor.accept("labels"), cursor.number()?);
-        let count = self.searched_states(&cursor)?;
-        if number >= count.into() {
+        let (prints_states, number) = (!cursor.accept("labels"), cursor.number()?);
+        let state_count = self.searched_states(&cursor)?;
+        if number >= state_count.into() {
             return Err(cursor
                 .place()
-                .warning(format!("there is no state {number}; the search has found {count}, numbered from 0"))
+                .warning(format!("there is no state {number}; the search has found {state_count}, numbered from 0"))
                 .into());
         }
         Ok(self.with_search(|searching, work, printing| {
@@ -199,7 +209,7 @@ impl MaudeSession {
             for state in searching.search.path(number as u32) {
                 let rule = if state > 0 { searching.search.rule_to(work.rewriter, work.plans, state)? } else { None };
                 match rule.map(|rule| statements[rule as usize]) {
-                    Some(rule) if has_states => {
+                    Some(rule) if prints_states => {
                         let mut writer = printing.writer(work);
                         writer
                             .text("===[ ")
@@ -207,10 +217,10 @@ impl MaudeSession {
                             .and_then(|()| writer.text(" ]===>\n"))?;
                     }
                     Some(rule) => writeln!(printing.out, "{}", rule.label.as_deref().unwrap_or("(unlabeled rule)"))?,
-                    None if number == 0 && !has_states => writeln!(printing.out, "Empty path.")?,
+                    None if number == 0 && !prints_states => writeln!(printing.out, "Empty path.")?,
                     None => {}
                 }
-                if has_states {
+                if prints_states {
                     searching.write_state(work, printing, state)?;
                 }
             }
@@ -219,10 +229,11 @@ impl MaudeSession {
     }
 
     pub(super) fn show_search_graph(&mut self, mut cursor: Cursor<'_>) -> Result<(), Fault> {
-        let count = cursor.expect("graph").map_err(Fault::Warning).and_then(|()| self.searched_states(&cursor))?;
+        let state_count =
+            cursor.expect("graph").map_err(Fault::Warning).and_then(|()| self.searched_states(&cursor))?;
         Ok(self.with_search(|searching, work, printing| {
             let statements: Vec<_> = work.lowered.module.statements().collect();
-            for state in 0..count {
+            for state in 0..state_count {
                 printing.out.write_all(if state > 0 { b"\n" } else { b"" })?;
                 searching.write_state(work, printing, state)?;
                 // For each successor, the statement numbers of the rules that lead to it.

@@ -10,13 +10,14 @@ pub(super) struct Settings {
     pub(super) shows_command: bool,
     pub(super) shows_stats: bool,
     pub(super) shows_timing: bool,
-    /// Whether each `rewrite` and `frewrite` resets the round-robin order of the rules, and `counter`.
+    /// Whether each `rewrite` and `frewrite` starts again from the first rule of each operator, and resets Maude's
+    /// built-in `counter` to zero.
     pub(super) clears_rules: bool,
     pub(super) print: PrintOptions,
     /// Whether a newline follows the output of a `print` attribute.
     pub(super) ends_prints: bool,
     pub(super) trace: Trace,
-    /// The events to report when the trace is on. `prints` applies even when it is off.
+    /// The events to report when the trace is on. The field `prints` applies even when the trace is off.
     reported: Reports,
 }
 

@@ -18,7 +18,8 @@ fn plural(count: usize) -> &'static str {
     if count > 1 { "s" } else { "" }
 }
 
-/// The attributes that Maude prints after an operator's identity element. `declared` has those of this one declaration.
+/// The attributes that Maude prints after an operator's identity element. An overloaded operator shares most attributes
+/// between its declarations. `declared` has the attributes of the declaration that is being printed.
 fn later_attributes(operator: &Operator, declared: &Attributes) -> Vec<String> {
     let (shared, mut words) = (&*operator.attributes, Vec::new());
     words.extend(shared.is_idem.then(|| "idem".to_owned()));

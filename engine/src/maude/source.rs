@@ -71,7 +71,8 @@ fn attributes(declared: &Attributes) -> Vec<String> {
     words.into_iter().flatten().collect()
 }
 
-/// Formats an `op` or `ops` clause. It is `None` if the clause is malformed or has hooks.
+/// Formats an `op` or `ops` clause. Returns `None` if the clause is malformed or has a `special` attribute. The caller
+/// then prints it as it was written.
 fn operators(clause: &Clause) -> Option<String> {
     let mut all = Vec::new();
     OperatorDeclaration::read(&clause.keyword, &mut clause.cursor(), &mut all).ok()?;
@@ -84,7 +85,8 @@ fn operators(clause: &Clause) -> Option<String> {
     Some(format!("op{}{names} : {domain}-> {}{attributes}", if all.len() > 1 { "s" } else { "" }, name(&first.range)))
 }
 
-/// The rank of a module clause's group in the output, and the clause's text.
+/// A sort key and the text for a clause of a module. The key orders the output: imports, sorts, subsorts, operators and
+/// variables, and then statements.
 fn module_line(clause: &Clause) -> (u8, String) {
     let (keyword, tokens) = (&*clause.keyword.text, &clause.tokens[..]);
     match keyword {
@@ -101,7 +103,8 @@ fn module_line(clause: &Clause) -> (u8, String) {
     }
 }
 
-/// The rank of a view clause's group in the output, and the clause's text.
+/// A sort key and the text for a clause of a view. The key orders the output: sorts, operators that are mapped to
+/// names, and then the other clauses.
 fn view_line(clause: &Clause) -> (u8, String) {
     let group = match &*clause.keyword.text {
         "sort" => 0,

@@ -1,4 +1,7 @@
 //! Writes a module's terms, conditions, statements and substitutions as Maude prints them.
+//!
+//! A *fragment* is one conjunct of a condition, or a statement without its condition. A [`Layout`] says how the
+//! arguments of associative and commutative operators are grouped and ordered.
 
 use std::io::Write;
 

@@ -11,6 +11,7 @@ use crate::runtime::Listener;
 use crate::syntax::maude::{Fragment, Item, NameOrder, OperatorId};
 use crate::term::{Heap, Nodes, TermId};
 
+/// The start of each heading in Maude's trace.
 const STARS: &str = "***********";
 
 /// A decoded report from a running rule. [`Event`] describes the term that it is read from.
@@ -18,10 +19,11 @@ pub(super) struct Report {
     pub(super) event: Event,
     /// The index of the statement, or of the operator for a built-in operation.
     number: usize,
-    /// The index of the fragment in the statement's condition. For a query's match, it is 1 if the pattern has matched
-    /// only some of the subject's arguments, and otherwise 0.
+    /// The index of the *fragment*, or conjunct, in the statement's condition. For a query's match, it is 1 if the
+    /// pattern has matched only some of the subject's arguments, and otherwise 0.
     pub(super) fragment: usize,
-    /// The redex and the result. For a membership, they are the term and the witness of its previous sort.
+    /// The redex and the result. For a membership, they are the term and a *witness*: a stand-in term that has the sort
+    /// which the term had before this step.
     pub(super) step: [TermId; 2],
     /// The value of each of the statement's variables, or `[]` if it is unbound.
     pub(super) values: Vec<TermId>,
@@ -82,8 +84,9 @@ fn write_print(writer: &mut Writer<'_>, statement: &Statement, values: &[TermId]
 }
 
 impl Tracer {
-    /// Prints one event as Maude does. After any `print` attribute come a heading, the statement or the fragment of its
-    /// condition, the substitution, and the step. The event and the settings decide which of them appear.
+    /// Prints one event as Maude does. The output has up to five parts, in this order: the text of the `print`
+    /// attribute, a heading, the statement or one fragment of its condition, the substitution, and the step. The event
+    /// and the settings decide which parts appear.
     fn report(&mut self, report: &Report, heap: &mut Heap) -> Result<()> {
         let Tracer { lowered, statements, settings, order, output, trials, count } = self;
         let (trace, signature) = (&settings.trace, &*lowered.encoding.signature);
@@ -139,10 +142,10 @@ impl Tracer {
         match (&statement.head, report.step) {
             _ if report.event != Event::Applied || !trace.has_rewrite => Ok(()),
             (Fragment::Sort(_, sort), [term, witness]) => {
-                let before = lowered.encoding.least_sort(writer.heap, witness, &mut Default::default());
+                let previous_sort = lowered.encoding.least_sort(writer.heap, witness, &mut Default::default());
                 writer.text(&format!(
                     "{}: ",
-                    before.map(|previous| signature.kinds.name(previous)).unwrap_or_default()
+                    previous_sort.map(|previous| signature.kinds.name(previous)).unwrap_or_default()
                 ))?;
                 writer.value(term).and_then(|()| writer.text(&format!(" becomes {sort}\n")))
             }
