@@ -1,4 +1,5 @@
-//! The limits on one piece of work, and the check that every long loop makes against them.
+//! The limits on one piece of work, and the check that every long loop makes against them. A piece of *work* is
+//! everything that a machine does for one term or goal.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -9,8 +10,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::memory::{MemoryPool, Share};
 use crate::term::system_can_spare;
 
-/// Up to this many bytes, the system is not asked whether it has memory to spare: the heaps leave the allocator at
-/// least such a margin.
+/// Work that uses at most this many bytes never asks the system whether it has memory to spare. That is safe because
+/// the heaps always leave at least this much for the allocator.
 const ALWAYS_AFFORDABLE: usize = 4 << 20;
 
 /// The resources that one term or goal may use, from reading it to printing its result.
@@ -103,7 +104,7 @@ impl Budget {
     }
 
     /// Whether the memory in use is within all the limits. `bytes_in_use` must be the machine's total, because the
-    /// share of the pool is set from it, and so may shrink.
+    /// share of the pool is resized to match it. A partial figure would wrongly shrink the share.
     pub(crate) fn has_memory(&self, bytes_in_use: usize) -> bool {
         let charged = bytes_in_use.saturating_sub(self.baseline) as u64;
         self.share.as_ref().is_none_or(|share| share.resize(charged))
@@ -112,8 +113,8 @@ impl Budget {
     }
 
     /// Whether the system has room for work that uses `bytes` to go on. A refused `malloc` aborts the process, so the
-    /// system must be able to supply over twice as much again: doubling the work's tables or copying its terms may take
-    /// that much before the next check.
+    /// system must be able to supply a further 2.5 times `bytes`. Doubling the work's tables or copying its terms may
+    /// take that much before the next check.
     #[inline]
     fn can_afford(&self, bytes: usize) -> bool {
         if bytes > self.affordable.get().max(ALWAYS_AFFORDABLE) {
@@ -149,7 +150,8 @@ impl Budget {
         Err(Error::budget(format!("the memory limit of {} {unit} ran out", limit >> shift)))
     }
 
-    /// Fails unless the system could spare the memory for a copy of the work's terms. No limit counts such a copy.
+    /// Fails unless the system could spare the memory for a copy of the work's terms. The copy does not count towards
+    /// any of the [`Limits`].
     pub(crate) fn check_copy(&self, bytes_in_use: usize) -> Result<()> {
         if self.can_afford(2 * bytes_in_use.saturating_sub(self.baseline)) {
             Ok(())

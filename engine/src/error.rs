@@ -163,8 +163,8 @@ impl Error {
         self
     }
 
-    /// Adds `columns` to the column of an error on the first line of a term that was cut from the middle of a line. The
-    /// column of an error that names a file is left alone.
+    /// Corrects the column for a term whose text starts `columns` characters into a line. Only an error on the term's
+    /// first line is shifted, and only if the error does not name a file yet.
     pub(crate) fn indented(mut self, columns: usize) -> Error {
         if let Place::Line(location @ Location { line: 1, .. }) = &mut self.0.place {
             location.column += if location.file.is_empty() { columns } else { 0 };
@@ -201,8 +201,8 @@ impl Error {
         self
     }
 
-    /// Gives an error in a term its place in the file that the term was cut from. The term starts on `line` of `file`,
-    /// and `prefix` is the text before it on that line.
+    /// Converts an error's place within a term's text to a place in the file that contains the term. The term starts on
+    /// `line` of `file`, and `prefix` is the text before it on that line.
     ///
     /// An error that already names a file, such as an error in a rule's condition, keeps that place. The term's place
     /// is then appended to the message.
@@ -287,7 +287,7 @@ impl std::error::Error for Error {}
 
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Error {
-        // A writer that fills a bounded buffer reports the bound this way.
+        // A writer with a bounded buffer reports `OutOfMemory` when it is full, which counts as running out of budget.
         let kind = match error.kind() {
             std::io::ErrorKind::OutOfMemory => ErrorKind::Budget,
             other => ErrorKind::Io(other),

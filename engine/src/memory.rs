@@ -40,8 +40,7 @@ impl MemoryPool {
         self.used.load(Ordering::Relaxed)
     }
 
-    /// Returns the memory that the process has freed to the operating system. This is slow, so call it only after large
-    /// work.
+    /// Gives the process's freed memory back to the operating system. This is slow, so call it only after large work.
     pub fn trim(&self) {
         crate::term::CallStack::free_spare();
         crate::term::release_free_memory();

@@ -34,8 +34,9 @@ pub struct Diagnostics {
     pub errors: Vec<Error>,
     /// Probable mistakes, which do not keep the program from loading.
     pub warnings: Vec<Error>,
-    /// `Ok` if the program's logic clauses and goals are well-moded, and otherwise the first reason why not. `None` if
-    /// the program has no logic clauses, or has errors.
+    /// `Ok` if the program's logic clauses and goals are well-moded, and otherwise the first reason why not. A clause
+    /// is well-moded if ground inputs are sure to give ground outputs. `None` if the program has no logic clauses, or
+    /// has errors.
     pub well_moded: Option<Result<()>>,
     /// `Ok` if the program's logic clauses are in KIF form, and otherwise the first reason why not. In KIF form, a
     /// sequence variable is always the last argument of an ordered symbol. `None` if the program has no logic clauses,
@@ -81,12 +82,12 @@ impl Program {
         Contents::new(loaded, format).into_program()
     }
 
-    /// Loads a program from a text, which may not include other files. Error messages use `name` as the file's name.
+    /// Loads a program from a text, which must not include other files. Error messages use `name` as the file's name.
     pub fn from_text(name: &str, text: &str, format: Format) -> Result<Program> {
         Program::from_text_with_module(name, text, format, None)
     }
 
-    /// Loads a program from a text, which may not include other files. Error messages use `name` as the file's name.
+    /// Loads a program from a text, which must not include other files. Error messages use `name` as the file's name.
     /// `module` chooses among the modules of a Maude text.
     pub fn from_text_with_module(name: &str, text: &str, format: Format, module: Option<&str>) -> Result<Program> {
         let input = Input { source: Source::new(name, text), path: None, purpose: Purpose::Any, module };
@@ -104,8 +105,8 @@ impl Program {
         Program::from_files(&[path])
     }
 
-    /// Loads one file as [`Program::from_file`] does, or any number of `.rho` files as one program that includes them
-    /// in turn.
+    /// Loads one file as [`Program::from_file`] does, or loads any number of `.rho` files as one program, in the order
+    /// given.
     pub fn from_files(paths: &[impl AsRef<Path>]) -> Result<Program> {
         Program::from_files_with_module(paths, None)
     }
@@ -148,7 +149,8 @@ impl Program {
     /// Runs the lints on a loaded program, and gives each error and warning its file and line.
     fn diagnose(Contents { loaded, .. }: Contents) -> Result<Diagnostics> {
         let Loaded { findings, source, .. } = &loaded;
-        // The lints assume that the rules are as the user wrote them, but those of a Maude module are generated.
+        // The lints assume that the rules are as the user wrote them, but a Maude module's rules are generated, so they
+        // are not linted.
         let mut lints = if loaded.maude.is_some() { Vec::new() } else { load::lint(&loaded)? };
         lints.extend(
             findings
@@ -165,7 +167,8 @@ impl Program {
         let mut warnings = located(&[&findings.warnings[..], &findings.suspicions, &lints, mode_warnings].concat());
         let files = &loaded.rules.declarations.files;
         warnings.sort_by_key(|warning| (files.iter().position(|file| Some(&**file) == warning.file()), warning.line()));
-        let verdict = |fault: Option<&Error>| fault.map_or(Ok(()), |fault| Err(source.locate(fault.clone())));
+        let verdict =
+            |violation: Option<&Error>| violation.map_or(Ok(()), |violation| Err(source.locate(violation.clone())));
         Ok(Diagnostics {
             errors: located(&findings.errors),
             warnings,
@@ -201,8 +204,8 @@ impl Program {
         findings.whole_terms.iter().map(|pattern| source.locate(pattern.hint(&source.text))).collect()
     }
 
-    /// Finds the texts such as `first-name` in the rules and in `goal`, which are read as an operator between two
-    /// names. Each text comes with a warning, to be shown if the input turns out to have that text as one name. This
+    /// Finds texts such as `first-name` in the rules and in `goal`. Such a text is read as `first - name`, although its
+    /// author may have meant one name. Each comes with a warning, to be shown if an input document has that name. This
     /// function is not part of the stable interface.
     #[doc(hidden)]
     pub fn split_names(&self, goal: &str) -> Vec<(String, Error)> {
@@ -252,7 +255,7 @@ impl Program {
         self.0.loaded.tasks.len()
     }
 
-    /// Cuts a stream into the texts of terms, which may use the program's operators.
+    /// Splits a stream into one text for each term. The terms may use the program's operators.
     pub fn term_file<R: Read>(&self, reader: R, layout: Layout) -> TermFile<R> {
         let Loaded { rules, maude, .. } = &self.0.loaded;
         TermFile::new(reader, layout, maude.is_none().then_some(&rules.declarations.operators))

@@ -1,4 +1,7 @@
 //! Running goals, and writing their answers.
+//!
+//! A goal's *given* variables are those whose values the caller supplies, each as a [`Binding`]. They let one lowered
+//! goal be run on many inputs.
 
 use std::io::{self, Write};
 
@@ -51,8 +54,10 @@ pub(super) struct Goal {
     text: String,
     /// The variables whose values the caller supplies.
     given: Vec<(String, VariableKind)>,
-    /// The collector's generation when the goal was read. The goal's terms are valid only while that is unchanged.
+    /// The garbage collector's generation when the goal was read. A collection may move the goal's terms, so a cached
+    /// goal is reused only while the generation is unchanged.
     generation: u64,
+    /// The goal, lowered to a rule whose conditions are the goal's literals.
     pub(super) rule: Rule,
     pub(super) code: GoalCode,
 }
@@ -105,7 +110,7 @@ impl Machine {
             Ok(_) => return false,
             Err(_) => false,
         };
-        // A text with a symbol at its root that fails to lower is taken for a faulty goal, and not for a term.
+        // If the text fails to lower and has a symbol at its root, it counts as a faulty goal, and not as a term.
         let is_data = |whole: Syntax<'_>| {
             (is_undefined_call || *whole.ungrouped().form() != Form::Symbol)
                 && whole.post_order().all(|node| node.variable().is_none())
@@ -115,7 +120,8 @@ impl Machine {
         may_be_term && self.read(text).is_ok()
     }
 
-    /// Runs a goal as [`Machine::query`] does, with values for some of its variables. The answers leave those out.
+    /// Runs a goal as [`Machine::query`] does, with values for some of its variables. The answers do not show those
+    /// variables.
     pub fn query_about(
         &mut self,
         given: &[Binding<'_>],
@@ -128,7 +134,7 @@ impl Machine {
     }
 
     /// Writes the answers to a goal one at a time, and returns their number. After each answer, `ask` must end the
-    /// line. Its argument says whether there may be another answer, and it returns whether to look for one.
+    /// line. Its `bool` argument says whether there may be another answer, and it returns whether to look for one.
     pub fn query_on_demand(
         &mut self,
         goal: &str,
@@ -142,32 +148,32 @@ impl Machine {
     /// Reads a goal, or reuses the cached one, and writes its answers. Returns their number.
     fn solve(&mut self, goal: &str, given: &[Binding<'_>], delivery: Delivery<'_>) -> Result<u64> {
         self.begin();
-        let is_same = |last: &Goal| {
+        let is_reusable = |last: &Goal| {
             last.text == goal
                 && last.generation == self.rewriter.runtime.collector.generation
                 && last.given.iter().map(|(name, _)| name).eq(given.iter().map(|binding| binding.variable))
         };
         let in_goal = |error: Error| error.within("goal", goal);
         let names: Vec<_> = given.iter().map(|binding| binding.variable).collect();
-        let mut read = self.goal.take().filter(is_same).map_or_else(
+        let mut lowered_goal = self.goal.take().filter(is_reusable).map_or_else(
             || Goal::read(&self.program.0.loaded, &mut self.rewriter.runtime, goal, &names).map_err(in_goal),
             Ok,
         )?;
-        for (Binding { variable, terms, file }, (_, kind)) in given.iter().zip(&read.given) {
+        for (Binding { variable, terms, file }, (_, kind)) in given.iter().zip(&lowered_goal.given) {
             if *kind == VariableKind::Individual && terms.len() != 1 {
-                let fault = format!("`{variable}` takes one term, and {file} has {}", terms.len());
-                return Err(Error::new(ErrorKind::Syntax, fault + "; a sequence variable takes any number"));
+                let message = format!("`{variable}` takes one term, and {file} has {}", terms.len());
+                return Err(Error::new(ErrorKind::Syntax, message + "; a sequence variable takes any number"));
             }
         }
-        let values = given.iter().map(|binding| self.value(binding)).collect::<Result<Vec<_>>>()?;
+        let values = given.iter().map(|binding| self.read_binding(binding)).collect::<Result<Vec<_>>>()?;
         let input = self.rewriter.runtime.heap.apply(Symbol::NIL, &values)?;
-        let outcome = self.answer(&read.rule, &mut read.code, input, delivery).map_err(in_goal);
-        self.goal = (goal.len() <= LONGEST_CACHED_GOAL).then_some(read);
+        let outcome = self.answer(&lowered_goal.rule, &mut lowered_goal.code, input, delivery).map_err(in_goal);
+        self.goal = (goal.len() <= LONGEST_CACHED_GOAL).then_some(lowered_goal);
         outcome
     }
 
     /// Reads the terms of a binding, and returns them as the arguments of `[]`.
-    fn value(&mut self, binding: &Binding<'_>) -> Result<TermId> {
+    fn read_binding(&mut self, binding: &Binding<'_>) -> Result<TermId> {
         let read = |text: &TermText<'_>| {
             let id = self.parse_more(text).and_then(|id| Term { machine: self, id }.built());
             id.map_err(|error| text.locate(error, binding.file))
@@ -176,8 +182,9 @@ impl Machine {
         self.rewriter.runtime.heap.apply(Symbol::NIL, &terms)
     }
 
-    /// Runs one of the program's own tasks, and writes a line for its normal form or for each of its answers. Returns
-    /// the number of lines. In the canonical style, a REC term's names are left unquoted.
+    /// Runs one of the program's *tasks*, which are its `?-` goals or `EVAL` terms, and writes a line for its normal
+    /// form or for each of its answers. Returns the number of lines. In the canonical style, a REC term's names are
+    /// left unquoted.
     ///
     /// # Panics
     ///
@@ -239,7 +246,7 @@ pub(super) fn write_answer(
     }
     for (index, &([left, right], kind)) in (bindings.len()..).zip(residue) {
         out.write_all(if index == 0 { b"" } else { b", " })?;
-        // The canonical style is used because operators would need parentheses here.
+        // The canonical style writes no operators, so neither side needs parentheses around it.
         printer.write(solver.heap, left, Style::Canonical, operators, solver.budget, out)?;
         out.write_all(
             match kind {

@@ -1,5 +1,9 @@
 //! [`Machine`] and [`Term`], the public interface for running a program. A machine runs on one thread, and works on one
 //! term or goal at a time.
+//!
+//! The reader first puts a term into its own buffer, as a list of symbols in post-order. The term is *built* in the
+//! heap only when that is needed, since it can often be normalised or exported straight from the buffer. A *normaliser*
+//! is a strategy such as `innermost`, which rewrites a term to its one normal form.
 
 mod goal;
 mod profile;
@@ -49,7 +53,7 @@ enum Strategy {
     Other(TermGraph),
 }
 
-/// A term in a [`Machine`]. Its budget started when it was read, and covers all that is done with it.
+/// A term in a [`Machine`]. One budget covers reading the term and everything that is then done with it.
 pub struct Term<'m> {
     machine: &'m mut Machine,
     /// `None` while the term is still in the reader's post-order buffer, and has not been built in the heap.
@@ -132,7 +136,8 @@ impl Machine {
             .map_err(|error| error.within("strategy", text))
     }
 
-    /// From now on, writes a line for each step to `out`, or with `None` stops that. Tracing turns the memo off.
+    /// From now on, writes a line for each step to `out`, or stops tracing if `out` is `None`. Tracing turns the memo
+    /// off.
     pub fn set_trace(&mut self, out: Option<Box<dyn Write + Send>>) {
         self.rewriter.observe(|observer| observer.tracer = out.map(Tracer::new));
     }
@@ -166,8 +171,8 @@ impl Machine {
         Ok(Term { machine: self, id })
     }
 
-    /// Reads a term in Hedge's syntax, or for a Maude module in the module's syntax if Hedge's does not give a term of
-    /// the module. Returns `None` if the term is left unbuilt in the reader's buffer.
+    /// Reads a term in Hedge's syntax. If the program is a Maude module and that gives no term of the module, the text
+    /// is read again in the module's own syntax. Returns `None` if the term is left unbuilt in the reader's buffer.
     fn read_term(&mut self, text: &str) -> Result<Option<TermId>> {
         let (Runtime { heap, budget, .. }, loaded) = (&mut self.rewriter.runtime, &self.program.0.loaded);
         let outcome = self.reader.read(text, &loaded.rules.declarations.operators, heap, budget);
@@ -179,8 +184,8 @@ impl Machine {
         }
     }
 
-    /// Reads a term or a document that a [`crate::TermFile`] has cut out. [`TermText::locate`] gives an error its place
-    /// in that file.
+    /// Reads a term or a document that a [`crate::TermFile`] has split off from its input. Pass an error to
+    /// [`TermText::locate`] to get its position in that file.
     pub fn parse(&mut self, text: &TermText<'_>) -> Result<Term<'_>> {
         self.begin();
         self.parse_more(text).map(|id| Term { machine: self, id })
@@ -190,7 +195,7 @@ impl Machine {
     /// unbuilt in the reader's buffer.
     fn parse_more(&mut self, source: &TermText<'_>) -> Result<Option<TermId>> {
         let (text, Rewriter { runtime: Runtime { heap, budget, .. }, .. }) = (source.text()?, &mut self.rewriter);
-        let read = match source.notation {
+        let outcome = match source.notation {
             Notation::Terms | Notation::Cells => match source.other_notation(text) {
                 Some(error) if self.program.0.loaded.maude.is_none() => Err(error),
                 _ => self.read_term(text),
@@ -199,10 +204,10 @@ impl Machine {
             Notation::Json | Notation::JsonLines => read_json(text, heap, budget).map(Some),
             Notation::Sexp => read_sexp(text, heap, budget).map(Some),
         };
-        read.map_err(|error| error.within("", text))
+        outcome.map_err(|error| error.within("", text))
     }
 
-    /// Copies into the machine a term that [`Term::export`] or a store made.
+    /// Copies a term into the machine. `graph` comes from [`Term::export`] or from a store.
     pub fn import(&mut self, graph: &TermGraph) -> Result<Term<'_>> {
         self.begin();
         let Rewriter { runtime: Runtime { heap, budget, .. }, .. } = &mut self.rewriter;
@@ -212,7 +217,7 @@ impl Machine {
     }
 
     /// Imports a term that is to be normalised. Unlike [`Machine::import`], this fails if the program is a Maude module
-    /// and the term has a symbol that the module does not declare, as reading the term's text would.
+    /// and the term has a symbol that the module does not declare. Reading the term's text would fail in the same case.
     pub fn import_checked(&mut self, graph: &TermGraph) -> Result<Term<'_>> {
         if let Some(module) = &self.program.0.loaded.maude {
             module.check_symbols(&mut self.rewriter.runtime.heap, graph)?;
@@ -258,13 +263,13 @@ impl<'m> Term<'m> {
             (Strategy::Other(graph), id) => {
                 let strategy = rewriter.runtime.heap.import(graph, &rewriter.runtime.budget)?;
                 let id = id.map_or_else(|| rewriter.runtime.heap.build(reader.term(), &rewriter.runtime.budget), Ok)?;
-                let none = || {
+                let no_result = || {
                     Error::new(
                         ErrorKind::NoResult,
                         format!("the strategy {} has no result for this term", crate::error::excerpt(name)),
                     )
                 };
-                rewriter.transform(plans, strategy, id).and_then(|result| result.ok_or_else(none))
+                rewriter.transform(plans, strategy, id).and_then(|result| result.ok_or_else(no_result))
             }
         };
         Ok(Term { id: Some(result.map_err(|error| program.0.locate(error))?), ..self })
@@ -341,7 +346,7 @@ impl<'m> Term<'m> {
     }
 
     /// Replaces the contents of `graph` by a copy of the term. Each distinct subterm is stored once, except in a small
-    /// term.
+    /// term, for which finding the repeats would cost more than copying them.
     pub fn export(&mut self, graph: &mut TermGraph) -> Result<()> {
         if self.id.is_none() && self.machine.rewriter.runtime.heap.export_postfix(self.machine.reader.term(), graph) {
             return Ok(());

@@ -35,7 +35,8 @@ impl Profile {
 }
 
 impl Machine {
-    /// From now on adds to a profile, or with `None` stops that. Several machines may share one. Profiling is slower.
+    /// Records the machine's work in `profile` from now on, or stops profiling if that is `None`. Several machines may
+    /// share one profile. A machine runs more slowly while it is profiled.
     ///
     /// # Panics
     ///
@@ -74,6 +75,7 @@ impl Profile {
                 base.image.name(base.image.header(if rule.is_clause() { rule.left } else { rule.strategy }).symbol())
             };
             let place = if rule.origin.is_library() { format!("{} in the library", name()) } else { base.place(rule) };
+            // A derived rule shares the row of its written rule, and the clauses of a library predicate share one row.
             let is_merged = rule.origin.is_library() || rule.is_derived;
             let index = last_row.get(&place).copied().filter(|_| is_merged).unwrap_or(rows.len());
             if index == rows.len() {

@@ -32,7 +32,8 @@ impl Drawing {
         self.filled.extend(cycle);
     }
 
-    /// Writes the graph. `state` gives the term and the successors for each state number below `count`.
+    /// Writes the graph. `count` is the number of states. The callback `state` takes a state's number, and returns its
+    /// term and the numbers of its successors.
     pub(super) fn write(
         &self,
         run: &mut Run<'_>,

@@ -45,7 +45,7 @@ pub struct Search<'a> {
     pub condition: Option<&'a str>,
     /// A formula of linear temporal logic to check, in place of a pattern.
     pub formula: Option<&'a str>,
-    /// Whether only the states without a successor count.
+    /// Whether a solution must be a final state, which is one without a successor.
     pub is_final: bool,
     /// The maximum number of steps from the start to a solution.
     pub depth: Option<u64>,
@@ -55,7 +55,8 @@ pub struct Search<'a> {
     pub has_paths: bool,
     /// Whether to write only the state graph, in Graphviz's DOT, with the solutions or the counterexample marked.
     pub is_drawn: bool,
-    /// [`Style::Canonical`], [`Style::Pretty`] or [`Style::PrettyLine`].
+    /// How states and values are written. It must be a style for terms: [`Style::Canonical`], [`Style::Pretty`] or
+    /// [`Style::PrettyLine`].
     pub style: Style,
     /// A callback that is given the search's progress about once a second.
     pub on_progress: Option<Box<dyn FnMut(Progress) + Send>>,
@@ -98,8 +99,8 @@ impl Search<'_> {
 }
 
 impl Machine {
-    /// Visits each state that `start` reaches once, breadth first, and writes a line for each solution as
-    /// [`Machine::query`] does.
+    /// Visits the states that are reachable from `start`, breadth first and each once, and writes a line for each
+    /// solution as [`Machine::query`] does.
     ///
     /// With a formula it writes `true`, or else a path on which the formula fails: the line `counterexample` and the
     /// states up to a cycle, and then the line `cycle` and the states that repeat for ever. A state without a successor
@@ -139,7 +140,7 @@ impl Machine {
             let aim = if search.is_final { Aim::Final } else { Aim::Any };
             let states = BreadthFirstSearch::new(explorer, monitor, run.rewriter, start, aim)?
                 .with_depth(search.depth.unwrap_or(u64::MAX));
-            // Without a formula, the pattern is the only property.
+            // Without a formula, `matchers` has just one entry, which is for the search's pattern.
             run.find(states, &mut matchers[0])
         });
         outcome.map_err(|error| program.0.locate(error))
@@ -147,6 +148,7 @@ impl Machine {
 }
 
 impl Run<'_> {
+    /// The text of a state, in the search's style.
     fn text(&mut self, state: TermId) -> Result<Vec<u8>> {
         let (runtime, mut text) = (&self.rewriter.runtime, Vec::new());
         let operators = &self.program.0.loaded.rules.declarations.operators;
@@ -163,17 +165,17 @@ impl Run<'_> {
 
     /// Searches breadth first, and writes the solutions or the graph.
     fn find(&mut self, mut states: BreadthFirstSearch, matchers: &mut Matchers) -> Result<SearchOutcome> {
-        let (limit, mut found, mut drawing) = (self.search.limit.unwrap_or(u64::MAX), 0, Drawing::default());
-        while found < limit
+        let (limit, mut solution_count, mut drawing) = (self.search.limit.unwrap_or(u64::MAX), 0, Drawing::default());
+        while solution_count < limit
             && let Some(number) = states.next(self.rewriter, self.plans)?
         {
             let state = states.term(self.rewriter, number)?;
-            for line in matchers.lines(self, state, limit - found)? {
-                found += 1;
+            for line in matchers.lines(self, state, limit - solution_count)? {
+                solution_count += 1;
                 if self.search.is_drawn {
                     drawing.mark_solution(number);
                     // The path to the first solution is always marked.
-                    drawing.mark_path(&if self.search.has_paths || found == 1 {
+                    drawing.mark_path(&if self.search.has_paths || solution_count == 1 {
                         states.path(number)
                     } else {
                         Vec::new()
@@ -194,7 +196,7 @@ impl Run<'_> {
                 Ok((states.term(run.rewriter, number)?, successors))
             })?;
         }
-        Ok(SearchOutcome { found, progress })
+        Ok(SearchOutcome { found: solution_count, progress })
     }
 
     /// Runs the model checker, and writes `true`, a counterexample or the graph.

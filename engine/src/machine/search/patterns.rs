@@ -28,8 +28,9 @@ pub(super) struct StateGoal {
     goal: Goal,
 }
 
-/// The means of listing the solutions in a state.
+/// Lists the solutions in a state: the matches of the search's pattern that satisfy its condition.
 pub(super) enum Matchers {
+    /// For a program that is not a Maude module: a goal that has an answer for each solution.
     Goal(Box<StateGoal>),
     /// For a Maude module: the function that collects the variables' values in each match, and the variables' names.
     Collected(Symbol, Vec<String>),
@@ -89,10 +90,10 @@ impl Matchers {
                 })?
             }
             Matchers::Collected(function, names) => {
-                for matcher in rewriter.collected_by(plans, *function, state)?.into_iter().take(limit as usize) {
+                for one_match in rewriter.collected_by(plans, *function, state)?.into_iter().take(limit as usize) {
                     let (heap, mut line) =
                         (&rewriter.runtime.heap, if names.is_empty() { b"true".to_vec() } else { Vec::new() });
-                    for (name, &value) in names.iter().zip(heap.args(matcher)) {
+                    for (name, &value) in names.iter().zip(heap.args(one_match)) {
                         line.extend([if line.is_empty() { "" } else { ", " }, name, " = "].concat().bytes());
                         printer.write_value(heap, value, style, operators, &rewriter.runtime.budget, &mut line)?;
                     }

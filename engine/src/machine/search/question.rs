@@ -26,6 +26,7 @@ pub(super) struct Question<'a> {
     formula: Option<(Formulas, Formula)>,
 }
 
+/// Something that is true or false of each state.
 #[derive(Clone, Copy, PartialEq)]
 enum Property<'a> {
     /// The pattern and the condition of a search without a formula.
@@ -55,24 +56,24 @@ fn read_start(machine: &mut Machine, text: &str) -> Result<TermId> {
 fn matching_goal(machine: &Machine, pattern: &str, condition: Option<&str>) -> Result<String> {
     let (operators, budget) =
         (&machine.program.0.loaded.rules.declarations.operators, &machine.rewriter.runtime.budget);
-    let read = |name, text: &str| {
+    let check_syntax = |name, text: &str| {
         Tree::default().read(text, operators, budget).map(drop).map_err(|error| error.within(name, text))
     };
-    read("pattern", pattern)?;
-    condition.into_iter().try_for_each(|text| read("condition", text))?;
+    check_syntax("pattern", pattern)?;
+    condition.into_iter().try_for_each(|text| check_syntax("condition", text))?;
     // The text without a final full stop.
-    let bare = |text: &str| {
+    let without_full_stop = |text: &str| {
         text.trim().strip_suffix('.').filter(|rest| !rest.ends_with('.')).unwrap_or(text.trim()).to_owned()
     };
-    let condition = condition.map_or(String::new(), |text| format!(", ({})", bare(text)));
-    Ok(format!("id :: {STATE} ==> {}{condition}", bare(pattern)))
+    let condition = condition.map_or(String::new(), |text| format!(", ({})", without_full_stop(text)));
+    Ok(format!("id :: {STATE} ==> {}{condition}", without_full_stop(pattern)))
 }
 
-/// The text of the goal for a proposition without braces. A predicate is called with the state as an extra last
-/// argument.
+/// The text of the goal for a proposition without braces. If the proposition names a predicate, the goal calls that
+/// predicate with the state as an extra last argument.
 ///
-/// Anything else is a pattern, whose root must be a variable, or a symbol of the program or the start state. Those
-/// symbols are numbered below `first_unused`. Any other name is probably misspelt, and is an error.
+/// Any other proposition is a pattern. Its root must be a variable, or a symbol that occurs in the program or in the
+/// start state, since any other name is probably misspelt. Exactly those symbols are numbered below `first_unused`.
 fn named_goal(machine: &mut Machine, text: &str, first_unused: Symbol) -> Result<String> {
     let (rules, runtime, mut tree) = (&machine.program.0.loaded.rules, &mut machine.rewriter.runtime, Tree::default());
     let syntax = tree
@@ -82,16 +83,16 @@ fn named_goal(machine: &mut Machine, text: &str, first_unused: Symbol) -> Result
     // A dummy call, to look the predicate up by its name and arity. Its arguments are never read.
     let call = runtime.heap.young(Header::new(symbol, arity + 1), &vec![TermId::NONE; arity + 1])?;
     if rules.procedures.predicate(&runtime.heap, call).is_some() {
-        let before = text.strip_suffix(')').map_or(format!("{text}("), |open| format!("{open}, "));
-        Ok(format!("id :: {STATE} ==> TheState, {before}TheState)"))
+        let call_prefix = text.strip_suffix(')').map_or(format!("{text}("), |open| format!("{open}, "));
+        Ok(format!("id :: {STATE} ==> TheState, {call_prefix}TheState)"))
     } else if symbol < first_unused || syntax.variable().is_some() {
         matching_goal(machine, text, None)
     } else {
         let (name, arguments) = (excerpt(syntax.text()), arity + 1);
-        let fault = format!(
+        let message = format!(
             "the formula has `{name}`, but the program has no predicate {name}/{arguments} and no symbol of that name"
         );
-        Err(Error::new(ErrorKind::NotFound, fault))
+        Err(Error::new(ErrorKind::NotFound, message))
     }
 }
 
@@ -153,8 +154,8 @@ impl<'a> Question<'a> {
         start: &str,
         search: &Search<'_>,
     ) -> Result<(Machine, Prepared)> {
-        let first = read_start(machine, start)?;
-        let kind = lowered.kind_of(&machine.rewriter.runtime.heap, first);
+        let start_term = read_start(machine, start)?;
+        let kind = lowered.kind_of(&machine.rewriter.runtime.heap, start_term);
         let read = |name, text: &str| lowered.read_pattern(text, kind).map_err(|error| error.within(name, text));
         let any_state = format!("State:{}", lowered.kind_name(kind));
         let statement = |property| match property {
