@@ -58,10 +58,10 @@ impl Clause {
             };
             head = heap.args(rule.left).iter().map(argument).collect();
         } else {
-            compiler.matching(Source::Cell(CALLED), rule.strategy, &[])?;
-            compiler.matching(Source::Cell(INPUT), rule.left, conditions)?;
+            compiler.emit_match(Source::Cell(CALLED), rule.strategy, &[])?;
+            compiler.emit_match(Source::Cell(INPUT), rule.left, conditions)?;
         }
-        compiler.conjunction(conditions, None)?;
+        compiler.emit_conjunction(conditions, None)?;
         let right = compiler.template(rule.right, Piece::Splice);
         let Compiler { mut literals, cells, assignments, .. } = compiler;
 
@@ -171,20 +171,20 @@ fn annotate_calls(literals: &mut [Literal], assignments: &HashSet<usize>, rule: 
 
 impl Compiler<'_> {
     /// Adds a cell to the frame.
-    fn slot(&mut self) -> Slot {
+    fn new_slot(&mut self) -> Slot {
         self.cells += 1;
         Slot(self.cells - 1)
     }
 
     /// Emits a `Mark`, and returns its new slot.
-    fn mark(&mut self) -> Slot {
-        let slot = self.slot();
+    fn emit_mark(&mut self) -> Slot {
+        let slot = self.new_slot();
         self.literals.push(Literal::Mark(slot));
         slot
     }
 
     /// Leaves room for a `Try` or a `Jump` whose address is not known yet.
-    fn placeholder(&mut self) -> usize {
+    fn emit_placeholder(&mut self) -> usize {
         self.literals.push(Literal::Fail);
         self.literals.len() - 1
     }
@@ -197,7 +197,7 @@ impl Compiler<'_> {
     /// Emits the literal that matches `pattern` against `source`. It is a `Direct` if the pattern has at most one
     /// match, and otherwise a `Search`. `next` are the conditions that follow, which the pattern's compiler inspects to
     /// see how the variables are used.
-    fn matching(&mut self, source: Source, pattern: TermId, next: &[Condition]) -> Result<()> {
+    fn emit_match(&mut self, source: Source, pattern: TermId, next: &[Condition]) -> Result<()> {
         let (heap, rule) = (self.heap, self.rule);
         // The library's traversals visit a term's arguments in their stored order, whatever theory its symbol has.
         let heads = if rule.origin.is_library() { VariableHeads::Positional } else { VariableHeads::ModuloTheories };
@@ -237,17 +237,19 @@ impl Compiler<'_> {
     }
 
     /// Compiles a conjunction that is opaque to cuts: a cut inside removes only the conjunction's own choice points.
-    fn opaque(&mut self, conditions: &[Condition]) -> Result<()> {
+    fn emit_opaque(&mut self, conditions: &[Condition]) -> Result<()> {
         // Without a cut the slot is never read, so any will do.
-        let cut = if conditions.iter().any(Condition::cuts) { self.mark() } else { Slot(0) };
-        self.conjunction(conditions, Some(cut))
+        let cut = if conditions.iter().any(Condition::cuts) { self.emit_mark() } else { Slot(0) };
+        self.emit_conjunction(conditions, Some(cut))
     }
 
     /// Compiles a conjunction. A cut in it cuts back to the mark in `cut`, or to the clause's call if that is `None`.
     /// The conjunction may be one branch of several, so its variables do not count as certainly bound afterwards.
-    fn conjunction(&mut self, conditions: &[Condition], cut: Option<Slot>) -> Result<()> {
+    fn emit_conjunction(&mut self, conditions: &[Condition], cut: Option<Slot>) -> Result<()> {
         let before = self.is_bound.clone();
-        (1..).zip(conditions).try_for_each(|(next, condition)| self.condition(condition, &conditions[next..], cut))?;
+        (1..)
+            .zip(conditions)
+            .try_for_each(|(next, condition)| self.emit_condition(condition, &conditions[next..], cut))?;
         self.is_bound = before;
         Ok(())
     }
@@ -255,29 +257,29 @@ impl Compiler<'_> {
     /// Compiles `( A ; B ; … )`, where a branch may have a test (`->` or `*->`). Each branch but the last starts with a
     /// `Try` of the next branch, and ends with a `Jump` past the last. Afterwards a variable may be bound if any branch
     /// may have bound it.
-    fn disjunction(&mut self, branches: &[Branch<Condition>], cut: Option<Slot>) -> Result<()> {
+    fn emit_disjunction(&mut self, branches: &[Branch<Condition>], cut: Option<Slot>) -> Result<()> {
         let (last, others) = branches.split_last().expect("a disjunction has branches");
         let before = self.may_be_bound.clone();
         let mut after = before.clone();
         let mut ends = Vec::new();
         // A branch needs its mark only until the next branch is tried, so all the branches share one slot.
-        let mark = self.slot();
+        let mark = self.new_slot();
         for Branch { test, then } in others {
             self.literals.extend(test.as_ref().map(|_| Literal::Mark(mark)));
-            let next = self.placeholder();
+            let next = self.emit_placeholder();
             if let Some((arrow, test)) = test {
-                self.opaque(test)?;
+                self.emit_opaque(test)?;
                 self.literals.push(if *arrow == Arrow::Soft { Literal::SoftCut(mark) } else { Literal::CutTo(mark) });
             }
-            self.conjunction(then, cut)?;
-            ends.push(self.placeholder());
+            self.emit_conjunction(then, cut)?;
+            ends.push(self.emit_placeholder());
             self.literals[next] = Literal::Try(self.literals.len());
             after
                 .iter_mut()
                 .zip(std::mem::replace(&mut self.may_be_bound, before.clone()))
                 .for_each(|(in_any, in_branch)| *in_any |= in_branch);
         }
-        self.conjunction(&last.then, cut)?;
+        self.emit_conjunction(&last.then, cut)?;
         self.may_be_bound.iter_mut().zip(after).for_each(|(in_last, in_others)| *in_last |= in_others);
         ends.into_iter().for_each(|end| self.literals[end] = Literal::Jump(self.literals.len()));
         Ok(())
@@ -292,18 +294,24 @@ impl Compiler<'_> {
     /// otherwise: Rethrow
     /// end:
     /// ```
-    fn catch(&mut self, goal: &[Condition], ball: Variable, catcher: &Condition, recovery: &[Condition]) -> Result<()> {
-        let (slot, start) = (self.slot(), self.placeholder());
-        self.opaque(goal)?;
+    fn emit_catch(
+        &mut self,
+        goal: &[Condition],
+        ball: Variable,
+        catcher: &Condition,
+        recovery: &[Condition],
+    ) -> Result<()> {
+        let (slot, start) = (self.new_slot(), self.emit_placeholder());
+        self.emit_opaque(goal)?;
         self.literals.push(Literal::Uncatch(slot));
-        let after_goal = self.placeholder();
+        let after_goal = self.emit_placeholder();
         self.literals[start] = Literal::Catch(slot, self.literals.len());
         self.literals.push(Literal::Caught(ball));
         self.may_be_bound[ball.number as usize] = true;
-        let (mark, otherwise) = (self.mark(), self.placeholder());
-        self.opaque(std::slice::from_ref(catcher))?;
+        let (mark, otherwise) = (self.emit_mark(), self.emit_placeholder());
+        self.emit_opaque(std::slice::from_ref(catcher))?;
         self.literals.push(Literal::CutTo(mark));
-        self.opaque(recovery)?;
+        self.emit_opaque(recovery)?;
         let end = self.literals.len() + 2;
         self.literals.extend([Literal::Jump(end), Literal::Rethrow]);
         self.literals[otherwise] = Literal::Try(end - 1);
@@ -313,9 +321,9 @@ impl Compiler<'_> {
 
     /// Compiles one condition. An equation that would go to the solver also gets a fast path, which solves it by
     /// matching if one side turns out to be ground.
-    fn condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
+    fn emit_condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
         let equation = Equation::of(self.heap, condition, &self.may_be_bound);
-        self.general_condition(condition, next, cut)?;
+        self.emit_general_condition(condition, next, cut)?;
         if let Some(Literal::Unify(_) | Literal::Call { .. }) = self.literals.last()
             && let Some((test, search)) = equation.and_then(|equation| equation.as_match(self.heap))
         {
@@ -330,10 +338,10 @@ impl Compiler<'_> {
     }
 
     /// Compiles one condition, without the fast path for equations that have a ground side.
-    fn general_condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
+    fn emit_general_condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
         let literal = match *condition {
             Condition::Match { value, pattern } => {
-                return self.matching(self.source(value, Piece::Splice, Evaluator::Source), pattern, next);
+                return self.emit_match(self.source(value, Piece::Splice, Evaluator::Source), pattern, next);
             }
             Condition::Test { predicate, operands, expected, site } => Literal::Test {
                 predicate,
@@ -352,7 +360,7 @@ impl Compiler<'_> {
                     demand: Demand::default(),
                     position: CallPosition::Inner,
                 });
-                return self.matching(Source::Result, pattern, next);
+                return self.emit_match(Source::Result, pattern, next);
             }
             Condition::Call { goal, site } => {
                 self.note_variables(goal);
@@ -399,33 +407,33 @@ impl Compiler<'_> {
             Condition::Not(ref inner) if inner.is_empty() => Literal::Fail,
             // `\+ G` is compiled as `( G -> fail ; true )`.
             Condition::Not(ref inner) => {
-                let (mark, otherwise) = (self.mark(), self.placeholder());
-                self.opaque(inner)?;
+                let (mark, otherwise) = (self.emit_mark(), self.emit_placeholder());
+                self.emit_opaque(inner)?;
                 self.literals[otherwise] = Literal::Try(self.literals.len() + 2);
                 self.literals.push(Literal::CutTo(mark));
                 Literal::Fail
             }
-            Condition::Limit(None, ref inner) => return self.opaque(inner),
+            Condition::Limit(None, ref inner) => return self.emit_opaque(inner),
             Condition::Limit(Some((most, site)), ref inner) => {
-                let slot = self.slot();
+                let slot = self.new_slot();
                 self.literals.push(Literal::Limit { most: self.template(most, Piece::Splice), slot, site });
-                self.opaque(inner)?;
+                self.emit_opaque(inner)?;
                 Literal::Count(slot)
             }
-            Condition::Or(ref branches) => return self.disjunction(branches, cut),
+            Condition::Or(ref branches) => return self.emit_disjunction(branches, cut),
             // `Collect` saves each solution and fails. When the goal has no more, the `Try` leads to `Gathered`.
             Condition::Findall { solution, ref goal, list } => {
-                let slot = self.slot();
+                let slot = self.new_slot();
                 self.literals.push(Literal::Gather(slot));
-                let end = self.placeholder();
-                self.opaque(goal)?;
+                let end = self.emit_placeholder();
+                self.emit_opaque(goal)?;
                 self.note_variables(solution);
                 self.literals.push(Literal::Collect(self.template(solution, Piece::Logic)));
                 self.literals[end] = Literal::Try(self.literals.len());
                 Literal::Gathered(slot, list)
             }
             Condition::Catch { ref goal, ball, ref catcher, ref recovery } => {
-                return self.catch(goal, ball, catcher, recovery);
+                return self.emit_catch(goal, ball, catcher, recovery);
             }
         };
         self.literals.push(literal);
@@ -434,9 +442,9 @@ impl Compiler<'_> {
 
     /// Compiles a value. Arithmetic operators in the rule's text become `Compute` pieces, so the expression is never
     /// built as a term.
-    fn source(&self, value: Value, individual: fn(Variable) -> Piece, evaluator: Evaluator) -> Source {
+    fn source(&self, value: Value, variable_piece: fn(Variable) -> Piece, evaluator: Evaluator) -> Source {
         match value {
-            Value::Term(term) => Source::Term(self.template(term, individual)),
+            Value::Term(term) => Source::Term(self.template(term, variable_piece)),
             Value::NormalForm(term, normaliser) => Source::NormalForm(self.template(term, Piece::Splice), normaliser),
             Value::Number(term, site) => {
                 let mut pieces = Vec::new();
@@ -464,9 +472,9 @@ impl Compiler<'_> {
 
     /// Compiles a term to build. `individual` is `Piece::Splice` if the instance must be ground, or `Piece::Logic` if
     /// it may contain logic variables.
-    fn template(&self, term: TermId, individual: fn(Variable) -> Piece) -> Vec<Piece> {
+    fn template(&self, term: TermId, variable_piece: fn(Variable) -> Piece) -> Vec<Piece> {
         let mut pieces = Vec::new();
-        self.add_template(term, &ground_subterms(self.heap, term), individual, &mut pieces);
+        self.add_template(term, &ground_subterms(self.heap, term), variable_piece, &mut pieces);
         pieces
     }
 
@@ -477,7 +485,7 @@ impl Compiler<'_> {
         &self,
         term: TermId,
         ground: &HashSet<TermId>,
-        individual: fn(Variable) -> Piece,
+        variable_piece: fn(Variable) -> Piece,
         pieces: &mut Vec<Piece>,
     ) {
         let heap = self.heap;
@@ -485,7 +493,8 @@ impl Compiler<'_> {
         // a term to be unified, an anonymous variable that is not open is a wildcard of a regular expression, and is
         // kept as it is.
         let is_unknown = |variable: Variable| {
-            matches!(individual(variable), Piece::Logic(_)) && (self.rule.is_open(variable) || variable.is_anonymous)
+            matches!(variable_piece(variable), Piece::Logic(_))
+                && (self.rule.is_open(variable) || variable.is_anonymous)
         };
         let last = match Shape::of(heap, term) {
             _ if ground.contains(&term) => Piece::Ground(term),
@@ -496,14 +505,14 @@ impl Compiler<'_> {
             },
             // A function or context variable on its own, as the first argument of `APPLY` in the last arm below.
             Shape::Individual(variable) if variable.kind != VariableKind::Individual => Piece::Unknown(variable),
-            Shape::Individual(variable) => match individual(variable) {
+            Shape::Individual(variable) => match variable_piece(variable) {
                 // The instance must be ground, but this value may contain logic variables.
                 Piece::Splice(_) if self.rule.is_open(variable) => Piece::Resolve(variable),
                 piece => piece,
             },
             Shape::Sequence(variable) => Piece::Splice(variable),
             Shape::Context(variable, inner) if !is_unknown(variable) => {
-                self.add_template(inner, ground, individual, pieces);
+                self.add_template(inner, ground, variable_piece, pieces);
                 Piece::Plug(variable)
             }
             Shape::Application { head, args, is_unordered: false } if !matches!(head, Head::Variable(variable) if is_unknown(variable)) =>
@@ -518,7 +527,7 @@ impl Compiler<'_> {
                         Shape::Sequence(variable) if is_unknown(variable) && self.rule.is_open(variable) => {
                             pieces.push(Piece::Sequence(variable))
                         }
-                        _ => self.add_template(arg, ground, individual, pieces),
+                        _ => self.add_template(arg, ground, variable_piece, pieces),
                     }
                 }
                 if is_fixed { Piece::Build(heap.header(term)) } else { Piece::Apply(head) }
@@ -527,7 +536,7 @@ impl Compiler<'_> {
             // interpret.
             _ => {
                 pieces.push(Piece::Open);
-                heap.args(term).iter().for_each(|&arg| self.add_template(arg, ground, individual, pieces));
+                heap.args(term).iter().for_each(|&arg| self.add_template(arg, ground, variable_piece, pieces));
                 Piece::Apply(Head::Symbol(heap.header(term).symbol()))
             }
         };

@@ -14,7 +14,7 @@ use crate::runtime::Relation;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
 /// The index of the first occurrence of each distinct item.
-fn distinct(items: &[TermId]) -> Vec<usize> {
+fn distinct_indices(items: &[TermId]) -> Vec<usize> {
     let mut seen = foldhash::HashSet::default();
     (0..items.len()).filter(|&index| seen.insert(items[index])).collect()
 }
@@ -25,7 +25,7 @@ impl Reduction<'_, '_> {
     }
 
     /// Hands an equation between a ground sequence and a pattern to the matcher.
-    fn matching(&mut self, subject: &[TermId], pattern: &[TermId]) -> Result<Verdict> {
+    fn as_matching_problem(&mut self, subject: &[TermId], pattern: &[TermId]) -> Result<Verdict> {
         let (subject, pattern) =
             (self.workspace.join(Axis::Across, subject)?, self.workspace.join(Axis::Across, pattern)?);
         Ok(Verdict::Matches(Relation::Pattern.of(subject, self.workspace.join(Axis::Across, &[pattern])?)))
@@ -35,14 +35,14 @@ impl Reduction<'_, '_> {
     pub(super) fn terms(&mut self, a: TermId, b: TermId) -> Result<Verdict> {
         match [a, b].map(|term| self.workspace.as_context_application(term)) {
             _ if a == b => Ok(Verdict::Holds),
-            _ if self.is_variable(a) => self.individual(a, b),
-            _ if self.is_variable(b) => self.individual(b, a),
+            _ if self.is_variable(a) => self.eliminate_individual(a, b),
+            _ if self.is_variable(b) => self.eliminate_individual(b, a),
             _ if let Some(verdict) = self.with_identity([a, b])? => Ok(verdict),
             // Del1: the same context variable surrounds both sides.
             [Some([c, s]), Some([d, t])] if c == d => Ok(self.require(Relation::Equal.of(s, t))),
             [Some(parts), _] => self.context_around([a, b], parts),
             [_, Some(parts)] => self.context_around([b, a], parts),
-            _ => self.applications(Axis::Across, [a, b]),
+            _ => self.decompose(Axis::Across, [a, b]),
         }
     }
 
@@ -55,8 +55,8 @@ impl Reduction<'_, '_> {
         Ok(match [self.workspace.is_ground(a)?, self.workspace.is_ground(b)?] {
             // Ground terms are canonical and interned, and the caller has found that these two differ.
             [true, true] => Some(Verdict::Fails),
-            [true, false] if self.workspace.has_identity(b) => Some(self.matching(&[a], &[b])?),
-            [false, true] if self.workspace.has_identity(a) => Some(self.matching(&[b], &[a])?),
+            [true, false] if self.workspace.has_identity(b) => Some(self.as_matching_problem(&[a], &[b])?),
+            [false, true] if self.workspace.has_identity(a) => Some(self.as_matching_problem(&[b], &[a])?),
             [first, second] => {
                 let is_open = |term, is_ground: bool| !is_ground && self.workspace.has_identity(term);
                 (is_open(a, first) || is_open(b, second)).then_some(Verdict::Waits(Relation::Terms.of(a, b)))
@@ -66,7 +66,7 @@ impl Reduction<'_, '_> {
 
     /// Solves `variable = value` for an individual variable (E1 and F3). The variable may occur in the value only
     /// directly under context variables, which must then all be the empty context.
-    fn individual(&mut self, variable: TermId, mut value: TermId) -> Result<Verdict> {
+    fn eliminate_individual(&mut self, variable: TermId, mut value: TermId) -> Result<Verdict> {
         if !self.workspace.occurs(variable, value)? {
             return Ok(Verdict::Binds([variable, value]));
         }
@@ -88,13 +88,14 @@ impl Reduction<'_, '_> {
     fn context_around(&mut self, [whole, other]: [TermId; 2], [context, inner]: [TermId; 2]) -> Result<Verdict> {
         let variables = self.workspace.variables(other)?;
         if variables.is_empty() {
-            return self.matching(&[other], &[whole]);
+            return self.as_matching_problem(&[other], &[whole]);
         }
         if variables.iter().any(|&variable| self.workspace.heap.logic_kind(variable) != Some(VariableKind::Function)) {
             return Ok(Verdict::Waits(Relation::Terms.of(whole, other)));
         }
         let (head, args) = self.workspace.parts(other)?;
-        let places = if self.workspace.is_unordered(head) { distinct(&args) } else { (0..args.len()).collect() };
+        let places =
+            if self.workspace.is_unordered(head) { distinct_indices(&args) } else { (0..args.len()).collect() };
         // Case 0 is the empty context. Each other case puts the hole in one argument, of which `places` has the
         // indices. Equal arguments of a commutative symbol would give the same answers, so only one of them is tried.
         let Some(case) = self.choose(1 + places.len()) else { return Ok(Verdict::Splits(1 + places.len())) };
@@ -113,7 +114,7 @@ impl Reduction<'_, '_> {
 
     /// Equates the heads and then the arguments of two terms, or of two layers of contexts (F1, F2, D1, D4, E9 and
     /// E10).
-    fn applications(&mut self, axis: Axis, [a, b]: [TermId; 2]) -> Result<Verdict> {
+    fn decompose(&mut self, axis: Axis, [a, b]: [TermId; 2]) -> Result<Verdict> {
         let ((f, first), (g, second)) = (self.workspace.parts(a)?, self.workspace.parts(b)?);
         // The equation is posted again after a head has been bound.
         let same_equation = if axis == Axis::Across { Relation::Equal } else { Relation::Contexts }.of(a, b);
@@ -151,8 +152,8 @@ impl Reduction<'_, '_> {
         if axis == Axis::Across && !theory.is_positional() {
             match [self.workspace.is_ground(a)?, self.workspace.is_ground(b)?] {
                 [true, true] => return Ok(Verdict::Fails),
-                [true, _] => return self.matching(&[a], &[b]),
-                [_, true] => return self.matching(&[b], &[a]),
+                [true, _] => return self.as_matching_problem(&[a], &[b]),
+                [_, true] => return self.as_matching_problem(&[b], &[a]),
                 _ if theory.flattens() => return Ok(Verdict::Waits(Relation::Terms.of(a, b))),
                 _ => {}
             }
@@ -173,7 +174,7 @@ impl Reduction<'_, '_> {
         // Two single layers are decomposed here. Pairing them off would only post this equation again.
         if axis == Axis::Down && a.len() == 1 && b.len() == 1 && a != b && self.workspace.is_rigid(axis, &[a[0], b[0]])
         {
-            return self.applications(axis, [a[0], b[0]]);
+            return self.decompose(axis, [a[0], b[0]]);
         }
         let go_together = |(&x, &y): (&TermId, &TermId)| x == y || self.workspace.is_rigid(axis, &[x, y]);
         let front = a.iter().zip(b).take_while(|&pair| go_together(pair)).count();
@@ -206,8 +207,8 @@ impl Reduction<'_, '_> {
                 }
                 Ok(Verdict::Holds)
             }
-            _ if self.workspace.is_rigid(axis, &a[..1]) => self.prefix(axis, b, a),
-            _ => self.prefix(axis, a, b),
+            _ if self.workspace.is_rigid(axis, &a[..1]) => self.split_on_prefix(axis, b, a),
+            _ => self.split_on_prefix(axis, a, b),
         }
     }
 
@@ -227,23 +228,23 @@ impl Reduction<'_, '_> {
 
     /// Solves `a = b`, where `a` starts with a sequence or context variable (E5, E6 and E8). If the length of the
     /// variable's value is bounded, there is a case for each prefix of `b`. Otherwise the equation is suspended.
-    fn prefix(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
+    fn split_on_prefix(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
         let variable = self.workspace.word_variable(axis, a[0]).expect("the word starts with one");
-        let rigid = b.iter().take_while(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
+        let rigid_prefix_len = b.iter().take_while(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
         // The most letters that the variable can take. There are two bounds.
         let mut longest = None;
         // First, `b` may have a fixed length, of which the rigid letters of `a` need their share.
-        if rigid == b.len() {
+        if rigid_prefix_len == b.len() {
             let needed = a.iter().filter(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
             let whole = self.workspace.join(axis, b)?;
             let Some(spare) = b.len().checked_sub(needed) else { return Ok(Verdict::Fails) };
             if axis == Axis::Across && spare > 0 && self.workspace.is_ground(whole)? {
-                return self.matching(b, a);
+                return self.as_matching_problem(b, a);
             }
             longest = Some(spare);
         }
         // Second, the value must end before any letter that contains the variable.
-        for (at, &letter) in b.iter().enumerate().take(longest.unwrap_or(rigid)) {
+        for (at, &letter) in b.iter().enumerate().take(longest.unwrap_or(rigid_prefix_len)) {
             if self.workspace.occurs(variable, letter)? {
                 longest = Some(at);
                 break;
@@ -293,7 +294,7 @@ impl Reduction<'_, '_> {
             _ => {}
         }
         // Choose the term with the fewest possible partners, so that a term with none fails the equation at once.
-        let (distinct_places, heap) = (distinct(&b), &*self.workspace.heap);
+        let (distinct_places, heap) = (distinct_indices(&b), &*self.workspace.heap);
         let partners = |item: TermId| {
             let symbol_of_item = heap.header(item).symbol();
             let may_change = |symbol: Symbol| symbol.is_unknown_head() || heap.theories.has_identity(Some(symbol));

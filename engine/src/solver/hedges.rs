@@ -129,10 +129,11 @@ impl Hedges {
         axis: Axis,
         term: TermId,
     ) -> Result<Option<Expression>> {
-        let mut is_plain = workspace.is_ground(term)?;
-        let expression = is_plain.then(|| self.read_part(workspace, axis, term, 0, &mut is_plain)).transpose()?;
+        let mut is_supported = workspace.is_ground(term)?;
+        let expression =
+            is_supported.then(|| self.read_part(workspace, axis, term, 0, &mut is_supported)).transpose()?;
         Ok(expression
-            .filter(|&language| is_plain && (axis == Axis::Across || !self.may_chain(workspace.heap, language))))
+            .filter(|&language| is_supported && (axis == Axis::Across || !self.may_chain(workspace.heap, language))))
     }
 
     /// Whether the language may put a layer of an associative symbol directly inside another of the same symbol. The
@@ -154,7 +155,7 @@ impl Hedges {
         axis: Axis,
         term: TermId,
         depth: usize,
-        is_plain: &mut bool,
+        is_supported: &mut bool,
     ) -> Result<Expression> {
         workspace.spend(1, depth)?;
         if axis == Axis::Across && workspace.is_data(term)? {
@@ -162,23 +163,26 @@ impl Hedges {
         }
         let (symbol, args) = (workspace.heap.header(term).symbol(), workspace.heap.args(term).to_vec());
         // Reads some subexpressions, and concatenates them.
-        let mut chain = |this: &mut Hedges, workspace: &mut Workspace<'_>, axis, parts: &[TermId]| {
+        let mut read_concatenation = |this: &mut Hedges, workspace: &mut Workspace<'_>, axis, parts: &[TermId]| {
             parts.iter().try_rfold(Expression::UNIT, |rest, &part| {
-                this.read_part(workspace, axis, part, depth + 1, is_plain).map(|part| this.expressions.then(part, rest))
+                this.read_part(workspace, axis, part, depth + 1, is_supported)
+                    .map(|part| this.expressions.then(part, rest))
             })
         };
         Ok(match (Shape::of(workspace.heap, term), axis) {
             (Shape::Individual(_), _) => self.expressions.label(Label::Any),
             (Shape::Sequence(_), _) => self.all(axis),
             (Shape::Hole, _) => Expression::UNIT,
-            (Shape::Concatenation(_), _) => chain(self, workspace, axis, &args)?,
+            (Shape::Concatenation(_), _) => read_concatenation(self, workspace, axis, &args)?,
             (Shape::Choice(_), _) => {
-                let parts =
-                    args.chunks(1).map(|part| chain(self, workspace, axis, part)).collect::<Result<Vec<_>>>()?;
+                let parts = args
+                    .chunks(1)
+                    .map(|part| read_concatenation(self, workspace, axis, part))
+                    .collect::<Result<Vec<_>>>()?;
                 self.expressions.choice(parts)
             }
             (Shape::Repetition { .. } | Shape::NonEmpty(_), _) => {
-                let body = chain(self, workspace, axis, &args)?;
+                let body = read_concatenation(self, workspace, axis, &args)?;
                 match symbol {
                     Symbol::STAR => self.expressions.star(body),
                     Symbol::PLUS => self.expressions.plus(body),
@@ -187,7 +191,7 @@ impl Hedges {
             }
             // An anonymous context variable: any layers, and then those of its argument.
             (Shape::Context(..), Axis::Down) => {
-                let inner = chain(self, workspace, axis, &args[1..])?;
+                let inner = read_concatenation(self, workspace, axis, &args[1..])?;
                 self.expressions.then(self.all(axis), inner)
             }
             (Shape::Application { head, args: arguments, is_unordered: false }, _)
@@ -199,21 +203,21 @@ impl Hedges {
                 match holes.collect::<Result<Vec<_>>>()?.iter().position(|&has_hole| has_hole) {
                     // No argument has the hole, so this is one term of a sequence.
                     None => {
-                        let args = chain(self, workspace, Axis::Across, args)?;
+                        let args = read_concatenation(self, workspace, Axis::Across, args)?;
                         self.term(workspace, head, args)?
                     }
                     // One layer, followed by the layers of the argument that has the hole.
                     Some(hole) => {
-                        let before = chain(self, workspace, Axis::Across, &args[..hole])?;
-                        let after = chain(self, workspace, Axis::Across, &args[hole + 1..])?;
+                        let before = read_concatenation(self, workspace, Axis::Across, &args[..hole])?;
+                        let after = read_concatenation(self, workspace, Axis::Across, &args[hole + 1..])?;
                         let layer = self.layer(head, [before, after]);
-                        let inner = chain(self, workspace, axis, &args[hole..=hole])?;
+                        let inner = read_concatenation(self, workspace, axis, &args[hole..=hole])?;
                         self.expressions.then(layer, inner)
                     }
                 }
             }
             _ => {
-                *is_plain = false;
+                *is_supported = false;
                 Expression::NOTHING
             }
         })
@@ -432,7 +436,7 @@ impl Hedges {
         let wildcard = |workspace: &mut Workspace<'_>, kind| {
             workspace.heap.numbered_variable(Variable { number: 0, kind, is_anonymous: true })
         };
-        let headed = |workspace: &mut Workspace<'_>, head: Option<Symbol>, args: Vec<TermId>| match head {
+        let application = |workspace: &mut Workspace<'_>, head: Option<Symbol>, args: Vec<TermId>| match head {
             Some(symbol) => workspace.heap.apply(symbol, &args),
             None => wildcard(workspace, VariableKind::Function)
                 .and_then(|head| workspace.heap.apply(Symbol::APPLY, &[vec![head], args].concat())),
@@ -446,11 +450,11 @@ impl Hedges {
                 Part::Label(Label::Data(term)) => term,
                 Part::Label(Label::Term(head, args)) => self
                     .written_factors(workspace, Axis::Across, args)
-                    .and_then(|args| headed(workspace, head, args))?,
+                    .and_then(|args| application(workspace, head, args))?,
                 Part::Label(Label::Layer(head, sides)) => {
                     let [before, after] = sides.map(|side| self.written_factors(workspace, Axis::Across, side));
                     let hole = vec![workspace.heap.constant(Symbol::HOLE)?];
-                    headed(workspace, head, [before?, hole, after?].concat())?
+                    application(workspace, head, [before?, hole, after?].concat())?
                 }
                 Part::Choice(ref parts) => {
                     let parts =

@@ -13,7 +13,7 @@ use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// How the term being converted is to be read.
 #[derive(Clone, Copy, PartialEq)]
-enum Described {
+enum Reading {
     /// A pattern, or a context. It has no regular operators.
     Term,
     /// A regular expression over sequences.
@@ -48,28 +48,24 @@ impl<'a, 'w> Conversion<'a, 'w> {
     }
 
     /// The expression for the empty word: the empty sequence, or the hole.
-    fn unit(&mut self, described: Described) -> Result<TermId> {
-        self.workspace.heap.constant(if described == Described::Sequences {
-            Symbol::CONCATENATION
-        } else {
-            Symbol::HOLE
-        })
+    fn unit(&mut self, reading: Reading) -> Result<TermId> {
+        self.workspace.heap.constant(if reading == Reading::Sequences { Symbol::CONCATENATION } else { Symbol::HOLE })
     }
 
     /// Converts a term, which is read as `described` says. For example, as an expression over sequences, `?(a)` becomes
     /// the choice between the empty word and `a`.
-    fn convert(&mut self, term: TermId, described: Described, depth: usize) -> Result<TermId> {
+    fn convert(&mut self, term: TermId, reading: Reading, depth: usize) -> Result<TermId> {
         self.workspace.spend(1, depth)?;
-        let special = if described == Described::Term { &self.in_terms } else { &self.in_expressions };
-        if described != Described::Paths && !self.workspace.has_symbol(term, special)? {
+        let special = if reading == Reading::Term { &self.in_terms } else { &self.in_expressions };
+        if reading != Reading::Paths && !self.workspace.has_symbol(term, special)? {
             return Ok(term);
         }
         let heap = &self.workspace.heap;
         let (name, args) = (heap.name(heap.header(term).symbol()).to_owned(), heap.args(term).to_vec());
         let operator = match (name.as_str(), args.len()) {
-            _ if described == Described::Term => None,
-            ("path", 1) => return self.convert(args[0], Described::Paths, depth + 1),
-            (quoted::COMMA, 0) => return self.unit(described),
+            _ if reading == Reading::Term => None,
+            ("path", 1) => return self.convert(args[0], Reading::Paths, depth + 1),
+            (quoted::COMMA, 0) => return self.unit(reading),
             (quoted::COMMA, _) | ("sconc" | "cconc", 2) => Some(Symbol::CONCATENATION),
             ("|" | "sor" | "cor", 2) | ("?", 1) => Some(Symbol::CHOICE),
             ("*" | "sstar" | "cstar", 1) => Some(Symbol::STAR),
@@ -77,32 +73,32 @@ impl<'a, 'w> Conversion<'a, 'w> {
             ("nonempty", 1) => Some(Symbol::NONEMPTY),
             _ => None,
         };
-        let Some(operator) = operator else { return self.element(term, described, depth) };
-        let mut parts = if name == "?" { vec![self.unit(described)?] } else { Vec::new() };
+        let Some(operator) = operator else { return self.convert_application(term, reading, depth) };
+        let mut parts = if name == "?" { vec![self.unit(reading)?] } else { Vec::new() };
         for arg in args {
-            parts.push(self.convert(arg, described, depth + 1)?);
+            parts.push(self.convert(arg, reading, depth + 1)?);
         }
         self.workspace.heap.apply(operator, &parts)
     }
 
     /// Converts an application whose symbol is not a regular operator.
-    fn element(&mut self, term: TermId, described: Described, depth: usize) -> Result<TermId> {
+    fn convert_application(&mut self, term: TermId, reading: Reading, depth: usize) -> Result<TermId> {
         let (symbol, mut args) = (self.workspace.heap.header(term).symbol(), self.workspace.heap.args(term).to_vec());
         let name = self.workspace.heap.name(symbol).to_owned();
         // In an applied variable and in braces (the unordered pattern `f{…}`), argument 0 is the head.
         let first = usize::from(symbol == Symbol::APPLY || name == quoted::UNORDERED).min(args.len());
         for arg in &mut args[first..] {
-            let has_hole = described != Described::Sequences && self.workspace.has_symbol(*arg, &[self.hole])?;
+            let has_hole = reading != Reading::Sequences && self.workspace.has_symbol(*arg, &[self.hole])?;
             // In an expression over contexts, the arguments beside the one with the hole are sequences.
-            let reading = if described == Described::Term || has_hole { described } else { Described::Sequences };
-            *arg = self.convert(*arg, reading, depth + 1)?;
+            let arg_reading = if reading == Reading::Term || has_hole { reading } else { Reading::Sequences };
+            *arg = self.convert(*arg, arg_reading, depth + 1)?;
         }
         if symbol == self.hole {
             return self.workspace.heap.constant(Symbol::HOLE);
-        } else if described == Described::Paths && args.len() == first {
+        } else if reading == Reading::Paths && args.len() == first {
             // In a path, a bare `f` stands for the layer `f(s_, hole, s_)`.
             let gap = self.anonymous(VariableKind::Sequence)?;
-            args.extend([gap, self.unit(described)?, gap]);
+            args.extend([gap, self.unit(reading)?, gap]);
         }
         let kind = quoted::ANONYMOUS
             .iter()
@@ -116,7 +112,7 @@ impl<'a, 'w> Conversion<'a, 'w> {
                 self.workspace.heap.apply(Symbol::APPLY, &args)
             }
             None if name == quoted::UNORDERED && !args.is_empty() => {
-                let head = self.convert(args[0], Described::Term, depth + 1)?;
+                let head = self.convert(args[0], Reading::Term, depth + 1)?;
                 (args[0], _) = self.workspace.parts(head)?;
                 self.workspace.heap.apply(Symbol::UNORDERED, &args)
             }
@@ -134,7 +130,7 @@ pub(super) fn matches(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> 
     let [a, b] = [solver.resolved(args[0])?, solver.resolved(args[1])?];
     let constraint = solver.in_workspace(|workspace| {
         let mut conversion = Conversion::new(workspace)?;
-        let [first, second] = [conversion.convert(a, Described::Term, 0)?, conversion.convert(b, Described::Term, 0)?];
+        let [first, second] = [conversion.convert(a, Reading::Term, 0)?, conversion.convert(b, Reading::Term, 0)?];
         let [subject, pattern] = if first != a && second == b { [b, first] } else { [a, second] };
         if !workspace.is_ground(subject)? {
             return Err(unbound());
@@ -156,10 +152,10 @@ pub(super) fn is_member(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool
     let constraint = solver.in_workspace(|workspace| {
         let mut conversion = Conversion::new(workspace)?;
         if conversion.workspace.has_symbol(member, &[conversion.hole])? {
-            let context = conversion.convert(member, Described::Term, 0)?;
-            return Ok(Relation::ContextIn.of(context, conversion.convert(expression, Described::Contexts, 0)?));
+            let context = conversion.convert(member, Reading::Term, 0)?;
+            return Ok(Relation::ContextIn.of(context, conversion.convert(expression, Reading::Contexts, 0)?));
         }
-        let language = conversion.convert(expression, Described::Sequences, 0)?;
+        let language = conversion.convert(expression, Reading::Sequences, 0)?;
         let heap = &mut *workspace.heap;
         let is_sequence = heap.name(heap.header(member).symbol()) == quoted::COMMA;
         let terms = if is_sequence { heap.args(member).to_vec() } else { vec![member] };

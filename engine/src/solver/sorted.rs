@@ -26,14 +26,14 @@ struct Translation {
 
 /// Builds a solution's values in the heap. Free variables are numbered in order of first occurrence, so equal solutions
 /// become equal terms.
-struct Values<'a> {
+struct ValueBuilder<'a> {
     solution: &'a Solution,
     /// The number of the first new logic variable.
     first_number: u32,
     /// The bindings' epoch, which goes into a logic variable's node beside its number.
     epoch: u32,
     /// The domain of each new logic variable made so far.
-    free: Vec<Domain>,
+    new_domains: Vec<Domain>,
     known: HashMap<Item, TermId>,
     /// Whether each of the problem's variables is an individual one.
     is_individual: &'a [bool],
@@ -69,7 +69,7 @@ impl Translation {
     }
 }
 
-impl Values<'_> {
+impl ValueBuilder<'_> {
     /// Builds `symbol(items…)`, interned, with the solution's values in place of its bound variables.
     fn term(&mut self, workspace: &mut Workspace<'_>, symbol: Symbol, items: &[Item], depth: usize) -> Result<TermId> {
         let mut args = Vec::new();
@@ -97,16 +97,16 @@ impl Values<'_> {
         let is_sequence = !is_individual && !workspace.languages.is_within(language, Language::LETTER)?;
         // The search restricts unsorted variables to be non-empty only to avoid duplicate solutions, so the answer
         // drops that restriction.
-        self.free.push(if language == Language::NONEMPTY {
+        self.new_domains.push(if language == Language::NONEMPTY {
             Domain::any(VariableKind::Sequence)
         } else {
             Domain { language, kind: if is_sequence { VariableKind::Sequence } else { VariableKind::Individual } }
         });
-        let count = self.free.len();
+        let count = self.new_domains.len();
         let number = self.first_number + count as u32 - 1;
         let variable = workspace
             .heap
-            .young(Header::LOGIC, &[TermId(number), TermId(self.epoch), self.free[count - 1].to_word()])?;
+            .young(Header::LOGIC, &[TermId(number), TermId(self.epoch), self.new_domains[count - 1].to_word()])?;
         workspace.heap.intern(variable)
     }
 }
@@ -234,15 +234,15 @@ impl Solver<'_> {
             .map(|&variable| self.heap.logic_kind(variable) == Some(VariableKind::Individual))
             .collect();
         let [first_number, epoch] = self.bindings.next_words();
-        let mut most_free = 0;
+        let mut most_new_variables = 0;
         let (mut found, mut seen) = (Vec::new(), HashSet::default());
         let is_exhausted = self.in_workspace(|workspace| {
             solve(workspace, problem, effort, |workspace, solution| {
-                let mut values = Values {
+                let mut values = ValueBuilder {
                     solution,
                     first_number,
                     epoch,
-                    free: Vec::new(),
+                    new_domains: Vec::new(),
                     known: HashMap::default(),
                     is_individual,
                 };
@@ -262,14 +262,14 @@ impl Solver<'_> {
                 found.extend(
                     Some(workspace.heap.apply(Symbol::NIL, &equations)?).filter(|&solution| seen.insert(solution)),
                 );
-                most_free = most_free.max(values.free.len());
+                most_new_variables = most_new_variables.max(values.new_domains.len());
                 Ok(())
             })
         })?;
         self.bindings.has_domains = true;
         // Reserve the numbers of the new variables. Only one solution is adopted at a time, so all the solutions share
         // them.
-        (0..most_free).try_for_each(|_| self.bindings.fresh(self.heap).map(drop))?;
+        (0..most_new_variables).try_for_each(|_| self.bindings.fresh(self.heap).map(drop))?;
         Ok((found, is_exhausted))
     }
 
@@ -319,7 +319,7 @@ impl Solver<'_> {
 }
 
 /// Unifies `result` with the sort as a term. Fails if there is no sort.
-fn give_sort(solver: &mut Solver<'_>, sort: Option<Regex<Sort>>, result: TermId) -> Result<bool> {
+fn unify_with_sort(solver: &mut Solver<'_>, sort: Option<Regex<Sort>>, result: TermId) -> Result<bool> {
     let Some(sort) = sort else { return Ok(false) };
     expression_term(solver.heap, &solver.matcher.sorts.signature, &sort).and_then(|sort| solver.unify(result, sort))
 }
@@ -345,7 +345,7 @@ pub(super) fn least_sort(solver: &mut Solver<'_>, args: &[TermId]) -> Result<boo
             .map(Regex::Label)),
     };
     let word = items.iter().map(sort).collect::<Result<Option<Vec<_>>>>()?;
-    give_sort(solver, word.map(Regex::Concatenation), args[1])
+    unify_with_sort(solver, word.map(Regex::Concatenation), args[1])
 }
 
 /// `subsort_of(Low, High)`: every sequence of the sort `Low` has the sort `High`.
@@ -362,5 +362,5 @@ pub(super) fn glb(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     if solver.heap.header(args[2]) != Header::LOGIC {
         return Ok(solver.language(args[2])? == meet);
     }
-    solver.expression(meet).and_then(|sort| give_sort(solver, sort, args[2]))
+    solver.expression(meet).and_then(|sort| unify_with_sort(solver, sort, args[2]))
 }

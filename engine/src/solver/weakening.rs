@@ -31,7 +31,7 @@ struct Weakening<'a, 'w> {
     workspace: &'a mut Workspace<'w>,
     solution: &'a Solution,
     /// A cache of `sorts_of`.
-    known: HashMap<Item, Vec<(Sort, Narrowing)>>,
+    sorts_cache: HashMap<Item, Vec<(Sort, Narrowing)>>,
 }
 
 /// The most general narrowings that give `items` the sort `sort`.
@@ -41,7 +41,7 @@ pub(super) fn weaken(
     items: &[Item],
     sort: Language,
 ) -> Result<Vec<Narrowing>> {
-    Weakening { workspace, solution, known: HashMap::default() }.sequence(items, sort, 0)
+    Weakening { workspace, solution, sorts_cache: HashMap::default() }.sequence(items, sort, 0)
 }
 
 /// The lowest sorts that an application has for all values of its variables (section 4.1 of the paper).
@@ -50,7 +50,7 @@ pub(super) fn lowest_sorts(
     solution: &Solution,
     application: &Item,
 ) -> Result<Vec<Sort>> {
-    let candidates = Weakening { workspace, solution, known: HashMap::default() }.sorts_of(application, 0)?;
+    let candidates = Weakening { workspace, solution, sorts_cache: HashMap::default() }.sorts_of(application, 0)?;
     let sorts = candidates.into_iter().filter(|(_, narrowing)| narrowing.is_empty()).map(|(sort, _)| sort);
     Ok(workspace.matcher.sorts.signature.lowest(sorts))
 }
@@ -124,15 +124,15 @@ impl Weakening<'_, '_> {
 
     /// The sorts that an application can have, each with a narrowing that gives it that sort.
     fn sorts_of(&mut self, item: &Item, depth: usize) -> Result<Vec<(Sort, Narrowing)>> {
-        let (Item::Application(symbol, args), None) = (item, self.known.get(item)) else {
-            return Ok(self.known[item].clone());
+        let (Item::Application(symbol, args), None) = (item, self.sorts_cache.get(item)) else {
+            return Ok(self.sorts_cache[item].clone());
         };
-        let (signature, mut found) = (self.workspace.matcher.sorts.signature.clone(), Vec::new());
+        let (signature, mut sorts) = (self.workspace.matcher.sorts.signature.clone(), Vec::new());
         for (result, domain) in signature.domains(*symbol, self.workspace.languages)? {
-            found.extend(self.sequence(args, domain, depth)?.into_iter().map(|narrowing| (result, narrowing)));
+            sorts.extend(self.sequence(args, domain, depth)?.into_iter().map(|narrowing| (result, narrowing)));
         }
-        self.known.insert(item.clone(), found.clone());
-        Ok(found)
+        self.sorts_cache.insert(item.clone(), sorts.clone());
+        Ok(sorts)
     }
 
     fn language(&self, narrowing: &Narrowing, variable: Variable) -> Language {
