@@ -1,7 +1,8 @@
 //! Running the constraint solver, and backtracking over the cases of a constraint that splits.
 //!
-//! A constraint *splits* if it can be satisfied in several ways, its *cases*. The constraints that were also waiting to
-//! split are put off until a case has been solved, since its bindings may decide them.
+//! A constraint *splits* if it can be satisfied in several ways, its *cases*. Only one constraint is split at a time.
+//! Any other constraints that need splitting are put off until a case has been solved, since that case's bindings may
+//! decide them.
 
 use super::{Alternative, Backtracker, CALLED, Continuation, INPUT, Next, Task};
 use crate::error::Result;
@@ -9,9 +10,10 @@ use crate::rewrite::Rewriter;
 use crate::solver::{Progress, Solver};
 use crate::term::{Nodes, TermId};
 
-/// In the activation of a constraint that splits, this cell holds the list of its cases.
+/// In the activation of a constraint that splits, this cell holds the list of the constraint's cases.
 const CASES: u32 = CALLED;
-/// This cell holds the other constraints, which were put off and are posted again after each case.
+/// In the activation of a constraint that splits, this cell holds the constraints that were put off. They are posted
+/// again after each case.
 const LATER: u32 = INPUT;
 
 impl Backtracker<'_> {

@@ -1,5 +1,9 @@
 //! Compiles a rule, a logic clause or a goal for the backtracker.
 //!
+//! The result is a list of *literals*, the backtracker's instructions. They work on a frame of *cells*: one for each
+//! variable, and then the *slots*, which hold control state such as a saved number of choice points. A *template* is
+//! postfix code, made of [`Piece`]s, that builds a term.
+//!
 //! Control constructs become choice points and jumps. For example, the clause `p(X) :- ( q(X) -> r(X) ; s(X) )` has
 //! these literals:
 //!
@@ -37,8 +41,8 @@ struct Compiler<'a> {
     may_be_bound: Vec<bool>,
     /// For each variable, whether it is certainly bound at the literal being compiled.
     is_bound: Vec<bool>,
-    /// The indices of the literals whose pattern is just an unbound or anonymous variable. Such a literal accepts
-    /// whatever value fits the variable's kind.
+    /// The indices of the literals whose pattern is just an unbound or anonymous variable. Such a literal accepts any
+    /// value that fits the variable's kind.
     assignments: HashSet<usize>,
 }
 
@@ -67,16 +71,19 @@ impl Clause {
 
         let result = direct(heap, rule.right, VariableHeads::Positional).and_then(|result| result.lone_cell());
         annotate_calls(&mut literals, &assignments, rule, result);
-        // Storing a call's result in a new variable needs no test, because the call's demand already rules out a
-        // sequence.
+        // Storing a call's result in a new variable needs no test, so it becomes an `Assign`. The call's [`Demand`] has
+        // already rejected any result that is a sequence.
         for at in assignments {
             if let Literal::Direct(Source::Result, Direct::Variable(cell)) = literals[at] {
                 literals[at] = Literal::Assign(cell);
             }
         }
+        // Whether a term is the individual variable with this number. If a label's arguments are the variables 0, 1, …
+        // in order, a call can copy its arguments into the frame without matching.
         let is_variable = |(number, &term): (u32, &TermId)| matches!(Shape::of(heap, term), Shape::Individual(variable) if variable.number == number);
         let label = heap.args(rule.strategy);
-        // A header holds an arity exactly only if it is below 255, and a call is recognised by its header alone.
+        // A header holds an arity exactly only if it is below 255, and a call is recognised by its header alone. So a
+        // longer label is matched as an ordinary pattern.
         let has_parameters = !rule.is_clause() && label.len() < 255 && (0..).zip(label).all(is_variable);
         let parameters = has_parameters.then(|| Parameters {
             header: heap.header(rule.strategy),
@@ -88,7 +95,8 @@ impl Clause {
     }
 }
 
-/// Which code evaluates an arithmetic operand that is just a variable, whose value may be an expression.
+/// An arithmetic operand may be just a variable whose value is an expression. This says which code evaluates that
+/// expression.
 #[derive(Clone, Copy, PartialEq)]
 enum Evaluator {
     /// The template that builds the operand.
@@ -121,8 +129,8 @@ fn direct(heap: &Heap, pattern: TermId, heads: VariableHeads) -> Option<Direct> 
     Direct::compile(heap, pattern, &|term| ground.contains(&term), heads)
 }
 
-/// The numbers of a pattern's sequence variables. `None` if one is repeated, or if the pattern has a function or
-/// context variable.
+/// The numbers of a pattern's sequence variables. `None` if a sequence variable is repeated, or if the pattern has a
+/// function or context variable.
 fn sequence_variables(heap: &Heap, pattern: TermId) -> Option<Vec<u32>> {
     let (mut numbers, mut is_simple) = (Vec::new(), true);
     each_variable(heap, pattern, |variable| match variable.kind {
@@ -134,7 +142,8 @@ fn sequence_variables(heap: &Heap, pattern: TermId) -> Option<Vec<u32>> {
 }
 
 /// Marks the tail calls, and works out the [`Demand`] on each strategy call from the literals that follow it. `result`
-/// is the variable that makes up the rule's whole right side, if there is one.
+/// is the number of the variable that makes up the rule's whole right side, or `None` if the right side is not a
+/// variable.
 fn annotate_calls(literals: &mut [Literal], assignments: &HashSet<usize>, rule: &Rule, result: Option<u32>) {
     for at in 0..literals.len() {
         let (current, rest) = literals[at..].split_first_mut().expect("the index is in range");
@@ -183,7 +192,7 @@ impl Compiler<'_> {
         slot
     }
 
-    /// Leaves room for a `Try` or a `Jump` whose address is not known yet.
+    /// Leaves room for a `Try` or a `Jump` whose target is not known yet, and returns the index to patch.
     fn emit_placeholder(&mut self) -> usize {
         self.literals.push(Literal::Fail);
         self.literals.len() - 1
@@ -199,7 +208,8 @@ impl Compiler<'_> {
     /// see how the variables are used.
     fn emit_match(&mut self, source: Source, pattern: TermId, next: &[Condition]) -> Result<()> {
         let (heap, rule) = (self.heap, self.rule);
-        // The library's traversals visit a term's arguments in their stored order, whatever theory its symbol has.
+        // The library's traversals visit a term's arguments in their stored order, whatever theory its symbol has. So
+        // in the library a function variable is matched without regard to theories.
         let heads = if rule.origin.is_library() { VariableHeads::Positional } else { VariableHeads::ModuloTheories };
         let literal = match direct(heap, pattern, heads) {
             Some(direct) => {
@@ -243,8 +253,9 @@ impl Compiler<'_> {
         self.emit_conjunction(conditions, Some(cut))
     }
 
-    /// Compiles a conjunction. A cut in it cuts back to the mark in `cut`, or to the clause's call if that is `None`.
-    /// The conjunction may be one branch of several, so its variables do not count as certainly bound afterwards.
+    /// Compiles a conjunction. A cut in it cuts back to the mark in the slot `cut`. If `cut` is `None`, it cuts the
+    /// whole clause. The conjunction may be one branch of several, so its variables do not count as certainly bound
+    /// afterwards.
     fn emit_conjunction(&mut self, conditions: &[Condition], cut: Option<Slot>) -> Result<()> {
         let before = self.is_bound.clone();
         (1..)
@@ -261,6 +272,7 @@ impl Compiler<'_> {
         let (last, others) = branches.split_last().expect("a disjunction has branches");
         let before = self.may_be_bound.clone();
         let mut after = before.clone();
+        // The indices of the jumps past the last branch, which are patched at the end.
         let mut ends = Vec::new();
         // A branch needs its mark only until the next branch is tried, so all the branches share one slot.
         let mark = self.new_slot();
@@ -470,8 +482,8 @@ impl Compiler<'_> {
         }
     }
 
-    /// Compiles a term to build. `individual` is `Piece::Splice` if the instance must be ground, or `Piece::Logic` if
-    /// it may contain logic variables.
+    /// Compiles the template that builds `term`. `variable_piece` makes the piece for an individual variable. It is
+    /// `Piece::Splice` if the instance must be ground, or `Piece::Logic` if it may contain logic variables.
     fn template(&self, term: TermId, variable_piece: fn(Variable) -> Piece) -> Vec<Piece> {
         let mut pieces = Vec::new();
         self.add_template(term, &ground_subterms(self.heap, term), variable_piece, &mut pieces);
@@ -479,8 +491,8 @@ impl Compiler<'_> {
     }
 
     /// Appends the postfix code that builds `term`. `ground` holds its ground subterms, each of which becomes one
-    /// piece. `individual` is `Piece::Splice` if the instance must be ground, or `Piece::Logic` if it may contain logic
-    /// variables.
+    /// piece. `variable_piece` makes the piece for an individual variable. It is `Piece::Splice` if the instance must
+    /// be ground, or `Piece::Logic` if it may contain logic variables.
     fn add_template(
         &self,
         term: TermId,
@@ -517,7 +529,8 @@ impl Compiler<'_> {
             }
             Shape::Application { head, args, is_unordered: false } if !matches!(head, Head::Variable(variable) if is_unknown(variable)) =>
             {
-                // Whether the number of arguments is known here and fits in a header, so that no `Open` is needed.
+                // Whether the number of arguments is known here and fits in a header, so that no `Piece::Open` need
+                // mark where the arguments start.
                 let is_fixed = matches!(head, Head::Symbol(symbol) if symbol != Symbol::SEQUENCE)
                     && heap.header(term).short_len().is_some()
                     && args.iter().all(|&arg| Shape::of(heap, arg).is_single());

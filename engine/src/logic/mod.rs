@@ -4,10 +4,12 @@
 //! activation is dropped when it has returned its result or made its tail call, unless a later choice point can
 //! backtrack into it. So a deterministic loop runs in constant memory, and recursion does not use the native stack.
 //!
+//! A compiled rule, logic clause or goal is a [`Clause`], a list of instructions called *literals*. A *combinator* is a
+//! built-in strategy. A *run* is the life of one [`Backtracker`], from its first call to its last result.
+//!
 //! An activation keeps its terms in *cells*: slots on the matcher's stack of variables, which the collector treats as
-//! roots.
-//! Three stacks hold the state: the activations, the choice points and the cells. For example, take the goal `p(X),
-//! q(X)`, where `p` has two clauses and no plan:
+//! roots. Three stacks hold the state: the activations, the choice points and the cells. For example, take the goal
+//! `p(X), q(X)`, where `p` has two clauses and no plan:
 //!
 //! 1. The goal is activation 0. It calls `p(X)` with a [`Continuation`] that points at its next literal.
 //! 2. The call pushes activation 1 and a choice point for the second clause, and enters the first clause.
@@ -60,7 +62,7 @@ const CALLED: u32 = 0;
 const INPUT: u32 = 1;
 /// The cells from here on hold a clause's variables, or a combinator's state.
 const FIRST_VARIABLE: u32 = 2;
-/// Stands in place of an activation's index for the code that started the backtracker.
+/// A special activation index, which means the code that started the backtracker.
 const CALLER: u32 = u32::MAX;
 
 /// Where a result goes.
@@ -144,7 +146,7 @@ enum Alternative<'a> {
     Case(usize),
     /// Take the next state from the search with this index in `Backtracker::searches`.
     States(usize),
-    /// The number of the next state that the program's transitions reach.
+    /// Take the state with this number from among those that the program's transitions reach.
     Rewrites(usize),
     /// The number of answers that a `limit` may still give. Backtracking to this choice point just fails, so `Limit(0)`
     /// also stands for a choice point that a soft cut has disabled.
@@ -176,8 +178,9 @@ enum Next {
     Apply([TermId; 2], Continuation),
     /// Call a goal.
     Call(TermId, Continuation),
-    /// For an activation (the first number), try a rule or a logic clause (the second).
+    /// `Enter(activation, number)`: try the rule or logic clause with this number in that activation.
     Enter(u32, u32),
+    /// Pass a result to a continuation.
     Return(TermId, Continuation),
     /// Run an activation from the literal with this index. The term is the result of the preceding call, or `NONE`.
     Run(u32, usize, TermId),
@@ -201,19 +204,19 @@ struct CallSite {
 enum Purpose<'a> {
     /// The results of a strategy, or the first answer of a ground goal.
     Result,
-    /// The ways in which one rule's left side matches.
+    /// The matches of one rule's left side.
     Matchers,
     /// One rewrite step with one rule, for a normaliser. Duplicate matches are harmless here, and under `innermost`
     /// the subject's arguments are in normal form.
     Step(&'a Subproof),
-    /// The answers of a goal from outside the program. The function marks an error as lying in the program's text and
-    /// not in the goal's.
+    /// The answers of a goal from outside the program. The closure is applied to each error that arises inside the
+    /// program, to record that its offset refers to the program's text and not the goal's.
     Goal(&'a dyn Fn(Error) -> Error),
 }
 
 thread_local! {
-    /// The emptied stacks of the last backtracker that finished on this thread, kept so that the next need not
-    /// allocate.
+    /// The emptied stacks of the last backtracker that finished on this thread, kept so that the next backtracker need
+    /// not allocate.
     static SPARE: Cell<(Vec<Activation<'static>>, Vec<Choice<'static>>)> = const { Cell::new((Vec::new(), Vec::new())) };
 }
 
@@ -242,16 +245,17 @@ struct Backtracker<'a> {
     first: u32,
     /// The activation that is running.
     current: u32,
-    /// The latest call that has a source offset. Errors without an offset are reported there.
+    /// The latest call that has a source offset. An error without an offset is reported at this call.
     site: CallSite,
-    /// The cell that holds the term at which a normaliser wants a step. Extensions apply only to this term. (An
+    /// The cell that holds the term at which a normaliser wants a step. An extension is tried only on this term. (An
     /// *extension* is a copy of a rule for an associative symbol, with extra variables for the unmatched arguments.)
     focus: Option<Frame>,
     /// The bytes on the stacks of the enclosing backtrackers.
     outer_bytes: usize,
     /// Whether the rule that the run was started on has executed a cut.
     has_cut: bool,
-    /// A function whose result is the run's result. The caller is to call it, with the arguments at `sp`.
+    /// A function whose result is the run's result. The code that started the run must call it. Its arguments are on
+    /// the runtime's stack, at `sp`.
     tail_call: Option<Function>,
     /// Allocated when the first `catch` is entered.
     catching: Option<Box<catch::Catching>>,
@@ -352,8 +356,8 @@ impl<'a> Backtracker<'a> {
         Scope { rules: self.rules, rule, clause, call: mark.frame(0), frame: mark.frame(FIRST_VARIABLE) }
     }
 
-    /// Gives an error its source position. An error that has none, such as one from the library, gets that of the
-    /// latest call that has one.
+    /// Gives an error its source position. An error without an offset, such as an error in the library, gets the offset
+    /// in `self.site`. A budget error is given none.
     #[cold]
     fn blame(&self, error: Error) -> Error {
         let is_placed =
@@ -391,8 +395,8 @@ impl<'a> Backtracker<'a> {
         term
     }
 
-    /// The heights of the stacks at the latest choice point. Backtracking cannot return to anything above them, so that
-    /// part needs no trailing and can be popped early.
+    /// The heights of the stacks at the latest choice point. Backtracking discards whatever lies above these heights,
+    /// so cells there need no trailing and can be popped early.
     #[inline(always)]
     fn protected(&self) -> &Heights {
         self.choices.last().map_or(&self.start, |choice| &choice.heights)
@@ -421,7 +425,8 @@ impl<'a> Backtracker<'a> {
         direct::Cells { frame, protected: self.protected().matcher.cells }
     }
 
-    /// Disables the choice point with this index and keeps the later ones. It is popped only if it is the latest.
+    /// Disables the choice point with this index and keeps the later ones. The disabled choice point is popped only if
+    /// it is on top of the stack.
     fn soft_cut(&mut self, choice: usize) {
         self.choices[choice].alternative = Alternative::Limit(0);
         self.choices.truncate(if choice + 1 == self.choices.len() { choice } else { usize::MAX });
@@ -461,6 +466,8 @@ impl<'a> Backtracker<'a> {
         let frame = matcher.push_frame(clause.cells as usize);
         // The index of the first literal to run.
         let start = match clause.parameters {
+            // The label's arguments are distinct variables, so they are bound directly and literal 0 is skipped. If the
+            // left side is a variable too, so is literal 1.
             Some(Parameters { header, takes_input }) if heap.header(called) == header => {
                 let (args, takes_input) = (heap.body(called), takes_input && !heap.is_sequence(input));
                 (0..).zip(args).for_each(|(cell, &arg)| matcher.bind(frame, cell, Value::Term(arg), 0));
@@ -512,8 +519,8 @@ impl<'a> Backtracker<'a> {
         self.activations.truncate(choice.heights.activations as usize);
         self.current = activation;
         self.poll(rewriter)?;
-        // The arms that return early pop the choice point first. The method that they call pushes a new one if it has
-        // further alternatives.
+        // The arms that return early pop the choice point first. The method that such an arm calls pushes a new choice
+        // point if alternatives remain.
         let (next, has_more) = match &mut self.choices.last_mut().expect("a choice is open").alternative {
             &mut Alternative::Literal(at) => (Next::Run(activation, at, TermId::NONE), false),
             Alternative::Clauses(selection) => (Next::Enter(activation, selection.take()), selection.len() > 0),

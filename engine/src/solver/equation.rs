@@ -1,8 +1,12 @@
 //! The solver's rules for equations: failure, deletion, decomposition and elimination. Names such as F1, Del1, D1 and
 //! E1 are those of Dundua's thesis, section 3.4.
 //!
-//! Sequences and contexts are both treated as *words* of *letters* (see `word.rs`). A letter is *rigid* unless it is a
-//! sequence or context variable.
+//! Sequences and contexts are both treated as *words* of *letters* (see `word.rs`). A sequence's letters are its terms,
+//! and run along `Axis::Across`. A context's letters are its *layers*, the applications from its root down to its hole,
+//! and run along `Axis::Down`. A letter is *rigid* unless it is a sequence or context variable.
+//!
+//! Each step returns a [`Verdict`], and may also post simpler constraints with the `require` methods. `Verdict::Holds`
+//! means that the equation holds provided that those constraints do.
 //!
 //! For example, take `f(s_X, a) = f(Y, b, Z)`. Decomposition gives the equation between words `s_X, a = Y, b, Z`.
 //! Pairing off the last letters gives `a = Z` and `s_X = Y, b`. Elimination then binds `Z` and `s_X`.
@@ -84,7 +88,7 @@ impl Reduction<'_, '_> {
 
     /// Solves `context(inner) = other`, where `whole` is the left side (E7). The hole is at the root of `other` or in
     /// one of its arguments, so each step descends one level. The shape of `other` must be known, so the equation is
-    /// suspended if `other` has any variables but function variables.
+    /// suspended if `other` has a variable that is not a function variable.
     fn context_around(&mut self, [whole, other]: [TermId; 2], [context, inner]: [TermId; 2]) -> Result<Verdict> {
         let variables = self.workspace.variables(other)?;
         if variables.is_empty() {
@@ -96,8 +100,8 @@ impl Reduction<'_, '_> {
         let (head, args) = self.workspace.parts(other)?;
         let places =
             if self.workspace.is_unordered(head) { distinct_indices(&args) } else { (0..args.len()).collect() };
-        // Case 0 is the empty context. Each other case puts the hole in one argument, of which `places` has the
-        // indices. Equal arguments of a commutative symbol would give the same answers, so only one of them is tried.
+        // Case 0 is the empty context. Each other case puts the hole in the argument at one of the indices in `places`.
+        // Equal arguments of a commutative symbol would give the same answers, so only one of them is tried.
         let Some(case) = self.choose(1 + places.len()) else { return Ok(Verdict::Splits(1 + places.len())) };
         let hole = self.workspace.heap.constant(Symbol::HOLE)?;
         let Some(place) = case.checked_sub(1).map(|case| places[case]) else {
@@ -123,7 +127,8 @@ impl Reduction<'_, '_> {
             if !self.is_variable(variable) {
                 return Ok(Verdict::Fails);
             }
-            // A number or a string has no arguments.
+            // A number or a string takes no arguments. So if the head is one of those, the variable's arguments must be
+            // the empty sequence.
             match self.workspace.heap.header(head).is_leaf() && !self.is_variable(head) {
                 true => self.require_words(Axis::Across, args, &[])?,
                 false => self.require(same_equation),
@@ -148,7 +153,8 @@ impl Reduction<'_, '_> {
         }
         let theory = self.workspace.heap.theories.of(self.workspace.heap.header(f).symbol());
         // The theory lets arguments move, so they cannot be equated by position. Use the matcher if a side is ground.
-        // Otherwise an associative symbol must wait, and a symbol that is only commutative gives an equation of bags.
+        // Otherwise the equation is suspended if the symbol is associative, and becomes an equation of bags if the
+        // symbol is only commutative.
         if axis == Axis::Across && !theory.is_positional() {
             match [self.workspace.is_ground(a)?, self.workspace.is_ground(b)?] {
                 [true, true] => return Ok(Verdict::Fails),
@@ -197,7 +203,8 @@ impl Reduction<'_, '_> {
         match [lone(a), lone(b)] {
             [Some(variable), _] => self.eliminate(axis, variable, a[0], b),
             [_, Some(variable)] => self.eliminate(axis, variable, b[0], a),
-            // F6 and F7: one side is empty, so every letter of the other must be a variable, and empty.
+            // F6 and F7: one side is empty, so every letter of the other side must be a variable whose value is the
+            // empty word.
             _ if a.is_empty() || b.is_empty() => {
                 for &letter in a.iter().chain(b) {
                     if self.workspace.is_rigid(axis, &[letter]) {
@@ -233,7 +240,7 @@ impl Reduction<'_, '_> {
         let rigid_prefix_len = b.iter().take_while(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
         // The most letters that the variable can take. There are two bounds.
         let mut longest = None;
-        // First, `b` may have a fixed length, of which the rigid letters of `a` need their share.
+        // First, `b` may have a fixed length, and each rigid letter of `a` takes up one letter of `b`.
         if rigid_prefix_len == b.len() {
             let needed = a.iter().filter(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
             let whole = self.workspace.join(axis, b)?;
@@ -293,7 +300,8 @@ impl Reduction<'_, '_> {
             [true, false] => std::mem::swap(&mut a, &mut b),
             _ => {}
         }
-        // Choose the term with the fewest possible partners, so that a term with none fails the equation at once.
+        // A term's *partners* are the terms of `b` whose head symbols do not clash with its own. Choose the term of `a`
+        // with the fewest, so that a term without a partner fails the equation at once.
         let (distinct_places, heap) = (distinct_indices(&b), &*self.workspace.heap);
         let partners = |item: TermId| {
             let symbol_of_item = heap.header(item).symbol();

@@ -18,12 +18,14 @@ use crate::regular::{ClassAutomaton, Expression, Expressions, Part, Regex, has_o
 use crate::rules::{Head, Shape};
 use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
-/// Two languages are not intersected if their product automaton has more states than this.
+/// Two languages are not intersected if their product automaton has more states than this. [`Hedges::meet`] then
+/// returns `None`.
 const MOST_STATES: usize = 1 << 10;
 
 /// An atom of a regular expression, which stands for a set of letters. A symbol of `None` allows any head.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Label {
+    /// Any one term.
     Any,
     /// Exactly this ground term.
     Data(TermId),
@@ -58,8 +60,8 @@ pub(super) struct Hedges {
     all: [Expression; 2],
 }
 
-/// The automaton whose states are an expression's derivatives and whose input is classes of terms. A class has a flag
-/// for each label, which says whether the label admits the class's terms.
+/// The automaton whose states are an expression's derivatives and whose input is classes of terms. Two terms are in one
+/// *class* if the same labels admit them. A class is stored as one flag for each of `labels`.
 struct Derivatives<'a, 'w> {
     expressions: &'a mut Expressions<Label>,
     workspace: &'a mut Workspace<'w>,
@@ -88,8 +90,8 @@ impl ClassAutomaton for Derivatives<'_, '_> {
     }
 }
 
-/// Whether the head's theory could group, splice or drop some of these arguments. If so, they need not line up with the
-/// arguments of the terms that the application describes.
+/// Whether the head's theory could group, splice or drop some of these arguments. If so, the expression `head(args…)`
+/// cannot be compared with a term argument by argument, and is left to the matcher.
 fn may_regroup(heap: &Heap, head: Head, args: &[TermId]) -> bool {
     if heap.theories.has_identity(head.symbol()) {
         return true;
@@ -97,7 +99,8 @@ fn may_regroup(heap: &Heap, head: Head, args: &[TermId]) -> bool {
     let mut pending = if heap.theories.may_group(head.symbol()) { args.to_vec() } else { Vec::new() };
     while let Some(arg) = pending.pop() {
         match Shape::of(heap, arg) {
-            // `f_(s_)` is read as any term, and would be written back as a variable that takes groups.
+            // `f_(s_)` is read as any term, and would be written back as an individual variable. Under an associative
+            // symbol, that variable could also match a group of several arguments.
             Shape::Individual(_) | Shape::Application { head: Head::Variable(_), .. } => return true,
             shape if shape.may_dissolve(heap, head) => return true,
             shape if shape.is_single() => {}
@@ -116,6 +119,7 @@ impl Hedges {
         Hedges { all: [sequences, expressions.star(layer)], expressions }
     }
 
+    /// The language of all sequences or of all contexts.
     pub(super) fn all(&self, axis: Axis) -> Expression {
         self.all[axis as usize]
     }
@@ -137,7 +141,7 @@ impl Hedges {
     }
 
     /// Whether the language may put a layer of an associative symbol directly inside another of the same symbol. The
-    /// two would flatten into one layer.
+    /// two would flatten into one layer, so such a language is left to the matcher.
     fn may_chain(&mut self, heap: &Heap, expression: Expression) -> bool {
         let states =
             if heap.theories.may_group(None) { self.expressions.reachable(vec![expression]) } else { Vec::new() };
@@ -148,7 +152,7 @@ impl Hedges {
         })
     }
 
-    /// Reads a subexpression. Clears `is_plain` on meeting a construct that only the matcher supports.
+    /// Reads a subexpression. Clears `is_supported` on meeting a construct that only the matcher supports.
     fn read_part(
         &mut self,
         workspace: &mut Workspace<'_>,
@@ -189,7 +193,7 @@ impl Hedges {
                     _ => self.expressions.nonempty(body),
                 }
             }
-            // An anonymous context variable: any layers, and then those of its argument.
+            // An anonymous context variable: any number of layers, followed by the layers of the variable's argument.
             (Shape::Context(..), Axis::Down) => {
                 let inner = read_concatenation(self, workspace, axis, &args[1..])?;
                 self.expressions.then(self.all(axis), inner)
@@ -227,7 +231,8 @@ impl Hedges {
     fn term(&mut self, workspace: &mut Workspace<'_>, head: Option<Symbol>, args: Expression) -> Result<Expression> {
         let label = match (head, self.only_word(workspace, args)?) {
             _ if args == Expression::NOTHING => return Ok(args),
-            // No term has one argument under a symbol with `one_identity`, and an expression does not collapse.
+            // No term has one argument under a symbol with `one_identity`, and an expression, unlike a term, does not
+            // collapse to its argument. So the language is empty.
             (Some(symbol), Some(args)) if args.len() == 1 && workspace.heap.theories.of(symbol).may_collapse() => {
                 return Ok(Expression::NOTHING);
             }
@@ -303,6 +308,7 @@ impl Hedges {
         Ok(self.has_word(workspace, sides[0], words[0])? && self.has_word(workspace, sides[1], words[1])?)
     }
 
+    /// Whether a sequence of ground terms is in the language.
     fn has_word(&mut self, workspace: &mut Workspace<'_>, mut expression: Expression, word: &[TermId]) -> Result<bool> {
         for &letter in word {
             if expression == Expression::NOTHING || expression == self.all(Axis::Across) {
@@ -324,7 +330,7 @@ impl Hedges {
         labels
     }
 
-    /// Which of the labels admit a ground term.
+    /// The class of a ground term: for each of `labels`, whether it admits the term.
     pub(super) fn class(&mut self, workspace: &mut Workspace<'_>, labels: &[Label], term: TermId) -> Result<Vec<bool>> {
         labels.iter().map(|&label| self.admits(workspace, label, term)).collect()
     }
@@ -406,7 +412,8 @@ impl Hedges {
         let may_group = workspace.heap.theories.may_group(head);
         let is_all = |sides: [Expression; 2]| sides == [all; 2] || (sides[0] == all && matches!(a, Label::Term(..)));
         // With such a theory, a term may fit the two labels by different orders or groupings of its arguments. So
-        // intersecting the arguments' languages is right only if they are equal, or if one allows everything.
+        // intersecting the arguments' languages is right only if they are equal, or if either allows all sequences. In
+        // any other case, give up.
         if (is_unordered || may_group) && first != second && !is_all(first) && !is_all(second) {
             return Ok(None);
         }

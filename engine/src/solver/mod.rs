@@ -1,8 +1,8 @@
-//! The solver for equations and membership constraints that have variables on both sides.
+//! The solver for equations and membership constraints in which both sides may have variables.
 //!
 //! `unify` does plain unification first, and puts what it cannot decide on the *agenda*, the stack of unsolved
-//! constraints. Two procedures solve these. Both are functions on terms that bind nothing themselves; `propagation`,
-//! `matchers` and `sorted` apply their results to logic variables.
+//! constraints. Two procedures solve the constraints on the agenda. Both are functions on terms that bind nothing
+//! themselves; `propagation`, `matchers` and `sorted` apply their results to logic variables.
 //!
 //! - [`reduce`] makes one step of the constraint solver of Dundua's thesis, section 3.4. It handles all four kinds of
 //!   variable. To terminate, it leaves some constraints suspended until a variable is bound.

@@ -1,8 +1,8 @@
 //! Patterns and regular expressions in goals that are passed as terms, such as the argument of `call`.
 //!
-//! In such a goal, holes, braces, anonymous variables and regular operators are ordinary symbols (see
-//! `syntax::quoted`). When the goal is called, they are converted to the internal forms that the loader produces for a
-//! goal written in a clause.
+//! In such a goal, holes, braces (the unordered pattern `f{…}`), anonymous variables and regular operators are ordinary
+//! symbols (see `syntax::quoted`). When the goal is called, they are converted to the internal forms that the loader
+//! produces for a goal written in a clause.
 
 use super::Solver;
 use super::workspace::Workspace;
@@ -24,6 +24,7 @@ enum Reading {
     Paths,
 }
 
+/// Converts the quoted symbols in a term to their internal forms.
 struct Conversion<'a, 'w> {
     workspace: &'a mut Workspace<'w>,
     hole: Symbol,
@@ -52,7 +53,7 @@ impl<'a, 'w> Conversion<'a, 'w> {
         self.workspace.heap.constant(if reading == Reading::Sequences { Symbol::CONCATENATION } else { Symbol::HOLE })
     }
 
-    /// Converts a term, which is read as `described` says. For example, as an expression over sequences, `?(a)` becomes
+    /// Converts a term, which is read as `reading` says. For example, as an expression over sequences, `?(a)` becomes
     /// the choice between the empty word and `a`.
     fn convert(&mut self, term: TermId, reading: Reading, depth: usize) -> Result<TermId> {
         self.workspace.spend(1, depth)?;
@@ -86,6 +87,7 @@ impl<'a, 'w> Conversion<'a, 'w> {
         let (symbol, mut args) = (self.workspace.heap.header(term).symbol(), self.workspace.heap.args(term).to_vec());
         let name = self.workspace.heap.name(symbol).to_owned();
         // In an applied variable and in braces (the unordered pattern `f{…}`), argument 0 is the head.
+        // So `first` is the index of the first real argument.
         let first = usize::from(symbol == Symbol::APPLY || name == quoted::UNORDERED).min(args.len());
         for arg in &mut args[first..] {
             let has_hole = reading != Reading::Sequences && self.workspace.has_symbol(*arg, &[self.hole])?;
@@ -124,8 +126,8 @@ impl<'a, 'w> Conversion<'a, 'w> {
     }
 }
 
-/// `$match(A, B)`: matches one side against the other, as a rule's left side would. `A` is the pattern if it alone
-/// contains pattern constructs, and otherwise `B` is. The subject must be ground.
+/// `$match(A, B)`: matches one side against the other, as a rule's left side would. `A` is the pattern if it contains
+/// pattern constructs and `B` does not. Otherwise `B` is the pattern. The other side must be ground.
 pub(super) fn matches(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let [a, b] = [solver.resolved(args[0])?, solver.resolved(args[1])?];
     let constraint = solver.in_workspace(|workspace| {

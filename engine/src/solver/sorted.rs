@@ -1,5 +1,6 @@
-//! The built-in predicates on sorts, and the translation between terms with logic variables and problems of sorted
-//! unification. A *weakening* is the constraint that a sequence has a given sort (see `weakening.rs`).
+//! The built-in predicates on sorts, and the interface to sorted unification. Terms with logic variables are translated
+//! into a [`Problem`], and each [`Solution`] is translated back into terms. A *weakening* is the constraint that a
+//! sequence has a given sort (see `weakening.rs`).
 
 use foldhash::{HashMap, HashSet};
 
@@ -12,7 +13,7 @@ use crate::runtime::{Constraint, Domain, Relation};
 use crate::sorts::{Sort, expression_term, read_expression, show_expression};
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
-/// How many states the first search for unifiers may expand.
+/// The *effort* of the first search for unifiers: the number of states that it may expand.
 const FIRST_EFFORT: i64 = 16;
 
 /// The translation of terms in the heap into a [`Problem`].
@@ -21,6 +22,7 @@ struct Translation {
     problem: Problem,
     /// The logic variables, by their numbers in the problem.
     variables: Vec<TermId>,
+    /// The terms translated so far, so that a repeated variable or subterm gives the same item.
     known: HashMap<TermId, Item>,
 }
 
@@ -34,8 +36,9 @@ struct ValueBuilder<'a> {
     epoch: u32,
     /// The domain of each new logic variable made so far.
     new_domains: Vec<Domain>,
+    /// The term built for each item so far.
     known: HashMap<Item, TermId>,
-    /// Whether each of the problem's variables is an individual one.
+    /// Whether each of the problem's variables is an individual variable.
     is_individual: &'a [bool],
 }
 
@@ -77,7 +80,7 @@ impl ValueBuilder<'_> {
             workspace.spend(1, depth)?;
             let term = match *item {
                 Item::Ground(term) => term,
-                // This variable can only be the empty sequence.
+                // This variable can only be the empty sequence, so it adds no argument.
                 Item::Variable(variable) if self.solution.language(variable) == Language::UNIT => continue,
                 _ if let Some(&known) = self.known.get(item) => known,
                 Item::Application(symbol, ref args) => self.term(workspace, symbol, args, depth + 1)?,
@@ -89,8 +92,8 @@ impl ValueBuilder<'_> {
         workspace.heap.canonical(symbol, &args).and_then(|term| workspace.heap.intern(term))
     }
 
-    /// Makes the logic variable for a variable that the solution leaves unbound. The caller of the search reserves its
-    /// number afterwards.
+    /// Makes the logic variable for a variable that the solution leaves unbound. `Solver::solutions` reserves the new
+    /// variable's number after the search.
     fn variable(&mut self, workspace: &mut Workspace<'_>, variable: Variable) -> Result<TermId> {
         let language = self.solution.language(variable);
         let is_individual = self.is_individual.get(variable.0) == Some(&true);
@@ -129,7 +132,7 @@ impl Solver<'_> {
         self.in_workspace(|workspace| workspace.matcher.sorts.signature.expression(workspace.languages, language))
     }
 
-    /// The sort of a logic variable without a value, as text, if it has one.
+    /// The sort of an unbound logic variable, as text. `None` if the variable has no sort.
     pub(crate) fn show_sort(&mut self, variable: TermId) -> Result<Option<String>> {
         match Domain::of(self.heap, variable) {
             domain if !domain.is_sorted() => Ok(None),
@@ -169,8 +172,8 @@ impl Solver<'_> {
                 let may_collapse =
                     heap.theories.of(symbol).may_collapse() && (fewest < 2 || heap.theories.has_identity(Some(symbol)));
                 // The sort depends on the values if the head is a variable, if the term may collapse to an argument, if
-                // the sort takes a search through orders and groupings, or if an argument may be flattened into the
-                // term and so change its sort.
+                // finding the sort needs a search through orders and groupings, or if an argument may be flattened into
+                // the term and so change its sort.
                 if symbol == Symbol::APPLY
                     || may_collapse
                     || signature.is_searched(symbol)
@@ -273,8 +276,9 @@ impl Solver<'_> {
         Ok((found, is_exhausted))
     }
 
-    /// The next batch of unifiers, each as a case. The sides are those of [`Relation::Unifiers`]. If there may be more
-    /// unifiers, a last case stands for them.
+    /// The next batch of unifiers, each as a case. `progress` is `[](effort, returned)`: the effort for this search,
+    /// and the number of unifiers that earlier batches gave. If there may be more unifiers, the last case is a
+    /// [`Relation::Unifiers`] constraint that asks for the next batch.
     ///
     /// The search may be infinite. It is restarted with twice the effort for each batch, so it keeps no state between
     /// batches.
@@ -293,7 +297,7 @@ impl Solver<'_> {
         Ok(cases)
     }
 
-    /// Binds the variables as a solution says.
+    /// Binds each variable to its value in `solution`, which has the form that `Solver::solutions` returns.
     pub(super) fn adopt(&mut self, solution: TermId) -> Result<()> {
         for equation in self.heap.args(solution).to_vec() {
             let malformed = || Error::eval("this is no solution to adopt");
@@ -318,7 +322,7 @@ impl Solver<'_> {
     }
 }
 
-/// Unifies `result` with the sort as a term. Fails if there is no sort.
+/// Unifies `result` with the sort as a term. Fails if `sort` is `None`.
 fn unify_with_sort(solver: &mut Solver<'_>, sort: Option<Regex<Sort>>, result: TermId) -> Result<bool> {
     let Some(sort) = sort else { return Ok(false) };
     expression_term(solver.heap, &solver.matcher.sorts.signature, &sort).and_then(|sort| solver.unify(result, sort))

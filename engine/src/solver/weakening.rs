@@ -1,9 +1,9 @@
 //! Weakening: finds the ways to narrow the sorts of a sequence's variables so that the sequence has a given sort
 //! (Kutsia and Marin, "Regular Expression Order-Sorted Unification and Matching", section 4.3).
 //!
-//! It goes through the sequence from left to right, keeping the language that the remaining items must be in. For a
-//! term it takes that language's derivative. For a variable it tries each split of the language into a prefix and a
-//! suffix. Only the most general narrowings are kept.
+//! The algorithm goes through the sequence's items (its terms and variables) from left to right, keeping the language
+//! that the remaining items must be in. For a term it takes that language's derivative. For a variable it tries each
+//! split of the language into a prefix and a suffix. Only the most general narrowings are kept.
 //!
 //! A *narrowing* gives some variables smaller sorts. For example, let `nat` be below `int`, and let `X` have the sort
 //! `int`. The sequence `X, 0` has the sort `nat*` under one narrowing, which gives `X` the sort `nat`.
@@ -44,7 +44,7 @@ pub(super) fn weaken(
     Weakening { workspace, solution, sorts_cache: HashMap::default() }.sequence(items, sort, 0)
 }
 
-/// The lowest sorts that an application has for all values of its variables (section 4.1 of the paper).
+/// The lowest sorts that an application has whatever values its variables take (section 4.1 of the paper).
 pub(super) fn lowest_sorts(
     workspace: &mut Workspace<'_>,
     solution: &Solution,
@@ -56,8 +56,8 @@ pub(super) fn lowest_sorts(
 }
 
 impl Weakening<'_, '_> {
-    /// The most general narrowings that give `items` the sort `sort`. After each item, `candidates` has every way to
-    /// get that far, except those that another candidate subsumes.
+    /// The most general narrowings that give `items` the sort `sort`. After each item, `candidates` has a candidate for
+    /// each way of fitting the items so far, except those that another candidate subsumes.
     fn sequence(&mut self, items: &[Item], sort: Language, depth: usize) -> Result<Vec<Narrowing>> {
         let mut candidates = vec![Candidate { narrowing: Narrowing::new(), rest: sort }];
         let mut items = self.solution.expand(items).peekable();
@@ -78,8 +78,8 @@ impl Weakening<'_, '_> {
         Ok(finished.into_iter().map(|candidate| candidate.narrowing).collect())
     }
 
-    /// Adds to `candidates` each extension of a candidate over `item`. `following` is the item after that, if there is
-    /// one.
+    /// Extends a candidate to cover `item` too, in every possible way, and adds the results to `candidates`.
+    /// `following` is the next item, or `None` if `item` is the last.
     fn extend(
         &mut self,
         Candidate { narrowing, rest }: Candidate,
@@ -96,7 +96,7 @@ impl Weakening<'_, '_> {
                 return self.keep(Candidate { narrowing, rest }, candidates);
             }
             Item::Variable(variable) => {
-                // The last item must take all that is left.
+                // The last item must match the whole remaining language, so that language is not split.
                 let splits = if following.is_none() { vec![[rest, Language::UNIT]] } else { languages.splits(rest)? };
                 splits.into_iter().map(|[prefix, rest]| (Narrowing::from([(variable, prefix)]), rest)).collect()
             }
@@ -135,6 +135,7 @@ impl Weakening<'_, '_> {
         Ok(sorts)
     }
 
+    /// The variable's language under the narrowing, or its language in the solution if it is not narrowed.
     fn language(&self, narrowing: &Narrowing, variable: Variable) -> Language {
         narrowing.get(&variable).copied().unwrap_or(self.solution.language(variable))
     }
