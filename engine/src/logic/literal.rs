@@ -37,7 +37,7 @@ impl<'a> Backtracker<'a> {
                     self.start_search(rewriter, scope, subject, pattern, known, at)?
                 }
                 Literal::Test { predicate, ref operands, expected, site } => {
-                    let operands = self.sources(rewriter, scope, operands)?;
+                    let operands = self.evaluate_operands(rewriter, scope, operands)?;
                     predicate
                         .holds(&mut rewriter.runtime.heap, &rewriter.runtime.budget, operands)
                         .map_err(|error| error.at(site))?
@@ -76,7 +76,7 @@ impl<'a> Backtracker<'a> {
                     at = target;
                     true
                 }
-                _ => self.control(rewriter, activation, scope, literal)?,
+                _ => self.run_control(rewriter, activation, scope, literal)?,
             };
             if !holds {
                 return Ok(Next::Fail);
@@ -130,7 +130,7 @@ impl<'a> Backtracker<'a> {
     /// Runs a control literal: a branch, a cut to a mark, or part of `limit`, `findall` or `catch`. Returns whether it
     /// succeeds.
     #[inline(never)]
-    fn control(
+    fn run_control(
         &mut self,
         rewriter: &mut Rewriter,
         activation: u32,
@@ -177,12 +177,12 @@ impl<'a> Backtracker<'a> {
             }
             Literal::Gathered(slot, list) => {
                 let solutions = rewriter.runtime.bindings.solutions.split_off(get(rewriter, slot));
-                let mut cell = rewriter.runtime.heap.constant(Symbol::NIL)?;
+                let mut tail = rewriter.runtime.heap.constant(Symbol::NIL)?;
                 for solution in solutions.into_iter().rev() {
                     let solution = Solver::of(rewriter).unpacked(solution)?;
-                    cell = rewriter.runtime.heap.apply(Symbol::CONS, &[solution, cell])?;
+                    tail = rewriter.runtime.heap.apply(Symbol::CONS, &[solution, tail])?;
                 }
-                rewriter.matcher.set(scope.frame, list.number, Value::Term(cell));
+                rewriter.matcher.set(scope.frame, list.number, Value::Term(tail));
             }
             Literal::Catch(slot, address) => self.enter_catch(rewriter, activation, slot, address),
             Literal::Uncatch(slot) => self.leave_catch(rewriter, activation, slot),
@@ -308,7 +308,7 @@ impl<'a> Backtracker<'a> {
 
     /// Evaluates two operands. Normalising the second may collect garbage, so the first waits on the stack meanwhile.
     #[inline(always)]
-    fn sources(
+    fn evaluate_operands(
         &mut self,
         rewriter: &mut Rewriter,
         scope: &Scope<'a>,
@@ -356,14 +356,14 @@ impl<'a> Backtracker<'a> {
         rewriter: &mut Rewriter,
         activation: u32,
         template: &[Piece],
-        given: Option<Normaliser>,
+        explicit: Option<Normaliser>,
     ) -> Result<TermId> {
         let (plans, scope) = (self.plans, &self.scope_of(activation));
         let label = if scope.rule.is_clause() { Some(Label::MAIN) } else { scope.rule.label };
         let default = label.map(|label| Normaliser { label, order: self.order });
         self.note_call(rewriter, activation, Error::NOWHERE);
         let term = scope.instance(rewriter, template)?;
-        let normalise = |rewriter: &mut Rewriter| match (given.or(default), self.purpose) {
+        let normalise = |rewriter: &mut Rewriter| match (explicit.or(default), self.purpose) {
             // Within a step of this same normaliser, some variables are known to hold normal forms already.
             (Some(normaliser @ Normaliser { label, order: Order::Innermost }), Purpose::Step(subproof))
                 if Some(normaliser) == default && activation == self.first =>

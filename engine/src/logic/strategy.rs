@@ -189,11 +189,13 @@ impl<'a> Backtracker<'a> {
             Combinator::Compose => {
                 (self.argument(rewriter, activation, at), self.argument(rewriter, activation, at + 1).is_none(), at + 1)
             }
-            Combinator::Iterate => return self.iterate(rewriter, activation, self.count(rewriter, activation), result),
+            Combinator::Iterate => {
+                return self.iterate(rewriter, activation, self.saved_count(rewriter, activation), result);
+            }
             Combinator::Map1 => {
                 let results =
                     rewriter.runtime.heap.young(Header::CONS, &[result, self.cell(rewriter, activation, RESULTS)])?;
-                return self.map_from(rewriter, activation, self.count(rewriter, activation) as usize, results);
+                return self.map_from(rewriter, activation, self.saved_count(rewriter, activation) as usize, results);
             }
             _ => {
                 // This is `first_one`, `first_all` or `nf`. A result rules out the alternative at `barrier`, which is
@@ -214,7 +216,7 @@ impl<'a> Backtracker<'a> {
             .map_or(Next::Return(result, continuation), |strategy| Next::Apply([strategy, result], continuation)))
     }
 
-    fn count(&self, rewriter: &Rewriter, activation: u32) -> u64 {
+    fn saved_count(&self, rewriter: &Rewriter, activation: u32) -> u64 {
         let Value::Number(count) = rewriter.matcher.value(self.frame(activation), COUNT) else {
             unreachable!("the combinator has counted")
         };
@@ -222,7 +224,13 @@ impl<'a> Backtracker<'a> {
     }
 
     /// Stores the progress of `iterate` or `map1` in its cells, and returns the strategy that it applies.
-    fn advance(&mut self, rewriter: &mut Rewriter, activation: u32, count: u64, results: TermId) -> Result<TermId> {
+    fn save_progress(
+        &mut self,
+        rewriter: &mut Rewriter,
+        activation: u32,
+        count: u64,
+        results: TermId,
+    ) -> Result<TermId> {
         let cells = self.cells(self.frame(activation));
         cells.bind(rewriter, COUNT, Value::Number(count));
         cells.bind(rewriter, RESULTS, Value::Term(results));
@@ -235,7 +243,7 @@ impl<'a> Backtracker<'a> {
         if remaining == 0 {
             return Ok(Next::Return(input, self.leave(rewriter, activation)));
         }
-        let strategy = self.advance(rewriter, activation, remaining - 1, input)?;
+        let strategy = self.save_progress(rewriter, activation, remaining - 1, input)?;
         Ok(Next::Apply([strategy, self.cell(rewriter, activation, RESULTS)], Continuation::to(activation, 0)))
     }
 
@@ -243,7 +251,7 @@ impl<'a> Backtracker<'a> {
     fn map_from(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize, results: TermId) -> Result<Next> {
         let input = self.cell(rewriter, activation, INPUT);
         if index < rewriter.runtime.heap.items(&input).len() {
-            let strategy = self.advance(rewriter, activation, index as u64 + 1, results)?;
+            let strategy = self.save_progress(rewriter, activation, index as u64 + 1, results)?;
             let item = rewriter.runtime.heap.items(&self.cell(rewriter, activation, INPUT))[index];
             return Ok(Next::Apply(
                 [strategy, item],

@@ -52,7 +52,7 @@ impl Reduction<'_, '_> {
             Some(language) if axis == Axis::Down && language != hedges.all(axis) && self.workspace.may_merge(&word) => {
                 Ok(Verdict::Waits(constraint))
             }
-            Some(language) => Membership { step: self, hedges, axis }.word(&word, language),
+            Some(language) => Membership { step: self, hedges, axis }.reduce_word(&word, language),
             // Only the matcher can test this expression, and it needs a ground subject.
             None if self.workspace.is_ground(member)? => Ok(Verdict::Matches(constraint)),
             None => Ok(Verdict::Waits(constraint)),
@@ -60,16 +60,20 @@ impl Reduction<'_, '_> {
     }
 
     /// One step on a [`Relation::BagIn`].
-    pub(super) fn bag_membership(&mut self, Constraint { sides: [bag, written], .. }: Constraint) -> Result<Verdict> {
+    pub(super) fn bag_membership(
+        &mut self,
+        Constraint { sides: [bag, language_term], .. }: Constraint,
+    ) -> Result<Verdict> {
         let parts = self.workspace.heap.args(bag).to_vec();
         let mut hedges = Hedges::new();
         let axis = Axis::Across;
-        let Some((language, (&chosen, terms))) = hedges.read(self.workspace, axis, written)?.zip(parts.split_first())
+        let Some((language, (&chosen, terms))) =
+            hedges.read(self.workspace, axis, language_term)?.zip(parts.split_first())
         else {
             return Ok(Verdict::Fails);
         };
         let chosen = self.workspace.heap.args(chosen).to_vec();
-        Membership { step: self, hedges, axis }.bag(&chosen, terms, language, written)
+        Membership { step: self, hedges, axis }.reduce_bag(&chosen, terms, language, language_term)
     }
 }
 
@@ -89,7 +93,7 @@ impl Membership<'_, '_, '_> {
     }
 
     /// Reduces `word in language`, consuming letters from the front (MS2, MC2 and the failure rules).
-    fn word(&mut self, mut word: &[TermId], mut language: Expression) -> Result<Verdict> {
+    fn reduce_word(&mut self, mut word: &[TermId], mut language: Expression) -> Result<Verdict> {
         while let [first, ref rest @ ..] = *word
             && language != Expression::NOTHING
             && language != self.hedges.all(self.axis)
@@ -99,7 +103,7 @@ impl Membership<'_, '_, '_> {
                 continue;
             }
             if !self.step.workspace.is_rigid(self.axis, &[first]) {
-                return self.flexible_word(word, language);
+                return self.reduce_flexible_word(word, language);
             }
             // The letter is rigid but not ground. Each label that it may fit is a case, with the language that follows.
             let form = self.hedges.expressions.linear_form(language);
@@ -111,7 +115,7 @@ impl Membership<'_, '_, '_> {
                 |&(label, after): &(Label, Expression)| label != Label::Any && form.contains(&(Label::Any, after));
             let options: Vec<_> = form.iter().copied().filter(|option| fits(option) && !is_covered(option)).collect();
             if rest.is_empty() {
-                return self.letter(first, options.into_iter().map(|(label, _)| label).collect());
+                return self.reduce_letter(first, options.into_iter().map(|(label, _)| label).collect());
             }
             let Some(case) = self.step.choose(options.len()) else { return Ok(Verdict::Splits(options.len())) };
             let (label, after) = options[case];
@@ -127,20 +131,20 @@ impl Membership<'_, '_, '_> {
     /// False only if the label and the letter have heads that can never agree.
     fn may_admit(&self, label: Label, letter: TermId) -> bool {
         let heap = &self.step.workspace.heap;
-        let wanted = match label {
+        let label_symbol = match label {
             Label::Any => None,
             Label::Data(term) => Some(heap.header(term).symbol()),
             Label::Term(head, _) | Label::Layer(head, _) => head,
         };
         let symbol = heap.header(letter).symbol();
-        wanted.is_none_or(|wanted| {
-            wanted == symbol || symbol.is_unknown_head() || self.step.workspace.has_identity(letter)
+        label_symbol.is_none_or(|label_symbol| {
+            label_symbol == symbol || symbol.is_unknown_head() || self.step.workspace.has_identity(letter)
         })
     }
 
     /// Reduces the membership of a word that starts with a sequence or context variable (MS1, MS3, MS7, MC1, MC3 and
     /// MC7).
-    fn flexible_word(&mut self, word: &[TermId], language: Expression) -> Result<Verdict> {
+    fn reduce_flexible_word(&mut self, word: &[TermId], language: Expression) -> Result<Verdict> {
         let (axis, alternatives) = (self.axis, self.hedges.expressions.alternatives(language));
         let words = alternatives.into_iter().map(|part| self.hedges.only_word(self.step.workspace, part));
         // The language is a choice among ground words, so there is one case for each.
@@ -188,20 +192,20 @@ impl Membership<'_, '_, '_> {
 
     /// Reduces the constraint that a non-ground letter fits one of `labels` (MS4 to MS6, MS9 to MS11, and their
     /// counterparts for contexts).
-    fn letter(&mut self, letter: TermId, labels: Vec<Label>) -> Result<Verdict> {
+    fn reduce_letter(&mut self, letter: TermId, labels: Vec<Label>) -> Result<Verdict> {
         if labels.contains(&Label::Any) {
             return Ok(Verdict::Holds);
         }
         let workspace = &*self.step.workspace;
         // If the letter's head is unknown, it cannot be decomposed. It can only be equated with a ground term.
-        let is_shapeless = workspace.heap.header(letter) == Header::LOGIC
+        let has_unknown_head = workspace.heap.header(letter) == Header::LOGIC
             || workspace.as_context_application(letter).is_some()
             || workspace.has_identity(letter);
-        if is_shapeless && !labels.iter().all(|label| matches!(label, Label::Data(_))) {
+        if has_unknown_head && !labels.iter().all(|label| matches!(label, Label::Data(_))) {
             return self.wait(letter, labels);
         }
         let Some(case) = self.step.choose(labels.len()) else { return Ok(Verdict::Splits(labels.len())) };
-        let (wanted, sides) = match labels[case] {
+        let (label_symbol, sides) = match labels[case] {
             Label::Any => return Ok(Verdict::Holds),
             Label::Data(term) => return Ok(self.step.require(Relation::Equal.of(letter, term))),
             label => label.parts(),
@@ -209,7 +213,7 @@ impl Membership<'_, '_, '_> {
         let (head, args) = self.step.workspace.parts(letter)?;
         let has_variable_head = self.step.workspace.heap.header(head) == Header::LOGIC;
         // Bind the function variable to the label's symbol, and then look at the letter again.
-        if let Some(symbol) = wanted.filter(|_| has_variable_head) {
+        if let Some(symbol) = label_symbol.filter(|_| has_variable_head) {
             self.require_letter(letter, labels[case])?;
             return Ok(Verdict::Binds([head, self.step.workspace.heap.constant(symbol)?]));
         }
@@ -239,7 +243,7 @@ impl Membership<'_, '_, '_> {
         self.require_bag(&[], &terms, language)
     }
 
-    /// Adds a [`Relation::BagIn`] to the consequences. See [`Membership::bag`] for `chosen`.
+    /// Adds a [`Relation::BagIn`] to the consequences. See [`Membership::reduce_bag`] for `chosen`.
     fn require_bag(&mut self, chosen: &[TermId], terms: &[TermId], language: TermId) -> Result<Verdict> {
         let chosen = self.step.workspace.join(Axis::Across, chosen)?;
         let bag = self.step.workspace.join(Axis::Across, &[&[chosen], terms].concat())?;
@@ -249,8 +253,14 @@ impl Membership<'_, '_, '_> {
     /// Reduces the constraint that `terms` are in the language in some order (MS11). Each step chooses a label for one
     /// non-ground term. Choosing a position instead would repeat the answers for each order.
     ///
-    /// `chosen` holds the indices of the labels chosen by earlier steps, and `written` is the language as a term.
-    fn bag(&mut self, chosen: &[TermId], terms: &[TermId], language: Expression, written: TermId) -> Result<Verdict> {
+    /// `chosen` holds the indices of the labels chosen by earlier steps, and `language_term` is the language as a term.
+    fn reduce_bag(
+        &mut self,
+        chosen: &[TermId],
+        terms: &[TermId],
+        language: Expression,
+        language_term: TermId,
+    ) -> Result<Verdict> {
         let labels = self.hedges.labels(language);
         // Each term's *class* says which labels admit it, or for a non-ground term which may.
         let mut classes = Vec::new();
@@ -267,20 +277,20 @@ impl Membership<'_, '_, '_> {
         }
         classes.extend(chosen.iter().map(|&number| class_of_label(self.step.workspace.heap.as_integer(number))));
         let Some(at) = first_non_ground else {
-            let has = self.hedges.has_permutation(self.step.workspace, language, &labels, classes)?;
-            return Ok(if has { Verdict::Holds } else { Verdict::Fails });
+            let has_order = self.hedges.has_permutation(self.step.workspace, language, &labels, classes)?;
+            return Ok(if has_order { Verdict::Holds } else { Verdict::Fails });
         };
         // Keep the labels for this term with which some order of the bag may still be in the language.
         let (possible, mut options) = (classes[at].clone(), Vec::new());
         for number in (0..labels.len()).filter(|&number| possible[number]) {
             classes[at] = class_of_label(Some(number as i64));
-            let has = self.hedges.has_permutation(self.step.workspace, language, &labels, classes.clone())?;
-            options.extend(has.then_some(number));
+            let has_order = self.hedges.has_permutation(self.step.workspace, language, &labels, classes.clone())?;
+            options.extend(has_order.then_some(number));
         }
         let Some(case) = self.step.choose(options.len()) else { return Ok(Verdict::Splits(options.len())) };
         self.require_letter(terms[at], labels[options[case]])?;
         let number = self.step.workspace.heap.number(&Number::Integer(options[case] as i64))?;
-        self.require_bag(&[chosen, &[number]].concat(), &all_except(terms, at), written)
+        self.require_bag(&[chosen, &[number]].concat(), &all_except(terms, at), language_term)
     }
 
     /// Suspends the constraint that the letter fits one of `labels`.

@@ -22,7 +22,7 @@ use crate::term::{Header, Nodes, Symbol, TermId};
 /// How many states the search may expand if it is known to terminate.
 const EFFORT_IF_FINITE: usize = 1 << 14;
 /// How many states the search may expand otherwise.
-const EFFORT: usize = 1 << 6;
+const EFFORT_IF_UNBOUNDED: usize = 1 << 6;
 /// At most this many suspended equations that share a variable with the new one are tested along with it.
 const MOST_NEIGHBOURS: usize = 8;
 
@@ -52,7 +52,11 @@ impl Abstraction {
     /// `revisits.rs`), and then gets more effort.
     fn is_unsatisfiable(&self, workspace: &mut Workspace<'_>) -> Result<bool> {
         let is_finite = !self.has_repeats && self.variables.values().all(|&(_, count)| count <= 2);
-        Search::of(workspace, self.problem.clone())?.is_unsatisfiable(if is_finite { EFFORT_IF_FINITE } else { EFFORT })
+        Search::of(workspace, self.problem.clone())?.is_unsatisfiable(if is_finite {
+            EFFORT_IF_FINITE
+        } else {
+            EFFORT_IF_UNBOUNDED
+        })
     }
 
     fn item(&mut self, workspace: &mut Workspace<'_>, term: TermId, depth: usize) -> Result<Item> {

@@ -92,14 +92,14 @@ impl Search<'_, '_> {
     /// True if expanding at most `effort` states shows that no state in the queue leads to a solution. It consumes the
     /// queue.
     pub(super) fn is_unsatisfiable(&mut self, mut effort: usize) -> Result<bool> {
-        let (mut seen, mut distinct) = (HashSet::default(), VecDeque::new());
+        let (mut seen, mut unexpanded) = (HashSet::default(), VecDeque::new());
         loop {
             for state in std::mem::take(&mut self.queue) {
                 let Some((state, key)) = renamed(state) else { return Ok(false) };
                 self.workspace.spend(key.len() / 4, 0)?;
-                distinct.extend(seen.insert(key).then_some(state));
+                unexpanded.extend(seen.insert(key).then_some(state));
             }
-            let Some(state) = distinct.pop_front() else { return Ok(true) };
+            let Some(state) = unexpanded.pop_front() else { return Ok(true) };
             if effort == 0 || self.advance(state)?.is_some() {
                 return Ok(false);
             }

@@ -59,20 +59,20 @@ pub(super) struct Search<'a, 'w> {
     bytes: usize,
 }
 
-/// Expands at most `effort` states, and passes each solution to `found`. Returns true if there are certainly no other
+/// Expands at most `effort` states, and passes each solution to `on_solution`. Returns true if there are certainly no other
 /// solutions. A greater effort gives the same solutions first, in the same order. A solution may be given more than
 /// once.
 pub(super) fn solve(
     workspace: &mut Workspace<'_>,
     problem: Problem,
     effort: usize,
-    mut found: impl FnMut(&mut Workspace<'_>, &Solution) -> Result<()>,
+    mut on_solution: impl FnMut(&mut Workspace<'_>, &Solution) -> Result<()>,
 ) -> Result<bool> {
     let mut search = Search::of(workspace, problem)?;
     for _ in 0..effort {
         let Some(state) = search.queue.pop_front() else { break };
         search.bytes -= state.bytes();
-        search.advance(state)?.map_or(Ok(()), |solution| found(search.workspace, &solution))?;
+        search.advance(state)?.map_or(Ok(()), |solution| on_solution(search.workspace, &solution))?;
     }
     search.is_unsatisfiable(effort)
 }
@@ -217,7 +217,7 @@ impl<'a, 'w> Search<'a, 'w> {
                     // One side is used up, so the rest of the other must be empty.
                     [Some(only), None] | [None, Some(only)] => {
                         let rest: Vec<_> = sides.iter_mut().flat_map(|side| side.drain(..)).chain([only]).collect();
-                        return Ok(if self.empty(state, &rest)? { Form::Solved } else { Form::Clash });
+                        return Ok(if self.bind_to_empty(state, &rest)? { Form::Solved } else { Form::Clash });
                     }
                 };
                 match (self.parts(&a), self.parts(&b), &a, &b) {
@@ -272,7 +272,7 @@ impl<'a, 'w> Search<'a, 'w> {
     }
 
     /// Binds all the items to the empty sequence. Returns false if one of them is not a variable.
-    fn empty(&mut self, state: &mut State, items: &[Item]) -> Result<bool> {
+    fn bind_to_empty(&mut self, state: &mut State, items: &[Item]) -> Result<bool> {
         let variable = |item: &Item| if let Item::Variable(variable) = *item { Some(variable) } else { None };
         let variables: Option<Vec<_>> = state.solution.expand(items).map(variable).collect();
         self.workspace.spend(items.len(), 0)?;
@@ -306,7 +306,7 @@ impl<'a, 'w> Search<'a, 'w> {
         let mut others: Vec<_> = state.solution.expand(items).cloned().collect();
         let Some(at) = others.iter().position(|item| *item == Item::Variable(variable)) else { return Ok(false) };
         others.remove(at);
-        self.empty(state, &others)
+        self.bind_to_empty(state, &others)
     }
 
     /// Enqueues the branches for a variable at the front of one side and the item `facing` it on the other: projection
