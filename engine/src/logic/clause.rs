@@ -1,7 +1,8 @@
 //! The compiled form of a rule, a logic clause or a goal, as the backtracker runs it: a list of instructions with jumps
 //! ([`Literal`]s), compiled patterns, and *templates*, which are postfix code that builds a term ([`Piece`]s).
 //!
-//! An *address* is the index of a literal. A *site* is an offset in the source text, at which an error is reported.
+//! A clause's *frame* has a *cell* for each variable and each [`Slot`]. An *address* is the index of a literal. A
+//! *site* is an offset in the source text, at which an error is reported.
 //!
 //! For example, the template for `f(X, g(a))` is `Splice(X)`, `Ground(g(a))`, `Build(f/2)`. The number of arguments of
 //! `f(s_X, a)` is not known in advance, so its template is `Open`, `Splice(s_X)`, `Ground(a)`, `Apply(f)`. See
@@ -16,7 +17,8 @@ use crate::rules::{Head, Normaliser};
 use crate::runtime::{Arithmetic, Predicate};
 use crate::term::{Header, TermId, Variable};
 
-/// One instruction of a template. A template lists them in post-order, and they work on the runtime's stack of terms.
+/// One instruction of a template. A template lists its pieces in post-order, and they work on the runtime's stack of
+/// terms.
 #[derive(Clone, Copy)]
 #[repr(u8)]
 pub(super) enum Piece {
@@ -52,7 +54,8 @@ pub(super) enum Piece {
 pub(super) enum Source {
     /// The instance of a template.
     Term(Vec<Piece>),
-    /// The normal form of a template's instance. Without a normaliser, the running rule's own label is used.
+    /// The normal form of a template's instance. If the normaliser is `None`, the rules with the running rule's own
+    /// label do the normalising.
     NormalForm(Vec<Piece>, Option<Normaliser>),
     /// The activation's cell `CALLED` or `INPUT`.
     Cell(u32),
@@ -60,11 +63,11 @@ pub(super) enum Source {
     Result,
 }
 
-/// A cell of the frame that holds a count of choices or of solutions.
+/// A cell of the frame that holds a number of choice points, or a number of `findall` solutions.
 #[derive(Clone, Copy)]
 pub(super) struct Slot(pub(super) u32);
 
-/// Which of a strategy's results its caller takes.
+/// What a caller needs of a strategy's results. Knowing this lets the strategy skip results and choice points.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Demand {
     /// The caller accepts only results that are a single term, not a sequence.
@@ -122,7 +125,8 @@ pub(super) enum Literal {
     /// bound to it.
     UnifyPattern(Source, Direct),
     UnifySequence(Box<SequenceUnification>),
-    /// Jumps to the address unless the next literal can solve an equation by matching. See `ground_equation.rs`.
+    /// Tests whether an equation has a ground side. If so, the next literal solves the equation by matching. If not,
+    /// this jumps to the address, where the equation is solved in the general way. See `ground_equation.rs`.
     UnlessGround(Box<Groundness>, usize),
 
     /// Pushes a choice point that resumes at the address, and continues.
@@ -171,13 +175,14 @@ pub(super) struct SequenceUnification {
     pub(super) sides: [Source; 2],
 }
 
-/// Describes a rule whose label has just the variables 0, 1, … for its arguments, in that order. They are bound as the
-/// frame is made, which skips literal 0.
+/// Describes a rule whose label has just the variables 0, 1, … for its arguments, in that order. Those variables are
+/// bound when the frame is made, so literal 0, which would match the label, is skipped.
 #[derive(Clone, Copy)]
 pub(super) struct Parameters {
     /// The label's symbol and arity.
     pub(super) header: Header,
-    /// Whether the left side is just the next variable. That variable is then bound too, which skips literal 1.
+    /// Whether the left side is just the variable whose number follows those of the label's variables. That variable is
+    /// then bound too, so literal 1 is skipped.
     pub(super) takes_input: bool,
 }
 
@@ -187,7 +192,7 @@ pub(super) struct Clause {
     /// the input.
     pub(super) literals: Vec<Literal>,
     pub(super) parameters: Option<Parameters>,
-    /// The arguments of a logic clause's head. It is empty for a rule.
+    /// The patterns for the arguments of a logic clause's head. A rule has none.
     pub(super) head: Box<[Direct]>,
     /// The template for a rule's right side.
     pub(super) right: Vec<Piece>,

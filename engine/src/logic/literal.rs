@@ -1,4 +1,6 @@
-//! The interpreter for a clause's instructions, its [`Literal`]s.
+//! The interpreter for a clause's instructions, which are called [`Literal`]s. `clause.rs` describes them, and defines
+//! *template* and *site*. The *run* is the whole execution of this backtracker, and a *slot* is a cell that holds a
+//! count.
 
 use super::clause::{CallPosition, Literal, Piece, SequenceUnification, Slot, Source};
 use super::{Alternative, Backtracker, CALLED, CallSite, Continuation, Next, Purpose, Scope};
@@ -100,8 +102,9 @@ impl<'a> Backtracker<'a> {
         Ok(Next::Return(result, self.leave(rewriter, activation)))
     }
 
-    /// The continuation for a call by the running clause: its literal `at`, or for a tail call the clause's own caller.
-    /// The clause that the run was started on makes no tail calls, because its variables hold the answer.
+    /// The continuation for a call that the running clause makes. An inner call returns to literal `at`. A tail call
+    /// ends the activation, and returns to the clause's own caller. The clause that the run was started on makes no
+    /// tail calls, because its variables hold the answer.
     #[inline(always)]
     fn after_call(
         &mut self,
@@ -118,7 +121,7 @@ impl<'a> Backtracker<'a> {
     }
 
     /// Records a call's source offset for errors, and charges one unit of fuel so that recursion is bounded by the
-    /// budget. The calls written in a query itself are free.
+    /// budget. The calls written in a query itself cost no fuel.
     #[inline(always)]
     fn note_call(&mut self, rewriter: &mut Rewriter, activation: u32, site: usize) {
         rewriter.runtime.meter.fuel -= i64::from(activation != 0 || !matches!(self.purpose, Purpose::Goal(_)));
@@ -160,10 +163,11 @@ impl<'a> Backtracker<'a> {
                     .at(site));
                 };
                 set(rewriter, slot, self.choices.len());
-                // The count is kept in a choice point, where backtracking into the conjunction does not reset it.
+                // The count is kept in a choice point, because backtracking into the conjunction would reset a cell.
                 self.push_choice(rewriter, activation, Alternative::Limit(most as u64));
                 return Ok(most > 0);
             }
+            // At the last answer allowed, cut away the limit's choice point and those of its conjunction.
             Literal::Count(slot) => match &mut self.choices[get(rewriter, slot)].alternative {
                 Alternative::Limit(left @ 2..) => *left -= 1,
                 _ => self.choices.truncate(get(rewriter, slot)),
@@ -207,6 +211,7 @@ impl<'a> Backtracker<'a> {
             }
             Literal::UnifySequence(unification) => {
                 let SequenceUnification { term, pattern, sequence_variables, sides } = &**unification;
+                // Match the pattern directly if its sequence variables are unbound and the term is ground.
                 if sequence_variables
                     .iter()
                     .all(|&number| rewriter.matcher.value(scope.frame, number) == Value::Unbound)
@@ -224,8 +229,8 @@ impl<'a> Backtracker<'a> {
         }
     }
 
-    /// Unifies two sides. If one is just an unbound variable, its cell is set to the other side, and no logic variable
-    /// is made.
+    /// Unifies two sides. If a side is just an unbound variable, that variable's cell is set to the other side, and no
+    /// logic variable is made.
     fn unify_sides(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, sides: &[Source; 2]) -> Result<bool> {
         let unbound_cell = |side: &Source| match side {
             Source::Term(pieces) if let [Piece::Logic(variable)] = pieces[..] => {
@@ -266,8 +271,8 @@ impl<'a> Backtracker<'a> {
         known
             .iter()
             .try_for_each(|&cell| rewriter.matcher.intern_value(&mut rewriter.runtime.heap, scope.frame, cell))?;
-        // A normaliser's step takes only the first match that passes. If the conditions are cheap tests, repeating them
-        // for a duplicate match costs less than filtering out duplicates.
+        // A normaliser's step takes only the first match whose conditions hold. If the conditions are cheap tests,
+        // repeating them for a duplicate match costs less than filtering out duplicates.
         let is_first_enough = matches!(self.purpose, Purpose::Step(_)) && self.current == self.first;
         let duplicates =
             if is_first_enough && scope.clause.only_tests { Duplicates::Allowed } else { Duplicates::Filtered };
@@ -306,7 +311,8 @@ impl<'a> Backtracker<'a> {
         Ok(is_found)
     }
 
-    /// Evaluates two operands. Normalising the second may collect garbage, so the first waits on the stack meanwhile.
+    /// Evaluates two operands. Normalising the second may collect garbage, so the first is kept on the runtime's stack,
+    /// where the collector finds it.
     #[inline(always)]
     fn evaluate_operands(
         &mut self,
@@ -341,6 +347,7 @@ impl<'a> Backtracker<'a> {
         }
     }
 
+    /// Builds the term for a source that is a template, and normalises it if the source asks for that.
     fn source(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, source: &Source) -> Result<TermId> {
         match source {
             Source::Term(template) => scope.instance(rewriter, template),
@@ -349,7 +356,8 @@ impl<'a> Backtracker<'a> {
         }
     }
 
-    /// Normalises a template's instance with the `given` normaliser, or else with the running rule's own strategy.
+    /// Normalises a template's instance with the `explicit` normaliser. If that is `None`, the running rule's own
+    /// strategy is used.
     #[inline(never)]
     fn normal_form(
         &mut self,
@@ -364,7 +372,8 @@ impl<'a> Backtracker<'a> {
         self.note_call(rewriter, activation, Error::NOWHERE);
         let term = scope.instance(rewriter, template)?;
         let normalise = |rewriter: &mut Rewriter| match (explicit.or(default), self.purpose) {
-            // Within a step of this same normaliser, some variables are known to hold normal forms already.
+            // Within a step of this same normaliser, some variables are known to hold normal forms already, so their
+            // values are not normalised again.
             (Some(normaliser @ Normaliser { label, order: Order::Innermost }), Purpose::Step(subproof))
                 if Some(normaliser) == default && activation == self.first =>
             {
@@ -372,7 +381,7 @@ impl<'a> Backtracker<'a> {
                 rewriter.normal_form_above(plans, label, term, normal)
             }
             (Some(normaliser), _) => rewriter.normal_form(plans, normaliser, term),
-            // The rule has no fixed label, so normalise with the strategy term that it was called with.
+            // The rule has no fixed label, so normalise with the strategy term in its `CALLED` cell.
             (None, _) => rewriter.normal_form_by(plans, self.order, [self.cell(rewriter, activation, CALLED), term]),
         };
         let result = self.traced_within(rewriter, activation, |rewriter| self.in_plans(rewriter, normalise));

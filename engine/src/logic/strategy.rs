@@ -1,4 +1,9 @@
 //! Calling a strategy: the rules of a label, or one of the built-in combinators (Dundua's thesis, section 5.2.3).
+//!
+//! A *combinator* is a strategy that is written in Rust, and whose arguments are usually strategies. Its activation
+//! applies one argument at a time, and [`Backtracker::combine`] receives each result. For example, `compose(a, b)`
+//! applies `a` to the input, and then makes a tail call of `b` on each result. An activation's *barrier* is the number
+//! of choice points at the time of its call.
 
 use super::{Alternative, Backtracker, CALLED, Continuation, Demand, FIRST_VARIABLE, INPUT, Next, Task};
 use crate::error::{Error, Result};
@@ -16,8 +21,9 @@ const COUNT: u32 = FIRST_VARIABLE;
 const RESULTS: u32 = FIRST_VARIABLE + 1;
 
 impl<'a> Backtracker<'a> {
-    /// Applies the strategy `terms[0]` to the input `terms[1]`. It uses a table of facts or a plan where it can, and
-    /// otherwise tries the candidate rules in turn.
+    /// Applies the strategy `terms[0]` to the input `terms[1]`. If the strategy's rules are all ground facts, the input
+    /// is looked up in a table. If only one result is possible or wanted, a plan is run, provided that there is one.
+    /// Otherwise the candidate rules are tried in turn.
     #[inline(always)]
     pub(super) fn apply(
         &mut self,
@@ -59,7 +65,7 @@ impl<'a> Backtracker<'a> {
             self.poll(rewriter)?;
             return Ok(self.try_clauses(rewriter, activation, Selection::all(all)));
         }
-        // No choice point needs the candidates above this height, so their room is reused.
+        // No choice point needs the candidates above this height, so they are dropped to make room.
         let first = self.protected().candidates as usize;
         rewriter.candidates.rules.truncate(first);
         rewriter.candidates.push(&mut rewriter.runtime, rules, &index.rules, terms[1])?;
@@ -144,8 +150,8 @@ impl<'a> Backtracker<'a> {
         Ok(Next::Return(result, self.leave(rewriter, activation)))
     }
 
-    /// Tries the argument with this index of `choice`, `first_one` or `first_all`. For `nf` it is reached when the step
-    /// has no result, and returns the input.
+    /// Tries the argument with this index of `choice`, `first_one` or `first_all`. For `nf`, backtracking calls this
+    /// when the step has no result, and it returns the input as the normal form.
     #[inline(never)]
     pub(super) fn try_argument(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize) -> Result<Next> {
         let Task::Combinator(combinator) = self.activations[activation as usize].task else {
@@ -161,8 +167,8 @@ impl<'a> Backtracker<'a> {
             self.push_choice(rewriter, activation, Alternative::Argument(index + 1));
         }
         let continuation = match combinator {
-            // `first_one` and `first_all` must see a result, to discard their later arguments. `choice`, and
-            // `first_all` at its last argument, make a tail call.
+            // `first_one` and `first_all` must get control back after a result, in order to discard their later
+            // arguments. `choice`, and `first_all` at its last argument, make a tail call.
             Combinator::FirstOne => Continuation::to(activation, 0).and(Demand { is_single: false, wants_one: true }),
             Combinator::FirstAll if !is_last => Continuation::to(activation, 0),
             _ => self.leave(rewriter, activation),
@@ -183,8 +189,8 @@ impl<'a> Backtracker<'a> {
     ) -> Result<Next> {
         let barrier = self.activations[activation as usize].barrier as usize;
         let parent = self.activations[activation as usize].parent;
-        // The strategy to apply to the result (`None` to return the result), whether that ends the combinator, and
-        // otherwise the argument to resume at.
+        // `strategy` is applied to the result, or is `None` if the result is returned as it is. If `is_last`, the
+        // combinator then ends. Otherwise it resumes at the argument with the index `next`.
         let (strategy, is_last, next) = match combinator {
             Combinator::Compose => {
                 (self.argument(rewriter, activation, at), self.argument(rewriter, activation, at + 1).is_none(), at + 1)
@@ -198,9 +204,9 @@ impl<'a> Backtracker<'a> {
                 return self.map_from(rewriter, activation, self.saved_count(rewriter, activation) as usize, results);
             }
             _ => {
-                // This is `first_one`, `first_all` or `nf`. A result rules out the alternative at `barrier`, which is
-                // the next argument, or for `nf` returning the input. To commit also discards the argument's other
-                // results. `nf` then applies itself to the result.
+                // This is `first_one`, `first_all` or `nf`. A result disables the choice point at index `barrier`,
+                // which would try the next argument or, for `nf`, return the input. If `commits`, the current
+                // argument's other results are discarded too. `nf` then applies itself to the result.
                 let commits = combinator == Combinator::FirstOne
                     || (combinator == Combinator::Nf && parent.wants_one() && !parent.is_single());
                 if commits {
@@ -216,6 +222,7 @@ impl<'a> Backtracker<'a> {
             .map_or(Next::Return(result, continuation), |strategy| Next::Apply([strategy, result], continuation)))
     }
 
+    /// The number in the `COUNT` cell of `iterate` or `map1`.
     fn saved_count(&self, rewriter: &Rewriter, activation: u32) -> u64 {
         let Value::Number(count) = rewriter.matcher.value(self.frame(activation), COUNT) else {
             unreachable!("the combinator has counted")
@@ -223,7 +230,7 @@ impl<'a> Backtracker<'a> {
         count
     }
 
-    /// Stores the progress of `iterate` or `map1` in its cells, and returns the strategy that it applies.
+    /// Stores the progress of `iterate` or `map1` in its cells, and returns the strategy that the combinator applies.
     fn save_progress(
         &mut self,
         rewriter: &mut Rewriter,
@@ -238,7 +245,7 @@ impl<'a> Backtracker<'a> {
         Ok(self.argument(rewriter, activation, 0).expect("it has an argument"))
     }
 
-    /// Continues `iterate`, which must apply its strategy to `input` `remaining` more times.
+    /// Continues `iterate`, starting from `input`. `remaining` is the number of applications still to make.
     fn iterate(&mut self, rewriter: &mut Rewriter, activation: u32, remaining: u64, input: TermId) -> Result<Next> {
         if remaining == 0 {
             return Ok(Next::Return(input, self.leave(rewriter, activation)));

@@ -1,4 +1,9 @@
-//! Instantiates templates: runs their [`Piece`]s on the runtime's stack, with the values of a clause's variables.
+//! Instantiates templates: runs their [`Piece`]s on the runtime's stack, with the values of a clause's variables. A
+//! *template* is postfix code that builds a term; `clause.rs` has examples.
+//!
+//! A clause's variable gets its value either from the matcher or from the solver. The matcher binds a sequence variable
+//! to a [`Run`], a range of existing terms. The solver uses a logic variable, which the clause's cell then holds as a
+//! term.
 
 use smallvec::SmallVec;
 
@@ -97,7 +102,7 @@ impl Scope<'_> {
 
     /// Builds a template's instance in the general case. A sequence of one term is returned as that term.
     fn built_instance(&self, rewriter: &mut Rewriter, template: &[Piece]) -> Result<TermId> {
-        // A sequence variable that is bound to all of an existing sequence needs no copy.
+        // If the template is a sequence variable that is bound to a whole existing sequence, that sequence is reused.
         let whole = self.lone_sequence(rewriter, template).and_then(|run| run.whole(&rewriter.runtime.heap));
         let term = match whole.filter(|&node| rewriter.runtime.heap.is_sequence(node)) {
             Some(sequence) => sequence,
@@ -109,7 +114,7 @@ impl Scope<'_> {
     /// Runs a template's pieces on the runtime's stack, and pops the one term that they leave.
     fn build(&self, rewriter: &mut Rewriter, template: &[Piece]) -> Result<TermId> {
         rewriter.runtime.reserve_stack(template.len())?;
-        // The height of the stack at each `Open` that awaits its `Apply`.
+        // The height of the stack at each `Open` whose `Apply` has not been reached yet.
         let mut starts = SmallVec::<[usize; 8]>::new();
         for piece in template {
             let term = match *piece {
@@ -153,8 +158,8 @@ impl Scope<'_> {
         Ok(rewriter.runtime.stack[rewriter.runtime.sp])
     }
 
-    /// A variable's value, which must exist. If the solver has bound a sequence, function or context variable, the
-    /// value is converted by [`Scope::solved`].
+    /// A variable's value, or an error if the variable is unbound. If the solver has bound a sequence, function or
+    /// context variable, the value is converted by [`Scope::solved`].
     #[inline(always)]
     fn value(&self, rewriter: &mut Rewriter, variable: Variable) -> Result<Value> {
         match rewriter.matcher.built_value(&mut rewriter.runtime.heap, self.frame, variable.number)? {
@@ -166,7 +171,8 @@ impl Scope<'_> {
         }
     }
 
-    /// Replaces the logic variables in `term` by their values. If one is unbound, the error names `variable`.
+    /// Replaces the logic variables in `term` by their values. An unbound logic variable is an error, whose message
+    /// names `variable`.
     fn ground(&self, rewriter: &mut Rewriter, variable: Variable, term: TermId) -> Result<TermId> {
         let unbound = || {
             self.rule
@@ -208,7 +214,8 @@ impl Scope<'_> {
         Ok(fresh)
     }
 
-    /// Pushes a variable's terms, or a slice that stands for them until [`Scope::apply`] takes it.
+    /// Pushes a variable's terms. Several adjacent arguments of one node are pushed as a single *slice*, which refers
+    /// to them without copying. [`Scope::apply`] expands the slice.
     #[inline(always)]
     fn splice(&self, rewriter: &mut Rewriter, variable: Variable) -> Result<()> {
         let value = self.value(rewriter, variable)?;
@@ -242,8 +249,8 @@ impl Scope<'_> {
                 };
                 match rewriter.runtime.heap.header(term) {
                     header if !header.is_leaf() => header.symbol(),
-                    // The function variable is bound to a number or a string, which can be applied only to no
-                    // arguments.
+                    // The function variable is bound to a number or a string, which takes no arguments. There are none
+                    // here, so that value is the result.
                     _ if start == rewriter.runtime.sp => return Ok(term),
                     _ => {
                         let fault = format!("is {}, which takes no arguments", describe(&rewriter.runtime.heap, term));

@@ -2,9 +2,12 @@
 //! are those of Dundua's thesis, section 3.4. One implementation serves both, since both are words of letters (see
 //! `word.rs`).
 //!
+//! A *letter* is a term of a sequence or a layer of a context. It is *rigid* unless it is a sequence or context
+//! variable. A [`Label`] is an atom of a regular expression, and stands for a set of letters.
+//!
 //! A ground letter is consumed by taking the language's derivative, which leaves no choice. A variable is split into
-//! cases only if the language is a choice among ground words. The alternatives of any other language may overlap, which
-//! would repeat answers.
+//! cases only if the language is a choice among ground words. For any other language the constraint is suspended,
+//! because the language's alternatives may overlap and splitting would then repeat answers.
 //!
 //! For example, `a, X in (a, (b | c))` loses its `a` by a derivative, which leaves `X in (b | c)`. That splits into the
 //! cases `X = b` and `X = c`. But `s_X in a*` is suspended.
@@ -48,7 +51,7 @@ impl Reduction<'_, '_> {
         let mut hedges = Hedges::new();
         let word = self.workspace.letters(axis, member)?;
         match hedges.read(self.workspace, axis, expression)? {
-            // Two layers may yet flatten into one, so the word's letters are not known.
+            // Two layers may yet flatten into one, so the word's letters are not known and the constraint must wait.
             Some(language) if axis == Axis::Down && language != hedges.all(axis) && self.workspace.may_merge(&word) => {
                 Ok(Verdict::Waits(constraint))
             }
@@ -59,7 +62,8 @@ impl Reduction<'_, '_> {
         }
     }
 
-    /// One step on a [`Relation::BagIn`].
+    /// One step on a [`Relation::BagIn`]: the constraint that some order of a commutative symbol's arguments is in a
+    /// language.
     pub(super) fn bag_membership(
         &mut self,
         Constraint { sides: [bag, language_term], .. }: Constraint,
@@ -105,12 +109,13 @@ impl Membership<'_, '_, '_> {
             if !self.step.workspace.is_rigid(self.axis, &[first]) {
                 return self.reduce_flexible_word(word, language);
             }
-            // The letter is rigid but not ground. Each label that it may fit is a case, with the language that follows.
+            // The letter is rigid but not ground. There is a case for each label that the letter may fit. In that case
+            // the rest of the word must be in the language that follows the label.
             let form = self.hedges.expressions.linear_form(language);
             let fits = |&(label, after): &(Label, Expression)| {
                 self.may_admit(label, first) && (!rest.is_empty() || self.hedges.expressions.has_unit(after))
             };
-            // A label is redundant if `Any` leads to the same language.
+            // A label is redundant if `Label::Any` is followed by the same language.
             let is_covered =
                 |&(label, after): &(Label, Expression)| label != Label::Any && form.contains(&(Label::Any, after));
             let options: Vec<_> = form.iter().copied().filter(|option| fits(option) && !is_covered(option)).collect();
@@ -197,7 +202,8 @@ impl Membership<'_, '_, '_> {
             return Ok(Verdict::Holds);
         }
         let workspace = &*self.step.workspace;
-        // If the letter's head is unknown, it cannot be decomposed. It can only be equated with a ground term.
+        // A letter whose head is unknown cannot be decomposed, and can only be equated with a ground term. So the
+        // constraint waits unless every label is a ground term.
         let has_unknown_head = workspace.heap.header(letter) == Header::LOGIC
             || workspace.as_context_application(letter).is_some()
             || workspace.has_identity(letter);
@@ -231,8 +237,8 @@ impl Membership<'_, '_, '_> {
             self.require(Axis::Across, words[0], sides[0])?;
             return self.require(Axis::Across, words[1], sides[1]);
         }
-        // The head is commutative, or is a variable that may become so. The arguments are then a bag, which can be
-        // tested only once the head and the number of arguments are known.
+        // The head is commutative, or is a variable that may be bound to a commutative symbol. The arguments are then a
+        // bag, which can be tested only once the head and the number of arguments are known.
         let (terms, both) = (words.concat(), self.hedges.expressions.then(sides[0], sides[1]));
         if both == self.hedges.all(Axis::Across) && (allows_any_arguments || !has_variable_head) {
             return Ok(Verdict::Holds);
@@ -262,7 +268,8 @@ impl Membership<'_, '_, '_> {
         language_term: TermId,
     ) -> Result<Verdict> {
         let labels = self.hedges.labels(language);
-        // Each term's *class* says which labels admit it, or for a non-ground term which may.
+        // Each term's *class* has a flag for each label, which says whether the label admits the term. For a non-ground
+        // term it says whether the label may admit it.
         let mut classes = Vec::new();
         let mut first_non_ground = None;
         let class_of_label = |number| (0..labels.len()).map(|index| Some(index as i64) == number).collect::<Vec<_>>();
@@ -280,7 +287,8 @@ impl Membership<'_, '_, '_> {
             let has_order = self.hedges.has_permutation(self.step.workspace, language, &labels, classes)?;
             return Ok(if has_order { Verdict::Holds } else { Verdict::Fails });
         };
-        // Keep the labels for this term with which some order of the bag may still be in the language.
+        // Try each label that may admit this term. Keep the label only if some order of the bag may then still be in
+        // the language.
         let (possible, mut options) = (classes[at].clone(), Vec::new());
         for number in (0..labels.len()).filter(|&number| possible[number]) {
             classes[at] = class_of_label(Some(number as i64));

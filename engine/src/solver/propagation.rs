@@ -1,5 +1,8 @@
 //! Solves the constraints on the agenda as far as possible without making a choice. A constraint that needs a choice is
 //! *split*: the backtracker asks for its cases, and posts each in turn.
+//!
+//! The *agenda* is the stack of unsolved constraints, and to *post* a constraint is to push it there. A constraint that
+//! cannot be reduced yet is *suspended* until one of its variables is bound.
 
 use super::membership::intersect;
 use super::{Reduction, Solver, Verdict, reduce};
@@ -11,7 +14,8 @@ use crate::term::{Header, Heap, Nodes, Symbol, TermId, VariableKind};
 pub(crate) enum Progress {
     Failed,
     Done,
-    /// The constraint has several cases. The term lists the constraints to post after the case has been solved.
+    /// The constraint has several cases. The second field lists the other constraints, which must be posted again after
+    /// a case has been solved.
     Split(Constraint, TermId),
 }
 
@@ -31,13 +35,15 @@ enum Step {
 }
 
 impl Solver<'_> {
-    /// Solves the agenda. Constraints that split are put off until no other is left, because a binding made meanwhile
-    /// may decide them.
+    /// Solves the agenda. Constraints that split are put off until the agenda is empty, because a binding made
+    /// meanwhile may decide them.
     pub(crate) fn propagate(&mut self) -> Result<Progress> {
-        // The constraints that split, and the form in which the first of them lists its cases.
+        // `later` holds the constraints that split. `first_split` is the first of them, in the form that
+        // `Solver::cases` takes.
         let mut later = Vec::new();
         let mut first_split = None;
-        // Whether the bindings have changed since a constraint was put in `later`. All of those are then tried again.
+        // Whether the bindings have changed since a constraint was put in `later`. If so, every constraint in `later`
+        // is tried again.
         let mut is_stale = false;
         loop {
             while let Some(constraint) = self.bindings.waiting.agenda.pop() {
@@ -68,7 +74,8 @@ impl Solver<'_> {
     }
 
     /// The cases of a constraint that has split, as `[](case…)`, where each case is `[](constraint…)`. If there are
-    /// many, only a batch is listed, and the last case splits again into the rest.
+    /// many cases, only a batch is listed. The last case then stands for the remaining cases, and splits again when it
+    /// is posted.
     pub(crate) fn cases(&mut self, split: Constraint) -> Result<TermId> {
         let cases = match split.relation {
             Relation::Matchers => self.matcher_cases(split.sides)?,
@@ -117,7 +124,7 @@ impl Solver<'_> {
             Relation::Sorted => {
                 let constraint = self.current(constraint)?;
                 if self.must_wait_for_sort(constraint.sides[0])? {
-                    // An empty sort fails at once.
+                    // The constraint is suspended, unless its sort is empty and so can never be satisfied.
                     return Ok(outcome(self.sort_term(right)?.is_some() && self.suspend(constraint)?));
                 }
             }
@@ -159,7 +166,7 @@ impl Solver<'_> {
     }
 
     /// Binds a variable, and posts the constraint that the value has the variable's sort. If the value is an unsorted
-    /// variable of the same kind, that one is bound instead, which needs no constraint.
+    /// variable of the same kind, the binding is made the other way round, so no constraint is needed.
     fn bind_within_sort(&mut self, variable: TermId, value: TermId) -> Result<()> {
         let domain = Domain::of(self.heap, variable);
         let is_unsorted_variable =
@@ -179,7 +186,7 @@ impl Solver<'_> {
     /// replaced by their intersection. Returns false if the constraint is found to have no solution.
     fn suspend(&mut self, constraint: Constraint) -> Result<bool> {
         let variables = self.variables_of(&constraint.sides)?;
-        // An equal constraint, or a membership of the same word, shares the variables. So only the first variable's
+        // An equal constraint, or a membership of the same word, has the same variables. So only the first variable's
         // list is searched.
         let others: Vec<_> = variables.iter().take(1).flat_map(|&first| self.bindings.waiting.on(first)).collect();
         for (place, other) in others {

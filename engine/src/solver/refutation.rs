@@ -19,22 +19,25 @@ use crate::regular::Language;
 use crate::runtime::{Constraint, Domain, Relation};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
-/// How many states the search may expand if it is known to terminate.
+/// How many states the search may expand if it is known to be finite.
 const EFFORT_IF_FINITE: usize = 1 << 14;
-/// How many states the search may expand otherwise.
+/// How many states the search may expand if it may be infinite.
 const EFFORT_IF_UNBOUNDED: usize = 1 << 6;
-/// At most this many suspended equations that share a variable with the new one are tested along with it.
+/// At most this many suspended equations are tested together with a new equation. They are chosen from those that share
+/// a variable with it.
 const MOST_NEIGHBOURS: usize = 8;
 
 /// A problem of sorted unification that is solvable whenever the original equations are.
 #[derive(Default)]
 struct Abstraction {
     problem: Problem,
-    /// The variable for each term and language, and how often it occurs.
+    /// For each replaced term and its language: the variable that replaces the term, and that variable's number of
+    /// occurrences.
     variables: HashMap<(TermId, Language), (Variable, usize)>,
     /// The item for each non-ground application that has been translated.
     applications: HashMap<TermId, Item>,
-    /// Whether a non-ground application occurs twice. The counts in `variables` are then too low.
+    /// Whether a non-ground application occurs twice. The counts in `variables` are then too low, so they cannot show
+    /// that the search is finite.
     has_repeats: bool,
 }
 
@@ -59,6 +62,7 @@ impl Abstraction {
         })
     }
 
+    /// Abstracts one term.
     fn item(&mut self, workspace: &mut Workspace<'_>, term: TermId, depth: usize) -> Result<Item> {
         workspace.spend(1, depth)?;
         let symbol = workspace.heap.header(term).symbol();
@@ -151,6 +155,7 @@ impl Solver<'_> {
             if abstraction.is_unsatisfiable(workspace)? {
                 return Ok(true);
             }
+            // The equation alone was not refuted, so try it together with its neighbours.
             for &other in &neighbours {
                 let sides = abstraction.sides(workspace, other)?;
                 abstraction.problem.equations.extend(sides.map(|(sides, _)| sides));

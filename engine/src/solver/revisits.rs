@@ -1,4 +1,5 @@
-//! Shows that a search for unifiers has no more solutions, by skipping the problems that it has met before.
+//! Shows that a search for unifiers has no more solutions, by running the search without expanding any problem twice.
+//! If it runs out of problems before finding a solution, there is none.
 //!
 //! Whether a problem is solvable depends only on its equations and the sorts of their variables, up to renaming. If no
 //! variable occurs more than twice, no step makes the equations longer, so only finitely many distinct problems arise.
@@ -17,10 +18,11 @@ use crate::error::Result;
 use crate::regular::Language;
 use crate::term::{Symbol, TermId};
 
-/// The test gives up on a problem with more items than this, because copying a problem is recursive.
+/// The test gives up on a problem with more items than this, because copying a problem is recursive and could overflow
+/// the stack.
 const MOST_ITEMS: usize = 1 << 13;
 
-/// A list of tokens is a problem's key in the set of problems seen.
+/// One element of a problem's *key*, the flat list that identifies the problem in the set of those already seen.
 #[derive(PartialEq, Eq, Hash)]
 enum Token {
     Ground(TermId),
@@ -32,8 +34,8 @@ enum Token {
     Close,
 }
 
-/// Copies a problem, substituting its bound variables and numbering the others in order of first occurrence. Problems
-/// that are equal up to renaming thus get the same `key`.
+/// Copies a problem, replacing its bound variables by their values and numbering its unbound variables in order of
+/// first occurrence. Problems that are equal up to renaming thus get the same `key`.
 struct Renaming<'a> {
     old: &'a Solution,
     numbers: HashMap<Variable, Variable>,

@@ -1,10 +1,10 @@
 //! Sorted unification of sequences, by breadth-first search (Kutsia and Marin, "Regular Expression Order-Sorted
 //! Unification and Matching", section 8.1). The names of the rules are the paper's.
 //!
-//! It differs from the paper in two ways, which only save work. A variable is tried as the empty sequence when it
-//! reaches the front of an equation, whereas the paper tries all variables at the start. And a variable that makes up a
-//! whole side is bound to the other side at once, so a problem whose sequence variables all come last has one most
-//! general unifier.
+//! An *item* is a variable or a term in a sequence. The search differs from the paper's in two ways, which save work
+//! and change no solution. A variable is tried as the empty sequence when it reaches the front of an equation, whereas
+//! the paper tries all variables at the start. And a variable that makes up a whole side is bound to the other side at
+//! once, so a problem whose sequence variables all come last has one most general unifier.
 //!
 //! For example, `s_X, a = a, s_X` has a variable facing `a`, and so branches three ways. `s_X` is empty (*projection*),
 //! or is `a` (*elimination*), or is `a` followed by a fresh non-empty variable (*widening*). The first two give
@@ -48,7 +48,7 @@ enum Form {
     Clash,
     /// The first side is a variable alone.
     Lone(Variable),
-    /// The first side starts with a variable.
+    /// The first side starts with a variable and has further items, so solving it needs a choice.
     Stuck(Variable),
 }
 
@@ -133,13 +133,15 @@ impl<'a, 'w> Search<'a, 'w> {
         self.workspace.budget.check_memory(self.workspace.heap.bytes() + self.bytes)
     }
 
-    /// Simplifies a state until it is solved, fails or branches. Returns the solution in the first case. Branches go on
-    /// the queue.
+    /// Simplifies a state until it is solved, fails or branches. Returns the solution if the state is solved, and
+    /// otherwise `None`. Any branches go on the queue.
     pub(super) fn advance(&mut self, mut state: State) -> Result<Option<Solution>> {
         // The equations that need a choice, each with the variable at the front of its first side.
         let mut stuck = Vec::new();
         loop {
-            // Weakenings come first. One narrowing is applied in place, several are branches, and none is a failure.
+            // Weakenings come first. A *narrowing* gives some variables smaller sorts so that the weakening holds. If
+            // there is exactly one, it is applied in place. Otherwise each becomes a branch, so with none the state
+            // fails.
             if let Some((items, sort)) = state.weakenings.pop() {
                 let mut narrowings = weaken(self.workspace, &state.solution, &items, sort)?;
                 let narrow = |state: &mut State, (variable, language): (Variable, Language)| {
@@ -166,17 +168,20 @@ impl<'a, 'w> Search<'a, 'w> {
                 Form::Lone(_) => {}
                 Form::Stuck(variable) => stuck.push((variable, sides)),
             }
-            // Every binding adds a weakening. So a variable has been bound, which may simplify the stuck equations.
+            // Every binding adds a weakening, so a pending weakening means that a variable has just been bound. That
+            // may simplify the stuck equations, so they are tried again.
             if !state.weakenings.is_empty() {
                 state.equations.extend(stuck.drain(..).rev().map(|(_, sides)| sides));
             }
         }
+        // Fail without branching if counting shows that the two sides of an equation can never be equal.
         for (_, sides) in &mut stuck {
             if !may_balance(self.workspace, &state.solution, sides.each_mut().map(|side| &*side.make_contiguous()))? {
                 return Ok(None);
             }
         }
-        // An equation with a ground side has finitely many solutions, and they may decide the others.
+        // An equation with a ground side has finitely many solutions, which may decide the other equations. So branch
+        // on such an equation if there is one.
         let is_ground = |side: &Side| side.iter().all(|item| matches!(item, Item::Ground(_)));
         let chosen = stuck.iter().position(|(_, sides)| is_ground(&sides[1])).unwrap_or(0);
         let Some((variable, sides)) = (!stuck.is_empty()).then(|| stuck.remove(chosen)) else {
@@ -279,6 +284,7 @@ impl<'a, 'w> Search<'a, 'w> {
         Ok(variables.map(|variables| variables.into_iter().for_each(|variable| state.bind(variable, []))).is_some())
     }
 
+    /// Whether the variable occurs in the item, looking through the values of bound variables.
     fn occurs(&mut self, state: &State, variable: Variable, item: &Item) -> Result<bool> {
         let (mut pending, mut seen) = (vec![item], HashSet::default());
         while let Some(item) = pending.pop() {
@@ -301,16 +307,16 @@ impl<'a, 'w> Search<'a, 'w> {
             state.bind(variable, items);
             return Ok(true);
         }
-        // The variable occurs in the items. That is solvable only if it is itself one of them, and all the others are
-        // empty.
+        // The variable occurs in the items. The equation is then solvable only if the variable is itself one of the
+        // items, and all the other items are empty.
         let mut others: Vec<_> = state.solution.expand(items).cloned().collect();
         let Some(at) = others.iter().position(|item| *item == Item::Variable(variable)) else { return Ok(false) };
         others.remove(at);
         self.bind_to_empty(state, &others)
     }
 
-    /// Enqueues the branches for a variable at the front of one side and the item `facing` it on the other: projection
-    /// to the empty sequence (rule P), elimination (WkE) and widening (WkWd).
+    /// Enqueues the branches for a variable at the front of one side and the item `facing` at the front of the other
+    /// side: projection to the empty sequence (rule P), elimination (WkE) and widening (WkWd).
     fn branch(&mut self, mut state: State, variable: Variable, facing: Item) -> Result<()> {
         let other = if let Item::Variable(other) = facing { Some(other) } else { None };
         for projected in [variable].into_iter().chain(other) {
