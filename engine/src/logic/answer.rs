@@ -27,7 +27,7 @@ struct Names<'a> {
     scope: &'a Scope<'a>,
     names: HashMap<u32, String>,
     /// The number in the latest generated name.
-    unnamed: usize,
+    last_generated: usize,
     /// The logic variables whose sorts have been considered for `sorts`.
     shown: HashSet<u32>,
     sorts: Vec<String>,
@@ -41,8 +41,8 @@ impl Names<'_> {
             let prefix = ["", "s", "f", "c"][Domain::of(solver.heap, variable).kind as usize];
             let name = self.names.entry(number).or_insert_with(|| {
                 loop {
-                    self.unnamed += 1;
-                    let name = format!("{prefix}_G{}", self.unnamed);
+                    self.last_generated += 1;
+                    let name = format!("{prefix}_G{}", self.last_generated);
                     if self.scope.rule.names.iter().all(|named| named.text != name) {
                         break name;
                     }
@@ -78,7 +78,7 @@ impl Scope<'_> {
             .iter()
             .filter_map(|named| Some((unbound_number(solver, named.variable.number)?, named.text.to_string())));
         let mut names =
-            Names { scope, names: names.collect(), unnamed: 0, shown: HashSet::default(), sorts: Vec::new() };
+            Names { scope, names: names.collect(), last_generated: 0, shown: HashSet::default(), sorts: Vec::new() };
         let mut bindings = smallvec::SmallVec::<[_; 8]>::new();
         for named in &scope.rule.names {
             // A logic variable that took this variable's name would be printed as `X = X`, so that binding is left out.

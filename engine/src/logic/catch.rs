@@ -28,7 +28,7 @@ pub(super) struct Catching {
     caught: Option<Error>,
 }
 
-fn named(heap: &mut Heap, name: &str, args: &[TermId]) -> Result<TermId> {
+fn named_term(heap: &mut Heap, name: &str, args: &[TermId]) -> Result<TermId> {
     heap.symbol(name).and_then(|symbol| heap.canonical(symbol, args))
 }
 
@@ -67,14 +67,14 @@ impl Backtracker<'_> {
     pub(super) fn recover(&mut self, rewriter: &mut Rewriter, error: Error) -> Result<Next> {
         let error = self.blame(error);
         let can_be_caught = !matches!(error.kind(), ErrorKind::Budget | ErrorKind::Busy | ErrorKind::Io(_));
-        let running = |(index, choice): (usize, &super::Choice<'_>)| match choice.alternative {
+        let enabled_handler = |(index, choice): (usize, &super::Choice<'_>)| match choice.alternative {
             Alternative::Catch(handler) => {
                 let slot = rewriter.matcher.value(self.variables(choice.activation), handler.slot.0);
                 (slot == Value::Number(index as u64)).then_some((index, handler))
             }
             _ => None,
         };
-        let found = can_be_caught.then(|| self.choices.iter().enumerate().rev().find_map(running)).flatten();
+        let found = can_be_caught.then(|| self.choices.iter().enumerate().rev().find_map(enabled_handler)).flatten();
         let (Some((index, handler)), Some(catching)) = (found, &mut self.catching) else { return Err(error) };
         let super::Choice { activation, heights, .. } = self.choices[index];
         catching.caught = Some(error);
@@ -108,8 +108,8 @@ impl Backtracker<'_> {
         let Solver { heap, bindings, .. } = solver;
         let args = [kind.map(|kind| heap.named_constant(kind)), has_culprit.then(|| bindings.fresh(heap))];
         let formal =
-            args.into_iter().flatten().collect::<Result<Vec<_>>>().and_then(|args| named(heap, formal, &args))?;
+            args.into_iter().flatten().collect::<Result<Vec<_>>>().and_then(|args| named_term(heap, formal, &args))?;
         let message = heap.string(error.message())?;
-        named(heap, "error", &[formal, message])
+        named_term(heap, "error", &[formal, message])
     }
 }

@@ -63,7 +63,7 @@ impl Direct {
         is_ground: &dyn Fn(TermId) -> bool,
         heads: VariableHeads,
     ) -> Option<Direct> {
-        let all = |args: &[TermId]| {
+        let compile_all = |args: &[TermId]| {
             args.iter().map(|&arg| Direct::compile(heap, arg, is_ground, heads)).collect::<Option<_>>()
         };
         match Shape::of(heap, term) {
@@ -84,13 +84,18 @@ impl Direct {
                 let middle = args.iter().position(|&arg| matches!(Shape::of(heap, arg), Shape::Sequence(_)));
                 let (first, rest, last) = match (head, middle) {
                     (Head::Symbol(symbol), None) if !heap.theories.of(symbol).flattens() => {
-                        return Some(Direct::Node(heap.header(term), all(args)?));
+                        return Some(Direct::Node(heap.header(term), compile_all(args)?));
                     }
                     (_, None) => (args, None, &[][..]),
                     // A second sequence variable is in `last`, where it fails to compile, so the result is `None`.
                     (_, Some(at)) => (&args[..at], heap.variable(args[at]), &args[at + 1..]),
                 };
-                Some(Direct::Variadic(Box::new(Variadic { head, first: all(first)?, rest, last: all(last)? })))
+                Some(Direct::Variadic(Box::new(Variadic {
+                    head,
+                    first: compile_all(first)?,
+                    rest,
+                    last: compile_all(last)?,
+                })))
             }
             _ => None,
         }

@@ -48,7 +48,7 @@ impl Prover {
                     break;
                 }
                 let (number, subject) = (rewriter.candidates.rules[candidate], rewriter.runtime.stack[place]);
-                listing.pattern(rewriter, number, subject, precision)?;
+                listing.list_matches(rewriter, number, subject, precision)?;
             }
             rewriter.candidates.rules.clear();
             rewriter.runtime.sp = place;
@@ -60,7 +60,13 @@ impl Prover {
 impl MatcherListing<'_, '_> {
     /// Lists the matches of one rule's left side. The rule has no conditions, so a search needs no backtracker around
     /// it.
-    fn pattern(&mut self, rewriter: &mut Rewriter, number: u32, subject: TermId, precision: Precision) -> Result<()> {
+    fn list_matches(
+        &mut self,
+        rewriter: &mut Rewriter,
+        number: u32,
+        subject: TermId,
+        precision: Precision,
+    ) -> Result<()> {
         let rules = &*self.plans.rules;
         let Rewriter { runtime, matcher, .. } = &mut *rewriter;
         let (rule, clause) = (rules.rule(number), self.prover.clause(rules, &runtime.heap, number)?);
@@ -71,7 +77,7 @@ impl MatcherListing<'_, '_> {
                 Backtracker::new(rewriter, self.prover, self.plans, Order::Innermost, Purpose::Matchers);
             backtracker.begin_clause(rewriter, rule, clause, subject);
             if backtracker.next(rewriter)?.is_some() {
-                _ = self.give(rewriter, backtracker.scope(), number)?;
+                _ = self.report_match(rewriter, backtracker.scope(), number)?;
             }
             backtracker.finish(rewriter);
             return Ok(());
@@ -106,7 +112,7 @@ impl MatcherListing<'_, '_> {
                 Outcome::Exhausted => return Ok(()),
                 Outcome::Paused => rewriter.safepoint(0)?,
                 Outcome::Found => {
-                    if self.give(rewriter, scope, number)?.is_break() || !rewriter.matcher.has_more(&search) {
+                    if self.report_match(rewriter, scope, number)?.is_break() || !rewriter.matcher.has_more(&search) {
                         return Ok(());
                     }
                     rewriter.runtime.meter.spend(1);
@@ -120,7 +126,7 @@ impl MatcherListing<'_, '_> {
 
     /// Passes the match in `scope` to the callback, and returns whether to look for another.
     #[inline]
-    fn give(&mut self, rewriter: &mut Rewriter, scope: Scope<'_>, number: u32) -> Result<ControlFlow<()>> {
+    fn report_match(&mut self, rewriter: &mut Rewriter, scope: Scope<'_>, number: u32) -> Result<ControlFlow<()>> {
         self.count += 1;
         if !(self.on_solution)(rewriter, Solution { scope, pattern: number as usize, may_have_more: true })? {
             self.limit = self.count;

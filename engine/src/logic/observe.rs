@@ -41,7 +41,7 @@ impl<'a> Backtracker<'a> {
         if !self.plans.observation.is_traced {
             return work(rewriter);
         }
-        let (mut backwards, mut conditions) = (Vec::new(), 0);
+        let (mut reversed_position, mut conditions) = (Vec::new(), 0);
         let parent = |&callee: &u32| Some(self.activations.get(callee as usize)?.parent.activation);
         for caller in
             std::iter::successors(Some(activation), parent).take_while(|&caller| caller != CALLER).take(MOST_CALLERS)
@@ -49,7 +49,7 @@ impl<'a> Backtracker<'a> {
             match self.activations[caller as usize].task {
                 // A traversal of the library adds to the position, but only inside the innermost condition.
                 Task::Clause(rule, _) if rule.origin.is_library() && conditions == 0 => {
-                    add_position(rewriter, &self.scope_of(caller), &mut backwards)
+                    add_position(rewriter, &self.scope_of(caller), &mut reversed_position)
                 }
                 // Each calling rule adds a level of conditions. A goal, a logic clause or a `:=` definition does not.
                 Task::Clause(rule, _) => {
@@ -58,18 +58,18 @@ impl<'a> Backtracker<'a> {
                 _ => {}
             }
         }
-        backwards.reverse();
-        rewriter.observer.enter(&backwards, conditions);
+        reversed_position.reverse();
+        rewriter.observer.enter(&reversed_position, conditions);
         let result = work(rewriter);
         rewriter.observer.leave();
         result
     }
 }
 
-/// Appends to `backwards`, innermost first, the argument indices by which a traversal rule of the library has
+/// Appends to `reversed_position`, innermost first, the argument indices by which a traversal rule of the library has
 /// descended. They are the path of a context variable, or the length of `s_Before` in a pattern such as
 /// `f_F(s_Before, X, s_After)`.
-fn add_position(rewriter: &Rewriter, scope: &Scope<'_>, backwards: &mut Vec<usize>) {
+fn add_position(rewriter: &Rewriter, scope: &Scope<'_>, reversed_position: &mut Vec<usize>) {
     let (base, matcher) = (scope.rules, &rewriter.matcher);
     let mut terms = vec![scope.rule.left];
     let mut seen = Vec::new();
@@ -87,10 +87,10 @@ fn add_position(rewriter: &Rewriter, scope: &Scope<'_>, backwards: &mut Vec<usiz
         };
         match (matcher.value(scope.frame, variable.number), shape) {
             _ if seen.contains(&variable) => continue,
-            (Value::Run(path), Shape::Context(..)) => backwards.extend(
+            (Value::Run(path), Shape::Context(..)) => reversed_position.extend(
                 (0..path.len()).rev().map(|level| matcher.item(&rewriter.runtime.heap, path, level).index as usize),
             ),
-            (Value::Run(before), _) => backwards.push(before.len()),
+            (Value::Run(before), _) => reversed_position.push(before.len()),
             _ => {}
         }
         seen.push(variable);

@@ -30,7 +30,7 @@ struct Translation {
     orderless: HashSet<TermId>,
     /// Pattern variables that are bound before matching starts, with their values. They replace ground subterms,
     /// because the pattern's compiler would unfold a shared graph into a tree.
-    given: Vec<(u32, TermId)>,
+    prebound: Vec<(u32, TermId)>,
 }
 
 impl Translation {
@@ -59,7 +59,7 @@ impl Translation {
             // A wildcard of a regular expression.
             (_, Some(wildcard)) => self.anonymous_variable(wildcard.kind),
             _ if workspace.heap.arity(term) == 0 => return Ok(term),
-            _ if workspace.is_data(term)? => return self.data(workspace, term),
+            _ if workspace.is_data(term)? => return self.replace_ground(workspace, term),
             _ => return self.application(workspace, symbol, term, depth),
         };
         workspace.heap.numbered_variable(variable)
@@ -67,11 +67,11 @@ impl Translation {
 
     /// Replaces a ground subterm by a variable that is bound to it in advance. For an associative `f`, `f(a)` becomes
     /// `f(X)` with `X` bound to `a`, because the matcher would not splice a variable's value into an enclosing `f`.
-    fn data(&mut self, workspace: &mut Workspace<'_>, term: TermId) -> Result<TermId> {
+    fn replace_ground(&mut self, workspace: &mut Workspace<'_>, term: TermId) -> Result<TermId> {
         let symbol = workspace.heap.header(term).symbol();
         let is_wrapped = workspace.heap.theories.of(symbol).flattens() && workspace.heap.arity(term) == 1;
         let variable = self.named_variable(VariableKind::Individual);
-        self.given.push((variable.number, if is_wrapped { workspace.heap.argument(term, 0) } else { term }));
+        self.prebound.push((variable.number, if is_wrapped { workspace.heap.argument(term, 0) } else { term }));
         let variable = workspace.heap.numbered_variable(variable)?;
         if is_wrapped { workspace.heap.apply(symbol, &[variable]) } else { Ok(variable) }
     }
@@ -90,7 +90,12 @@ impl Translation {
 
     /// Attaches the suspended memberships of the pattern's variables to the pattern as regular constraints, so that
     /// they prune the matcher's search.
-    fn constrained(&mut self, workspace: &mut Workspace<'_>, bindings: &Bindings, pattern: TermId) -> Result<TermId> {
+    fn attach_memberships(
+        &mut self,
+        workspace: &mut Workspace<'_>,
+        bindings: &Bindings,
+        pattern: TermId,
+    ) -> Result<TermId> {
         let mut parts = vec![pattern];
         for (logic, variable) in self.links.clone() {
             let number = workspace.heap.logic_variable(logic).expect("a link is to one");
@@ -107,7 +112,7 @@ impl Translation {
     /// Tells the pattern's compiler which variables are bound in advance, and which must take every order of a bag's
     /// elements. An equation needs every order, whereas `Relation::Match` needs only one.
     fn usage(&self, relation: Relation) -> Usage {
-        let known: Vec<_> = self.given.iter().map(|&(number, _)| number).collect();
+        let known: Vec<_> = self.prebound.iter().map(|&(number, _)| number).collect();
         let ordered =
             self.links.iter().filter(|(logic, _)| relation != Relation::Match && !self.orderless.contains(logic));
         let every_order = ordered.map(|(_, variable)| variable.number).collect();
@@ -126,12 +131,12 @@ impl Translation {
             workspace.heap.apply(Symbol::SEQUENCE, &items)
         };
         let kind = match (relation, workspace.heap.args(sides[1])) {
-            (Relation::Pattern | Relation::Match, &[pattern, ref noted @ ..]) => {
-                // An entry of `noted` is an anonymous variable, or `[](variable)` for an orderless one.
-                self.anonymous.extend(noted);
-                self.orderless.extend(noted.iter().flat_map(|&entry| workspace.heap.args(entry)));
+            (Relation::Pattern | Relation::Match, &[pattern, ref annotations @ ..]) => {
+                // An entry of `annotations` is an anonymous variable, or `[](variable)` for an orderless one.
+                self.anonymous.extend(annotations);
+                self.orderless.extend(annotations.iter().flat_map(|&entry| workspace.heap.args(entry)));
                 let pattern = self.application(workspace, Symbol::SEQUENCE, pattern, 0)?;
-                return Ok([sequence(workspace)?, self.constrained(workspace, bindings, pattern)?]);
+                return Ok([sequence(workspace)?, self.attach_memberships(workspace, bindings, pattern)?]);
             }
             (Relation::SequenceIn, _) => VariableKind::Sequence,
             (Relation::ContextIn, _) => VariableKind::Context,
@@ -222,7 +227,7 @@ impl Solver<'_> {
         };
         let mark = self.matcher.mark();
         let frame = self.matcher.push_frame(translation.count as usize);
-        translation.given.iter().for_each(|&(number, term)| self.matcher.bind(frame, number, Value::Term(term), 0));
+        translation.prebound.iter().for_each(|&(number, term)| self.matcher.bind(frame, number, Value::Term(term), 0));
         let mut search = self.matcher.open(pattern, frame, subject, Duplicates::Filtered);
         let mut found = Vec::new();
         let (mut count, mut effort, mut is_exhausted) = (0, 0, false);

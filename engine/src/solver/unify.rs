@@ -23,7 +23,7 @@ type OnFree<'a> = dyn FnMut(&mut Solver<'_>, TermId) -> Result<TermId> + 'a;
 
 /// What happens to a variable with a value when a term is rebuilt.
 #[derive(Clone, Copy, PartialEq)]
-enum Bound {
+enum BoundVariables {
     Replaced,
     TakenAsFree,
 }
@@ -243,7 +243,7 @@ impl Solver<'_> {
 
     /// Builds the application of a function or context variable. `parts` are the term substituted for the variable, and
     /// then the arguments.
-    fn applied(&mut self, variable: TermId, parts: &[TermId]) -> Result<TermId> {
+    fn apply_variable(&mut self, variable: TermId, parts: &[TermId]) -> Result<TermId> {
         let (head, args) = (parts[0], &parts[1..]);
         match (self.heap.header(head), self.heap.logic_kind(variable)) {
             // The head is still a variable.
@@ -271,7 +271,7 @@ impl Solver<'_> {
         }
         match self.bindings.follow(self.heap, term) {
             term if self.heap.arity(term) == 0 && self.heap.header(term) != Header::LOGIC => Ok(term),
-            term => self.rebuild(term, Bound::Replaced, on_free),
+            term => self.rebuild(term, BoundVariables::Replaced, on_free),
         }
     }
 
@@ -281,21 +281,21 @@ impl Solver<'_> {
         if !self.bindings.is_used() {
             return Ok(solution);
         }
-        self.rebuild(solution, Bound::TakenAsFree, &mut |Solver { heap, bindings, .. }, old| {
+        self.rebuild(solution, BoundVariables::TakenAsFree, &mut |Solver { heap, bindings, .. }, old| {
             bindings.fresh_in(heap, Domain::of(heap, old))
         })
     }
 
     /// Rebuilds a term bottom-up, substituting for its logic variables. The result is interned, and `on_free` is called
     /// once for each distinct variable.
-    fn rebuild(&mut self, term: TermId, bound: Bound, on_free: &mut OnFree<'_>) -> Result<TermId> {
+    fn rebuild(&mut self, term: TermId, bound: BoundVariables, on_free: &mut OnFree<'_>) -> Result<TermId> {
         let mut pending = SmallVec::<[(TermId, bool); 16]>::from_slice(&[(term, false)]);
         let mut done = HashMap::default();
         // A term is popped twice: first to push its arguments, and then to be built from their results, which are by
         // then on top of `results`. `done` memoises the result for each subterm.
         let mut results = SmallVec::<[TermId; 16]>::new();
         while let Some((term, are_arguments_done)) = pending.pop() {
-            let term = self.heap.intern(if bound == Bound::Replaced {
+            let term = self.heap.intern(if bound == BoundVariables::Replaced {
                 self.bindings.follow(self.heap, term)
             } else {
                 term
@@ -306,7 +306,7 @@ impl Solver<'_> {
                     Symbol::APPLY => {
                         let parts: Vec<_> =
                             results[first..].iter().flat_map(|arg| self.heap.items(arg)).copied().collect();
-                        self.applied(self.heap.args(term)[0], &parts)?
+                        self.apply_variable(self.heap.args(term)[0], &parts)?
                     }
                     // An argument may be a sequence variable's value, which is spliced in.
                     symbol if self.bindings.has_domains => {

@@ -94,19 +94,19 @@ impl Workspace<'_> {
         self.budget.check(self.heap.bytes())
     }
 
-    /// Finds the first subterm in pre-order that has one of `symbols` as its head and is `wanted`. Returns the path to
+    /// Finds the first subterm in pre-order that has one of `symbols` as its head and satisfies `is_target`. Returns the path to
     /// it: each ancestor from the root down, with the index of the argument taken.
     fn search(
         &mut self,
         term: TermId,
         symbols: &[Symbol],
-        mut wanted: impl FnMut(TermId) -> bool,
+        mut is_target: impl FnMut(TermId) -> bool,
     ) -> Result<Option<Vec<(TermId, usize)>>> {
         let mut path = Vec::<(TermId, usize)>::new();
         let mut seen = HashSet::default();
         let mut next = term;
         loop {
-            if symbols.contains(&self.heap.header(next).symbol()) && wanted(next) {
+            if symbols.contains(&self.heap.header(next).symbol()) && is_target(next) {
                 return Ok(Some(path));
             }
             let may_have = self.heap.arity(next) > 0
