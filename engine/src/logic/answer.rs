@@ -28,7 +28,7 @@ struct Names<'a> {
     names: HashMap<u32, String>,
     /// The number in the latest generated name.
     last_generated: usize,
-    /// The logic variables whose sorts have been considered for `sorts`.
+    /// The logic variables that have been met already, so that `sorts` lists each only once.
     shown: HashSet<u32>,
     sorts: Vec<String>,
 }
@@ -57,7 +57,7 @@ impl Names<'_> {
 }
 
 impl Scope<'_> {
-    /// Passes the answer that the scope's variables hold to `write`.
+    /// Builds the answer from the scope's variables, and calls `write` with it.
     pub(crate) fn report(
         &self,
         rewriter: &mut Rewriter,

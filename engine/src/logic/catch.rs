@@ -1,5 +1,6 @@
 //! `catch/3`. It pushes a choice point before it runs its goal. An error backtracks to the nearest such choice point
-//! whose goal is still running.
+//! whose goal is still running. The clause then continues at that `catch`'s *handler*, the code that tests the error
+//! and runs the recovery goal. The *ball* is the error as a term, as in Prolog.
 
 use super::clause::Slot;
 use super::{Alternative, Backtracker, CallSite, FIRST_VARIABLE, Next};
@@ -22,8 +23,8 @@ pub(super) struct Handler {
 
 /// The state that all the `catch`es of one backtracker share.
 pub(super) struct Catching {
-    /// The rewriter's calls that enclose the backtracker, to unwind to after an error. They are the same at the start
-    /// of every literal, so one copy serves every `catch`.
+    /// The heights of the rewriter's stacks, which are restored after an error. They are the same at the start of every
+    /// literal, so one copy serves every `catch`.
     heights: StackHeights,
     caught: Option<Error>,
 }
@@ -54,7 +55,8 @@ impl Backtracker<'_> {
     /// the handler again.
     pub(super) fn leave_catch(&mut self, rewriter: &mut Rewriter, activation: u32, slot: Slot) {
         let frame = self.variables(activation);
-        // If the goal has left no choice points, nothing can backtrack into it, and the handler's can go too.
+        // If the goal has left no choice points, nothing can backtrack into it, so the handler's own choice point can
+        // be popped.
         if rewriter.matcher.value(frame, slot.0) == Value::Number(self.choices.len() as u64 - 1) {
             self.choices.pop();
         }

@@ -1,6 +1,6 @@
 //! Matching for patterns that have at most one match. Each list of arguments has at most one sequence variable, and
-//! there is no context, no constraint, and no theory that gives a choice. Such patterns need no search, and do not need
-//! the subject to be interned.
+//! there is no context variable, no regular constraint, and no theory that gives a choice. Such patterns need no
+//! search, and do not need the subject to be interned.
 //!
 //! For example, `f(X, s_Rest, a)` is a [`Variadic`] with `first = [X]`, `rest = s_Rest` and `last = [a]`. Against `f(1,
 //! 2, 3, a)` it matches both ends by position, and binds `s_Rest` to the range of arguments in between, `2, 3`.
@@ -17,7 +17,7 @@ use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
 /// A compiled pattern that has at most one match.
 pub(super) enum Direct {
     Any,
-    /// An individual variable's cell.
+    /// An individual variable, given by its *cell*: its index in the clause's frame.
     Variable(u32),
     Ground(TermId),
     /// An application with a fixed symbol and a fixed number of arguments.
@@ -44,7 +44,8 @@ pub(super) enum VariableHeads {
 }
 
 /// Whether the arguments can be matched by position although the head has a theory. That holds if the theory keeps the
-/// order of arguments, and only a sequence variable can match a group of the subject's arguments.
+/// order of arguments, and no argument other than a sequence variable could match a group of several of the subject's
+/// arguments.
 fn keeps_places(heap: &Heap, head: Head, args: &[TermId]) -> bool {
     let takes_one = |&arg: &TermId| {
         matches!(
@@ -71,8 +72,8 @@ impl Direct {
             _ if heap.header(term).symbol() == Symbol::WHERE => None,
             _ if is_ground(term) => Some(Direct::Ground(term)),
             _ if may_collapse(heap, term) => None,
-            // The loader marks the arguments that may be an identity element, but not in the sides of an equation. So
-            // any symbol with an identity is refused.
+            // The loader marks the arguments that may be an identity element, except in the sides of an equation. So a
+            // missing mark proves nothing, and any symbol with an identity gives `None`.
             _ if heap.theories.has_identity(Some(heap.header(term).symbol())) => None,
             Shape::Individual(variable) if variable.is_anonymous => Some(Direct::Any),
             Shape::Individual(variable) => Some(Direct::Variable(variable.number)),
@@ -174,7 +175,7 @@ impl Cells {
         match pattern {
             // An individual variable takes exactly one term.
             Direct::Any | Direct::Variable(_) if rewriter.runtime.heap.is_sequence(subject) => Ok(false),
-            // Compare the lengths first, so that a slice is not copied in vain by the last arm.
+            // Compare the lengths first, because the last arm would copy a slice only to find that its length is wrong.
             Direct::Ground(_) | Direct::Node(..)
                 if rewriter.runtime.heap.is_sequence(subject)
                     && let (_, indices) = rewriter.runtime.heap.sliced(subject)
@@ -199,8 +200,8 @@ impl Cells {
         }
     }
 
-    /// Matches one term, binding the pattern's unbound variables. A failure may leave some bound, which backtracking
-    /// undoes.
+    /// Matches one term, binding the pattern's unbound variables. A failure may leave some variables bound, and
+    /// backtracking unbinds them.
     #[inline(always)]
     pub(super) fn matches<C: Comparison>(
         self,
@@ -225,7 +226,7 @@ impl Cells {
         }
     }
 
-    /// Binds a cell. It always returns true, so that a match can end with it.
+    /// Binds a cell. It always returns true, so that a caller can use the call as its own successful result.
     #[inline(always)]
     pub(super) fn bind(self, rewriter: &mut Rewriter, cell: u32, value: Value) -> bool {
         rewriter.matcher.bind(self.frame, cell, value, self.protected);

@@ -1,5 +1,5 @@
-//! A fast path for an equation between a variable and a pattern that can match in several ways, such as an argument of
-//! a clause's head.
+//! A fast path for an equation between a variable and a pattern that can match in several ways. Such an equation may
+//! come from an argument of a clause's head.
 //!
 //! In general such an equation needs the solver. But the variable's value is usually ground, and the pattern's
 //! variables are usually unbound or ground. The equation can then be solved by matching, with a pattern that was
@@ -23,9 +23,9 @@ use crate::term::{Heap, Nodes, TermId, Variable, VariableKind};
 pub(super) struct Groundness {
     subject: Variable,
     variables: Vec<Variable>,
-    /// Whether the pattern's variables may be ground, or must all be unbound. The solver substitutes a value for its
-    /// variable, where a theory may splice it into the parent or collapse the parent. The matcher does neither, so this
-    /// is false if the pattern may involve such a theory.
+    /// Whether the pattern's variables may be ground, or must all be unbound. When the solver substitutes a variable's
+    /// value, a theory may splice the value into the parent term, or collapse the parent. The matcher does neither, so
+    /// this is false if the pattern may involve such a theory.
     allows_values: bool,
 }
 
@@ -35,12 +35,12 @@ pub(super) struct Equation {
     pattern: TermId,
     /// The pattern's variables that may be bound before the equation.
     known: Vec<u32>,
-    /// The sequence variables for which one order of a bag's elements is enough.
+    /// The sequence variables that need not take every permutation of the elements that they match in a bag.
     orderless: Vec<TermId>,
 }
 
 /// If the condition equates a variable with a compound pattern: the variable, the pattern, and the sequence variables
-/// for which one order is enough.
+/// for [`Equation::orderless`].
 fn sides(heap: &Heap, condition: &Condition) -> Option<(Variable, TermId, Vec<TermId>)> {
     let ([a, b], orderless) = match condition.constraints(heap)[..] {
         [Constraint { relation: Relation::Equal, sides }] => (sides, Vec::new()),
@@ -82,7 +82,8 @@ impl Equation {
         while let Some(term) = pending.pop() {
             if let Shape::Application { head, .. } = Shape::of(heap, term) {
                 // To match modulo an identity, the arguments that may be the identity element must be marked. The
-                // solver does that at run time, and this pattern has no such marks.
+                // solver does that at run time, but this pattern has no such marks, so the equation is left to the
+                // solver.
                 if heap.theories.has_identity(head.symbol()) && heap.arity(term) > 0 {
                     return None;
                 }
@@ -100,7 +101,8 @@ impl Equation {
         if variables.contains(&subject) || (variables.len() < occurrences && !allows_values) {
             return None;
         }
-        // Unification tells the orders of a bag's elements apart, so a sequence variable must take each order in turn.
+        // In unification, different orders of a bag's elements are different answers, so a sequence variable must take
+        // each order in turn.
         let has_order = |&&variable: &&Variable| orderless.iter().all(|&other| heap.variable(other) != Some(variable));
         let every_order = variables.iter().filter(has_order).map(|variable| variable.number).collect();
         let pattern =

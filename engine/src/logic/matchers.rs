@@ -58,8 +58,8 @@ impl Prover {
 }
 
 impl MatcherListing<'_, '_> {
-    /// Lists the matches of one rule's left side. The rule has no conditions, so a search needs no backtracker around
-    /// it.
+    /// Lists the matches of one rule's left side. The rule has no conditions, so the matcher can be run directly,
+    /// without a backtracker.
     fn list_matches(
         &mut self,
         rewriter: &mut Rewriter,
@@ -70,8 +70,8 @@ impl MatcherListing<'_, '_> {
         let rules = &*self.plans.rules;
         let Rewriter { runtime, matcher, .. } = &mut *rewriter;
         let (rule, clause) = (rules.rule(number), self.prover.clause(rules, &runtime.heap, number)?);
-        // Literal 1 matches the left side. If it is not a search, there is at most one match, and a backtracker finds
-        // it.
+        // Literal 1 matches the left side. If it is not a `Literal::Search`, there is at most one match, and a
+        // backtracker finds it.
         let Literal::Search { pattern, .. } = &clause.literals[1] else {
             let mut backtracker =
                 Backtracker::new(rewriter, self.prover, self.plans, Order::Innermost, Purpose::Matchers);

@@ -7,7 +7,8 @@ use crate::rewrite::{Event, Rewriter};
 use crate::rules::{Head, Rule, Shape};
 use crate::term::TermId;
 
-/// At most this many callers are inspected to work out the position of a traced step.
+/// At most this many callers are inspected to work out the position of a traced step, which bounds the cost of a step
+/// in a deep recursion.
 const MOST_CALLERS: usize = 10_000;
 
 impl<'a> Backtracker<'a> {
@@ -30,8 +31,8 @@ impl<'a> Backtracker<'a> {
         })
     }
 
-    /// Runs `work`, having told the trace where its steps take place: the position in the term and the depth of nested
-    /// conditions. Both are worked out from `activation` and its callers.
+    /// Tells the trace where the steps of `work` take place, and then runs `work`. The place consists of the position
+    /// in the term and the depth of nested conditions. Both are worked out from `activation` and its callers.
     pub(super) fn traced_within<T>(
         &self,
         rewriter: &mut Rewriter,
@@ -47,7 +48,8 @@ impl<'a> Backtracker<'a> {
             std::iter::successors(Some(activation), parent).take_while(|&caller| caller != CALLER).take(MOST_CALLERS)
         {
             match self.activations[caller as usize].task {
-                // A traversal of the library adds to the position, but only inside the innermost condition.
+                // A library rule that descends into a term adds to the position. A position is relative to the
+                // innermost condition, so callers outside that condition add nothing.
                 Task::Clause(rule, _) if rule.origin.is_library() && conditions == 0 => {
                     add_position(rewriter, &self.scope_of(caller), &mut reversed_position)
                 }

@@ -56,6 +56,7 @@ impl Backtracking for Prover {
         let mut backtracker = Backtracker::new(rewriter, self, plans, order, Purpose::Result);
         let demand = Demand { is_single: wanted != Wanted::First, wants_one: true };
         backtracker.next = Next::Apply(terms, Continuation::to(CALLER, 0).and(demand));
+        // Keep the input in a cell as the focus, the only term on which extensions are tried.
         if wanted == Wanted::Step {
             rewriter.matcher.push_terms(terms);
             backtracker.focus = Some(backtracker.start.matcher.frame(INPUT));
@@ -92,7 +93,8 @@ impl Backtracking for Prover {
 }
 
 impl Backtracker<'_> {
-    /// Runs `work`, which calls plans, and marks its errors as lying in the program's text.
+    /// Runs `work`, which calls plans, and records that any error's offset refers to the program's text and not to a
+    /// goal's.
     pub(super) fn in_plans<T>(
         &self,
         rewriter: &mut Rewriter,
@@ -105,8 +107,9 @@ impl Backtracker<'_> {
         outcome
     }
 
-    /// Applies a strategy through its plan, if it has one and no second result can be wanted. `None` means that the
-    /// caller must apply the strategy itself. A collection may have moved `terms` by then, so they are updated.
+    /// Applies a strategy through its plan, if the strategy has a plan, and either is deterministic or is asked for
+    /// only one result. `None` means that the caller must apply the strategy itself. `terms` are the strategy and its
+    /// input. They are updated in place, since a garbage collection may move them.
     #[inline]
     pub(super) fn apply_plan(
         &mut self,
@@ -121,7 +124,8 @@ impl Backtracker<'_> {
             None
         };
         let is_deterministic = verdict.is_some_and(|verdict| verdict.is_deterministic);
-        // A normaliser's step needs the extensions (see `Backtracker::focus`), which a strategy's plan leaves out.
+        // A normaliser's step needs the extensions (see `Backtracker::focus`), which a strategy's plan leaves out. So
+        // no plan is used during such a step.
         if !(is_deterministic || continuation.wants_one()) || (self.focus.is_some() && self.rules.has_extensions) {
             return Ok(None);
         }

@@ -13,8 +13,8 @@ use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 impl<'a> Backtracker<'a> {
-    /// Calls a goal. A built-in predicate runs at once. For any other, it pushes an activation and enters the first
-    /// clause that may unify.
+    /// Calls a goal. A built-in predicate runs at once. For a predicate with clauses, this pushes an activation and
+    /// enters the first clause that may unify.
     #[inline(always)]
     pub(super) fn call(&mut self, rewriter: &mut Rewriter, goal: TermId, continuation: Continuation) -> Result<Next> {
         let rules = self.rules;
@@ -44,12 +44,14 @@ impl<'a> Backtracker<'a> {
         };
         let activation = self.activate(rewriter, Task::Combinator(Combinator::Id), continuation, [goal, TermId::NONE]);
         self.poll(rewriter)?;
+        // Polling may have collected garbage and moved the goal, so read it again from its cell.
         let goal = self.cell(rewriter, activation, CALLED);
         let selection = self.select(rewriter, clauses, goal)?;
         Ok(if selection.len() == 0 { Next::Fail } else { self.try_clauses(rewriter, activation, selection) })
     }
 
-    /// The clauses that may unify with the goal. It indexes on whichever of the first few arguments leaves the fewest.
+    /// The clauses that may unify with the goal. Each of the first few arguments is looked up in the index, and the
+    /// smallest selection is used.
     #[inline]
     fn select(&self, rewriter: &mut Rewriter, predicate: Procedure, goal: TermId) -> Result<Selection<'a>> {
         let clauses = self.rules.procedures.rules(predicate);
@@ -149,7 +151,7 @@ fn holds(rewriter: &mut Rewriter, callee: Callee, goal: TermId) -> Result<bool> 
             result.map_or(Ok(false), |result| Solver::of(rewriter).unify(args[built_in.inputs], result))
         }
         Callee::Test(predicate, expected) => {
-            // A test with one argument gets it as both operands.
+            // A test always takes two operands, so a unary test gets its argument twice.
             let mut operands = [args[0], args[args.len() - 1]];
             for operand in &mut operands {
                 match predicate {
@@ -163,8 +165,9 @@ fn holds(rewriter: &mut Rewriter, callee: Callee, goal: TermId) -> Result<bool> 
     }
 }
 
-/// Substitutes the values of bound variables into a goal, if variables hide its head or arity, or those of an argument.
-/// It is an error if the goal's own head or arity is still unknown, unless the predicate is variadic.
+/// Substitutes the values of bound variables into a goal, if that could change the head, the arity or the order of
+/// arguments of the goal or of one of its arguments. It is an error if the goal's own head or arity is still unknown,
+/// unless the predicate is variadic.
 #[inline(never)]
 fn settled_goal(solver: &mut Solver<'_>, rules: &RuleBase, goal: TermId) -> Result<TermId> {
     let is_unsettled = |solver: &mut Solver<'_>, index| {
@@ -180,7 +183,7 @@ fn settled_goal(solver: &mut Solver<'_>, rules: &RuleBase, goal: TermId) -> Resu
     }
 }
 
-/// The goal that `call(G, …)` stands for.
+/// The goal that `call(G, …)` stands for: `G` with the further arguments appended. So `call(p(a), b)` gives `p(a, b)`.
 fn goal_of_call(rewriter: &mut Rewriter, call: TermId) -> Result<TermId> {
     let Rewriter { runtime: Runtime { heap, bindings, .. }, .. } = rewriter;
     let (goal, more) = (bindings.follow(heap, heap.args(call)[0]), &heap.args(call)[1..]);

@@ -16,8 +16,9 @@ pub(crate) struct Prover {
     clauses: Box<[OnceLock<Result<Box<Clause>>>]>,
     /// Each rule compiled for a normaliser's step, indexed by the rule's number.
     steps: Box<[OnceLock<Result<Box<StepClause>>>]>,
-    /// Indexed by the procedure's number, as is `predicates`.
+    /// The rule index of each strategy, by the number of its [`Procedure`].
     strategies: Box<[OnceLock<Box<StrategyIndex>>]>,
+    /// The clause index of each predicate, by the number of its [`Procedure`].
     predicates: Box<[OnceLock<Box<ClauseIndex>>]>,
 }
 
@@ -30,6 +31,7 @@ pub(super) struct StepClause {
 /// Selects the rules of a strategy that may apply to an input.
 pub(super) struct StrategyIndex {
     pub(super) rules: RuleIndex,
+    /// Whether the strategy has at most one result for any input.
     pub(super) is_deterministic: bool,
     /// A table from each input to its results. It exists only if the label has no arguments and no rule has a variable,
     /// a sequence or a condition.
@@ -93,7 +95,7 @@ impl StrategyIndex {
         for rule in numbers.iter().map(|&number| base.rule(number)) {
             let has_plain_sides =
                 [rule.left, rule.right].into_iter().all(|side| base.is_ground(side) && !is_sequence(image, side));
-            // One rule that is not a ground fact discards the table.
+            // The table is discarded if any rule is not a ground fact.
             facts =
                 facts.filter(|_| has_plain_sides && rule.conditions.is_empty() && image.args(rule.strategy).is_empty());
             facts.iter_mut().for_each(|facts| facts.entry(rule.left).or_default().push(rule.right));

@@ -28,7 +28,7 @@ pub(crate) struct Query<'a> {
     pub(crate) code: &'a mut GoalCode,
     /// The values that the caller gives to the goal's input variables.
     pub(crate) input: TermId,
-    /// Marks an error from a rule as lying in the program's text and not in the goal's.
+    /// Applied to an error from a rule, to record that its offset refers to the program's text and not the goal's.
     pub(crate) in_rules: &'a dyn Fn(Error) -> Error,
 }
 

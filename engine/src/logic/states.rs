@@ -30,7 +30,7 @@ impl Backtracker<'_> {
     /// Opens a search from the activation's input, and returns its first result.
     #[inline(never)]
     pub(super) fn first_state(&mut self, rewriter: &mut Rewriter, activation: u32, listing: Listing) -> Result<Next> {
-        // A cut removes choice points without inspecting them. So free the searches whose choice points have gone.
+        // A cut removes a search's choice point but does not free the search. So free such searches here.
         while let Some(last) = self.searches.last()
             && !self.choices.get(last.choice).is_some_and(
                 |choice| matches!(choice.alternative, Alternative::States(index) if index + 1 == self.searches.len()),
@@ -52,7 +52,8 @@ impl Backtracker<'_> {
     /// more.
     #[inline(never)]
     pub(super) fn next_state(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize) -> Result<Next> {
-        // The later searches have lost their choice points. The rest are moved out while `in_plans` borrows `self`.
+        // The searches after this one have lost their choice points, so drop them. The vector is then moved out of
+        // `self`, because `in_plans` borrows `self`.
         self.searches.truncate(index + 1);
         let mut searches = std::mem::take(&mut self.searches);
         let OpenSearch { search, listing, .. } = &mut searches[index];
@@ -76,7 +77,7 @@ impl Backtracker<'_> {
             }
             number => number.map(|number| search.term(rewriter, number)).transpose(),
         });
-        // Keep this search only if it has given a result.
+        // Drop this search if it is exhausted or has raised an error.
         searches.truncate(index + usize::from(matches!(result, Ok(Some(_)))));
         self.searches = searches;
         let Some(result) = result? else { return Ok(Next::Fail) };

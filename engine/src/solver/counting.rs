@@ -1,5 +1,5 @@
-//! Refutes an equation between sequences by counting: both sides must be equally long, and have each head equally
-//! often.
+//! Refutes an equation between sequences by counting: both sides must be equally long, and each head symbol must occur
+//! equally often on both.
 //!
 //! For example, `s_X, a = b, s_X` has no solution. `s_X` cancels out, which leaves one more `a` on the left than on the
 //! right.
@@ -34,8 +34,8 @@ pub(super) fn may_balance(workspace: &mut Workspace<'_>, solution: &Solution, si
     let non_ground_heads: HashSet<_> = items()
         .filter_map(|(_, item)| if let Item::Application(symbol, _) = *item { Some(symbol) } else { None })
         .collect();
-    // For each variable, its occurrences on the first side minus those on the second. For each kind of term, the
-    // reverse.
+    // For each variable, its occurrences on the first side minus those on the second. For each kind of term, its
+    // occurrences on the second side minus those on the first.
     let (mut variables, mut kinds) = (HashMap::<Variable, i64>::default(), HashMap::<Kind, i64>::default());
     for (sign, item) in items() {
         workspace.spend(1, 0)?;
@@ -50,8 +50,9 @@ pub(super) fn may_balance(workspace: &mut Workspace<'_>, solution: &Solution, si
             }
         }
     }
-    // The equation for the lengths. Each variable contributes a minimum of zero terms or one. Only a variable that may
-    // have more terms than one is an unknown of the equation.
+    // Build the linear equation that says that the sides are equally long. Each variable's minimum length, 0 or 1, goes
+    // into the constant `length`. A variable that is not confined to a single term also gives an unknown: its length
+    // beyond that minimum.
     let mut length = kinds.values().sum::<i64>();
     let mut length_factors = Vec::new();
     for (&variable, &factor) in &variables {

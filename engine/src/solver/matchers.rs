@@ -26,10 +26,11 @@ struct Translation {
     known: HashMap<TermId, Variable>,
     /// The logic variables whose values are not wanted.
     anonymous: HashSet<TermId>,
-    /// The sequence variables for which one order of a bag's elements is enough.
+    /// The sequence variables that need not take every permutation of the elements that they match in a bag.
     orderless: HashSet<TermId>,
     /// Pattern variables that are bound before matching starts, with their values. They replace ground subterms,
-    /// because the pattern's compiler would unfold a shared graph into a tree.
+    /// because the pattern's compiler would visit a shared subterm once for each occurrence, which may take exponential
+    /// time.
     prebound: Vec<(u32, TermId)>,
 }
 
@@ -147,7 +148,7 @@ impl Translation {
         let [subject, pattern] = if kind == VariableKind::Sequence {
             [sequence(workspace)?, workspace.heap.apply(Symbol::SEQUENCE, &[member])?]
         } else {
-            // No term has this constant in it, so it marks the hole.
+            // The matcher needs a term, so fill the hole with `FAILED`, a constant that occurs in no other term.
             let mark = workspace.heap.constant(Symbol::FAILED)?;
             [workspace.plug(sides[0], mark)?, workspace.heap.apply(Symbol::APPLY, &[member, mark])?]
         };
@@ -190,7 +191,8 @@ impl Solver<'_> {
         Ok(true)
     }
 
-    /// The match in `frame` as a list of equations, one for each linked logic variable that has a value there.
+    /// The match in `frame` as a list of equations, one for each logic variable in `links` whose pattern variable the
+    /// match has bound.
     fn equations(&mut self, frame: Frame, links: &[(TermId, Variable)]) -> Result<TermId> {
         let mut equations = Vec::new();
         for &(logic, variable) in links {
@@ -211,10 +213,11 @@ impl Solver<'_> {
         self.heap.apply(Symbol::NIL, &equations)
     }
 
-    /// The next batch of matches after the first `returned`, and whether it is the last batch.
+    /// Skips the first `returned` matches, which earlier batches gave. Returns the next batch, and whether it is the
+    /// last.
     ///
-    /// A collection would move the pattern's terms, so the search is not kept between batches. Restarting it is cheap,
-    /// because each batch is larger than all the earlier ones together.
+    /// A garbage collection would move the pattern's terms, so the search is not kept between batches. Restarting it is
+    /// cheap, because each batch is larger than all the earlier ones together.
     fn matchers_after(&mut self, problem: Constraint, returned: usize) -> Result<(Vec<TermId>, bool)> {
         let problem = self.current(problem)?;
         let mut translation = Translation::default();
@@ -252,7 +255,8 @@ impl Solver<'_> {
         Ok((found, is_exhausted))
     }
 
-    /// The next batch of matches, each as a case. The sides are those of [`Relation::Matchers`].
+    /// The next batch of matches, each as a case. `problem` is the matching constraint as a term, and `returned` is the
+    /// number of matches that earlier batches gave.
     pub(super) fn matcher_cases(&mut self, [problem, returned]: [TermId; 2]) -> Result<Vec<TermId>> {
         let returned = self.heap.as_integer(returned).and_then(|returned| usize::try_from(returned).ok()).unwrap_or(0);
         let (mut cases, is_exhausted) = self.matchers_after(Constraint::of_term(self.heap, problem)?, returned)?;

@@ -48,7 +48,7 @@ impl Hash for Item {
 pub(super) struct Problem {
     /// Each variable's sort, as a regular language.
     pub(super) variables: Vec<Language>,
-    /// Each sequence must have the sort beside it.
+    /// The sort constraints. In each pair, the sequence must have the sort.
     pub(super) weakenings: Vec<(Vec<Item>, Language)>,
     pub(super) equations: Vec<[Vec<Item>; 2]>,
 }
@@ -66,7 +66,7 @@ pub(super) struct Entry {
 pub(super) struct Solution(pub(super) Vec<Entry>);
 
 impl Solution {
-    /// Variables of these languages, all without values.
+    /// The empty substitution: one unbound variable for each of these languages.
     pub(super) fn unsolved(languages: Vec<Language>) -> Solution {
         Solution(languages.into_iter().map(|language| Entry { language, value: None }).collect())
     }

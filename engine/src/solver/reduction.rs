@@ -1,7 +1,8 @@
 //! One step of the constraint solver: the dispatch to its rules, and the helpers that they share.
 //!
-//! A step sees interned terms without bound variables. Where a rule of Dundua's thesis gives a disjunction, the step
-//! returns only the number of cases. Backtracking then runs the step again with each case's number.
+//! The terms that a step is given are interned, and their bound variables have been replaced by their values. Where a
+//! rule of Dundua's thesis gives a disjunction, the step returns only the number of cases. Backtracking then runs the
+//! step again with each case's number.
 
 use super::word::Axis;
 use super::workspace::Workspace;
@@ -23,8 +24,8 @@ pub(super) enum Verdict {
     Waits(Constraint),
     /// The constraint has this many cases. There are no consequences.
     Splits(usize),
-    /// The constraint is equivalent to this one, which goes to the matcher (its first side is then ground) or, for a
-    /// sort, to sorted unification. There are no consequences.
+    /// The constraint is equivalent to this one. A sort constraint goes to sorted unification. Any other has a ground
+    /// first side, and goes to the matcher. There are no consequences.
     Matches(Constraint),
 }
 
@@ -51,7 +52,8 @@ pub(super) fn reduce(mut step: Reduction<'_, '_>, constraint: Constraint) -> Res
         Relation::Bags => step.bags(left, right),
         Relation::Pattern if step.workspace.is_ground(left)? => Ok(Verdict::Matches(constraint)),
         Relation::Pattern => {
-            // The subject is not ground, so this is an ordinary equation. The notes after the pattern are dropped.
+            // The subject is not ground, so this is an ordinary equation. `right` is `[](pattern, annotation…)`, and
+            // the annotations are dropped because only the matcher uses them.
             let pattern = step.workspace.heap.args(right).first().copied().unwrap_or(right);
             step.equation(Axis::Across, [left, pattern])
         }
@@ -75,7 +77,7 @@ impl Reduction<'_, '_> {
         if cases == 1 { Some(0) } else { self.case.filter(|&case| case < cases) }
     }
 
-    /// Adds a consequence.
+    /// Adds a consequence. It returns [`Verdict::Holds`], so that a rule can end with this call.
     pub(super) fn require(&mut self, constraint: Constraint) -> Verdict {
         self.consequences.push(constraint);
         Verdict::Holds

@@ -1,7 +1,7 @@
 //! Syntactic unification, and substitution of the values of logic variables.
 //!
-//! A pair of terms whose shapes determine one most general unifier is unified here. Any other pair goes on the agenda,
-//! for the constraint solver.
+//! A pair of terms whose shapes determine one most general unifier is unified here. Any other pair goes on the
+//! *agenda*, the stack of constraints that the solver handles afterwards.
 //!
 //! For example, `f(X, g(s_Y)) = f(a, g(b, c))` binds `X` to `a`, and puts `g(s_Y) = g(b, c)` on the agenda.
 
@@ -21,7 +21,7 @@ const SHORT_WALK: usize = 32;
 /// Returns the term to substitute for an unbound logic variable.
 type OnFree<'a> = dyn FnMut(&mut Solver<'_>, TermId) -> Result<TermId> + 'a;
 
-/// What happens to a variable with a value when a term is rebuilt.
+/// Whether rebuilding a term replaces each bound variable by its value, or treats it as unbound.
 #[derive(Clone, Copy, PartialEq)]
 enum BoundVariables {
     Replaced,
@@ -37,8 +37,8 @@ impl Solver<'_> {
     /// The occurs check for the logic variable with this number. It also records which bound variables have ground
     /// values, so that later checks skip them.
     fn occurs(&mut self, number: u32, term: TermId) -> Result<bool> {
-        /// `Leave` comes after a bound variable's value has been visited. It holds the variable's number, and the
-        /// earlier count of unbound variables seen. If the count is unchanged, the value is ground.
+        /// `Leave` comes after a bound variable's value has been visited. It holds the variable's number, and what
+        /// `unbound_seen` was before that visit. If the count has not grown since, the value is ground.
         enum Task {
             Visit(TermId),
             Leave(u32, usize),
@@ -66,7 +66,8 @@ impl Solver<'_> {
                 (None, _) if self.heap.arity(term) == 0 => {}
                 (None, _) => {
                     visits += self.heap.arity(term);
-                    // Only an interned term has a summary that can show it to be ground.
+                    // A long traversal interns the term so that it can be skipped if it is ground. Only an interned
+                    // term has a *summary*, the lossy set of its symbols that shows this.
                     term = if visits > SHORT_WALK { self.heap.intern(term)? } else { term };
                     if !self.heap.is_young(term) && !self.may_be_open(term) {
                         continue;
@@ -74,8 +75,8 @@ impl Solver<'_> {
                     if visits <= SHORT_WALK || visited.insert(term) {
                         pending.extend(self.heap.args(term).iter().map(|&arg| Task::Visit(arg)));
                     } else {
-                        // This subterm was visited before, and may hold one of the unbound variables seen so far. Count
-                        // one, so that no enclosing value is taken to be ground.
+                        // This subterm was visited before, and may hold one of the unbound variables seen so far.
+                        // Increase `unbound_seen`, so that no enclosing value is taken to be ground.
                         unbound_seen += usize::from(unbound_seen > 0);
                     }
                 }
@@ -85,8 +86,8 @@ impl Solver<'_> {
         Ok(false)
     }
 
-    /// Unifies two terms, with the occurs check. Success is provisional if it leaves constraints on the agenda. A
-    /// failure may leave variables bound, which backtracking undoes.
+    /// Unifies two terms, with the occurs check. A result of true is provisional until any constraints left on the
+    /// agenda have been solved. A failure may leave variables bound, which backtracking undoes.
     #[inline]
     pub(crate) fn unify(&mut self, a: TermId, b: TermId) -> Result<bool> {
         let (a, b) = (self.bindings.follow(self.heap, a), self.bindings.follow(self.heap, b));
@@ -131,12 +132,14 @@ impl Solver<'_> {
             let [a, b] = pair.map(|term| self.bindings.follow(self.heap, term));
             // Whether a logic variable is an unsorted individual one, which may be bound to any term.
             let is_plain = |variable| Domain::of(self.heap, variable) == Domain::TERM;
-            // A variable may occur in its own value below a context, or below a symbol with an identity.
+            // A variable may occur in its own value below a context, or below a symbol with an identity, since such a
+            // term may collapse to the variable. The occurs check would wrongly fail, so the pair is left to the
+            // solver.
             let may_collapse = |term| {
                 let symbol = self.heap.header(term).symbol();
                 symbol == Symbol::APPLY || self.heap.theories.has_identity(Some(symbol))
             };
-            // Of two variables the newer is bound, since its binding is less likely to need trailing.
+            // If both are variables, the newer one is bound, since its binding is less likely to need trailing.
             let (number, value) = match [a, b].map(|term| self.heap.logic_variable(term)) {
                 [first, second] if a == b || (first.is_some() && first == second) => continue,
                 [Some(first), second] if is_plain(a) && (Some(first) > second || !is_plain(b)) && !may_collapse(b) => {
@@ -154,7 +157,8 @@ impl Solver<'_> {
                 _ if self.heap.header(a).is_leaf() && self.heap.body(a) != self.heap.body(b) => return Ok(false),
                 _ => {
                     visits += 1;
-                    // Two different interned ground terms are unequal. Young terms have the greater handles.
+                    // Two different interned ground terms are unequal. Young terms have greater handles than interned
+                    // ones, so testing the greater handle covers both terms.
                     if visits > SHORT_WALK
                         && !self.heap.is_young(a.max(b))
                         && !self.may_be_open(a)
@@ -192,7 +196,8 @@ impl Solver<'_> {
 
     /// Whether the term's head is a function or context variable, or one of its arguments is a sequence variable.
     fn hides_shape(&mut self, term: TermId) -> bool {
-        // Avoid scanning a ground rope: the test for variables costs only as much as the rope's new pieces.
+        // A ground rope hides nothing, so test for that first. Interning and testing the rope costs only as much as its
+        // new pieces, whereas the scan below reads every argument.
         if self.bindings.has_domains
             && self.heap.is_rope(term)
             && self.heap.intern(term).is_ok_and(|interned| !self.may_be_open(interned))
@@ -236,7 +241,7 @@ impl Solver<'_> {
         Ok(is_ground)
     }
 
-    /// The term with its logic variables replaced by their values. It is an error if one is unbound.
+    /// The term with its logic variables replaced by their values. An unbound variable is an error.
     pub(crate) fn ground(&mut self, term: TermId) -> Result<TermId> {
         self.substitute(term, &mut |_, _| Err(unbound()))
     }
@@ -263,7 +268,8 @@ impl Solver<'_> {
         }
     }
 
-    /// The term with its bound variables replaced by their values, and the others by what `on_free` gives.
+    /// The term with its bound variables replaced by their values, and each unbound variable by the term that `on_free`
+    /// returns for it.
     #[inline]
     pub(crate) fn substitute(&mut self, term: TermId, on_free: &mut OnFree<'_>) -> Result<TermId> {
         if !self.bindings.is_used() {

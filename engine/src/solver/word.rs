@@ -70,7 +70,8 @@ impl Workspace<'_> {
         letters.iter().all(|&letter| self.word_variable(axis, letter).is_none())
     }
 
-    /// An application's head, which is a constant, a number, a string or a function variable, and its arguments.
+    /// Splits an application into its head and its arguments. The head is a constant, a number, a string or a function
+    /// variable.
     pub(super) fn parts(&mut self, term: TermId) -> Result<(TermId, Vec<TermId>)> {
         let (header, args) = (self.heap.header(term), self.heap.args(term).to_vec());
         Ok(match header.symbol() {
@@ -80,7 +81,7 @@ impl Workspace<'_> {
         })
     }
 
-    /// A layer's arguments before the hole and after it.
+    /// A layer's arguments before the hole and after it. If there is no hole, all the arguments are in the first part.
     pub(super) fn beside_hole<'t>(&self, args: &'t [TermId]) -> [&'t [TermId]; 2] {
         let hole = args.iter().position(|&arg| self.heap.header(arg) == Header::HOLE);
         hole.map_or([args, &[]], |hole| [&args[..hole], &args[hole + 1..]])

@@ -76,8 +76,8 @@ impl Workspace<'_> {
         self.work % WORK_PER_STEP
     }
 
-    /// Counts units of work, and checks the budget after every 1,024. Fails if `depth`, the caller's depth of
-    /// recursion, is too great.
+    /// Counts units of work, and checks the budget after every 1,024. Returns an error if `depth`, the caller's depth
+    /// of recursion, exceeds `MAX_DEPTH`.
     #[inline]
     pub(crate) fn spend(&mut self, work: usize, depth: usize) -> Result<()> {
         let before = self.work;
