@@ -1,5 +1,5 @@
-//! Puts constraints on the agenda, and saves and restores the suspended constraints that belong to a solution of
-//! `findall`.
+//! Puts constraints on the agenda (the stack of unsolved constraints), and saves and restores the suspended constraints
+//! that belong to a solution of `findall`.
 
 use foldhash::HashSet;
 
@@ -25,7 +25,7 @@ impl Solver<'_> {
     }
 
     /// Packs a solution of `findall` into one term, together with every suspended constraint that is connected to it
-    /// through shared variables.
+    /// through shared variables. Backtracking would otherwise discard those constraints.
     pub(crate) fn packed(&mut self, solution: TermId) -> Result<TermId> {
         let solution = self.resolved(solution)?;
         if self.bindings.waiting.is_empty() {

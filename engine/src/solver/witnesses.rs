@@ -15,7 +15,7 @@ pub(super) fn witness(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> 
         let (variables, heap) = (workspace.variables(goal)?, &mut *workspace.heap);
         let mark = heap.named_constant(quoted::HOLE)?;
         let free = variables.into_iter().filter(|variable| !bound.contains(variable));
-        // A sequence, function or context variable is not a term by itself, so each is wrapped in one.
+        // A sequence, function or context variable is not a term by itself, so each is wrapped in an application.
         let terms = free.map(|variable| match heap.logic_kind(variable) {
             Some(VariableKind::Sequence) => heap.apply(Symbol::NIL, &[variable]),
             Some(VariableKind::Function) => heap.apply(Symbol::APPLY, &[variable]),
@@ -28,7 +28,7 @@ pub(super) fn witness(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> 
 }
 
 /// `$groups(Pairs, Groups)`: groups the pairs whose keys (first arguments) are equal up to the renaming of variables.
-/// The groups are in the standard order of their keys, and each keeps the order of its pairs.
+/// The groups are in the standard order of their keys, and the pairs in a group keep their original order.
 pub(super) fn groups(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let (list, mut keyed) = (solver.resolved(args[0])?, Vec::new());
     let (pairs, _) = solver.heap.elements(list);

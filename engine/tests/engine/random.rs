@@ -31,8 +31,8 @@ pub(crate) struct Choices(std::vec::IntoIter<u8>);
 
 const CONSTRUCTORS: [(&str, usize); 8] =
     [("a", 0), ("b", 0), ("s", 1), ("p", 2), ("s", 1), ("p", 2), ("c", 0), ("p", 1)];
-/// The symbols that get rules. Some arities fit the registers and the memo's key, and some do not. `f` occurs with two
-/// arities.
+/// The symbols that get rules. Their arities vary, so as to test both the calls whose arguments fit in registers and in
+/// the memo's key, and those whose arguments do not. `f` occurs with two arities.
 const FUNCTIONS: [(&str, usize); 6] = [("f", 1), ("g", 2), ("f", 2), ("h", 3), ("k", 0), ("m", 5)];
 const INTEGERS: [i128; 8] = [0, 1, 2, 3, -1, -7, i64::MAX as i128, 1 << 64];
 const LABELS: [&str; 2] = ["main", "other"];
@@ -42,7 +42,7 @@ const LABELS: [&str; 2] = ["main", "other"];
 struct Vocabulary {
     /// The variables below this number are bound.
     variables: usize,
-    /// This many of the first `FUNCTIONS` may be called.
+    /// Only `FUNCTIONS[..functions]` may be called.
     functions: usize,
 }
 
@@ -202,7 +202,7 @@ impl Choices {
     }
 
     /// A term that is usually an instance of the pattern. Sometimes a repeated variable gets a different value or a
-    /// subterm is replaced, so that the match just fails.
+    /// subterm is replaced, so that the match fails narrowly.
     fn instance(&mut self, pattern: &Term, values: &mut Vec<Term>, fresh: &mut dyn FnMut(&mut Self) -> Term) -> Term {
         match pattern {
             Term::Variable(number) if *number < values.len() && !self.one_in(4) => values[*number].clone(),

@@ -45,7 +45,7 @@ pub(crate) struct Rule {
 pub(crate) enum Stop {
     /// The work or a number grew too large for the reference.
     GaveUp,
-    /// Arithmetic had no value.
+    /// An arithmetic expression had no value, as in a division by zero.
     Undefined,
 }
 

@@ -1,8 +1,9 @@
 //! Random matching problems that use every feature. Each subject is an instance of its pattern, and each constraint
-//! loosely describes its variable's value in that instance. So many problems have matches, and many others only just
-//! fail.
+//! loosely describes its variable's value in that instance. As a result, many problems have matches, and many others
+//! fail narrowly.
 //!
-//! The symbols and their theories are listed in `tree.rs`.
+//! *Braces* are the unordered pattern `f{…}`. A *layer* is one application on the way from a context's root to its
+//! hole. The symbols and their theories are listed in `tree.rs`.
 
 use super::reference::Constraint;
 use super::sorts::{KINDS, SORTS, Signature};
@@ -71,7 +72,7 @@ fn value(choices: &mut Choices, kind: &str) -> Vec<Tree> {
     }
 }
 
-/// An instance of a pattern. A named variable keeps the value that it gets first.
+/// An instance of a pattern. A named variable gets a random value at its first occurrence, and keeps it in `values`.
 fn instance(choices: &mut Choices, pattern: &Tree, values: &mut Bindings) -> Vec<Tree> {
     let application = if pattern.name == "{}" { &pattern.args[0] } else { pattern };
     let mut args: Vec<_> = application.args.iter().flat_map(|arg| instance(choices, arg, values)).collect();
@@ -128,7 +129,7 @@ impl Description<'_> {
         }
     }
 
-    /// Patterns without regular operators, in any order.
+    /// A pattern for each of `values`, without regular operators. The patterns are shuffled.
     fn plain(&mut self, values: &[Tree]) -> Vec<Tree> {
         let item = |value| if self.choices.one_in(4) { leaf(self.variable("s_")) } else { self.term(value) };
         let mut items: Vec<_> = values.iter().map(item).collect();
@@ -167,7 +168,7 @@ impl Description<'_> {
     }
 
     /// An expression for a context. A layer under a repetition gets no named sequence variable, since the manual does
-    /// not say what a group without arguments binds such a variable to.
+    /// not say what such a variable is bound to when the layer matches a group that has no other arguments.
     fn context(&mut self, value: &Tree) -> Tree {
         let Some(at) = value.args.iter().position(Tree::has_hole) else {
             return if self.choices.one_in(8) {
@@ -295,7 +296,7 @@ impl Problem {
     /// The problem with its symbols replaced as `names` says. It avoids the cases that the reference cannot judge:
     ///
     /// - A constraint on a context, if a symbol has a one-sided identity. All the constraints are then dropped.
-    /// - Braces under a function variable. This and the next two cases give `None`.
+    /// - Braces whose head is a function variable. This and the next two cases give `None`.
     /// - An expression in which an idempotent symbol may get equal arguments. Whether they are merged depends on when
     ///   the expression is built.
     /// - An associative symbol with a one-sided identity below a function variable, for which the manual promises
@@ -343,7 +344,7 @@ impl Problem {
     pub(super) fn with_defaults(mut self, choices: &mut Choices, names: &[[&str; 2]]) -> Problem {
         let has_identities = names.iter().any(|[_, new]| identity_element(new).is_some());
         // Under a function variable, an application that collapses by its defaults takes one argument, whatever the
-        // symbol.
+        // symbol. So no defaults are added if such an application could meet a symbol with an identity.
         let is_under_variable =
             |tree: &&Tree| tree.kind() == "f_" && tree.subterms().iter().any(|part| matches!(part.name, "q" | "n"));
         if has_identities && self.pattern.subterms().iter().any(is_under_variable) {

@@ -7,9 +7,12 @@
 //! A *group* is an application of an associative symbol to some of its parent's arguments. *Braces* are the unordered
 //! pattern `f{…}`.
 //!
+//! A *layer* is one application on the way from a context's root to its hole. `tree.rs` says how patterns are
+//! represented, and lists the symbols' theories.
+//!
 //! The matcher works on prefixes. For example, matching `s_X` against the arguments `x, y` gives three results: `s_X`
-//! is empty with `x, y` left, is `x` with `y` left, or is `x, y` with nothing left. A list of patterns matches if some
-//! result has nothing left.
+//! takes nothing and leaves `x, y`, takes `x` and leaves `y`, or takes both. A list of patterns matches if some result
+//! leaves no argument over.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -17,6 +20,7 @@ use super::sorts::Signature;
 use super::tree::{Bindings, Tree, apply, collapses, identity_element, is_assoc, is_comm, is_one_sided, leaf};
 
 #[derive(Clone)]
+/// A variable and a regular expression, which is over terms or contexts for `In`, and over sorts for `Sort`.
 pub(super) enum Constraint {
     In(&'static str, Tree),
     Sort(&'static str, Tree),
@@ -43,7 +47,8 @@ impl Constraint {
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct State {
     pub(super) values: Bindings,
-    /// The sequence variables that have been matched where the order counts.
+    /// The sequence variables that have been matched outside a commutative symbol, so that the order of their terms is
+    /// fixed.
     ordered: BTreeSet<&'static str>,
 }
 
@@ -72,7 +77,7 @@ pub(crate) fn permutations(items: &[Tree]) -> BTreeSet<Vec<Tree>> {
 }
 
 /// The function variables whose applications may dissolve: those that occur under two different heads, or that occur
-/// twice and at least once under no head.
+/// twice, at least once as a root or directly under a context variable.
 pub(crate) fn dissolving<'t>(roots: impl IntoIterator<Item = &'t Tree>) -> BTreeSet<&'static str> {
     // For each function variable, the heads that it occurs under. The number tells apart the occurrences that must
     // count as different heads: those under no head, and those under different anonymous function variables.
@@ -97,7 +102,8 @@ pub(crate) fn dissolving<'t>(roots: impl IntoIterator<Item = &'t Tree>) -> BTree
     parents.into_iter().filter(|(_, heads)| heads.len() > 1).map(|(name, _)| name).collect()
 }
 
-/// Binds a variable, or returns `None` if it has another value. A name of two characters, such as `s_`, is anonymous.
+/// Binds a variable, or returns `None` if it already has a different value. A name of two characters, such as `s_`, is
+/// anonymous.
 fn bind(name: &'static str, value: Vec<Tree>, state: &State) -> Option<State> {
     let mut state = state.clone();
     (name.len() == 2 || *state.values.entry(name).or_insert(value.clone()) == value).then_some(state)
@@ -126,6 +132,7 @@ fn subsequences(items: &[Tree]) -> impl Iterator<Item = [Vec<Tree>; 2]> {
     (0..1 << items.len()).map(move |mask| [side(mask), side(!mask)])
 }
 
+/// A context's layers, from the root down.
 fn layers(context: &Tree) -> Vec<Layer> {
     let Some(at) = context.args.iter().position(Tree::has_hole) else { return Vec::new() };
     let layer = Layer {
@@ -136,13 +143,14 @@ fn layers(context: &Tree) -> Vec<Layer> {
     [vec![layer], layers(&context.args[at])].concat()
 }
 
+/// The context that consists of these layers.
 fn context(layers: &[Layer]) -> Tree {
     layers.iter().rfold(leaf("hole"), |inner, Layer { name, sides: [before, after], .. }| {
         apply(name, [&before[..], &[inner], after].concat())
     })
 }
 
-/// Each context of a term, with what is in its hole.
+/// Each context of a term, with the subterm in its hole.
 fn positions(subject: &Tree) -> Vec<(Tree, Tree)> {
     let below = subject.args.iter().enumerate().flat_map(|(at, arg)| {
         positions(arg).into_iter().map(move |(inner, subterm)| {
@@ -163,7 +171,8 @@ fn may_collapse(pattern: &Tree) -> bool {
         || (collapses(application.name) && application.args.iter().any(is_optional))
 }
 
-/// The argument lists with which the pattern's symbol would collapse to the subject.
+/// The argument lists for which an application of the pattern's symbol would collapse to the subject. The candidates
+/// are the empty list, if the subject is the identity element, and the subject alone.
 fn collapsed(pattern: &Tree, subject: &Tree) -> Vec<Vec<Tree>> {
     let (name, is_element) = (pattern.name, identity_element(pattern.name).as_ref() == Some(subject));
     let is_argument = match is_element {
@@ -212,8 +221,8 @@ impl Reference<'_> {
             .fold(states, |states, constraint| states.iter().flat_map(|state| self.check(constraint, state)).collect())
     }
 
-    /// The matches that the engine should give: a sequence variable whose order nothing fixes takes only its least
-    /// valid order. Each constraint may mention only the variables of later constraints.
+    /// The matches that the engine should give: if the order of a sequence variable's terms is not fixed, only the
+    /// least valid order is kept. Each constraint may mention only the variables of later constraints.
     pub(super) fn matchers(&self, pattern: &Tree, constraints: &[Constraint], subject: &Tree) -> BTreeSet<Bindings> {
         let mut least = BTreeMap::new();
         for state in self.states(pattern, constraints, subject) {
@@ -246,6 +255,7 @@ impl Reference<'_> {
         !complete_matches(self.part("", expression, word, &State::default())).is_empty()
     }
 
+    /// Matches a regular expression over sorts against a prefix of the terms.
     fn sort(&self, sort: &Tree, terms: &[Tree], state: &State) -> PrefixMatches<Tree> {
         if sort.is_operator() {
             return regular(sort, terms, state, &|operand, terms, state| self.sort(operand, terms, state));
@@ -299,8 +309,8 @@ impl Reference<'_> {
         ways.flat_map(|(state, rest)| self.in_braces(others, &rest, &state)).collect()
     }
 
-    /// If the pattern can dissolve in `parent`: its application without any braces, and the state with its head bound
-    /// to `parent`.
+    /// If the pattern can dissolve in `parent`, returns its application without braces, and the state with that
+    /// application's head bound to `parent`.
     fn as_group<'t>(&self, pattern: &'t Tree, parent: &'static str, state: &State) -> Option<(&'t Tree, State)> {
         let application = if pattern.name == "{}" && is_comm(parent) { &pattern.args[0] } else { pattern };
         let is_group = is_assoc(parent) && (application.name == parent || self.dissolving.contains(application.name));
@@ -327,8 +337,8 @@ impl Reference<'_> {
             None => PrefixMatches::new(),
         };
         for (taken, rest) in (0..=args.len()).map(|len| args.split_at(len)) {
-            // The identity element that the pattern may match without taking an argument. A left identity needs an
-            // argument to its right.
+            // The identity element that the pattern may match without taking an argument. A left identity can be
+            // matched in this way only if an argument follows.
             let vanishing = identity_element(parent).filter(|_| !is_one_sided(parent) || !rest.is_empty());
             let mut states = match (pattern.kind(), taken) {
                 // If the one argument has the parent's associative symbol, only a pattern that may collapse can match

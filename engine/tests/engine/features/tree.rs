@@ -1,4 +1,7 @@
 //! Terms, patterns and regular expressions as plain trees.
+//!
+//! A symbol's name fixes its theory. `a` is associative, `c` is commutative, `p` is both, and `q` also has
+//! `one_identity`. `f` is free, and `x`, `y` and `z` are constants. The other symbols are in `FURTHER_THEORIES`.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -106,7 +109,7 @@ impl Tree {
         1 + self.args.iter().map(Tree::size).sum::<usize>()
     }
 
-    /// Its subterms in pre-order.
+    /// The tree's subterms in pre-order.
     pub(crate) fn subterms(&self) -> Vec<&Tree> {
         [self].into_iter().chain(self.args.iter().flat_map(Tree::subterms)).collect()
     }
@@ -122,7 +125,7 @@ impl Tree {
     pub(crate) fn canonical(&self) -> Tree {
         let args = |tree: &Tree| tree.args.iter().map(Tree::canonical).collect();
         match &self.args[..] {
-            // A ground bag in braces is that term.
+            // Braces around a ground bag change nothing, so they are dropped.
             [inner]
                 if self.name == "{}"
                     && is_comm(inner.name)

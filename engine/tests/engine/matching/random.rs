@@ -11,7 +11,8 @@ const ANONYMOUS: [Name; 4] = ["i_", "s_", "f_", "c_"];
 /// Which patterns a generator may produce.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Fragment {
-    /// Only those whose matches come in a specified order: no braces, and no named variables in constraints.
+    /// Only those whose matches come in a specified order: no unordered patterns `f{…}`, and no named variables in
+    /// constraints.
     Ordered,
     Full,
 }
@@ -49,7 +50,8 @@ impl Generator<'_> {
         )
     }
 
-    /// A variable whose kind is an index into `NAMES`. It is either one of `allowed` or anonymous.
+    /// A random variable, which is either one of `allowed` or anonymous. `kind` is 0 for an individual variable, 1 for
+    /// a sequence, 2 for a function and 3 for a context.
     fn variable(&mut self, kind: usize, allowed: &[Name]) -> Name {
         Some(self.choices.pick(&NAMES[kind]))
             .filter(|name| allowed.contains(name) && !self.choices.one_in(3))
@@ -162,7 +164,7 @@ impl Generator<'_> {
         }
     }
 
-    /// A rule. One in three has a first-order left side.
+    /// A random rule. One rule in three has a first-order left side.
     pub(super) fn rule(&mut self) -> Rule {
         let left = match self.choices.below(9) {
             0..3 => {

@@ -30,7 +30,8 @@ pub(super) enum Pattern {
     NonEmpty(Box<Pattern>),
 }
 
-/// A pattern and its regular constraints. A constraint comes after those whose expressions mention its variable.
+/// A pattern and its regular constraints. If one constraint's expression mentions a variable, that variable's own
+/// constraints come later, so that it is bound when they are checked.
 #[derive(Clone, Debug)]
 pub(super) struct Constrained {
     pub(super) pattern: Pattern,
@@ -80,6 +81,7 @@ impl Tree {
     }
 }
 
+/// Binds a variable. The result has one element, or none if the variable already has a different value.
 fn bind(name: Name, value: &[Tree], bindings: &Bindings) -> Vec<Bindings> {
     let mut bindings = bindings.clone();
     let fits = name.ends_with('_') || bindings.entry(name).or_insert_with(|| value.to_vec()) == value;
@@ -169,7 +171,7 @@ fn matches(pattern: &Pattern, subjects: &[Tree], bindings: &Bindings) -> Vec<Bin
             [a, b].into_iter().flat_map(|branch| matches(branch, subjects, bindings)).collect()
         }
         (Pattern::NonEmpty(inner), _) if !is_unit => matches(inner, subjects, bindings),
-        // Unroll one repetition. For a star it must be non-empty, so that the recursion ends.
+        // Unroll one repetition. For a star, that repetition must be non-empty, so that the recursion ends.
         (Pattern::Star(body) | Pattern::Plus(body), _) => {
             let first =
                 if matches!(pattern, Pattern::Star(_)) { Pattern::NonEmpty(body.clone()) } else { (**body).clone() };
@@ -189,7 +191,7 @@ fn matches(pattern: &Pattern, subjects: &[Tree], bindings: &Bindings) -> Vec<Bin
 }
 
 impl Constrained {
-    /// Each match once, in order.
+    /// The matches that extend `bindings` and satisfy the constraints, in order and without duplicates.
     pub(super) fn matchers(&self, subject: &Tree, bindings: &Bindings) -> Vec<Bindings> {
         let all =
             then(vec![bindings.clone()], |bindings| matches(&self.pattern, std::slice::from_ref(subject), bindings));
@@ -219,7 +221,7 @@ impl Pattern {
         matches!(self, Pattern::Hole) || self.parts().into_iter().any(Pattern::has_hole)
     }
 
-    /// Its named variables from left to right, with repetitions.
+    /// The pattern's named variables from left to right, with repetitions.
     pub(super) fn names(&self) -> Vec<Name> {
         let name = match self {
             Pattern::Variable(name)
@@ -254,7 +256,7 @@ pub(super) struct Rule {
     pub(super) conditions: Vec<Condition>,
 }
 
-/// `term =>* pattern` if the term is normalised, and otherwise `id :: term ==> pattern`.
+/// The condition `term =>* pattern` if `is_normalised` is set, and otherwise `id :: term ==> pattern`.
 #[derive(Clone, Debug)]
 pub(super) struct Condition {
     pub(super) is_normalised: bool,

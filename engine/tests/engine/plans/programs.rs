@@ -70,6 +70,7 @@ impl Writer<'_> {
         self.choices.pick(&LEAVES).to_owned()
     }
 
+    /// Usually a bound individual variable, and otherwise a leaf.
     fn value(&mut self) -> String {
         self.known("").filter(|_| !self.choices.one_in(6)).unwrap_or_else(|| self.leaf())
     }
@@ -139,8 +140,8 @@ impl Writer<'_> {
         }
     }
 
-    /// One branch of a disjunction: a test and `arrow` unless `arrow` is empty, some goals, and a goal that binds
-    /// `result` if that is given. The branch's other variables are not used after it.
+    /// One branch of a disjunction: if `arrow` is not empty, it starts with a test and that arrow. Some goals follow,
+    /// and then a goal that binds `result`, if that is given. The branch's other variables are not used after it.
     fn branch(&mut self, depth: usize, arrow: &str, result: Option<&str>) -> String {
         let (before, mut text) = (self.bound.len(), String::new());
         if !arrow.is_empty() {
@@ -208,7 +209,7 @@ impl Writer<'_> {
 
     fn clause(&mut self) -> Clause {
         let (input, goals) = (self.first_order_pattern(1), self.body());
-        // A head is first-order.
+        // A head must be first-order, so its output may use only individual variables.
         self.bound.retain(|name| name.starts_with('V'));
         let output = if self.choices.one_in(2) { self.value() } else { format!("s({})", self.value()) };
         Clause { head: format!("p{}({input}, {output})", self.rank), goals }

@@ -1,7 +1,8 @@
 //! A naive matcher written from Dundua, Kutsia and Marin, "Variadic Equational Matching". It tries every permutation of
 //! a commutative symbol's arguments, and binds the variables from left to right.
 //!
-//! An application *dissolves* if its arguments are spliced into a parent with the same associative symbol.
+//! An application *dissolves* if its arguments are spliced into a parent with the same associative symbol. An *empty
+//! application* is an associative symbol without arguments. Patterns and symbols are those of `features/tree.rs`.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,7 +13,8 @@ use crate::features::tree::{Bindings, Tree, is_assoc, is_comm};
 #[derive(Clone, Copy)]
 pub(super) struct Variant {
     pub(super) name: &'static str,
-    /// How many empty applications a sequence variable may add under `complete`.
+    /// How many empty applications a sequence variable may add to its value in the `complete` variant. That variant has
+    /// infinitely many matches, so a bound is needed.
     pub(super) empties: usize,
 }
 
@@ -28,8 +30,9 @@ enum Order {
 #[derive(Clone, Copy)]
 struct Parent {
     head: &'static str,
-    /// Whether an individual variable that takes a single argument `x` of an associative head is bound to `head(x)`
-    /// and not to `x`. The `mathematica` variant tries both, but all the variables in one application choose alike.
+    /// Whether an individual variable that takes a single argument `x` of an associative head is bound to `head(x)` and
+    /// not to `x`. The `mathematica` variant tries both, but makes the same choice for all the variables in one
+    /// application.
     wraps: bool,
 }
 
@@ -69,7 +72,8 @@ impl Variant {
     }
 
     pub(super) fn matchers(self, pattern: &Tree, subject: &Tree) -> BTreeSet<Bindings> {
-        // The function variables that dissolve under `plain` are noted in the state, under the empty name.
+        // The function variables that dissolve in the `plain` variant are stored in the state, as the value of the name
+        // `""`. The `skip(1)` below drops that entry.
         let noted = dissolving([pattern]).into_iter().map(|name| Tree::new(name, Vec::new())).collect();
         let states = self.term(pattern, subject, &State::from([("", (noted, Order::Fixed))]));
         states
@@ -79,8 +83,8 @@ impl Variant {
     }
 
     /// Binds a variable, or checks its value. The result has one state, or none if the values differ. Two values need
-    /// only be permutations of each other if either has a free order, and a fixed order then prevails. A name of two
-    /// characters, such as `s_`, is anonymous.
+    /// only be permutations of each other if either has a free order, and the value with a fixed order, if there is
+    /// one, is then kept. A name of two characters, such as `s_`, is anonymous.
     fn bind(self, name: &'static str, mut value: Vec<Tree>, order: Order, state: &State) -> Vec<State> {
         let sorted = |mut trees: Vec<Tree>| {
             trees.sort();
@@ -104,7 +108,7 @@ impl Variant {
         vec![state]
     }
 
-    /// Each context of a subject, with what is in its hole.
+    /// Each context of a subject, with the subterm in its hole.
     fn positions(self, subject: &Tree) -> Vec<(Tree, Tree)> {
         let below = subject.args.iter().enumerate().flat_map(|(at, arg)| {
             self.positions(arg).into_iter().map(move |(context, subterm)| {
