@@ -59,9 +59,9 @@ pub(super) struct Search<'a, 'w> {
     bytes: usize,
 }
 
-/// Expands at most `effort` states, and passes each solution to `on_solution`. Returns true if there are certainly no other
-/// solutions. A greater effort gives the same solutions first, in the same order. A solution may be given more than
-/// once.
+/// Expands at most `effort` states, and passes each solution to `on_solution`. Returns true if there are certainly no
+/// other solutions. A greater effort gives the same solutions first, in the same order. A solution may be given more
+/// than once.
 pub(super) fn solve(
     workspace: &mut Workspace<'_>,
     problem: Problem,

@@ -94,8 +94,8 @@ impl Workspace<'_> {
         self.budget.check(self.heap.bytes())
     }
 
-    /// Finds the first subterm in pre-order that has one of `symbols` as its head and satisfies `is_target`. Returns the path to
-    /// it: each ancestor from the root down, with the index of the argument taken.
+    /// Finds the first subterm in pre-order that has one of `symbols` as its head and satisfies `is_target`. Returns
+    /// the path to it: each ancestor from the root down, with the index of the argument taken.
     fn search(
         &mut self,
         term: TermId,
