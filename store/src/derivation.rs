@@ -192,8 +192,10 @@ impl Recorder {
     ) -> Result<Option<Pending>> {
         let Lineage { run, first_run, .. } = self.lineage;
         // The origin that an up-to-date result or failure has. It is `None` if the source lacks the key.
-        let wanted = source.as_ref().map(|source| Origin { run, source: source.root });
-        let is_current = |row: &Option<Row>| wanted.is_some() && row.as_ref().is_some_and(|row| row.origin == wanted);
+        let current_origin = source.as_ref().map(|source| Origin { run, source: source.root });
+        let is_current = |row: &Option<Row>| {
+            current_origin.is_some() && row.as_ref().is_some_and(|row| row.origin == current_origin)
+        };
         // In place, the result has overwritten its source term, so only the run can be compared.
         let is_done = match self.is_in_place() {
             true => source.as_ref().and_then(|row| row.origin).is_some_and(|origin| origin.run == run),
@@ -202,8 +204,9 @@ impl Recorder {
         let has_failed = !is_done && is_current(&failure);
         // A row that no derivation wrote is never outdated. Nor is a result from an earlier source collection (a run
         // before `first_run`), if the present source lacks its key.
-        let is_outdated =
-            |row: &Row| !is_done && row.origin.is_some_and(|origin| wanted.is_some() || origin.run >= first_run);
+        let is_outdated = |row: &Row| {
+            !is_done && row.origin.is_some_and(|origin| current_origin.is_some() || origin.run >= first_run)
+        };
         let outdated = target.filter(is_outdated).map(|row| row.root);
         if let Some(source) = source.filter(|_| !is_done && !has_failed) {
             return Ok(Some(Pending { entry: Entry::new(&source)?, key, outdated, has_failed: failure.is_some() }));

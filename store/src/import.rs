@@ -15,7 +15,7 @@ use crate::nodes::{NodeId, Outline};
 use crate::store::check_name;
 
 /// How many of the sorted rows are queued at a time.
-const QUEUED: usize = 1 << 13;
+const ROWS_PER_BATCH: usize = 1 << 13;
 
 /// Terms whose nodes are in a store, and which have no keys yet.
 pub struct Staged {
@@ -85,13 +85,15 @@ impl Import {
         if self.runs.is_empty() {
             return Ok(());
         }
-        let (Import { store, collection, runs, .. }, mut edits) = (self, Vec::with_capacity(QUEUED));
+        let (Import { store, collection, runs, .. }, mut edits) = (self, Vec::with_capacity(ROWS_PER_BATCH));
         let queue = |edits: &mut Vec<Edit>| {
-            store.0.edit(|editor| editor.queue(collection, std::mem::replace(edits, Vec::with_capacity(QUEUED))))
+            store
+                .0
+                .edit(|editor| editor.queue(collection, std::mem::replace(edits, Vec::with_capacity(ROWS_PER_BATCH))))
         };
         runs.drain(|row| {
             edits.push(Edit::Put(row));
-            if edits.len() < QUEUED { Ok(()) } else { queue(&mut edits) }
+            if edits.len() < ROWS_PER_BATCH { Ok(()) } else { queue(&mut edits) }
         })?;
         queue(&mut edits)
     }

@@ -190,17 +190,17 @@ impl Salvage<'_> {
         }
         lost.sort();
         lost.dedup();
-        // `known` counts the keys that are accounted for: those copied, and those reported as lost by name.
-        let mut known = self.new.merged(name)?.collection(name).map_or(0, |copy| copy.header.terms);
-        self.terms += known;
+        // `accounted_keys` counts the keys that are accounted for: those copied, and those reported as lost by name.
+        let mut accounted_keys = self.new.merged(name)?.collection(name).map_or(0, |copy| copy.header.terms);
+        self.terms += accounted_keys;
         for key in lost {
             if self.new.row(name, &key)?.is_none() {
-                known += 1;
+                accounted_keys += 1;
                 (self.report)(Loss::Key { collection: name.to_owned(), key: key.text()?.into() });
             }
         }
         if let Some(unknown) =
-            header.as_ref().map(|header| header.terms.saturating_sub(known)).filter(|&count| count > 0)
+            header.as_ref().map(|header| header.terms.saturating_sub(accounted_keys)).filter(|&count| count > 0)
         {
             self.note(format!("{name} has lost {unknown} keys that cannot be named, since their page is gone"));
         }

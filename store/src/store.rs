@@ -20,7 +20,7 @@ const LARGE_TERM: usize = 1 << 20;
 /// Storing a term takes up to this many times the memory of its graph.
 const DRAFT_FACTOR: usize = 4;
 /// A thread reuses the buffers of its last [`Draft`], unless they have more than this many bytes.
-const KEPT_DRAFT: usize = 2 << 20;
+const MOST_KEPT_DRAFT_BYTES: usize = 2 << 20;
 
 thread_local! {
     static DRAFT: Cell<Draft> = Cell::default();
@@ -107,7 +107,7 @@ impl Store {
         let mut draft = DRAFT.take();
         draft.fill(terms).and_then(|()| self.0.store(&mut draft))?;
         let roots = draft.roots();
-        if draft.bytes() <= KEPT_DRAFT {
+        if draft.bytes() <= MOST_KEPT_DRAFT_BYTES {
             DRAFT.set(draft);
         }
         Ok(roots)

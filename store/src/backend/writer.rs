@@ -21,7 +21,7 @@ const CACHE: u64 = 16 << 20;
 /// A value gets one extra cache access per this many bytes. See [`Writer::hasten_eviction`].
 const BYTES_PER_ACCESS: usize = 4 << 10;
 /// How often the watchdog looks for a failed write.
-const WATCH: Duration = Duration::from_millis(200);
+const WATCH_INTERVAL: Duration = Duration::from_millis(200);
 
 type Result<T> = std::result::Result<T, Fault>;
 
@@ -35,9 +35,9 @@ pub(super) struct Writer {
     watchdog: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
     /// The descriptor of the log for the syncs that acknowledge writes. The kernel reports a failed write-back once on
     /// each descriptor, so no other sync may use this one and consume the error.
-    acknowledging: File,
+    log_for_commits: File,
     /// The descriptor of the log for [`Writer::sync_full_segments`].
-    pacing: File,
+    log_for_segments: File,
     /// The folder of sled's blobs, the records too long for its log. It stays open, so that a sync needs no new
     /// descriptor.
     blobs: Mutex<Dir>,
@@ -49,7 +49,7 @@ pub(super) struct Writer {
 }
 
 /// Runs a call to sled, which panics on some kinds of damage.
-fn guarded<T>(call: impl FnOnce() -> sled::Result<T>) -> Result<T> {
+fn call_sled<T>(call: impl FnOnce() -> sled::Result<T>) -> Result<T> {
     match catch_unwind(AssertUnwindSafe(call)) {
         Ok(Ok(value)) => Ok(value),
         Ok(Err(sled::Error::Io(cause))) if cause.kind() != io::ErrorKind::UnexpectedEof => Err(Fault::Io(cause)),
@@ -61,7 +61,7 @@ fn open_sled(folder: &Path) -> Result<sled::Db> {
     let config = sled::Config::new().path(folder).segment_size(SEGMENT as usize);
     let (config, mut attempts) = (config.cache_capacity(CACHE).flush_every_ms(None), 0..500);
     loop {
-        match guarded(|| config.open()) {
+        match call_sled(|| config.open()) {
             // sled's threads keep its lock for a moment after it is closed.
             Err(Fault::Io(cause)) if cause.to_string().contains("acquire lock") && attempts.next().is_some() => {
                 std::thread::sleep(Duration::from_millis(10));
@@ -75,7 +75,7 @@ fn open_sled(folder: &Path) -> Result<sled::Db> {
 /// that wait for that write. They would hang for ever. Any later call that waits for the log does wake them, so after
 /// an error this loop keeps making that call.
 fn watch(db: &sled::Db, stop: &mpsc::Receiver<()>) {
-    while stop.recv_timeout(WATCH) == Err(RecvTimeoutError::Timeout) {
+    while stop.recv_timeout(WATCH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
         if db.context.global_error().is_err() {
             let _ = db.context.pagecache.log.make_stable(i64::MAX);
         }
@@ -91,7 +91,7 @@ impl Writer {
         let db = open_sled(folder).map_err(|fault| if let Fault::Io(cause) = fault { cause } else { misread() })?;
         let (log, blobs_path) = (|| File::open(folder.join("db")), folder.join("blobs"));
         let opened = (|| Ok::<_, io::Error>((log()?, log()?, Dir::new(File::open(&blobs_path)?)?)))();
-        let (acknowledging, pacing, blobs) = match opened {
+        let (log_for_commits, log_for_segments, blobs) = match opened {
             Ok(opened) => opened,
             Err(cause) => return close(db).and(Err(cause)),
         };
@@ -100,8 +100,8 @@ impl Writer {
         let mut writer = Writer {
             db: Some(db),
             watchdog: None,
-            acknowledging,
-            pacing,
+            log_for_commits,
+            log_for_segments,
             blobs: blobs.into(),
             blobs_path,
             unflushed,
@@ -122,7 +122,7 @@ impl Writer {
     }
 
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        let value = guarded(|| Ok(self.db().get(key)?.map(|value| value.to_vec())))?;
+        let value = call_sled(|| Ok(self.db().get(key)?.map(|value| value.to_vec())))?;
         self.hasten_eviction(key, value.as_ref().map_or(0, Vec::len));
         Ok(value)
     }
@@ -131,15 +131,15 @@ impl Writer {
     /// hundreds of megabytes whatever its capacity. This adds accesses in proportion to a value's length.
     fn hasten_eviction(&self, key: &[u8], len: usize) {
         // An error is ignored here, since the next real access will report it.
-        let _ = guarded(|| (0..len / BYTES_PER_ACCESS).try_for_each(|_| self.db().contains_key(key).map(drop)));
+        let _ = call_sled(|| (0..len / BYTES_PER_ACCESS).try_for_each(|_| self.db().contains_key(key).map(drop)));
     }
 
     pub(super) fn keys(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {
-        guarded(|| self.db().scan_prefix(prefix).keys().map(|key| Ok(key?.to_vec())).collect())
+        call_sled(|| self.db().scan_prefix(prefix).keys().map(|key| Ok(key?.to_vec())).collect())
     }
 
     pub(super) fn last_key_before(&self, end: &[u8]) -> Result<Option<Vec<u8>>> {
-        guarded(|| Ok(self.db().range(..end).keys().next_back().transpose()?.map(|key| key.to_vec())))
+        call_sled(|| Ok(self.db().range(..end).keys().next_back().transpose()?.map(|key| key.to_vec())))
     }
 
     /// Turns changes of whole values into edits of their chunks. That includes removing an old value's surplus chunks.
@@ -150,7 +150,7 @@ impl Writer {
             let new = value.iter().flat_map(|value| chunks::split(value));
             edits.extend(new.zip(&mut keys).map(|(chunk, key)| (key, Some(chunk))));
             for key in keys {
-                if !guarded(|| self.db().contains_key(&key))? {
+                if !call_sled(|| self.db().contains_key(&key))? {
                     break;
                 }
                 edits.push((key, None));
@@ -165,7 +165,7 @@ impl Writer {
         self.unflushed.fetch_add(bytes, Ordering::Relaxed);
         // A single insertion avoids sled's batch, which costs an extra write to the file.
         if let [(key, Some(chunk))] = &edits[..] {
-            guarded(|| self.db().insert(key, *chunk).map(drop))?;
+            call_sled(|| self.db().insert(key, *chunk).map(drop))?;
         } else {
             let mut batch = sled::Batch::default();
             for (key, chunk) in &edits {
@@ -174,7 +174,7 @@ impl Writer {
                     None => batch.remove(&key[..]),
                 }
             }
-            guarded(|| self.db().apply_batch(batch))?;
+            call_sled(|| self.db().apply_batch(batch))?;
         }
         edits.iter().for_each(|(key, chunk)| self.hasten_eviction(key, chunk.map_or(0, <[u8]>::len)));
         Ok(())
@@ -187,7 +187,7 @@ impl Writer {
     /// Returns once sled has written out its buffers. On Linux the data may still be only in the disk's cache.
     pub(super) fn flush(&self) -> Result<()> {
         self.unflushed.store(0, Ordering::Relaxed);
-        guarded(|| self.db().flush().and_then(|_| self.db().context.global_error()))
+        call_sled(|| self.db().flush().and_then(|_| self.db().context.global_error()))
     }
 
     /// Keeps a power cut from losing records that sled has moved, by syncing the log if it has entered a new segment
@@ -195,14 +195,14 @@ impl Writer {
     /// records, whether or not the copies are synced.
     pub(super) fn sync_full_segments(&self) -> Result<()> {
         match self.written() / SEGMENT > self.synced.load(Ordering::Relaxed) / SEGMENT {
-            true => self.sync_through(&self.pacing),
+            true => self.sync_through(&self.log_for_segments),
             false => Ok(()),
         }
     }
 
     /// Syncs what has been flushed.
     pub(super) fn sync(&self) -> Result<()> {
-        self.sync_through(&self.acknowledging)
+        self.sync_through(&self.log_for_commits)
     }
 
     fn sync_through(&self, log: &File) -> Result<()> {

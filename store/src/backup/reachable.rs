@@ -6,7 +6,7 @@ use crate::data::{Data, Snapshot};
 use crate::error::{Result, check_cancelled};
 use crate::nodes::{NodeId, PAGE_NODES, encoding};
 
-const WORD: u32 = u64::BITS;
+const WORD_BITS: u32 = u64::BITS;
 
 /// The set of reachable nodes, as a bit set with a table of ranks.
 pub(crate) struct Reachable {
@@ -21,51 +21,51 @@ impl Reachable {
     /// than the node, so one pass from the last page to the first finds them all.
     pub(crate) fn find(data: &Data, snapshot: &Snapshot, cancel: &AtomicBool) -> Result<Reachable> {
         let pages = data.pages.page_count();
-        let mut found = Reachable { words: vec![0; pages * (PAGE_NODES / WORD) as usize], before: vec![0] };
+        let mut reachable = Reachable { words: vec![0; pages * (PAGE_NODES / WORD_BITS) as usize], before: vec![0] };
         for leaf in snapshot.collections.iter().flat_map(|(_, _, leaves)| leaves) {
             check_cancelled(cancel)?;
-            leaf.rows(&data.backend)?.iter().try_for_each(|row| found.mark(row.root))?;
+            leaf.rows(&data.backend)?.iter().try_for_each(|row| reachable.mark(row.root))?;
         }
         for number in (0..pages).rev() {
             check_cancelled(cancel)?;
-            let mut met = 0;
-            if found.count_in(number) == 0 {
+            let mut visited_count = 0;
+            if reachable.count_in(number) == 0 {
                 continue;
             }
             for (id, bytes) in data.pages.page(number)?.nodes(number).rev() {
-                if found.has(id) {
-                    encoding::parts(bytes, id).try_for_each(|part| found.mark(part))?;
-                    met += 1;
+                if reachable.has(id) {
+                    encoding::parts(bytes, id).try_for_each(|part| reachable.mark(part))?;
+                    visited_count += 1;
                 }
             }
             // A marked number that the page has no node for means that something refers to a missing node.
-            if met != found.count_in(number) {
+            if visited_count != reachable.count_in(number) {
                 return Err(NodeId::new(number, PAGE_NODES as usize - 1).damaged());
             }
         }
-        for word in &found.words {
-            found.before.push(found.before[found.before.len() - 1] + word.count_ones());
+        for word in &reachable.words {
+            reachable.before.push(reachable.before[reachable.before.len() - 1] + word.count_ones());
         }
-        Ok(found)
+        Ok(reachable)
     }
 
     fn mark(&mut self, id: NodeId) -> Result<()> {
-        *self.words.get_mut((id.0 / WORD) as usize).ok_or_else(|| id.damaged())? |= 1 << (id.0 % WORD);
+        *self.words.get_mut((id.0 / WORD_BITS) as usize).ok_or_else(|| id.damaged())? |= 1 << (id.0 % WORD_BITS);
         Ok(())
     }
 
     pub(crate) fn has(&self, id: NodeId) -> bool {
-        self.words.get((id.0 / WORD) as usize).is_some_and(|word| word >> (id.0 % WORD) & 1 == 1)
+        self.words.get((id.0 / WORD_BITS) as usize).is_some_and(|word| word >> (id.0 % WORD_BITS) & 1 == 1)
     }
 
     /// How many pages of nodes the store had when they were marked.
     pub(super) fn pages(&self) -> usize {
-        self.words.len() / (PAGE_NODES / WORD) as usize
+        self.words.len() / (PAGE_NODES / WORD_BITS) as usize
     }
 
     /// The number of reachable nodes in a page.
     pub(super) fn count_in(&self, page: usize) -> u32 {
-        let words = (PAGE_NODES / WORD) as usize;
+        let words = (PAGE_NODES / WORD_BITS) as usize;
         self.words[page * words..][..words].iter().map(|word| word.count_ones()).sum()
     }
 
@@ -75,7 +75,7 @@ impl Reachable {
 
     /// The node's number in a backup: how many reachable nodes come before it. `None` if it is not reachable.
     pub(super) fn number(&self, id: NodeId) -> Option<u32> {
-        let at = (id.0 / WORD) as usize;
-        self.has(id).then(|| self.before[at] + (self.words[at] & ((1 << (id.0 % WORD)) - 1)).count_ones())
+        let at = (id.0 / WORD_BITS) as usize;
+        self.has(id).then(|| self.before[at] + (self.words[at] & ((1 << (id.0 % WORD_BITS)) - 1)).count_ones())
     }
 }

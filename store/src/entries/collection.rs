@@ -116,13 +116,13 @@ struct PendingCommit {
     /// For each rewritten leaf, its range in `leaves` and the leaves that replace it.
     replacements: Vec<(Range<usize>, Vec<Arc<Leaf>>)>,
     /// How many edits the commit includes.
-    taken: usize,
+    edit_count: usize,
     /// How many of those edits met an existing row.
     displaced: u64,
 }
 
 /// The index of the leaf that a key belongs in, or 0 if there are no leaves.
-fn position(leaves: &[Arc<Leaf>], key: &Key) -> usize {
+fn leaf_index(leaves: &[Arc<Leaf>], key: &Key) -> usize {
     leaves.partition_point(|leaf| leaf.first <= *key).saturating_sub(1)
 }
 
@@ -172,7 +172,7 @@ impl Collection {
     /// The leaf that a key belongs in, and the one after it.
     pub(crate) fn leaves_from(&mut self, backend: &Backend, key: &Key) -> Result<[Option<Arc<Leaf>>; 2]> {
         let leaves = self.leaves(backend)?;
-        let at = position(leaves, key);
+        let at = leaf_index(leaves, key);
         Ok([at, at + 1].map(|at| leaves.get(at).cloned()))
     }
 
@@ -207,7 +207,7 @@ impl Collection {
             return false;
         };
         let keys = || edits.iter().map(Edit::key);
-        let span = keys().min().zip(keys().max()).map(|(low, high)| position(leaves, high) - position(leaves, low));
+        let span = keys().min().zip(keys().max()).map(|(low, high)| leaf_index(leaves, high) - leaf_index(leaves, low));
         // The keys count as close together if they span fewer than four times as many leaves as the edits would fill.
         span < Some(4 * EAGER_MERGE_EDITS / PAGE_ROWS)
     }
@@ -232,15 +232,16 @@ impl Collection {
         };
         let edits = &edits[..edits.iter().take_while(fits).count()];
         let (changes, replacements) = Default::default();
-        let mut pending = PendingCommit { header: self.header.clone(), changes, replacements, taken: 0, displaced: 0 };
+        let mut pending =
+            PendingCommit { header: self.header.clone(), changes, replacements, edit_count: 0, displaced: 0 };
         let size =
             |pending: &PendingCommit| pending.changes.iter().flat_map(|(_, value)| value).map(Vec::len).sum::<usize>();
-        while pending.taken < edits.len() && pending.changes.len() < MOST_CHANGES && size(&pending) < MOST_BYTES {
-            self.rewrite_leaf(backend, &edits[pending.taken..], &mut pending)?;
+        while pending.edit_count < edits.len() && pending.changes.len() < MOST_CHANGES && size(&pending) < MOST_BYTES {
+            self.rewrite_leaf(backend, &edits[pending.edit_count..], &mut pending)?;
         }
         commit(&pending.header, pending.changes)?;
         self.header = pending.header;
-        self.merging.edits.drain(..pending.taken);
+        self.merging.edits.drain(..pending.edit_count);
         if self.merging.edits.is_empty() {
             self.merging = Edits::default();
         }
@@ -255,7 +256,7 @@ impl Collection {
     fn rewrite_leaf(&self, backend: &Backend, edits: &[Edit], pending: &mut PendingCommit) -> Result<()> {
         let leaves = self.leaves.as_deref().unwrap_or_default();
         let PendingCommit { header, changes, .. } = &mut *pending;
-        let at = position(leaves, edits[0].key());
+        let at = leaf_index(leaves, edits[0].key());
         let (end, old) = (leaves.get(at + 1).map(|next| &next.first), leaves.get(at));
         let edits = &edits[..edits.partition_point(|edit| end.is_none_or(|end| edit.key() < end))];
         let (mut rows, mut displaced) = (Vec::new(), 0);
@@ -284,7 +285,7 @@ impl Collection {
         }
         changes.extend(reused.map(|emptied| (emptied, None)));
         pending.replacements.push((at..at + usize::from(old.is_some()), new));
-        (pending.taken, pending.displaced) = (pending.taken + edits.len(), pending.displaced + displaced);
+        (pending.edit_count, pending.displaced) = (pending.edit_count + edits.len(), pending.displaced + displaced);
         Ok(())
     }
 

@@ -25,23 +25,23 @@ pub(crate) struct Runs {
     /// Where the pages of each run are in the file.
     runs: Vec<Vec<Range<u64>>>,
     /// The rows that are in no run yet, in the order in which they came.
-    latest: Vec<Row>,
-    latest_bytes: usize,
+    buffer: Vec<Row>,
+    buffer_bytes: usize,
 }
 
 /// A cursor in one run: the remaining rows of its current page, and where its later pages are in the file.
-struct Source {
+struct RunCursor {
     rows: std::vec::IntoIter<Row>,
     pages: std::vec::IntoIter<Range<u64>>,
 }
 
 impl Runs {
     pub(crate) fn in_folder(folder: PathBuf) -> Runs {
-        Runs { folder, file: None, file_len: 0, runs: Vec::new(), latest: Vec::new(), latest_bytes: 0 }
+        Runs { folder, file: None, file_len: 0, runs: Vec::new(), buffer: Vec::new(), buffer_bytes: 0 }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.runs.is_empty() && self.latest.is_empty()
+        self.runs.is_empty() && self.buffer.is_empty()
     }
 
     /// The size of the temporary file, in bytes.
@@ -51,9 +51,9 @@ impl Runs {
 
     #[inline]
     pub(crate) fn push(&mut self, row: Row) -> Result<()> {
-        self.latest_bytes += size_of::<Row>() + row.key.bytes().len();
-        self.latest.push(row);
-        if self.latest_bytes >= RUN_BYTES { self.end_run() } else { Ok(()) }
+        self.buffer_bytes += size_of::<Row>() + row.key.bytes().len();
+        self.buffer.push(row);
+        if self.buffer_bytes >= RUN_BYTES { self.end_run() } else { Ok(()) }
     }
 
     fn failed(&self, cause: std::io::Error) -> Error {
@@ -62,9 +62,9 @@ impl Runs {
 
     /// Sorts the rows in memory, and writes them out as a run. If this fails, they stay in memory.
     fn end_run(&mut self) -> Result<()> {
-        self.latest.sort_by(|a, b| a.key.cmp(&b.key));
+        self.buffer.sort_by(|a, b| a.key.cmp(&b.key));
         let (mut bytes, mut pages) = (Vec::new(), Vec::new());
-        for rows in self.latest.chunks(PAGE_ROWS) {
+        for rows in self.buffer.chunks(PAGE_ROWS) {
             let start = self.file_len + bytes.len() as u64;
             bytes.extend(page::seal(&start.to_le_bytes(), &RowPage::new(rows))?.0);
             pages.push(start..self.file_len + bytes.len() as u64);
@@ -75,15 +75,15 @@ impl Runs {
             .map_or_else(|| tempfile::tempfile_in(&self.folder), Ok)
             .map_err(|cause| self.failed(cause))?;
         self.file.insert(file).write_all_at(&bytes, self.file_len).map_err(|cause| self.failed(cause))?;
-        (self.file_len, self.latest_bytes) = (self.file_len + bytes.len() as u64, 0);
+        (self.file_len, self.buffer_bytes) = (self.file_len + bytes.len() as u64, 0);
         self.runs.push(pages);
-        self.latest.clear();
+        self.buffer.clear();
         Ok(())
     }
 
     /// The next row of a run, or `None` at its end. It reads the run's next page when it needs to.
     #[inline]
-    fn next_of(&self, source: &mut Source) -> Result<Option<Row>> {
+    fn next_of(&self, source: &mut RunCursor) -> Result<Option<Row>> {
         if source.rows.len() == 0
             && let Some((place, file)) = source.pages.next().zip(self.file.as_ref())
         {
@@ -98,10 +98,10 @@ impl Runs {
     /// were pushed.
     pub(crate) fn drain(&mut self, mut take: impl FnMut(Row) -> Result<()>) -> Result<()> {
         let mut this = std::mem::replace(self, Runs::in_folder(self.folder.clone()));
-        this.latest.sort_by(|a, b| a.key.cmp(&b.key));
-        let on_disk = |pages: Vec<_>| Source { rows: Vec::new().into_iter(), pages: pages.into_iter() };
+        this.buffer.sort_by(|a, b| a.key.cmp(&b.key));
+        let on_disk = |pages: Vec<_>| RunCursor { rows: Vec::new().into_iter(), pages: pages.into_iter() };
         let mut sources: Vec<_> = std::mem::take(&mut this.runs).into_iter().map(on_disk).collect();
-        sources.push(Source { rows: std::mem::take(&mut this.latest).into_iter(), pages: Vec::new().into_iter() });
+        sources.push(RunCursor { rows: std::mem::take(&mut this.buffer).into_iter(), pages: Vec::new().into_iter() });
         // `heads` has the next row of each run, and `queue` orders the runs by those rows' keys. Ties go to the earlier
         // run.
         let mut heads = sources.iter_mut().map(|source| this.next_of(source)).collect::<Result<Vec<_>>>()?;

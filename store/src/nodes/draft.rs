@@ -21,9 +21,9 @@ use crate::error::{Error, Result};
 
 /// Only nodes below this height are looked up in groups. Higher ones are seldom in the store already, and are too few
 /// to gain from overlapping.
-const HEIGHTS: usize = 12;
+const GROUPED_HEIGHTS: usize = 12;
 /// How many nodes are looked up together.
-const GROUP: usize = 128;
+const GROUP_SIZE: usize = 128;
 /// The most slots in the cache of names.
 const MOST_NAMES: usize = 1 << 11;
 
@@ -31,13 +31,13 @@ const MOST_NAMES: usize = 1 << 11;
 type Place = u32;
 
 #[derive(Clone, Copy)]
-struct Drafted {
+struct DraftNode {
     /// Where an atom's bytes start in [`Draft::atoms`], or an application's parts in [`Draft::parts`].
     start: usize,
     len: u32,
     /// The size, depth and set of atoms of the term that is rooted here.
     outline: Outline,
-    /// Zero for an atom. It saturates at [`HEIGHTS`].
+    /// Zero for an atom. It saturates at [`GROUPED_HEIGHTS`].
     height: u8,
 }
 
@@ -54,12 +54,12 @@ struct Name {
 
 #[derive(Default)]
 pub(crate) struct Draft {
-    nodes: Vec<Drafted>,
+    nodes: Vec<DraftNode>,
     /// For each node, its number in the store, or [`NodeId::NONE`] while that is unknown.
     ids: Vec<NodeId>,
     atoms: Vec<u8>,
     parts: Vec<Place>,
-    by_height: [Vec<Place>; HEIGHTS],
+    by_height: [Vec<Place>; GROUPED_HEIGHTS],
     roots: Vec<Place>,
     /// A direct-mapped cache, indexed by a hash of the name.
     names: Vec<Name>,
@@ -70,7 +70,7 @@ pub(crate) struct Draft {
 }
 
 /// A node that is being looked up.
-struct Sought {
+struct LookUp {
     place: Place,
     /// Where the store's numbers for its parts are, in the group's buffer of numbers.
     parts: Range<usize>,
@@ -84,7 +84,7 @@ fn invalid(fault: &str) -> Error {
     Error::Invalid(format!("a term graph {fault}"))
 }
 
-impl Drafted {
+impl DraftNode {
     #[inline]
     fn range(&self) -> Range<usize> {
         self.start..self.start + self.len as usize
@@ -112,7 +112,7 @@ impl Draft {
 
     /// The bytes allocated for its largest buffers.
     pub(crate) fn bytes(&self) -> usize {
-        self.nodes.capacity() * size_of::<Drafted>()
+        self.nodes.capacity() * size_of::<DraftNode>()
             + self.parts.capacity() * size_of::<Place>()
             + self.atoms.capacity()
             + self.atom.capacity()
@@ -132,7 +132,7 @@ impl Draft {
     }
 
     #[inline(always)]
-    fn push(&mut self, node: Drafted) -> Place {
+    fn push(&mut self, node: DraftNode) -> Place {
         let place = self.nodes.len() as Place;
         self.by_height.get_mut(usize::from(node.height)).into_iter().for_each(|places| places.push(place));
         self.nodes.push(node);
@@ -143,7 +143,7 @@ impl Draft {
         encoding::encode_atom(node, &mut self.atom);
         let (start, len) = (self.atoms.len(), self.atom.len().try_into().map_err(|_| super::interner::too_large())?);
         self.atoms.extend_from_slice(&self.atom);
-        Ok(self.push(Drafted { start, len, outline: Outline::of_atom(&self.atom), height: 0 }))
+        Ok(self.push(DraftNode { start, len, outline: Outline::of_atom(&self.atom), height: 0 }))
     }
 
     /// Adds an application, and returns its place. `args` are indices in the term graph. The name, and a constant, are
@@ -168,8 +168,12 @@ impl Draft {
             (outline, height) = (outline.with_argument(argument.outline), height.max(argument.height));
             self.parts.push(place);
         }
-        let place =
-            self.push(Drafted { start, len: 1 + args.len() as u32, outline, height: (height + 1).min(HEIGHTS as u8) });
+        let place = self.push(DraftNode {
+            start,
+            len: 1 + args.len() as u32,
+            outline,
+            height: (height + 1).min(GROUPED_HEIGHTS as u8),
+        });
         if args.is_empty() {
             self.names[at].constant = place;
         }
@@ -178,7 +182,7 @@ impl Draft {
 
     /// Appends the store's numbers for a node's parts to `numbers`, and returns their range. An atom has none.
     #[inline(always)]
-    fn numbered(&self, node: &Drafted, numbers: &mut Vec<NodeId>) -> Range<usize> {
+    fn push_part_numbers(&self, node: &DraftNode, numbers: &mut Vec<NodeId>) -> Range<usize> {
         let start = numbers.len();
         if node.height > 0 {
             self.parts[node.range()].iter().for_each(|&part| numbers.push(self.ids[part as usize]));
@@ -199,19 +203,19 @@ impl Draft {
     /// Finds nearly all of the draft's nodes that are in the store already. It tries one candidate for each node, and
     /// skips high nodes. [`Draft::store`] finds the rest.
     pub(crate) fn look_up(&mut self, finder: &mut Finder<'_>) -> Result<()> {
-        let (mut group, mut numbers) = (Vec::<Sought>::new(), Vec::new());
-        for height in 0..HEIGHTS {
-            for first in (0..self.by_height[height].len()).step_by(GROUP) {
+        let (mut group, mut numbers) = (Vec::<LookUp>::new(), Vec::new());
+        for height in 0..GROUPED_HEIGHTS {
+            for first in (0..self.by_height[height].len()).step_by(GROUP_SIZE) {
                 group.clear();
                 numbers.clear();
-                for &place in self.by_height[height][first..].iter().take(GROUP) {
-                    let parts = self.numbered(&self.nodes[place as usize], &mut numbers);
+                for &place in self.by_height[height][first..].iter().take(GROUP_SIZE) {
+                    let parts = self.push_part_numbers(&self.nodes[place as usize], &mut numbers);
                     let content = self.content(place, &numbers[parts.clone()]);
                     // Skip a node if one of its parts was not found. That part's number is `NONE`, the highest, so the
                     // adjacent number saturates to `NONE` too.
                     match content.adjacent_id() {
                         Some(NodeId::NONE) => {}
-                        adjacent => group.push(Sought {
+                        adjacent => group.push(LookUp {
                             place,
                             parts,
                             hash: finder.hash(content),
@@ -226,7 +230,7 @@ impl Draft {
                     .iter_mut()
                     .for_each(|sought| sought.candidate = finder.indexed(sought.hash).unwrap_or(sought.candidate));
                 finder.prefetch_nodes(group.iter().map(|sought| sought.candidate));
-                for &Sought { place, ref parts, candidate, .. } in &group {
+                for &LookUp { place, ref parts, candidate, .. } in &group {
                     let is_found = finder.has(candidate, self.content(place, &numbers[parts.clone()]))?;
                     self.ids[place as usize] = if is_found { candidate } else { NodeId::NONE };
                 }
@@ -246,7 +250,7 @@ impl Draft {
         for place in 0..self.nodes.len() {
             if self.ids[place] == NodeId::NONE {
                 numbers.clear();
-                self.numbered(&self.nodes[place], &mut numbers);
+                self.push_part_numbers(&self.nodes[place], &mut numbers);
                 self.ids[place] = session.intern(self.content(place as Place, &numbers))?;
             }
         }

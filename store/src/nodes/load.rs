@@ -12,7 +12,7 @@ use super::{NodeId, Outline, Pages, encoding};
 use crate::error::Result;
 
 /// A thread reuses its buffers unless they have grown past this many nodes.
-const KEPT: usize = 1 << 10;
+const MOST_KEPT_NODES: usize = 1 << 10;
 /// A term is small if its tree has at most this many nodes, and takes at most [`SMALL_BYTES`].
 const SMALL_NODES: usize = 128;
 const SMALL_BYTES: usize = 16 << 10;
@@ -45,19 +45,19 @@ thread_local! {
 }
 
 /// Loads small terms as trees.
-struct Trees<'a, const N: usize> {
+struct TreeLoader<'a, const N: usize> {
     reader: &'a Reader<'a>,
     /// A direct-mapped cache of the text of names and constants, by node number.
-    known: [(NodeId, &'a str); N],
+    names: [(NodeId, &'a str); N],
     /// How many more bytes the current term may take before it counts as large.
-    room: usize,
+    bytes_left: usize,
 }
 
 /// Replaces the contents of `graph` by the term at `root`. The term's [`Outline`] gives its size.
 pub(crate) fn load(pages: &Pages, root: NodeId, outline: Outline, graph: &mut TermGraph) -> Result<()> {
     let mut reader = pages.reader();
     reader.step();
-    if Trees::<4>::new(&reader).load(root, outline, graph) { Ok(()) } else { load_graph(reader, root, graph) }
+    if TreeLoader::<4>::new(&reader).load(root, outline, graph) { Ok(()) } else { load_graph(reader, root, graph) }
 }
 
 /// Loads each small term into its graph, and leaves the graphs of the other terms empty.
@@ -66,21 +66,21 @@ pub(crate) fn preload<'a>(pages: &Pages, terms: impl Iterator<Item = (NodeId, Ou
     while terms.peek().is_some() {
         let mut reader = pages.reader();
         reader.step();
-        let mut trees = Trees::<1024>::new(&reader);
+        let mut trees = TreeLoader::<1024>::new(&reader);
         terms.by_ref().take(TERMS_PER_LOCK).for_each(|(root, outline, graph)| _ = trees.load(root, outline, graph));
     }
 }
 
-impl<'a, const N: usize> Trees<'a, N> {
+impl<'a, const N: usize> TreeLoader<'a, N> {
     fn new(reader: &'a Reader<'a>) -> Self {
-        Trees { reader, known: [(NodeId::NONE, ""); N], room: 0 }
+        TreeLoader { reader, names: [(NodeId::NONE, ""); N], bytes_left: 0 }
     }
 
     /// Returns false, and leaves the graph empty, if the term is not small or cannot be read.
     #[inline]
     fn load(&mut self, root: NodeId, outline: Outline, graph: &mut TermGraph) -> bool {
         graph.clear();
-        self.room = SMALL_BYTES;
+        self.bytes_left = SMALL_BYTES;
         let is_loaded = outline.size() <= SMALL_NODES && self.tree(root, outline.size(), graph).is_some();
         if !is_loaded {
             graph.clear();
@@ -92,7 +92,7 @@ impl<'a, const N: usize> Trees<'a, N> {
     /// uses a name as an argument or a constant as a name.
     #[inline(always)]
     fn entry(&mut self, id: NodeId) -> &mut (NodeId, &'a str) {
-        &mut self.known[(id.0.wrapping_mul(0x9e37_79b9) >> 16) as usize % N]
+        &mut self.names[(id.0.wrapping_mul(0x9e37_79b9) >> 16) as usize % N]
     }
 
     #[inline(always)]
@@ -115,17 +115,17 @@ impl<'a, const N: usize> Trees<'a, N> {
 
     #[inline(always)]
     fn application(&mut self, name: &str, args: &[u32], graph: &mut TermGraph) -> Option<u32> {
-        self.room = self.room.checked_sub(name.len() + 2)?;
+        self.bytes_left = self.bytes_left.checked_sub(name.len() + 2)?;
         Some(graph.push(Node::Application(name, args)))
     }
 
-    /// Loads the term at `id` as a tree, and returns its index in the graph. `None` if it exceeds `depth` or `room`, or
+    /// Loads the term at `id` as a tree, and returns its index in the graph. `None` if it exceeds `depth` or `bytes_left`, or
     /// cannot be read. The caller then falls back on [`load_graph`], which reports any error.
     fn tree(&mut self, id: NodeId, depth: usize, graph: &mut TermGraph) -> Option<u32> {
         let bytes = self.reader.node(id).ok()??;
         let mut parts = encoding::parts(bytes, id);
         let Some(name) = parts.next() else {
-            self.room = self.room.checked_sub(bytes.len() + 2)?;
+            self.bytes_left = self.bytes_left.checked_sub(bytes.len() + 2)?;
             return Some(graph.push(encoding::decode_leaf(bytes)?));
         };
         let name = self.name(name)?;
@@ -179,7 +179,7 @@ fn load_graph(mut reader: Reader<'_>, root: NodeId, graph: &mut TermGraph) -> Re
         places.insert(id, place);
         values.push(place);
     }
-    if places.capacity().max(steps.capacity()) <= KEPT {
+    if places.capacity().max(steps.capacity()) <= MOST_KEPT_NODES {
         places.clear();
         values.clear();
         BUFFERS.set(Buffers { steps, values, places });

@@ -59,15 +59,15 @@ pub(super) fn replay(log: &Log, snapshot: Snapshot) -> Result<Replayed> {
             return Err(Fault::Damaged("its log has a segment twice".into()));
         }
     }
-    // From `unsettled` on, a gap is the end of the log. That includes the last segment that sled reports as written,
+    // From `tail_start` on, a gap is the end of the log. That includes the last segment that sled reports as written,
     // since a power cut can lose the part of it that was not synced.
-    let unsettled = first.max(written.saturating_sub(1) / SEGMENT * SEGMENT);
+    let tail_start = first.max(written.saturating_sub(1) / SEGMENT * SEGMENT);
     let (mut position, mut continuity, mut buffer) = (snapshot.end.position, Continuity::Unbroken, Vec::new());
     let mut replay = Replay { snapshot, batch_end: None, pending: Vec::new(), most_pages: log.len() / 8 };
     for (&start, &offset) in &segments {
         // A segment is missing before this one.
         if start > position {
-            if start > unsettled {
+            if start > tail_start {
                 break;
             }
             continuity = continuity.max(Continuity::MissingSegments);
@@ -77,7 +77,7 @@ pub(super) fn replay(log: &Log, snapshot: Snapshot) -> Result<Replayed> {
         log.read(offset + position % SEGMENT, &mut buffer)?;
         match replay.read_segment(&buffer, position, offset)? {
             Ending::Whole => {}
-            Ending::Broken if start < unsettled => continuity = Continuity::BrokenSegments,
+            Ending::Broken if start < tail_start => continuity = Continuity::BrokenSegments,
             Ending::Broken | Ending::Abandoned => break,
         }
         position = start + SEGMENT;
