@@ -1,4 +1,7 @@
 //! Checks that Hedge and MatchPy find the same matches for random patterns and subjects.
+//!
+//! In the generated terms, `f` is free, and [`THEORIES`] gives the other function symbols their axioms. `x`, `y` and
+//! `z` are constants. A name that starts with `i_` is a variable for one term, and `s_` starts a sequence variable.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -8,12 +11,15 @@ use anyhow::{Context, Result};
 use super::compare_answers;
 use crate::generated::{Bench, output, random};
 
-/// Declares the symbols with theories. `matchpy_peer.py` gives them the same theories.
+/// Declares the symbols with theories: `a` is associative, `c` commutative, and `p` both. `q`, `r` and `n` have
+/// `one_identity`, by which an application to one argument *collapses* to that argument. `matchpy_peer.py` gives them
+/// the same theories.
 pub(crate) const THEORIES: &str = ":- theory(a, [assoc]). :- theory(c, [comm]). :- theory(p, [assoc, comm]).
     :- theory(q, [assoc, comm, one_identity]). :- theory(r, [assoc, comm, one_identity]). :- theory(n, [one_identity]).";
 
-/// Checks that MatchPy and Hedge give the same answers for the patterns and the subjects. Returns the number of
-/// answers, and the seconds that MatchPy's matching took.
+/// Checks that MatchPy and Hedge find the same matches of each pattern in each subject. The three paths are the files
+/// of the theories, the patterns and the subjects. Returns the number of matches, and the seconds that MatchPy's
+/// matching took.
 pub(crate) fn agree(
     bench: &Bench<'_>,
     python: &Path,
@@ -36,7 +42,8 @@ pub(crate) fn agree(
     Ok((compare_answers("MatchPy", [expected, &found], problem)?, seconds.parse()?))
 }
 
-/// A term over the symbols with theories, whose leaves are picked from `leaves`.
+/// A random term over `a`, `c`, `p` and `f`, with at most `depth` levels of nested applications and with leaves from
+/// `leaves`. `pick(n)` is a random number below `n`.
 fn random_term(pick: &mut impl FnMut(usize) -> usize, depth: usize, leaves: &[&str]) -> String {
     let (head, mut args) = (["a", "c", "p", "f"][pick(4)], Vec::new());
     for _ in 0..2 + pick(3) {
@@ -63,13 +70,13 @@ pub(super) fn random_theories(bench: &Bench<'_>, python: &Path) -> Result<()> {
     let subjects = bench.file("subjects", (0..300).map(|_| random_term(&mut pick, 1, &["x", "y", "z"]) + "\n"))?;
     let (answers, _) = agree(bench, python, &[bench.file("theories", [THEORIES.to_owned()])?, patterns, subjects])?;
     println!(
-        "On 300 random patterns and 300 random subjects over all three theories, MatchPy gives the same {answers} matchers."
+        "On 300 random patterns and 300 random subjects over all three theories, MatchPy gives the same {answers} matches."
     );
     Ok(())
 }
 
-/// A pattern over the symbols with `one_identity` and the free symbol `f`. A leaf such as `o_A` stands for a variable
-/// with the default `z`, and is removed from `leaves` once it is used.
+/// A random pattern or subject over the symbols with `one_identity` and the free symbol `f`. A leaf such as `o_A`
+/// stands for a variable with the default `z`, and is removed from `leaves` once it is used.
 fn random_optional(pick: &mut impl FnMut(usize) -> usize, depth: usize, leaves: &mut Vec<&str>) -> String {
     let (head, mut args) = (["q", "r", "n", "f"][pick(4)], Vec::new());
     for _ in 0..2 + pick(2) {
@@ -80,12 +87,14 @@ fn random_optional(pick: &mut impl FnMut(usize) -> usize, depth: usize, leaves: 
         let at = pick(leaves.len());
         args.push(if leaves[at].starts_with("o_") { leaves.remove(at) } else { leaves[at] }.to_owned());
     }
-    // MatchPy collapses an application only to an argument that has no default.
+    // MatchPy collapses an application only to an argument that has no default. So if every argument has a default, add
+    // a required one.
     args.extend(args.iter().all(|arg| arg.starts_with("o_")).then(|| "i_X".to_owned()));
     format!("{head}({})", args.join(","))
 }
 
-/// Compares the matching of patterns with optional arguments. Each variable with a default occurs once in its pattern.
+/// Compares the matching of patterns with optional arguments: variables that take a default value if the subject has no
+/// argument for them. Each variable with a default occurs once in its pattern.
 pub(super) fn random_defaults(bench: &Bench<'_>, python: &Path) -> Result<()> {
     let mut pick = random();
     let pattern = |_| {
@@ -100,6 +109,7 @@ pub(super) fn random_defaults(bench: &Bench<'_>, python: &Path) -> Result<()> {
     };
     let patterns = bench.file("patterns", (0..300).map(pattern))?;
     let subject = |number| {
+        // The first three subjects are the bare constants, which only a pattern that collapses can match.
         if number < 3 {
             format!("{}\n", ["x", "y", "z"][number])
         } else {
@@ -108,8 +118,6 @@ pub(super) fn random_defaults(bench: &Bench<'_>, python: &Path) -> Result<()> {
     };
     let subjects = bench.file("subjects", (0..300).map(subject))?;
     let (answers, _) = agree(bench, python, &[bench.file("theories", [THEORIES.to_owned()])?, patterns, subjects])?;
-    println!(
-        "On 300 random patterns with defaults and 300 random subjects, MatchPy gives the same {answers} matchers."
-    );
+    println!("On 300 random patterns with defaults and 300 random subjects, MatchPy gives the same {answers} matches.");
     Ok(())
 }

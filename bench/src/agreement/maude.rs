@@ -57,7 +57,7 @@ fn record(subject: usize, pattern: usize, mut values: Vec<(&str, &str)>) -> Stri
 }
 
 /// Runs every pattern on every subject in Maude, and returns a [`record`] of each match.
-fn maude_matchers(bench: &Bench<'_>, patterns: &[String], subjects: &[String]) -> Result<Vec<String>> {
+fn maude_matches(bench: &Bench<'_>, patterns: &[String], subjects: &[String]) -> Result<Vec<String>> {
     let operators = SYMBOLS.map(|(name, _, attributes)| format!("op {name} : S S -> S [{attributes}] .\n")).concat();
     let module =
         format!("fmod M is sort S . ops x y z : -> S .\n{operators}vars {} : S . endfm\n", VARIABLES.join(" "));
@@ -86,7 +86,7 @@ pub(super) fn random_identities(bench: &Bench<'_>) -> Result<()> {
     let theories = bench
         .file("theories.rho", SYMBOLS.map(|(name, properties, _)| format!(":- theory({name}, [{properties}]).\n")))?;
     // Maude orders commutative arguments differently. Normalising its answers with no rules puts them in Hedge's order.
-    let records = bench.file("records", maude_matchers(bench, &patterns, &subjects)?)?;
+    let records = bench.file("records", maude_matches(bench, &patterns, &subjects)?)?;
     let expected = output(&mut bench.hedge("normalize -f", [&theories, &records])())?;
 
     let problem = |answer: &str| {
@@ -108,7 +108,7 @@ pub(super) fn random_identities(bench: &Bench<'_>) -> Result<()> {
     let found = answers.lines().map(read).collect::<Option<String>>().context("an answer has no position")?;
     let count = compare_answers("Maude", [&expected, &found], problem)?;
     println!(
-        "On {PATTERNS} random patterns with identities and {SUBJECTS} random subjects, Maude gives the same {count} matchers."
+        "On {PATTERNS} random patterns with identities and {SUBJECTS} random subjects, Maude gives the same {count} matches."
     );
     Ok(())
 }

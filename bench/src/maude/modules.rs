@@ -102,7 +102,7 @@ pub(crate) fn run(hedge: &Path, Arguments { cases, seed, print }: Arguments) -> 
     }
     let Tally { differences, skipped, results } = tally;
     ensure!(differences.is_empty(), "they differ on {} of {cases} modules: {differences:?}", differences.len());
-    println!("On {} random modules, Maude prints the same {results} results and matchers.", cases - skipped);
+    println!("On {} random modules, Maude prints the same {results} results and matches.", cases - skipped);
     if skipped > 0 {
         println!("Maude has crashed on {skipped} more.");
     }
