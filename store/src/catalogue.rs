@@ -65,8 +65,8 @@ pub(crate) struct Catalogue {
     waiting: usize,
     /// How many keys have been overwritten or removed since the store was opened. Each may have left garbage.
     pub(crate) displaced: u64,
-    /// Counts the changes since the store was opened, queued edits included. A read or a sync notes it, and waits only
-    /// for the edits up to that version.
+    /// Counts the changes since the store was opened, queued edits included. A read or a sync notes the version when it
+    /// starts, and merges only the edits up to that version, so that busy writers cannot hold it up for ever.
     pub(crate) version: u64,
 }
 
@@ -178,7 +178,7 @@ impl Catalogue {
         self.collections.iter_mut()
     }
 
-    /// How many edits wait, in all the collections.
+    /// How many queued edits are not merged into their pages yet, in all the collections.
     pub(crate) fn waiting(&self) -> usize {
         self.waiting
     }
@@ -189,7 +189,7 @@ impl Catalogue {
             && self.collections.get(name).and_then(Collection::waits_since).is_some_and(|since| since <= version)
     }
 
-    /// A collection of which [`Catalogue::has_waiting`] is true.
+    /// The name of some collection that has an unmerged edit from `version` or earlier.
     pub(crate) fn any_waiting(&self, version: u64) -> Option<String> {
         self.edited.iter().find(|name| self.has_waiting(name, version)).cloned()
     }

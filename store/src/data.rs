@@ -1,5 +1,8 @@
 //! The shared state behind a [`crate::Store`], and the order in which its parts are locked and written.
 //!
+//! The [`Catalogue`] lists the collections, programs and jobs. The *editor* is the lock for changing it, a *commit* is
+//! one atomic write of it, and its *version* counts its changes.
+//!
 //! Readers share the pages of nodes, and lock the catalogue only to find a page of keys. Writers look up their nodes in
 //! parallel, under a shared lock on the interner (the hash-consing table). Then one writer at a time adds its new
 //! nodes, and queues its edits of keys. One thread at a time syncs, on behalf of all that are waiting.
@@ -20,8 +23,8 @@ use crate::witness::AcknowledgedFile;
 
 /// About how many bytes an edit adds to the log, not counting sled's copies.
 const EDIT_BYTES: usize = 32;
-/// Writes that add data are refused while this many more bytes are still free, so that a store which has filled its
-/// disk can still remove keys and collect garbage.
+/// A write that adds data needs this many more bytes of free disk space than other writes do, so that a store which has
+/// filled its disk can still remove keys and collect garbage.
 const MARGIN: usize = 20 << 20;
 
 pub(crate) struct Data {
@@ -76,11 +79,13 @@ impl Data {
         let backend = Backend::open(&folder.path, path.clone(), folder.access)?;
         let data = Data::read(folder, path, backend)?;
         if data.folder.access == Access::Write {
-            // Check before any write, which would make a loss permanent: sled erases the segments that seem unused.
+            // Check that no page is lost. Do so before any write, which would make the loss permanent: sled erases the
+            // segments that seem unused.
             if data.backend.may_lack_pages() {
                 data.snapshot().and_then(|_| data.pages.check_all_present())?;
             }
-            // A failure is ignored: the leftovers only take up space, and the next garbage collection tries again.
+            // A failure is ignored: the folders that a rebuild left behind only take up space, and the next garbage
+            // collection tries again.
             let _ = data.folder.remove_leftovers();
         }
         Ok(data)
@@ -198,7 +203,8 @@ impl Data {
         leaf.get(&self.backend, key)
     }
 
-    /// The rest of the page that holds the first row after the key, or `None` if there is no such collection.
+    /// The rows after the key `after`, up to the end of the page that holds the first of them. The list is empty at the
+    /// collection's end. `None` if there is no such collection.
     pub(crate) fn rows_after(&self, collection: &str, after: &Key) -> Result<Option<Vec<Row>>> {
         let Some(leaves) = self.leaves_from(collection, after)? else { return Ok(None) };
         for leaf in leaves.into_iter().flatten().filter(|leaf| leaf.last > *after) {

@@ -9,7 +9,9 @@
 //! from a source term that has since been replaced, and one for 4. Resuming skips 1, yields 2 and 3, and removes the
 //! result for 4.
 //!
-//! A *run* is a derivation together with all its resumptions. Runs into one target are numbered from 1.
+//! A *run* is a derivation together with all its resumptions. Runs into one target are numbered from 1. The target's
+//! *lineage* records the last run's number, source collection and [`Recipe`]. A derivation is *in place* if its source
+//! is its target.
 
 use hedge_engine::TermGraph;
 
@@ -27,7 +29,8 @@ const MOST_SKIPPED: u64 = 1 << 14;
 pub struct Recipe<'a> {
     /// Identifies everything that a result depends on. If it has changed, all results are computed again.
     pub rules: &'a str,
-    /// Identifies the limits, which only failures depend on. If it has changed, the failed terms are tried again.
+    /// Identifies the resource limits. They can decide whether a term fails, but not what its result is. If it has
+    /// changed, the failed terms are tried again.
     pub limits: &'a str,
     /// Whether to compute all results again, even if nothing has changed.
     pub is_fresh: bool,
@@ -60,7 +63,7 @@ pub struct Pending {
     has_failed: bool,
 }
 
-/// The source terms that were skipped because an earlier run has done them.
+/// The source terms that were skipped because their result or failure was recorded before the derivation was resumed.
 #[derive(Default)]
 #[non_exhaustive]
 pub struct Skipped {
@@ -101,7 +104,7 @@ impl Pending {
     /// Marks the failure that is about to be recorded for this term as transient, so that the next run retries the
     /// term.
     pub fn retry_later(&mut self) {
-        // The failure is then recorded with no source term, so no later run takes it for up to date.
+        // The failure is then recorded with no source term, so it never counts as up to date.
         self.entry.root = NodeId::NONE;
     }
 }
@@ -124,7 +127,8 @@ impl Store {
             }
             Ok(lineage)
         })?;
-        // If the source is the target, only one cursor reads it. The other gets the empty name, which has no rows.
+        // If the source is the target, only one cursor reads it. The target's cursor then gets the empty name, which no
+        // collection has, so it yields no rows.
         let [source, target_rows, failures] = [source, if source == target { "" } else { target }, &failures]
             .map(|name| Rows::new(self, name, Key::default()));
         let recorder = Recorder { store: self.clone(), target: target.to_owned(), lineage };
@@ -138,8 +142,9 @@ impl Derivation {
         self.recorder.clone()
     }
 
-    /// Returns up to `limit` more terms that need a result (possibly none), or `None` at the end of the source. Along
-    /// the way it adds to `skipped`, and removes the results of keys that the source no longer has.
+    /// Returns up to `limit` more terms that need a result, or `None` at the end of the source. An empty list is not
+    /// the end: it means that many keys were skipped. Along the way it adds to `skipped`, and removes the results of
+    /// keys that the source no longer has.
     pub fn next(&mut self, limit: usize, skipped: &mut Skipped) -> Result<Option<Vec<Pending>>> {
         let mut pending = Vec::with_capacity(limit.min(MOST_SKIPPED as usize));
         let (mut edits, mut is_over) = (Edits::default(), false);

@@ -1,5 +1,5 @@
 //! A store's folder: the marker file that names its format, its lock, and the crash-safe swap of its sled database for
-//! a rebuilt one.
+//! a rebuilt one. A *rebuild* (garbage collection, restore or salvage) fills a new database beside the old one.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};

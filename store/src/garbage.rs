@@ -30,8 +30,8 @@ impl Store {
 
     /// Measures the garbage by reading the whole store, without blocking writers. It stops soon after `cancel` is set.
     pub fn measure_garbage(&self, cancel: &AtomicBool) -> Result<Garbage> {
-        // Count the pages first. Nodes in later pages may only seem unreachable, because their keys are not written
-        // yet.
+        // Count the pages before taking the snapshot, and measure only those. A node in a later page could seem
+        // unreachable merely because its key is not written yet.
         let (pages, snapshot) = (self.0.pages.page_count(), self.0.snapshot()?);
         let (reachable, mut garbage) = (Reachable::find(&self.0, &snapshot, cancel)?, Garbage::default());
         for number in 0..pages {

@@ -48,6 +48,7 @@ impl Store {
 }
 
 impl Import {
+    /// The roots of the staged terms. It fails if they belong to another store, where node numbers mean other nodes.
     fn roots(&self, Staged { store, roots }: Staged) -> Result<Vec<(NodeId, Outline)>> {
         if Arc::ptr_eq(&store.0, &self.store.0) {
             Ok(roots)
@@ -81,6 +82,7 @@ impl Import {
         rows.try_for_each(|row| self.runs.push(row))
     }
 
+    /// Empties the external sort, and queues its rows for the collection in key order.
     fn merge_runs(&mut self) -> Result<()> {
         if self.runs.is_empty() {
             return Ok(());

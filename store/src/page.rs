@@ -17,7 +17,7 @@ pub(crate) fn checksum(address: &[u8], archive: &[u8]) -> u32 {
     hasher.finalize()
 }
 
-/// The bytes to store, and their checksum.
+/// A sealed value's bytes, which end in its checksum, and that checksum as a number.
 pub(crate) type Sealed = (Vec<u8>, u32);
 
 pub(crate) fn seal(
@@ -57,6 +57,7 @@ pub(crate) trait Stored:
         }
     }
 
+    /// Reads the value at `address`, and returns it with its checksum. A missing value counts as damage.
     fn read(backend: &Backend, address: &[u8]) -> Result<(Self, u32)> {
         Self::unseal(address, &backend.get(address)?.ok_or_else(|| Self::damaged("is missing"))?)
     }

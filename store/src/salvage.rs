@@ -1,8 +1,9 @@
 //! Copies all that can still be verified out of a damaged store.
 //!
-//! Every page has its own checksum, so any copy of it that is still in sled's log can be verified. Any copy of a page
-//! of nodes is usable, since such a page only grows. A page of keys must also be the latest version, which is checked
-//! against the sum of checksums in the collection's record.
+//! Nodes and keys are stored in *pages*, and sled's log may still hold several versions of a page. Each copy has its
+//! own checksum, so it can be verified alone. Any copy of a page of nodes is usable, since such a page only grows. A
+//! page of keys must also be the latest version, which is checked against the sum of checksums in the collection's
+//! record.
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
@@ -147,7 +148,8 @@ impl Salvage<'_> {
         Ok(())
     }
 
-    /// Returns the sum of the checksums of the collections' records.
+    /// Copies every collection that has a record or a page left. Returns the sum of the checksums of the collections'
+    /// records, for comparison with the sum in the root record.
     fn copy_collections(&mut self) -> Result<u32> {
         let (mut collections, mut digest) = (BTreeMap::<String, (Option<Header>, Vec<_>)>::new(), 0u32);
         for address in addresses(self.remains, COLLECTIONS) {
@@ -160,7 +162,8 @@ impl Salvage<'_> {
         }
         for address in addresses(self.remains, entries::PAGES) {
             let name = name_in(&address[..address.len().saturating_sub(size_of::<u64>())]);
-            // A damaged record can yield a bogus address, but no page would pass its checksum at that address.
+            // A damaged record can yield a bogus address, but no page would pass its checksum at that address. So
+            // accept an unknown collection's name only if its page does pass.
             if collections.contains_key(&name) || find::<RowPage>(self.remains, &address).value.is_some() {
                 let (_, pages) = collections.entry(name).or_default();
                 pages.push(address);

@@ -1,4 +1,5 @@
-//! The file `acknowledged`, which records the number of the last synced commit outside sled's log.
+//! The file `acknowledged`, which is kept outside sled's log and holds the number of the last synced *commit* (an
+//! atomic write to the store).
 //!
 //! Damage near the end of the log looks like an unfinished write, which recovery silently drops. But if the recovered
 //! log lacks the commit that this file names, it is damage. The number is only a lower bound, so the file needs no sync

@@ -5,7 +5,8 @@
 
 use super::Address;
 
-/// Every chunk but a value's last has this size. The last is shorter, and may be empty.
+/// Every chunk but a value's last has this size. The last is always shorter, which marks the value's end. So it is
+/// empty if the value's length is a multiple of this size.
 pub(super) const CHUNK: usize = 32 << 10;
 
 /// The sled key of one chunk of the value at `address`.

@@ -2,6 +2,9 @@
 //!
 //! Opening changes no file: [`Database`], Hedge's own reader of sled's files, recovers them and answers look-ups. sled
 //! itself is started by the first write, and answers the look-ups from then on.
+//!
+//! sled appends every change to its *log*, a file of fixed-size *segments*. A *position* in the log counts the bytes
+//! ever appended. To *flush* is to have sled write its buffers to that file, and to *sync* is to fsync the file.
 
 pub(crate) mod chunks;
 mod writer;
@@ -32,15 +35,16 @@ enum State {
     /// sled is not running, and Hedge reads its files directly.
     Files(Database),
     Sled(Writer),
-    /// sled has been stopped, and its files have not been reopened yet. The log must reach at least this position.
+    /// sled has been stopped, and its files have not been reopened yet. When they are, a log that ends before this
+    /// position counts as damaged.
     Stopped(u64),
 }
 
 /// Why the backend refuses further writes.
 #[derive(Clone)]
 enum Halt {
-    /// A write or a sync failed. The kernel may have dropped the unwritten pages, so a retry that succeeds would not
-    /// show that the data is on disk.
+    /// A write or a sync failed. The kernel may have dropped the unwritten data from its cache, so a retry that
+    /// succeeds would not show that the data is on disk.
     Failure(String),
     /// A rebuild (garbage collection, restore or salvage) has put another database in this one's folder.
     Replaced,
@@ -108,8 +112,8 @@ impl Backend {
         fault.into().in_store(&self.folder)
     }
 
-    /// Whether recovery skipped a part of the log. If so, only the store's own sums of checksums can show that no page
-    /// is lost.
+    /// Whether recovery skipped a part of the log. If so, a stored value may be lost, and the caller must verify the
+    /// catalogue's sums of checksums to find out.
     pub(crate) fn may_lack_pages(&self) -> bool {
         matches!(&*self.state(), State::Files(files) if files.continuity() != Continuity::Unbroken)
     }
@@ -119,7 +123,8 @@ impl Backend {
         self.read(Database::check_startable, |_| Ok(()))
     }
 
-    /// Runs whichever of the two closures fits the present state. If sled has been stopped, it first reopens the files.
+    /// Calls `from_sled` if sled is running, and `from_files` otherwise. If sled has been stopped, it first reopens the
+    /// files.
     fn read<T>(
         &self,
         from_files: impl FnOnce(&Database) -> Result<T, Fault>,
@@ -163,7 +168,7 @@ impl Backend {
             .map(|keys| chunks::addresses(keys.iter().map(Vec::as_slice)))
     }
 
-    /// The last address that starts with this byte.
+    /// The highest address that starts with the byte `first`, if there is one.
     pub(crate) fn last_address(&self, first: u8) -> Result<Option<Address>> {
         let end = [first + 1];
         let key = self.read(|files| files.last_key_before(&end), |sled| sled.last_key_before(&end))?;
@@ -186,6 +191,7 @@ impl Backend {
         }
     }
 
+    /// Fails if the backend has been halted. See [`Halt`].
     fn check_health(&self) -> Result<()> {
         match self.halt().clone() {
             Some(Halt::Failure(cause)) => Err(Error::Stopped(cause)),
@@ -245,12 +251,13 @@ impl Backend {
 
     /// Acquires the permit for a write of any size.
     pub(crate) fn write_permit(&self) -> Result<WritePermit<'_>> {
-        // Only a flush shows which segment the log has reached, and a batch may then fill several more.
+        // The coming write may fill several segments, so the earlier segments must be synced first. That takes a flush,
+        // since only a flush shows which segment the log has reached.
         self.permit_after(|writer| writer.flush().and_then(|()| writer.sync_full_segments()))
     }
 
-    /// Acquires the permit for writing a single value of `len` bytes, over an old value that is no longer than it. This
-    /// flushes less often than [`Backend::write_permit`].
+    /// Acquires the permit for writing a single value of `len` bytes, which must be at least as long as any value that
+    /// it replaces. This flushes less often than [`Backend::write_permit`].
     pub(crate) fn permit_for_value(&self, len: usize) -> Result<WritePermit<'_>> {
         self.permit_after(|writer| {
             if len >= chunks::CHUNK || writer.unflushed() > MOST_UNFLUSHED {
@@ -262,7 +269,8 @@ impl Backend {
 
     /// Acquires the permit, once `catch_up` has flushed and synced enough of the earlier writes.
     fn permit_after(&self, catch_up: impl Fn(&Writer) -> Result<(), Fault>) -> Result<WritePermit<'_>> {
-        // The first call does nearly all the waiting for the disk, and holds no write lock meanwhile.
+        // The first call does nearly all the waiting for the disk, and holds no write lock meanwhile. The second call
+        // covers what other threads wrote before this thread got the lock.
         self.write_out(&catch_up)?;
         let exclusive = self.write_lock.lock().unwrap_or_else(PoisonError::into_inner);
         self.start_under_lock().and_then(|()| self.write_out(&catch_up))?;
@@ -316,8 +324,8 @@ impl WritePermit<'_> {
         drop(state);
         match applied {
             Ok(()) => on_success(),
-            // If only a read failed, sled has applied part of the batch. Stop it, so that recovery discards that part
-            // and the next write restarts sled.
+            // Even if the failure was only in a read, sled may have applied part of the batch. Stop sled, so that
+            // recovery discards that part and the next write restarts sled.
             Err(fault) => return backend.stop_sled(|_| start).and(Err(backend.failed(fault))),
         }
         Ok(())

@@ -1,5 +1,8 @@
 //! A running sled database, wrapped so that its panics and hangs become errors and its log can be synced.
 //! `docs/store.md` lists the guarantees that sled lacks, and how the store makes up for each.
+//!
+//! sled's *log* is a file of fixed-size *segments*, and a *position* in it counts the bytes ever appended. The store's
+//! values are cut into [`chunks`], each under a sled key of its own.
 
 use std::fs::File;
 use std::io;
@@ -48,7 +51,8 @@ pub(super) struct Writer {
     synced: AtomicU64,
 }
 
-/// Runs a call to sled, which panics on some kinds of damage.
+/// Runs a call to sled, and converts its errors. sled panics on some kinds of damage, so a panic is caught and reported
+/// as damage.
 fn call_sled<T>(call: impl FnOnce() -> sled::Result<T>) -> Result<T> {
     match catch_unwind(AssertUnwindSafe(call)) {
         Ok(Ok(value)) => Ok(value),
@@ -57,6 +61,7 @@ fn call_sled<T>(call: impl FnOnce() -> sled::Result<T>) -> Result<T> {
     }
 }
 
+/// Opens sled with its periodic flush turned off. It retries for five seconds if sled's file lock is taken.
 fn open_sled(folder: &Path) -> Result<sled::Db> {
     let config = sled::Config::new().path(folder).segment_size(SEGMENT as usize);
     let (config, mut attempts) = (config.cache_capacity(CACHE).flush_every_ms(None), 0..500);
@@ -128,7 +133,8 @@ impl Writer {
     }
 
     /// Each of the 256 shards of sled's cache evicts only at every 64th access, so with large values the cache grows to
-    /// hundreds of megabytes whatever its capacity. This adds accesses in proportion to a value's length.
+    /// hundreds of megabytes whatever its capacity. To make sled evict sooner, this makes dummy look-ups of `key`, in
+    /// proportion to the length `len` of its value.
     fn hasten_eviction(&self, key: &[u8], len: usize) {
         // An error is ignored here, since the next real access will report it.
         let _ = call_sled(|| (0..len / BYTES_PER_ACCESS).try_for_each(|_| self.db().contains_key(key).map(drop)));

@@ -1,8 +1,8 @@
 //! Backups and garbage collection. A backup is lines of text that hold all the keys, programs and jobs, and each
 //! reachable node once, so sharing is kept. `docs/store.md` has the format.
 //!
-//! Garbage is collected by restoring the store's own backup. Both that and a restore build a new database beside the
-//! old one, and then swap the two folders.
+//! Garbage is collected by restoring the store's own backup. Garbage collection and a restore both build a new database
+//! beside the old one, and then swap the two folders.
 //!
 //! For example, a collection `c` with the term `f(1)` under the key `x` has the node lines `i 1`, `n "f"` and `a 1 0`,
 //! and then the lines `collection c` and `k x 2`. Nodes are numbered from 0 in the order of their lines.
@@ -70,7 +70,7 @@ impl Store {
         Ok(store)
     }
 
-    /// Removes the nodes that no key leads to, and gives their space back. It needs room for a copy of the others.
+    /// Removes the nodes that no key leads to, and gives their space back. It needs room for a copy of the live data.
     ///
     /// Nothing may write meanwhile. Afterwards this handle and its clones are read-only views of the old data, and
     /// [`Store::reopen`] gives a handle to the new data. Setting `cancel` stops the work and leaves the store

@@ -1,4 +1,6 @@
-//! One collection: a sorted list of its pages of keys (each a [`Leaf`]), and a queue of edits to merge into them.
+//! One collection: a sorted list of its pages of keys (each a [`Leaf`]), and a queue of edits to merge into them. A
+//! page holds [`Row`]s, each a key and the root node of its term. A *commit* is one atomic write of some pages and the
+//! collection's [`Header`].
 //!
 //! Edits stay queued until the collection is read or synced, so that many edits of one page cost one write of it.
 //!
@@ -17,7 +19,7 @@ use crate::backend::{Address, Backend, Change};
 use crate::error::{Error, Result};
 use crate::nodes::{NodeId, Outline};
 
-/// The address of a page of keys has this byte, its collection's name, a NUL and its number.
+/// The address of a page of keys consists of this byte, the collection's name, a NUL and the page's number.
 pub(crate) const PAGES: u8 = b'k';
 const PAGE_ROWS: usize = 256;
 /// A commit takes no more edits once it has this many pages, or [`MOST_BYTES`], since sled holds several copies of a
@@ -46,9 +48,11 @@ pub(crate) struct Lineage {
     pub(crate) source: String,
     pub(crate) rules: String,
     pub(crate) limits: String,
-    /// The number of the run. It stays the same when a job with the same source and rules is resumed.
+    /// The job's *run* number, which each of its results records. It counts the jobs into this collection from 1,
+    /// except that a job which resumes the last one (with the same source and rules) keeps its number.
     pub(crate) run: u32,
-    /// The first of the consecutive runs, up to this one, that had this source.
+    /// The number of the first run since the source collection last changed. A result with a lower run number came from
+    /// an earlier source.
     pub(crate) first_run: u32,
 }
 
@@ -105,7 +109,7 @@ pub(crate) struct Collection {
 #[derive(Default)]
 struct Edits {
     edits: VecDeque<Edit>,
-    /// The catalogue's version when the oldest of them was queued.
+    /// The catalogue's version (its count of changes) when the oldest of these edits was queued.
     since: u64,
 }
 
@@ -117,7 +121,7 @@ struct PendingCommit {
     replacements: Vec<(Range<usize>, Vec<Arc<Leaf>>)>,
     /// How many edits the commit includes.
     edit_count: usize,
-    /// How many of those edits met an existing row.
+    /// How many of those edits were to a key that had a row already.
     displaced: u64,
 }
 
@@ -126,7 +130,7 @@ fn leaf_index(leaves: &[Arc<Leaf>], key: &Key) -> usize {
     leaves.partition_point(|leaf| leaf.first <= *key).saturating_sub(1)
 }
 
-/// Applies edits to rows, both sorted by key. Adds to `displaced` the number of edits that meet an existing row.
+/// Applies edits to rows, both sorted by key. Adds to `displaced` the number of edits whose key has a row already.
 fn merge(old: Vec<Row>, edits: &[Edit], displaced: &mut u64) -> Vec<Row> {
     let mut merged = Vec::<Row>::with_capacity(old.len() + edits.len());
     let mut old = old.into_iter().peekable();
@@ -188,7 +192,7 @@ impl Collection {
         self.merging.edits.len() + self.queued.edits.len()
     }
 
-    /// The catalogue's version when the oldest unmerged edit may have been queued, or `None` if all are merged.
+    /// A lower bound on the catalogue's version when any unmerged edit was queued, or `None` if all are merged.
     pub(crate) fn waits_since(&self) -> Option<u64> {
         [&self.merging, &self.queued].into_iter().find(|part| !part.edits.is_empty()).map(|part| part.since)
     }

@@ -15,7 +15,8 @@ const LONGEST_NAME: usize = 255;
 const FAILURES: &str = "/failed";
 
 /// The tags, one of which is an encoded key's first byte. An integer's tag is followed by the number of its digits (two
-/// bytes) and its decimal digits. For a negative integer, those bytes are inverted.
+/// bytes) and its decimal digits. For a negative integer, the bytes after the tag are inverted, so that a greater
+/// magnitude sorts first.
 const NEGATIVE: u8 = 0;
 const NATURAL: u8 = 1;
 const TEXT: u8 = 2;
@@ -54,7 +55,8 @@ impl PartialOrd for Key {
     }
 }
 
-/// Keys and names are single words in requests and in files.
+/// Fails if `word` is empty, has more than `longest` bytes, or has a space or a control character. Keys and names must
+/// be single words, because spaces delimit them in requests and in files.
 fn check_word(word: &str, what: &str, longest: usize) -> Result<()> {
     if word.is_empty() || word.len() > longest {
         return Err(Error::Invalid(format!("a {what} has 1 to {longest} bytes, not {}", word.len())));

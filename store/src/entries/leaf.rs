@@ -34,6 +34,7 @@ impl Leaf {
         Ok(Leaf { address, first, last, count: page.count, checksum, kept: OnceLock::new() })
     }
 
+    /// Reads the page from the backend. It fails if the stored page is not this leaf's version.
     fn stored(&self, backend: &Backend) -> Result<RowPage> {
         let (page, checksum) = RowPage::read(backend, &self.address)?;
         if checksum == self.checksum { Ok(page) } else { Err(RowPage::damaged("is not the one that was written")) }
@@ -43,8 +44,8 @@ impl Leaf {
         if let Some(kept) = self.kept.get() {
             return work(kept);
         }
-        // If the read fails, a writer may have just overwritten the page. It has then filled `kept`, so look there
-        // again.
+        // If the read fails, a writer may have just overwritten the page. Such a writer fills `kept` first, so look
+        // there again.
         self.stored(backend).map_or_else(|error| work(self.kept.get().ok_or(error)?), |page| work(&page))
     }
 

@@ -1,10 +1,10 @@
-//! A collection's rows, and their encoding in a page. Keys are prefix-compressed, and node numbers are stored as
-//! differences from those of the row before.
+//! A collection's rows, and their encoding in a page. A [`Row`] is a key and the root node of its term. If the term is
+//! the result of a *bulk job* (a [`crate::Derivation`]), the row also has an [`Origin`]. Keys are prefix-compressed,
+//! and node numbers are stored as differences from those of the row before.
 //!
 //! A row is, in order: the length of the prefix that its key shares with the previous key, the length and the bytes of
-//! the rest of the key, the outline, the root, and the run (0 for no origin). If it has an origin, the source's root
-//! follows. For example, after the key `cart`, the key `case` is stored as 2, 2 and `se`. A *bulk job* is a
-//! [`crate::Derivation`].
+//! the rest of the key, the outline, the root, and the origin's run number (0 for no origin). If there is an origin,
+//! the root of its source term follows. For example, after the key `cart`, the key `case` is stored as 2, 2 and `se`.
 
 use rkyv::{Archive, Deserialize, Serialize};
 

@@ -1,5 +1,5 @@
-//! An external merge sort of rows by key. Sorted *runs* are appended to an anonymous temporary file, and merged at the
-//! end.
+//! An external merge sort of rows by key. Rows are buffered in memory. Each full buffer is sorted and appended to an
+//! anonymous temporary file as a *run*, and the runs are merged at the end.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -22,7 +22,8 @@ pub(crate) struct Runs {
     folder: PathBuf,
     file: Option<File>,
     file_len: u64,
-    /// Where the pages of each run are in the file.
+    /// For each run, the byte ranges of its pages in the file. A run is read back a page ([`PAGE_ROWS`] rows) at a
+    /// time.
     runs: Vec<Vec<Range<u64>>>,
     /// The rows that are in no run yet, in the order in which they came.
     buffer: Vec<Row>,

@@ -33,8 +33,8 @@ impl Entry {
     }
 }
 
-/// A cursor over a collection's rows. It sees each page as it is when the cursor reaches it. Once it has reached the
-/// end it stays there, even if rows are added.
+/// A cursor over a collection's rows. It is not a snapshot: each page is read when the cursor reaches it. Once it has
+/// reached the end it stays there, even if rows are added.
 pub(crate) struct Rows {
     store: Store,
     collection: String,

@@ -34,6 +34,7 @@ type Place = u32;
 struct DraftNode {
     /// Where an atom's bytes start in [`Draft::atoms`], or an application's parts in [`Draft::parts`].
     start: usize,
+    /// The number of the atom's bytes, or of the application's parts.
     len: u32,
     /// The size, depth and set of atoms of the term that is rooted here.
     outline: Outline,
@@ -41,14 +42,17 @@ struct DraftNode {
     height: u8,
 }
 
-/// A slot in the cache of names. The cache pays because most nodes have one of a few names, and half of them are
-/// constants.
+/// A slot in the cache of names. The cache keeps the draft from holding many copies of a name or a constant. It pays
+/// because most nodes have one of a few names, and half of all nodes are constants.
 #[derive(Clone, Copy, Default)]
 struct Name {
-    /// The name's bytes as a number, after a leading 1. It is 0 for a name of 16 bytes or more, which is never reused.
+    /// The name's bytes as a number, after a leading 1. It is 0 for a name of 16 bytes or more, which does not fit, and
+    /// so never gets a cache hit.
     packed: u128,
+    /// The place of the name's own node.
     atom: Place,
-    /// The place of the constant with this name, or zero if the draft has none yet.
+    /// The place of the constant with this name, or zero if the draft has none yet. No constant has the place zero,
+    /// since its name comes before it.
     constant: Place,
 }
 
@@ -59,7 +63,9 @@ pub(crate) struct Draft {
     ids: Vec<NodeId>,
     atoms: Vec<u8>,
     parts: Vec<Place>,
+    /// The places of the nodes of each height.
     by_height: [Vec<Place>; GROUPED_HEIGHTS],
+    /// The place of each term's root.
     roots: Vec<Place>,
     /// A direct-mapped cache, indexed by a hash of the name.
     names: Vec<Name>,
@@ -146,8 +152,8 @@ impl Draft {
         Ok(self.push(DraftNode { start, len, outline: Outline::of_atom(&self.atom), height: 0 }))
     }
 
-    /// Adds an application, and returns its place. `args` are indices in the term graph. The name, and a constant, are
-    /// reused if the cache of names has them.
+    /// Adds an application, and returns its place. `args` are indices in the term graph. If the cache of names has the
+    /// name's node, that node is reused. So is the application's own node, if it is a constant.
     #[inline(always)]
     fn add_application(&mut self, text: &str, args: &[u32]) -> Result<Place> {
         let packed =
@@ -211,8 +217,8 @@ impl Draft {
                 for &place in self.by_height[height][first..].iter().take(GROUP_SIZE) {
                     let parts = self.push_part_numbers(&self.nodes[place as usize], &mut numbers);
                     let content = self.content(place, &numbers[parts.clone()]);
-                    // Skip a node if one of its parts was not found. That part's number is `NONE`, the highest, so the
-                    // adjacent number saturates to `NONE` too.
+                    // Skip a node if one of its parts was not found. That part's number is `NONE`, the highest, so
+                    // `adjacent_id` (the highest part's number plus one) saturates to `NONE` too.
                     match content.adjacent_id() {
                         Some(NodeId::NONE) => {}
                         adjacent => group.push(LookUp {
@@ -224,7 +230,7 @@ impl Draft {
                     }
                 }
                 // The candidate is the index's first node with this hash or, failing that, the node just after the
-                // newest part.
+                // newest part, since the index leaves out a node that is stored there.
                 finder.prefetch_slots(group.iter().map(|sought| sought.hash));
                 group
                     .iter_mut()

@@ -40,6 +40,7 @@ impl Hash for Content<'_> {
 }
 
 impl<'a> Content<'a> {
+    /// Decodes the node `id` from its `bytes`. An application's parts are put in `buffer`.
     pub(crate) fn decode(bytes: &'a [u8], id: NodeId, buffer: &'a mut Vec<NodeId>) -> Content<'a> {
         buffer.clear();
         buffer.extend(parts(bytes, id));

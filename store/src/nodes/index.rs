@@ -1,12 +1,14 @@
 //! The hash-consing table: maps a hash to the nodes that may have it, in about twelve bytes per node.
 //!
-//! The top bits of a hash choose a shard, and a slot holds the low 32 bits. So a shard can be rehashed without reading
-//! any node. Shards grow one at a time, so growth never doubles the memory or causes a long pause.
+//! The table is split into *shards*, which are independent hash tables. The top bits of a hash choose a shard, and a
+//! slot holds the low 32 bits. So a shard can be rehashed without reading any node. Shards grow one at a time, so
+//! growth never doubles the memory or causes a long pause.
 
 use super::NodeId;
 
 const SHARD_BITS: u32 = 10;
-/// A shard with fewer slots doubles when it is full, and a larger one grows by a third.
+/// A shard grows when it is three quarters full. It doubles if it has fewer slots than this, and otherwise grows by a
+/// third, to waste less memory.
 const SMALL_SHARD: usize = 1 << 12;
 
 pub(super) struct Index {
@@ -36,6 +38,8 @@ impl Slot {
 }
 
 impl Shard {
+    /// The slot at which probing for a hash starts. It scales the hash to the number of slots, which need not be a
+    /// power of two.
     #[inline]
     fn home(&self, hash: u32) -> usize {
         (hash as usize * self.slots.len()) >> u32::BITS

@@ -50,7 +50,8 @@ impl Interner {
     /// Builds the index by reading every page.
     pub(crate) fn build(pages: &Pages) -> Result<Interner> {
         let (open_number, mut parts, mut entries) = (pages.page_count() - 1, Vec::new(), Vec::new());
-        // In a store large enough for rehashing to be costly, half of the nodes or more are usually in the index.
+        // In a store large enough for rehashing to be costly, half of the nodes or more are usually in the index. So
+        // start with room for half of them, up to a limit.
         let (mut index, hasher) =
             (Index::with_room((pages.node_count() as usize / 2).min(1 << 22)), RandomState::default());
         for number in 0..=open_number {
@@ -120,8 +121,8 @@ impl Session<'_> {
         Ok(bytes.is_some_and(|bytes| content.is(bytes, id)))
     }
 
-    /// Returns the node with this content if there is one, and the content's hash. The hash is `None` if the node is
-    /// new and will get its [`Content::adjacent_id`], so that it needs no index entry.
+    /// Returns the number of the node with this content, if there is such a node, and the content's hash. The hash is
+    /// `None` if the node is new and will get its [`Content::adjacent_id`], so that it needs no index entry.
     #[inline(always)]
     fn search(&mut self, content: Content<'_>) -> Result<(Option<NodeId>, Option<u64>)> {
         let adjacent = content.adjacent_id();

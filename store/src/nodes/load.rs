@@ -11,7 +11,7 @@ use super::pages::Reader;
 use super::{NodeId, Outline, Pages, encoding};
 use crate::error::Result;
 
-/// A thread reuses its buffers unless they have grown past this many nodes.
+/// A thread keeps its [`Buffers`] for the next term, unless they have grown past this many nodes.
 const MOST_KEPT_NODES: usize = 1 << 10;
 /// A term is small if its tree has at most this many nodes, and takes at most [`SMALL_BYTES`].
 const SMALL_NODES: usize = 128;
@@ -44,7 +44,7 @@ thread_local! {
     static BUFFERS: Cell<Buffers> = Cell::default();
 }
 
-/// Loads small terms as trees.
+/// Loads small terms as trees. `N` is the number of slots in its cache of names.
 struct TreeLoader<'a, const N: usize> {
     reader: &'a Reader<'a>,
     /// A direct-mapped cache of the text of names and constants, by node number.
@@ -88,8 +88,8 @@ impl<'a, const N: usize> TreeLoader<'a, N> {
         is_loaded
     }
 
-    /// The cache slot for a name or a constant. They can share the cache, since a page that passes its checksum never
-    /// uses a name as an argument or a constant as a name.
+    /// The cache slot for a name or a constant. A slot does not say which of the two it holds. It need not, since a
+    /// page that passes its checksum never uses a name as an argument or a constant as a name.
     #[inline(always)]
     fn entry(&mut self, id: NodeId) -> &mut (NodeId, &'a str) {
         &mut self.names[(id.0.wrapping_mul(0x9e37_79b9) >> 16) as usize % N]
@@ -119,8 +119,9 @@ impl<'a, const N: usize> TreeLoader<'a, N> {
         Some(graph.push(Node::Application(name, args)))
     }
 
-    /// Loads the term at `id` as a tree, and returns its index in the graph. `None` if it exceeds `depth` or `bytes_left`, or
-    /// cannot be read. The caller then falls back on [`load_graph`], which reports any error.
+    /// Loads the term at `id` as a tree, and returns its index in the graph. `None` if it is deeper than `depth` or
+    /// larger than `bytes_left`, or cannot be read. The caller then falls back on [`load_graph`], which reports any
+    /// error.
     fn tree(&mut self, id: NodeId, depth: usize, graph: &mut TermGraph) -> Option<u32> {
         let bytes = self.reader.node(id).ok()??;
         let mut parts = encoding::parts(bytes, id);

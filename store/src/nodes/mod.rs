@@ -1,4 +1,7 @@
 //! The store's hash-consed nodes: immutable, numbered in order of creation, and packed into pages.
+//!
+//! A node is an *atom* (a name, a number or a string), or an application of a name to arguments. A *page* is a run of
+//! consecutive nodes that is stored as one value.
 
 mod draft;
 pub(crate) mod encoding;

@@ -17,7 +17,7 @@ pub(crate) struct Outline {
     depth: u8,
 }
 
-/// A quick filter that rejects many of the stored terms that none of a program's patterns can match.
+/// A quick filter for a set of patterns. If it rejects a stored term, none of the patterns can match that term.
 pub struct Pretest(Vec<Outline>);
 
 impl Outline {

@@ -1,4 +1,5 @@
-//! The pages of nodes, and the cache that any number of threads read them through.
+//! The pages of nodes, and the cache that any number of threads read them through. A *page* is a run of consecutive
+//! nodes that is stored as one value.
 //!
 //! Nodes are appended to the last page, which is called *open*. A page that is full is *closed*, and never changes
 //! again. So a stale copy of a page can lack a node, but cannot hold a wrong one.
@@ -13,7 +14,7 @@ use crate::backend::{Address, Backend, Change};
 use crate::error::{Error, Result, check_memory};
 use crate::page::{self, Stored};
 
-/// The address of a page of nodes has this byte and the page's number.
+/// The address of a page of nodes is this byte followed by the page's number.
 pub(crate) const PAGES: u8 = b'n';
 /// A page is closed once its nodes have this many bytes.
 const PAGE_BYTES: usize = 24 << 10;
@@ -22,9 +23,11 @@ const PAGE_BYTES: usize = 24 << 10;
 /// ordinary nodes, though not one of long strings.
 const CACHE_BYTES: usize = 64 << 20;
 const CACHE_BYTES_PER_NODE: usize = 9;
-/// Free memory is checked when a page is read whose number is a multiple of this.
+/// Checking the free memory at every read would be slow, so it is checked only for page numbers that are multiples of
+/// this.
 const PAGES_BETWEEN_CHECKS: usize = 16;
-/// A [`Reader`] briefly releases the cache's lock after this many steps, so that a waiting writer can take it.
+/// A [`Reader`] briefly releases the cache's lock after this many calls of [`Reader::step`], so that a waiting writer
+/// can take it.
 const STEPS_PER_LOCK: u32 = 1 << 14;
 
 #[derive(Archive, Serialize, Deserialize, Clone, Default)]
@@ -50,8 +53,8 @@ impl NodePage {
         self.before.saturating_add(self.len() as u32)
     }
 
-    /// Checks that this page agrees that the earlier pages have `count` nodes, and returns the count with its own nodes
-    /// added. `number` is the page's number, for the error.
+    /// Fails unless `before` equals `count`, the number of nodes found in the earlier pages. Returns `count` plus this
+    /// page's nodes. `number` is the page's number, for the error.
     pub(crate) fn check_follows(&self, count: u32, number: usize) -> Result<u32> {
         match self.before == count {
             true => Ok(self.end()),
@@ -103,7 +106,7 @@ struct Cache {
     closed: Vec<OnceLock<NodePage>>,
     /// A copy of the open page, as of the last [`Pages::publish`].
     open: NodePage,
-    /// The position of round-robin eviction in `closed`.
+    /// The index in `closed` of the slot that was evicted last. Eviction goes round-robin from there.
     hand: usize,
 }
 
@@ -180,6 +183,7 @@ impl Pages {
         Ok(saved.max(cache.open.end()))
     }
 
+    /// Records that the backend has this many nodes. Call it after the write, while the permit is still held.
     pub(crate) fn note_saved(&self, nodes: u32) {
         self.saved.store(nodes, Ordering::Relaxed);
     }

@@ -1,4 +1,7 @@
 //! A read-only view of a sled database: recovers its page table from the log, and looks up keys in its B-link tree.
+//!
+//! A *page* here is sled's: a numbered object, usually a node of the tree. The *page table* says where each page's
+//! records are in the log. [`super`] describes the log and its segments.
 
 use std::io;
 use std::ops::{Bound, RangeBounds};
@@ -12,8 +15,8 @@ use super::replay::{Continuity, Replayed, replay};
 use super::snapshot::{Page, Place, Snapshot};
 use super::{Fault, Result};
 
-/// The pages that sled reads when it starts. The first lists the trees, and the second is a counter that the store does
-/// not use.
+/// The pages that sled reads when it starts. Page 0 lists the trees, and page 1 is a counter that the store does not
+/// use.
 const TREES_PAGE: u64 = 0;
 const COUNTER_PAGE: u64 = 1;
 
@@ -60,8 +63,8 @@ impl Database {
         self.recovered.continuity
     }
 
-    /// Syncs the log. If the last writer was killed, some of the recovered records may be only in the kernel's page
-    /// cache.
+    /// Syncs the log. Even a log that was only read needs that: if the last writer was killed, some of the recovered
+    /// records may be only in the kernel's page cache.
     pub(crate) fn sync(&self) -> io::Result<()> {
         self.log.file.sync_data()
     }
@@ -142,7 +145,7 @@ impl Database {
     /// The leaf whose range covers `limit`, or covers the keys just below `limit` if the bound is exclusive.
     fn leaf(&self, limit: Bound<&[u8]>) -> Result<&Node> {
         let (mut node, keys) = (self.node(self.root)?, (Bound::Unbounded, limit));
-        // A path with more steps than there are nodes would be a cycle.
+        // The loop is bounded, because a path with more steps than there are nodes is a cycle, and so is damage.
         for _ in 0..self.nodes.len() {
             let next = match node.children.range::<[u8], _>(keys).next_back() {
                 // Follow the link to the right sibling: after a split, the parent may not list the new node yet.

@@ -87,6 +87,7 @@ impl Log {
         let mut log = Log { folder: folder.to_owned(), len: file.metadata()?.len(), file, saved: RwLock::default() };
         if let Some(saved) = read_if_present(&folder.join(SAVED_FILE))?.and_then(|bytes| SavedSegment::decode(&bytes)) {
             // A saved copy can be stale: an earlier version of Hedge ignores it, and may have reused the segment since.
+            // So use the copy only if the segment's header in the log is erased or is the same as the copy's.
             if log.header(saved.offset)?.is_none_or(|header| Some(header) == SegmentHeader::parse(&saved.bytes)) {
                 log.saved = Some(saved).into();
             }

@@ -5,9 +5,9 @@
 //!
 //! The file `db` is a log of *records*, in fixed-size *segments* that sled reuses in any order. A record's *position*
 //! counts the bytes that were ever logged before it, and its *offset* is its place in the file. Records are grouped by
-//! *page* (sled's pages, not the store's). Most pages are the nodes of a B-link tree, each written as one whole record
-//! and then as later changes to it. A *snapshot* lists every page's records as of one position, so only the log after
-//! that position needs to be replayed.
+//! *page* (sled's pages, not the store's). Most pages are the nodes of a B-link tree, and each node is logged as one
+//! record of the whole node, followed by a record for each change to it. A *snapshot* lists every page's records as of
+//! one position, so only the log after that position needs to be replayed.
 
 mod database;
 mod log;

@@ -11,7 +11,7 @@ use super::record::{take, take_varint};
 /// The name of the only tree that the store uses.
 const TREE: &[u8] = b"__sled__default";
 
-/// A value in a leaf. One in the log is read only when it is needed, so that a decoded node is small.
+/// A value in a leaf. A value that lies in the log is read only when it is needed, so that a decoded node is small.
 #[derive(Clone)]
 pub(super) enum Value {
     InLog {
@@ -60,7 +60,7 @@ fn take_bytes<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
     bytes.split_off(..len)
 }
 
-/// Finds the root's page in the page that lists the trees.
+/// The page number of the root of the store's tree. `trees` is the body of the record that lists sled's trees.
 pub(super) fn tree_root(mut trees: &[u8]) -> Option<u64> {
     std::iter::from_fn(|| Some((take_bytes(&mut trees)?, take_varint(&mut trees)?)))
         .find_map(|(name, root)| (name == TREE).then_some(root))

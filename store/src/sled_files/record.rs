@@ -1,5 +1,6 @@
 //! Parses and repairs the records of sled's log. A record is a checksum, a kind, three varints (the body's length, the
-//! segment's number and the page) and a body.
+//! segment's number and the page) and a body. The *page* is the number of the object that the record writes, usually a
+//! node of sled's tree. A *batch* is a run of records that must be applied together or not at all.
 
 /// The most bytes in a record's header. No record starts closer than this to the end of a segment.
 pub(super) const LONGEST_HEADER: usize = 32;

@@ -1,4 +1,6 @@
-//! Recovery: replays sled's log over a snapshot of its page table, and finds where the log ends.
+//! Recovery: replays sled's log over a snapshot of its page table, and finds where the log ends. The *page table* says
+//! where the records of each page (usually a node of sled's tree) are. The log is made of fixed-size *segments*, and a
+//! *batch* is a run of records that is applied atomically.
 //!
 //! sled writes its newest segments in any order. So after a crash, the log ends at the first gap in those segments, or
 //! at the start of the batch that the gap interrupts. A missing segment further back is one that sled has emptied and
@@ -30,7 +32,8 @@ pub(crate) enum Continuity {
 pub(super) struct Replayed {
     pub(super) snapshot: Snapshot,
     pub(super) continuity: Continuity,
-    /// The offsets of the segments that lie after the end.
+    /// The file offsets of the segments that come after the recovered end of the log. They must be erased before sled
+    /// starts.
     pub(super) later_segments: Vec<u64>,
 }
 
@@ -49,8 +52,8 @@ struct Replay {
 /// all.
 pub(super) fn replay(log: &Log, snapshot: Snapshot) -> Result<Replayed> {
     let first = snapshot.end.position / SEGMENT * SEGMENT;
-    // Map the position of each segment from the snapshot's on to its offset. `written` is the furthest position up to
-    // which any header says that the log was complete.
+    // `segments` maps each segment's log position to its file offset, leaving out the segments before the snapshot's
+    // end. `written` is the furthest position up to which any header says that the log was complete.
     let (mut segments, mut written) = (BTreeMap::new(), first);
     for offset in log.segment_offsets() {
         let Some(header) = log.header(offset)?.filter(|header| header.start >= first) else { continue };
@@ -117,7 +120,8 @@ impl Replay {
         Ok(if bytes.len() <= LONGEST_HEADER { Ending::Whole } else { Ending::Broken })
     }
 
-    /// Adds a record to `pending`, or notes that it starts a batch. It breaks at an abandoned batch.
+    /// Adds a record to `pending`, or notes that it starts a batch. It returns `Break` if the record starts an
+    /// abandoned batch.
     fn take(&mut self, record: &Record<'_>, place: Place) -> ControlFlow<()> {
         match record.kind {
             Kind::AbandonedBatch => return ControlFlow::Break(()),
@@ -137,7 +141,7 @@ impl Replay {
             let number = number as usize;
             if kind == Kind::Change {
                 // If the page is unknown, its full record was in a segment that is gone, and a later record replaces
-                // it.
+                // the whole page. So the change can be dropped.
                 if let Some(Page::Used(places)) = pages.get_mut(number) {
                     places.push(place);
                 }

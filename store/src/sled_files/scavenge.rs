@@ -1,5 +1,5 @@
 //! Scans a damaged sled log for every value that it still holds, outdated ones too, without relying on the tree or on a
-//! snapshot. `hedge db salvage` uses it.
+//! snapshot. `hedge db salvage` uses this module. [`super`] defines the log's records, segments, positions and pages.
 //!
 //! A record that fails its checksum is corrected if a single bit is wrong, and is otherwise decoded as far as possible.
 //! So the caller must verify each value by the value's own checksum.
@@ -66,7 +66,7 @@ struct History {
     referenced: u64,
 }
 
-/// Reads zeros for the blocks that cannot be read.
+/// Fills `bytes` from the log at `offset`, with zeros in place of any block that cannot be read.
 fn read_what_can_be(log: &Log, offset: u64, bytes: &mut [u8]) {
     if log.read(offset, bytes).is_err() {
         for (block, offset) in bytes.chunks_mut(BLOCK).zip((offset..).step_by(BLOCK)) {
@@ -101,8 +101,8 @@ impl Remains {
         Ok(remains)
     }
 
-    /// Uses the records after the first gap too. Call it when the gap is known to be damage, and not the result of a
-    /// crash.
+    /// Rebuilds the keys' values from all the records, even those after the gap at which recovery ends the log. Call it
+    /// when the gap is known to be damage, and not the result of a crash.
     pub(crate) fn take_all(&mut self) {
         self.take_until(u64::MAX);
     }
@@ -184,7 +184,7 @@ impl Remains {
         for (&position, (page, event)) in self.events.range(..end) {
             let history = histories.get(page).copied().unwrap_or_default();
             // Skip a page that nothing points to. A crash halfway through a split leaves such a node, and sled goes on
-            // copying it.
+            // copying it to new segments, so its stale values would look recent.
             if position > history.freed && history.referenced <= history.freed {
                 continue;
             }
@@ -226,7 +226,8 @@ impl Remains {
         self.values.get(key).map_or(0, Vec::len)
     }
 
-    /// The value that the key had `age` writes ago (0 for the latest), or the oldest that was found.
+    /// The value that the key had `age` writes ago (0 for the latest). If fewer values were found, it returns the
+    /// oldest.
     pub(crate) fn get(&self, key: &[u8], age: usize) -> Option<Vec<u8>> {
         let versions = self.values.get(key)?;
         let (offset, mut bytes) = match &versions[(versions.len() - 1).saturating_sub(age)] {

@@ -1,5 +1,5 @@
 //! Reads and writes sled's snapshots. A snapshot is a page table: where each page's records are, as of one position in
-//! the log.
+//! the log. [`super`] defines pages, records, segments and positions.
 
 use std::fs;
 use std::io;
@@ -45,7 +45,8 @@ pub(super) struct Snapshot {
 }
 
 impl End {
-    /// The end of a log whose last record ends at `position`, in the segment at `offset`.
+    /// The end of a log whose last record ends at `position`, in the segment at `offset`. If the segment has no room
+    /// for another record, the end moves up to the segment's boundary.
     pub(super) fn within(position: u64, offset: u64) -> End {
         let boundary = position.next_multiple_of(SEGMENT);
         match boundary - position > LONGEST_HEADER as u64 {

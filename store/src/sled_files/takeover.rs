@@ -1,8 +1,8 @@
 //! Hands a recovered database to sled, so that sled's own recovery has nothing to decide and can lose nothing.
 //!
-//! Given a snapshot of the log's very end, sled reads only the last segment. But if that read fails, sled erases the
-//! segment. So the segment is copied to a file of its own until sled has started and is seen not to have changed it.
-//! While that file exists, every reader uses it in place of the segment.
+//! If sled finds a snapshot (of its page table) that covers the whole log, it reads only the log's last segment. But if
+//! that read fails, sled erases the segment. So the segment is copied to a file of its own until sled has started and
+//! is seen not to have changed it. While that file exists, [`Database`] reads it in place of the segment.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -80,7 +80,7 @@ impl Database {
     /// Erases the unfinished writes after the end of the log, and syncs. If this is interrupted at any point, recovery
     /// still finds the same end.
     fn erase_after_end(&self, log: &File) -> io::Result<()> {
-        // sled erases the rest of a segment that has no header.
+        // Zeroing the header is enough, since sled erases the rest of a segment that has no header.
         for &offset in &self.recovered.later_segments {
             log.write_all_at(&[0; SEGMENT_HEADER], offset)?;
         }
