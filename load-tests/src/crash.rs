@@ -186,14 +186,14 @@ pub(crate) fn run(Arguments { kills, seed, program }: Arguments) -> Result<()> {
 
     for (kill, kind) in (1..=kills).zip((0..ROUNDS.len()).cycle()) {
         let (name, round) = ROUNDS[kind];
-        let (longest, count) = &mut rounds[kind];
+        let (longest_delay, count) = &mut rounds[kind];
         loop {
-            let delay = longest.mul_f64(test.random.f64());
+            let delay = longest_delay.mul_f64(test.random.f64());
             let was_killed = round(&mut test, delay).and_then(|was_killed| test.verify().map(|()| was_killed));
             if was_killed.with_context(|| format!("at kill {kill}, after {delay:?} of {name}"))? {
                 break;
             }
-            *longest = longest.mul_f64(0.9);
+            *longest_delay = longest_delay.mul_f64(0.9);
         }
         *count += 1;
     }

@@ -39,7 +39,7 @@ struct Connection<'a> {
     /// `None` once the connection is lost.
     socket: Option<Socket>,
     requests: Requests<'a>,
-    sending: Vec<u8>,
+    send_buffer: Vec<u8>,
     received: Vec<u8>,
     /// The offset in `received` of the first line that has not been scanned.
     scanned: usize,
@@ -63,7 +63,7 @@ struct Run {
     spec: LoadSpec,
     start: Instant,
     /// The end of the warm-up.
-    measured: Instant,
+    warmup_end: Instant,
     end: Instant,
 }
 
@@ -81,7 +81,7 @@ impl LoadSpec {
             groups[group].push(connect(number)?);
         }
         let start = Instant::now();
-        let run = &Run { spec: self, start, measured: start + self.warmup, end: start + self.warmup + self.duration };
+        let run = &Run { spec: self, start, warmup_end: start + self.warmup, end: start + self.warmup + self.duration };
         std::thread::scope(|scope| {
             let threads: Vec<_> = groups.into_iter().map(|group| scope.spawn(move || run.drive(group))).collect();
             let mut total = Report::new(self.duration);
@@ -153,12 +153,12 @@ impl Run {
 
 impl<'a> Connection<'a> {
     fn new(socket: Socket, requests: Requests<'a>, number: usize) -> Result<Connection<'a>> {
-        let (sending, received, scanned, unanswered, expected) = Default::default();
+        let (send_buffer, received, scanned, unanswered, expected) = Default::default();
         socket.set_nonblocking(true)?;
         Ok(Connection {
             socket: Some(socket),
             requests,
-            sending,
+            send_buffer,
             received,
             scanned,
             unanswered,
@@ -198,8 +198,8 @@ impl<'a> Connection<'a> {
 
     /// Removes the complete replies from `received`, checks each, and records its latency.
     fn check(&mut self, run: &Run, now: Instant, report: &mut Report) {
-        // `start` is the offset of the current reply in `received`, and `compared` its offset in `expected`.
-        let (mut start, mut compared) = (0, 0);
+        // `start` is the offset of the current reply in `received`, and `expected_start` its offset in `expected`.
+        let (mut start, mut expected_start) = (0, 0);
         while let Some(length) = memchr::memchr(b'\n', &self.received[self.scanned..]) {
             let line = &self.received[self.scanned..];
             self.scanned += length + 1;
@@ -211,17 +211,17 @@ impl<'a> Connection<'a> {
                 report.judge(reply, b"no reply");
                 continue;
             };
-            let expected = &self.expected[compared..compared + length];
-            compared += length;
+            let expected = &self.expected[expected_start..expected_start + length];
+            expected_start += length;
             // An empty expected reply means that any `OK` will do.
             report.judge(reply, if expected.is_empty() && line.starts_with(b"OK") { reply } else { expected });
-            report.completed += u64::from((run.measured..run.end).contains(&now));
-            if due >= run.measured {
+            report.completed += u64::from((run.warmup_end..run.end).contains(&now));
+            if due >= run.warmup_end {
                 report.record(now - due);
             }
         }
         self.received.drain(..start);
-        self.expected.drain(..compared);
+        self.expected.drain(..expected_start);
         self.scanned -= start;
     }
 
@@ -231,13 +231,13 @@ impl<'a> Connection<'a> {
             let due = if run.spec.rate.is_some() { run.due(self.next) } else { Some(now).filter(|_| now < run.end) };
             let Some(due) = due.filter(|&due| due <= now) else { break };
             let before = self.expected.len();
-            self.requests.next(&mut self.sending, &mut self.expected);
+            self.requests.next(&mut self.send_buffer, &mut self.expected);
             self.unanswered.push_back((due, self.expected.len() - before));
             self.next += run.spec.connections as u64;
         }
-        while !self.sending.is_empty() {
-            let count = socket.write(&self.sending)?;
-            self.sending.drain(..count);
+        while !self.send_buffer.is_empty() {
+            let count = socket.write(&self.send_buffer)?;
+            self.send_buffer.drain(..count);
         }
         Ok(())
     }

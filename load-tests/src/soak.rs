@@ -17,7 +17,7 @@ const MIX: &str = "fresh=6000,norm=2000,query=500,get=500,put=200,heavy=100,load
 const PERIODS: u32 = 20;
 /// Memory counts as flat if its peak in the run's last quarter is at most this many times its peak in the second
 /// quarter.
-const GROWTH: f64 = 1.15;
+const MOST_GROWTH: f64 = 1.15;
 
 /// Run ever-new symbols, reloads, writes and dropped connections against a daemon, and check its replies and its memory
 #[derive(clap::Args)]
@@ -83,7 +83,7 @@ pub(crate) fn run(Arguments { duration, no_gc, program }: Arguments) -> Result<b
     })?;
     let peaks: Vec<_> =
         megabytes.chunks(PERIODS as usize / 4).map(|part| part.iter().copied().fold(0.0, f64::max)).collect();
-    let is_flat = peaks[3] <= GROWTH * peaks[1];
+    let is_flat = peaks[3] <= MOST_GROWTH * peaks[1];
     print!("\n{total}dropped     {dropped} connections\n");
     println!("memory      {}: peaks of {peaks:.1?} MB by quarter", if is_flat { "flat" } else { "growing" });
     Ok(total.is_clean() && is_flat)

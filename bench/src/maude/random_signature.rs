@@ -70,7 +70,7 @@ impl Random {
     }
 
     /// `count` distinct items, in a random order.
-    fn some<T: Copy>(&mut self, items: &[T], count: usize) -> Vec<T> {
+    fn sample<T: Copy>(&mut self, items: &[T], count: usize) -> Vec<T> {
         let mut left = items.to_vec();
         (0..count).map(|_| left.remove(self.below(left.len()))).collect()
     }
@@ -120,7 +120,7 @@ impl Signature {
         let parents = (0..count).map(|sort| (sort > 0 && !random.one_in(4)).then(|| random.below(sort))).collect();
         let mut signature = Signature { parents, operators: Vec::new(), may_iterate: random.one_in(6) };
         let constants = count + random.below(3);
-        for (index, name) in random.some(&CONSTANTS, constants).into_iter().enumerate() {
+        for (index, name) in random.sample(&CONSTANTS, constants).into_iter().enumerate() {
             let sort = if index < count { index } else { random.below(count) };
             signature.operators.push(Operator::new(name, Vec::new(), sort));
         }
@@ -128,8 +128,8 @@ impl Signature {
         let other = (0..count).find(|&sort| signature.top(sort) != 0).filter(|_| random.one_in(3));
         signature.operators.extend(other.map(|sort| Operator::new(signature.operators[0].name, Vec::new(), sort)));
         for (arity, names, most) in [(2, &BINARY[..], 5), (1, &UNARY, 3), (3, &TERNARY, 2)] {
-            let wanted = random.below(most) + usize::from(arity == 2);
-            for name in random.some(names, wanted) {
+            let operator_count = random.below(most) + usize::from(arity == 2);
+            for name in random.sample(names, operator_count) {
                 let operator = signature.random_operator(random, name, arity);
                 signature.operators.push(operator);
             }

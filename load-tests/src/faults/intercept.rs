@@ -27,7 +27,7 @@ pub(super) enum Effect {
 
 /// How a call's first arguments name its file.
 #[derive(Clone, Copy)]
-enum Subject {
+enum FileArgument {
     Descriptor,
     Path,
     /// A folder's descriptor, and a path from there.
@@ -35,38 +35,38 @@ enum Subject {
 }
 
 /// The intercepted calls. Each has its number, its name for messages, its effect, and how it names its file.
-const CALLS: &[(c_long, &str, Effect, Subject)] = &[
-    (libc::SYS_openat, "openat", Effect::Opens, Subject::PathAt),
-    (libc::SYS_read, "read", Effect::Reads, Subject::Descriptor),
-    (libc::SYS_pread64, "pread", Effect::Reads, Subject::Descriptor),
-    (libc::SYS_lseek, "lseek", Effect::Reads, Subject::Descriptor),
-    (libc::SYS_getdents64, "getdents", Effect::Reads, Subject::Descriptor),
-    (libc::SYS_fstat, "fstat", Effect::Reads, Subject::Descriptor),
-    (libc::SYS_newfstatat, "fstatat", Effect::Reads, Subject::PathAt),
-    (libc::SYS_statx, "statx", Effect::Reads, Subject::PathAt),
-    (libc::SYS_statfs, "statfs", Effect::Reads, Subject::Path),
-    (libc::SYS_flock, "flock", Effect::Reads, Subject::Descriptor),
-    (libc::SYS_write, "write", Effect::Writes, Subject::Descriptor),
-    (libc::SYS_pwrite64, "pwrite", Effect::Writes, Subject::Descriptor),
-    (libc::SYS_fsync, "fsync", Effect::Changes, Subject::Descriptor),
-    (libc::SYS_fdatasync, "fdatasync", Effect::Changes, Subject::Descriptor),
-    (libc::SYS_sync_file_range, "sync_file_range", Effect::Changes, Subject::Descriptor),
-    (libc::SYS_ftruncate, "ftruncate", Effect::Changes, Subject::Descriptor),
-    (libc::SYS_mkdirat, "mkdirat", Effect::Changes, Subject::PathAt),
-    (libc::SYS_unlinkat, "unlinkat", Effect::Changes, Subject::PathAt),
-    (libc::SYS_renameat2, "renameat2", Effect::Changes, Subject::PathAt),
+const CALLS: &[(c_long, &str, Effect, FileArgument)] = &[
+    (libc::SYS_openat, "openat", Effect::Opens, FileArgument::PathAt),
+    (libc::SYS_read, "read", Effect::Reads, FileArgument::Descriptor),
+    (libc::SYS_pread64, "pread", Effect::Reads, FileArgument::Descriptor),
+    (libc::SYS_lseek, "lseek", Effect::Reads, FileArgument::Descriptor),
+    (libc::SYS_getdents64, "getdents", Effect::Reads, FileArgument::Descriptor),
+    (libc::SYS_fstat, "fstat", Effect::Reads, FileArgument::Descriptor),
+    (libc::SYS_newfstatat, "fstatat", Effect::Reads, FileArgument::PathAt),
+    (libc::SYS_statx, "statx", Effect::Reads, FileArgument::PathAt),
+    (libc::SYS_statfs, "statfs", Effect::Reads, FileArgument::Path),
+    (libc::SYS_flock, "flock", Effect::Reads, FileArgument::Descriptor),
+    (libc::SYS_write, "write", Effect::Writes, FileArgument::Descriptor),
+    (libc::SYS_pwrite64, "pwrite", Effect::Writes, FileArgument::Descriptor),
+    (libc::SYS_fsync, "fsync", Effect::Changes, FileArgument::Descriptor),
+    (libc::SYS_fdatasync, "fdatasync", Effect::Changes, FileArgument::Descriptor),
+    (libc::SYS_sync_file_range, "sync_file_range", Effect::Changes, FileArgument::Descriptor),
+    (libc::SYS_ftruncate, "ftruncate", Effect::Changes, FileArgument::Descriptor),
+    (libc::SYS_mkdirat, "mkdirat", Effect::Changes, FileArgument::PathAt),
+    (libc::SYS_unlinkat, "unlinkat", Effect::Changes, FileArgument::PathAt),
+    (libc::SYS_renameat2, "renameat2", Effect::Changes, FileArgument::PathAt),
     #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-    (libc::SYS_renameat, "renameat", Effect::Changes, Subject::PathAt),
+    (libc::SYS_renameat, "renameat", Effect::Changes, FileArgument::PathAt),
     #[cfg(target_arch = "x86_64")]
-    (libc::SYS_open, "open", Effect::Opens, Subject::Path),
+    (libc::SYS_open, "open", Effect::Opens, FileArgument::Path),
     #[cfg(target_arch = "x86_64")]
-    (libc::SYS_mkdir, "mkdir", Effect::Changes, Subject::Path),
+    (libc::SYS_mkdir, "mkdir", Effect::Changes, FileArgument::Path),
     #[cfg(target_arch = "x86_64")]
-    (libc::SYS_rmdir, "rmdir", Effect::Changes, Subject::Path),
+    (libc::SYS_rmdir, "rmdir", Effect::Changes, FileArgument::Path),
     #[cfg(target_arch = "x86_64")]
-    (libc::SYS_unlink, "unlink", Effect::Changes, Subject::Path),
+    (libc::SYS_unlink, "unlink", Effect::Changes, FileArgument::Path),
     #[cfg(target_arch = "x86_64")]
-    (libc::SYS_rename, "rename", Effect::Changes, Subject::Path),
+    (libc::SYS_rename, "rename", Effect::Changes, FileArgument::Path),
 ];
 
 /// An intercepted system call. Its thread is blocked until the call gets an [`Answer`].
@@ -87,23 +87,23 @@ pub(super) enum Answer {
     Return(usize),
 }
 
-fn memory(thread: u32) -> io::Result<File> {
+fn open_memory(thread: u32) -> io::Result<File> {
     File::open(format!("/proc/{thread}/mem"))
 }
 
 /// The path of the file that a call refers to, found through the calling thread's folder in `/proc`.
-fn file_of(thread: u32, subject: Subject, arguments: &[u64; 6]) -> io::Result<PathBuf> {
+fn file_of(thread: u32, file_argument: FileArgument, arguments: &[u64; 6]) -> io::Result<PathBuf> {
     let opened = |descriptor: i32| match descriptor {
         libc::AT_FDCWD => fs::read_link(format!("/proc/{thread}/cwd")),
         _ => fs::read_link(format!("/proc/{thread}/fd/{descriptor}")),
     };
-    let (folder, address) = match subject {
-        Subject::Descriptor => return opened(arguments[0] as i32),
-        Subject::Path => (libc::AT_FDCWD, arguments[0]),
-        Subject::PathAt => (arguments[0] as i32, arguments[1]),
+    let (folder, address) = match file_argument {
+        FileArgument::Descriptor => return opened(arguments[0] as i32),
+        FileArgument::Path => (libc::AT_FDCWD, arguments[0]),
+        FileArgument::PathAt => (arguments[0] as i32, arguments[1]),
     };
     let mut bytes = [0; 1024];
-    let len = memory(thread)?.read_at(&mut bytes, address)?;
+    let len = open_memory(thread)?.read_at(&mut bytes, address)?;
     let path = bytes[..len].split(|&byte| byte == 0).next().unwrap_or_default();
     Ok(opened(folder)?.join(std::ffi::OsStr::from_bytes(path)))
 }
@@ -111,10 +111,10 @@ fn file_of(thread: u32, subject: Subject, arguments: &[u64; 6]) -> io::Result<Pa
 impl Call {
     /// `None` if the call names no file, or its thread has ended.
     fn new(notice: &libc::seccomp_notif) -> Option<Call> {
-        let &(_, name, effect, subject) =
+        let &(_, name, effect, file_argument) =
             CALLS.iter().find(|&&(number, ..)| number == libc::c_long::from(notice.data.nr))?;
         let (thread, arguments) = (notice.pid, notice.data.args);
-        Some(Call { name, effect, file: file_of(thread, subject, &arguments).ok()?, thread, arguments })
+        Some(Call { name, effect, file: file_of(thread, file_argument, &arguments).ok()?, thread, arguments })
     }
 
     /// A pidfd of the process that makes the call.
@@ -128,7 +128,7 @@ impl Call {
     pub(super) fn write_half(&self) -> io::Result<usize> {
         let [descriptor, address, len, offset, ..] = self.arguments;
         let mut bytes = vec![0; len.div_ceil(2) as usize];
-        memory(self.thread)?.read_exact_at(&mut bytes, address)?;
+        open_memory(self.thread)?.read_exact_at(&mut bytes, address)?;
         let mut file = File::from(pidfd_getfd(self.process()?, descriptor as i32, PidfdGetfdFlags::empty())?);
         if self.name == "pwrite" { file.write_all_at(&bytes, offset) } else { file.write_all(&bytes) }?;
         Ok(bytes.len())

@@ -121,9 +121,9 @@ fn flip(fixture: &Fixture, random: &mut Rng) -> Result<()> {
     let log = files.iter().max_by_key(|(_, bytes)| bytes.len()).filter(|_| random.u32(..4) > 0);
     let &(path, bytes) = log.or_else(|| random.choice(&files)).context("the store has no files")?;
     // Choose among the blocks of 64 bytes that are not all zeros, since those are likely to be in use.
-    let used: Vec<_> =
+    let used_blocks: Vec<_> =
         (0..bytes.len()).step_by(64).filter(|&at| bytes[at..].iter().take(64).any(|&byte| byte != 0)).collect();
-    let at = (random.choice(used).context("a file is empty")? + random.usize(..64)).min(bytes.len() - 1);
+    let at = (random.choice(used_blocks).context("a file is empty")? + random.usize(..64)).min(bytes.len() - 1);
     let set = |byte: u8| File::options().write(true).open(path)?.write_all_at(&[byte], at as u64);
     set(bytes[at] ^ (1 << random.u32(..8)))?;
 
@@ -151,9 +151,9 @@ pub(crate) fn run(Arguments { sample, flips, seed, program }: Arguments) -> Resu
     for (row, (work, name)) in WORK.into_iter().enumerate() {
         for (column, fault) in Fault::ALL.into_iter().enumerate() {
             // A trial whose fault never comes counts the calls at which it could be injected.
-            let counted = trial(&fixture, work, Injection { fault, after: usize::MAX })?;
-            counted.outcome.with_context(|| format!("in {name}, without a fault"))?;
-            planned.extend((0..counted.calls).map(|after| (row, column, Injection { fault, after })));
+            let dry_run = trial(&fixture, work, Injection { fault, after: usize::MAX })?;
+            dry_run.outcome.with_context(|| format!("in {name}, without a fault"))?;
+            planned.extend((0..dry_run.calls).map(|after| (row, column, Injection { fault, after })));
         }
     }
     if let Some(sample) = sample {
