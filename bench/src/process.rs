@@ -16,8 +16,8 @@ pub(crate) struct Measure {
     pub(crate) megabytes: f64,
 }
 
-/// Runs the command with its output in a temporary file, which is returned too. Its stack is as large as the system
-/// allows, since Maude recurses on deep terms, and it gets `timeout` of processor time.
+/// Runs and measures the command, and returns its output as a temporary file. The process's stack is as large as the
+/// system allows, since Maude recurses on deep terms, and it is killed after `timeout` of processor time.
 pub(crate) fn run(command: &mut Command, timeout: Duration) -> Result<(Measure, File)> {
     run_with_errors(command, timeout).map(|(measure, [output, _])| (measure, output))
 }

@@ -1,5 +1,6 @@
 //! `hedge-load crash`: repeatedly kills Hedge at a random moment while it writes to one store, and checks the store
-//! after each kill. A *bulk run* normalises one collection into another, by `db normalize` or as a daemon's job.
+//! after each kill. A *bulk run* normalises one collection into another, by `db normalize` or as a daemon's job. A
+//! [`Ledger`] records what each key of one writer may hold, given the replies that the writer has had.
 
 use std::io::Write;
 use std::time::{Duration, Instant};
@@ -32,7 +33,8 @@ struct Test {
     sandbox: Sandbox,
     random: Rng,
     ledgers: [Ledger; WRITERS],
-    /// The version of the rules for bulk runs. It goes up after each finished run, so that the next has work to do.
+    /// The version of the rules for bulk runs. It goes up after each finished run, so that the next run has to compute
+    /// every result again.
     version: u32,
     /// The number of the bulk job that a killed daemon left unfinished, which the next daemon resumes.
     job: Option<String>,
@@ -68,6 +70,7 @@ fn write(target: &Target, ledger: &mut Ledger, mut random: Rng) -> Result<()> {
 }
 
 impl Test {
+    /// Rules that count down from `N`, so that each term takes some time, and then mark the result with their version.
     fn rules(&self) -> String {
         format!("f(0, X) ==> v{}(X). f(N, X) ==> f(M, X) :- M is N - 1.", self.version)
     }
@@ -81,7 +84,8 @@ impl Test {
         Ok(status.is_none())
     }
 
-    /// Kills a daemon during writes. Another connection sends `request` 50 times meanwhile.
+    /// Kills a daemon during writes. Meanwhile another connection sends `request`, if there is one, 50 times. It always
+    /// returns true, since the writes never finish.
     fn kill_daemon(&mut self, delay: Duration, request: Option<&str>) -> Result<bool> {
         let (daemon, target) = self.sandbox.serve("")?;
         let other = target.connect()?;
@@ -123,6 +127,7 @@ impl Test {
         Ok(self.job.is_some())
     }
 
+    /// Kills a `db normalize`. Returns false if it had finished.
     fn kill_normalize(&mut self, delay: Duration) -> Result<bool> {
         self.sandbox.write("rules.rho", &self.rules())?;
         let was_killed = self.kill_command("db normalize -f rules.rho source target", delay)?;

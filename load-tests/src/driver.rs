@@ -28,10 +28,10 @@ pub(crate) struct LoadSpec {
     /// Requests per second over all connections, or `None` for a closed loop.
     pub(crate) rate: Option<f64>,
     pub(crate) threads: usize,
-    /// Replies are checked from the start, and measured after this long.
+    /// Replies are checked from the start, but latency and throughput are measured only after this long.
     pub(crate) warmup: Duration,
     pub(crate) duration: Duration,
-    /// How long the last replies are waited for.
+    /// How long to wait for the outstanding replies after the run ends.
     pub(crate) grace: Duration,
 }
 
@@ -54,7 +54,8 @@ struct Connection<'a> {
 /// What a connection needs for reading, once its socket is readable.
 struct Input<'a> {
     scratch: &'a mut [u8],
-    /// Whether the daemon has closed its end. Reading must then go on after a short read, to reach the end.
+    /// Whether the daemon has closed its end. If so, reading must go on after a short read, since no later event will
+    /// report the end of the stream.
     has_ended: bool,
 }
 
@@ -109,7 +110,7 @@ impl Run {
             poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(index), interest)?;
         }
         // The schedule is round-robin. `next_numbers` has the number of each connection's next request to fall due, and
-        // `next_index` is the index of the connection whose request is first.
+        // `next_index` is the index of the connection whose request falls due first.
         let mut next_numbers: Vec<_> = connections.iter().map(|connection| connection.next).collect();
         let mut next_index = 0;
         loop {
@@ -203,6 +204,7 @@ impl<'a> Connection<'a> {
         while let Some(length) = memchr::memchr(b'\n', &self.received[self.scanned..]) {
             let line = &self.received[self.scanned..];
             self.scanned += length + 1;
+            // A reply is any number of `ROW` lines, and then one other line that ends it.
             if line.starts_with(b"ROW") {
                 continue;
             }
@@ -242,7 +244,8 @@ impl<'a> Connection<'a> {
         Ok(())
     }
 
-    /// At the end of the run, counts the requests that are unanswered or overdue. Their wait so far is their latency.
+    /// At the end of the run, counts the requests that are unanswered or overdue. The time that each has waited so far
+    /// is recorded as its latency.
     fn give_up(&self, run: &Run, report: &mut Report) {
         let now = Instant::now();
         let unsent = (self.next..).step_by(run.spec.connections).map_while(|number| run.due(number));

@@ -1,4 +1,6 @@
-//! Random writes to the collection `writes`, and a record of what each key may hold afterwards.
+//! Random writes to the collection `writes`, and a record of what each key may hold afterwards, even if the daemon was
+//! killed. A write is *acknowledged* once the daemon has replied `OK`. It must then survive, whereas an unacknowledged
+//! write may or may not.
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
@@ -39,7 +41,7 @@ fn random_term(random: &mut Rng) -> Option<String> {
 }
 
 impl Ledger {
-    /// Ledgers with different names have different keys.
+    /// An empty ledger. `name` is the prefix of its keys, so ledgers with different names never write the same key.
     pub(crate) fn new(name: usize) -> Ledger {
         Ledger { name, allowed: BTreeMap::new(), acknowledged: 0 }
     }
@@ -68,7 +70,7 @@ impl Ledger {
     }
 
     /// Removes this ledger's keys from `found`, an export of the collection, and fails unless each has an allowed
-    /// value. That value becomes the key's only allowed one.
+    /// value. From then on, the value that was found is the only one allowed for its key.
     pub(crate) fn settle(&mut self, found: &mut BTreeMap<String, String>) -> Result<()> {
         for (key, allowed) in &mut self.allowed {
             let term = found.remove(key);

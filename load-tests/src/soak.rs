@@ -12,6 +12,7 @@ use crate::report::Report;
 use crate::target::Target;
 use crate::workload::Workload;
 
+/// The kinds of request, with their relative weights. See [`Workload::mix`].
 const MIX: &str = "fresh=6000,norm=2000,query=500,get=500,put=200,heavy=100,load=1";
 /// The run is divided into this many periods. The daemon's memory is sampled after each.
 const PERIODS: u32 = 20;

@@ -1,8 +1,9 @@
 //! Generates a random Maude module, with statements and commands over a random signature.
 //!
-//! Maude's manual does not say which match an equation uses, so no result may depend on that. A right side therefore
-//! uses only variables that are not under an operator with axioms. A function calls only earlier functions, so every
-//! reduction terminates. (Here a *function* is one of the operators `f`, `g` and `h`, which have the equations.)
+//! Maude's manual does not say which match is used if an equation has several, so no result may depend on that choice.
+//! A right side therefore uses only variables that are not under an operator with axioms. A function calls only earlier
+//! functions, so every reduction terminates. (Here a *function* is one of the operators `f`, `g` and `h`, which have
+//! the equations.)
 //!
 //! A sort is a number: 1 stands for `S1`. A module has statements such as `eq f((X0 + a), Y1) = wrap(Y1) .`, and is
 //! followed by commands such as `red f(b, c) .`. `hedge-bench modules --print --cases 1` prints a whole one.
@@ -27,8 +28,8 @@ impl Generator {
         self.random.below(self.signature.sorts())
     }
 
-    /// A term with variables and without calls of functions. A variable sometimes has a subsort of the sort of its
-    /// position, so that matching must test sorts.
+    /// A term with variables and without calls of functions. A variable's sort is sometimes lower than the sort that
+    /// its position requires, so that matching must test sorts.
     fn pattern(&mut self, sort: usize, depth: usize) -> Term {
         let signature = &self.signature;
         signature.term(&mut self.random, sort, depth, &mut |random, sort| {
@@ -38,7 +39,7 @@ impl Generator {
         })
     }
 
-    /// A term with some of these variables, and with calls of the functions so far.
+    /// A term of the sort `sort`, which may use `variables` and call the functions that are complete.
     fn expression(&mut self, sort: usize, depth: usize, variables: &[Variable]) -> Term {
         let Generator { random, signature, functions } = self;
         let mut variable = |random: &mut Random, sort| {
@@ -82,8 +83,8 @@ impl Generator {
     fn statement(&mut self, [keyword, sign]: [&str; 2], left: &Term, sort: usize, attributes: &str) -> String {
         let variables = left.variables_outside_axioms();
         let (left, right) = (self.text(left), self.expression_text(sort, 2, &variables));
-        // Give a bare constant its sort. If a statement parses in two kinds, Hedge does not always choose as Maude
-        // does.
+        // If a statement parses in two kinds, Hedge does not always choose the parse that Maude does. So qualify a bare
+        // constant with its sort, which leaves only one parse.
         let left = if left.contains('(') { left } else { format!("({left}).S{sort}") };
         match self.random.one_in(4) {
             true => format!("  c{keyword} {left} {sign} {right} if {}{attributes} .\n", self.condition(&variables)),
@@ -119,8 +120,9 @@ impl Generator {
         self.free_pattern().map(|(left, sort)| self.statement(["rl", "=>"], &left, sort, ""))
     }
 
-    /// A membership axiom, or `None` if the random left side does not suit one. The sort that it gives has no subsorts,
-    /// so that every term still has a least sort.
+    /// A membership axiom, or `None` if the random left side is a constant, has an overloaded or iterated operator at
+    /// its top, or has a sort with no subsorts. The sort that the axiom assigns has no subsorts, so that every term
+    /// still has a least sort.
     fn membership(&mut self) -> Option<String> {
         let (left, sort) = self.free_pattern()?;
         let Term::Apply(operator, args) = &left else { return None };

@@ -1,4 +1,5 @@
-//! Generates random Maude signatures (sorts, and operators with mixfix syntax and axioms), and terms over them.
+//! Generates random Maude signatures (sorts, and operators with mixfix syntax and axioms), and terms over them. A sort
+//! is a number: 1 stands for `S1`. A *kind* is a connected component of the subsort order.
 
 use crate::generated::seeded;
 
@@ -19,7 +20,8 @@ pub(super) struct Operator {
     /// Whether it is associative or commutative, or has an identity or is idempotent.
     pub(super) has_axioms: bool,
     attributes: Vec<String>,
-    /// A subsort of the range, at which the operator is declared a second time.
+    /// A subsort of the range. If present, the operator is declared a second time, with this sort for its arguments and
+    /// its result.
     overload: Option<usize>,
 }
 
@@ -239,7 +241,8 @@ impl Term {
                 operator.name.into()
             };
         } else if !operator.name.contains('_') {
-            // If a comma could be an operator or could separate arguments, Hedge does not always choose as Maude does.
+            // If a comma could be an operator or could separate arguments, Hedge does not always choose the parse that
+            // Maude does. So put an argument with a comma in parentheses.
             let enclosed = |arg: &String| if arg.contains(" , ") { format!("({arg})") } else { arg.clone() };
             return format!("{}({})", operator.name, Vec::from_iter(args.iter().map(enclosed)).join(", "));
         }

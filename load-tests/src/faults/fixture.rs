@@ -1,5 +1,8 @@
 //! The store that every trial starts from, and the check that it has lost nothing. A *trial* is one run of Hedge with
 //! one injected fault.
+//!
+//! The store has the collection `source`, which is imported, and `writes`, which a daemon wrote. A [`Ledger`] records
+//! what each key of `writes` may hold.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -23,7 +26,7 @@ pub(super) struct Fixture {
     ledger: Ledger,
 }
 
-/// The source term with this number if `head` is `f`, and otherwise its normal form.
+/// The source term with this number if `head` is `f`, and otherwise that term's normal form under [`RULES`].
 fn term(head: &str, number: usize) -> String {
     match head {
         "f" => format!("f({number},g(\"text {}\"))", number % 97),
@@ -31,6 +34,7 @@ fn term(head: &str, number: usize) -> String {
     }
 }
 
+/// The expected export of a collection, by key: the source terms if `head` is `f`, and otherwise their normal forms.
 fn collection(head: &str) -> BTreeMap<String, String> {
     (1..=TERMS).map(|number| (number.to_string(), term(head, number))).collect()
 }
@@ -95,7 +99,8 @@ impl Fixture {
         Ok(())
     }
 
-    /// Finishes the bulk run, and fails unless its results are those of an uninterrupted run.
+    /// Runs `db normalize` again to finish the interrupted run, and fails unless its results are those of an
+    /// uninterrupted run.
     pub(super) fn check_results(&self) -> Result<()> {
         self.sandbox.output("db normalize -f rules.rho source target")?;
         ensure!(self.sandbox.export("target")? == collection("done"), "a resumed bulk run has wrong results");

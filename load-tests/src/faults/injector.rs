@@ -16,11 +16,13 @@ const TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Fault {
+    /// One call fails with `EIO`.
     Io,
     /// The call and all later ones fail.
     DeadDisk,
     NoSpace,
     NoDescriptors,
+    /// One write call writes only half of its bytes, and returns that count.
     ShortWrite,
     /// A short write, after which the next write finds no space.
     TornWrite,
@@ -51,13 +53,15 @@ impl Fault {
     }
 }
 
-/// A fault to inject. The first `after` calls that it could apply to succeed, and the next gets the fault.
+/// A fault to inject. Of the calls that the fault could apply to, the first `after` succeed, and the next gets the
+/// fault.
 #[derive(Clone, Copy)]
 pub(super) struct Injection {
     pub(super) fault: Fault,
     pub(super) after: usize,
 }
 
+/// The result of running some work with an [`Injection`].
 pub(super) struct Report {
     /// How many calls on the store's files the fault could have applied to.
     pub(super) calls: usize,

@@ -15,7 +15,7 @@ use libc::c_long;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, PidfdFlags, PidfdGetfdFlags, pidfd_getfd, pidfd_open};
 
-/// What a call does, which decides the errors that it can have.
+/// What a call does, which decides which faults may be injected into it.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Effect {
     Opens,
@@ -159,7 +159,7 @@ fn install_filter() -> io::Result<OwnedFd> {
     }
 }
 
-/// Answers one call. It does nothing if the caller has been killed meanwhile.
+/// Answers one call. It does nothing if the process that made the call has been killed meanwhile.
 fn serve(listener: &OwnedFd, handler: &mut impl FnMut(&Call) -> Answer) {
     // SAFETY: `seccomp_notif` has only integers, so zeros are valid, and it is the type that this ioctl fills in.
     let notice = unsafe {
@@ -194,6 +194,7 @@ pub(super) fn intercept<T: Send>(
             })
         });
         if let Ok(listener) = receiver.recv() {
+            // Poll with a timeout, so as to notice when `work` has returned.
             while !worker.is_finished() {
                 let mut ready = [PollFd::new(&listener, PollFlags::IN)];
                 let _ = poll(&mut ready, Some(&Timespec { tv_sec: 0, tv_nsec: 5_000_000 }));

@@ -1,5 +1,6 @@
 //! `hedge-load faults`: runs Hedge many times on copies of one store, each time with one failed system call or one
-//! flipped bit, and checks that no acknowledged write is lost.
+//! flipped bit, and checks that no acknowledged write is lost. A write is *acknowledged* once the daemon has replied
+//! `OK`. One such run is a *trial*.
 
 mod fixture;
 mod injector;
@@ -64,6 +65,7 @@ fn attempt(sandbox: &Sandbox, line: &str) -> Result<Option<String>> {
     }
 }
 
+/// Exports the collection `source`. The export may fail, but if it succeeds it must be right.
 fn read(sandbox: &Sandbox) -> Result<()> {
     let export = attempt(sandbox, "db export --keyed source")?;
     export.map_or(Ok(()), |text| Fixture::check_source(&crate::daemon::keyed_terms(&text)))
@@ -150,7 +152,8 @@ pub(crate) fn run(Arguments { sample, flips, seed, program }: Arguments) -> Resu
     let (fixture, mut planned) = (Fixture::new(Sandbox::new(program)?, &mut random)?, Vec::new());
     for (row, (work, name)) in WORK.into_iter().enumerate() {
         for (column, fault) in Fault::ALL.into_iter().enumerate() {
-            // A trial whose fault never comes counts the calls at which it could be injected.
+            // First make a dry run, whose fault never comes, to count the calls at which the fault could be injected.
+            // Then plan one trial for each of those calls.
             let dry_run = trial(&fixture, work, Injection { fault, after: usize::MAX })?;
             dry_run.outcome.with_context(|| format!("in {name}, without a fault"))?;
             planned.extend((0..dry_run.calls).map(|after| (row, column, Injection { fault, after })));

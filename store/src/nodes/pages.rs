@@ -23,8 +23,7 @@ const PAGE_BYTES: usize = 24 << 10;
 /// ordinary nodes, though not one of long strings.
 const CACHE_BYTES: usize = 64 << 20;
 const CACHE_BYTES_PER_NODE: usize = 9;
-/// Checking the free memory at every read would be slow, so it is checked only for page numbers that are multiples of
-/// this.
+/// Reading a page checks the free memory only if the page's number is a multiple of this.
 const PAGES_BETWEEN_CHECKS: usize = 16;
 /// A [`Reader`] briefly releases the cache's lock after this many calls of [`Reader::step`], so that a waiting writer
 /// can take it.
