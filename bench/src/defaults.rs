@@ -45,7 +45,7 @@ const FORMS: [Form; 4] = [
 ];
 /// How many symbols stand for `F`, and at most how many for `G`. Each rule has its own combination of a form and two
 /// symbols, and 42 is the least number that gives enough for the largest rule set: 4 × 42 × 42 ≥ 7,000.
-const FUNCTIONS: usize = 42;
+const SYMBOL_COUNT: usize = 42;
 const TERMS: usize = 100_000;
 
 /// Measure loading and applying thousands of rules with defaults
@@ -59,7 +59,7 @@ pub(crate) struct Arguments {
 /// Replaces `F` and `G` in the text by the function symbols of the rule with this number.
 fn with_functions(text: &str, number: usize) -> String {
     let pair = number / FORMS.len();
-    text.replace("F(", &format!("f{}(", pair % FUNCTIONS)).replace("G(", &format!("g{}(", pair / FUNCTIONS))
+    text.replace("F(", &format!("f{}(", pair % SYMBOL_COUNT)).replace("G(", &format!("g{}(", pair / SYMBOL_COUNT))
 }
 
 fn rule(number: usize) -> String {

@@ -7,8 +7,9 @@ use anyhow::{Result, ensure};
 use crate::generated::{Bench, print_row, start_table};
 
 /// Rules that all the programs share. `list(N)` is the sequence of the numbers up to `N`, `word(N)` is that sequence
-/// under an associative symbol, and `table(N)` is a map with `N` keys. `key` enumerates the keys in a scattered order,
-/// and reaches them all because the prime 7919 does not divide `SIZE`.
+/// under an associative symbol, and `table(N)` is a map with `N` keys. `key(N, Key)` gives the `N`th key in a scattered
+/// order, which has every key because the prime 7919 does not divide `SIZE`. The text `SIZE` is replaced by each of
+/// [`SIZES`] before a program runs.
 const COMMON: &str = "
     :- theory(w, [assoc]).
     :- theory(map, [assoc, comm]).
@@ -24,7 +25,8 @@ const COMMON: &str = "
     key(N, Key) :- Key is N * 7919 mod SIZE.
 ";
 
-/// Each program's title and rules. It builds a term of `SIZE` elements, does `SIZE` operations on it, and gives `done`.
+/// Each program's title and rules. Each program builds a term of `SIZE` elements, does `SIZE` operations on it, and
+/// gives `done`.
 #[rustfmt::skip]
 const PROGRAMS: [(&str, &str); 14] = [
     ("rotate a sequence", "
@@ -123,11 +125,18 @@ pub(crate) fn run(hedge: &Path, Arguments { runs, no_memo }: Arguments) -> Resul
         };
         let [(small, first), (large, second)] = bench.outputs([make_command(SIZES[0])?, make_command(SIZES[1])?])?;
         ensure!([first, second].iter().all(|answer| answer == "End = done\n"), "`{name}` has another result");
-        let [less, more] = [small, large].map(|measure| measure.megabytes);
+        let [small_megabytes, large_megabytes] = [small, large].map(|measure| measure.megabytes);
         print_row(
             &table,
             name,
-            &[small.seconds, large.seconds, large.seconds / small.seconds, less, more, more / less],
+            &[
+                small.seconds,
+                large.seconds,
+                large.seconds / small.seconds,
+                small_megabytes,
+                large_megabytes,
+                large_megabytes / small_megabytes,
+            ],
         );
     }
     Ok(())

@@ -1,4 +1,5 @@
-//! `hedge-bench matching`: times sequence and context patterns against MatchPy, and as the rules or the subjects grow.
+//! `hedge-bench matching`: times sequence and context patterns against MatchPy, and measures how the time grows with
+//! the number of rules and the size of the subject.
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -61,8 +62,8 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
         let count = |patterns: &Path| {
             bench.hedge("match --threads 1 --count -f", [theories, Path::new("--patterns"), patterns, subject_file])
         };
-        let [all, idle] = bench.measure([count(patterns), count(&bench.file("idle", ["_.".to_owned()])?)])?;
-        let matching = all.seconds - idle.seconds;
+        let [all, baseline] = bench.measure([count(patterns), count(&bench.file("idle", ["_.".to_owned()])?)])?;
+        let matching = all.seconds - baseline.seconds;
         let name =
             format!("{}, {subjects} terms of {length} arguments", if head == "c" { "commutative" } else { "ordered" });
         print_row(
@@ -103,7 +104,7 @@ fn many_rules(bench: &Bench<'_>) -> Result<()> {
             let rules =
                 bench.file(&format!("{count}.rho"), (0..count).map(|n| format!("{} ==> r({n}, i_Y).\n", left(n))))?;
             let mut pick = random();
-            // The memo is left out, since it would answer most of these terms.
+            // Turn the memo off. The terms repeat, so it would answer most of them without any matching.
             let mut make_command = |terms| {
                 let terms =
                     bench.file(&format!("{count}-{terms}.terms"), (0..terms).map(|_| term(pick(count)) + "\n"))?;

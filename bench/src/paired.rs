@@ -45,8 +45,8 @@ pub(crate) fn run(hedge: &Path, Arguments { folder, runs, no_memo }: Arguments) 
             .outputs([Box::new(command), bench.hedge(if no_memo { "run --no-memo" } else { "run" }, [program])])?;
         if let Some((_sort, result)) = expected.lines().find_map(|line| line.strip_prefix("result ")?.split_once(": "))
         {
-            // Maude orders commutative arguments differently. Matching its result with a variable prints it in Hedge's
-            // order.
+            // Maude orders commutative arguments differently. So have Hedge match Maude's result against a variable,
+            // which prints the result in Hedge's order.
             let result = bench.file("result", [result.to_owned()])?;
             expected = output(&mut bench.hedge("match Result -f", [program, &result])())?;
         }

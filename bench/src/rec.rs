@@ -40,7 +40,7 @@ pub(crate) struct Arguments {
     /// The limit on the processor time of one run, in seconds
     #[arg(long, default_value_t = 600)]
     timeout: u64,
-    /// Draw the ratios to the first peer as SVG
+    /// Draw an SVG chart of Hedge's speed relative to the first peer
     #[arg(long, value_name = "FILE")]
     chart: Option<PathBuf>,
 }

@@ -68,7 +68,8 @@ impl Bench<'_> {
             "10,000 rules (ns per step)",
             "ratio",
         ]);
-        // Each shape has a title, a function from a rule's number and the next rule's to the rule, and the first term.
+        // Each shape has a title, a function from a rule's number and the next rule's to the rule, and the term that
+        // rewriting starts from.
         type MakeRule = fn(usize, usize) -> String;
         let shapes: [(&str, MakeRule, String); 4] = [
             ("a symbol each", |rule, next| format!("f{rule}(X) ==> f{next}(X)"), "f0(z)".to_owned()),
@@ -84,8 +85,8 @@ impl Bench<'_> {
             ),
             (
                 "one symbol, overlapping patterns",
-                |rule, next| format!("{} ==> {}", either(rule, "_"), either(next, "z")),
-                either(0, "z"),
+                |rule, next| format!("{} ==> {}", overlapping_term(rule, "_"), overlapping_term(next, "z")),
+                overlapping_term(0, "z"),
             ),
         ];
         for (name, rule, start) in shapes {
@@ -119,6 +120,7 @@ impl Bench<'_> {
         })
     }
 
+    /// Compares the time of normalising many small terms on one thread and on two.
     fn threads(&self) -> Result<()> {
         let table = start_table(&["hedge normalize", "1 thread (s)", "2 threads (s)", "ratio", "2 threads (MB)"]);
         let rules = self.file("peano.rho", [PEANO.to_owned()])?;
@@ -142,7 +144,7 @@ fn digits(number: usize) -> String {
 }
 
 /// A term with the rule's constant as its first argument if the rule's number is even, and otherwise as its second.
-/// So left sides such as `f(c0, _)` and `f(_, c1)` overlap.
-fn either(rule: usize, other: &str) -> String {
+/// The remaining argument is `other`. So left sides such as `f(c0, _)` and `f(_, c1)` overlap.
+fn overlapping_term(rule: usize, other: &str) -> String {
     if rule.is_multiple_of(2) { format!("f(c{rule}, {other})") } else { format!("f({other}, c{rule})") }
 }

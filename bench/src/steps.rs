@@ -9,8 +9,8 @@ use crate::process::{MakeCommand, Measure};
 
 const PLAIN: &str = "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A + 1.";
 
-/// Variants of the [`PLAIN`] counting loop. Each has the feature that it adds, its rules, and its accumulator's first
-/// value.
+/// Variants of the [`PLAIN`] counting loop. Each row has the name of the feature that the variant adds, the variant's
+/// rules, and the first value of its accumulator.
 #[rustfmt::skip]
 const LOOPS: [(&str, &str, &str); 18] = [
     ("`abs`, `min`", "go(N, A) ==> go(M, B) :- N > 0, M is abs(N - 1), B is min(A + 1, 1000).", "0"),
@@ -34,6 +34,7 @@ const LOOPS: [(&str, &str, &str); 18] = [
     ("a key in a bag of three", ":- theory(p, [assoc, comm]).\n\
       go(N, p(at(y, A), s_R)) ==> go(M, p(at(y, B), s_R)) :- N > 0, M is N - 1, B is (A + 1) mod 100.", "p(at(x, 0), at(y, 0), at(z, 0))"),
 ];
+/// Ends every loop, once its counter reaches zero.
 const LAST_RULE: &str = "\ngo(_, _) ==> done.\n";
 /// Each loop is calibrated to take about this long, by a trial run of [`TRIAL_ROUNDS`] iterations.
 const SECONDS: f64 = 0.5;
@@ -58,7 +59,7 @@ struct Loop<'a> {
 }
 
 impl Bench<'_> {
-    /// Writes the rules to `file`, and finds by a trial run how many rounds take about [`SECONDS`].
+    /// Writes the rules to `file`, and finds by a trial run how many rounds take about [`TARGET_SECONDS`].
     fn calibrated<'a>(&self, file: &str, rules: &str, start: &'a str, strategy: &'a str) -> Result<Loop<'a>> {
         let rules = self.file(file, [rules.to_owned() + LAST_RULE])?;
         let trial = Loop { rules, start, strategy, rounds: TRIAL_ROUNDS };
@@ -89,8 +90,8 @@ impl Loop<'_> {
     }
 }
 
-/// Runs of each variant are interleaved with runs of the plain loop, so that a change in the machine's speed does not
-/// change their ratio.
+/// Prints the time of one round (an iteration) of each variant. Runs of each variant are interleaved with runs of the
+/// plain loop, so that a change in the machine's speed does not change their ratio.
 pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
     let bench = Bench::new(hedge, runs)?;
     let table = start_table(&["the loop also has", "plain (ns)", "ns per round", "ratio"]);

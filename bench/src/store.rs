@@ -82,8 +82,8 @@ fn size_of_tree(path: &Path) -> Result<u64> {
     }
 }
 
-/// Returns Hedge's seconds, Maude's seconds and their ratio, and then Maude's seconds and the ratio with its statistics
-/// turned off.
+/// Times Hedge and Maude on `count` formulas of `nodes` nodes each. Returns Hedge's seconds, then Maude's seconds and
+/// their ratio to Hedge's, and then those two figures again with Maude's statistics turned off.
 fn beside_maude(bench: &Bench<'_>, rules: &Path, count: usize, nodes: usize) -> Result<[f64; 5]> {
     let terms = bench.file("terms", formulas(count, nodes).map(|term| term + "\n"))?;
     let maude = |name: &str, settings: &str| -> Result<MakeCommand<'_>> {
@@ -161,7 +161,8 @@ pub(crate) fn run(hedge: &Path, Arguments { terms, sizes, keys, runs }: Argument
         "disk (bytes per node)",
     ];
     let growth = start_table(&titles);
-    // Measure these first, because this process's own peak memory is counted in that of each child that it starts.
+    // Measure the growth first, while this process is still small: a child's reported peak memory includes that of the
+    // process that started it.
     for count in sizes {
         print_row(&growth, &count.to_string(), &import_normalize_export(&bench, &rules, count)?);
     }

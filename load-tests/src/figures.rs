@@ -46,7 +46,8 @@ impl Redis {
         redis.rate("set", 32, 1e6).map(|_| redis)
     }
 
-    /// Requests per second at 50 connections, over 100,000 keys.
+    /// Runs `redis-benchmark` with 50 connections, 100,000 keys and a pipeline of `depth` requests. Returns the
+    /// requests per second.
     fn rate(&self, verb: &str, depth: usize, requests: f64) -> Result<f64> {
         let line = format!("-h 127.0.0.1 -p {} -c 50 -r 100000 --csv -t {verb} -P {depth} -n {requests:.0}", self.port);
         let output =

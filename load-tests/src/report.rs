@@ -15,13 +15,15 @@ const EXCERPT: usize = 200;
 pub(crate) struct Report {
     /// The length of the measured period, which excludes the warm-up.
     duration: Duration,
-    /// The replies that arrived in that period.
+    /// The number of replies that arrived in the measured period.
     pub(crate) completed: u64,
     /// In nanoseconds, to within 0.1%.
     pub(crate) latencies: Histogram<u64>,
-    /// The replies that were checked. This and the counts below include the warm-up.
+    /// The replies that were checked. This count and those below include the warm-up.
     pub(crate) checked: u64,
+    /// The unexpected replies other than `ERR`.
     wrong: u64,
+    /// The unexpected `ERR` replies.
     errors: u64,
     pub(crate) unanswered: u64,
     pub(crate) lost_connections: u64,
@@ -82,6 +84,7 @@ impl Report {
         self.completed as f64 / self.duration.as_secs_f64()
     }
 
+    /// The latency at a quantile, such as 0.99, in milliseconds.
     pub(crate) fn milliseconds(&self, quantile: f64) -> f64 {
         self.latencies.value_at_quantile(quantile) as f64 / 1e6
     }

@@ -27,7 +27,8 @@ impl Target {
         };
         let mut socket: Socket = socket.with_context(|| format!("cannot connect to {address}"))?;
         socket.set_read_timeout(Some(TIMEOUT))?;
-        // So that the daemon cancels unfinished requests, a linger of zero makes closing send a TCP reset.
+        // With a linger of zero, closing the socket sends a TCP reset, which makes the daemon cancel the unfinished
+        // requests.
         socket.set_linger(Some(Duration::ZERO))?;
         if let Some(token) = token {
             let mut reply = String::new();

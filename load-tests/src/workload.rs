@@ -1,4 +1,5 @@
-//! The requests of a load, each with the reply that it must get.
+//! The requests of a load, each with the reply that it must get. A workload is either a *mix*, which generates random
+//! requests of some [`Kind`]s, or a *script*, whose requests are read from a file and sent in a cycle.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -36,7 +37,8 @@ pub(crate) enum Kind {
 }
 
 pub(crate) enum Workload {
-    /// The kinds of request with their weights, and the one name of both the program and the collection that they use.
+    /// The kinds of request with their weights, and a name. The requests use a program and a collection that both have
+    /// that name.
     Mix(Vec<(Kind, u32)>, String),
     /// Pairs of a request and its expected reply. The reply is empty if any `OK` will do.
     Script(Vec<[String; 2]>),
@@ -78,6 +80,8 @@ impl Workload {
         Ok(Workload::Mix(shares, format!("load-{}", std::process::id())))
     }
 
+    /// Reads a script. A line that starts with `< ` is part of the expected reply to the request before it. When a
+    /// request is sent, `{n}` in it and in its reply becomes a number that is unique to that request.
     pub(crate) fn script(path: &Path) -> Result<Workload> {
         let mut script = Vec::<[String; 2]>::new();
         for (number, line) in (1..).zip(read_text(path)?.lines().map(str::trim)) {
@@ -101,7 +105,7 @@ impl Workload {
         Ok(Workload::Script(script))
     }
 
-    /// The name of a mix's program, which also has the endless term `loop`.
+    /// The name of a mix's program, in which normalising `loop` never ends. For a script it is `-`.
     pub(crate) fn name(&self) -> &str {
         if let Workload::Mix(_, name) = self { name } else { "-" }
     }
