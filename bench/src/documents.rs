@@ -54,7 +54,8 @@ fn book(id: usize, random: &mut impl FnMut(usize) -> usize) -> [String; 2] {
     ]
 }
 
-/// The pieces of a document of about `megabytes`. `form` is 0 for XML and 1 for JSON.
+/// The text of a document of about `megabytes`, in pieces: `start`, the books, and `end`. `form` is 0 for XML and 1 for
+/// JSON.
 fn document(form: usize, [start, end]: [&str; 2], megabytes: usize) -> impl Iterator<Item = String> {
     let (mut random, mut bytes) = (random(), 0);
     let books = (0..).map(move |id| std::mem::take(&mut book(id, &mut random)[form]));

@@ -40,7 +40,8 @@ pub(crate) struct Arguments {
     /// The number of threads that share the connections
     #[arg(long, value_name = "N", default_value = "1")]
     threads: NonZeroUsize,
-    /// Kinds of request with their weights, such as norm=8,get,put. The others are fresh, heavy, query, load and ping
+    /// Kinds of request with their weights, such as norm=8,get,put. The other kinds are fresh, heavy, query, load and
+    /// ping
     #[arg(long, value_name = "MIX", default_value = "norm", conflicts_with = "requests")]
     mix: String,
     /// Your own requests, one per line, sent in a cycle. The lines that start with `< ` after a request are its

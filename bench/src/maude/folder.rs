@@ -32,9 +32,10 @@ pub(crate) struct Arguments {
 enum Verdict {
     Same,
     Different,
-    /// The outputs differ, and Hedge has reported that the file uses a feature that it does not have.
+    /// The outputs differ, and Hedge has reported that it lacks a feature which the file uses.
     Unsupported,
-    /// The outputs differ, and Maude has warned of a mistake in the file. The two may recover from it differently.
+    /// The outputs differ, and Maude has warned of a mistake in the file. Maude and Hedge may recover from a mistake
+    /// differently.
     DifferentWithWarning,
     /// Maude has failed, or has run out of time.
     Unfinished,

@@ -55,8 +55,8 @@ impl Interpreter<'_> {
     }
 }
 
-/// Splits the output into lines, and removes the counts of rewrites and the times. Maude may wrap such a line, so its
-/// continuation lines are removed too.
+/// Splits the output into lines, and removes the counts of rewrites and the times. Those differ between Maude and Hedge
+/// even when the results agree. Maude may wrap a line of counts, so its continuation lines are removed too.
 fn without_counts(output: &str) -> Vec<String> {
     let mut is_in_counts = false;
     let line = |line: &str| {

@@ -54,8 +54,8 @@ struct Tally {
 }
 
 impl Tally {
-    /// Compares the outputs for the modules with these seeds. If Maude fails, it bisects the range to skip only the
-    /// modules at fault.
+    /// Compares the outputs for the modules with these seeds. If Maude crashes, the range is bisected, so that only the
+    /// modules that cause the crash are skipped.
     fn compare(&mut self, bench: &Bench, hedge: &Path, seeds: Range<u64>) -> Result<()> {
         let modules = seeds.clone().map(|seed| format!("{SEPARATOR_COMMAND}\n{}", random_module(seed)));
         let file = bench.file("modules.maude", modules)?;

@@ -1,8 +1,9 @@
 //! `hedge-bench search`: times searches and model checking against Maude, on one thread and on two. It also measures
 //! how the time of a search grows with the number of states.
 //!
-//! A `.maude` file ends with one `search` and one `reduce modelCheck`, each on a line. The `.rho` file beside it gives
-//! the arguments of `hedge search` in comments that start with `term:`, `pattern:` and `formula:`.
+//! A `.maude` file ends with one `search` and one `reduce modelCheck`, each on a line of its own, so that either can be
+//! run alone by removing the other's line. The `.rho` file beside it gives the arguments of `hedge search` in comments
+//! that start with `term:`, `pattern:` and `formula:`.
 
 use std::path::{Path, PathBuf};
 

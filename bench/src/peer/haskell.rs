@@ -77,8 +77,8 @@ pub(super) fn translate(specification: &Specification) -> String {
         + &terms.map(|term| format!("  hPutBuilder stdout (text {term} <> char7 '\\n')\n")).collect::<String>()
 }
 
-/// A rule's left side, and its guard with its right side. Haskell's patterns must be linear, so a repeated
-/// variable is replaced by a fresh one, with a guard that the two are equal.
+/// Translates a rule to the two halves of a Haskell equation: `f2 v0` and `| GUARD = RIGHT`, for example. Haskell's
+/// patterns must be linear, so a repeated variable is replaced by a fresh one, with a guard that the two are equal.
 fn equation(specification: &Specification, rule: &Rule) -> (String, String) {
     let (mut guards, mut seen) = (Vec::new(), vec![false; rule.variables.len()]);
     let left = show(specification, &rule.left, &NOTATION, |item| match item {

@@ -12,7 +12,7 @@ use super::{Notation, show};
 const NOTATION: Notation = Notation { before_name: "", open: "(", separator: ", " };
 const RESULT: &[u8] = b"result Term: ";
 
-/// An item's name in Maude. Alphanumeric names are kept, so that Maude prints no more than Hedge does. Any other
+/// An item's name in Maude. Alphanumeric names are kept, so that Maude prints no more than Hedge does. Any other name
 /// becomes `o-NUMBER`, which cannot clash with a REC name.
 fn name(specification: &Specification, item: Item) -> String {
     match item {
@@ -55,8 +55,8 @@ pub(super) fn translate(specification: &Specification) -> String {
     text + "quit\n"
 }
 
-/// Extracts the results from Maude's output, without spaces and with the original names. It streams a word at a time,
-/// because this process's peak memory would be counted in that of the next child it starts.
+/// Extracts the results from Maude's output, without spaces and with the original names. It streams a word at a time to
+/// keep this process small, because a child's reported peak memory includes that of the process that started it.
 pub(super) fn results(specification: &Specification, output: File) -> Result<File> {
     let mut out = BufWriter::new(tempfile::tempfile()?);
     // `is_result` is true from the end of `result Term: ` to the end of that line.

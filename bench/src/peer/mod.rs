@@ -1,4 +1,5 @@
-//! The *peers*, the systems that Hedge is compared with on REC files, and the translation of a specification for each.
+//! The *peers*, the systems that Hedge is compared with on REC (Rewrite Engines Competition) files, and the translation
+//! of a specification for each.
 
 mod haskell;
 mod maude;
@@ -24,7 +25,8 @@ impl Peer {
         }
     }
 
-    /// Translates the specification into `folder`, compiles it if need be, and returns how to run it.
+    /// Translates the specification into `folder`, compiles it if need be, and returns a function that makes the
+    /// command to run it.
     pub(crate) fn prepare(self, specification: &Specification, folder: &Path) -> Result<impl Fn() -> Command + use<>> {
         let file = folder.join(if self == Peer::Maude { "program.maude" } else { "Main.hs" });
         std::fs::write(
@@ -59,7 +61,7 @@ struct Notation {
     separator: &'static str,
 }
 
-/// Writes a term without recursion, since one may be very deep.
+/// Writes a term without recursion, since terms may be very deep. `name` gives the text of each symbol or variable.
 fn show(
     specification: &Specification,
     term: &Term,
