@@ -59,7 +59,7 @@ struct Loop<'a> {
 }
 
 impl Bench<'_> {
-    /// Writes the rules to `file`, and finds by a trial run how many rounds take about [`TARGET_SECONDS`].
+    /// Writes the rules to `file`, and finds by a trial run how many rounds take about [`SECONDS`].
     fn calibrated<'a>(&self, file: &str, rules: &str, start: &'a str, strategy: &'a str) -> Result<Loop<'a>> {
         let rules = self.file(file, [rules.to_owned() + LAST_RULE])?;
         let trial = Loop { rules, start, strategy, rounds: TRIAL_ROUNDS };
