@@ -23,8 +23,8 @@ pub(crate) enum Proved {
     Failed,
     /// The rule has failed after a cut, so no later rule may be tried.
     Cut,
-    /// The caller must call this function, whose arguments are at `sp`, for the result. A loop that alternates between
-    /// plans and the backtracker then runs in constant memory.
+    /// To get the result, the caller must call this function, whose arguments are at the top of the runtime's stack. A
+    /// loop that alternates between plans and the backtracker then runs in constant memory.
     TailCall(Function),
 }
 

@@ -1,7 +1,7 @@
 //! Encodes plans as bytecode for the interpreter: a few 32-bit words for each operation, with all of a worker's
 //! functions in one array.
 //!
-//! The bytecode for ten thousand rules fits in the processor's cache, where their plans would not.
+//! The bytecode for ten thousand rules fits in the processor's cache, whereas their plans would not.
 //!
 //! For example, `s2 = load word 2 of s0` is the four words `LOAD, 2, !0, 2`: an operand is either the bitwise
 //! complement of a slot's number or a constant's handle.
@@ -72,8 +72,8 @@ pub(super) mod opcode {
     /// `yes, no, function, marks, term`, for a [`super::test::Test::Sort`]. `marks` is an offset into
     /// [`super::Bytecode::marks`].
     pub(crate) const SORT: u32 = 21;
-    /// `yes, no, function, a, b`. The fast path of the identity test that follows. It jumps to `yes` or `no`, unless
-    /// the handles differ, one is young and the headers are equal.
+    /// `yes, no, function, a, b`. The fast path of the identity test that follows. It jumps to `yes` or `no`, except
+    /// that it cannot decide if the handles differ, the headers are equal and either term is young.
     pub(crate) const SAME: u32 = 22;
 }
 
@@ -86,11 +86,11 @@ pub(super) struct Bytecode {
     /// The sets of sorts that `SORT` tests for, concatenated. Each has one flag for each sort.
     pub(super) marks: Vec<bool>,
     /// The offset of each distinct set in `marks`.
-    starts: HashMap<Box<[bool]>, u32>,
+    mark_offsets: HashMap<Box<[bool]>, u32>,
 }
 
-/// The codes of the [`Probe`]s, the values that a switch reads, that are not simply a word of the node. Any other probe
-/// is encoded as the word's index.
+/// A [`Probe`] says which value a switch reads from a term. A probe for a word of the node is encoded as that word's
+/// index. The other probes have these three codes.
 const HANDLE: u32 = u32::MAX;
 const SYMBOL: u32 = HANDLE - 1;
 const ARITY: u32 = HANDLE - 2;
@@ -133,10 +133,10 @@ struct Encoder<'a> {
     targets: Vec<usize>,
 }
 
-/// Appends a function's bytecode, and returns its address. That is never zero, which stands for "no address".
+/// Appends a function's bytecode, and returns its address. The address is never zero, which stands for "no address".
 pub(super) fn encode(plan: &Plan, function: Function, bytecode: &mut Bytecode) -> u32 {
     use opcode::*;
-    let Bytecode { words, primitives, marks, starts } = bytecode;
+    let Bytecode { words, primitives, marks, mark_offsets } = bytecode;
     words.resize(words.len().max(1), 0);
     let mut addresses = Vec::with_capacity(plan.ops.len());
     let mut code = Encoder { words, targets: Vec::new() };
@@ -184,7 +184,7 @@ pub(super) fn encode(plan: &Plan, function: Function, bytecode: &mut Bytecode) -
             Op::Watch(watch) => code.words.extend([WATCH, watch.0 as u32, (watch.0 >> 32) as u32]),
             Op::Test { ref test, ref args, expected, otherwise } if let Test::Sort(is_wanted) = &**test => {
                 // Equal sets of sorts are stored once.
-                let start = *starts.entry(is_wanted.clone()).or_insert(marks.len() as u32);
+                let start = *mark_offsets.entry(is_wanted.clone()).or_insert(marks.len() as u32);
                 if start as usize == marks.len() {
                     marks.extend(is_wanted);
                 }
@@ -235,15 +235,15 @@ impl Encoder<'_> {
     /// Encodes a tail call. An argument whose slot an earlier argument would overwrite is first copied to a free slot.
     /// The slots from `spare` on are free.
     fn tail_call(&mut self, callee: Function, args: &[Operand], spare: u32) {
-        let mut safe = args.to_vec();
-        for (index, arg) in (0..).zip(&mut safe) {
+        let mut safe_args = args.to_vec();
+        for (index, arg) in (0..).zip(&mut safe_args) {
             if matches!(*arg, Operand::Slot(slot) if slot.0 < index && args[slot.index()] != *arg) {
                 let copy = spare.max(args.len() as u32) + index;
                 self.words.extend([opcode::MOVE, copy, operand(arg)]);
                 *arg = Operand::Slot(Slot(copy));
             }
         }
-        self.with_args(&[opcode::TAIL_CALL, callee.0], &safe);
+        self.with_args(&[opcode::TAIL_CALL, callee.0], &safe_args);
     }
 
     fn switch(&mut self, on: Operand, probe: Probe, cases: &[(u32, Target)], default: Target) {

@@ -1,5 +1,6 @@
-//! The dispatcher, which makes the calls that a back end cannot make directly. Those are calls of a function that has
-//! not run yet, is memoised, is written in Rust or runs on the other back end, and any call when a safepoint is due.
+//! The dispatcher, which makes the calls that a back end cannot make directly. A call needs the dispatcher if a
+//! safepoint is due, or if the callee has not run yet, is memoised, is a *routine* (a function written in Rust) or runs
+//! on the other back end. The two back ends are the interpreter and native code.
 //!
 //! A call's arguments are on the runtime's stack of terms, starting at the index `sp`.
 
@@ -19,7 +20,7 @@ use crate::term::TermId;
 pub(super) enum Control {
     /// Resume the caller's bytecode at the address `at`, with its slots starting at the stack index `frame`.
     Resume { at: u32, frame: u32 },
-    /// Store the result in the memo, under the key of the innermost call that is waiting there.
+    /// Store the result in the memo, under the key of the most recent call whose result the memo is waiting for.
     Memoise,
 }
 

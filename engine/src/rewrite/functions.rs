@@ -19,7 +19,8 @@ use crate::term::{Header, Nodes, Symbol, TermId};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Function(pub(super) u32);
 
-/// How a function applies a label's rules. For any other function, the mode only says which normaliser `=>*` means.
+/// How a function applies a label's rules. For a strategy, a predicate or a routine, the mode only says which
+/// normaliser the condition `=>*` ("normalises to") uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Mode {
     /// The function takes normal arguments, and returns the normal form.
@@ -29,9 +30,9 @@ pub(super) enum Mode {
     Outermost,
     /// The function makes one step at the root for `outermost`, or fails.
     Step,
-    /// The function makes the steps of `outermost` until the term is normal or stops being
-    /// [hidden](Functions::is_hidden) from its ancestors. This is how a lazy language evaluates an argument to head
-    /// normal form.
+    /// The function makes the steps of `outermost` until the term is normal, or has a header that an ancestor's rule
+    /// may look for, which means that it is not [hidden](Functions::is_hidden). This is how a lazy language evaluates
+    /// an argument to head normal form.
     Head,
 }
 
@@ -141,8 +142,8 @@ pub(super) enum StrategyRunner {
     Repeat,
 }
 
-/// The functions that are written in Rust. Each comment starts with the arguments. A `label` or a `rule` is passed as
-/// an integer term.
+/// The functions that are written in Rust. Each variant's comment starts with the routine's arguments. A `label` or a
+/// `rule` is passed as an integer term.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Routine {
     /// `()`: a safepoint, if one is due.
@@ -166,7 +167,7 @@ pub(super) enum Routine {
     /// `(subject, rule)`: has the backtracker run the rule's [`crate::rules::Subproof`]. Returns the outputs, fails, or
     /// returns [`Symbol::CUT`] for a failure after a cut.
     Prove,
-    /// `(goal)`: whether a ground goal holds.
+    /// `(goal)`: fails unless the backtracker can prove the ground goal.
     Ask,
     /// `(strategy, input)`: the backtracker's first result.
     Backtrack,
@@ -202,7 +203,7 @@ const ROUTINES: [(Routine, usize); 14] = [
     (Routine::NextState, 2),
 ];
 
-/// What the functions for the four modes have in common.
+/// A group of rules or a built-in operation. It has one [`Function`] for each [`Mode`].
 pub(super) struct Definition {
     pub(super) kind: Kind,
     pub(super) arity: usize,
@@ -366,8 +367,8 @@ impl Functions {
         }
     }
 
-    /// The function for those terms of a symbol whose arity has no [`Kind::FixedArity`] function, if any rule could
-    /// match them.
+    /// The function for a symbol's terms at any arity that has no [`Kind::FixedArity`] function. It is `None` if no
+    /// rule could match such terms.
     #[inline]
     pub(super) fn for_symbol(&self, label: Label, mode: Mode, symbol: Symbol) -> Option<Function> {
         let set = self.set(label);

@@ -31,8 +31,8 @@ impl Rewriter {
                     self.runtime.heap.young(header, &self.runtime.stack[self.runtime.sp..][..arity])?;
             }
             if let Some(function) = function {
-                let place = self.runtime.sp;
-                self.runtime.stack[place] = self.call(plans, function)?;
+                let result_index = self.runtime.sp;
+                self.runtime.stack[result_index] = self.call(plans, function)?;
             }
             self.runtime.sp += 1;
         }
@@ -41,9 +41,9 @@ impl Rewriter {
         self.poll(self.runtime.stack[self.runtime.sp])
     }
 
-    /// Normalises each distinct subterm of `term` once, bottom up. The arguments of `normal` are known to be normal,
-    /// and are skipped. The call at the root is returned to the caller, so that a tail-recursive loop through here runs
-    /// in constant memory.
+    /// Normalises each distinct subterm of `term` once, bottom up. `normal` is a node whose arguments are the subterms
+    /// that are already known to be normal. Those are skipped. The call at the root is not made but returned to the
+    /// caller, so that a tail-recursive loop through here runs in constant memory.
     pub(super) fn innermost(&mut self, plans: &Plans, label: Label, term: TermId, normal: TermId) -> Result<Transfer> {
         let (term, normal) = (self.runtime.heap.intern(term)?, self.runtime.heap.intern(normal)?);
         if self.runtime.heap.args(normal).contains(&term) {
@@ -57,8 +57,8 @@ impl Rewriter {
         // Each node has one stack entry, which holds the node and later its normal form. The entry is cleared after its
         // last use, so that the collector can free the term.
         self.runtime.reserve_stack(graph.nodes.len() + graph.edges.len())?;
-        let (values, root) = (self.runtime.sp, graph.nodes.len() - 1);
-        self.runtime.stack[values..][..graph.nodes.len()].copy_from_slice(&graph.nodes);
+        let (graph_base, root) = (self.runtime.sp, graph.nodes.len() - 1);
+        self.runtime.stack[graph_base..][..graph.nodes.len()].copy_from_slice(&graph.nodes);
         self.runtime.sp += graph.nodes.len();
         self.runtime.meter.spend(graph.nodes.len() / 4);
 
@@ -67,7 +67,7 @@ impl Rewriter {
         let mut edges = graph.edges.iter();
         for node in first..root {
             let result =
-                match (self.with_normal_arguments(plans, label, values, node, &mut edges, &mut uses)?, &parents) {
+                match (self.with_normal_arguments(plans, label, graph_base, node, &mut edges, &mut uses)?, &parents) {
                     (Transfer::Call(function), Some(parents)) => {
                         let steps = std::iter::successors(parents[node], |&(parent, _)| parents[parent]);
                         let mut position: Vec<_> = steps.map(|(_, index)| index).collect();
@@ -77,39 +77,39 @@ impl Rewriter {
                     }
                     (transfer, _) => self.complete(plans, transfer)?,
                 };
-            self.runtime.stack[values + node] = result;
+            self.runtime.stack[graph_base + node] = result;
         }
-        let transfer = self.with_normal_arguments(plans, label, values, root, &mut edges, &mut uses)?;
+        let transfer = self.with_normal_arguments(plans, label, graph_base, root, &mut edges, &mut uses)?;
         // The graph's entries are popped, so the root call's arguments move down to the new `sp`.
         if let Transfer::Call(function) = transfer {
             self.runtime
                 .stack
-                .copy_within(self.runtime.sp..self.runtime.sp + plans.functions.definition(function).arity, values);
+                .copy_within(self.runtime.sp..self.runtime.sp + plans.functions.definition(function).arity, graph_base);
         }
-        self.runtime.sp = values;
+        self.runtime.sp = graph_base;
         self.graphs.push((graph, uses));
         Ok(transfer)
     }
 
     /// Replaces the arguments of a node of the graph by their normal forms, and returns the call to make at its root,
-    /// or the term if no rule can apply. `values` is the stack index of the graph's first node, `edges` gives the node
-    /// numbers of the arguments, and `uses` counts the remaining uses of each node.
+    /// or the term if no rule can apply. `graph_base` is the stack index of the graph's first node, `edges` gives the
+    /// node numbers of the arguments, and `uses` counts the remaining uses of each node.
     #[inline(always)]
     fn with_normal_arguments(
         &mut self,
         plans: &Plans,
         label: Label,
-        values: usize,
+        graph_base: usize,
         node: usize,
         edges: &mut std::slice::Iter<'_, u32>,
         uses: &mut [u32],
     ) -> Result<Transfer> {
         let Runtime { heap, stack, sp, meter, .. } = &mut self.runtime;
-        let mut term = std::mem::take(&mut stack[values + node]);
+        let mut term = std::mem::take(&mut stack[graph_base + node]);
         let (header, args) = (heap.header(term), heap.args(term));
         let (arity, mut is_changed) = (args.len(), false);
         for (index, (&arg, &edge)) in args.iter().zip(edges).enumerate() {
-            let (value, uses) = (&mut stack[values + edge as usize], &mut uses[edge as usize]);
+            let (value, uses) = (&mut stack[graph_base + edge as usize], &mut uses[edge as usize]);
             *uses -= 1;
             let value = if *uses == 0 { std::mem::take(value) } else { *value };
             stack[*sp + index] = value;

@@ -1,9 +1,9 @@
 //! The bytecode interpreter. It makes calls and returns itself where it can, and otherwise hands them to the
 //! [dispatcher](super::dispatch).
 //!
-//! A function's slots are on the runtime's stack of terms, from `sp` on. A call copies its arguments to the slots from
-//! its result's slot on, and moves `sp` there. So the arguments become the callee's first slots, and the callee returns
-//! its result by writing its own slot 0.
+//! A function's slots are on the runtime's stack of terms, from `sp` on. A call copies its arguments to consecutive
+//! slots, starting at the slot for its result, and moves `sp` to that slot. So the arguments become the callee's first
+//! slots, and the callee returns its result by writing its own slot 0.
 
 use std::sync::Arc;
 
@@ -52,7 +52,7 @@ fn small_integers(heap: &Heap, frame: &[TermId], [a, b]: [u32; 2]) -> Option<[i6
     Some([heap.as_integer(read_operand(frame, a))?, heap.as_integer(read_operand(frame, b))?])
 }
 
-/// Counts a failed test towards compiling the function. `failures` is shared by all functions. A long chain of tests
+/// Counts a failed test towards making the function hot. `failures` is shared by all functions. A long chain of tests
 /// makes each call costly, so [`FAILURES_PER_CALL`] failures count as one call.
 #[inline(always)]
 fn count_failure(failures: &mut u32, direct: &mut [DirectCall], function: u32) {

@@ -91,20 +91,21 @@ pub(super) fn source(heap: &Heap, list: TermId) -> TermId {
 }
 
 /// Removes `term` from the front of a list of arguments of `symbol`, and returns a slice of the rest, or `None` if the
-/// list starts otherwise. If `term` has that associative symbol itself, its arguments are removed.
+/// list does not start with `term`. If `term` has that associative symbol itself, its arguments are removed.
 pub(super) fn strip(heap: &mut Heap, list: TermId, trim: Trim, term: TermId, symbol: Symbol) -> Result<Option<TermId>> {
     let ((node, indices), is_group) = (trim.of(heap, list), heap.dissolves(term, symbol));
     let len = if is_group { heap.arity(term) } else { 1 };
     let is_start = match is_group {
         _ if len > indices.len() => false,
-        // A variable binds a single argument unwrapped, so a wrapped value must have at least two arguments.
+        // A variable that matches one argument is bound to that argument itself. So a value with the list's symbol can
+        // stand only for two or more arguments.
         true => len > 1 && (0..len).all(|at| heap.argument(term, at) == heap.argument(node, indices.start + at)),
         false => heap.intern(term)? == heap.argument(node, indices.start),
     };
     is_start.then(|| heap.slice(node, indices.start + len..indices.end)).transpose()
 }
 
-/// The trimmed list as one term: its only term, or else `symbol` applied to all its terms.
+/// The trimmed list as one term: the list's only term, or else `symbol` applied to all the list's terms.
 pub(super) fn group(heap: &mut Heap, list: TermId, trim: Trim, symbol: Symbol) -> Result<TermId> {
     let mut segments = Segments::new();
     trim.add_segments(heap, list, &mut segments);

@@ -3,6 +3,9 @@
 //!
 //! An argument is *frozen* if rules may not rewrite it. A position is *eager* if its term is kept in normal form, and
 //! otherwise *lazy*.
+//!
+//! For example, if only `g` has rules, a walk of `f(h(a), g(b))` visits the whole term and `g(b)`. It skips `h(a)` and
+//! `b`, whose status is [`Status::Final`].
 
 use super::{Plans, Rewriter};
 use crate::error::Result;
@@ -31,6 +34,7 @@ pub(super) struct Statuses {
     /// The count of major collections when `all` was filled. The next major collection moves terms, and so invalidates
     /// the cache.
     collections: u64,
+    /// The explicit stack of [`Statuses::survey`], kept to reuse its allocation.
     pending: Vec<TermId>,
 }
 
@@ -108,7 +112,7 @@ impl Rewriter {
         }
     }
 
-    /// Normalises a rebuilt term at its root if its position is eager, and otherwise returns it unchanged. Its
+    /// Normalises a rebuilt term at its root if its position is eager, and otherwise returns it unchanged. The term's
     /// arguments must be normal. The result may be young.
     #[inline]
     pub(crate) fn normalised_if_eager(&mut self, plans: &Plans, term: TermId, position: Position) -> Result<TermId> {
@@ -125,18 +129,18 @@ impl PositionWalk {
         self.root
     }
 
-    /// Whether the queued term at the stack index `place` is in an eager or a lazy position. It is `None` past the end
-    /// of the queue.
+    /// Whether the queued term at `stack_index` is in an eager or a lazy position. It is `None` past the end of the
+    /// queue.
     #[inline]
-    pub(crate) fn position(&self, place: usize) -> Option<Position> {
-        self.visits.get(place - self.root).map(|visit| visit.position)
+    pub(crate) fn position(&self, stack_index: usize) -> Option<Position> {
+        self.visits.get(stack_index - self.root).map(|visit| visit.position)
     }
 
-    /// Enqueues those arguments of the term at the stack index `place` that may contain a redex.
+    /// Enqueues those arguments of the term at `stack_index` that may contain a redex.
     #[inline]
-    pub(crate) fn enter(&mut self, rewriter: &mut Rewriter, plans: &Plans, place: usize) -> Result<()> {
-        let (term, before) = (rewriter.runtime.stack[place], self.visits.len());
-        let (status, position) = (rewriter.status(plans, term), self.visits[place - self.root].position);
+    pub(crate) fn enter(&mut self, rewriter: &mut Rewriter, plans: &Plans, stack_index: usize) -> Result<()> {
+        let (term, before) = (rewriter.runtime.stack[stack_index], self.visits.len());
+        let (status, position) = (rewriter.status(plans, term), self.visits[stack_index - self.root].position);
         let Rewriter { runtime, statuses, .. } = rewriter;
         runtime.reserve_stack(runtime.heap.arity(term))?;
         let is_bag = || runtime.heap.theories.of(runtime.heap.header(term).symbol()).permutes();
@@ -147,31 +151,31 @@ impl PositionWalk {
             let is_copy = std::mem::replace(&mut last, arg) == arg && is_bag();
             if !is_copy && statuses.noted(arg) != Status::Final {
                 (runtime.stack[runtime.sp], runtime.sp) = (arg, runtime.sp + 1);
-                self.visits.push(Visit { parent: place, index, position });
+                self.visits.push(Visit { parent: stack_index, index, position });
             }
         }
-        // No rule applies at the root or in any argument.
+        // No rule applies at the root, and no argument was enqueued, so later walks can skip the whole term.
         if self.visits.len() == before && status == Status::MayHaveRedex {
             statuses.note(term, Status::Final);
         }
         Ok(())
     }
 
-    /// The whole term, with the subterm at the stack index `place` replaced by `term`. Only the ancestors of that
-    /// subterm are normalised again. The result may be young.
+    /// The whole term, with the subterm at `stack_index` replaced by `term`. Only the ancestors of that subterm are
+    /// normalised again. The result may be young.
     #[inline]
     pub(crate) fn plug(
         &self,
         rewriter: &mut Rewriter,
         plans: &Plans,
-        mut place: usize,
+        mut stack_index: usize,
         mut term: TermId,
     ) -> Result<TermId> {
-        while place != self.root {
-            let (Visit { parent, index, .. }, runtime) = (&self.visits[place - self.root], &mut rewriter.runtime);
+        while stack_index != self.root {
+            let (Visit { parent, index, .. }, runtime) = (&self.visits[stack_index - self.root], &mut rewriter.runtime);
             let rebuilt = runtime.heap.with_argument(runtime.stack[*parent], *index, term)?;
             term = rewriter.normalised_if_eager(plans, rebuilt, self.visits[parent - self.root].position)?;
-            place = *parent;
+            stack_index = *parent;
         }
         Ok(term)
     }

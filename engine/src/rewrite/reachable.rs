@@ -2,7 +2,8 @@
 //!
 //! An operational semantics makes millions of these searches. Each has few states, and most are repeated many times. So
 //! the states stay in the heap, and each search is cached under its start state, to be resumed where it stopped. A
-//! condition asks for states one at a time, by their number in breadth-first order.
+//! condition asks for states one at a time, by their number in breadth-first order. To *expand* a state is to find its
+//! successors: see [`super::successors`].
 
 use foldhash::{HashMap, HashSet};
 use smallvec::{SmallVec, smallvec};
@@ -24,7 +25,7 @@ struct Search {
     expanded: usize,
     /// How many successors of `states[expanded]` have been added.
     successors: usize,
-    /// How many expansions of its states are in progress. An active search is never dropped.
+    /// How many expansions of this search's states are in progress. An active search is never dropped.
     active: u32,
     /// Whether the search has been used since the last major collection. If not, the next major collection drops it.
     is_used: bool,
@@ -42,7 +43,7 @@ impl Search {
         Search { states: smallvec![start], seen: None, expanded: 0, successors: 0, active: 0, is_used: true }
     }
 
-    /// Appends a state unless the search has it already. Returns whether it was new.
+    /// Appends a state unless the search has it already. Returns whether the state was new.
     fn add(&mut self, state: TermId) -> bool {
         let is_new = match self.states.len() {
             ..=FEW => !self.states.contains(&state),
@@ -65,13 +66,14 @@ impl Reachable {
         self.searches.len() * size_of::<(TermId, Search)>() + self.states * 3 * size_of::<TermId>()
     }
 
-    /// During a major collection, drops the searches that have not been used since the last one, and marks the states
-    /// of the others.
+    /// During a major collection, drops the searches that have not been used since the previous major collection, and
+    /// marks the states of the searches that remain.
     pub(super) fn mark(&mut self, marks: &mut Marks) {
         self.searches.retain(|_, search| std::mem::take(&mut search.is_used) || search.active > 0);
         self.searches.values().flat_map(|search| &search.states).for_each(|&state| marks.add(state));
     }
 
+    /// Updates the states' handles after a major collection. The hash sets are dropped, and rebuilt when next needed.
     pub(super) fn update(&mut self, moves: &Moves) {
         let moved = |mut search: Search| {
             moves.update(&mut search.states);

@@ -24,7 +24,8 @@ use crate::runtime::{Options, Pacing, Runtime};
 use crate::sorts::LeastSorts;
 use crate::term::{Graph, Header, Heap, Nodes, Postfix, TermId};
 
-/// Up to this many nodes, finding a term's repeated subterms costs more than it is likely to save.
+/// The most nodes in a term that is normalised without being interned first. Interning finds repeated subterms, but for
+/// a term this short it costs more than it is likely to save.
 const SHORT_TERM: usize = 256;
 
 /// One worker's mutable state. A method that takes [`Plans`] must be given the plans that [`Rewriter::plans`] returns.
@@ -114,7 +115,7 @@ impl Rewriter {
             self.memo.forget();
         }
         let (runtime, mut roots) = self.runtime_and_roots();
-        // The previous work used much memory, so these buffers are freed too.
+        // `begin` returns true if the previous work used much memory. These buffers are then freed too.
         if runtime.begin(&mut roots) {
             (self.control, self.graphs, self.zipper, self.open_searches, self.statuses) = Default::default();
         }
@@ -178,7 +179,8 @@ impl Rewriter {
         )
     }
 
-    /// The innermost normal form of a term whose arguments are as normal as its symbol's rules expect.
+    /// The innermost normal form of a term whose arguments are already normal, apart from those that its symbol
+    /// evaluates lazily.
     pub(crate) fn normal_form_at_root(&mut self, plans: &Plans, label: Label, term: TermId) -> Result<TermId> {
         self.runtime.reserve_stack(0)?;
         let transfer = self.reduce(plans, label, term);
@@ -246,14 +248,15 @@ impl Rewriter {
         self.call(plans, function)
     }
 
-    /// Sets the source offset of the latest call that a plan has made, and returns the previous offset.
+    /// Sets the *site*, which is the source offset of the latest call that a plan has made, and returns the previous
+    /// offset.
     #[inline]
     pub(crate) fn replace_site(&mut self, site: usize) -> usize {
         std::mem::replace(native::site_cell(&mut self.runtime.heap), site as u64) as usize
     }
 
-    /// Gives an error without a source position, such as one from the library, the position of the latest call that has
-    /// one. A budget error is left as it is.
+    /// Adds a source position to an error that has none, such as an error from the library. The position is that of the
+    /// latest call whose position is known. A budget error is left as it is.
     #[cold]
     pub(crate) fn blame(&mut self, error: Error) -> Error {
         let site = self.replace_site(Error::NOWHERE);

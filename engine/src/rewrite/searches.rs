@@ -1,8 +1,8 @@
-//! The searches that plans have open. A *search* is one run of the matcher on a pattern and a subject, which a plan
-//! resumes for each further match. Open searches form a stack, as the matcher's own state does.
+//! The primitives through which a plan runs the matcher. A *search* is one run of the matcher on a pattern and a
+//! subject, which a plan resumes for each further match. Open searches form a stack, as the matcher's own state does.
 //!
-//! A rule opens a search, asks it for the next match after each failure, fetches the values of variables from the
-//! current match, and closes it after a cut or a success.
+//! A rule opens a search, and asks for the next match after each failure. It fetches the values of variables from the
+//! current match. It closes the search after a cut or a success.
 
 use super::Rewriter;
 use crate::error::Result;
@@ -13,7 +13,8 @@ use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// The compile-time description of a search.
 pub(super) struct SearchCode {
-    /// A pattern that is too large to compile is an error only if its rule is tried.
+    /// The compiled pattern, or the error for a pattern that is too large. The error is kept here so that it is raised
+    /// only if the rule is tried.
     pub(super) pattern: Result<Pattern>,
     /// The number of variables in the rule.
     pub(super) variables: usize,
@@ -48,10 +49,12 @@ impl Rewriter {
 /// The search primitives of [`super::primitive::Primitive`]. A `handle` is a search's index on the stack of searches,
 /// as an integer term.
 impl Searches<'_> {
+    /// The index in `open` that a handle stands for.
     fn place(&self, handle: TermId) -> usize {
         self.runtime.heap.as_integer(handle).expect("a search is given by its place") as usize
     }
 
+    /// The number of open searches, as an integer term. It is also the handle that the next search will get.
     pub(super) fn height(&mut self) -> Result<TermId> {
         self.runtime.heap.young_integer(self.open.len() as i64)
     }
@@ -104,6 +107,7 @@ impl Searches<'_> {
         Ok(Some(if outcome == Outcome::Found { Symbol::NIL } else { Symbol::PAUSED }))
     }
 
+    /// A variable's value in the search's current match, built as a term.
     pub(super) fn fetch(&mut self, handle: TermId, variable: Variable) -> Result<TermId> {
         let (frame, heap) = (self.open[self.place(handle)].frame, &mut self.runtime.heap);
         let value = self.matcher.built_value(heap, frame, variable.number)?;

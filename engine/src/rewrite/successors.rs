@@ -1,10 +1,12 @@
 //! Finds the successors of a term under [`crate::rules::Transitions`]. They are ordered by position (breadth first),
-//! then by rule, then by match. Finding one term's successors is an *expansion*.
+//! then by rule, then by match. Finding one term's successors is an *expansion*. A *state* is a term of the transition
+//! system. A *rewrite condition*, such as Maude's `T => P`, searches the states that are reachable from `T`, and so
+//! starts nested expansions.
 //!
 //! A rule with a rewrite condition may give infinitely many successors, or search for ever for a successor that is not
 //! needed. So an expansion is told how many successors are needed. Once it has that many, its conditions may start only
-//! a few more nested expansions. It then reports whether it has found all successors. A caller that needs more expands
-//! the term again, which repeats little work because [`super::reachable`] caches the conditions' searches.
+//! a few more nested expansions. The expansion then reports whether it has found all successors. A caller that needs
+//! more expands the term again, which repeats little work because [`super::reachable`] caches the conditions' searches.
 //!
 //! For example, if a rule's condition searches an infinite graph, an expansion that needs one successor stops soon
 //! after it has one, and returns [`Extent::First`].
@@ -15,11 +17,12 @@ use crate::rules::{Label, Position, SymbolEntry};
 use crate::term::TermId;
 
 /// Once an expansion has the needed successors, it may start `SPARE_EXPANSIONS` more nested expansions, plus
-/// `EXPANSIONS_PER_STATE` for each state that its own conditions have asked for. The second part makes repeated
-/// expansions of one term grow geometrically.
+/// `EXPANSIONS_PER_STATE` for each state that its own conditions have asked for. Because of the second term, the work
+/// grows geometrically when one term is expanded again and again, so there are few repeats.
 const SPARE_EXPANSIONS: u64 = 64;
 const EXPANSIONS_PER_STATE: u64 = 4;
-/// An expansion for a condition stops at this multiple of the needed successors.
+/// An expansion for a condition stops once it has this many times the needed successors. The spare ones save expanding
+/// the state again.
 const SPARE_SUCCESSORS: usize = 4;
 
 /// Which of a term's successors an expansion has found.
@@ -30,7 +33,8 @@ pub(crate) enum Extent {
     First,
 }
 
-/// An expansion in progress. `needed` and `stopped_at` are heights of the runtime's stack of collected results.
+/// An expansion in progress. Its successors go on the runtime's stack of collected results, and it has enough once that
+/// stack has the height `needed`.
 #[derive(Clone, Copy)]
 pub(super) struct Expansion {
     needed: usize,
@@ -38,8 +42,8 @@ pub(super) struct Expansion {
     deadline: u64,
     /// How many states this expansion's own conditions have asked for.
     states: u64,
-    /// The height when a condition was first stopped. Successors found after that are dropped, since the stopped
-    /// condition may have missed some that come before them.
+    /// The height of the stack of collected results when the deadline first stopped a condition. Successors found after
+    /// that are dropped, since the stopped condition may have missed some that come before them.
     stopped_at: Option<usize>,
 }
 
@@ -76,7 +80,7 @@ impl Rewriter {
 
     /// Collects at least `needed` successors of a state, or all, for a condition's search. Returns `None`, and collects
     /// nothing, if the enclosing expansion has its needed successors and has used up its spare expansions. Under a
-    /// trace, which shows all work, no spare successors are sought.
+    /// trace, no spare successors are sought, since the trace would show that extra work.
     pub(super) fn expand_for_condition(
         &mut self,
         plans: &Plans,
@@ -117,9 +121,9 @@ impl Rewriter {
         let outer_limit = std::mem::replace(&mut self.runtime.collected.limit, most);
         let mut walk = self.expansions.walks.pop().unwrap_or_default();
         let root = self.runtime.push(state).map(|_| walk.start(self))?;
-        let (mut place, mut extent) = (root, Extent::All);
-        while let Some(position) = walk.position(place) {
-            let (term, first) = (self.runtime.stack[place], self.runtime.collected.len());
+        let (mut stack_index, mut extent) = (root, Extent::All);
+        while let Some(position) = walk.position(stack_index) {
+            let (term, first) = (self.runtime.stack[stack_index], self.runtime.collected.len());
             if self.status(plans, term) == Status::MayBeRedex
                 && let Some(&SymbolEntry { collecting: Some([eager, lazy]), is_counter, .. }) =
                     plans.rules.declarations.transitions.entry(&self.runtime.heap, term)
@@ -130,20 +134,20 @@ impl Rewriter {
                 let stopped_at = self.expansions.current.and_then(|current| current.stopped_at);
                 stopped_at.into_iter().for_each(|len| self.runtime.collected.truncate(len));
                 for at in first..self.runtime.collected.len() {
-                    let whole = walk.plug(self, plans, place, self.runtime.collected.terms[at])?;
+                    let whole = walk.plug(self, plans, stack_index, self.runtime.collected.terms[at])?;
                     self.runtime.collected.terms[at] = whole;
                 }
                 if stopped_at.is_some() || self.runtime.collected.len() >= most {
                     extent = Extent::First;
                     break;
                 } else if self.runtime.collected.len() == first && !is_counter {
-                    // No rule has applied. Maude's `counter` is not noted, since `rewrite` replaces it although a
-                    // search does not.
-                    self.note_no_redex(plans, self.runtime.stack[place]);
+                    // No rule has applied. That is cached, except for Maude's `counter`: a search leaves that constant
+                    // alone, but the command `rewrite` replaces it.
+                    self.note_no_redex(plans, self.runtime.stack[stack_index]);
                 }
             }
-            walk.enter(self, plans, place)?;
-            place += 1;
+            walk.enter(self, plans, stack_index)?;
+            stack_index += 1;
         }
         (self.runtime.sp, self.expansions.current, self.runtime.collected.limit) = (root, outer, outer_limit);
         self.expansions.walks.push(walk);

@@ -1,5 +1,6 @@
 //! Tiered execution. A worker encodes a function as bytecode on its first call, counts its calls, and compiles it to
-//! native code once it is hot.
+//! native code once it is hot. The *dispatcher* is the Rust loop in [`super::dispatch`], which makes the calls that a
+//! back end cannot make directly.
 
 use super::functions::{Entry, Function, Kind, Mode};
 use super::native::Code;
@@ -13,7 +14,8 @@ const CALLS_TO_COMPILE: u32 = 6000;
 const CALLS_TO_COMPILE_PER_OP: u32 = 250;
 /// The extra cost for each primitive. A call into Rust is costly to compile, and gains little from compilation.
 const CALLS_TO_COMPILE_PER_PRIMITIVE: u32 = 1000;
-/// Interpreting this many failed tests costs about as much as interpreting one call.
+/// Interpreting this many failed tests costs about as much as interpreting one call. So failed tests count towards
+/// making a function hot.
 pub(super) const FAILURES_PER_CALL: u32 = 8;
 /// A function that is called less than once in this many steps stays interpreted. The work is then spread over so many
 /// functions that native code would miss the instruction cache, and run slower than bytecode.
@@ -32,15 +34,17 @@ pub(super) struct DirectCall {
 /// How one worker runs one function.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Tier {
+    /// Whether [`Rewriter::prepare`] has run for the function.
     pub(super) is_prepared: bool,
     /// The address of the function's bytecode, or zero if it has no plan.
     pub(super) address: u32,
     pub(super) code: Option<Code>,
-    /// How many calls are interpreted before compiling is considered, or zero if it is not to be considered.
+    /// How many calls are interpreted before compiling is considered, or zero if the function is compiled already or is
+    /// never to be compiled.
     calls: u32,
     /// The meter's count of work when the countdown of calls started.
     counted_from: u64,
-    /// Whether [`Rewriter::waits_for_primitives`] has already added the cost of compiling primitives.
+    /// Whether [`Rewriter::postpone_for_primitives`] has already added the cost of compiling primitives.
     has_counted_primitives: bool,
 }
 
@@ -94,6 +98,7 @@ impl Rewriter {
             }
         }
         self.restart_countdown(function);
+        // A call that expands to only a few operations is cheaper to repeat than to look up in the memo.
         let is_large = || plans.expanded_size(function, SMALL).is_none();
         let has_effects = || {
             let (base, rules) = (&plans.rules, plans.functions.rules_of(&plans.rules, function));
@@ -146,7 +151,7 @@ impl Rewriter {
         // however rarely it is called.
         let is_rare = origin == CallOrigin::Bytecode
             && self.runtime.meter.work() - counted_from > u64::from(calls) * MOST_STEPS_PER_CALL;
-        if calls > 0 && !is_rare && !self.waits_for_primitives(plans, function) {
+        if calls > 0 && !is_rare && !self.postpone_for_primitives(plans, function) {
             let code = self.compile(plans, function);
             self.tiers.of[function.index()] = Tier { code, calls: 0, ..self.tiers.of[function.index()] };
             self.route(function);
@@ -156,8 +161,8 @@ impl Rewriter {
 
     /// Postpones compiling, at most once, by the cost of compiling the primitives in the function's group (the
     /// functions that are compiled into its code). Returns whether it has postponed. The primitives are not counted
-    /// earlier, since counting them makes the plans of functions that may never run.
-    fn waits_for_primitives(&mut self, plans: &Plans, function: Function) -> bool {
+    /// earlier, since counting them requires plans to be made for functions that may never run.
+    fn postpone_for_primitives(&mut self, plans: &Plans, function: Function) -> bool {
         let tier = &mut self.tiers.of[function.index()];
         if self.options.stress || std::mem::replace(&mut tier.has_counted_primitives, true) {
             return false;

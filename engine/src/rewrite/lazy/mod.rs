@@ -1,8 +1,8 @@
 //! The innermost normaliser's traversal for a program with `:- evaluate`.
 //!
 //! That directive gives a symbol an *order of evaluation*, which is a list of *stages*. Each stage names some arguments
-//! to normalise, after which the rules are tried. The traversal enters only those arguments. It caches each normal
-//! form, so a lazy argument that a rule has copied is normalised only once.
+//! to normalise, after which the rules are tried. The traversal enters only those arguments, and the others are *lazy*.
+//! The traversal caches each normal form, so a lazy argument that a rule has copied is normalised only once.
 //!
 //! For example, suppose that `if` has one stage, with its first argument. Then `if(C, A, B)` normalises `C` and tries
 //! the rules. Neither `A` nor `B` is entered unless a rule returns it.
@@ -20,15 +20,16 @@ use crate::rules::{Label, Order, Positions};
 use crate::runtime::Runtime;
 use crate::term::{Nodes, TermId};
 
-/// The most traversals in tail position that may wait to cache their results. Any further traversals end in a real tail
-/// call and cache nothing for their root, so that a loop through a lazy argument runs in bounded memory.
+/// To cache the normal form of its root, a traversal must wait for the last call instead of making a tail call. This is
+/// the most traversals in tail position that may wait at once. Any further traversals end in a real tail call and cache
+/// nothing for their root, so that a loop through a lazy argument runs in bounded memory.
 const MOST_WAITING: usize = 1000;
 
 /// What rewrites a term at its root: a label's rules, or a strategy.
 #[derive(Clone, Copy)]
 enum Steps {
     Label(Label),
-    /// The strategy is at this stack index.
+    /// A strategy, which is a term. It is kept at this index of the runtime's stack, where the collector can update it.
     Strategy(usize),
 }
 
@@ -39,14 +40,15 @@ pub(super) enum Caller {
     Returns,
 }
 
-/// A term whose arguments are being normalised. From the stack index `place` on are the original term, its current form
-/// and its current arguments, at the offsets `ORIGINAL`, `CURRENT` and `ARGUMENTS`.
+/// A term whose arguments are being normalised. The runtime's stack holds the original term, its current form and its
+/// current arguments, at the offsets `ORIGINAL`, `CURRENT` and `ARGUMENTS` from `stack_index`.
 struct Frame {
-    place: usize,
+    stack_index: usize,
     stage: usize,
-    /// The stage's arguments, and how many of them are done.
+    /// The indices of the arguments that the stage normalises, and how many of those are normal so far.
     positions: Positions,
     done: usize,
+    /// Whether this stage has changed an argument, so that the term must be rebuilt.
     is_changed: bool,
 }
 
@@ -54,8 +56,8 @@ const ORIGINAL: usize = 0;
 const CURRENT: usize = 1;
 const ARGUMENTS: usize = 2;
 
-/// One traversal. `relation` says which cached normal forms apply to it, and `frames` has the terms from the root down
-/// to the current term.
+/// One traversal. `relation` identifies its rewrite relation, under which normal forms are cached, and `frames` has the
+/// terms from the root down to the current term.
 struct LazyWalk<'a> {
     rewriter: &'a mut Rewriter,
     plans: &'a Plans,
@@ -91,13 +93,18 @@ impl Rewriter {
         }
     }
 
-    /// Normalises a term lazily, where a step is one application of `strategy`.
+    /// Normalises a term lazily, making each step by one application of `strategy`.
     pub(super) fn lazily_by_strategy(&mut self, plans: &Plans, strategy: TermId, term: TermId) -> Result<Transfer> {
-        let (place, relation) = (self.runtime.sp, self.results.new_relation());
-        (self.runtime.stack[place], self.runtime.sp) = (strategy, place + 1);
-        let mut walk =
-            LazyWalk { rewriter: self, plans, steps: Steps::Strategy(place), relation, frames: Default::default() };
-        walk.run(term, 0, Caller::Waits).inspect(|_| self.runtime.sp = place)
+        let (stack_index, relation) = (self.runtime.sp, self.results.new_relation());
+        (self.runtime.stack[stack_index], self.runtime.sp) = (strategy, stack_index + 1);
+        let mut walk = LazyWalk {
+            rewriter: self,
+            plans,
+            steps: Steps::Strategy(stack_index),
+            relation,
+            frames: Default::default(),
+        };
+        walk.run(term, 0, Caller::Waits).inspect(|_| self.runtime.sp = stack_index)
     }
 
     /// Caches these terms as their own normal forms, so that no traversal enters them again.
@@ -111,8 +118,8 @@ impl<'a> LazyWalk<'a> {
         LazyWalk { rewriter, plans, steps: Steps::Label(label), relation: label.into(), frames: Default::default() }
     }
 
-    /// Normalises a term, starting at this stage of its order of evaluation. With [`Caller::Returns`], the call at the
-    /// root is returned instead of being made.
+    /// Normalises a term, starting at the stage numbered `stage` of its order of evaluation. With [`Caller::Returns`],
+    /// the call at the root is returned instead of being made.
     fn run(&mut self, term: TermId, stage: usize, caller: Caller) -> Result<Transfer> {
         // `result` is the normal form of the top frame's current argument, or `None` if the frame has just started a
         // stage.
@@ -121,7 +128,7 @@ impl<'a> LazyWalk<'a> {
             let Some(frame) = self.frames.last_mut() else {
                 return Ok(Transfer::Return(result.expect("the root has its result")));
             };
-            let (stack, arguments) = (&mut self.rewriter.runtime.stack, frame.place + ARGUMENTS);
+            let (stack, arguments) = (&mut self.rewriter.runtime.stack, frame.stack_index + ARGUMENTS);
             if let Some(value) = result {
                 frame.is_changed |=
                     std::mem::replace(&mut stack[arguments + frame.positions[frame.done]], value) != value;
@@ -132,12 +139,12 @@ impl<'a> LazyWalk<'a> {
                 result = self.visit(arg, 0)?;
                 continue;
             }
-            let (place, is_last) = (frame.place, caller == Caller::Returns && self.frames.len() == 1);
+            let (stack_index, is_tail_call) = (frame.stack_index, caller == Caller::Returns && self.frames.len() == 1);
             result = match self.end_stage()? {
-                Some(Transfer::Call(function)) if is_last => {
+                Some(Transfer::Call(function)) if is_tail_call => {
                     let Runtime { stack, sp, .. } = &mut self.rewriter.runtime;
-                    stack.copy_within(*sp..*sp + self.plans.functions.definition(function).arity, place);
-                    *sp = place;
+                    stack.copy_within(*sp..*sp + self.plans.functions.definition(function).arity, stack_index);
+                    *sp = stack_index;
                     return Ok(Transfer::Call(function));
                 }
                 Some(transfer) => Some(self.finish(transfer)?),
@@ -159,7 +166,7 @@ impl<'a> LazyWalk<'a> {
             return Ok(Some(known));
         }
         stack[*sp + ORIGINAL] = term;
-        self.frames.push(Frame { place: *sp, stage, positions: Positions::new(), done: 0, is_changed: false });
+        self.frames.push(Frame { stack_index: *sp, stage, positions: Positions::new(), done: 0, is_changed: false });
         self.begin(term, stage).map(|()| None)
     }
 
@@ -169,12 +176,12 @@ impl<'a> LazyWalk<'a> {
         let (header, arity) = (runtime.heap.header(term), runtime.heap.arity(term));
         runtime.reserve_stack(ARGUMENTS + arity)?;
         runtime.meter.spend(1 + arity / 16);
-        runtime.stack[frame.place + CURRENT] = term;
-        runtime.stack[frame.place + ARGUMENTS..]
+        runtime.stack[frame.stack_index + CURRENT] = term;
+        runtime.stack[frame.stack_index + ARGUMENTS..]
             .iter_mut()
             .zip(runtime.heap.args(term))
             .for_each(|(word, &arg)| *word = arg);
-        runtime.sp = frame.place + ARGUMENTS + arity;
+        runtime.sp = frame.stack_index + ARGUMENTS + arity;
         let evaluation = self.plans.rules.declarations.evaluations.of(header.symbol(), arity);
         frame.positions =
             evaluation.and_then(|order| order.stage(stage, arity)).unwrap_or_else(|| (0..arity).collect());
@@ -185,17 +192,18 @@ impl<'a> LazyWalk<'a> {
     /// Tries the rules once a stage's arguments are normal. Returns the call or the result that ends the top frame, or
     /// `None` if the frame has started another stage.
     fn end_stage(&mut self) -> Result<Option<Transfer>> {
-        let &Frame { place, stage, is_changed, .. } = self.frames.last().expect("there is a frame");
+        let &Frame { stack_index, stage, is_changed, .. } = self.frames.last().expect("there is a frame");
         let Runtime { heap, stack, sp, .. } = &mut self.rewriter.runtime;
-        let (mut term, evaluations) = (stack[place + CURRENT], &self.plans.rules.declarations.evaluations);
+        let (mut term, evaluations) = (stack[stack_index + CURRENT], &self.plans.rules.declarations.evaluations);
         let (symbol, arity) = (heap.header(term).symbol(), heap.arity(term));
         let evaluation = evaluations.of(symbol, arity);
         if is_changed {
-            term = heap.canonical(symbol, &stack[place + ARGUMENTS..*sp])?;
-            stack[place + CURRENT] = term;
-            // Making the term canonical may have moved a lazy argument to an eager position, so the stages restart.
-            let is_same = heap.header(term).symbol() == symbol && heap.arity(term) == arity;
-            if !is_same
+            term = heap.canonical(symbol, &stack[stack_index + ARGUMENTS..*sp])?;
+            stack[stack_index + CURRENT] = term;
+            // Making the term canonical may have moved a lazy argument to an eager position, so the stages restart if
+            // the symbol or the arity has changed.
+            let has_same_header = heap.header(term).symbol() == symbol && heap.arity(term) == arity;
+            if !has_same_header
                 && (evaluation.is_some() || evaluations.of(heap.header(term).symbol(), heap.arity(term)).is_some())
             {
                 return self.begin(term, 0).map(|()| None);
@@ -203,7 +211,7 @@ impl<'a> LazyWalk<'a> {
         }
         let has_next = evaluation.is_some_and(|order| stage + 1 < order.stages.len());
         match self.steps {
-            // The rules have already failed on this very term.
+            // The rules failed after the previous stage, and nothing has changed since, so they are not tried again.
             _ if stage > 0 && !is_changed => {}
             // If no rule applies, the function itself goes on to the later stages.
             Steps::Label(label) if let transfer @ Transfer::Call(_) = self.rewriter.reduce(self.plans, label, term) => {
@@ -214,7 +222,7 @@ impl<'a> LazyWalk<'a> {
                 let (terms, plans) = ([self.rewriter.runtime.stack[strategy], term], self.plans);
                 match self.traced(|rewriter| rewriter.first_result(plans, Order::Innermost, terms, Wanted::Step))? {
                     Some(contractum) => return self.begin(contractum, 0).map(|()| None),
-                    None => term = self.rewriter.runtime.stack[place + CURRENT],
+                    None => term = self.rewriter.runtime.stack[stack_index + CURRENT],
                 }
             }
         }
@@ -225,10 +233,10 @@ impl<'a> LazyWalk<'a> {
     fn finish(&mut self, transfer: Transfer) -> Result<TermId> {
         let plans = self.plans;
         let result = self.traced(|rewriter| rewriter.complete(plans, transfer))?;
-        let Frame { place, .. } = self.frames.pop().expect("there is a frame");
+        let Frame { stack_index, .. } = self.frames.pop().expect("there is a frame");
         let Rewriter { runtime: Runtime { heap, stack, sp, .. }, results, .. } = &mut *self.rewriter;
-        results.insert(heap, self.relation, stack[place + ORIGINAL], result);
-        *sp = place;
+        results.insert(heap, self.relation, stack[stack_index + ORIGINAL], result);
+        *sp = stack_index;
         self.rewriter.poll(result)
     }
 

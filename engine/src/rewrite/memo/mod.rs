@@ -1,16 +1,17 @@
 //! The memo: a bounded, lossy table from calls to results. A function is memoised only while that saves time.
 //!
-//! Each function has an account, in steps. *Work* is the steps that were really made, without those that hits have
-//! saved. Look-ups and the interning that they force are debits, and the steps that hits save are credits. When the
-//! account is empty, memoisation is turned off for the function, and the back ends call it directly again. A function
-//! needs some credit before it can have hits. Its account opens with a little, and gets more from three sources:
+//! Each function has an account, whose unit is the time of one rewrite step. *Work* is the steps that were really made,
+//! not counting those that hits have saved. Look-ups and the interning that they force are debits, and the steps that
+//! hits save are credits. When the account is empty, memoisation is turned off for the function, and the back ends call
+//! it directly again. A function must pay for misses before it can have hits, so it needs credit in advance. Its
+//! account opens with a little, and gets more from three sources:
 //!
 //! - a shared *fund*, from which functions draw until it is empty;
 //! - an *allowance*, a small share of the work done since the last look-up, for the function that looks up next;
-//! - a second allowance, which a periodic *review* divides among the functions that are off.
+//! - a second allowance, which a periodic *review* divides among the functions whose memoisation is off.
 //!
-//! An entry records the steps that its call took, and a hit charges them. So a step budget means the same with or
-//! without the memo.
+//! An entry records the steps that its call took, and a hit charges those steps to the budget. So a step budget means
+//! the same with or without the memo.
 //!
 //! For example, naive `fib` soon has hits that save far more than its look-ups cost, so it stays on. A function that
 //! never repeats a call uses up its credit and its draws, and is turned off. After that it costs only its allowances.
@@ -24,11 +25,12 @@ use super::{Function, Rewriter};
 use crate::error::Result;
 use crate::term::{Heap, Marks, Moves, Symbol, TermId};
 
-/// The costs of the memo's operations, measured in steps of native code.
-const LOOK_UP: i64 = 16;
-const CACHE_MISS: i64 = 24;
-const STORE: i64 = 24;
-const INTERN: i64 = 12;
+/// The costs of the memo's operations, measured in steps of native code: a look-up, the extra for a table that is too
+/// large for the processor's cache, storing an entry, and interning one node.
+const LOOK_UP_COST: i64 = 16;
+const CACHE_MISS_COST: i64 = 24;
+const STORE_COST: i64 = 24;
+const INTERN_COST: i64 = 12;
 /// The most credit for one hit. An entry's steps overstate the saving if the call itself consisted mostly of hits.
 const MOST_SAVING: u64 = 1 << 14;
 /// The balance with which an account opens, and the most that it can hold.
@@ -39,8 +41,9 @@ const FUND: i64 = 1 << 22;
 const DRAW: i64 = 1 << 12;
 const MOST_DRAWS: u8 = 64;
 /// Each allowance is the work divided by this.
-const ALLOWANCE: u64 = 64;
-/// The work between reviews starts at this, and grows by half at each review up to `LONGEST_INTERVAL`.
+const ALLOWANCE_DIVISOR: u64 = 64;
+/// The interval between reviews, in steps of work, starts at this value, and grows by half at each review up to
+/// `LONGEST_INTERVAL`.
 const FIRST_INTERVAL: u64 = 1 << 16;
 const LONGEST_INTERVAL: u64 = 1 << 28;
 
@@ -63,7 +66,7 @@ struct Account {
 }
 
 /// A call whose result is to be stored.
-struct Waiting {
+struct WaitingCall {
     function: Function,
     /// The arguments, or `None` if a major collection has freed one of them.
     key: Option<[TermId; KEY]>,
@@ -78,8 +81,8 @@ pub(super) struct Memo {
     fund: i64,
     /// The functions that have been turned off.
     off: Vec<Function>,
-    waiting: Vec<Waiting>,
-    /// The work done at the last look-up and at the last review, and the work between reviews.
+    waiting: Vec<WaitingCall>,
+    /// The meter's count of work at the last look-up and at the last review, and the work between reviews.
     last_look_up: u64,
     last_review: u64,
     interval: u64,
@@ -139,8 +142,8 @@ impl Memo {
         self.waiting.drain(kept..).for_each(|call| self.accounts[call.function.index()].waiting -= 1);
     }
 
-    /// Keeps alive the keys of the waiting calls and the entries of the functions that are on, unless that would hold
-    /// too much memory.
+    /// Keeps alive the keys of the waiting calls and the entries of the functions whose memoisation is on. If that
+    /// would retain more than [`MOST_RETAINED`] extra bytes, none of them is marked.
     pub(super) fn mark(&self, heap: &Heap, marks: &mut Marks) {
         let mut with_memo = marks.clone();
         self.waiting.iter().flat_map(|call| call.key).flatten().for_each(|term| with_memo.add(term));
@@ -180,15 +183,15 @@ impl Rewriter {
             key[KEY - 1] = self.runtime.heap.apply(Symbol::NIL, &args[KEY - 1..])?;
         }
         let (memo, work) = (&mut self.memo, self.runtime.meter.work());
-        let allowance = (work - std::mem::replace(&mut memo.last_look_up, work)) / ALLOWANCE;
-        let price = LOOK_UP + if memo.table.is_cached() { 0 } else { CACHE_MISS };
+        let allowance = (work - std::mem::replace(&mut memo.last_look_up, work)) / ALLOWANCE_DIVISOR;
+        let price = LOOK_UP_COST + if memo.table.is_cached() { 0 } else { CACHE_MISS_COST };
         // The net credit for the look-up. Each promotion is a node that had to be interned for the key.
-        let balance = allowance as i64 - price - INTERN * (self.runtime.heap.promotions - promotions) as i64;
+        let net_credit = allowance as i64 - price - INTERN_COST * (self.runtime.heap.promotions - promotions) as i64;
         if let Some(entry) = memo.table.get(function, key) {
             self.runtime.statistics.memo_hits += 1;
             self.runtime.meter.charge(entry.steps);
             self.runtime.meter.spend(1);
-            self.add_credit(function, balance + entry.steps.min(MOST_SAVING) as i64);
+            self.add_credit(function, net_credit + entry.steps.min(MOST_SAVING) as i64);
             return Ok(Lookup::Hit(entry.result));
         }
         self.runtime.statistics.memo_misses += 1;
@@ -197,17 +200,17 @@ impl Rewriter {
         let room = MOST_WAITING_IN_ALL.min(self.runtime.budget.limits.memory as usize / 8 / WAITING_BYTES);
         if account.waiting < MOST_WAITING && memo.waiting.len() < room {
             account.waiting += 1;
-            memo.waiting.push(Waiting { function, key: Some(key), steps: self.runtime.meter.steps(), work });
+            memo.waiting.push(WaitingCall { function, key: Some(key), steps: self.runtime.meter.steps(), work });
             self.control.push(Control::Memoise);
         }
-        self.add_credit(function, balance - STORE);
+        self.add_credit(function, net_credit - STORE_COST);
         Ok(Lookup::Miss)
     }
 
     /// Stores the result of the innermost waiting call, and returns it.
     #[inline]
     pub(super) fn store_in_memo(&mut self, result: TermId) -> Result<TermId> {
-        let Waiting { function, key, steps, work } = self.memo.waiting.pop().expect("a call is waiting");
+        let WaitingCall { function, key, steps, work } = self.memo.waiting.pop().expect("a call is waiting");
         let account = &mut self.memo.accounts[function.index()];
         account.waiting -= 1;
         // Interning a result can cost any amount, so a function that has run out of credit does not store young
@@ -217,9 +220,9 @@ impl Rewriter {
         let result = self.runtime.heap.intern(result)?;
         // If the step count has saturated, the difference is meaningless, so the entry saturates too.
         let steps = if self.runtime.meter.steps() == u64::MAX { u64::MAX } else { self.runtime.meter.steps() - steps };
-        let work = self.runtime.meter.work() - work + (LOOK_UP + STORE) as u64;
+        let work = self.runtime.meter.work() - work + (LOOK_UP_COST + STORE_COST) as u64;
         self.memo.table.insert(Entry { function, key, result, steps }, work);
-        self.add_credit(function, -INTERN * (self.runtime.heap.promotions - promotions) as i64);
+        self.add_credit(function, -INTERN_COST * (self.runtime.heap.promotions - promotions) as i64);
         Ok(result)
     }
 
@@ -250,7 +253,8 @@ impl Rewriter {
         }
     }
 
-    /// Gives the functions that are off another chance, when enough work has been done to afford it.
+    /// Once an interval's work has been done, divides that work's allowance among the functions whose memoisation is
+    /// off. A function is memoised again if its share pays off its debt.
     pub(super) fn review_memo(&mut self) {
         let work = self.runtime.meter.work() - self.memo.last_review;
         if work < self.memo.interval {
@@ -261,7 +265,7 @@ impl Rewriter {
         let off = std::mem::take(&mut self.memo.off);
         for &function in &off {
             self.memo.accounts[function.index()].is_on = true;
-            self.add_credit(function, (work / ALLOWANCE / off.len() as u64) as i64);
+            self.add_credit(function, (work / ALLOWANCE_DIVISOR / off.len() as u64) as i64);
             self.route(function);
         }
     }

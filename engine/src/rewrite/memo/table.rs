@@ -1,8 +1,8 @@
 //! The memo's table. It is direct-mapped, so a look-up reads one cache line, and a store evicts the previous entry.
 //!
 //! A table that outgrows the processor's cache is slower, so it grows only when that would save work. To find out, the
-//! hashes of a sample of the calls also go in a *ghost* table, which simulates a table of the largest size. A call that
-//! is stored while the ghost table still has its hash is repeated work that a larger table would have saved.
+//! hashes of a sample of the calls also go in a *ghost* table, which simulates a table of the largest size. If the
+//! ghost table already has a call's hash when the call is stored, a larger table would have given a hit.
 
 use crate::rewrite::Function;
 use crate::term::{Moves, TermId, large_table};
@@ -13,7 +13,7 @@ const CACHED_ENTRIES: usize = 1 << 14;
 const MOST_ENTRIES: usize = 1 << 20;
 /// One call in this many is in the sample.
 const SAMPLE: u64 = 64;
-/// What a larger table adds to each call, in steps.
+/// The time that a larger table's cache misses add to each call, in rewrite steps.
 const PRICE_OF_GROWTH: u64 = 24;
 
 /// The number of terms in a key.

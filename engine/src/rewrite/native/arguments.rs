@@ -1,5 +1,5 @@
 //! Inline code for argument lists: reading an argument near either end, and building a term by copying a short node or
-//! a rope's root with new ends. A *short* node is one whose arity fits in its header.
+//! a rope's root, with arguments added or removed at the ends. A *short* node is one whose arity fits in its header.
 //!
 //! For example, the right side `list(X, s_Rest)` is built by allocating a node, storing `X`, and copying the words of
 //! `s_Rest` after it. If `s_Rest` is in a rope, only the root is copied, with `X` added to its front, and the tree is
@@ -92,8 +92,8 @@ impl Emitter<'_, '_> {
         let (values, other) = (self.values(args), self.builder.create_block());
         let merge = self.noting_bound(symbol, &values, merge);
         let plain: Vec<_> = parts.iter().map(|&part| if part == Part::Nested { Part::Term } else { part }).collect();
-        // One nested argument can be spliced in like a span. The last is tried first, as in a list that grows at its
-        // front, and then the first.
+        // One nested argument can be spliced in like a span. The last nested argument is tried first, since that suits
+        // a list that grows at its front. The first nested argument is tried next.
         let mut nested = (0..parts.len()).filter(|&at| parts[at] == Part::Nested);
         for at in [nested.next_back(), nested.next()].into_iter().flatten() {
             let is_single = self.builder.create_block();
@@ -170,7 +170,8 @@ impl Emitter<'_, '_> {
                         self.branch_if(vanishes, other);
                     }
                 }
-                // The symbols up to `PAUSED` include those of slices and cursors, whose words are not their terms.
+                // The symbols up to `PAUSED` include those of slices and cursors, whose words cannot be copied as
+                // arguments. Those are left to Rust.
                 Part::Span(_) if theory.is_free() => {
                     let is_node =
                         self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, head, i64::from(Symbol::PAUSED.0));
@@ -216,9 +217,9 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// Emits code that builds a new root for a rope, and returns the state and the root after it. That needs the parts
-    /// to be one rope with single terms around it, and both ends of the new root to have an allowed size. Any other
-    /// case jumps to `other`. It returns `None` if the parts can never have that form.
+    /// Emits code that builds a new root for a rope, and returns the state and the root after it. The parts must be one
+    /// rope with single terms around it, and both ends of the new root must have an allowed size. Any other case jumps
+    /// to `other`. It returns `None` if the parts can never have that form.
     fn rope_with_new_ends(
         &mut self,
         mut state: State,
@@ -299,8 +300,8 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// Copies `len` of the heap's words to an address, and returns the address after them. It may copy up to
-    /// [`COPIED_AT_ONCE`] more, for which the heap always has memory.
+    /// Copies `len` of the heap's words to an address, and returns the address after them. The code may copy up to
+    /// [`COPIED_AT_ONCE`] words too many. That is safe, since the heap always has that much spare memory.
     fn copy_words(&mut self, first: Value, len: Value, to: Value) -> Value {
         let (from, bytes) = (self.address(first), self.builder.ins().ishl_imm_u(len, 2));
         let (copy, done, zero) =

@@ -44,8 +44,8 @@ enum Operands {
     Mixed,
 }
 
-/// Computes a function that has no inline code for integers. Returns `i64::MIN` if there is no small result. A true
-/// result of `i64::MIN` therefore takes the slow path too.
+/// Computes a function that has no inline code for integers. Returns `i64::MIN` if there is no small result. The caller
+/// then takes the slow path, as it also does if `i64::MIN` is the real result.
 extern "C" fn on_integers(function: Arithmetic, a: i64, b: i64) -> i64 {
     function.on_small(a, b).unwrap_or(i64::MIN)
 }
@@ -294,7 +294,8 @@ impl Emitter<'_, '_> {
         let quotient = self.builder.ins().sdiv(a, b);
         let product = self.builder.ins().imul(quotient, b);
         let remainder = self.builder.ins().isub(a, product);
-        // All ones if truncation rounded up.
+        // `sign` has all its bits set if the remainder is negative, which means that truncation rounded the quotient
+        // up.
         let sign = self.builder.ins().sshr_imm_u(remainder, 63);
         let borrowed = self.builder.ins().band(sign, b);
         match function {

@@ -14,7 +14,7 @@ use super::stubs::load_cell;
 use crate::matching::{BagCursor, Seek, Size};
 use crate::term::{BODY, Header, Nodes, Symbol};
 
-/// What is left of a short bag.
+/// A short bag, with a record of the arguments that loops have taken from it.
 #[derive(Clone, Copy)]
 struct ShortBag {
     node: Value,
@@ -33,8 +33,8 @@ impl Emitter<'_, '_> {
         let Some((symbol, places)) = seek.by_arguments() else { return };
         let (keys, other) = (self.values(&args[2..][..places.len()]), self.builder.create_block());
         let bag = self.short_bag(args[1], other);
-        // From some size on, Rust keeps a history of the failed candidates in order to skip them, so such a bag is left
-        // to Rust.
+        // For a large enough bag, Rust keeps a history of the failed candidates in order to skip them. Inline code
+        // keeps none, so such a bag is left to Rust.
         if seek.has_history() {
             let limit = load_cell(self.builder, Cell::FewestForHistory.offset());
             let is_short = self.builder.ins().icmp(IntCC::UnsignedLessThan, bag.len, limit);
@@ -43,7 +43,7 @@ impl Emitter<'_, '_> {
         let (start, previous) = match args[0] {
             Term::Known(_) => (self.constant(0), None),
             Term::Register(cursor) => {
-                // Without fuel, the call into Rust pauses the loop for a safepoint.
+                // If the fuel has run out, this iteration is left to Rust, which pauses the loop for a safepoint.
                 let has_fuel = self.builder.ins().icmp_imm_s(IntCC::SignedGreaterThan, state.fuel, 0);
                 self.require(has_fuel, other);
                 let numbers = self.load_word(cursor, BagCursor::NUMBERS);

@@ -28,13 +28,13 @@ use crate::term::{CHAIN, TermId};
 const MOST_INLINED: usize = 4 * SMALL;
 
 impl<'a> Emitter<'a, '_> {
-    /// Decides whether to inline a callee, and counts its size if so. An inlined copy has no frame, so all its own
-    /// callees must be inlined too. Its expanded size already includes them.
+    /// Decides whether to inline a callee, and counts its size if so. An inlined copy has no frame to spill to, so all
+    /// its own callees must be inlined too. Those callees are not counted again, since the copy's size includes them.
     fn should_inline(&mut self, copy: &PlanCopy<'a>, callee: Function) -> bool {
-        let must = copy.continuation.is_some();
+        let must_inline = copy.continuation.is_some();
         let size = self.plans.expanded_size(callee, SMALL).filter(|size| self.inlined + size <= MOST_INLINED);
-        self.inlined += if must { 0 } else { size.unwrap_or(0) };
-        must || size.is_some()
+        self.inlined += if must_inline { 0 } else { size.unwrap_or(0) };
+        must_inline || size.is_some()
     }
 
     /// Emits a call that is not a tail call. `live` are the slots that are needed afterwards.
@@ -98,12 +98,13 @@ impl<'a> Emitter<'a, '_> {
         // Spill each live value that is not in the frame yet, reusing a dead slot's word if there is one.
         for &slot in live {
             if let Some(Term::Register(value)) = state.slots[slot.index()].filter(|_| !state.frame.contains(&slot)) {
-                let place = state.frame.iter().position(|held| !live.contains(held)).unwrap_or(state.frame.len());
-                self.builder.ins().istore32(MEMORY, value, state.sp, state.offset(state.first_slot() + place));
-                state.frame.splice(place..state.frame.len().min(place + 1), [slot]);
+                let frame_index =
+                    state.frame.iter().position(|spilled| !live.contains(spilled)).unwrap_or(state.frame.len());
+                self.builder.ins().istore32(MEMORY, value, state.sp, state.offset(state.first_slot() + frame_index));
+                state.frame.splice(frame_index..state.frame.len().min(frame_index + 1), [slot]);
             }
         }
-        while state.frame.pop_if(|held| !live.contains(held)).is_some() {}
+        while state.frame.pop_if(|spilled| !live.contains(spilled)).is_some() {}
 
         let words = state.first_slot() + state.frame.len();
         let params = [&self.registers(state, words), args].concat();
@@ -122,7 +123,7 @@ impl<'a> Emitter<'a, '_> {
     }
 
     /// Adds the constructors around the call at `at` to the chain, outermost first, and ends the path with that call.
-    /// `spine` has the indices of their operations, innermost first.
+    /// `spine` has the indices of the operations that build those constructors, innermost first.
     pub(super) fn extend_chain(&mut self, copy: &PlanCopy<'a>, mut state: State, at: usize, spine: &[usize]) {
         let ops = &copy.plan.ops;
         let Op::Call { callee, ref args, .. } = ops[at] else { unreachable!("a spine starts at a call") };
@@ -146,7 +147,7 @@ impl<'a> Emitter<'a, '_> {
             let hole = self.builder.ins().iadd_imm_u(node, (header.first_argument() + position) as i64);
             chain = Some([self.fill(chain, node), hole]);
         }
-        // The frame keeps its layout until the arguments are read from it.
+        // The arguments are read before the chain is set, since a chain changes the offsets of the frame's slots.
         let args = self.terms(&mut state, args);
         state.chain = chain.map(Chain::Held);
         self.leave_for(copy, state, callee, &args);
@@ -174,7 +175,8 @@ impl<'a> Emitter<'a, '_> {
             let dispatched = self.labelled(Label::Dispatched(callee, chaining));
             self.check_nursery(params[1], dispatched, &params);
         }
-        // Within the group, jump to the callee's start if its gate is open: there is fuel, and it is not memoised.
+        // Within the group, jump to the callee's start if there is fuel and the callee is not memoised. One comparison
+        // with the callee's *gate* tests both.
         if self.group.contains(&callee) {
             let gate = load_cell(self.builder, Cell::gate_offset(callee));
             let is_open = self.builder.ins().icmp(IntCC::SignedGreaterThan, state.fuel, gate);
@@ -206,8 +208,8 @@ impl<'a> Emitter<'a, '_> {
         self.builder.switch_to_block(next);
     }
 
-    /// Ends the path with a result. An inlined copy jumps to its `continuation`. Any other fills the hole of its chain,
-    /// if it has one, and returns.
+    /// Ends the path with a result. An inlined copy jumps to its `continuation`. Otherwise the code stores the result
+    /// in the hole of the path's chain, if there is one, and returns.
     pub(super) fn leave_with(&mut self, continuation: Option<Block>, state: &State, result: Value) {
         if let Some(continuation) = continuation {
             self.inlined_must_check |= state.must_check;

@@ -1,7 +1,8 @@
 //! Translates a plan into Cranelift's instructions, path by path.
 //!
 //! The emitter follows each control-flow path with a [`State`] that says where each value is. In the comments of this
-//! folder, code *falls through* when it continues in a new current block.
+//! folder, code *falls through* when it continues in a new current block. A function's *group* is the functions that
+//! are compiled into the same code, so that tail calls among them are jumps: see [`group`].
 //!
 //! Paths are emitted as a tree, and the state is cloned at each branch. Only a *join*, an operation with several
 //! predecessors, gets a block with parameters: the fuel, the nursery's top, the stack pointer, any [`Chain`], and the
@@ -10,7 +11,7 @@
 //! Allocation has no check of its own. The safepoint leaves enough room in the nursery for all the steps that the fuel
 //! allows, so only a path that allocates without making a step must check (see [`State::must_check`]). Nor does each
 //! allocation move the nursery's top. For example, `s(s(X))` is written at the offsets 0 and 3 from the top, and 6 is
-//! added to the top once, when the path leaves.
+//! added to the top once, when the path next calls, returns or reaches a join.
 
 use std::collections::BTreeSet;
 
@@ -65,22 +66,23 @@ pub(super) struct State {
     pub(super) frame: Vec<Slot>,
     /// Each slot's value, or `None` if the slot is dead or is only in the frame.
     pub(super) slots: Vec<Option<Term>>,
-    /// The plan's constants that a row of a [`crate::rewrite::plan::Table`] replaces on this path, each with the
-    /// address of its replacement in the row.
+    /// The cases of a [`crate::rewrite::plan::Table`] share one path, and load their differing constants from a row.
+    /// This pairs each such constant of the plan with the address to load instead.
     pub(super) replaced: Vec<(TermId, Value)>,
-    /// Whether the path has charged a step since its last call. Fuel then bounds what it allocates, so the nursery
-    /// needs no check.
+    /// Whether the path has charged a step since its last call. Fuel then bounds what the path allocates, so the
+    /// nursery needs no check.
     pub(super) is_fuelled: bool,
-    /// Whether the path has allocated without that bound, and so must check the nursery's limit before it leaves the
-    /// function.
+    /// Whether the path has allocated while `is_fuelled` was false, and so must check the nursery's limit before it
+    /// leaves the function.
     pub(super) must_check: bool,
 }
 
-/// One copy of a plan: a function's own, or an inlined one.
+/// A plan that is being emitted, either as a function's body or inlined at a call.
 pub(super) struct PlanCopy<'a> {
     pub(super) plan: &'a Plan,
     liveness: Liveness,
-    /// The operations with several predecessors, and the subset of them whose blocks have not been emitted yet.
+    /// The operations with several predecessors, with their blocks. `unfilled` lists the joins whose blocks have not
+    /// been emitted yet.
     joins: foldhash::HashMap<Target, Join>,
     unfilled: BTreeSet<Target>,
     /// The block to which an inlined copy jumps instead of returning. It takes the fuel, the nursery's top and the
@@ -88,8 +90,8 @@ pub(super) struct PlanCopy<'a> {
     pub(super) continuation: Option<Block>,
 }
 
-/// The block of an operation with several predecessors. `is_fuelled` holds if it does in the [`State`] of every
-/// predecessor, and `must_check` if it does in any.
+/// The block of an operation with several predecessors. `is_fuelled` is true if [`State::is_fuelled`] is true in every
+/// predecessor. `must_check` is true if [`State::must_check`] is true in any predecessor.
 #[derive(Clone, Copy)]
 struct Join {
     block: Block,
@@ -128,8 +130,8 @@ pub(super) struct Emitter<'a, 'b> {
     pub(super) inlined_must_check: bool,
 }
 
-/// Emits a function with its group. Returns the most words of stack and of nursery that the code can need between two
-/// checks of the fuel.
+/// Emits a function and the other functions of its group. Returns the most words of stack and of nursery that the code
+/// can need between two checks of the fuel.
 pub(super) fn function(builder: &mut FunctionBuilder<'_>, plans: &Plans, host: CallConv, function: Function) -> usize {
     // The parameters are the fuel (0), the nursery's top (1), the stack pointer (2), and then the arguments.
     let mut params = begin(builder);
@@ -190,7 +192,7 @@ impl State {
         if self.chain.is_some() { Chaining::Chained } else { Chaining::Unchained }
     }
 
-    /// The word of the frame at which its slots start.
+    /// The index of the frame's first word for spilled slots. A chain, if there is one, comes before that word.
     pub(super) fn first_slot(&self) -> usize {
         if self.chain.is_some() { CHAIN_ROOTS } else { 0 }
     }
@@ -203,7 +205,7 @@ impl State {
     /// Gives a slot a new value. Any word of the frame with the old value is marked free, as `Slot(u32::MAX)`.
     pub(super) fn set(&mut self, slot: Slot, term: Option<Term>) {
         self.slots[slot.index()] = term;
-        self.frame.iter_mut().filter(|held| **held == slot).for_each(|held| *held = Slot(u32::MAX));
+        self.frame.iter_mut().filter(|spilled| **spilled == slot).for_each(|spilled| *spilled = Slot(u32::MAX));
     }
 
     /// Records that on this path a slot holds a term of the image.
@@ -237,7 +239,8 @@ impl<'a> Emitter<'a, '_> {
         })
     }
 
-    /// Emits one copy of a plan, starting in the current block. `continuation` is as in [`PlanCopy`].
+    /// Emits one copy of a plan, starting in the current block. `continuation` is the block that an inlined copy jumps
+    /// to instead of returning.
     pub(super) fn emit_copy(&mut self, plan: &'a Plan, state: State, continuation: Option<Block>) {
         let (joins, unfilled) = Default::default();
         let mut copy = PlanCopy { plan, liveness: Liveness::of(plan), joins, unfilled, continuation };
@@ -266,8 +269,8 @@ impl<'a> Emitter<'a, '_> {
         }
     }
 
-    /// Continues the current block at `target`: in place if `target` has one predecessor, and otherwise by a jump to
-    /// the join's block, which is emitted later.
+    /// Continues the current block at `target`: by emitting the code there at once if `target` has one predecessor, and
+    /// otherwise by a jump to the join's block, which is emitted later.
     pub(super) fn go_to(&mut self, copy: &mut PlanCopy<'a>, target: Target, mut state: State) {
         if !copy.liveness.is_join(target) {
             return self.path(copy, target.index(), state);
@@ -398,8 +401,9 @@ impl<'a> Emitter<'a, '_> {
         };
         let start = state.offset(state.first_slot());
         *state.slots[slot.index()].get_or_insert_with(|| {
-            let place = state.frame.iter().position(|&held| held == slot).expect("a live slot is in the frame");
-            Term::Register(self.builder.ins().uload32(MEMORY, state.sp, start + 4 * place as i32))
+            let frame_index =
+                state.frame.iter().position(|&spilled| spilled == slot).expect("a live slot is in the frame");
+            Term::Register(self.builder.ins().uload32(MEMORY, state.sp, start + 4 * frame_index as i32))
         })
     }
 
@@ -462,8 +466,8 @@ impl<'a> Emitter<'a, '_> {
         self.registers(state, 0).into_iter().chain(self.chain(state).into_iter().flatten()).collect()
     }
 
-    /// Allocates a node of `size` words, and writes its header. Returns the node, and a base address and byte offset
-    /// for its body.
+    /// Allocates a node of `size` words, and writes the 64-bit `header`, whose upper half is the link word. Returns the
+    /// node, and a base address and byte offset for its body.
     pub(super) fn allocate(&mut self, state: &mut State, header: Value, size: usize) -> (Value, Value, i32) {
         let (node, address, offset) = (self.young_top(state), self.address(state.young), 4 * state.built as i32);
         // One store writes the header and, from the upper half, the link.
@@ -479,7 +483,8 @@ impl<'a> Emitter<'a, '_> {
         let body: Vec<_> = length.iter().chain(args).map(|&arg| self.read(state, arg)).collect();
         let first = self.builder.ins().iconst(I64, i64::from(header.0) | i64::from(note.map_or(0, Note::link)) << 32);
         let node = self.node(state, first, &body);
-        // An argument that is still a hole has no sort yet.
+        // The node's sort is cached unless it is known already, the node is long, or an argument is a chain's hole,
+        // which has no sort yet.
         if note.is_none() && length.is_none() && !args.contains(&Operand::Term(TermId::NONE)) {
             self.note_sort(node, header, &body);
         }

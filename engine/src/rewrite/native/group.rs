@@ -12,8 +12,8 @@ const MOST_SEARCHED: usize = 24;
 const MOST_OPS: usize = 600;
 
 /// The indices of the `Build` operations that wrap the result of the call at `at`, innermost first. It is `None` unless
-/// the path only builds nodes after the call, and then returns the wrapped result. For `s(s(f(X)))`, it has the
-/// operations that build the two `s` nodes.
+/// the path only builds nodes after the call, and then returns the wrapped result. For `s(s(f(X)))`, the result lists
+/// the operations that build the two `s` nodes.
 pub(super) fn spine(plan: &Plan, at: usize) -> Option<Vec<usize>> {
     let mut wrapped = vec![Operand::Slot(plan.ops[at].result()?)];
     let mut spine = Vec::new();
@@ -34,7 +34,7 @@ pub(super) fn spine(plan: &Plan, at: usize) -> Option<Vec<usize>> {
     None
 }
 
-/// The functions that a plan could jump to.
+/// The callees whose calls could become jumps: those of tail calls, and of calls that have a [`spine`].
 fn successors(plan: &Plan) -> impl Iterator<Item = Function> {
     plan.ops.iter().enumerate().filter_map(|(at, op)| match *op {
         Op::TailCall { callee, .. } => Some(callee),

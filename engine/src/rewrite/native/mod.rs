@@ -4,16 +4,16 @@
 //! worker's heap. The worker's [`Cell`]s and its table of functions lie just below that base.
 //!
 //! The table has two words for each function. The *entry* is the function's code, or a stub that calls the dispatcher
-//! if the function is not compiled, is memoised or is written in Rust. The *gate* is the value that the fuel must
-//! exceed for a direct jump to the function. It is zero, or `i64::MAX` for a memoised function, so one comparison tests
-//! for both fuel and memoisation.
+//! if the function is not compiled, is memoised or is written in Rust. A direct jump to the function is allowed only if
+//! the fuel exceeds the function's *gate*. The gate is zero, or `i64::MAX` for a memoised function, so one comparison
+//! tests for both fuel and memoisation.
 //!
 //! A function takes the fuel, the nursery's top, the stack pointer and its first arguments in registers, and any
 //! further arguments on the stack. It returns the new fuel, nursery's top and stack pointer, and its result. After an
 //! error the result is `TermId::NONE`, which each caller returns at once.
 //!
 //! A heap word is 4 bytes. An application's header has the symbol above its low 8 bits (`>> 8`), and the arity in those
-//! bits (`& 0xff`). An arity of `Header::LONG` or more there means that the real arity is in the node's body.
+//! bits (`& 0xff`). A value of `Header::LONG` or more in the low bits means that the real arity is in the node's body.
 //!
 //! Start with [`emit`], which translates a plan's operations, and [`call`], which handles calls and returns.
 
@@ -54,7 +54,7 @@ pub(super) struct Code(u64);
 enum Cell {
     /// The start of the nursery.
     Nursery,
-    /// The nursery's top beyond which a collection is due.
+    /// A collection is due once the nursery's top has passed this value.
     YoungLimit,
     /// See [`Heap::widest_narrow`] and [`Heap::end_sizes`].
     WidestNarrow,
@@ -62,11 +62,11 @@ enum Cell {
     LongestEnd,
     /// See [`fewest_for_history`].
     FewestForHistory,
-    /// The function that the stub is called for, or [`POLL`].
+    /// The function that the dispatch stub is to call, or [`POLL`].
     Callee,
     Fuel,
-    /// Two counts, which Rust reads and resets whenever native code calls it or returns to it. The low half is the fuel
-    /// used for anything but steps, and the high half is the number of combinator calls.
+    /// Two counts, which Rust reads and resets whenever control passes from native code to Rust. The low half is the
+    /// fuel used for anything but steps, and the high half is the number of combinator calls.
     Spent,
     YoungTop,
     /// The result of a call into Rust through a stub.
@@ -123,7 +123,8 @@ impl Cell {
 const POLL: u32 = u32::MAX;
 /// How many of a function's arguments are passed in registers.
 const REGISTER_ARGUMENTS: usize = 3;
-/// The values that a test leaves in [`Cell::Result`]. Zero means an error, as it does for a term.
+/// The values that a test leaves in [`Cell::Result`]. They start at 1 because zero, which is `TermId::NONE`, means an
+/// error.
 const TEST_FALSE: u64 = 1;
 const TEST_TRUE: u64 = TEST_FALSE + 1;
 
@@ -157,15 +158,16 @@ pub(super) fn primitives(plans: &Plans, function: Function) -> usize {
 /// A worker's side of the native back end.
 #[derive(Default)]
 pub(super) struct NativeState {
-    /// Absent until the worker has some code to run.
+    /// The small pieces of code through which Rust and native code call each other. `None` until the worker has native
+    /// code to run.
     stubs: Option<stubs::Stubs>,
     /// The error, or the payload of the panic, that is making native code return `TermId::NONE`.
     fault: Option<Result<Error, Box<dyn Any + Send>>>,
 }
 
 impl Rewriter {
-    /// Compiles the function unless another worker has, and prepares this worker to run the code. Returns `None` if
-    /// there can be no code.
+    /// Compiles the function unless another worker has, and prepares this worker to run the code. Returns `None` if the
+    /// function cannot be compiled, or if there is no memory for its footprint.
     #[cold]
     pub(super) fn compile(&mut self, plans: &Plans, function: Function) -> Option<Code> {
         let (compiled, stubs) = plans.compiler.code(plans, function)?;

@@ -109,8 +109,8 @@ impl Emitter<'_, '_> {
         self.merge_after_call(state, merge, result)
     }
 
-    /// Counts one combinator call, as [`Primitive::CountCall`] does. A candidate of a loop is counted in the same way,
-    /// as in [`crate::runtime::Meter::count_search`].
+    /// Emits code that counts one call of a strategy combinator, as [`Primitive::CountCall`] does. Loops also use this
+    /// to count each candidate that they try, as in [`crate::runtime::Meter::count_search`].
     pub(super) fn count_call(&mut self, state: &mut State) {
         // One for each half of `Cell::Spent`: a combinator call, and a unit of fuel.
         self.spend(state, 1 << 32 | 1);
@@ -124,8 +124,8 @@ impl Emitter<'_, '_> {
         state.fuel = self.builder.ins().iadd_imm_s(state.fuel, -1);
     }
 
-    /// The fast path of [`Primitive::IsNormal`], which fails for a young application without an interned copy. Any
-    /// other term falls through.
+    /// The fast path of [`Primitive::IsNormal`], which fails at once for a young application without an interned copy,
+    /// since only interned terms are cached as normal. Any other term falls through.
     fn young_is_not_normal(&mut self, mut state: State, term: Term, merge: Block) {
         let (node, other) = (self.value(term), self.builder.create_block());
         let (is_young, arity, link) = (self.is_young(node), self.probe(node, Probe::Arity), self.load_word(node, LINK));

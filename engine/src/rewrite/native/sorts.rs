@@ -1,6 +1,6 @@
 //! Inline code for least sorts. A number's sort follows from its header and its sign. A young node's sort is in its
-//! [`Note`], and an interned node's is in the table of [`crate::sorts::LeastSorts`]. Either may not have been computed
-//! yet.
+//! [`Note`], and an interned node's is in the table of [`crate::sorts::LeastSorts`]. In both cases the sort may be
+//! missing, since it is computed on demand.
 //!
 //! A note may hold only a *bound*, which says that the node's least sort is that sort or a lower one.
 //!
@@ -58,10 +58,10 @@ impl Emitter<'_, '_> {
         self.builder.ins().band_imm_u(note, i64::from(!Note::BOUND))
     }
 
-    /// Returns a block to jump to instead of `merge`, with a node that has been concatenated from `sources`. If the
-    /// known sorts of all the sources give the same bound, the block stores that bound in the node. It then jumps to
-    /// `merge`. The bounds are the symbol's *closed* sorts, such as a sort of lists, which a concatenation has if all
-    /// its parts do. If the symbol has none, `merge` itself is returned.
+    /// Returns a block to jump to instead of `merge`. The block takes a node that has been concatenated from `sources`.
+    /// If the known sorts of all the sources give the same bound, the block stores that bound in the node. It then
+    /// jumps to `merge`. The bounds are the symbol's *closed* sorts, such as a sort of lists, which a concatenation has
+    /// if all its parts do. If the symbol has no closed sorts, `merge` itself is returned.
     pub(super) fn noting_bound(&mut self, symbol: Symbol, sources: &[Value], merge: Block) -> Block {
         let base = &*self.plans.rules;
         let Some(closed) = base.declarations.signature.closed(symbol).filter(|_| base.has_constraints) else {

@@ -1,12 +1,13 @@
 //! Emits a plan's operations, resolves its labels and allocates its slots. A *label* here is a jump target, and not the
 //! name of a set of rules.
 //!
-//! The assembler eliminates common subexpressions: it never emits the same computation twice on one path. That shares a
-//! condition between neighbouring rules, and a repeated subterm within a rule.
+//! The assembler eliminates common subexpressions: it never emits the same computation twice on one path. So a
+//! condition that neighbouring rules share is evaluated once, as is a subterm that a rule repeats. A *path* is one
+//! route of control flow from the function's entry.
 //!
-//! To know what is available, it tracks a [`Scope`]: the computations that every path to the current point has made.
-//! For example, after `a = load x; test a, otherwise L; b = load a; test b, otherwise L`, the scope has `a` and `b`. At
-//! the label `L` it has only `a`, and the slot of `b` is free again.
+//! To know which results are available, the assembler tracks a [`Scope`]: the computations that every path to the
+//! current point has made. For example, after `a = load x; test a, otherwise L; b = load a; test b, otherwise L`, the
+//! scope has `a` and `b`. At the label `L` it has only `a`, and the slot of `b` is free again.
 
 use foldhash::HashMap;
 
@@ -40,7 +41,7 @@ struct Fact {
     parent: Scope,
     depth: u32,
     content: Option<(Content, Operand)>,
-    /// The slots in use, and the words built on the path.
+    /// The number of slots in use, and an upper bound on the heap words that the path has allocated.
     slots: u32,
     built: usize,
 }
@@ -55,15 +56,17 @@ struct Label {
 
 pub(super) struct Assembler {
     ops: Vec<Op>,
-    /// Until the plan is finished, a target is an index into this.
+    /// Until the plan is finished, a [`Target`] is an index into this vector, and not yet an operation's index.
     labels: Vec<Label>,
     facts: Vec<Fact>,
     scope: Scope,
     /// The computations that are available in the current scope, and where their results are.
     known: HashMap<Content, Operand>,
+    /// The greatest `slots` and `built` on any path. Their sum is the plan's footprint.
     most_slots: u32,
     most_built: usize,
-    /// The arguments on which the guards of all the rules so far depend.
+    /// The arguments that the guards (conditions, constraints and equality tests) of the rules so far read. `outermost`
+    /// must retry the rules after a step in such an argument.
     pub(super) watched: Watch,
 }
 
@@ -96,7 +99,7 @@ impl Assembler {
     }
 
     /// The nearest common ancestor of two scopes, which has the computations that are available in both.
-    fn common(&self, mut a: Scope, mut b: Scope) -> Scope {
+    fn common_scope(&self, mut a: Scope, mut b: Scope) -> Scope {
         while a != b {
             let deeper = if self.fact(a).depth > self.fact(b).depth { &mut a } else { &mut b };
             *deeper = self.fact(*deeper).parent;
@@ -112,7 +115,7 @@ impl Assembler {
         op.each_target(|target| {
             if let Label { address: None, scope } = self.labels[target.index()] {
                 self.labels[target.index()].scope =
-                    Some(scope.map_or(self.scope, |scope| self.common(scope, self.scope)));
+                    Some(scope.map_or(self.scope, |scope| self.common_scope(scope, self.scope)));
             }
         });
         self.ops.push(op);
@@ -134,7 +137,8 @@ impl Assembler {
     }
 
     /// Places a label here. The scope becomes what is common to all the jumps to the label so far, or `otherwise` if
-    /// there are none. Any later jump to the label must have at least that scope.
+    /// there are none. Any later jump to the label must come from a point at which all the results in that scope are
+    /// available.
     pub(super) fn place_or(&mut self, label: Target, otherwise: Scope) {
         self.place_with(label, self.labels[label.index()].scope.unwrap_or(otherwise));
     }
@@ -150,7 +154,7 @@ impl Assembler {
         self.labels[label.index()].address = Some(self.ops.len() as u32);
         // Bring `known` up to date: forget the facts from the old scope up to the common ancestor, and then add those
         // from the new scope up to that ancestor.
-        let common = self.common(self.scope, scope);
+        let common = self.common_scope(self.scope, scope);
         while self.scope != common {
             let Fact { parent, ref content, .. } = self.facts[self.scope.0 as usize];
             content.iter().for_each(|(content, _)| _ = self.known.remove(content));
@@ -221,8 +225,8 @@ impl Assembler {
         operand
     }
 
-    /// Counts the first `slots` slots as in use, with unknown contents. It is for a merge point, where the incoming
-    /// paths have filled them.
+    /// Counts the first `slots` slots as in use, with unknown contents. This is needed at a merge point, so that the
+    /// values which the incoming paths have left in those slots are not overwritten.
     pub(super) fn keep_slots(&mut self, slots: u32) {
         self.learn(None, slots.saturating_sub(self.slots(self.scope)), 0);
     }
@@ -233,19 +237,22 @@ impl Assembler {
     }
 
     /// The slot that holds `content`. If there is none, or if `content` is `None`, it emits `op` with a new slot.
-    fn value(&mut self, content: Option<Content>, op: impl FnOnce(Slot) -> Op) -> Operand {
+    fn reuse_or_emit(&mut self, content: Option<Content>, op: impl FnOnce(Slot) -> Op) -> Operand {
         content.as_ref().and_then(|content| self.known(content)).unwrap_or_else(|| {
             let to = Slot(self.slots(self.scope));
             let op = op(to);
-            // Native code builds some results itself: a narrow application, the root of a rope, or a cursor.
-            let is_applied = matches!(&op, Op::Primitive { primitive, .. } if matches!(
+            // Native code builds some results itself: an application with few arguments, the root of a rope, or a
+            // loop's cursor. So the footprint must include room for them.
+            let is_built_natively = matches!(&op, Op::Primitive { primitive, .. } if matches!(
                 **primitive,
                 Primitive::Pure(Pure::Apply(..) | Pure::Group(..) | Pure::RemoveTerm { .. }) | Primitive::Seek(_)
             ));
             // An upper bound on the words that the operation allocates. The 2 covers the body of an integer or a float,
             // and the length word of a long node.
-            let words =
-                BODY + 2 + op.operands().len() + if is_applied { ROPE_CHILDREN + 2 * LEAF + COPIED_AT_ONCE } else { 0 };
+            let words = BODY
+                + 2
+                + op.operands().len()
+                + if is_built_natively { ROPE_CHILDREN + 2 * LEAF + COPIED_AT_ONCE } else { 0 };
             self.learn(content.zip(Some(Operand::Slot(to))), 1, words);
             self.ops.push(op);
             Operand::Slot(to)
@@ -254,7 +261,7 @@ impl Assembler {
 
     /// A new slot with the initial value `from`, which [`Assembler::assign`] may overwrite.
     pub(super) fn variable(&mut self, from: Operand) -> Operand {
-        self.value(None, |to| Op::Move { to, from })
+        self.reuse_or_emit(None, |to| Op::Move { to, from })
     }
 
     pub(super) fn assign(&mut self, variable: Operand, from: Operand) {
@@ -264,11 +271,11 @@ impl Assembler {
 
     pub(super) fn load(&mut self, from: Operand, word: usize) -> Operand {
         let word = word as u32;
-        self.value(Some(Content::Load(from, word)), |to| Op::Load { to, from, word })
+        self.reuse_or_emit(Some(Content::Load(from, word)), |to| Op::Load { to, from, word })
     }
 
     pub(super) fn argument(&mut self, from: Operand, index: i32) -> Operand {
-        self.value(Some(Content::Argument(from, index)), |to| Op::Argument { to, from, index })
+        self.reuse_or_emit(Some(Content::Argument(from, index)), |to| Op::Argument { to, from, index })
     }
 
     pub(super) fn build(&mut self, header: Header, args: Box<[Operand]>) -> Operand {
@@ -276,10 +283,10 @@ impl Assembler {
     }
 
     pub(super) fn build_noted(&mut self, header: Header, note: Option<Note>, args: Box<[Operand]>) -> Operand {
-        self.value(Some(Content::Build(header, args.clone())), |to| Op::Build { to, header, note, args })
+        self.reuse_or_emit(Some(Content::Build(header, args.clone())), |to| Op::Build { to, header, note, args })
     }
 
-    /// A small integer, which [`Probe::LOW_WORD`] reads back.
+    /// Builds a small integer, which [`Probe::LOW_WORD`] reads back.
     pub(super) fn integer(&mut self, value: u32) -> Operand {
         self.integer_of_bits(value.into())
     }
@@ -290,12 +297,12 @@ impl Assembler {
     }
 
     pub(super) fn call(&mut self, callee: Function, args: &[Operand]) -> Operand {
-        self.value(Some(Content::Call(callee, args.into())), |to| Op::Call { to, callee, args: args.into() })
+        self.reuse_or_emit(Some(Content::Call(callee, args.into())), |to| Op::Call { to, callee, args: args.into() })
     }
 
-    /// Emits a call that is never shared with an identical earlier call.
+    /// Emits a call without common subexpression elimination, so it runs even if the path has made an identical call.
     pub(super) fn call_again(&mut self, callee: Function, args: &[Operand]) -> Operand {
-        self.value(None, |to| Op::Call { to, callee, args: args.into() })
+        self.reuse_or_emit(None, |to| Op::Call { to, callee, args: args.into() })
     }
 
     pub(super) fn tail_call(&mut self, callee: Function, args: &[Operand]) {
@@ -303,7 +310,7 @@ impl Assembler {
     }
 
     pub(super) fn compute(&mut self, expression: Expressions, args: Box<[Operand]>, site: usize) -> Operand {
-        self.value(Some(Content::Compute(expression.clone(), args.clone())), |to| Op::Compute {
+        self.reuse_or_emit(Some(Content::Compute(expression.clone(), args.clone())), |to| Op::Compute {
             to,
             expression,
             args,
@@ -317,7 +324,7 @@ impl Assembler {
         } else {
             None
         };
-        self.value(content, |to| Op::Primitive { to, primitive: primitive.into(), args: args.into() })
+        self.reuse_or_emit(content, |to| Op::Primitive { to, primitive: primitive.into(), args: args.into() })
     }
 
     pub(super) fn pure(&mut self, pure: Pure, args: &[Operand]) -> Operand {

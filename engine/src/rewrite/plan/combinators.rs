@@ -1,9 +1,9 @@
 //! Compiles the [`StrategyRunner`]s: the plans that compute the first result of a strategy which is only known at run
-//! time, as a term. They switch on the strategy's header. A strategy that they have no case for, or that may need a
-//! second result from one of its parts, is passed to the backtracker.
+//! time, as a term. These plans switch on the strategy's header. A strategy is passed to the backtracker if the switch
+//! has no case for it, or if it may need a second result from one of its argument strategies.
 //!
 //! For example, the plan for [`StrategyRunner::First`] runs `choice(S, T)` by calling itself on `S`, and returning the
-//! result unless that has failed. Otherwise it tail-calls itself on `T`.
+//! result if that call succeeds. Otherwise the plan tail-calls itself on `T`.
 
 use foldhash::HashMap;
 

@@ -55,7 +55,8 @@ fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assemb
             code.tail_call(callee, &args);
         });
     }
-    // No case has matched. The rules for any symbol, if there are such rules, are all that is left to try.
+    // No case has matched. All that is left to try is the rules whose left sides can match any symbol, if there are
+    // such rules.
     match other {
         Some(function) => code.tail_call(function, &[term]),
         None if mode == Mode::Step => code.emit(Op::Return(failed(&plans.rules))),
@@ -98,8 +99,8 @@ fn normalise(plans: &Plans, label: Label, mode: Mode, code: &mut Assembler) {
     code.emit(Op::Return(term));
 }
 
-/// Emits a fast path that saves a traversal for the calls that right sides leave unevaluated in lazy arguments. It
-/// normalises the call's eager arguments, calls its function, and caches the result. Any other term falls through.
+/// Emits a fast path for a call that a right side has left unevaluated in a lazy argument. Without a traversal, the
+/// code normalises the call's eager arguments, calls its function, and caches the result. Any other term falls through.
 fn force(plans: &Plans, label: Label, code: &mut Assembler) {
     let (base, functions, term) = (&*plans.rules, &*plans.functions, parameter(0));
     let evaluations = &base.declarations.evaluations;

@@ -1,9 +1,9 @@
 //! The plan: a function's net, conditions and right sides as one list of operations, which both back ends run.
 //!
 //! Operations read and write *slots*, the plan's local variables. A function's arguments are its first slots, and each
-//! operation with a result takes the next free slot on its path. So at a call, the slots that hold terms are exactly
-//! those below the result's slot. A jump goes backwards only to try another match, branch or rule, and every such loop
-//! contains a [`Primitive`].
+//! operation with a result takes the next slot that is free on its control-flow path. So at a call, the slots that hold
+//! terms are exactly those below the result's slot. A jump goes backwards only to try another match, branch or rule,
+//! and every such loop contains a [`Primitive`], an operation that is written in Rust.
 //!
 //! For example, the rules `plus(z, Y) ==> Y` and `plus(s(X), Y) ==> s(plus(X, Y))` give this plan under `innermost`,
 //! where `s0` and `s1` are the arguments:
@@ -132,7 +132,8 @@ pub(super) enum Op {
     Site(usize),
     /// Charges one step to the budget.
     Step,
-    /// Tells the outermost normaliser which arguments the next guard depends on.
+    /// Tells the outermost normaliser which arguments the next guard (a condition, a constraint or an equality test)
+    /// depends on.
     Watch(Watch),
     /// Falls through if the test's outcome equals `expected`, and otherwise jumps.
     Test {
@@ -160,7 +161,7 @@ pub(super) struct Plan {
     pub(super) ops: Vec<Op>,
     /// The most slots in use at once.
     pub(super) slots: usize,
-    /// The words of stack and of nursery that one run can need.
+    /// The words of stack and of nursery that one call of the plan can need, not counting its callees.
     pub(super) footprint: usize,
     /// The table of each switch that native code compiles to a [`Table`], by the switch's index.
     pub(super) tables: foldhash::HashMap<Target, Table>,
@@ -182,7 +183,7 @@ impl Op {
         }
     }
 
-    /// The result of an operation that has no other effect.
+    /// The result's slot if the operation has no other effect, and so may be skipped when that slot is dead.
     pub(super) fn pure_result(&self) -> Option<Slot> {
         self.result()
             .filter(|_| matches!(self, Op::Load { .. } | Op::Argument { .. } | Op::Move { .. } | Op::Build { .. }))

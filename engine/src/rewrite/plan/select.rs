@@ -1,5 +1,7 @@
 //! Compiles a function that has rules. This file emits the code that chooses a rule: switches for a net, or else a loop
-//! over the selector's candidates. [`super::body`] emits each rule.
+//! over the selector's candidates. [`super::body`] emits each rule. The *selector* is the index of the rules' left
+//! sides. Here *net* means its decision graph. Its other two forms, a trie and an index of features, give *candidates*:
+//! the rules that may match.
 //!
 //! For example, the net for `f(a, X) ==> … :- C` and `f(Y, b) ==> …` may become a switch on the first argument, whose
 //! case for `a` has the first rule. Both the failure of `C` and the switch's default lead to a switch on the second
@@ -22,7 +24,7 @@ use crate::term::{Nodes, Symbol, TermId};
 
 /// A function's rules, and how one is chosen.
 pub(in crate::rewrite) struct RuleSelection {
-    /// Each rule's number, and how it runs.
+    /// Each rule's number, and whether a plan or the backtracker runs it.
     pub(in crate::rewrite) rules: Vec<(u32, Class)>,
     pub(in crate::rewrite) selector: Selector,
 }
@@ -63,7 +65,7 @@ impl RuleSelection {
 }
 
 /// The subpattern at each argument position of a term with this arity, or `None` at a position that the pattern does
-/// not fix. Positions are fixed from both ends, up to a sequence variable. The whole result is `None` if the pattern
+/// not fix. Positions are fixed from both ends, up to a sequence variable. The function returns `None` if the pattern
 /// cannot match that arity. For example, `f(a, s_X, b)` with arity 3 gives `[Some(a), None, Some(b)]`.
 fn fixed_arguments(base: &RuleBase, pattern: TermId, arity: usize) -> Option<Vec<Option<TermId>>> {
     let (image, mut roots) = (&base.image, vec![None; arity]);
@@ -72,8 +74,8 @@ fn fixed_arguments(base: &RuleBase, pattern: TermId, arity: usize) -> Option<Vec
         && !may_collapse(image, pattern)
     {
         let is_single = |arg: &&TermId| Shape::of(image, **arg).is_single();
-        let singles = args.iter().filter(is_single).count();
-        if singles > arity || (singles == args.len() && singles < arity) {
+        let single_count = args.iter().filter(is_single).count();
+        if single_count > arity || (single_count == args.len() && single_count < arity) {
             return None;
         }
         roots.iter_mut().zip(args.iter().take_while(is_single)).for_each(|(root, &arg)| *root = Some(arg));
@@ -104,13 +106,14 @@ struct SelectionCompiler<'a> {
     no_rule: Target,
 }
 
+/// Compiles a function that has rules to its plan.
 pub(super) fn make(plans: &Plans, function: Function) -> Plan {
     let RuleSelection { rules, selector } = RuleSelection::of(plans, function);
     let mut code = Assembler::new(plans.functions.definition(function).arity);
     let mut compiler = SelectionCompiler { plans, function, rules: &rules, no_rule: code.label(), code };
     match selector {
-        Selector::Net(net, patterns) => compiler.net(&net, &patterns),
-        other => compiler.candidates(other),
+        Selector::Net(net, patterns) => compiler.emit_net(&net, &patterns),
+        other => compiler.emit_candidates(other),
     }
     let SelectionCompiler { mut code, no_rule, .. } = compiler;
     code.place_with(no_rule, Assembler::ENTRY);
@@ -119,20 +122,20 @@ pub(super) fn make(plans: &Plans, function: Function) -> Plan {
 }
 
 impl SelectionCompiler<'_> {
-    /// Emits a net as switches. A node with several parents is emitted once, after all of them, in a scope with only
-    /// the function's arguments.
-    fn net(&mut self, net: &Net, patterns: &Patterns) {
-        let mut parents = vec![0; net.nodes.len()];
+    /// Emits a net as switches. A node with several parents is emitted once, after all of them. The parents may have
+    /// loaded different subterms, so such a node starts with only the function's arguments in slots.
+    fn emit_net(&mut self, net: &Net, patterns: &Patterns) {
+        let mut parent_counts = vec![0; net.nodes.len()];
         for node in &net.nodes {
             match node {
                 NetNode::Fail => {}
-                NetNode::Try { otherwise, .. } => parents[otherwise.0 as usize] += 1,
+                NetNode::Try { otherwise, .. } => parent_counts[otherwise.0 as usize] += 1,
                 NetNode::Test { cases, default, .. } => {
                     cases
                         .iter()
                         .map(|&(_, child)| child)
                         .chain([*default])
-                        .for_each(|child| parents[child.0 as usize] += 1);
+                        .for_each(|child| parent_counts[child.0 as usize] += 1);
                 }
             }
         }
@@ -140,29 +143,29 @@ impl SelectionCompiler<'_> {
             &NetNode::Fail => Some(self.no_rule),
             _ => (count > 1).then(|| self.code.label()),
         };
-        let shared: Vec<_> = net.nodes.iter().zip(parents).map(label).collect();
-        self.node(net, patterns, net.root, &shared);
+        let shared: Vec<_> = net.nodes.iter().zip(parent_counts).map(label).collect();
+        self.emit_node(net, patterns, net.root, &shared);
         for (id, label) in shared.iter().enumerate().rev() {
             if let Some(label) = label.filter(|&label| label != self.no_rule) {
                 self.code.place_with(label, Assembler::ENTRY);
-                self.node(net, patterns, NetId(id as u32), &shared);
+                self.emit_node(net, patterns, NetId(id as u32), &shared);
             }
         }
     }
 
     /// Emits one node of the net, and then those of its children that have no other parent. `shared` has the label of
     /// each node that is emitted elsewhere: a failure node, or a node with several parents.
-    fn node(&mut self, net: &Net, patterns: &Patterns, id: NetId, shared: &[Option<Target>]) {
+    fn emit_node(&mut self, net: &Net, patterns: &Patterns, id: NetId, shared: &[Option<Target>]) {
         let label = |code: &mut Assembler, child: NetId| shared[child.0 as usize].unwrap_or_else(|| code.label());
         let children = match &net.nodes[id.0 as usize] {
             NetNode::Fail => return self.code.jump(self.no_rule),
             &NetNode::Try { pattern, otherwise } => {
                 let next = label(&mut self.code, otherwise);
-                self.rule(pattern, Checked::Yes, next);
+                self.emit_rule(pattern, Checked::Yes, next);
                 vec![(otherwise, next)]
             }
             NetNode::Test { position, probe, cases, default } => {
-                let on = self.position(patterns, *position);
+                let on = self.load_position(patterns, *position);
                 let on = if *probe == Probe::Interned { self.code.pure(Pure::Intern, &[on]) } else { on };
                 let children = cases.iter().map(|&(_, child)| child).chain([*default]);
                 let children: Vec<_> = children.map(|child| (child, label(&mut self.code, child))).collect();
@@ -175,19 +178,19 @@ impl SelectionCompiler<'_> {
         for (child, label) in children {
             if shared[child.0 as usize].is_none() && self.code.is_used(label) {
                 self.code.place(label);
-                self.node(net, patterns, child, shared);
+                self.emit_node(net, patterns, child, shared);
             }
         }
     }
 
     /// Loads the subterm at a position of the net, unless this path has loaded it already.
-    fn position(&mut self, patterns: &Patterns, position: Position) -> Operand {
+    fn load_position(&mut self, patterns: &Patterns, position: Position) -> Operand {
         // A position without a parent is one of the function's arguments, and has that argument's number.
         let Some((parent, descent)) = patterns.positions[position.0 as usize] else {
             return Operand::Slot(Slot(position.0));
         };
         self.code.known(&Content::At(position)).unwrap_or_else(|| {
-            let parent = self.position(patterns, parent);
+            let parent = self.load_position(patterns, parent);
             let loaded = match descent {
                 Descent::Word(word) => self.code.load(parent, word as usize),
                 Descent::Argument(index) => self.code.argument(parent, index),
@@ -197,7 +200,7 @@ impl SelectionCompiler<'_> {
     }
 
     /// Emits a loop that asks the selector for one candidate after another, and switches on the candidate's number.
-    fn candidates(&mut self, selector: Selector) {
+    fn emit_candidates(&mut self, selector: Selector) {
         let definition = self.plans.functions.definition(self.function);
         // A trie compares all the fixed symbols. An index of features only rules candidates out, so each rule must
         // still test its whole left side.
@@ -221,7 +224,7 @@ impl SelectionCompiler<'_> {
         });
         for (number, label) in cases {
             self.code.place(label);
-            self.rule(number as usize, checked, retry);
+            self.emit_rule(number as usize, checked, retry);
         }
         self.code.place_with(retry, scope);
         args.push(candidate);
@@ -231,7 +234,7 @@ impl SelectionCompiler<'_> {
     }
 
     /// Emits the rule at `index` of `self.rules`, which jumps to `next_rule` if it fails.
-    fn rule(&mut self, index: usize, checked: Checked, next_rule: Target) {
+    fn emit_rule(&mut self, index: usize, checked: Checked, next_rule: Target) {
         let ((number, class), exits) = (&self.rules[index], Exits { next_rule, no_rule: self.no_rule });
         Body::new(self.plans, self.function, *number, exits, &mut self.code).apply(class, checked);
     }

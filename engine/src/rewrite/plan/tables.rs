@@ -15,7 +15,7 @@ use crate::net::{CaseTable, CaseWord};
 use crate::rewrite::Function;
 use crate::term::{Header, Note, TermId};
 
-/// The fewest cases that are worth a shared sequence, and the most constants that may differ among them.
+/// The smallest number of cases for which sharing a sequence pays, and the most constants that may differ among them.
 const FEWEST_CASES: usize = 128;
 const MOST_COLUMNS: usize = 7;
 
@@ -31,7 +31,7 @@ pub(in crate::rewrite) struct Table {
     pub(in crate::rewrite) sequences: Vec<Sequence>,
     /// The cases that have no row.
     pub(in crate::rewrite) others: Vec<(u32, Target)>,
-    /// How many operations need no native code of their own.
+    /// How many of the plan's operations need no native code, because they run as another case's sequence.
     pub(in crate::rewrite) saved: usize,
 }
 
@@ -42,8 +42,8 @@ pub(in crate::rewrite) struct Sequence {
     pub(in crate::rewrite) constants: Vec<TermId>,
 }
 
-/// An element of a case's shape: its operations, with each constant replaced by a number in order of first occurrence.
-/// Cases with equal tokens can share code.
+/// An operation or an operand of a case, with each constant replaced by its number in order of first occurrence. Cases
+/// with the same list of tokens differ only in their constants, and so can share code.
 #[derive(PartialEq, Eq, Hash)]
 enum Token {
     Step,

@@ -17,7 +17,7 @@ pub(super) fn thread_jumps(ops: &mut [Op], image: &Image) {
             && !is_target[at]
         {
             let next = |target: &Target| outcome(&ops[target.index()], *target, Operand::Slot(to), value, image);
-            // Only jumps forwards are followed, so that the search terminates.
+            // Only forward jumps are followed, so that the search terminates.
             let forwards = std::iter::successors(Some(target), |current| next(current).filter(|next| next > current));
             if let Some(last) = forwards.last().filter(|_| target.index() > at) {
                 (ops[at], is_target[last.index()]) = (Op::Jump(last), true);

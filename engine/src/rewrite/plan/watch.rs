@@ -36,7 +36,7 @@ impl Watch {
 
 /// A watch of the given `kind` on each argument of the left side that has a subterm for which `is_read` holds. If the
 /// left side does not fix its arguments' positions, every argument is watched for a condition.
-fn arguments(base: &RuleBase, rule: &Rule, kind: fn(usize) -> Watch, is_read: impl Fn(TermId) -> bool) -> Watch {
+fn watch_arguments(base: &RuleBase, rule: &Rule, kind: fn(usize) -> Watch, is_read: impl Fn(TermId) -> bool) -> Watch {
     let (left, reads) = (without_constraints(&base.image, rule.left).0, |term| base.subterms(term).any(&is_read));
     match base.image.args(left) {
         // The guard reads the whole term, and so every argument.
@@ -66,27 +66,28 @@ pub(super) fn of_left_side(base: &RuleBase, rule: &Rule, class: &Class) -> Watch
         _ => base.subterms(left).any(|term| is_compared(term) || is_context(term)),
     };
     let for_constraints =
-        arguments(base, rule, Watch::condition, |term| constraints.iter().any(|&[variable, _]| variable == term));
+        watch_arguments(base, rule, Watch::condition, |term| constraints.iter().any(|&[variable, _]| variable == term));
     if is_deep {
         Watch::EVERY_CONDITION
     } else {
-        Watch(for_constraints.0 | arguments(base, rule, Watch::equality, is_compared).0)
+        Watch(for_constraints.0 | watch_arguments(base, rule, Watch::equality, is_compared).0)
     }
 }
 
 /// The watch that one goal needs. A variable that an earlier goal binds adds nothing, since that goal's inputs are
 /// already watched.
 pub(super) fn of_goal(base: &RuleBase, rule: &Rule, goal: &Goal) -> Watch {
-    // Whether a value is ground or is a variable of the left side, so that it is not newly built.
-    let is_given = |value: &Value| match *value {
+    // Whether a value is ground or is a variable of the left side, so that it is not newly built. An equality watch
+    // detects only equalities between terms that already exist.
+    let is_existing_term = |value: &Value| match *value {
         Value::Term(term) => base.is_ground(term) || base.variables(rule.left).any(|variable| variable == term),
         _ => false,
     };
     let (kind, terms): (fn(usize) -> Watch, _) = match *goal {
-        // A type test reads only a head symbol, so `Reach` treats it as part of the left side.
+        // A type test reads only a head symbol, so it needs no watch: `Reach` treats it as part of the left side.
         Goal::Test { predicate, .. } if predicate.tests_head() => return Watch::default(),
         Goal::Test { predicate: Predicate::Identical, operands, expected: true, .. }
-            if operands.iter().all(is_given) =>
+            if operands.iter().all(is_existing_term) =>
         {
             (Watch::equality, operands.map(Value::term).to_vec())
         }
@@ -104,5 +105,5 @@ pub(super) fn of_goal(base: &RuleBase, rule: &Rule, goal: &Goal) -> Watch {
         Goal::Cut | Goal::Scope(_) | Goal::Or(_) | Goal::Fail | Goal::Succeed => return Watch::default(),
     };
     let read: HashSet<_> = terms.into_iter().flat_map(|term| base.variables(term)).collect();
-    arguments(base, rule, kind, |term| read.contains(&term))
+    watch_arguments(base, rule, kind, |term| read.contains(&term))
 }

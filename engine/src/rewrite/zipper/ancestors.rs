@@ -1,8 +1,8 @@
 //! Decides which ancestors `outermost` tries again after a step. With a label's rules, an ancestor is retried only in
 //! these cases:
 //!
-//! - A left side or a type test at the ancestor can see the new subterm: it is near enough, and the symbols on the path
-//!   to it occur inside left sides.
+//! - A left side or a type test at the ancestor can see the new subterm: the subterm is near enough, and the symbols on
+//!   the way down to it occur inside left sides.
 //! - A rule matched the ancestor but its condition failed, and the step is in an argument that the condition reads.
 //! - A rule failed at the ancestor only on an equality, and the rebuilt subterm already exists in the heap. A node that
 //!   has not been interned cannot equal any of the ancestor's other subterms, so this look-up usually stops at the
@@ -11,7 +11,8 @@
 //! A step below a symbol with a theory can rearrange that symbol's arguments, so it counts as a step at the outermost
 //! ancestor with a theory.
 //!
-//! Terms stay young until they are normal, except below an ancestor of the third kind, where all terms are interned.
+//! Terms stay young until they are normal, except below an ancestor that failed on an equality. There the look-up needs
+//! all terms to be interned.
 //!
 //! For example, take `f(s(X)) ==> …` and the term `f(g(a))`. A step from `g(a)` to `s(b)` retries `f`. A step from `a`
 //! to `s(b)` does not, since no left side looks two levels down.
@@ -30,12 +31,12 @@ impl Traversal<'_> {
     fn intern_frames(&mut self, level: usize) -> Result<()> {
         let Rewriter { runtime: Runtime { stack, heap, sp, .. }, zipper, .. } = &mut *self.rewriter;
         zipper.frames[level..].iter_mut().for_each(|frame| frame.hash = None);
-        let held = &mut stack[zipper.frames[level].node as usize..*sp];
-        held.iter_mut().try_for_each(|term| heap.intern(*term).map(|interned| *term = interned))
+        let terms = &mut stack[zipper.frames[level].node_index as usize..*sp];
+        terms.iter_mut().try_for_each(|term| heap.intern(*term).map(|interned| *term = interned))
     }
 
-    /// The interned node with a frame's current arguments, if it exists.
-    fn find(&mut self, level: usize) -> Result<Option<TermId>> {
+    /// The interned node with a frame's symbol and current arguments, or `None` if the heap has no such node.
+    fn find_interned(&mut self, level: usize) -> Result<Option<TermId>> {
         let Rewriter { runtime: Runtime { stack, heap, statistics, .. }, zipper, .. } = &mut *self.rewriter;
         let frame = &mut zipper.frames[level];
         let args = &stack[frame.args()];
@@ -56,9 +57,9 @@ impl Traversal<'_> {
     /// is the level of the focus's parent. Nothing is known of a strategy's left sides, so under a strategy every frame
     /// is affected.
     fn outermost_affected(&mut self, top: usize, focus: TermId) -> Result<Option<usize>> {
-        let Frame { first_condition, first_equality, .. } = self.rewriter.zipper.frames[top];
+        let Frame { condition_watcher, equality_watcher, .. } = self.rewriter.zipper.frames[top];
         let Steps::Label(label) = self.steps else { return Ok(Some(self.floor)) };
-        let (reach, mut affected) = (self.plans.functions.reach(label), first_condition as usize);
+        let (reach, mut affected) = (self.plans.functions.reach(label), condition_watcher as usize);
         let depth = reach.depth;
 
         // `affected` starts at the outermost frame that watches a condition. Next come the frames whose left sides can
@@ -74,17 +75,18 @@ impl Traversal<'_> {
             }
         }
 
-        // Once a rebuilt node does not exist, a frame that watches an equality can be affected only if its left side
-        // itself matches the path down to that node. So the loop continues only through headers that occur inside left
-        // sides.
+        // Last come the frames that watch an equality. Going up, `existing` is the changed subterm if an interned copy
+        // of it exists. A subterm without a copy equals no other subterm, so a higher frame can be affected only if its
+        // left side reaches inside that subterm. From there on, the loop climbs only through headers that occur inside
+        // left sides.
         let (mut existing, mut depth) = (Some(focus), depth);
-        for level in (first_equality as usize..=top).rev() {
+        for level in (equality_watcher as usize..=top).rev() {
             if self.rewriter.zipper.frames[level].watches(Watch::equality) {
                 affected = affected.min(level);
             }
-            if let Some(term) = existing.filter(|_| level > first_equality as usize) {
-                self.put(level, term);
-                existing = self.find(level)?;
+            if let Some(term) = existing.filter(|_| level > equality_watcher as usize) {
+                self.set_argument(level, term);
+                existing = self.find_interned(level)?;
             }
             if existing.is_none() {
                 if depth == 0 || !reach.is_inner(self.rewriter.zipper.frames[level].header) {
@@ -98,33 +100,33 @@ impl Traversal<'_> {
 
     /// Rewrites the ancestors of a new focus for as long as one is a redex, and returns the resulting focus.
     pub(super) fn retry_ancestors(&mut self, mut focus: TermId) -> Result<TermId> {
-        'stepped: while let Some(top) = self.top() {
-            let first_theory = self.rewriter.zipper.frames[top].first_theory as usize;
+        'stepped: while let Some(top) = self.parent_level() {
+            let outermost_theory = self.rewriter.zipper.frames[top].outermost_theory as usize;
             // The step counts as one at the outermost ancestor with a theory, so that ancestor becomes the focus.
-            if first_theory <= top {
-                for level in (first_theory..=top).rev() {
-                    self.put(level, focus);
+            if outermost_theory <= top {
+                for level in (outermost_theory..=top).rev() {
+                    self.set_argument(level, focus);
                     focus = self.rebuild(level)?;
                 }
-                self.leave(first_theory);
+                self.leave(outermost_theory);
                 continue;
             }
-            if self.rewriter.zipper.frames[top].first_equality != NO_FRAME {
+            if self.rewriter.zipper.frames[top].equality_watcher != NO_FRAME {
                 focus = self.rewriter.runtime.heap.intern(focus)?;
             }
             let Some(first) = self.outermost_affected(top, focus)? else {
                 // No ancestor is affected. The parent's node is stale, and is dropped so that it can be collected.
-                self.rewriter.runtime.stack[self.rewriter.zipper.frames[top].node as usize] = TermId::NONE;
+                self.rewriter.runtime.stack[self.rewriter.zipper.frames[top].node_index as usize] = TermId::NONE;
                 break;
             };
             // Rebuild the affected ancestors from the inside out, and then try them from the outside in.
             let (end, mut is_interned) = (top + 1, false);
             for level in (first..end).rev() {
-                self.put(level, focus);
+                self.set_argument(level, focus);
                 focus = self.rebuild(level)?;
             }
             for level in first..end {
-                let mut ancestor = self.rewriter.runtime.stack[self.rewriter.zipper.frames[level].node as usize];
+                let mut ancestor = self.rewriter.runtime.stack[self.rewriter.zipper.frames[level].node_index as usize];
                 match self.step(level, &mut ancestor)? {
                     Ok(contractum) => {
                         self.leave(level);

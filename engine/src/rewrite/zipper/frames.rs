@@ -2,7 +2,7 @@
 //! known to be normal.
 //!
 //! A frame's *level* is its index, and the root's frame has the lowest. A frame *watches* an argument if a rule failed
-//! at the frame on a guard that reads that argument: see [`Watch`].
+//! at the frame on a guard (a condition, a constraint or an equality test) that reads that argument: see [`Watch`].
 
 use crate::rewrite::plan::Watch;
 use crate::rules::Label;
@@ -16,20 +16,23 @@ pub(super) const NO_FRAME: u32 = u32::MAX;
 #[derive(Clone, Copy)]
 pub(super) struct Frame {
     /// The stack index of the node.
-    pub(super) node: u32,
+    pub(super) node_index: u32,
     pub(super) arity: u32,
-    /// The argument that holds the focus.
+    /// The index of the argument that holds the focus.
     pub(super) index: u32,
     pub(super) header: Header,
     pub(super) watch: Watch,
-    /// The levels of the outermost frames, up to this one, that watch their current argument for a condition and for an
-    /// equality. Each is [`NO_FRAME`] if there is none.
-    pub(super) first_condition: u32,
-    pub(super) first_equality: u32,
-    /// The level of the outermost frame, up to this one, whose symbol has a theory, or [`NO_FRAME`].
-    pub(super) first_theory: u32,
+    /// The level of the outermost frame, among this frame and its ancestors, that watches its current argument for a
+    /// condition. It is [`NO_FRAME`] if there is none.
+    pub(super) condition_watcher: u32,
+    /// The level of the outermost frame, among this frame and its ancestors, that watches its current argument for an
+    /// equality. It is [`NO_FRAME`] if there is none.
+    pub(super) equality_watcher: u32,
+    /// The level of the outermost frame, among this frame and its ancestors, whose symbol has a theory (axioms such as
+    /// associativity). It is [`NO_FRAME`] if there is none.
+    pub(super) outermost_theory: u32,
     /// Whether no step in this frame's arguments can make this frame or an ancestor of it a redex, except through a
-    /// watched guard.
+    /// watched guard or a theory. Below a barrier, a plan may normalise an argument completely.
     pub(super) is_barrier: bool,
     /// For a node whose arity does not fit in its header: the hash of its current arguments, and the count of minor
     /// collections for which that hash is valid.
@@ -39,12 +42,12 @@ pub(super) struct Frame {
 impl Frame {
     /// The stack indices of the current arguments.
     pub(super) fn args(&self) -> std::ops::Range<usize> {
-        self.node as usize + 1..(self.node + 1 + self.arity) as usize
+        self.node_index as usize + 1..(self.node_index + 1 + self.arity) as usize
     }
 
     /// Whether neither this frame nor an ancestor watches its current argument or has a theory.
     pub(super) fn is_unwatched(&self) -> bool {
-        self.first_condition.min(self.first_equality).min(self.first_theory) == NO_FRAME
+        self.condition_watcher.min(self.equality_watcher).min(self.outermost_theory) == NO_FRAME
     }
 
     /// Whether the frame watches its current argument. `kind` is [`Watch::condition`] or [`Watch::equality`].
@@ -65,7 +68,8 @@ pub(in crate::rewrite) struct Zipper {
     marked: Vec<(u32, u32)>,
 }
 
-/// The word index and the bit mask of a term in a bit set.
+/// The word index and the bit mask of a term in a bit set. A node takes at least `BODY` words, so dividing handles by
+/// `BODY` keeps them distinct.
 fn normal_bit(term: TermId) -> (usize, u64) {
     (term.index() / BODY / 64, 1 << (term.index() / BODY % 64))
 }
@@ -91,6 +95,7 @@ impl Zipper {
         self.marked.drain(..).for_each(|(label, word)| self.normal[label as usize][word as usize] = 0);
     }
 
+    /// The size of the frames in use. The bit sets are not counted.
     pub(in crate::rewrite) fn bytes(&self) -> usize {
         size_of_val(&self.frames[..])
     }
@@ -115,17 +120,17 @@ impl Zipper {
         words[word] |= bit;
     }
 
-    /// Recomputes `first_condition` and `first_equality` for the frame at `level` and the frames inside it. The
+    /// Recomputes `condition_watcher` and `equality_watcher` for the frame at `level` and the frames inside it. The
     /// traversal's own frames start at `floor`.
     pub(super) fn update_watchers(&mut self, floor: usize, level: usize) {
         for level in level..self.frames.len() {
             let parent = self.frames[floor..level].last();
             let (condition, equality) =
-                parent.map_or((NO_FRAME, NO_FRAME), |parent| (parent.first_condition, parent.first_equality));
+                parent.map_or((NO_FRAME, NO_FRAME), |parent| (parent.condition_watcher, parent.equality_watcher));
             let frame = &mut self.frames[level];
             let level_if = |watches| if watches { level as u32 } else { NO_FRAME };
-            frame.first_condition = condition.min(level_if(frame.watches(Watch::condition)));
-            frame.first_equality = equality.min(level_if(frame.watches(Watch::equality)));
+            frame.condition_watcher = condition.min(level_if(frame.watches(Watch::condition)));
+            frame.equality_watcher = equality.min(level_if(frame.watches(Watch::equality)));
         }
     }
 }

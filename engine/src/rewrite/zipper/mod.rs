@@ -1,15 +1,23 @@
-//! The normaliser that traverses a term with a zipper. It implements `outermost`, and also `innermost` where a step is
-//! an arbitrary strategy instead of a label's rules.
+//! The normaliser that traverses a term with a zipper. It implements `outermost`. It also implements `innermost` in the
+//! case that each step applies an arbitrary strategy instead of a label's rules.
 //!
 //! The zipper is a *focus*, the current subterm, and a stack of frames for the focus's ancestors. A frame's *level* is
 //! its index in that stack. Everything to the left of the focus is normal. So after a step, the next redex is the
 //! focus, a subterm of it, a term to its right, or an ancestor.
 //!
-//! Plans take over for a run of steps that cannot make an ancestor a redex, and for the whole term after a step at its
-//! root: see [`shortcuts`].
+//! Plans are faster than the zipper. So they take over for any series of steps that cannot make an ancestor a redex,
+//! and for the whole term after a step at its root: see [`shortcuts`].
+//!
+//! - A *label* names the set of rules that a normaliser uses.
+//! - A *guard* is a rule's condition, a constraint, or the equality test for a repeated variable.
+//! - A frame's [`Watch`] is the set of its arguments that failed guards have read. A step at any depth in a watched
+//!   argument may make the guard hold, so the frame's rules must then be tried again.
+//! - A *barrier* is a frame that no step in its arguments can make a redex. Such a step cannot make the barrier's
+//!   ancestors redexes either, except through a watch or a theory.
+//! - A symbol has a *theory* if it has axioms, such as associativity.
 //!
 //! For example, with the focus on `b` in `f(a, g(b))`, the frame at level 0 is `f` at its second argument, and the
-//! frame at level 1 is `g` at its first. [`ancestors`] decides which of those to try again after a step at `b`.
+//! frame at level 1 is `g` at its first. [`ancestors`] decides which of those frames to try again after a step at `b`.
 
 mod ancestors;
 mod frames;
@@ -35,23 +43,23 @@ use crate::term::{Header, Nodes, TermId};
 struct Traversal<'a> {
     rewriter: &'a mut Rewriter,
     plans: &'a Plans,
-    /// [`Mode::Innermost`], [`Mode::Outermost`] or [`Mode::Head`].
+    /// The order of the steps, and when to stop. [`Mode::Innermost`] and [`Mode::Outermost`] go on to the normal form.
+    /// [`Mode::Head`] is `outermost` on a subterm of a larger term: it also stops once a step at the subterm's root
+    /// gives a header that the larger term's rules may look for. The mode is never [`Mode::Step`].
     mode: Mode,
     steps: Steps,
     /// The level of this run's first frame. Lower frames belong to enclosing runs.
     floor: usize,
 }
 
-/// What rewrites a term at its root: a label's rules, or a strategy.
+/// What the traversal applies at the root of a subterm to make one step.
 enum Steps {
+    /// The first of the label's rules that applies. Normal terms are cached in the [`Zipper`], for all runs to share.
     Label(Label),
-    /// The strategy is at the stack index `place`. `normal` caches the terms that are normal under it, and is valid
-    /// while the count of major collections equals `collections`.
-    Strategy {
-        place: usize,
-        normal: HashSet<TermId>,
-        collections: u64,
-    },
+    /// A strategy, which is a term. It is kept on the runtime's stack at `strategy_index`, where the collector can
+    /// update it. `normal` caches the terms that are normal under the strategy. A major collection changes handles, so
+    /// the cache is valid only while the count of major collections equals `collections`.
+    Strategy { strategy_index: usize, normal: HashSet<TermId>, collections: u64 },
 }
 
 impl Rewriter {
@@ -80,7 +88,7 @@ impl Rewriter {
         walk.run(focus)
     }
 
-    /// Normalises a term in the given order, where a step is one application of `strategy`.
+    /// Normalises a term in the given order, making each step by one application of `strategy`.
     pub(super) fn normalise_by_strategy(
         &mut self,
         plans: &Plans,
@@ -88,21 +96,23 @@ impl Rewriter {
         strategy: TermId,
         term: TermId,
     ) -> Result<Transfer> {
-        let (term, floor, place) = (self.runtime.heap.intern(term)?, self.zipper.frames.len(), self.runtime.sp);
-        (self.runtime.stack[place], self.runtime.sp) = (strategy, place + 1);
-        let steps = Steps::Strategy { place, normal: HashSet::default(), collections: 0 };
+        let (term, floor, strategy_index) =
+            (self.runtime.heap.intern(term)?, self.zipper.frames.len(), self.runtime.sp);
+        (self.runtime.stack[strategy_index], self.runtime.sp) = (strategy, strategy_index + 1);
+        let steps = Steps::Strategy { strategy_index, normal: HashSet::default(), collections: 0 };
         Traversal { rewriter: self, plans, mode: order.into(), steps, floor }
             .run(term)
-            .inspect(|_| self.runtime.sp = place)
+            .inspect(|_| self.runtime.sp = strategy_index)
     }
 }
 
 impl Traversal<'_> {
-    /// Normalises from `focus` on, until this run's frames are all finished or a plan can take over.
+    /// Normalises from `focus` on, until this run's frames are all finished or a plan can take over. Returns the
+    /// resulting term, or else the function that the caller must call to get that term.
     ///
     /// The outer loop goes down: it visits a new focus, where `outermost` tries a step, and descends to the first
-    /// argument. The inner loop goes up from a focus whose arguments are normal, where `innermost` tries a step. It
-    /// ends at the next argument to the right, which the outer loop then visits.
+    /// argument. The inner loop goes up from a focus whose arguments are normal, where `innermost` tries a step. The
+    /// inner loop ends at the next argument to the right, which the outer loop then visits.
     fn run(&mut self, mut focus: TermId) -> Result<Transfer> {
         let order = self.mode.order();
         'visit: loop {
@@ -110,14 +120,14 @@ impl Traversal<'_> {
             focus = self.rewriter.poll(self.rewriter.runtime.heap.forwarded(focus))?;
             let mut is_normal = self.is_normal(focus);
             if !is_normal {
-                // `Ok` has the term that replaces the focus. `Err` means that no step was made, and has the arguments
-                // to watch.
+                // `Ok` has a new focus, which may have made an ancestor a redex. `Err` is not an error: it means that
+                // no ancestor needs retrying, and has the arguments to watch if the traversal descends into the focus.
                 let outcome = match self.shortcut(focus)? {
                     Some(Progress::Normal(term)) => {
                         (focus, is_normal) = (term, true);
                         Err(Watch::default())
                     }
-                    Some(Progress::Visible(term)) => Ok(term),
+                    Some(Progress::MayAffectAncestor(term)) => Ok(term),
                     None if order == Order::Outermost => self.step(self.rewriter.zipper.frames.len(), &mut focus)?,
                     None => Err(Watch::default()),
                 };
@@ -146,8 +156,8 @@ impl Traversal<'_> {
                 }
                 focus = self.rewriter.runtime.heap.intern(focus)?;
                 self.set_normal(focus);
-                let Some(level) = self.top() else { return Ok(Transfer::Return(focus)) };
-                self.put(level, focus);
+                let Some(level) = self.parent_level() else { return Ok(Transfer::Return(focus)) };
+                self.set_argument(level, focus);
                 let frame = &mut self.rewriter.zipper.frames[level];
                 if frame.index + 1 < frame.arity {
                     frame.index += 1;
@@ -155,12 +165,16 @@ impl Traversal<'_> {
                     self.rewriter.zipper.update_watchers(self.floor, level);
                     break;
                 }
+                // That was the last argument. `outermost` has already tried the parent and kept it canonical, so the
+                // parent is normal and can be interned. `innermost` has done neither, so it needs a new canonical node
+                // at which to try a step.
                 focus = if order == Order::Outermost { self.finish(level)? } else { self.rebuild(level)? };
                 self.leave(level);
             }
         }
     }
 
+    /// Whether the term is cached as normal. `false` means only that this is not known.
     #[inline]
     fn is_normal(&self, term: TermId) -> bool {
         match &self.steps {
@@ -186,13 +200,13 @@ impl Traversal<'_> {
     }
 
     /// The level of the focus's parent, or `None` if the focus is the root.
-    fn top(&self) -> Option<usize> {
+    fn parent_level(&self) -> Option<usize> {
         self.rewriter.zipper.frames.len().checked_sub(1).filter(|&level| level >= self.floor)
     }
 
     /// Tries one step at the root of `term`, whose ancestors are the frames with lower levels than `level`. The inner
-    /// result is the contractum, or else the arguments on which the failed guards depend. `term` is updated if the
-    /// collector moves it.
+    /// `Result` is `Ok` with the contractum, or `Err` if no rule applies, with the arguments that the failed guards
+    /// have read. `term` is updated if the collector moves it.
     fn step(&mut self, level: usize, term: &mut TermId) -> Result<Result<TermId, Watch>> {
         let (rewriter, plans) = (&mut *self.rewriter, self.plans);
         if plans.observation.is_traced {
@@ -200,24 +214,25 @@ impl Traversal<'_> {
                 rewriter.zipper.frames[self.floor..level].iter().map(|frame| frame.index as usize).collect();
             rewriter.observer.enter(&position, 0);
         }
-        let held = rewriter.runtime.sp;
-        (rewriter.runtime.stack[held], rewriter.runtime.sp) = (*term, held + 1);
+        let term_index = rewriter.runtime.sp;
+        (rewriter.runtime.stack[term_index], rewriter.runtime.sp) = (*term, term_index + 1);
         let outcome = match self.steps {
             Steps::Label(label) if let Some(function) = rewriter.function_at_root(plans, label, Mode::Step, *term) => {
-                // The plan reports the guards that it reaches in the watch cell. A step may be nested in another's
-                // condition, so the cell's value is saved and restored.
-                let outer = std::mem::take(watch_cell(&mut rewriter.runtime.heap));
+                // Before each guard, the plan adds the arguments that the guard reads to the watch cell, a word at a
+                // fixed place in the heap. This step may be running inside the condition of another step, so the cell's
+                // value is saved and restored.
+                let outer_watch = std::mem::take(watch_cell(&mut rewriter.runtime.heap));
                 let result = rewriter.call(plans, function)?;
-                let watch = Watch(std::mem::replace(watch_cell(&mut rewriter.runtime.heap), outer));
+                let watch = Watch(std::mem::replace(watch_cell(&mut rewriter.runtime.heap), outer_watch));
                 if rewriter.runtime.heap.header(result) == Header::FAILED { Err(watch) } else { Ok(result) }
             }
             Steps::Label(_) => Err(Watch::default()),
-            Steps::Strategy { place, .. } => {
-                let terms = [rewriter.runtime.stack[place], *term];
+            Steps::Strategy { strategy_index, .. } => {
+                let terms = [rewriter.runtime.stack[strategy_index], *term];
                 rewriter.first_result(plans, self.mode.order(), terms, Wanted::Step)?.ok_or(Watch::default())
             }
         };
-        (*term, rewriter.runtime.sp) = (rewriter.runtime.stack[held], held);
+        (*term, rewriter.runtime.sp) = (rewriter.runtime.stack[term_index], term_index);
         if plans.observation.is_traced {
             rewriter.observer.leave();
         }
@@ -226,36 +241,38 @@ impl Traversal<'_> {
 
     /// Pushes a frame for `term`, and returns its first argument as the new focus.
     fn descend(&mut self, term: TermId, watch: Watch) -> Result<TermId> {
-        if let Some(level) = self.top() {
+        if let Some(level) = self.parent_level() {
             // The new frame holds the term, so the parent's copy is cleared and cannot keep an old version alive.
-            self.put(level, TermId::NONE);
+            self.set_argument(level, TermId::NONE);
         }
         let is_barrier = self.is_barrier(self.rewriter.runtime.heap.header(term));
         let rewriter = &mut *self.rewriter;
+        // After a step below a watched equality, `ancestors` looks the changed nodes up among the interned terms. That
+        // requires the other arguments to be interned.
         let term = if watch.has(Watch::ANY_EQUALITY) { rewriter.runtime.heap.intern(term)? } else { term };
         let (header, args) = (rewriter.runtime.heap.header(term), rewriter.runtime.heap.args(term));
-        let node = rewriter.runtime.sp;
+        let node_index = rewriter.runtime.sp;
         rewriter.runtime.reserve_stack(args.len())?;
-        rewriter.runtime.stack[node] = term;
-        rewriter.runtime.stack[node + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
+        rewriter.runtime.stack[node_index] = term;
+        rewriter.runtime.stack[node_index + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
         rewriter.runtime.sp += 1 + args.len();
-        let level_if_theory = if rewriter.runtime.heap.theories.of(header.symbol()).is_free() {
+        let theory_level = if rewriter.runtime.heap.theories.of(header.symbol()).is_free() {
             NO_FRAME
         } else {
             rewriter.zipper.frames.len() as u32
         };
-        let first_theory = rewriter.zipper.frames[self.floor..]
+        let outermost_theory = rewriter.zipper.frames[self.floor..]
             .last()
-            .map_or(level_if_theory, |parent| parent.first_theory.min(level_if_theory));
+            .map_or(theory_level, |parent| parent.outermost_theory.min(theory_level));
         rewriter.zipper.frames.push(Frame {
-            node: node as u32,
+            node_index: node_index as u32,
             arity: args.len() as u32,
             index: 0,
             header,
             watch,
-            first_condition: NO_FRAME,
-            first_equality: NO_FRAME,
-            first_theory,
+            condition_watcher: NO_FRAME,
+            equality_watcher: NO_FRAME,
+            outermost_theory,
             is_barrier,
             hash: None,
         });
@@ -265,12 +282,12 @@ impl Traversal<'_> {
 
     /// Drops the frame at `level` and the frames inside it.
     fn leave(&mut self, level: usize) {
-        self.rewriter.runtime.sp = self.rewriter.zipper.frames[level].node as usize;
+        self.rewriter.runtime.sp = self.rewriter.zipper.frames[level].node_index as usize;
         self.rewriter.zipper.frames.truncate(level);
     }
 
-    /// Replaces the current argument of a frame.
-    fn put(&mut self, level: usize, term: TermId) {
+    /// Replaces the argument of a frame that holds the focus, and keeps the frame's hash up to date.
+    fn set_argument(&mut self, level: usize, term: TermId) {
         let Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. } = &mut *self.rewriter;
         let frame = &mut zipper.frames[level];
         let index = frame.index as usize;
@@ -280,31 +297,33 @@ impl Traversal<'_> {
         }
     }
 
-    /// The frame's node, if its arguments are still the current ones.
-    fn unchanged(&self, level: usize) -> Option<TermId> {
+    /// The frame's node as last built, or `None` if that node has been dropped or an argument has changed since.
+    fn unchanged_node(&self, level: usize) -> Option<TermId> {
         let Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. } = &*self.rewriter;
         let frame = &zipper.frames[level];
         let is_current = |node: TermId| {
             heap.args(node).iter().zip(&stack[frame.args()]).all(|(&old, &new)| heap.forwarded(old) == new)
         };
-        Some(stack[frame.node as usize]).filter(|&node| node != TermId::NONE && is_current(node))
+        Some(stack[frame.node_index as usize]).filter(|&node| node != TermId::NONE && is_current(node))
     }
 
-    /// The node for a frame whose arguments are all normal. An unchanged young node is reused. Interning it then leaves
-    /// a forwarding link, through which its other parents see that it is normal.
+    /// For `outermost`, the node of a frame whose arguments are all normal and interned. An unchanged node is reused.
+    /// If that node is young, interning it leaves a forwarding link, so its other parents find it cached as normal and
+    /// do not traverse it again.
     fn finish(&mut self, level: usize) -> Result<TermId> {
-        let (unchanged, Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. }) =
-            (self.unchanged(level), &mut *self.rewriter);
+        let (unchanged_node, Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. }) =
+            (self.unchanged_node(level), &mut *self.rewriter);
         let frame = &zipper.frames[level];
-        unchanged.map_or_else(|| heap.apply(frame.header.symbol(), &stack[frame.args()]), Ok)
+        unchanged_node.map_or_else(|| heap.apply(frame.header.symbol(), &stack[frame.args()]), Ok)
     }
 
-    /// Makes a frame's node afresh from its arguments.
+    /// Builds a frame's node from its current arguments, in canonical form for its symbol's theory, and stores the node
+    /// in the frame. Copying a wide node takes time, so it is charged more fuel.
     fn rebuild(&mut self, level: usize) -> Result<TermId> {
         let Rewriter { runtime: Runtime { stack, heap, meter, .. }, zipper, .. } = &mut *self.rewriter;
         let frame = &zipper.frames[level];
         meter.spend(1 + frame.arity as usize / 64);
-        stack[frame.node as usize] = heap.canonical(frame.header.symbol(), &stack[frame.args()])?;
-        Ok(stack[frame.node as usize])
+        stack[frame.node_index as usize] = heap.canonical(frame.header.symbol(), &stack[frame.args()])?;
+        Ok(stack[frame.node_index as usize])
     }
 }

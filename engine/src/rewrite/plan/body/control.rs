@@ -1,5 +1,9 @@
 //! Compiles conjunctions, cuts and disjunctions to jumps.
 //!
+//! The *failure target* is the label that a failure jumps to. A *search* is a run of the matcher that stays open in
+//! case a further match is wanted. To *fetch* a search's values is to copy its bindings into slots, which must be done
+//! before it is closed. A *scope* is the assembler's record of the slots in use at a point, and of the values in them.
+//!
 //! For example, `( T -> A ; B ), R` becomes:
 //!
 //! ```text
@@ -35,8 +39,8 @@ struct BranchEnd {
 impl Body<'_> {
     /// Emits a conjunction of goals.
     pub(super) fn goals(&mut self, goals: &[Goal]) {
-        // From the goal at `certain_from` on, nothing can fail. If the rule then succeeds for good, no further match is
-        // wanted, so the searches are closed before those goals run.
+        // From the goal at `certain_from` on, nothing can fail. If the rule then succeeds and cannot be asked for
+        // another result, no further match is wanted, so the searches are closed before those goals run.
         let is_final =
             matches!(goals.last(), Some(Goal::Succeed)) && !self.kind.purpose().may_go_on(self.base, self.rule);
         let certain_from = goals.iter().rposition(|goal| !goal.is_certain()).map_or(0, |last| last + 1);
@@ -58,14 +62,14 @@ impl Body<'_> {
                 Goal::Or(or) => self.disjunction(or),
                 Goal::Fail => self.code.jump(self.path.failure),
                 Goal::Succeed => self.succeed(),
-                _ if self.goal(goal, &goals[index + 1..]) == Ending::TailCall => return,
+                _ if self.emit_goal(goal, &goals[index + 1..]) == Ending::TailCall => return,
                 _ => {}
             }
         }
     }
 
-    /// Emits a cut: changes the failure target, and closes the searches that were opened within the cut's scope. Their
-    /// values are fetched first.
+    /// Emits a cut: changes the failure target, and closes the searches that were opened within the cut's scope. The
+    /// bindings of those searches are fetched first, since later goals may use them.
     fn cut(&mut self) {
         self.path.failure = self.path.after_cut;
         match self.path.cut_height {
@@ -78,8 +82,8 @@ impl Body<'_> {
         }
     }
 
-    /// Emits goals within which a cut is local. If they search, returns the height of the stack of searches before
-    /// them.
+    /// Emits goals within which a cut is local. If any of the goals is a search, returns the height that the stack of
+    /// searches had before the goals.
     fn with_local_cut(&mut self, goals: &[Goal]) -> Option<Operand> {
         let height = goals
             .iter()
@@ -93,7 +97,7 @@ impl Body<'_> {
     }
 
     /// Emits a branch's test, starting from the path `before`. The code jumps to `next` if the test has no answer.
-    fn test(&mut self, branch: &Branch<Goal>, before: &Path, next: Target) {
+    fn emit_branch_test(&mut self, branch: &Branch<Goal>, before: &Path, next: Target) {
         self.path = Path { failure: next, ..before.clone() };
         match &branch.test {
             None => {}
@@ -108,8 +112,8 @@ impl Body<'_> {
                 }
                 (self.path.failure, self.path.has_searches) = (before.failure, before.has_searches);
             }
-            // `*->` backtracks into the test for more answers. When they run out, the next branch is tried only if
-            // there was none, which `has_held` records at run time.
+            // `*->` backtracks into the test for more answers. When the answers run out, the next branch is tried only
+            // if the test never held. The slot `has_held` records that at run time.
             Some((Arrow::Soft, test)) => {
                 let [no, yes] = [0, 1].map(|value| self.code.integer(value));
                 let (has_held, exhausted) = (self.code.variable(no), self.code.label());
@@ -131,31 +135,33 @@ impl Body<'_> {
     }
 
     /// Emits the branches one after another, each starting from the same [`Path`]. If `or.joined` is present, the
-    /// branches that can succeed then merge, and those variables are bound after the merge. Otherwise each branch
-    /// contains the rest of the rule, and ends its own path.
+    /// branches that can succeed then merge, and the variables that it lists are bound after the merge. Otherwise each
+    /// branch contains the rest of the rule, and ends its own path.
     fn disjunction(&mut self, or: &Disjunction) {
-        let all = || or.branches.iter().flat_map(Branch::parts);
+        let all_goals = || or.branches.iter().flat_map(Branch::parts);
         let tests = || or.branches.iter().flat_map(|branch| &branch.test).flat_map(|(_, test)| test);
-        // Where the branches merge, all must agree on whether the step has been charged and on which searches are open.
+        // At the merge, all branches must agree on whether the step has been charged and on which searches are open. So
+        // if a branch might charge the step or close a search, the step is charged or the bindings are fetched before
+        // the first branch.
         if tests().any(|goal| goal.has(&Goal::normalises))
-            || (or.joined.is_some() && all().any(|goal| goal.has(&Goal::normalises)))
+            || (or.joined.is_some() && all_goals().any(|goal| goal.has(&Goal::normalises)))
         {
             self.step();
         }
-        if self.path.has_searches && or.joined.is_some() && all().any(|goal| goal.has(&Goal::is_cut)) {
+        if self.path.has_searches && or.joined.is_some() && all_goals().any(|goal| goal.has(&Goal::is_cut)) {
             self.fetch_all(None);
         }
         let (joined, nothing) = (or.joined.as_deref().unwrap_or_default(), Operand::Term(TermId::NONE));
-        let survivors = or.branches.iter().filter(|branch| !Goal::always_fail(&branch.then)).count();
+        let succeeding_branches = or.branches.iter().filter(|branch| !Goal::always_fail(&branch.then)).count();
         // If only one branch can succeed, no values need to be moved, and that branch's scope stays valid.
-        let needs_merge = or.joined.is_some() && survivors > 1;
+        let needs_merge = or.joined.is_some() && succeeding_branches > 1;
         let variables: Vec<_> = joined.iter().filter(|_| needs_merge).map(|_| self.code.variable(nothing)).collect();
-        let chosen = (needs_merge && or.is_retried).then(|| self.code.variable(nothing));
+        let branch_slot = (needs_merge && or.is_retried).then(|| self.code.variable(nothing));
         let (before, entry, mut ends) = (self.path.clone(), self.code.scope(), Vec::new());
         for (index, branch) in or.branches.iter().enumerate() {
             let is_last = index + 1 == or.branches.len();
             let next = if is_last { before.failure } else { self.code.label() };
-            self.test(branch, &before, next);
+            self.emit_branch_test(branch, &before, next);
             self.goals(&branch.then);
             if or.joined.is_some() && !Goal::always_fail(&branch.then) {
                 let values = joined
@@ -186,7 +192,7 @@ impl Body<'_> {
             }
             _ => {
                 self.path = before;
-                self.join(&ends, entry, &variables, chosen);
+                self.join(&ends, entry, &variables, branch_slot);
                 for (index, (&variable, value)) in joined.iter().zip(variables).enumerate() {
                     let normality = ends.iter().fold(Normality::Whole, |all, end| {
                         let (_, in_branch) = end.values[index];
@@ -199,16 +205,17 @@ impl Body<'_> {
     }
 
     /// Merges the ends of several branches, and moves each branch's values into `variables`. If a later failure can
-    /// backtrack into the branches, `chosen` is the slot that records which branch was taken.
-    fn join(&mut self, ends: &[BranchEnd], entry: Scope, variables: &[Operand], chosen: Option<Operand>) {
-        let kept = ends.iter().filter(|end| end.has_choice && chosen.is_some()).map(|end| self.code.slots(end.scope));
+    /// backtrack into the branches, `branch_slot` is the slot that records which branch was taken.
+    fn join(&mut self, ends: &[BranchEnd], entry: Scope, variables: &[Operand], branch_slot: Option<Operand>) {
+        let kept =
+            ends.iter().filter(|end| end.has_choice && branch_slot.is_some()).map(|end| self.code.slots(end.scope));
         let (slots, merge) = (kept.max().unwrap_or(0), self.code.label());
         for (number, end) in (0..).zip(ends) {
             self.code.place(end.label);
             variables.iter().zip(&end.values).for_each(|(&variable, &(value, _))| self.code.assign(variable, value));
-            if let Some(chosen) = chosen {
+            if let Some(branch_slot) = branch_slot {
                 let number = self.code.integer(number);
-                self.code.assign(chosen, number);
+                self.code.assign(branch_slot, number);
             }
             // The collector scans the slots that another branch keeps, so they must hold valid terms on this path too.
             while self.code.slots(self.code.scope()) < slots {
@@ -219,9 +226,9 @@ impl Body<'_> {
         self.code.place_with(merge, entry);
         self.code.keep_slots(slots);
         self.path.has_searches = ends.iter().any(|end| end.path.has_searches);
-        // The new failure target, `retry`, jumps to the failure target of the branch that was taken. It polls first,
-        // since backtracking may loop without making a step.
-        if let Some(on) = chosen {
+        // The new failure target, `retry`, jumps to the failure target of the branch that was taken. It polls for a
+        // safepoint first, since backtracking may loop without making a step.
+        if let Some(on) = branch_slot {
             let [retry, pause, switch, after] = [(); 4].map(|()| self.code.label());
             let scope = self.code.scope();
             self.code.jump(after);

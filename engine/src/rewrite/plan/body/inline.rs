@@ -10,7 +10,7 @@ use crate::term::{Nodes, TermId};
 
 impl Body<'_> {
     /// The rule's number and class if it can be inlined, which means that the rule is from the library, makes no call,
-    /// and gives a variable or a normal ground term.
+    /// and has a variable or a normal ground term as its right side.
     fn leaf_rule(&self, number: u32) -> Option<(u32, Class)> {
         let rule = Some(self.base.rule(number)).filter(|rule| rule.origin.is_library())?;
         let class = classify(self.base, rule, Use::Step);
@@ -21,8 +21,9 @@ impl Body<'_> {
         };
         let gives_value = self.base.image.variable(rule.right).is_some()
             || (self.base.is_ground(rule.right) && self.normality(rule.right) == Normality::Whole);
-        let fits = matches!(&class, Class::Plan(Execution { search: None, goals }) if goals.iter().all(is_leaf));
-        (fits && gives_value).then_some((number, class))
+        let has_only_leaf_goals =
+            matches!(&class, Class::Plan(Execution { search: None, goals }) if goals.iter().all(is_leaf));
+        (has_only_leaf_goals && gives_value).then_some((number, class))
     }
 
     /// Emits a call of a function that takes the redex's arguments, inlining its first rules where possible.
@@ -45,8 +46,8 @@ impl Body<'_> {
             body.apply(&class, Checked::No);
             self.code.place_with(next, entry);
         }
-        let called = self.code.call(function, args);
-        self.code.assign(result, called);
+        let call_result = self.code.call(function, args);
+        self.code.assign(result, call_result);
         self.code.jump(done);
         self.code.place_with(done, entry);
         self.code.remember(call, result)

@@ -1,4 +1,6 @@
-//! Compiles right sides in which a symbol has an order of evaluation (see [`crate::rewrite::lazy`]).
+//! Compiles right sides in which a symbol has an order of evaluation (see [`crate::rewrite::lazy`]). That is a list of
+//! *stages*, each of which normalises some arguments and then tries the rules. An argument in no stage is *lazy*. A
+//! *template* is a term as written in the rule.
 //!
 //! A lazy argument is *suspended*: it is built as a term, and normalised later if a rule uses it. The exception is a
 //! symbol such as `if`, whose rules are all [`Projection`]s. Those rules are inlined, and the chosen argument is
@@ -40,8 +42,8 @@ enum Selected {
 /// For each argument of a template, its normal form if that has been computed.
 type Values = Vec<Option<Operand>>;
 
-/// Ends the path of `innermost` on which no rule applies. It returns the term, or passes it to the later stages of its
-/// order of evaluation if the symbol may have any.
+/// Under `innermost`, ends the path on which no rule applies. If the symbol may have later stages, the code runs them.
+/// Otherwise it returns the term.
 pub(super) fn no_rule_applies(plans: &Plans, label: Label, function: Function, code: &mut Assembler) {
     let (term, evaluations) = (subject(plans, function, code), &plans.rules.declarations.evaluations);
     let symbol = match plans.functions.definition(function).kind {
@@ -65,7 +67,8 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// The template's order of evaluation, if it has one and applies a free symbol to a fixed number of arguments.
+    /// The order of evaluation of the template's root symbol. It is `None` if there is none, or if the template is not
+    /// a free symbol applied to a fixed number of arguments.
     pub(super) fn evaluation(&self, template: TermId) -> Option<&'a Evaluation> {
         let (base, symbol) = (self.base, self.base.image.header(template).symbol());
         let evaluation = base.declarations.evaluations.of(symbol, base.image.arity(template));
@@ -90,21 +93,21 @@ impl<'a> Body<'a> {
 
     /// Evaluates a template whose symbol has an order of evaluation.
     pub(super) fn evaluate_lazily(&mut self, template: TermId, evaluation: &Evaluation) -> Reducible {
-        let values = self.evaluate_first(template, evaluation);
+        let values = self.evaluate_first_stage(template, evaluation);
         let Some(projections) = self.projections(template, evaluation) else { return self.suspend(template, &values) };
         let (result, done) = (self.code.variable(Operand::Term(TermId::NONE)), self.code.label());
         let end = |this: &mut Self, value| {
             this.code.assign(result, value);
             this.code.jump(done);
         };
-        let last = self.select(template, &values, &projections, Body::evaluate, end);
+        let last = self.emit_projections(template, &values, &projections, Body::evaluate, end);
         end(self, last);
         self.code.place(done);
         Reducible::Normal(result)
     }
 
-    /// Emits the normal form of a template in tail position. Inlined projections may end some paths themselves, and the
-    /// result is for the remaining path.
+    /// Emits the normal form of a template in tail position. Each inlined projection emits its own return. The operand
+    /// that is returned is the result on the last path, which the caller must end.
     pub(super) fn evaluate_last(&mut self, template: TermId) -> Operand {
         let (template, normality) = (self.followed(template), self.normality(template));
         let evaluation =
@@ -112,8 +115,8 @@ impl<'a> Body<'a> {
         if let Some((evaluation, projections)) =
             evaluation.and_then(|evaluation| Some((evaluation, self.projections(template, evaluation)?)))
         {
-            let values = self.evaluate_first(template, evaluation);
-            return self.select(template, &values, &projections, Body::evaluate_last, |this, value| {
+            let values = self.evaluate_first_stage(template, evaluation);
+            return self.emit_projections(template, &values, &projections, Body::evaluate_last, |this, value| {
                 this.code.finish_path(value)
             });
         }
@@ -127,8 +130,9 @@ impl<'a> Body<'a> {
         self.evaluate(template)
     }
 
-    /// Normalises the arguments of the first stage. For a symbol without rules, it normalises those of all stages.
-    fn evaluate_first(&mut self, template: TermId, evaluation: &Evaluation) -> Values {
+    /// Normalises the arguments of the first stage. For a symbol without rules, nothing can happen between stages, so
+    /// the arguments of all stages are normalised at once.
+    fn evaluate_first_stage(&mut self, template: TermId, evaluation: &Evaluation) -> Values {
         let (args, header) = (self.base.image.args(template), self.base.image.header(template));
         let (mut values, stages) = (vec![None; args.len()], if self.is_constructor(header) { usize::MAX } else { 1 });
         for &position in evaluation.stages.iter().take(stages).flatten() {
@@ -167,7 +171,8 @@ impl<'a> Body<'a> {
         self.code.place(after);
     }
 
-    /// The rules for a template's symbol, if all are projections and no trace or profile has to see their steps.
+    /// The rules for a template's symbol, as projections to inline. It is `None` unless the rules are few and are all
+    /// projections, and no trace or profile has to see their steps.
     fn projections(&self, template: TermId, evaluation: &Evaluation) -> Option<Vec<Projection>> {
         let (base, header) = (self.base, self.base.image.header(template));
         let rules = self.plans.functions.rules_of(base, self.function_for(header)?);
@@ -204,8 +209,8 @@ impl<'a> Body<'a> {
     }
 
     /// Emits a path for each projection, and a path for when none applies. `evaluate` compiles the chosen argument.
-    /// `end` ends every path but the last, whose result is returned.
-    fn select(
+    /// `end` is called to end each path but the last. The last path is left open, and its result is returned.
+    fn emit_projections(
         &mut self,
         template: TermId,
         values: &Values,
@@ -217,13 +222,13 @@ impl<'a> Body<'a> {
         for Projection { tests, result } in projections {
             let next = self.code.label();
             self.path.failure = next;
-            for &(position, wanted) in tests {
+            for &(position, ground_term) in tests {
                 let value = values[position].expect("only a normalised argument is tested");
-                match self.base.image.header(wanted) {
+                match self.base.image.header(ground_term) {
                     header @ Header(bits) if header.is_constant() => {
                         self.code.require(value, Probe::HEADER, bits, next)
                     }
-                    _ => self.require_identical([value, Operand::Term(wanted)]),
+                    _ => self.require_identical([value, Operand::Term(ground_term)]),
                 }
             }
             self.code.emit(Op::Step);

@@ -7,7 +7,9 @@
 //! jumps back for the next cursor.
 //!
 //! The program's registers exist only at compile time: see [`Registers`]. Register 0 holds the subject. A *list* is a
-//! run of terms in a sequence or a bag, as in [`crate::rewrite::lists`].
+//! run of terms in a sequence or a bag, as in [`crate::rewrite::lists`]. A *candidate* is a term of the subject that a
+//! loop tries against a subpattern. A *search* is a pattern that may match in several ways. The *failure target* is the
+//! label that a failure jumps to.
 
 use super::lists::{Form, List};
 use super::sorts::Parent;
@@ -26,7 +28,8 @@ use crate::rules::{
 use crate::runtime::Predicate;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
-/// Where in its rule a pattern stands.
+/// Whether a pattern's loops may skip candidates that have failed before. That depends on the pattern's place in its
+/// rule.
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::rewrite) enum PatternRole {
     /// The pattern is the left side, and a candidate that has failed need not be tried again.
@@ -55,7 +58,7 @@ pub(in crate::rewrite) fn loops_for(
     // `tested` collects the variables on which the rejection of a match can depend. `is_costly` says whether a
     // condition may recurse.
     let (mut tested, mut is_costly) = (Vec::new(), false);
-    for condition in if may_reject { &rule.conditions } else { deciding(&rule.conditions, goals) } {
+    for condition in if may_reject { &rule.conditions } else { deciding_conditions(&rule.conditions, goals) } {
         condition.each_term(&mut |term| tested.extend(base.variables(term)));
     }
     for condition in &rule.conditions {
@@ -77,8 +80,9 @@ pub(in crate::rewrite) fn loops_for(
     // The variables of a strategy's name, such as `S` in `map(S)`, are bound before the left side is matched.
     let in_label = (role == PatternRole::LeftSide).then(|| base.variables(rule.strategy)).into_iter().flatten();
     let bound: Vec<_> = search.known.iter().copied().chain(in_label).collect();
-    // A failed candidate may be skipped later only if it would fail again. That is not known for a normalising
-    // condition under a label with variables, where `=>*` means whichever strategy the rule was called as.
+    // A failed candidate may be skipped later only if it would fail again. That is not known if the rule's label has
+    // variables and a condition normalises: `=>*` then applies the label's instance, which may differ from call to
+    // call.
     let may_keep_history = role == PatternRole::LeftSide
         && purpose != Use::Results
         && !rule.has_effects(&base.image)
@@ -88,9 +92,9 @@ pub(in crate::rewrite) fn loops_for(
 }
 
 /// The conditions that decide whether a match is rejected. That excludes trailing conditions which only name a value,
-/// such as `Next is Count + 1`. A rejected match never reached those, so a change in their inputs cannot make it
+/// such as `Next is Count + 1`. Such conditions cannot fail, so a change in their inputs cannot make a rejected match
 /// succeed.
-fn deciding<'a>(conditions: &'a [Condition], goals: &[Goal]) -> &'a [Condition] {
+fn deciding_conditions<'a>(conditions: &'a [Condition], goals: &[Goal]) -> &'a [Condition] {
     let last_goals = || goals.iter().rev().take_while(|goal| goal.is_certain());
     let is_certain = |condition: &Condition| match *condition {
         Condition::Match { pattern, .. } => {
@@ -112,15 +116,15 @@ struct Registers {
     symbols: Vec<Option<Symbol>>,
     /// The failure targets that [`Step::Mark`] has saved.
     failures: Vec<Target>,
-    /// How normal each variable's value is.
+    /// How much of each variable's value is known to be in normal form.
     normality: foldhash::HashMap<TermId, Normality>,
 }
 
 impl Body<'_> {
-    /// Emits the loops for the pattern `whole`. The code that follows runs for each match, and its failure target is
-    /// the search for the next match.
-    pub(super) fn run_loops(&mut self, loops: &Loops, whole: TermId, subject: Operand, normality: Normality) {
-        let (image, (pattern, _)) = (&self.base.image, without_constraints(&self.base.image, whole));
+    /// Emits the loops for `whole_pattern`. The code that follows runs for each match, and its failure target is the
+    /// search for the next match.
+    pub(super) fn run_loops(&mut self, loops: &Loops, whole_pattern: TermId, subject: Operand, normality: Normality) {
+        let (image, (pattern, _)) = (&self.base.image, without_constraints(&self.base.image, whole_pattern));
         let subject = match Shape::of(image, pattern) {
             _ if is_sequence(image, pattern) => self.code.pure(Pure::Enlist, &[subject]),
             // The test for the pattern's symbol will reject a sequence.
@@ -136,28 +140,32 @@ impl Body<'_> {
             wholes: vec![None; loops.registers],
             symbols: vec![None; loops.registers],
             failures: vec![self.path.failure; loops.registers],
-            normality: self.after_match(normality, whole).into_iter().collect(),
+            normality: self.after_match(normality, whole_pattern).into_iter().collect(),
         };
         for step in &loops.steps {
-            self.loop_step(step, whole, &mut registers);
+            self.loop_step(step, whole_pattern, &mut registers);
             self.note_parents(step, &mut registers);
         }
-        let inner =
+        let inner_normality =
             if is_sequence(image, pattern) && normality != Normality::Whole { Normality::Unknown } else { normality };
         // Record the term that each subpattern has matched, so that a right side which repeats the subpattern reuses
         // the term. A subpattern that may have matched the whole subject is left out, since that term is not known to
         // be normal.
         let exposed = exposed_parts(image, pattern);
         for &(part, from) in loops.parts.iter().filter(|(part, _)| !exposed.contains(part)) {
-            let mut written =
+            let mut repeats_on_right =
                 self.base.subterms(self.rule.right).filter(|&subterm| is_written_as(image, part, subterm));
-            for part in [part].into_iter().chain(written.next()) {
-                self.path.bound.entry(part).or_insert((Place::Term(registers.terms[from]), inner.of_arguments()));
+            for part in [part].into_iter().chain(repeats_on_right.next()) {
+                self.path
+                    .bound
+                    .entry(part)
+                    .or_insert((Place::Term(registers.terms[from]), inner_normality.of_arguments()));
             }
         }
     }
 
-    /// Records which term a step takes its terms from, so that their sort tests can be combined.
+    /// Records the parent of the arguments that a step takes, so that the sort tests of those arguments can be
+    /// combined.
     fn note_parents(&mut self, step: &Step, Registers { terms, wholes, symbols, .. }: &mut Registers) {
         let (list, taken) = match *step {
             Step::Spread { from, symbol, to } => {
@@ -187,9 +195,9 @@ impl Body<'_> {
         }
     }
 
-    /// Emits one step of the program for the pattern `whole`, and updates the registers. [`Step`] says what each kind
-    /// of step means.
-    fn loop_step(&mut self, step: &Step, whole: TermId, registers: &mut Registers) {
+    /// Emits one step of the program for `whole_pattern`, and updates the registers. [`Step`] says what each kind of
+    /// step means.
+    fn loop_step(&mut self, step: &Step, whole_pattern: TermId, registers: &mut Registers) {
         let Registers { terms, lists, failures, normality, .. } = registers;
         let normality_of = |variable| normality.get(&variable).copied().unwrap_or(Normality::Unknown);
         match *step {
@@ -226,7 +234,8 @@ impl Body<'_> {
                 symbol
                     .into_iter()
                     .for_each(|wanted| self.code.require(terms[from], Probe::Symbol, wanted.0, self.path.failure));
-                // If another list has the same untrimmed term, its length check need not be repeated.
+                // If another list covers all the arguments of the same term, the length check made on that list need
+                // not be repeated.
                 let is_same = |other: &&List| other.operand == terms[from] && other.trim == Trim::NONE;
                 let fewest = lists.iter().filter(is_same).map(|other| other.fewest).max().unwrap_or(0);
                 lists[list] = List { fewest, ..List::of(terms[from], Form::Node) };
@@ -242,7 +251,7 @@ impl Body<'_> {
             }
             Step::Scan { list, variable, symbol, ref scan, ref values } => {
                 let args = [vec![lists[list].operand], self.instances(values)].concat();
-                let cursor = self.each_cursor(|| Primitive::Scan(scan.clone(), lists[list].trim), &args);
+                let cursor = self.loop_over_cursors(|| Primitive::Scan(scan.clone(), lists[list].trim), &args);
                 let [prefix, rest] = [Scan::PREFIX, Scan::REST].map(|word| self.code.load(cursor, word));
                 let prefix = List::of(prefix, Form::Any);
                 variable
@@ -254,7 +263,7 @@ impl Body<'_> {
                 let chosen = registers.iter().map(|&from| terms[from]).collect();
                 let args = [vec![lists[bag].operand], self.instances(values), chosen].concat();
                 let failure = self.path.failure;
-                let cursor = self.each_cursor(|| Primitive::Seek(seek.clone()), &args);
+                let cursor = self.loop_over_cursors(|| Primitive::Seek(seek.clone()), &args);
                 if seek.is_look_ahead {
                     // The step only checks that a matching element exists, so a later failure does not try another.
                     self.path.failure = failure;
@@ -283,7 +292,7 @@ impl Body<'_> {
             Step::Mark(mark) => failures[mark] = self.path.failure,
             Step::Commit(mark) => self.path.failure = failures[mark],
             Step::Sort(ref variables) => {
-                let constraints = without_constraints(&self.base.image, whole).1.iter().copied();
+                let constraints = without_constraints(&self.base.image, whole_pattern).1.iter().copied();
                 self.test_sorts(&Vec::from_iter(constraints.filter(|[variable, _]| variables.contains(variable))));
             }
             // These variables stand for the arguments of an associative symbol beyond those that the rule was written
@@ -295,8 +304,9 @@ impl Body<'_> {
         }
     }
 
-    /// Views a term as an application of `symbol`, which has an identity element. A term with that symbol is unchanged,
-    /// the identity becomes a node without arguments, and any other term becomes the only argument of a node.
+    /// Emits code that views a term as an application of `symbol`, which has an identity element. A term with that
+    /// symbol is unchanged, the identity becomes a node without arguments, and any other term becomes the only argument
+    /// of a node.
     fn spread(&mut self, term: Operand, symbol: Symbol) -> Operand {
         let (node, done) = (self.code.variable(term), self.code.label());
         self.code.branch_if(term, Probe::Symbol, [(symbol.0, done)]);
@@ -323,9 +333,10 @@ impl Body<'_> {
         }
     }
 
-    /// Starts a loop over the cursors that a primitive gives, and returns the current cursor. The failure target
-    /// becomes the next iteration. The primitive takes the previous cursor, or `NONE` at first, followed by `args`.
-    fn each_cursor(&mut self, primitive: impl Fn() -> Primitive, args: &[Operand]) -> Operand {
+    /// Emits the head of a loop over the cursors that a primitive gives, and returns the current cursor. From here on,
+    /// a failure jumps back for the next cursor. The primitive takes the previous cursor, or `NONE` at first, followed
+    /// by `args`.
+    fn loop_over_cursors(&mut self, primitive: impl Fn() -> Primitive, args: &[Operand]) -> Operand {
         let exhausted = self.path.failure;
         let first = self.code.primitive(primitive(), &[&[Operand::Term(TermId::NONE)], args].concat());
         self.code.branch_if_failed(first, exhausted);

@@ -4,9 +4,10 @@
 //! At each point, the compiler knows the *failure target*, the label that a failure jumps to: the next rule, the next
 //! branch, or the next match of the latest search. A cut only changes that target, so it costs nothing at run time.
 //!
-//! A *goal* is a condition as [`crate::rules::classify()`] has compiled it. A *template* is a term of the rule that is
-//! instantiated, such as the right side. A *list* is defined in [`crate::rewrite::lists`], and a *search* in
-//! [`crate::rewrite::searches`].
+//! A *goal* is a condition in the compiled form that [`crate::rules::classify()`] gives. A *guard* is any test that can
+//! reject a match: a goal, a constraint or a repeated variable. The *selector* is the code before the rules, which
+//! chooses the rules to try. A *template* is a term of the rule that is instantiated, such as the right side. A *list*
+//! is defined in [`crate::rewrite::lists`], and a *search* in [`crate::rewrite::searches`].
 //!
 //! For example, `f(s(X)) ==> g(X) :- X > 0` becomes: load `X` from the argument, whose header the selector has tested;
 //! test `X > 0`, or else jump to the next rule; charge a step; tail-call `g(X)`.
@@ -57,13 +58,13 @@ pub(super) struct Exits {
     pub(super) no_rule: Target,
 }
 
-/// Where a variable's value is.
+/// Where a variable's value is held at run time, and in what form.
 #[derive(Clone, Copy)]
 enum Place {
     /// One term. For a function variable it is any term with the variable's head, and for a context variable it is a
     /// [`Symbol::PATH`] node.
     Term(Operand),
-    /// A sequence variable's value: the terms of a trimmed list.
+    /// A sequence variable's value: the terms of a list, without those that the [`Trim`] drops from its ends.
     Span(Operand, Trim),
     /// An individual variable's value that has not been built yet: the trimmed list's only term, or else this
     /// associative symbol applied to all its terms.
@@ -79,8 +80,8 @@ enum Place {
 /// What the compiler knows at one point of a control-flow path through the rule.
 #[derive(Clone)]
 struct Path {
-    /// Where each bound variable's value is, and how normal it is. Matched subpatterns are entered too, so a right side
-    /// that repeats one reuses the matched term.
+    /// Where each bound variable's value is, and how much of it is known to be in normal form. Matched subpatterns are
+    /// entered too, so a right side that repeats one reuses the matched term.
     bound: HashMap<TermId, (Place, Normality)>,
     /// The term that each matched subterm was loaded from. It is used to combine sort tests.
     parents: HashMap<Operand, sorts::Parent>,
@@ -90,8 +91,9 @@ struct Path {
     sorts: HashMap<Operand, Vec<Sort>>,
     /// The failure target.
     failure: Target,
-    /// The failure target after a cut, and the height to which a cut pops the stack of searches.
+    /// The label that becomes the failure target after a cut.
     after_cut: Target,
+    /// The height to which a cut pops the stack of open searches, or `None` if there are none to close.
     cut_height: Option<Operand>,
     /// Whether a search of this rule may be open.
     has_searches: bool,
@@ -105,6 +107,7 @@ pub(super) struct Body<'a> {
     base: &'a RuleBase,
     function: Function,
     kind: Kind,
+    /// The rule's number in `base`.
     number: u32,
     rule: &'a Rule,
     /// The normaliser that `=>*` means in this rule, or `None` if the rule's label has variables.
@@ -125,7 +128,8 @@ pub(super) fn failed(base: &RuleBase) -> Operand {
     Operand::Term(base.image.constant(Symbol::FAILED))
 }
 
-/// The term that a function for a label's rules was called on.
+/// The term that a function for a label's rules was called on. If the function takes only that term's arguments, this
+/// emits code to build the term.
 pub(super) fn subject(plans: &Plans, function: Function, code: &mut Assembler) -> Operand {
     let definition = plans.functions.definition(function);
     match definition.kind {
@@ -225,7 +229,7 @@ impl<'a> Body<'a> {
         self.kind.label().is_some()
     }
 
-    /// How normal the term that the left side matches is. Only `innermost` has normalised its arguments.
+    /// The [`Normality`] of the term that the left side matches. Only `innermost` has normalised its arguments.
     fn subject_normality(&self) -> Normality {
         if self.is_step() && self.function.mode() == Mode::Innermost {
             Normality::BelowRoot
@@ -234,7 +238,8 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// What the rule's left side is matched against.
+    /// The term that the rule's left side is matched against: a normaliser's redex, or else a strategy's input, which
+    /// is parameter 1.
     fn whole_subject(&mut self) -> Operand {
         if self.is_step() { subject(self.plans, self.function, self.code) } else { parameter(1) }
     }
@@ -243,8 +248,8 @@ impl<'a> Body<'a> {
         Functions::routine(routine, self.function.order())
     }
 
-    /// Records for `outermost` which arguments the next guard depends on. In [`Mode::Step`] the code also reports them
-    /// at run time, so that only the guards which were reached are watched.
+    /// Records for `outermost` which arguments the next guard depends on. In [`Mode::Step`] the emitted code also
+    /// reports those arguments at run time, so that a guard which is never reached adds no watch.
     fn watch(&mut self, watch: impl FnOnce(&RuleBase, &Rule) -> Watch) {
         if self.is_step() && self.function.mode() != Mode::Innermost {
             let watch = watch(self.base, self.rule);
@@ -255,13 +260,14 @@ impl<'a> Body<'a> {
         }
     }
 
+    /// Emits code that reports an event to the trace or the profile, if this variant of the plans reports such events.
     fn observe(&mut self, event: Event) {
         if self.plans.observation.wants(event) {
             self.code.primitive(Primitive::Observe(event), &[]);
         }
     }
 
-    /// Charges the rule's step, unless this path has done so.
+    /// Charges the rule's step, unless this path has charged it already.
     fn step(&mut self) {
         if !std::mem::replace(&mut self.path.has_stepped, true) {
             self.code.emit(Op::Step);
@@ -331,8 +337,8 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// Emits code that pushes the rule's result on the collected stack, and then fails in order to find the next
-    /// result.
+    /// Emits code that pushes the rule's result on the runtime's stack of collected results, and then fails in order to
+    /// find the next result.
     fn collect(&mut self) {
         self.step();
         let index =

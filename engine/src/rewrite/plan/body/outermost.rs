@@ -1,7 +1,9 @@
 //! Compiles `outermost` for the modes [`Mode::Outermost`] and [`Mode::Head`], in which a plan continues from one step
 //! to the next without the [zipper](crate::rewrite::zipper). That is possible wherever the position of the next redex
-//! is known: at the root of a right side, in the arguments of a constructor, and in the first argument that a call is
-//! waiting for.
+//! is known: at the root of a right side, in the arguments of a constructor, and in the first argument that is not yet
+//! normal of a term to which no rule applies.
+//!
+//! A *template* is a term as written in the rule, and a *guard* is a condition, a constraint or an equality test.
 
 use super::{Body, subject};
 use crate::rewrite::Plans;
@@ -56,8 +58,8 @@ impl Body<'_> {
 /// Ends the path on which no rule applies at the root, so that the next redex is in an argument.
 ///
 /// If no argument is watched (see [`crate::rewrite::plan::Watch`]), the first argument that is not normal is rewritten
-/// in [`Mode::Head`], and the function starts again. The zipper takes over if that leaves the argument unchanged, or if
-/// a guard depends on any argument.
+/// in [`Mode::Head`], and the function starts again. The zipper takes over if this rewriting leaves the argument
+/// unchanged, or if a guard depends on any argument.
 pub(super) fn rewrite_arguments(plans: &Plans, label: Label, function: Function, code: &mut Assembler) {
     let (definition, watched, zipper) = (plans.functions.definition(function), code.watched, code.label());
     let args: Vec<_> = (0..definition.arity).map(parameter).collect();

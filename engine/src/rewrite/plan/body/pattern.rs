@@ -3,6 +3,10 @@
 //! For example, `f(g(X), s_Rest, X)` becomes: test for the symbol `f` and at least two arguments; load the first and
 //! the last; test the first for the header `g/1`; load `X` from it; compare `X` with the last. Binding `s_Rest` emits
 //! no code: its value is recorded as the subject with one argument trimmed from each end.
+//!
+//! A test that fails jumps to the *failure target*, usually the next rule. A `checked` parameter says whether the code
+//! that selects the rule has already tested the pattern's symbols. A `normality` parameter says how much of the subject
+//! is known to be in normal form.
 
 use super::lists::{Form, List};
 use super::sorts::Parent;
@@ -39,8 +43,8 @@ impl Arguments<'_> {
 }
 
 impl<'a> Body<'a> {
-    /// Emits the match of a left side that matches in at most one way against the function's arguments, and then its
-    /// sort tests.
+    /// Emits code that matches the left side against the function's arguments, and then tests the variables' sorts. The
+    /// left side must match in at most one way.
     pub(super) fn match_left_side(&mut self, checked: Checked) {
         let (image, left, normality) = (&self.base.image, self.rule.left, self.subject_normality());
         let (pattern, _) = without_constraints(image, left);
@@ -52,14 +56,14 @@ impl<'a> Body<'a> {
             (Kind::Strategy(_) | Kind::Results(_), _) => {
                 self.match_subject(pattern, Subject::Sequence(parameter(1)), normality, checked);
             }
-            // The redex's arguments are in slots. The redex itself is built only for a function variable or a sequence
-            // variable.
+            // The redex's arguments are in slots. The redex itself is built only if a function variable or a sequence
+            // variable must refer to it.
             (Kind::FixedArity(_, header), Shape::Application { head, args, .. }) if !is_sequence(image, pattern) => {
                 let (arguments, arity) =
                     (self.arguments(args), header.short_len().expect("it has its arguments in slots"));
-                let places = (0..arguments.first.len()).chain(arity - arguments.last.len()..);
-                for (&arg, index) in arguments.first.iter().chain(arguments.last).zip(places) {
-                    let value = self.arguments.map_or(parameter(index), |given| given[index]);
+                let indices = (0..arguments.first.len()).chain(arity - arguments.last.len()..);
+                for (&arg, index) in arguments.first.iter().chain(arguments.last).zip(indices) {
+                    let value = self.arguments.map_or(parameter(index), |operands| operands[index]);
                     self.bind(arg, value, normality.of_arguments(), checked);
                 }
                 if head.symbol().is_none() || arguments.rest.is_some() {
@@ -89,21 +93,22 @@ impl<'a> Body<'a> {
     fn match_subject(&mut self, pattern: TermId, subject: Subject, normality: Normality, checked: Checked) {
         let (image, Subject::Term(value) | Subject::Sequence(value)) = (&self.base.image, subject);
         if !is_sequence(image, pattern) {
-            // A fixed pattern needs no test for a sequence, since its header test rejects any sequence.
+            // A pattern for one term must reject a sequence. A pattern with a fixed header needs no separate test,
+            // since its header test rejects any sequence.
             if matches!(subject, Subject::Sequence(_)) && !is_fixed(image, pattern) {
                 self.code.branch_if_sequence(value, self.path.failure);
             }
             return self.bind(pattern, value, normality, checked);
         }
-        let items = if normality == Normality::Whole { normality } else { Normality::Unknown };
+        let item_normality = if normality == Normality::Whole { normality } else { Normality::Unknown };
         match lone_sequence_variable(image, pattern) {
             // A lone, unbound sequence variable takes the whole value, with no code.
             Some(variable) if !self.path.bound.contains_key(&variable) => {
-                self.path.bound.insert(variable, (Place::Sequence(value), items));
+                self.path.bound.insert(variable, (Place::Sequence(value), item_normality));
             }
             _ => {
                 let sequence = self.code.pure(Pure::Enlist, &[value]);
-                self.bind_arguments(pattern, &self.arguments(image.args(pattern)), sequence, items);
+                self.bind_arguments(pattern, &self.arguments(image.args(pattern)), sequence, item_normality);
             }
         }
     }
@@ -133,8 +138,8 @@ impl<'a> Body<'a> {
         })
     }
 
-    /// Emits the match of a pattern against one term, and binds its variables. It recurses as deep as the pattern is
-    /// nested.
+    /// Emits the match of a pattern against one term, and binds its variables. This method recurses at compile time, as
+    /// deep as the pattern is nested.
     pub(super) fn bind(&mut self, pattern: TermId, subject: Operand, normality: Normality, checked: Checked) {
         let (base, header, failure) = (self.base, self.base.image.header(pattern), self.path.failure);
         match self.path.bound.get(&pattern) {
@@ -193,7 +198,7 @@ impl<'a> Body<'a> {
         child
     }
 
-    /// Matches an application whose head or number of arguments is not fixed, or a sequence.
+    /// Matches a pattern that is a sequence, or is an application whose head or number of arguments is not fixed.
     fn bind_arguments(&mut self, pattern: TermId, arguments: &Arguments<'_>, subject: Operand, normality: Normality) {
         let (count, is_sequence) =
             (arguments.first.len() + arguments.last.len(), is_sequence(&self.base.image, pattern));
@@ -213,7 +218,7 @@ impl<'a> Body<'a> {
         self.bind_variadic_parts(pattern, arguments, subject, normality);
     }
 
-    /// Matches the function variable and the sequence variable of an application, where it has them.
+    /// Matches the function variable and the sequence variable of an application, if it has either.
     fn bind_variadic_parts(
         &mut self,
         pattern: TermId,
@@ -249,7 +254,8 @@ impl<'a> Body<'a> {
         self.path.bound.insert(variable, (Place::Span(list.operand, list.trim), normality));
     }
 
-    /// Binds a variable to a value in the form in which the matcher and the backtracker give it.
+    /// Binds a variable to a value that comes from the matcher or the backtracker. Those give a sequence variable's
+    /// value as a node whose arguments are the sequence's terms.
     pub(super) fn bind_fetched(&mut self, variable: TermId, value: Operand, normality: Normality) {
         let is_sequence = self.base.image.variable(variable).is_some_and(|found| found.kind == VariableKind::Sequence);
         let place = if is_sequence { Place::Span(value, Trim::NONE) } else { Place::Term(value) };

@@ -1,5 +1,5 @@
 //! Compiles the patterns that can match in several ways: to the plan's own loops if possible, and otherwise to a loop
-//! around the matcher.
+//! around the matcher. Either loop is a *search*. The *failure target* is the label that a failure jumps to.
 //!
 //! The loop around the matcher is:
 //!
@@ -22,7 +22,7 @@ use crate::rules::{Goal, Normality, Search};
 use crate::term::{Header, Nodes, TermId};
 
 impl Body<'_> {
-    /// Emits a search. The code that follows runs for each match, and its failure target is the search for the next
+    /// Emits a search. The code that follows runs for each match, and a failure in that code jumps back for the next
     /// match. `goals` are the goals that follow. If the matcher is used, returns the search's index on the stack of
     /// searches.
     pub(super) fn search(
@@ -67,7 +67,7 @@ impl Body<'_> {
         Some(handle)
     }
 
-    /// How normal the value of each of a pattern's variables is, given how normal the subject is.
+    /// The [`Normality`] of each variable's value after a match, given the [`Normality`] of the subject.
     pub(super) fn after_match(&self, subject: Normality, pattern: TermId) -> Vec<(TermId, Normality)> {
         subject.after_match(self.base, pattern, |ground| self.normality(ground) == Normality::Whole)
     }
@@ -87,7 +87,8 @@ impl Body<'_> {
         self.code.jump(target);
     }
 
-    /// Where a variable's value is, and how normal it is. A value that is still in the matcher is fetched first.
+    /// Where a variable's value is, and its [`Normality`]. If the value is still in the matcher, this first emits code
+    /// to fetch it.
     pub(super) fn place(&mut self, variable: TermId) -> (Place, Normality) {
         if let (Place::Matched(handle), normality) = self.path.bound[&variable] {
             let matched = self.base.image.variable(variable).expect("only variables are matched");

@@ -1,10 +1,10 @@
 //! Compiles sort tests, and infers the sorts of the terms that a rule builds. Storing a node's sort when it is built
-//! saves a later test from computing it.
+//! saves a later test from computing that sort.
 //!
 //! Most sort tests only repeat what the signature declares for an argument, so they hold whenever the enclosing term is
-//! well sorted. One test of the outermost such term replaces them, and the individual tests run only if that test
-//! fails. For example, if `pair` is declared only for two arguments of the sort `Nat`, then `X` and `Y` in `pair(X, Y)`
-//! have that sort whenever the pair has any sort.
+//! well sorted. So the code first tests the sort of the outermost enclosing term, and runs the individual tests only if
+//! that one test fails. For example, if `pair` is declared only for two arguments of the sort `Nat`, then `X` and `Y`
+//! in `pair(X, Y)` have that sort whenever the pair has any sort.
 //!
 //! A set of sorts is a `[bool]` with one flag for each least sort.
 
@@ -63,7 +63,8 @@ impl Body<'_> {
         }
     }
 
-    /// Records that a term's least sort is in `is_marked`. Returns true if this path did not already know that.
+    /// Records that a term's least sort is in `is_marked`. Returns true if this control-flow path did not already know
+    /// that, so that a test is needed.
     fn narrow(&mut self, term: Operand, is_marked: &[bool]) -> bool {
         let mut possible = self.possible_sorts(term);
         let has_narrowed = possible.extract_if(.., |sort| !is_marked[sort.letter()]).count() > 0;
@@ -76,8 +77,8 @@ impl Body<'_> {
     fn sufficient_test(&self, variable: TermId, is_wanted: &[bool]) -> Option<(Operand, Box<[bool]>)> {
         let (image, signature) = (&self.base.image, &self.base.declarations.signature);
         // One step up: the parent of `term`, and the parent's sorts which prove that `term` has a wanted sort. Any sort
-        // proves it if `term` is surely an argument. If the pattern may have collapsed, the parent may be `term`
-        // itself, so only the wanted sorts do.
+        // proves it if `term` is surely an argument. If the pattern may have collapsed to one argument, the parent may
+        // be `term` itself, and then only the wanted sorts are proof.
         let at_parent = |term: Operand, is_wanted: &[bool]| {
             let parent = self.path.parents.get(&term)?;
             let suffices = |(letter, &is_wanted): (usize, &bool)| {
@@ -89,8 +90,8 @@ impl Body<'_> {
         };
         let first = match self.path.bound.get(&variable)?.0 {
             Place::Term(term) => at_parent(term, is_wanted)?,
-            // A variable that matches no arguments has the identity element as its value. The element's sort is only
-            // known in advance if it is a constant.
+            // A variable that matches no arguments has the identity element as its value. The element's sort is known
+            // in advance only if the element is a constant, so any other identity needs a test of its own.
             Place::Group(_, _, symbol)
                 if image.theories().of(symbol).identity().is_none_or(|identity| image.arity(identity.element) == 0) =>
             {
@@ -101,10 +102,11 @@ impl Body<'_> {
         std::iter::successors(Some(first), |(term, suffices): &(_, Box<[bool]>)| at_parent(*term, suffices)).last()
     }
 
-    /// Emits the batch's one test, and the tests of its members for when that fails. No test is emitted if the outcome
-    /// is known at compile time.
+    /// Emits the batch's one test, and the tests of the batch's members, which run only if the first test fails. No
+    /// test is emitted if the outcome is known at compile time.
     fn test_batch(&mut self, Batch { term, suffices, mut members }: Batch) {
-        // A batch of one built term saves nothing, so that term is tested directly.
+        // If the only member's value is a term already, and not an unbuilt group, testing the parent saves nothing. So
+        // the member is tested directly.
         let is_term = |variable| matches!(self.path.bound[variable].0, Place::Term(_));
         if let [(variable, _)] = &members[..]
             && is_term(variable)

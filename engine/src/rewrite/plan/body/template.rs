@@ -1,11 +1,14 @@
-//! Compiles templates, such as right sides, to code that builds their instances or, under `innermost`, their normal
-//! forms. An application of a defined symbol becomes a call, and is not built as a term.
+//! Compiles *templates*: terms as written in a rule, such as right sides. The code builds a template's *instance*, in
+//! which the variables have their values, or under `innermost` the instance's normal form. An application of a defined
+//! symbol becomes a call, and is not built as a term.
 //!
 //! For example, if `plus` has rules and `s` has none, [`Body::instantiate`] compiles `s(plus(X, Y))` to two nodes.
 //! [`Body::evaluate`] compiles it to a call of `plus` on `X` and `Y`, and one node around the result.
 //!
 //! A *group* is the value of an individual variable that has matched several arguments of an associative symbol: see
-//! [`Place::Group`]. A *span* is a trimmed list (see [`crate::rewrite::lists`]) whose terms are spliced into a node.
+//! [`Place::Group`]. A *span* is a trimmed list (see [`crate::rewrite::lists`]) whose terms are spliced into a node. A
+//! *part* is one operand of a new node, either a single term or a span. An *alias* is a variable that stands for a
+//! template which has not been built.
 
 use super::{Body, Place};
 use crate::rewrite::functions::{Entry, Function, Mode, Routine};
@@ -37,8 +40,8 @@ impl Body<'_> {
         term
     }
 
-    /// Emits code that builds a template's instance, without normalising it. It recurses as deep as the template is
-    /// nested.
+    /// Emits code that builds a template's instance, without normalising it. This method recurses at compile time, as
+    /// deep as the template is nested.
     pub(super) fn instantiate(&mut self, term: TermId) -> Operand {
         let (image, term) = (&self.base.image, self.followed(term));
         // A variable, or a subterm that the rule has matched and so need not build.
@@ -66,24 +69,24 @@ impl Body<'_> {
         }
     }
 
-    /// Compiles one argument of a template. A sequence variable becomes a span, and `single` makes the operand for any
-    /// other argument.
-    fn part(&mut self, arg: TermId, single: impl FnOnce(&mut Self, TermId) -> Operand) -> (Part, Operand) {
+    /// Compiles one argument of a template. A sequence variable becomes a span, and `emit_term` makes the operand for
+    /// any other argument.
+    fn part(&mut self, arg: TermId, emit_term: impl FnOnce(&mut Self, TermId) -> Operand) -> (Part, Operand) {
         if let Shape::Sequence(_) = Shape::of(&self.base.image, arg) {
             let (node, trim) = self.span(arg);
             return (Part::Span(trim), node);
         }
-        (Part::Term, single(self, arg))
+        (Part::Term, emit_term(self, arg))
     }
 
-    /// If `arg` is an unbuilt group with the same associative symbol as `parent`, its terms as a span. Building the
-    /// group would be wasted, since it would be spliced into the parent at once.
+    /// Returns the terms of `arg` as a span, if `arg` is an unbuilt group with the same associative symbol as `parent`.
+    /// Building the group would be wasted, since it would be spliced into the parent at once.
     fn ungrouped(&self, parent: TermId, arg: TermId) -> Option<(Part, Operand)> {
         let &(Place::Group(list, trim, symbol), _) = self.path.bound.get(&self.followed(arg))? else { return None };
         (symbol == self.base.image.header(parent).symbol()).then_some((Part::Span(trim), list))
     }
 
-    /// The canonical application of a template's head to some parts.
+    /// Emits code that applies a template's head to the given parts, and puts the result in canonical form.
     fn application(&mut self, template: TermId, parts: &[(Part, Operand)]) -> Operand {
         let image = &self.base.image;
         let (mut kinds, mut args): (Vec<_>, Vec<_>) = parts.iter().copied().unzip();
@@ -126,7 +129,8 @@ impl Body<'_> {
             && parts.iter().all(|&(part, _)| part == Part::Term)
     }
 
-    /// The node or the slice that has a sequence variable's terms, and what to leave out of it.
+    /// The node or the slice that has a sequence variable's terms, and the number of terms to leave out at each of its
+    /// ends.
     pub(super) fn span(&mut self, variable: TermId) -> (Operand, Trim) {
         match self.place(variable).0 {
             Place::Span(node, trim) => (node, trim),
@@ -135,7 +139,7 @@ impl Body<'_> {
         }
     }
 
-    /// Copies a trimmed list's terms into a new [`Symbol::SEQUENCE`] node.
+    /// Emits code that copies a trimmed list's terms into a new [`Symbol::SEQUENCE`] node.
     pub(super) fn copy_of(&mut self, node: Operand, trim: Trim) -> Operand {
         self.code.pure(Pure::Apply(Application::Of(Symbol::SEQUENCE), [Part::Span(trim)].into()), &[node])
     }
@@ -150,8 +154,8 @@ impl Body<'_> {
         self.instantiate(variable)
     }
 
-    /// A template's instance in the form that strategies take and return, in which a sequence of one term is just that
-    /// term.
+    /// Emits code that builds a template's instance in the form that strategies take and return, in which a sequence of
+    /// one term is just that term.
     pub(super) fn sequence(&mut self, template: TermId) -> Operand {
         let (node, trim) = match lone_sequence_variable(&self.base.image, template) {
             Some(variable) if let (Place::Sequence(value), _) = self.place(variable) => return value,
@@ -180,8 +184,8 @@ impl Body<'_> {
         self.normaliser.is_some() && self.function_for(header).is_none()
     }
 
-    /// How normal a template's instance is known to be at compile time. A term that is newly built is normal if it has
-    /// only constructors above normal values.
+    /// How much of a template's instance is known at compile time to be in normal form. A term that is newly built is
+    /// normal if it has only constructors above normal values.
     pub(super) fn normality(&self, template: TermId) -> Normality {
         let (image, mut pending) = (&self.base.image, vec![self.followed(template)]);
         if let Some(&(_, normality)) = self.path.bound.get(&pending[0]) {
@@ -207,7 +211,7 @@ impl Body<'_> {
         self.plans.functions.entry(self.label(), entry, Mode::Innermost)
     }
 
-    /// The innermost normal form of a template's instance.
+    /// Emits code that computes the innermost normal form of a template's instance.
     pub(super) fn evaluate(&mut self, template: TermId) -> Operand {
         let reducible = self.evaluate_arguments(template);
         self.reduce(reducible)
@@ -230,7 +234,7 @@ impl Body<'_> {
             let is_term = base
                 .image
                 .variable(variable)
-                .is_some_and(|found| matches!(found.kind, VariableKind::Individual | VariableKind::Sequence));
+                .is_some_and(|variable| matches!(variable.kind, VariableKind::Individual | VariableKind::Sequence));
             if is_term && self.normality(variable) == Normality::Whole {
                 parts.push(self.part(variable, Body::instantiate));
             }
@@ -276,7 +280,7 @@ impl Body<'_> {
         let needs_walk = |&arg: &TermId| {
             base.image
                 .variable(arg)
-                .is_some_and(|found| matches!(found.kind, VariableKind::Sequence | VariableKind::Context))
+                .is_some_and(|variable| matches!(variable.kind, VariableKind::Sequence | VariableKind::Context))
                 && self.normality(arg) != Normality::Whole
         };
         match shape {
@@ -306,7 +310,8 @@ impl Body<'_> {
         }
     }
 
-    /// What is left to do at the root of a built term with this header and normal arguments.
+    /// What is left to do at the root of a built term with this header and normal arguments. If the header's function
+    /// takes the redex's arguments, the term must be a constant: see [`Body::with_arguments`] for the other case.
     fn reducible(&self, header: Header, term: Operand) -> Reducible {
         match self.function_for(header) {
             Some(function) if self.plans.functions.definition(function).takes_arguments() => {
@@ -361,12 +366,12 @@ impl Body<'_> {
         }
     }
 
-    /// The normal form of an argument of `parent`. An argument with the same associative head is spliced into its
-    /// parent, so it is not rewritten by itself.
+    /// Emits code that normalises an argument of the template `parent`. An argument with the same associative head is
+    /// spliced into its parent, so it is not rewritten by itself.
     fn evaluate_under(&mut self, parent: TermId, head: Head, arg: TermId) -> Operand {
         let (image, reducible) = (&self.base.image, self.evaluate_arguments(arg));
-        // In the first case the argument is either normal or a group with the parent's own symbol, and neither needs
-        // rewriting.
+        // In the first arm below, the argument is either normal or a group with the parent's own symbol, and neither
+        // needs rewriting.
         match (reducible, head) {
             (Reducible::Unknown(_, term), Head::Symbol(symbol))
                 if self.normality(arg) == Normality::UnlessWrapped(Some(symbol)) =>
