@@ -171,8 +171,7 @@ impl OpenFile {
     /// file has the exact name.
     fn path_of(&self, file: &str) -> Result<PathBuf> {
         let Some(folder) = &self.folder else {
-            let message = "a program that is given as text can include no file; `hedge client` and the Python client send \
-                           what a program includes with it";
+            let message = "a program that is given as text can include no file; `hedge client` and the Python client send a program's included files along with it";
             return Err(Error::new(ErrorKind::NotFound, message));
         };
         let path = folder.join(file);
