@@ -31,7 +31,7 @@ const VARIABLES: usize = 100;
 /// The size of a formula, in nodes.
 const NODES: usize = 20;
 
-/// Measure `db import`, `db normalize` and `db export` on random formulas
+/// Measure `db import`, `db normalize` and `db export` on random formulas, without the memo
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
     /// The number of terms in the comparison with Maude
@@ -96,7 +96,7 @@ fn beside_maude(bench: &Bench<'_>, rules: &Path, count: usize, nodes: usize) -> 
         }))
     };
     let hedge = || {
-        let script = r#"cd "$(mktemp -d "$1.XXXXXX")" && "$0" db import a "$1" && "$0" db normalize -f "$2" a b && "$0" db export b"#;
+        let script = r#"cd "$(mktemp -d "$1.XXXXXX")" && "$0" db import a "$1" && "$0" db normalize --no-memo -f "$2" a b && "$0" db export b"#;
         let mut command = Command::new("sh");
         command.args(["-c", script]).args([&std::path::absolute(bench.hedge).unwrap_or_default(), &terms, rules]);
         command
@@ -119,7 +119,7 @@ fn import_normalize_export(bench: &Bench<'_>, rules: &Path, count: usize) -> Res
         command
     };
     let (import, _) = process::run(db("import a").arg(terms), TIMEOUT * 4)?;
-    let (normalize, _) = process::run(db("normalize a b -f").arg(rules), TIMEOUT * 4)?;
+    let (normalize, _) = process::run(db("normalize --no-memo a b -f").arg(rules), TIMEOUT * 4)?;
     let (export, lines) = process::run(&mut db("export b"), TIMEOUT * 4)?;
     ensure!(BufReader::new(lines).lines().count() == count, "the export lacks terms");
     let (bytes, inventory) = (size_of_tree(folder.path())?, output(&mut db("check"))?);

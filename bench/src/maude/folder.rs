@@ -25,6 +25,9 @@ pub(crate) struct Arguments {
     /// The most processor time for one run
     #[arg(long, value_name = "SECONDS", default_value_t = 600)]
     timeout: u64,
+    /// Run Hedge without its memo, as Maude runs
+    #[arg(long)]
+    no_memo: bool,
 }
 
 /// The result of comparing the two outputs for one file. Only `Different` fails the command.
@@ -82,8 +85,8 @@ fn judge(file: &Path, expected: &Transcript, found: &Result<Transcript>) -> Verd
 }
 
 /// The median times of Maude and of Hedge, in seconds.
-fn measure(hedge: &Path, file: &Path, runs: usize, timeout: Duration) -> Result<[f64; 2]> {
-    let commands = [Interpreter::Maude, Interpreter::Hedge(hedge)];
+fn measure(hedge: Interpreter<'_>, file: &Path, runs: usize, timeout: Duration) -> Result<[f64; 2]> {
+    let commands = [Interpreter::Maude, hedge];
     let commands = commands.map(|interpreter| Box::new(move || interpreter.command(file)) as MakeCommand<'_>);
     let times = process::side_by_side(&commands, runs, timeout)
         .into_iter()
@@ -91,7 +94,8 @@ fn measure(hedge: &Path, file: &Path, runs: usize, timeout: Duration) -> Result<
     times.collect::<Result<Vec<_>>>().map(|times| [times[0], times[1]])
 }
 
-pub(crate) fn run(hedge: &Path, Arguments { paths, runs, timeout }: Arguments) -> Result<()> {
+pub(crate) fn run(executable: &Path, Arguments { paths, runs, timeout, no_memo }: Arguments) -> Result<()> {
+    let hedge = Interpreter::Hedge { executable, flags: if no_memo { &["--no-memo"] } else { &[] } };
     let timeout = Duration::from_secs(timeout);
     let mut files = Vec::new();
     paths.into_iter().try_for_each(|path| collect(path, &mut files))?;
@@ -102,7 +106,7 @@ pub(crate) fn run(hedge: &Path, Arguments { paths, runs, timeout }: Arguments) -
     for file in &files {
         let (mut verdict, mut figures) = (Verdict::Unfinished, [const { String::new() }; 3]);
         if let Ok(expected) = Interpreter::Maude.run(file, timeout) {
-            let found = Interpreter::Hedge(hedge).run(file, timeout);
+            let found = hedge.run(file, timeout);
             verdict = judge(file, &expected, &found);
             if let (Verdict::Same, Ok(found)) = (verdict, found) {
                 let (mut maude_seconds, mut hedge_seconds) = (expected.measure.seconds, found.measure.seconds);

@@ -15,11 +15,11 @@ use anyhow::Result;
 
 use crate::process::{self, Measure};
 
-/// The program that runs a Maude file. `Hedge` has the path of the executable.
+/// The program that runs a Maude file.
 #[derive(Clone, Copy)]
 enum Interpreter<'a> {
     Maude,
-    Hedge(&'a Path),
+    Hedge { executable: &'a Path, flags: &'a [&'a str] },
 }
 
 /// What one run has printed.
@@ -35,9 +35,12 @@ impl Interpreter<'_> {
     fn command(self, file: &Path) -> Command {
         let mut command = match self {
             Interpreter::Maude => Command::new("maude"),
-            Interpreter::Hedge(hedge) => Command::new(std::path::absolute(hedge).unwrap_or_else(|_| hedge.into())),
+            Interpreter::Hedge { executable, flags } => {
+                let mut command = Command::new(std::path::absolute(executable).unwrap_or_else(|_| executable.into()));
+                command.arg("maude").args(flags);
+                command
+            }
         };
-        command.args(matches!(self, Interpreter::Hedge(_)).then_some("maude"));
         command.args(["-no-banner", "-no-advise", "-batch"]).args(file.file_name());
         let folder = std::path::absolute(file).map(|file| file.with_file_name("")).unwrap_or_default();
         // Maude reads its working folder from `PWD`.

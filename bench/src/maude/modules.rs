@@ -72,8 +72,9 @@ impl Tally {
                     .try_for_each(|half| self.compare(bench, hedge, half));
             }
         };
-        let found =
-            Interpreter::Hedge(hedge).run(&file, TIMEOUT).with_context(|| format!("with the seeds {seeds:?}"))?;
+        let found = Interpreter::Hedge { executable: hedge, flags: &[] }
+            .run(&file, TIMEOUT)
+            .with_context(|| format!("with the seeds {seeds:?}"))?;
         self.results +=
             expected.iter().filter(|line| line.starts_with("result ") || line.starts_with("Matcher ")).count();
         let [expected, found] = [expected, found.lines]

@@ -20,7 +20,7 @@ const COUNTERS: &str = "
     step :: at(B, X, Y, Z) ==> at(B, X, N, Z) :- N is (Y + 1) mod B.
     step :: at(B, X, Y, Z) ==> at(B, X, Y, N) :- N is (Z + 1) mod B.";
 
-/// Measure searches and model checking beside Maude
+/// Measure searches and model checking beside Maude, without the memo
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
     /// The folder of programs, each as a .rho file and as a .maude file
@@ -54,18 +54,15 @@ fn compare(bench: &Bench<'_>, program: &Path, task: Task) -> Result<(Vec<f64>, [
     let file = &bench.file("model.maude", lines.map(|line| format!("{line}\n")))?;
     let maude: MakeCommand<'_> = Box::new(|| Interpreter::Maude.command(file));
     let with_threads = |flag| -> MakeCommand<'_> {
-        Box::new(move || {
-            let mut command = Interpreter::Hedge(bench.hedge).command(file);
-            command.arg(flag);
-            command
-        })
+        Box::new(move || Interpreter::Hedge { executable: bench.hedge, flags: &["--no-memo", flag] }.command(file))
     };
     let question = match task {
         Task::Search => vec![comment(&rules, "pattern")?],
         Task::ModelCheck => vec!["--ltl", comment(&rules, "formula")?],
     };
     let path = program.to_string_lossy();
-    let rho = bench.hedge("search --threads 1 -f", [&[&*path, comment(&rules, "term")?], &question[..]].concat());
+    let rho =
+        bench.hedge("search --threads 1 --no-memo -f", [&[&*path, comment(&rules, "term")?], &question[..]].concat());
     let [(maude, expected), (one, found), (two, also_found), (rho, _)] =
         bench.outputs([maude, with_threads("--threads=1"), with_threads("--threads=2"), rho])?;
     for found in [found, also_found] {
