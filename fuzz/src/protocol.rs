@@ -61,8 +61,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         assert!(!line.starts_with("ERR internal") && !line.starts_with("ERR store"), "{line:?}");
         assert!(!line.contains(['\r', '\u{b}', '\u{c}', '\u{85}', '\u{2028}', '\u{2029}']), "{line:?}");
     }
-    // Only an input with a successful write can have left something behind.
-    if replies.lines().any(|line| line == "OK") {
+    // Only a successful write can have left something behind. Its reply is `OK`, or `OK` with a key or a job's number.
+    if replies.lines().any(|line| line.starts_with("OK")) {
         clear();
     }
 });
