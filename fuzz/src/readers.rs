@@ -20,6 +20,7 @@ thread_local! {
         RefCell::new(["", THEORIES].map(|rules| machine(&Program::from_text("", rules, Format::Rho).expect("it loads"))));
 }
 
+/// Makes a machine with a small budget, so that no input runs for long.
 fn machine(program: &Program) -> Machine {
     let mut options = Options::default();
     options.native = false;
@@ -30,13 +31,13 @@ fn machine(program: &Program) -> Machine {
 }
 
 /// Loads the text as a program, and runs its first few goals or `EVAL` terms. Output beyond 4 KiB is an error.
-fn program(text: &str, format: Format) {
+fn run_program(text: &str, format: Format) {
     let Ok(program) = Program::from_text("fuzz", text, format) else { return };
     let mut machine = machine(&program);
     (0..program.tasks().min(8)).for_each(|task| _ = machine.run_task(task, Style::Canonical, &mut &mut [0; 4096][..]));
 }
 
-/// Input for a Maude session. It skips the lines that could be commands to load a file.
+/// Input for a Maude session. It skips any line that could be a command to load a file, so that fuzzing reads no files.
 struct Lines<'a>(std::str::Lines<'a>);
 
 impl MaudeInput for Lines<'_> {
@@ -49,8 +50,8 @@ impl MaudeInput for Lines<'_> {
 }
 
 /// Runs Maude text twice: loaded as a program, and as the input of an interactive session.
-fn maude(text: &str) {
-    program(text, Format::Maude);
+fn run_maude(text: &str) {
+    run_program(text, Format::Maude);
     let mut options = MaudeOptions::default();
     (options.engine.native, options.width) = (false, Some(80));
     let limits = &mut options.limits;
@@ -87,13 +88,14 @@ fn round_trip(machine: &mut Machine, input: &[u8], notation: Notation, each: Opt
     }
 }
 
+/// Gives `bytes` to the parser that `reader` names. An unknown name does nothing.
 fn read(reader: &str, bytes: &[u8], [plain, with_theories]: &mut [Machine; 2]) {
     let (text, out) = (&*String::from_utf8_lossy(bytes), &mut &mut [0; 4096][..]);
     match reader {
-        "rho" => program(text, Format::Rho),
-        "rec" => program(text, Format::Rec),
-        "ari" => program(text, Format::Ari),
-        "maude" => maude(text),
+        "rho" => run_program(text, Format::Rho),
+        "rec" => run_program(text, Format::Rec),
+        "ari" => run_program(text, Format::Ari),
+        "maude" => run_maude(text),
         "goal" => drop(with_theories.query(text, 20, Style::Canonical, out)),
         "lambda" => drop(with_theories.reduce(text, Calculus::Unordered(&["g".to_owned()]), out)),
         "terms" => round_trip(plain, bytes, Notation::Terms, None, Style::Canonical),

@@ -10,31 +10,32 @@ use crate::failure::{Result, catch_panic};
 /// The shortest pause between two checks for garbage.
 const TICK: Duration = Duration::from_secs(1);
 /// After each *round* (one check for garbage, with any collection), the thread pauses for this many times as long as
-/// the round took. That bounds its share of a core, and how much of the time writers are kept waiting.
+/// the round took. That bounds the thread's share of a core, and the fraction of the time for which writers wait.
 const PAUSE_FACTOR: u32 = 30;
-/// In bytes. Collecting less than one segment of the store's log would free no disk space.
+/// The fewest bytes of garbage that are worth collecting. Less than one segment of the store's log would free no disk
+/// space.
 const LEAST_GARBAGE: u64 = 4 << 20;
 
-/// Returns once [`Shared::is_stopping`] is set and the thread is unparked.
+/// The thread's main loop. It returns once [`Shared::is_stopping`] is set and the thread is unparked.
 pub(super) fn run(shared: &Shared) {
     Thread::current().lower_priority();
-    // `displaced_terms` changes when a term is removed or overwritten, and `measured` is its value at the last
+    // `displaced_terms` changes when a term is removed or overwritten, and `displaced_at_last_round` is its value at the last
     // completed round. While the two are equal there is no new garbage.
-    let (mut measured, mut pause) = (None, TICK);
+    let (mut displaced_at_last_round, mut pause) = (None, TICK);
     loop {
         std::thread::park_timeout(pause);
         if shared.is_stopping.load(Ordering::Relaxed) {
             return;
         }
         let (start, displaced) = (Instant::now(), Some(shared.store().displaced_terms()));
-        if displaced == measured {
+        if displaced == displaced_at_last_round {
             pause = TICK;
             continue;
         }
         pause = match catch_panic(|| collect_if_due(shared)) {
             Ok(Round::Skipped) => TICK,
             Ok(Round::Done) => {
-                measured = displaced;
+                displaced_at_last_round = displaced;
                 TICK
             }
             Err(_) if shared.is_stopping.load(Ordering::Relaxed) => return,
@@ -55,13 +56,14 @@ enum Round {
     Skipped,
 }
 
+/// Collects the garbage if there is at least [`LEAST_GARBAGE`], and it is more than `auto_gc` per cent of the store.
 fn collect_if_due(shared: &Shared) -> Result<Round> {
     let garbage = shared.store().measure_garbage(&shared.is_stopping)?;
     let (dropped, all) = (u128::from(garbage.dropped), u128::from(garbage.dropped + garbage.kept));
     if garbage.dropped < LEAST_GARBAGE || 100 * dropped <= u128::from(shared.settings.auto_gc) * all {
         return Ok(Round::Done);
     }
-    // Wait for the running bulk job to end. A job that every collection interrupted might never finish a slow term.
+    // Wait for the running bulk job to end. If collections interrupted jobs, a job with a slow term might never finish.
     let _pause = shared.jobs.pause_after_current();
     match shared.close_store() {
         Some(closed) => closed.collect_garbage(&shared.is_stopping).map(|_| Round::Done),

@@ -1,4 +1,6 @@
 //! The event loop's side of one connection: the socket and its buffers.
+//! The connection's [`Session`] holds its unanswered requests, and is lent to a worker to answer them. The worker
+//! passes the replies back through the connection's [`Link`].
 //!
 //! For backpressure, the socket is not read while the connection has unanswered requests or unsent replies.
 
@@ -37,7 +39,8 @@ enum Input {
 pub(super) struct Connection {
     socket: Socket,
     pub(super) link: Arc<Link>,
-    /// Whether a read may return data. Polling is edge-triggered, so this is remembered until the socket is drained.
+    /// Whether a read may return data. Polling is edge-triggered, so the event is remembered here until the socket is
+    /// drained.
     is_readable: bool,
     /// Whether the end of the stream has arrived, though it may not have been read.
     has_hung_up: bool,
@@ -48,14 +51,14 @@ pub(super) struct Connection {
     received: Vec<u8>,
     /// `None` while the session is with a worker, or is queued for one.
     session: Option<Session>,
-    /// The replies being written to the socket, of which the first `sent` bytes have gone.
+    /// The replies being written to the socket. The first `sent` bytes have been written.
     sending: Vec<u8>,
     sent: usize,
     /// Charges the two buffers to the daemon's memory pool.
     share: Share,
-    opened: Instant,
+    opened_at: Instant,
     /// When a worker last returned the session, or bytes were last sent or received.
-    active: Instant,
+    last_active: Instant,
 }
 
 /// What the event loop must do with a connection after [`Connection::advance`].
@@ -85,8 +88,8 @@ impl Connection {
             sending: Vec::new(),
             sent: 0,
             share: shared.memory.share(),
-            opened: now,
-            active: now,
+            opened_at: now,
+            last_active: now,
         }
     }
 
@@ -94,11 +97,11 @@ impl Connection {
     pub(super) fn record_event(&mut self, event: &Event) -> bool {
         self.has_hung_up |= event.is_read_closed();
         self.is_readable |= event.is_readable() || self.has_hung_up;
-        event.is_error() || event.is_write_closed() || self.has_given_up()
+        event.is_error() || event.is_write_closed() || self.has_cancelled()
     }
 
-    /// Whether the client has ended its stream after `HELLO on_eof=cancel`.
-    fn has_given_up(&self) -> bool {
+    /// Whether the client has ended its stream, and has asked with `HELLO on_eof=cancel` that this cancel its requests.
+    fn has_cancelled(&self) -> bool {
         self.has_hung_up && self.link.eof_cancels.load(Ordering::Relaxed)
     }
 
@@ -109,7 +112,7 @@ impl Connection {
 
     /// Takes the session back from a worker. It may still hold unanswered requests.
     pub(super) fn finish(&mut self, session: Session, now: Instant) {
-        (self.session, self.active) = (Some(session), now);
+        (self.session, self.last_active) = (Some(session), now);
     }
 
     /// Writes waiting replies and reads new requests, as far as that is possible without blocking. `scratch` is
@@ -158,14 +161,14 @@ impl Connection {
                 self.sent = 0;
                 recycle(&mut self.sending);
                 self.link.take(&mut self.sending);
-                self.account();
+                self.charge_buffers();
                 if self.sending.is_empty() {
                     return Ok(());
                 }
-                self.active = now;
+                self.last_active = now;
             }
             match self.socket.write(&self.sending[self.sent..]) {
-                Ok(count) => (self.sent, self.active) = (self.sent + count, now),
+                Ok(count) => (self.sent, self.last_active) = (self.sent + count, now),
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
@@ -173,8 +176,8 @@ impl Connection {
         }
     }
 
-    /// Charges the buffers to the memory pool. Returns false if the pool is overdrawn.
-    fn account(&self) -> bool {
+    /// Charges the buffers to the memory pool. Returns false if the pool is then over its limit.
+    fn charge_buffers(&self) -> bool {
         self.share.resize((self.received.len() + self.sending.len()) as u64)
     }
 
@@ -188,7 +191,8 @@ impl Connection {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(()),
             count => count?,
         };
-        // A short read means that the socket is drained, which saves a system call.
+        // A short read means that the socket is drained, so no further read is needed to find that out. After a
+        // hang-up, reading must go on until it returns the end of the stream.
         self.is_readable = count == scratch.len() || self.has_hung_up;
         if count == 0 {
             // At the end of the stream, a last line without a line end still counts as a request.
@@ -197,14 +201,14 @@ impl Connection {
             session.refill(&mut self.received, all);
         } else if self.input == Input::Open {
             let (old, new) = (self.received.len(), &scratch[..count]);
-            self.active = now;
+            self.last_active = now;
             self.received.extend_from_slice(new);
             if let Some(last) = memchr::memrchr(b'\n', new) {
                 session.refill(&mut self.received, old + last + 1);
-                self.account();
+                self.charge_buffers();
             } else if let Some(failure) = session.refuse_line(self.received.len() - 1, shared) {
                 self.refuse(session, &failure, shared);
-            } else if !self.account() {
+            } else if !self.charge_buffers() {
                 self.refuse(session, &shared.out_of_memory(), shared);
             }
         }
@@ -224,7 +228,7 @@ impl Connection {
     /// the request can be cancelled.
     pub(super) fn watch(&mut self, now: Instant) -> io::Result<()> {
         self.write(now)?;
-        if self.has_given_up() {
+        if self.has_cancelled() {
             return Err(io::ErrorKind::ConnectionAborted.into());
         }
         // The client has stopped sending. Keep-alive probes find out whether it is still there to read the reply.
@@ -247,10 +251,12 @@ impl Connection {
     pub(super) fn expiry(&self, shared: &Shared, now: Instant) -> Option<&'static str> {
         let bounds = &shared.settings.bounds;
         let (since, limit, name) = match &self.session {
-            _ if !self.sending.is_empty() => (self.active, bounds.stall_timeout, "stall_timeout"),
-            Some(session) if !session.is_authenticated => (self.opened, AUTH_TIMEOUT, "no token"),
-            Some(_) if self.is_idle() && self.input == Input::Discarding => (self.active, LINGER_TIMEOUT, "closing"),
-            Some(_) if self.is_idle() => (self.active, bounds.idle_timeout, "idle_timeout"),
+            _ if !self.sending.is_empty() => (self.last_active, bounds.stall_timeout, "stall_timeout"),
+            Some(session) if !session.is_authenticated => (self.opened_at, AUTH_TIMEOUT, "no token"),
+            Some(_) if self.is_idle() && self.input == Input::Discarding => {
+                (self.last_active, LINGER_TIMEOUT, "closing")
+            }
+            Some(_) if self.is_idle() => (self.last_active, bounds.idle_timeout, "idle_timeout"),
             _ => return None,
         };
         (!limit.is_zero() && now.saturating_duration_since(since) > limit).then_some(name)

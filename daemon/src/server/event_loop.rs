@@ -23,7 +23,7 @@ pub(super) const MAILBOX: Token = Token(0);
 const LISTENERS: Token = Token(1);
 const SIGNALS: Token = Token(2);
 /// How often connections are checked for timeouts.
-const SWEEP: Duration = Duration::from_millis(250);
+const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
 /// How many connections a listener accepts in a row before the open connections are served again.
 const MOST_ACCEPTED: usize = 256;
 
@@ -41,27 +41,32 @@ pub(super) struct EventLoop {
     listeners: Vec<Listener>,
     /// Whether a listener may have a connection waiting.
     may_accept: bool,
-    /// Whether the last `accept` failed. The loop then retries without spinning, and logs only the first failure.
-    is_failing: bool,
+    /// Whether the last `accept` failed. The loop then retries only when `poll` returns, so that it does not spin, and
+    /// it logs only the first failure.
+    is_accept_failing: bool,
     connection_limit: ConnectionLimit,
     /// Receives one byte for each SIGINT or SIGTERM.
     signals: UnixStream,
     /// Set at shutdown: the time at which the remaining requests are abandoned.
-    deadline: Option<Instant>,
+    drain_deadline: Option<Instant>,
     /// Tokens are never reused, so a session that returns after its connection has closed cannot be mistaken for that
     /// of a newer connection.
     connections: HashMap<Token, Connection>,
     last_token: Token,
     /// The connections to advance in the next iteration, without waiting for an event.
     yielded: Vec<Token>,
-    /// The sessions that are ready for a worker. They are submitted together, so that a worker is woken once for all.
+    /// The sessions that are ready for a worker. They are submitted together, so that one wake-up of a worker can serve
+    /// all of them.
     sessions: Vec<Session>,
-    /// The sessions that wait for the store to reopen to writers. They hold no thread, so there may be any number.
+    /// The sessions whose next request is a write, while the store is closed to writers (as during a garbage
+    /// collection). They hold no thread, so their number needs no limit.
     postponed: Vec<Session>,
     /// The buffer that every socket is read into.
     scratch: Vec<u8>,
+    /// The time at which `poll` last returned.
     now: Instant,
-    swept: Instant,
+    /// When the connections were last checked for timeouts.
+    last_sweep: Instant,
 }
 
 impl EventLoop {
@@ -87,10 +92,10 @@ impl EventLoop {
             poll,
             listeners,
             may_accept: false,
-            is_failing: false,
+            is_accept_failing: false,
             connection_limit,
             signals,
-            deadline: None,
+            drain_deadline: None,
             connections: HashMap::default(),
             last_token: SIGNALS,
             yielded: Vec::new(),
@@ -98,17 +103,19 @@ impl EventLoop {
             postponed: Vec::new(),
             scratch: vec![0; 64 << 10],
             now: Instant::now(),
-            swept: Instant::now(),
+            last_sweep: Instant::now(),
         })
     }
 
     /// Returns after SIGINT or SIGTERM, once the requests that had arrived are answered or abandoned.
     pub(super) fn run(mut self) -> io::Result<()> {
         let mut events = Events::with_capacity(1024);
-        while self.deadline.is_none_or(|deadline| self.now < deadline && !self.connections.is_empty()) {
-            let has_work = !self.yielded.is_empty() || (self.may_accept && !self.is_failing);
+        while self.drain_deadline.is_none_or(|drain_deadline| self.now < drain_deadline && !self.connections.is_empty())
+        {
+            let has_work = !self.yielded.is_empty() || (self.may_accept && !self.is_accept_failing);
             let may_sleep = !has_work && self.shared.mailbox.prepare_to_sleep();
-            let timeout = if may_sleep { self.pool.supervision_interval().unwrap_or(SWEEP) } else { Duration::ZERO };
+            let timeout =
+                if may_sleep { self.pool.supervision_interval().unwrap_or(SWEEP_INTERVAL) } else { Duration::ZERO };
             match self.poll.poll(&mut events, Some(timeout)) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 outcome => outcome?,
@@ -143,7 +150,8 @@ impl EventLoop {
         Ok(())
     }
 
-    /// Handles the notices that are in the mailbox now. Later ones wait, so that the sockets are not starved.
+    /// Handles the notices that are in the mailbox now. Later notices wait for the next iteration, so that the sockets
+    /// are not starved.
     fn read_notices(&mut self) {
         for _ in 0..self.shared.mailbox.notices.len() {
             match self.shared.mailbox.notices.try_recv() {
@@ -152,8 +160,9 @@ impl EventLoop {
                     let token = session.link.token;
                     self.pool.note_finished();
                     match self.connections.get_mut(&token) {
-                        // A write found the store closed. If the store has reopened since, `StoreOpen` may already have
-                        // been handled, so the next arm takes the session, to be dispatched again at once.
+                        // A write found the store closed, so the session waits for `StoreOpen`. If the store has
+                        // reopened since, that notice may already have been handled. The guard then fails, and the next
+                        // arm lets the session be dispatched again at once.
                         Some(_) if session.is_postponed && self.shared.storage.is_closed() => {
                             self.postponed.push(session)
                         }
@@ -169,8 +178,9 @@ impl EventLoop {
         self.shared.stats.postponed.store(self.postponed.len() as u64, Ordering::Relaxed);
     }
 
-    /// Interrupts the slow requests that exceed `max_slow_requests`, sends the output of the other slow requests, and
-    /// closes the connections that have timed out.
+    /// Looks after the *slow* requests, which have run for so long that the [`Pool`] has replaced their workers. Those
+    /// in excess of `max_slow_requests` are interrupted, and the output of the others is sent. Also closes the
+    /// connections that have timed out.
     fn supervise(&mut self) {
         for (token, is_refused) in self.pool.supervise(self.now) {
             let Some(connection) = self.connections.get_mut(&token) else { continue };
@@ -180,8 +190,8 @@ impl EventLoop {
                 self.close(token, "the client has gone");
             }
         }
-        if self.now - self.swept >= SWEEP {
-            self.swept = self.now;
+        if self.now - self.last_sweep >= SWEEP_INTERVAL {
+            self.last_sweep = self.now;
             self.postponed.retain(|session| self.connections.contains_key(&session.link.token));
             let expiry =
                 |(&token, connection): (_, &Connection)| Some((token, connection.expiry(&self.shared, self.now)?));
@@ -191,13 +201,13 @@ impl EventLoop {
         }
     }
 
-    /// Handles SIGINT or SIGTERM. The first signal starts draining the requests that have arrived, and a second
-    /// abandons them.
+    /// Handles SIGINT or SIGTERM. After the first signal, the requests that have arrived get `drain_timeout` to finish.
+    /// A second signal abandons them at once.
     fn stop(&mut self) {
         for _ in 0..self.signals.read(&mut [0; 8]).unwrap_or(0) {
-            let wait = self.deadline.map_or(self.shared.settings.bounds.drain_timeout, |_| Duration::ZERO);
+            let wait = self.drain_deadline.map_or(self.shared.settings.bounds.drain_timeout, |_| Duration::ZERO);
             // The cap keeps a huge `drain_timeout` from overflowing the `Instant`.
-            self.deadline = Some(self.now + wait.min(Duration::from_secs(u32::MAX.into())));
+            self.drain_deadline = Some(self.now + wait.min(Duration::from_secs(u32::MAX.into())));
         }
         tracing::info!(connections = self.connections.len(), "stopping");
         // Clients that have already connected are still served, so accept them before closing the listeners.
@@ -214,7 +224,7 @@ impl EventLoop {
         if !std::mem::take(&mut self.may_accept) {
             return;
         }
-        let was_failing = std::mem::take(&mut self.is_failing);
+        let was_failing = std::mem::take(&mut self.is_accept_failing);
         for index in 0..self.listeners.len() {
             match (0..MOST_ACCEPTED).try_for_each(|_| self.accept_one(index)) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => continue,
@@ -225,7 +235,7 @@ impl EventLoop {
                     continue;
                 }
             }
-            (self.may_accept, self.is_failing) = (true, true);
+            (self.may_accept, self.is_accept_failing) = (true, true);
         }
     }
 
@@ -258,7 +268,9 @@ impl EventLoop {
     fn advance(&mut self, token: Token) {
         let Some(connection) = self.connections.get_mut(&token) else { return };
         match connection.advance(&self.shared, &mut self.scratch, self.now) {
-            Ok(NextAction::Wait) if self.deadline.is_some() && connection.is_idle() => self.close(token, "stopping"),
+            Ok(NextAction::Wait) if self.drain_deadline.is_some() && connection.is_idle() => {
+                self.close(token, "stopping")
+            }
             Ok(NextAction::Wait) => {}
             Ok(NextAction::Yield) => self.yielded.push(token),
             Ok(NextAction::Dispatch(session)) => self.sessions.push(session),

@@ -30,7 +30,7 @@ class Answer(dict[str, Binding]):
                 self.constraints.append(part.strip())
 
     def _bind(self, part: str) -> bool:
-        """Records `part` if it is `Variable = value` for a new variable. False means that it is a constraint."""
+        """Records `part` if it is `Variable = value` for a new variable. Returns False if `part` is a constraint."""
         equation = _EQUATION.fullmatch(part)
         if not equation or equation[1] in self:
             return False
@@ -38,6 +38,7 @@ class Answer(dict[str, Binding]):
             value = read_binding(equation[2])
         except ParseError:
             return False
+        # A sequence of one term is printed without parentheses, so only the prefix `s_` shows that it is a sequence.
         self[equation[1]] = (value,) if equation[1].startswith("s_") and isinstance(value, Term) else value
         return True
 
@@ -57,4 +58,5 @@ def read_binding(text: str) -> Binding:
     """Parses a variable's value: a term, or a sequence written as `eps` or `(a,b)`."""
     if text == "eps":
         return ()
+    # With any symbol in front, `(a,b)` parses as an application whose arguments are the sequence.
     return parse_open("sequence" + text).args if text.startswith("(") else parse_open(text)

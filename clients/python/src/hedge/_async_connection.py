@@ -10,22 +10,22 @@ from hedge._link import Link, Reply, endpoint, tune
 
 
 class _Events(asyncio.Protocol):
-    """Forwards one socket's events to the connection that is attached. While none is attached, events are saved."""
+    """Forwards one socket's events to the connection that is attached. Earlier events are replayed by `attach`."""
 
     def __init__(self) -> None:
         self.link: AsyncConnection | None = None
-        self._early: list[Callable[[AsyncConnection], None]] = []
+        self._saved_events: list[Callable[[AsyncConnection], None]] = []
 
     def attach(self, link: AsyncConnection) -> None:
         self.link = link
-        for event in self._early:
+        for event in self._saved_events:
             event(link)
 
     def _pass_on(self, event: Callable[[AsyncConnection], None]) -> None:
         if self.link:
             event(self.link)
         else:
-            self._early.append(event)
+            self._saved_events.append(event)
 
     def data_received(self, data: bytes) -> None:
         self._pass_on(lambda link: link.on_data(data))
@@ -45,13 +45,14 @@ class AsyncConnection(Link):
         self._waiting: dict[Reply, asyncio.Future[None]] = {}
         # The pending replies that no task wants any more, as after a cancellation.
         self._abandoned: set[Reply] = set()
-        self._opening, self._is_open = asyncio.Lock(), False
+        self._open_lock, self._is_open = asyncio.Lock(), False
         self._watchdog: asyncio.TimerHandle | None = None
 
     async def open(self) -> None:
         self._raise_if_closed()
+        # Only one task connects. The others wait for the lock, and try themselves if that task was cancelled.
         while not self._is_open:
-            async with self._opening:
+            async with self._open_lock:
                 self._raise_if_closed()
                 if not self._is_open:
                     await self._connect()
@@ -90,6 +91,7 @@ class AsyncConnection(Link):
     def abandon(self, replies: Iterable[Reply]) -> None:
         """Marks the replies as unwanted, and closes the socket to cancel them once no wanted reply is pending."""
         self._abandoned.update(reply for reply in replies if reply.outcome is None)
+        # A cheap test first: the base class compares the two sets, which takes time for each pending reply.
         if len(self._abandoned) >= len(self._pending):
             super().abandon(self._abandoned)
 
@@ -109,12 +111,12 @@ class AsyncConnection(Link):
         if reply.is_ready():
             return
         self._raise_if_closed()
-        self._waiting[reply] = woken = asyncio.get_running_loop().create_future()
+        self._waiting[reply] = wakeup = asyncio.get_running_loop().create_future()
         if self._transport and len(self._waiting) == 1:
             self._transport.resume_reading()
             self._restart_timeout()
         try:
-            await woken
+            await wakeup
         except BaseException:
             # The task was cancelled, so nobody wants its reply.
             self._waiting.pop(reply, None)
@@ -125,8 +127,8 @@ class AsyncConnection(Link):
             raise ConnectionFailed(self._close_reason or "the request was dropped")
 
     def _wake(self, reply: Reply) -> None:
-        if (woken := self._waiting.pop(reply, None)) and not woken.done():
-            woken.set_result(None)
+        if (wakeup := self._waiting.pop(reply, None)) and not wakeup.done():
+            wakeup.set_result(None)
 
     def _restart_timeout(self) -> None:
         """Restarts the timer that closes the connection if the daemon stays silent. It runs only while a task waits."""

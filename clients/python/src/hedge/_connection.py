@@ -10,6 +10,7 @@ import socket
 from hedge._errors import ConnectionFailed
 from hedge._link import Link, Reply, endpoint, tune
 
+# The most bytes that one read takes from the socket.
 _CHUNK = 1 << 18
 
 
@@ -64,7 +65,7 @@ class Connection(Link):
             while not reply.is_ready():
                 self._exchange()
         except BaseException as cause:
-            # After an interruption, a reply may be half read.
+            # After an interruption such as Ctrl-C, a reply may be half read, so the connection cannot be used again.
             self.close(str(cause) if isinstance(cause, ConnectionFailed) else "a request was interrupted")
             raise
 
@@ -76,7 +77,8 @@ class Connection(Link):
         except BlockingIOError:
             pass
         except OSError:
-            # Keep reading, since the daemon may have sent an error before it closed the connection.
+            # Raise nothing here. The daemon may have sent an error before it closed the connection, and the next read
+            # reports that error or the lost connection.
             self._unsent.clear()
 
     def _exchange(self) -> None:

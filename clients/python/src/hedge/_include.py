@@ -79,8 +79,8 @@ def _file_name(token: str) -> str | None:
 
 
 def _expand(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str]:
-    """Yields the text in pieces, with each include replaced by its file unless that is in `seen`."""
-    # `done` is the offset up to which the text has been yielded.
+    """Yields the text in pieces, with each include replaced by its file's text, or by nothing if it is in `seen`."""
+    # `done` is the offset up to which the text has been yielded or replaced.
     text, done = re.sub(r"\r\n?", "\n", text), 0
 
     def line(offset: int) -> int:
@@ -88,14 +88,15 @@ def _expand(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str
 
     def piece(end: int) -> str:
         """The text from `done` to `end`, after a `%#line` mark that lets the daemon give an error's file and line."""
+        # Pad the first line, so that columns are the same as in the original file.
         indent = " " * (done - text.rfind("\n", 0, done) - 1)
         return "%#line {} {}\n{}{}\n".format(line(done), quote(name, '"'), indent, text[done:end])
 
     for start, end, file in _clauses(text):
         if end is None:
             is_comment = any(token["unclosed"] for token in _TOKEN.finditer(text, start))
-            fault = "a `/*` comment is not closed" if is_comment else "this clause does not end with a `.`"
-            raise ParseError(f"{name}:{line(start)}: {fault}")
+            message = "a `/*` comment is not closed" if is_comment else "this clause does not end with a `.`"
+            raise ParseError(f"{name}:{line(start)}: {message}")
         if file is None:
             continue
         yield piece(start)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 class Job:
     """The status of a bulk normalisation. `state` is `running`, `done`, `failed` or `cancelled`.
 
-    `done`, `failed` and `total` count terms. Only the client's method `jobs` sets `program`, `source` and `target`, for
-    an unfinished job. It also gives a queued job the state `waiting`, where the method `job` says `running`.
+    `done`, `failed` and `total` count terms. `program`, `source` and `target` are None, except for an unfinished job in
+    the result of `Client.jobs`. A queued job has the state `waiting` there, but `running` from `Client.job`.
     """
 
     state: str

@@ -6,8 +6,8 @@ The daemon answers requests in order. A reply is any number of `ROW` lines, and 
     ROW X = a                   `Reply.rows` becomes ["X = a"]
     OK 1                        `Reply.outcome` becomes "1"
 
-A client cancels its unfinished requests by closing the socket. So that the daemon notices at once, a TCP socket is
-closed with a reset (see `tune`). A normal close would arrive only after all the requests that were sent before it.
+A client cancels its unfinished requests by closing the socket. A TCP socket is closed with a reset (see `tune`), so
+that the daemon notices at once. A normal close would arrive only after all the requests that were sent before it.
 """
 
 import os
@@ -19,12 +19,16 @@ from collections.abc import Iterable
 from hedge import _request
 from hedge._errors import ConnectionFailed, HedgeError, UsageError, error_for
 
-# Asks the daemon to cancel this client's requests on a normal close too, since a proxy may turn a TCP reset into one.
+# Asks the daemon to cancel this client's requests on a normal close too, since a proxy may turn a TCP reset into a
+# normal close.
 _HELLO = b"HELLO on_eof=cancel\n"
 
 
 class Reply:
-    """The reply to one request. `outcome` is the text after `OK`, or the error, or None while it is incomplete."""
+    """The reply to one request. `outcome` is the text after `OK`, or the error, or None while it is incomplete.
+
+    The caller takes the rows of a *streamed* reply as they arrive, without waiting for the outcome.
+    """
 
     __slots__ = ("is_streamed", "outcome", "rows")
 
@@ -45,7 +49,7 @@ class Reply:
 
 
 def endpoint(address: str) -> str | tuple[str, int]:
-    """The path of a Unix socket, or a host and a port."""
+    """Parses an address into the path of a Unix socket, or into a host and a port."""
     if address.startswith("unix:") or "/" in address:
         return address.removeprefix("unix:")
     host, _, port = address.rpartition(":")
@@ -57,12 +61,13 @@ def endpoint(address: str) -> str | tuple[str, int]:
 def tune(stream: socket.socket) -> None:
     """Sets the options of a TCP socket."""
     stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    # For prompt cancellation, a linger of zero makes closing send a reset, which overtakes any unread requests.
+    # With a linger time of zero, closing sends a reset. The reset overtakes any unread requests, so the daemon cancels
+    # them promptly.
     stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
 
 
 class Link:
-    """A connection to the daemon. A subclass owns the socket, and the send buffer of requests not yet written to it.
+    """A connection to the daemon. A subclass owns the socket, and a send buffer for the unwritten requests.
 
     `open` and `wait` are coroutines even in the blocking subclass, where they never suspend. That lets both clients
     share one implementation of each request, in `Verbs`.

@@ -16,7 +16,7 @@ _NIL, _CONS = "[]", "[|]"
 
 
 class Term:
-    """An immutable term. `str` gives its canonical text, in which no name or string can become syntax.
+    """An immutable term. `str(term)` is its canonical text, quoted so that no name or string can be read as syntax.
 
     >>> str(Term("user", "it's me", Term("Admin"), [1, 2.5]))
     'user("it\\'s me",\\'Admin\\',[1,2.5])'
@@ -57,12 +57,12 @@ class Term:
 
     @staticmethod
     def parse(text: str) -> Term:
-        """Parses a term in prefix form, as replies have it. Operators are not supported, and every name is a symbol."""
-        return _Reader(text, has_variables=False).whole()
+        """Parses a term in prefix form, the form of replies. Operators are not supported, and no name is a variable."""
+        return _Reader(text, has_variables=False).read_term()
 
     @property
     def name(self) -> str | None:
-        """Its symbol, or None for a number or a string. A list is `[]`, or `[|]` with a head and a tail."""
+        """The head symbol, or None for a number or a string. A list's symbol is `[]` if it is empty, else `[|]`."""
         return self._name
 
     @property
@@ -138,7 +138,7 @@ class Term:
 
 def parse_open(text: str) -> Term:
     """Parses a term of an answer, in which unquoted names such as `X` and `hole` are variables and holes."""
-    return _Reader(text, has_variables=True).whole()
+    return _Reader(text, has_variables=True).read_term()
 
 
 def _list(elements: list[Term], tail: Term) -> Term:
@@ -153,14 +153,14 @@ class _Reader:
     def __init__(self, text: str, *, has_variables: bool) -> None:
         self.text, self.start, self.end, self.has_variables = text, 0, 0, has_variables
 
-    def token(self) -> tuple[str, str]:
+    def read_token(self) -> tuple[str, str]:
         """Reads the next token, and returns its kind and its text."""
         found = TOKEN.match(self.text, self.end)
         assert found and found.lastgroup, "any text starts with a token"
         self.start, self.end = found.span(found.lastgroup)
         return found.lastgroup, found[found.lastgroup]
 
-    def fault(self, wanted: str) -> ParseError:
+    def syntax_error(self, wanted: str) -> ParseError:
         found = f"`{self.text[self.start : self.end][:40]}`" if self.start < self.end else "the end of the text"
         return ParseError(f"column {self.start + 1}: expected {wanted}, found {found}")
 
@@ -170,19 +170,19 @@ class _Reader:
         self.end += is_next
         return is_next
 
-    def begin(self) -> tuple[Term | None, bool]:
-        """Reads the start of a term. Returns the term, or None for a list, and whether its arguments follow."""
-        kind, text = self.token()
+    def read_head(self) -> tuple[Term | None, bool]:
+        """Reads the start of a term. Returns its head (None for a list), and whether arguments or elements follow."""
+        kind, text = self.read_token()
         if text == "[":
             return None, True
         if kind == "other":
-            raise self.fault("a term")
+            raise self.syntax_error("a term")
         try:
             if kind in ("number", "string"):
                 return Term.of(read_number(text) if kind == "number" else unquote(text)), False
             name = unquote(text) if kind == "quoted" else _NIL if text.startswith("[") else text
         except (ValueError, ZeroDivisionError):
-            raise self.fault("a finite number" if kind == "number" else "only known escapes") from None
+            raise self.syntax_error("a finite number" if kind == "number" else "only known escapes") from None
         term = Term(name)
         has_arguments = self.take("(") and not self.take(")")
         if self.has_variables and kind == "name" and name.isidentifier():
@@ -190,27 +190,27 @@ class _Reader:
             term._is_bare = spell_name(name, has_arguments) != name
         return term, has_arguments
 
-    def whole(self) -> Term:
+    def read_term(self) -> Term:
         """Parses the whole text as one term."""
         # For each open application or list: its head (None for a list), its items so far, and whether a list's tail is
         # next.
         stack: list[tuple[Term | None, list[Term], bool]] = []
         while True:
-            term, is_open = self.begin()
+            term, is_open = self.read_head()
             if is_open or term is None:
                 stack.append((term, [], False))
                 continue
             # `term` is complete. Add it to its parent, and go on upwards for as long as that completes the parent too.
             while stack:
                 head, items, is_tail = stack[-1]
-                _, mark = self.token()
+                _, mark = self.read_token()
                 items.append(term)
                 if not is_tail and (mark == "," or (mark == "|" and head is None)):
                     stack[-1] = (head, items, mark == "|")
                     break
                 closing = "]" if head is None else ")"
                 if mark != closing:
-                    raise self.fault(f"`{closing}`" if is_tail else f"`,` or `{closing}`")
+                    raise self.syntax_error(f"`{closing}`" if is_tail else f"`,` or `{closing}`")
                 stack.pop()
                 if head is None:
                     tail = items.pop() if is_tail else Term(_NIL)
@@ -220,7 +220,7 @@ class _Reader:
                     term = head
             else:
                 # The stack is empty, so `term` is the root.
-                _, trailing = self.token()
+                _, trailing = self.read_token()
                 if trailing:
-                    raise self.fault("nothing more")
+                    raise self.syntax_error("nothing more")
                 return term

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from hedge._answer import Binding, read_binding, split
 
+# The groups are the indent (two spaces per level of nesting), the rule, the position, and `before ==> after`.
 _STEP = re.compile(r"( *)(.*?): at (root|[0-9.]+): (.*)")
 
 
 @dataclass(frozen=True)
 class Step:
-    """One application of a rule. `rule` is the rule's program and line, as in `peano:2`.
+    """One application of a rule. `rule` is the rule's program and line number, as in `peano:2`.
 
     `position` has the argument numbers, from 1, that lead from the root to the subterm. `depth` is how deeply the step
     is nested in the conditions of other rules. `before` and `after` are tuples where a strategy takes or gives a

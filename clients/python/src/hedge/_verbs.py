@@ -29,13 +29,17 @@ from hedge._trace import Profile, Trace, read_cost, read_step
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_PAGE = 1000
+# How many terms `scan` fetches with one request.
+_PAGE_SIZE = 1000
 
 Key = TypeVar("Key", bound=str | int)
 
 
 class Verbs:
-    """A term is given as text or as a `Term`, and comes back as text. A program name of None means no rules."""
+    """The methods that both clients share. A term is given as text or as a `Term`, and comes back as text.
+
+    `name` is the name of a loaded program. Where it may be None, that stands for a program without rules.
+    """
 
     def __init__(self, link: Link, sleep: Callable[[float], Awaitable[None]]) -> None:
         self._link, self._sleep = link, sleep
@@ -55,7 +59,10 @@ class Verbs:
         return reply.rows
 
     async def _stream(self, *parts: str) -> AsyncGenerator[list[str], None]:
-        """Yields the reply's rows in batches, as they arrive. Closing it cancels the request if no other is pending."""
+        """Sends a request, and yields the reply's rows in batches, as they arrive.
+
+        Closing the generator cancels the request, unless another request is pending.
+        """
         reply = Reply(is_streamed=True)
         try:
             await self._ask(_request.encode(*parts), reply)
@@ -98,9 +105,9 @@ class Verbs:
         format = format or ("maude" if not isinstance(text, str) and Path(text).suffix == ".maude" else "rho")
         if format in ("rho", "maude"):
             text = with_includes(name, text) if format == "rho" else with_loads(name, text)
-        whole = text if isinstance(text, str) else read_program(Path(text))
+        program_text = text if isinstance(text, str) else read_program(Path(text))
         options = _request.options(format=format, module=module, warnings=switch(warnings or format == "maude"))
-        rows = await self._rows("LOAD", options, _request.name(name), _request.block(whole))
+        rows = await self._rows("LOAD", options, _request.name(name), _request.block(program_text))
         if warnings:
             return rows
         for row in rows:
@@ -248,7 +255,11 @@ class Verbs:
         pretty: bool = False,
         **budget: Unpack[Budget],
     ) -> Search:
-        """Finds the states reachable from `start` that match `pattern`. Without a pattern, all are solutions."""
+        """Finds the states reachable from `start` that match `pattern`. Without a pattern, every state matches.
+
+        `step` is the strategy that makes one transition. `such_that` is a condition on the pattern's variables. With
+        `final`, only states without a successor count. With `paths`, each solution has its path from `start`.
+        """
         if such_that is not None and pattern == "":
             raise UsageError("such_that is about a pattern's variables, so it needs a pattern")
         switches = {"final": switch(final), "path": switch(paths), "pretty": switch(pretty)}
@@ -305,7 +316,7 @@ class Verbs:
         return count
 
     async def append(self, collection: str, term: str | Term, *, program: str | None = None) -> int:
-        """Stores the term under the number after the highest key, and returns that number."""
+        """Stores the term under the collection's highest integer key plus one, and returns the new key."""
         options = _request.options(program=program, key="yes")
         return int(await self._call("APPEND", options, _request.name(collection), _request.line(term)))
 
@@ -328,16 +339,16 @@ class Verbs:
     ) -> AsyncGenerator[tuple[str, str], None]:
         """The keys and terms in key order, fetched a page at a time."""
         while limit is None or limit > 0:
-            wanted = _PAGE if limit is None else min(limit, _PAGE)
-            options = _request.options(after=after, limit=wanted, program=program, pretty=switch(pretty))
+            page_size = _PAGE_SIZE if limit is None else min(limit, _PAGE_SIZE)
+            options = _request.options(after=after, limit=page_size, program=program, pretty=switch(pretty))
             rows = await self._rows("SCAN", options, _request.name(collection))
             for row in rows:
                 after, _, term = row.partition(" ")
                 yield after, term
-            if len(rows) < wanted:
+            if len(rows) < page_size:
                 break
             if limit is not None:
-                limit -= wanted
+                limit -= page_size
 
     async def collections(self) -> dict[str, int]:
         """Each collection's number of terms."""
@@ -381,7 +392,10 @@ class Verbs:
         fresh: bool = False,
         **budget: Unpack[Budget],
     ) -> int:
-        """Starts to normalise one collection into another in the background, and returns the job's number."""
+        """Starts to normalise one collection into another in the background, and returns the job's number.
+
+        Terms that an earlier run has normalised are skipped, unless `fresh` is true.
+        """
         options = _request.options(budget, strategy=_request.strategy(strategy), fresh=switch(fresh))
         return int(await self._call("BULK", options, *map(_request.name, (name, source, target))))
 
@@ -410,7 +424,7 @@ class Verbs:
 
 
 def _norm(name: str | None, strategy: str | Term | None, budget: Budget, **switches: str | None) -> str:
-    """A `NORM` request up to its term."""
+    """The part of a `NORM` request that comes before the term."""
     return f"NORM {_request.options(budget, strategy=_request.strategy(strategy), **switches)} {_request.program(name)}"
 
 
