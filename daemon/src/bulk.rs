@@ -2,7 +2,8 @@
 //!
 //! The store's [`Derivation`] yields the terms that have no result yet, and accepts results in any order. So each
 //! worker stores its own results, and a slow term holds up no other. A term's normal form is stored under the same key
-//! in the target collection `TO`, and a term's failure under that key in `TO/failed`.
+//! in the target collection `TO`, and if the term fails, its error is stored under that key in the collection
+//! `TO/failed`.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -21,7 +22,8 @@ use crate::pipeline::BatchSize;
 const CHECKPOINT: Duration = Duration::from_secs(1);
 /// How often progress is reported.
 const TICK: Duration = Duration::from_millis(100);
-/// When a batch has taken this long, its results so far are stored, and its other terms go back to the queue.
+/// When a batch has taken this long, its results so far are stored, and its other terms go back to the queue, so that
+/// they do not wait behind a slow term.
 const OVERTIME: Duration = Duration::from_millis(50);
 
 /// One run that normalises the collection `from` into `to`.
@@ -93,6 +95,7 @@ impl Bulk<'_> {
     /// Starts the run. Unless `is_fresh`, it keeps the results of an earlier run with the same rules and strategy.
     pub(crate) fn begin(&self, machine: &mut Machine) -> Result<Derivation> {
         let Limits { steps, time, memory, .. } = *machine.limits_mut();
+        // The store records the budget, so that a later run can tell whether to retry the terms that failed.
         let limits = format!("{} {} {memory}", steps.unwrap_or(u64::MAX), time.map_or(0, |time| time.as_micros()));
         let strategy = canonical_strategy(machine, self.strategy);
         let recipe =
@@ -102,8 +105,8 @@ impl Bulk<'_> {
 
     /// Runs one thread for each machine. Returns when every result is durable, or when the run is stopped or fails.
     ///
-    /// `observe` is called with each term's failure, including those of earlier runs, and with `None` after each
-    /// [`TICK`] without one.
+    /// `observe` is called with each term's failure, including those of earlier runs, and with `None` whenever a
+    /// [`TICK`] passes without a failure, so that it can show the progress.
     pub(crate) fn run(
         &self,
         derivation: Derivation,

@@ -10,7 +10,8 @@ use hedge_engine::{Machine, Statistics};
 
 use crate::failure::{Failure, Result, catch_panic};
 
-/// Batches are sized to take about this long: enough to dwarf handing them over, and short enough to share the work.
+/// Batches are sized to take about this long: long enough that the cost of handing one over is negligible, and short
+/// enough to spread the work evenly over the workers.
 const BATCH_TIME: Duration = Duration::from_millis(4);
 const LARGEST_BATCH: usize = 2048;
 /// The most batches in flight, per worker: taken from the source, but not yet through the sink. This bounds memory.
@@ -31,8 +32,8 @@ impl BatchSize {
     }
 }
 
-/// A batch's position in the stream. Work whose output is too large to buffer can wait on its ticket, and then write
-/// the output directly.
+/// A batch's position in the stream. If a batch's output is too large to buffer, its worker can call [`Ticket::wait`],
+/// and then write the output directly without breaking the order.
 pub(crate) struct Ticket {
     number: u64,
     /// How many batches the sink is done with.
@@ -66,7 +67,8 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
     work: impl Fn(&mut Machine, Batch, &Ticket) -> Output + Send + Sync + 'static,
     mut sink: impl FnMut(Output) -> Result<()>,
 ) -> (Result<()>, Statistics) {
-    // A semaphore on the batches in flight. A worker takes a permit for each batch, and it is returned after the sink.
+    // A semaphore on the batches in flight. A worker takes a permit for each batch, and the permit is returned once the
+    // sink has taken that batch's output.
     let (permit, permits) = crossbeam_channel::unbounded();
     (0..BATCHES_PER_WORKER * machines.len()).for_each(|_| _ = permit.send(()));
     let (finished, outputs) = crossbeam_channel::unbounded();

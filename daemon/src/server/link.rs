@@ -15,9 +15,9 @@ use mio::Token;
 use crate::failure::{Code, Failure, Result};
 
 /// The queue is full when it has more bytes than this. No request then starts, and no further row is produced.
-const MOST_WAITING: usize = 256 << 10;
-/// How many bytes a held reply counts for, towards [`MOST_WAITING`].
-const ACKNOWLEDGEMENT: usize = 32;
+const MAX_QUEUED_BYTES: usize = 256 << 10;
+/// How many bytes a held reply counts for, towards [`MAX_QUEUED_BYTES`].
+const HELD_REPLY_BYTES: usize = 32;
 
 pub(super) struct Link {
     pub(super) token: Token,
@@ -35,28 +35,29 @@ pub(super) struct Link {
 struct Outbox {
     /// The replies that may be sent. They come before all those in `held`.
     ready: Vec<u8>,
-    held: VecDeque<Held>,
-    /// The size of `held`: [`ACKNOWLEDGEMENT`] for each write, plus the replies that follow it.
+    held: VecDeque<HeldReply>,
+    /// The size of `held`: [`HELD_REPLY_BYTES`] for each write, plus the replies that follow it.
     held_bytes: usize,
     /// Whether a worker is blocked in [`Link::wait_for_room`].
     has_waiter: bool,
 }
 
-/// A write that is not durable yet.
-struct Held {
-    /// Its reply if it succeeds.
+/// The held reply to a write that is not durable yet.
+struct HeldReply {
+    /// The reply to send if the sync succeeds.
     success: Cow<'static, str>,
-    /// The replies that follow its own.
+    /// The replies to later requests, up to the next held reply.
     following: Vec<u8>,
 }
 
 impl Outbox {
     fn is_full(&self) -> bool {
-        self.ready.len() + self.held_bytes > MOST_WAITING
+        self.ready.len() + self.held_bytes > MAX_QUEUED_BYTES
     }
 }
 
-/// Moves the bytes of `from` to the end of `to`. If `to` is empty and too small, the buffers are swapped instead.
+/// Moves the bytes of `from` to the end of `to`. If `to` is empty and too small, the buffers are swapped instead, which
+/// saves a copy.
 fn transfer(from: &mut Vec<u8>, to: &mut Vec<u8>) {
     if to.is_empty() && from.len() > to.capacity() { std::mem::swap(from, to) } else { to.append(from) }
 }
@@ -79,11 +80,12 @@ impl Link {
         outbox.is_full()
     }
 
-    /// Queues a held reply. Returns true if no other is held, in which case the caller must notify the syncer.
+    /// Queues a held reply. Returns true if it is the only held reply. The caller must then notify the syncer, which
+    /// does not know yet that this connection is waiting.
     pub(super) fn hold(&self, success: Cow<'static, str>) -> bool {
         let mut outbox = self.outbox();
-        outbox.held.push_back(Held { success, following: Vec::new() });
-        outbox.held_bytes += ACKNOWLEDGEMENT;
+        outbox.held.push_back(HeldReply { success, following: Vec::new() });
+        outbox.held_bytes += HELD_REPLY_BYTES;
         outbox.held.len() == 1
     }
 
@@ -96,8 +98,8 @@ impl Link {
     /// are held.
     pub(super) fn release(&self, writes: usize, failure: Option<&[u8]>) -> bool {
         let outbox = &mut *self.outbox();
-        for Held { success, following } in outbox.held.drain(..writes) {
-            outbox.held_bytes -= ACKNOWLEDGEMENT + following.len();
+        for HeldReply { success, following } in outbox.held.drain(..writes) {
+            outbox.held_bytes -= HELD_REPLY_BYTES + following.len();
             outbox.ready.extend_from_slice(failure.unwrap_or(success.as_bytes()));
             outbox.ready.extend(following);
         }

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender};
 
 /// A line is dropped if this many bytes are already queued.
-const MOST_WAITING: usize = 1 << 20;
+const MAX_QUEUED_BYTES: usize = 1 << 20;
 /// How long the daemon waits for its last lines to be read.
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 
@@ -23,7 +23,7 @@ pub(crate) struct Log {
 enum Route {
     /// Standard error is a regular file, which has no reader to wait for, so lines are written at once.
     Direct(Mutex<File>),
-    /// Lines are queued for a thread that writes them, and may block.
+    /// Writing to standard error may block, so lines are queued for a separate thread to write.
     Queue(Sender<Vec<u8>>),
 }
 
@@ -64,11 +64,11 @@ impl Log {
         self.counts.dropped_lines.load(Ordering::Relaxed)
     }
 
-    /// Queues a line or writes it, or else counts it as dropped.
+    /// Writes or queues a line. If the write fails or the queue is full, the line is counted as dropped.
     pub(crate) fn add(&self, line: &[u8]) {
         let is_taken = match &self.route {
             Route::Direct(file) => file.lock().unwrap_or_else(PoisonError::into_inner).write_all(line).is_ok(),
-            Route::Queue(_) if self.counts.waiting_bytes.load(Ordering::Relaxed) >= MOST_WAITING => false,
+            Route::Queue(_) if self.counts.waiting_bytes.load(Ordering::Relaxed) >= MAX_QUEUED_BYTES => false,
             Route::Queue(queue) => {
                 self.counts.waiting_bytes.fetch_add(line.len(), Ordering::Relaxed);
                 queue.send(line.to_vec()).is_ok()
@@ -79,7 +79,7 @@ impl Log {
         }
     }
 
-    /// Waits a moment for the queued lines to be written.
+    /// Waits up to [`FLUSH_TIMEOUT`] for the queued lines to be written.
     pub(crate) fn finish(&self) {
         let start = Instant::now();
         while self.counts.waiting_bytes.load(Ordering::Relaxed) > 0 && start.elapsed() < FLUSH_TIMEOUT {

@@ -1,7 +1,7 @@
 //! The loaded programs, and the pool of machines that workers borrow to run them.
 //!
-//! A machine accumulates native code and learns which functions to memoise, so it is kept when its worker ends. It is
-//! freed when it has been idle for long, or when memory is short.
+//! A machine accumulates native code and learns which functions to memoise, so it is kept when its worker thread exits.
+//! It is freed when it has been idle for [`LONGEST_IDLE`], or when memory is short.
 //!
 //! Freeing a machine or a program can be slow, so they are always dropped after the table has been unlocked.
 
@@ -35,11 +35,11 @@ pub(super) struct Loaded {
 
 pub(super) struct Programs {
     table: Mutex<Table>,
-    /// Incremented whenever a program or the store is replaced, which may make a borrowed machine out of date. A
-    /// worker that finds it unchanged can reuse its machine without locking the table.
+    /// Incremented whenever a program or the store is replaced, which may make a borrowed machine out of date. A worker
+    /// that finds the epoch unchanged can reuse its machine without locking the table.
     epoch: AtomicU64,
-    /// Held while a change of a program is written to the store and then to the table, so that both see concurrent
-    /// changes in the same order.
+    /// `LOAD` and `UNLOAD` hold this lock while they update the store and then the table, so that concurrent changes
+    /// reach the store and the table in the same order.
     pub(super) changing: Mutex<()>,
 }
 
@@ -47,15 +47,15 @@ pub(super) struct Programs {
 struct Table {
     programs: BTreeMap<String, Loaded>,
     /// The machines that no worker holds, with the most recently used last.
-    idle: Vec<Pooled>,
+    idle: Vec<PooledMachine>,
     /// Machines created before this epoch read a store that garbage collection has replaced.
     oldest_valid_epoch: u64,
     /// The total statistics of the machines that have been freed.
-    retired: Statistics,
+    freed_statistics: Statistics,
 }
 
 /// A machine of the pool, with the name of its program.
-struct Pooled {
+struct PooledMachine {
     name: String,
     machine: Machine,
     created_epoch: u64,
@@ -65,21 +65,21 @@ struct Pooled {
 
 impl Table {
     /// Whether neither the machine's program nor its store has been replaced.
-    fn is_current(&self, pooled: &Pooled) -> bool {
+    fn is_current(&self, pooled: &PooledMachine) -> bool {
         let loaded = self.programs.get(&pooled.name);
         pooled.created_epoch >= self.oldest_valid_epoch
             && loaded.is_some_and(|loaded| loaded.program.is_same(pooled.machine.program()))
     }
 
-    /// Removes the idle machines that are out of date, and then all but the `most` newest. Returns them, so that the
-    /// caller can drop them after unlocking the table.
-    fn evict(&mut self, most: usize) -> Vec<Pooled> {
-        let (kept, mut gone): (Vec<_>, Vec<_>) =
+    /// Removes the idle machines that are out of date, and then all but the `most` that were used last. Returns the
+    /// removed machines, so that the caller can drop them after unlocking the table.
+    fn evict(&mut self, most: usize) -> Vec<PooledMachine> {
+        let (kept, mut evicted): (Vec<_>, Vec<_>) =
             std::mem::take(&mut self.idle).into_iter().partition(|pooled| self.is_current(pooled));
         self.idle = kept;
-        gone.extend(self.idle.drain(..self.idle.len().saturating_sub(most)));
-        gone.iter().for_each(|pooled| self.retired += pooled.machine.statistics());
-        gone
+        evicted.extend(self.idle.drain(..self.idle.len().saturating_sub(most)));
+        evicted.iter().for_each(|pooled| self.freed_statistics += pooled.machine.statistics());
+        evicted
     }
 
     fn loaded(&self, name: &str) -> Result<&Loaded> {
@@ -139,11 +139,11 @@ impl Programs {
     /// Frees the machines that have been idle for long, and returns whether there were any.
     pub(super) fn free_stale_machines(&self, now: Instant) -> bool {
         let mut table = self.table();
-        let fresh =
+        let recent_count =
             table.idle.iter().filter(|pooled| now.saturating_duration_since(pooled.idle_since) < LONGEST_IDLE).count();
-        let gone = table.evict(fresh);
+        let evicted = table.evict(recent_count);
         drop(table);
-        !gone.is_empty()
+        !evicted.is_empty()
     }
 
     pub(super) fn free_idle_machines(&self) {
@@ -157,20 +157,20 @@ impl Programs {
         self.table().idle.len()
     }
 
-    /// The total statistics of all machines, idle or freed, except those that are borrowed.
+    /// The total statistics of the idle machines and the freed machines. Borrowed machines are not counted.
     pub(super) fn statistics(&self) -> Statistics {
         let table = self.table();
-        let mut total = table.retired;
+        let mut total = table.freed_statistics;
         table.idle.iter().for_each(|pooled| total += pooled.machine.statistics());
         total
     }
 }
 
-/// A worker's hold on the machine that it used last. The worker keeps that machine for as long as it has work.
+/// The machine that a worker used last, if any. A busy worker keeps it between requests, to avoid locking the table.
 pub(super) struct BorrowedMachine<'a> {
     shared: &'a Shared,
     /// The machine, and the epoch in which it was borrowed.
-    held: Option<(Pooled, u64)>,
+    held: Option<(PooledMachine, u64)>,
 }
 
 impl<'a> BorrowedMachine<'a> {
@@ -182,11 +182,11 @@ impl<'a> BorrowedMachine<'a> {
     /// cancellation flag.
     pub(super) fn get(&mut self, name: &str, allowance: Allowance, link: &Link) -> Result<&mut Machine> {
         let epoch = self.shared.programs.epoch.load(Ordering::Acquire);
-        if self.held.as_ref().is_none_or(|(pooled, seen)| *seen != epoch || pooled.name != name) {
+        if self.held.as_ref().is_none_or(|(pooled, borrowed_epoch)| *borrowed_epoch != epoch || pooled.name != name) {
             self.give_back();
             self.held = Some((self.borrow(name, epoch)?, epoch));
         }
-        let (Pooled { machine, .. }, _) = self.held.as_mut().expect("it was just borrowed");
+        let (PooledMachine { machine, .. }, _) = self.held.as_mut().expect("it was just borrowed");
         let limits = machine.limits_mut();
         allowance.apply(limits);
         if limits.cancel.as_ref().is_none_or(|cancel| !Arc::ptr_eq(cancel, &link.cancel)) {
@@ -197,7 +197,7 @@ impl<'a> BorrowedMachine<'a> {
 
     /// Takes the program's most recently used idle machine, or makes a new one. If that fails, as it may when memory
     /// is short, it frees all idle machines and tries once more.
-    fn borrow(&self, name: &str, created_epoch: u64) -> Result<Pooled> {
+    fn borrow(&self, name: &str, created_epoch: u64) -> Result<PooledMachine> {
         let mut table = self.shared.programs.table();
         if let Some(index) = table.idle.iter().rposition(|pooled| pooled.name == name) {
             return Ok(table.idle.remove(index));
@@ -209,7 +209,7 @@ impl<'a> BorrowedMachine<'a> {
             self.shared.programs.free_idle_machines();
             make()
         })?;
-        Ok(Pooled { name: name.to_owned(), machine, created_epoch, idle_since: Instant::now() })
+        Ok(PooledMachine { name: name.to_owned(), machine, created_epoch, idle_since: Instant::now() })
     }
 
     /// Frees the memory that the last request left in the machine.
@@ -226,11 +226,11 @@ impl<'a> BorrowedMachine<'a> {
         if table.idle.iter().filter(|idle| idle.name == pooled.name).count()
             >= MOST_IDLE_PER_PROGRAM * self.shared.settings.workers
         {
-            table.retired += pooled.machine.statistics();
+            table.freed_statistics += pooled.machine.statistics();
             return drop(table);
         }
         let needs_eviction = !table.is_current(&pooled) || table.idle.len() >= most;
-        table.idle.push(Pooled { idle_since: Instant::now(), ..pooled });
+        table.idle.push(PooledMachine { idle_since: Instant::now(), ..pooled });
         let evicted = needs_eviction.then(|| table.evict(most));
         drop(table);
         drop(evicted);

@@ -20,14 +20,15 @@ pub(super) struct Mailbox {
     sender: Sender<Notice>,
     pub(super) notices: Receiver<Notice>,
     waker: Waker,
-    /// Whether the event loop may be blocked in `poll`. Waking it costs a system call, which is skipped otherwise.
+    /// Whether the event loop may be blocked in `poll`. Waking it costs a system call, so [`Mailbox::post`] does that
+    /// only if this flag is set.
     is_asleep: AtomicBool,
 }
 
 impl Mailbox {
     pub(super) fn new(waker: Waker) -> Mailbox {
-        // The channel stays short: each connection has one session, and a thread posts `Output` only before it waits
-        // for the client or after a sync.
+        // The channel needs no bound, since it stays short: each connection has one session, and a thread posts
+        // `Output` only before it waits for the client or after a sync.
         let (sender, notices) = crossbeam_channel::unbounded();
         Mailbox { sender, notices, waker, is_asleep: false.into() }
     }
@@ -48,6 +49,7 @@ impl Mailbox {
         self.notices.is_empty()
     }
 
+    /// Records that the event loop has returned from `poll`.
     pub(super) fn awake(&self) {
         self.is_asleep.store(false, Ordering::Relaxed);
     }

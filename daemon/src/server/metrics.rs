@@ -1,4 +1,5 @@
-//! The statistics for Prometheus: `GET /metrics` on a port of its own, one scrape at a time.
+//! Serves the daemon's statistics to Prometheus. One thread answers `GET /metrics` on a separate port, one request at a
+//! time.
 
 use std::fmt::{Display, Write as _};
 use std::io::{self, Read, Write};
@@ -82,7 +83,7 @@ fn summary(name: &str, label: &str, timing: &Timing) -> String {
     QUANTILES.map(quantile).concat() + &totals(name, label, timing)
 }
 
-/// The lines of a Prometheus histogram: cumulative counts, which give the quantiles of any interval.
+/// The lines of a Prometheus histogram: cumulative counts, from which Prometheus can compute quantiles over any period.
 fn buckets(name: &str, label: &str, timing: &Timing) -> String {
     let bucket = |bound: &dyn Display, count| format!("{name}_bucket{{{label},le=\"{bound}\"}} {count}\n");
     let bounds = DECADES.flat_map(|power| [10, 25, 50].map(|tenths| tenths * 10u64.pow(power - 1)));

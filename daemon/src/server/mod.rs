@@ -47,9 +47,9 @@ use socket::Listener;
 
 /// A buffer whose capacity exceeds this many bytes is freed rather than reused, since there may be thousands of
 /// connections.
-const KEPT_BUFFER: usize = 8 << 10;
-/// How many file descriptors are reserved for the store and the daemon itself, besides its listeners. Garbage
-/// collection needs the most.
+const MAX_KEPT_BUFFER: usize = 8 << 10;
+/// How many file descriptors are reserved for the store and the daemon itself, besides its listeners. The number must
+/// cover a garbage collection, which is when the most files are open.
 const SPARE_FILES: u64 = 40;
 /// A long request yields the processor this often, to keep short requests fast. A lower priority is not enough: on
 /// Linux a woken thread may have to wait for the next scheduler tick, and a short request wakes several threads.
@@ -74,7 +74,7 @@ struct Shared {
 
 /// Empties a buffer, and frees its memory if it is large.
 fn recycle(buffer: &mut Vec<u8>) {
-    if buffer.capacity() > KEPT_BUFFER { *buffer = Vec::new() } else { buffer.clear() }
+    if buffer.capacity() > MAX_KEPT_BUFFER { *buffer = Vec::new() } else { buffer.clear() }
 }
 
 fn cannot_serve(cause: std::io::Error) -> Failure {
@@ -100,7 +100,7 @@ impl Shared {
         })
     }
 
-    /// Stops the bulk jobs and the garbage collector. Both resume after a restart.
+    /// Stops the bulk jobs and the garbage collector. Their work is taken up again after a restart.
     fn stop_background_work(&self) {
         self.is_stopping.store(true, Ordering::Relaxed);
         self.jobs.stop();
@@ -120,7 +120,7 @@ impl Shared {
         Ok(())
     }
 
-    /// A new machine that draws on the shared memory pool, and whose `stored/3` reads `store`.
+    /// A new machine that draws on the shared memory pool, and in which the predicate `stored/3` reads from `store`.
     fn machine(&self, program: &Program, store: &Store) -> Result<Machine> {
         let mut machine = Machine::new(program, self.settings.options)?;
         let limits = machine.limits_mut();
@@ -148,13 +148,13 @@ pub(crate) fn serve(settings: Settings) -> Result<(u64, Statistics)> {
     let bind = |address| Listener::bind(address, &settings);
     let listeners = settings.listen.iter().map(bind).collect::<Result<Vec<_>>>()?;
     let metrics = settings.metrics.as_ref().map(bind).transpose()?;
-    let (wanted, files) = (u64::from(settings.bounds.max_connections), system::allow_many_files());
+    let (max_connections_setting, files) = (u64::from(settings.bounds.max_connections), system::allow_many_files());
     let connection_limit = match files.saturating_sub(SPARE_FILES + listeners.len() as u64).max(1) {
-        most if most < wanted => {
+        most if most < max_connections_setting => {
             tracing::warn!(open_files = files, connections = most, "the limit on open files allows fewer connections");
             ConnectionLimit { most, setting: "ulimit -n" }
         }
-        _ => ConnectionLimit { most: wanted, setting: "max_connections" },
+        _ => ConnectionLimit { most: max_connections_setting, setting: "max_connections" },
     };
     let poll = Poll::new().map_err(cannot_serve)?;
     let shared = Arc::new(Shared::new(settings, &poll)?);

@@ -1,12 +1,13 @@
 //! The worker threads, and the scheduling that keeps short requests ahead of long ones.
 //!
-//! A *turn* is one stay of a connection's [`Session`] with a worker. There are two *lanes*, each a queue of sessions
-//! with a fixed number of workers. A session whose turns keep overrunning their time slice goes to the second lane,
-//! whose workers have a lower priority.
+//! In a *turn*, a worker takes a connection's [`Session`], answers its requests for a time slice of about a
+//! millisecond, and hands it back. A request is never suspended, so a turn may *overrun* its slice. There are two
+//! *lanes*, each a queue of sessions with a fixed number of workers. A session whose turns keep overrunning their time
+//! slice goes to the second lane, whose workers have a lower priority.
 //!
-//! A worker whose turn lasts too long is *stuck*, and is replaced at once. It finishes its request at the lower
-//! priority, and then exits. So no queue waits for a slow request, and the operating system shares the processors among
-//! the slow ones.
+//! A worker whose turn lasts too long is *stuck*, and is replaced at once. The stuck worker finishes its request, which
+//! is called a *slow request*, at the lower priority, and then exits. So no queue waits for a slow request, and the
+//! operating system shares the processors among the slow requests.
 
 use std::io;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
@@ -31,11 +32,13 @@ const TICK: Duration = Duration::from_millis(1);
 const SLOW_TICK: Duration = Duration::from_millis(10);
 /// A worker without work returns its machine to the pool of machines after this long.
 const IDLE: Duration = Duration::from_millis(500);
-/// A session moves to the second lane after this many overruns in a row. One may be chance, since a thread can be
-/// descheduled for a whole turn.
-const OVERRUNS: u8 = 2;
+/// A session moves to the second lane after this many overruns in a row. A single overrun is not enough, since the
+/// operating system may just have descheduled the worker.
+const OVERRUNS_TO_DEMOTE: u8 = 2;
 
+/// The value of [`WorkerStatus::turn_start`] between turns.
 const RESTING: u64 = 0;
+/// The value of [`WorkerStatus::turn_start`] once the pool has replaced the worker.
 const STUCK: u64 = u64::MAX;
 
 /// What a worker publishes for [`Pool::supervise`].
@@ -43,7 +46,7 @@ const STUCK: u64 = u64::MAX;
 struct WorkerStatus {
     /// When the current turn began, as 1 + microseconds since the pool started. [`RESTING`] between turns, and
     /// [`STUCK`] once the pool has replaced the worker.
-    since: AtomicU64,
+    turn_start: AtomicU64,
     /// The token of the connection being served.
     connection: AtomicUsize,
     thread: OnceLock<Thread>,
@@ -58,11 +61,12 @@ struct Lane {
 pub(super) struct Pool {
     shared: Arc<Shared>,
     lanes: [Lane; 2],
+    /// The workers that have been replaced, and are still running their slow requests.
     stuck: Vec<(Arc<WorkerStatus>, JoinHandle<()>)>,
     /// How many sessions are queued or with a worker.
     outstanding: usize,
     start: Instant,
-    supervised: Instant,
+    last_supervised: Instant,
 }
 
 /// Waits for the next session, and meanwhile frees machines that have long been idle. Returns `None` at shutdown.
@@ -94,9 +98,9 @@ fn work(shared: &Shared, queue: &Receiver<Session>, status: &WorkerStatus, start
         };
         let now = Instant::now();
         status.connection.store(session.link.token.0, Ordering::Relaxed);
-        status.since.store((now - start).as_micros() as u64 + 1, Ordering::Release);
+        status.turn_start.store((now - start).as_micros() as u64 + 1, Ordering::Release);
         worker.serve(&mut session, now);
-        let is_replaced = status.since.swap(RESTING, Ordering::AcqRel) == STUCK;
+        let is_replaced = status.turn_start.swap(RESTING, Ordering::AcqRel) == STUCK;
         if is_replaced {
             worker.machine.give_back();
         }
@@ -120,7 +124,7 @@ impl Pool {
             workers: Vec::new(),
         });
         let start = Instant::now();
-        let mut pool = Pool { shared, lanes, stuck: Vec::new(), outstanding: 0, start, supervised: start };
+        let mut pool = Pool { shared, lanes, stuck: Vec::new(), outstanding: 0, start, last_supervised: start };
         (0..pool.lanes.len()).try_for_each(|lane| pool.spawn_workers(lane)).map(|()| pool)
     }
 
@@ -149,7 +153,7 @@ impl Pool {
         self.outstanding += sessions.len();
         for mut session in sessions.drain(..) {
             session.queued = now;
-            let _ = self.lanes[usize::from(session.overruns >= OVERRUNS)].sender.send(session);
+            let _ = self.lanes[usize::from(session.overruns >= OVERRUNS_TO_DEMOTE)].sender.send(session);
         }
     }
 
@@ -163,28 +167,32 @@ impl Pool {
         (self.outstanding > 0).then_some(if self.outstanding > self.stuck.len() { TICK } else { SLOW_TICK })
     }
 
-    /// Replaces the workers that are stuck. Returns the connections that have a slow request, each with true if that
-    /// request exceeds `max_slow_requests` and must be interrupted.
+    /// Replaces the workers that are stuck. Returns the connections that have a slow request, each with true if the
+    /// request must be interrupted because `max_slow_requests` others are already running.
     pub(super) fn supervise(&mut self, now: Instant) -> Vec<(Token, bool)> {
         let mut slow = Vec::new();
-        if now - self.supervised < TICK {
+        if now - self.last_supervised < TICK {
             return slow;
         }
-        self.supervised = now;
+        self.last_supervised = now;
         // Forget the stuck workers that have finished their turns. They exit by themselves.
-        self.stuck.retain(|(status, _)| status.since.load(Ordering::Acquire) == STUCK);
+        self.stuck.retain(|(status, _)| status.turn_start.load(Ordering::Acquire) == STUCK);
         let connection = |status: &WorkerStatus| Token(status.connection.load(Ordering::Relaxed));
         for (lane, limit) in STUCK_AFTER.into_iter().enumerate() {
-            // The values of `since` that mean a turn began more than `limit` ago. The range excludes `RESTING`.
+            // The values of `turn_start` that mean a turn began more than `limit` ago. The range excludes `RESTING`.
             let overdue = RESTING + 1..(now - self.start).saturating_sub(limit).as_micros() as u64;
             for index in (0..self.lanes[lane].workers.len()).rev() {
                 let (status, _) = &self.lanes[lane].workers[index];
-                let since = status.since.load(Ordering::Acquire);
-                if !overdue.contains(&since) {
+                let turn_start = status.turn_start.load(Ordering::Acquire);
+                if !overdue.contains(&turn_start) {
                     continue;
                 } else if self.stuck.len() >= self.shared.settings.bounds.max_slow_requests as usize {
                     slow.push((connection(status), true));
-                } else if status.since.compare_exchange(since, STUCK, Ordering::AcqRel, Ordering::Relaxed).is_ok() {
+                } else if status
+                    .turn_start
+                    .compare_exchange(turn_start, STUCK, Ordering::AcqRel, Ordering::Relaxed)
+                    .is_ok()
+                {
                     // The exchange has succeeded, so the same turn is still running. The worker leaves its lane.
                     status.thread.get().into_iter().for_each(|thread| thread.lower_priority());
                     self.stuck.push(self.lanes[lane].workers.swap_remove(index));

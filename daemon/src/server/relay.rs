@@ -1,4 +1,4 @@
-//! Streams what a machine writes as it works, such as its trace, into a reply.
+//! Streams a machine's output, such as its trace, into a reply while the machine runs.
 //!
 //! A machine must own its writer, but the reply's writer is only borrowed. So the machine writes to a channel, and a
 //! scoped thread copies from the channel to the reply.
@@ -46,11 +46,12 @@ impl Relay {
         Relay(sender, receiver)
     }
 
+    /// The writer to give to the machine.
     pub(super) fn writer(&self) -> Box<dyn Write + Send> {
         Box::new(BufWriter::new(Inlet(self.0.clone())))
     }
 
-    /// Runs `work`, and meanwhile copies what the machine writes to `out`. If `out` fails, the machine's writes fail
+    /// Runs `work`, and meanwhile copies the machine's output into `out`. If `out` fails, the machine's writes fail
     /// too.
     pub(super) fn during<T>(self, out: &mut (dyn Write + Send), work: impl FnOnce() -> T) -> Result<T> {
         let Relay(sender, receiver) = self;

@@ -16,6 +16,7 @@ pub(super) struct Reply<'a> {
     shared: &'a Shared,
     /// The text that has not been passed to the connection yet.
     text: Vec<u8>,
+    /// Charges `text` to the daemon's memory pool.
     share: Share,
 }
 
@@ -23,7 +24,7 @@ pub(super) struct Reply<'a> {
 pub(super) struct Rows<'r, 'a> {
     reply: &'r mut Reply<'a>,
     link: &'r Link,
-    /// Why a write failed, kept here because an `io::Error` would lose the code.
+    /// Why a write failed, kept here because an `io::Error` would lose the protocol's error code.
     failure: Option<Failure>,
 }
 
@@ -81,7 +82,7 @@ impl<'a> Reply<'a> {
     pub(super) fn rows<T>(&mut self, link: &Link, write: impl FnOnce(&mut Rows<'_, 'a>) -> Result<T>) -> Result<T> {
         let mut rows = Rows { reply: self, link, failure: None };
         let outcome = write(&mut rows).map_err(|failure| rows.failure.unwrap_or(failure));
-        // An error may have cut the last row short.
+        // An error may have cut the last row short, so drop any unfinished line.
         self.text.clear();
         outcome
     }

@@ -29,8 +29,8 @@ pub(super) fn short(word: &str) -> &str {
 }
 
 impl<'a> Request<'a> {
-    /// Splits off the leading options, and refuses any that `form` does not list. `AUTH` has none, since its token may
-    /// contain `=`.
+    /// Splits off the leading options, and refuses any that `form` does not list. For `AUTH`, whose form is `TOKEN`, no
+    /// word is taken as an option, since a token may contain `=`.
     pub(super) fn new(verb: &'static str, form: &'static str, text: &'a str) -> Result<Request<'a>> {
         let mut request = Request { usage: [verb, form], options: "", rest: text };
         while let (word, after) = split_word(request.rest)
@@ -60,8 +60,8 @@ impl<'a> Request<'a> {
         Some(self.rest.trim_ascii()).filter(|text| !text.is_empty()).ok_or_else(|| self.malformed())
     }
 
-    /// The rest of the request, as text to store. The line end must be there, since a lost connection may have
-    /// truncated the request.
+    /// The rest of the request, as text to store. Fails if the line end is missing, since a lost connection may then
+    /// have truncated the request.
     pub(super) fn whole_text(&self) -> Result<&'a str> {
         self.text().and_then(|text| self.check_whole().map(|()| text))
     }
@@ -73,6 +73,7 @@ impl<'a> Request<'a> {
         self.end().and_then(|()| self.check_whole()).map(|()| word)
     }
 
+    /// Fails unless the request has its line end.
     fn check_whole(&self) -> Result<()> {
         let cut = || Failure::usage("the request has no line end, so it may be cut short; nothing was stored");
         if self.rest.ends_with('\n') { Ok(()) } else { Err(cut()) }
@@ -95,7 +96,7 @@ impl<'a> Request<'a> {
         self.option(key).map(str::parse).transpose().map_err(|_| Failure::usage(format!("{key}= takes a whole number")))
     }
 
-    /// An option that is `yes` or `no`, and `no` if it is left out.
+    /// Whether the option `key` is `yes`. It defaults to `no`, and any other value is an error.
     pub(super) fn is_set(&self, key: &str) -> Result<bool> {
         match self.option(key) {
             Some("yes") => Ok(true),

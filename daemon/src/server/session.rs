@@ -1,7 +1,7 @@
 //! A connection's [`Session`]: its unanswered requests, and the state that the protocol keeps between requests.
 //!
-//! The session moves from the event loop to a worker and back. Each stay with a worker is a *turn*. Only one thread
-//! owns the session at a time, so a connection's requests run in order.
+//! The session moves from the event loop to a worker and back. The time for which a worker holds it is a *turn*. Only
+//! one thread owns the session at a time, so a connection's requests run in order.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -19,11 +19,11 @@ const LONGEST_UNAUTHENTICATED_LINE: u64 = 4 << 10;
 
 pub(super) struct Session {
     pub(super) link: Arc<Link>,
-    /// Complete lines, of which those before the offset `start` have been consumed. The last line of the stream may
-    /// lack its line end.
+    /// The lines received. Those before the offset `start` have been consumed. Each has its line end, except perhaps
+    /// the last line of the stream.
     input: Vec<u8>,
     start: usize,
-    /// Whether the client has sent all it will.
+    /// Whether the client has ended its stream, so that no more input will come.
     pub(super) is_last: bool,
     load: Option<PartialLoad>,
     /// Whether the current request has found the store closed to writers, and must run again when it reopens.
@@ -41,14 +41,15 @@ pub(super) struct Session {
     pub(super) queued: Instant,
 }
 
-/// A `LOAD … <<WORD` whose closing line has not arrived yet.
+/// A `LOAD … <<WORD` whose closing line has not arrived yet. As in a shell's here-document, the program is on the
+/// following lines, up to a line that holds only `WORD`.
 struct PartialLoad {
     /// The `WORD` that closes it.
     end: Vec<u8>,
     /// The lines so far, or the error to reply with. After an error, the remaining lines are discarded.
     request: Result<Vec<u8>, Failure>,
-    /// The length of its first line.
-    head: usize,
+    /// The length in bytes of the `LOAD` line itself, which does not count towards `max_program`.
+    first_line_len: usize,
 }
 
 /// One request, as cut from the input.
@@ -103,7 +104,7 @@ impl Session {
         received.extend_from_slice(&self.input[len..]);
         self.input.truncate(len);
         self.start = 0;
-        self.account();
+        self.charge_input();
     }
 
     /// Empties the input buffer if all of it has been consumed.
@@ -111,12 +112,12 @@ impl Session {
         if self.start == self.input.len() && self.postponed.is_none() {
             self.start = 0;
             super::recycle(&mut self.input);
-            self.account();
+            self.charge_input();
         }
     }
 
-    /// Charges the buffered input to the memory pool. Returns false if the pool is overdrawn.
-    fn account(&self) -> bool {
+    /// Charges the buffered input to the memory pool. Returns false if the pool is then over its limit.
+    fn charge_input(&self) -> bool {
         let load = self.load.as_ref().and_then(|load| load.request.as_ref().ok());
         self.share.resize((self.input.len() + load.map_or(0, Vec::len)) as u64)
     }
@@ -164,12 +165,12 @@ impl Session {
                 // Inside a `LOAD` of several lines, this is its closing line or a line of its program.
                 (Some(load), _) if line.trim_ascii() == load.end => return Some(load.finish(line)),
                 (Some(load), _) => self.extend(load, line, shared),
-                // This line starts a `LOAD` of several lines. Even a refused one is read to its end, so that its
+                // This line starts a `LOAD` of several lines. Even a refused `LOAD` is read to its end, so that its
                 // lines do not run as requests.
                 (None, Some(end)) => {
                     let request =
                         if self.is_authenticated { Ok(line.to_vec()) } else { Err(Failure::unauthenticated()) };
-                    self.load = Some(PartialLoad { end: end.to_vec(), request, head: line.len() });
+                    self.load = Some(PartialLoad { end: end.to_vec(), request, first_line_len: line.len() });
                 }
                 (None, None) if line.trim_ascii().is_empty() => {}
                 (None, None) => return Some(Frame::Line(range)),
@@ -183,7 +184,7 @@ impl Session {
     fn extend(&mut self, mut load: PartialLoad, line: &[u8], shared: &Shared) {
         if let Ok(request) = &mut load.request {
             request.extend_from_slice(line);
-            if let Err(failure) = shared.check_program_size(request.len() - load.head) {
+            if let Err(failure) = shared.check_program_size(request.len() - load.first_line_len) {
                 load.request = Err(failure);
             } else if !self.share.resize(request.len() as u64) {
                 load.request = Err(shared.out_of_memory());

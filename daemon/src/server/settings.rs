@@ -35,7 +35,7 @@ pub(crate) struct Allowance {
     pub(crate) memory: u64,
 }
 
-/// The daemon's limits, other than a request's budget. An error at one of them names its setting.
+/// The daemon's limits, other than a request's budget. The error for exceeding a limit names the setting to raise.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits")]
 pub(crate) struct Bounds {
@@ -73,7 +73,7 @@ pub(crate) struct Bounds {
 }
 
 impl Allowance {
-    /// The lower of the two values for each limit.
+    /// Combines two budgets, taking the lower value of each limit.
     pub(super) fn within(self, other: Allowance) -> Allowance {
         fn lower<T: Ord>(limits: [Option<T>; 2]) -> Option<T> {
             limits.into_iter().flatten().min()

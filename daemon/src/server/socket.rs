@@ -85,8 +85,9 @@ impl Drop for Listener {
 
 /// Turns on frequent keep-alive probes for a TCP peer that has stopped sending.
 ///
-/// A peer that has closed the connection looks the same as one that has only shut down its sending side. They differ
-/// once the peer's system forgets the closed connection, after a minute on Linux, and answers a probe with a reset.
+/// A peer that has closed the connection looks the same as one that has only shut down its sending side. Probes tell
+/// them apart: once the peer's system has forgotten a closed connection (after a minute on Linux), it answers a probe
+/// with a reset.
 pub(super) fn probe(socket: &Socket) -> io::Result<()> {
     let often = Duration::from_secs(1);
     socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(often).with_interval(5 * often))

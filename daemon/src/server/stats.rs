@@ -13,8 +13,8 @@ pub(super) const QUANTILES: [(&str, f64); 5] =
     [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("p999", 0.999), ("max", 1.0)];
 
 pub(super) enum Sample {
-    /// The verb's index in the table of verbs, unless the request failed before that was known, and the time that a
-    /// worker spent on it.
+    /// A request's verb, as an index into the table of verbs, and the time that a worker spent on the request. The verb
+    /// is `None` if the request failed before its verb was known.
     Request(Option<usize>, Duration),
     /// How long a connection's session waited for a worker.
     Queue(Duration),
@@ -60,6 +60,7 @@ pub(super) struct Snapshot {
     pub(super) errors: Vec<(&'static str, u64)>,
     /// The verbs that have been used.
     pub(super) verbs: Vec<(String, Timing)>,
+    /// The times spent waiting for a worker (`queue`), and for the disk (`sync`).
     pub(super) waits: [(&'static str, Timing); 2],
 }
 

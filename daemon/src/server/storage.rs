@@ -14,9 +14,11 @@ use super::session::Session;
 use crate::failure::Result;
 
 pub(super) struct Storage {
-    /// The readers' handle. It is write-locked only for the moment that it takes to replace it.
+    /// The handle for reading the store. The write lock is held only briefly, to swap in the new store after a garbage
+    /// collection.
     readable: RwLock<Store>,
-    /// The writers' handle to the same store. Each write holds a read lock, so that the write lock excludes them all.
+    /// The handle for changing the same store. A request that changes the store holds this lock shared, so that garbage
+    /// collection can shut out all such requests by holding it exclusively.
     writable: RwLock<Store>,
     is_closed: AtomicBool,
     /// Whether the store's hash-consing index has been built. Only writes that add terms need it.
@@ -46,7 +48,8 @@ impl Shared {
         self.storage.readable.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// The store, for one write. If it is closed, this postpones the request, which must not have changed anything yet.
+    /// The store, for one write. If the store is closed, this postpones the request. The request will run again from
+    /// its start, so it must not have changed anything before this call.
     pub(super) fn store_for_writing(&self, session: &mut Session) -> Result<RwLockReadGuard<'_, Store>> {
         let store = match self.storage.writable.try_read() {
             _ if self.storage.is_closed() => return Err(session.postpone()),
@@ -57,7 +60,7 @@ impl Shared {
         if !store.is_replaced() {
             return Ok(store);
         }
-        // A garbage collection has replaced the store's files, but failed to open the new ones. Try that again.
+        // A garbage collection has replaced the store's files, but failed to open the new ones. Try again to open them.
         drop(store);
         drop(self.close_store().ok_or_else(|| session.postpone())?.reopen()?);
         self.store_for_writing(session)

@@ -1,5 +1,5 @@
-//! What a worker does in one *turn* with a connection's [`Session`]: it answers the requests in order, until they run
-//! out or its time slice ends.
+//! What a worker does in one *turn* with a connection's [`Session`]: it answers the requests in order, until none are
+//! left or the time slice ends.
 
 use std::time::{Duration, Instant};
 
@@ -12,9 +12,9 @@ use crate::failure::{Code, Failure, Result, catch_panic, one_line};
 
 /// The time slice. Once it has passed, the worker finishes the current request and hands the session back, so that
 /// other connections are served.
-const SLICE: Duration = Duration::from_millis(1);
+const TIME_SLICE: Duration = Duration::from_millis(1);
 /// How many bytes of a slow request the log shows.
-const EXCERPT: usize = 200;
+const EXCERPT_BYTES: usize = 200;
 
 pub(super) struct Worker<'a> {
     pub(super) shared: &'a Shared,
@@ -53,13 +53,13 @@ impl<'a> Worker<'a> {
             }
             outcome.err().into_iter().for_each(|failure| self.refuse(failure, session));
             // End the turn if the client is behind with reading, the connection is closing, or the time slice is over.
-            if self.reply.send(&session.link) || session.closes || now - start > SLICE {
+            if self.reply.send(&session.link) || session.closes || now - start > TIME_SLICE {
                 break;
             }
         }
         session.put_back(input);
         session.tidy();
-        session.overruns = if now - start > SLICE { session.overruns.saturating_add(1) } else { 0 };
+        session.overruns = if now - start > TIME_SLICE { session.overruns.saturating_add(1) } else { 0 };
         // A long turn may have left much garbage in the machine.
         if session.overruns > 0 {
             self.machine.rest();
@@ -111,7 +111,7 @@ impl<'a> Worker<'a> {
         // The text of `AUTH`, or of a request that did not parse, may contain the token, so it is not logged.
         let shown = match verb.map(verbs::name) {
             Some("AUTH") | None => &[],
-            _ => request[..request.len().min(EXCERPT)].trim_ascii(),
+            _ => request[..request.len().min(EXCERPT_BYTES)].trim_ascii(),
         };
         let request = one_line(&String::from_utf8_lossy(shown));
         let outcome = outcome.as_ref().map_or_else(|failure| failure.code.word(), |()| "ok");

@@ -33,7 +33,8 @@ pub(super) struct JobSpec {
     pub(super) from: String,
     pub(super) to: String,
     pub(super) allowance: Allowance,
-    /// Whether to discard the results of earlier runs. Cleared once the job has begun, so that a restart resumes it.
+    /// Whether to discard the results of earlier runs. It is cleared once the job has begun, so that a restart keeps
+    /// the job's own results.
     pub(super) is_fresh: bool,
 }
 
@@ -60,7 +61,7 @@ struct Table {
     is_stopping: bool,
 }
 
-/// No job runs until this is dropped.
+/// A guard that keeps jobs from running until it is dropped.
 pub(super) struct Pause<'a>(&'a Jobs);
 
 impl Job {
@@ -117,7 +118,8 @@ impl Jobs {
         self.table().unfinished()
     }
 
-    /// Queues a job unless `most` are unfinished, and returns its number. The job is durable after the next sync.
+    /// Queues a job and returns its number, or fails if there are already `most` unfinished jobs. The job is durable
+    /// after the next sync.
     pub(super) fn add(&self, spec: JobSpec, store: &Store, most: u32) -> Result<u64> {
         let total = store.term_count(&spec.from)?;
         let mut table = self.table();
@@ -140,6 +142,7 @@ impl Jobs {
         Ok(number)
     }
 
+    /// The status of the job whose number is `word`, with the latest counts if it is running.
     pub(super) fn status(&self, word: &str) -> Result<JobStatus> {
         let mut table = self.table();
         let (number, mut status) = table.job(word).map(|(number, job)| (number, job.status.clone()))?;
@@ -181,7 +184,7 @@ impl Jobs {
         self.wait_while(table, is_active).job(word).and_then(|(_, job)| job.write(number, store))
     }
 
-    /// Interrupts the running job, which resumes when the guard is dropped.
+    /// Interrupts the running job, and waits until it has stopped. The job resumes when the guard is dropped.
     pub(super) fn pause(&self) -> Pause<'_> {
         self.pause_after(Table::interrupt)
     }
@@ -191,6 +194,7 @@ impl Jobs {
         self.pause_after(|_| ())
     }
 
+    /// Keeps new jobs from starting, calls `prepare` with the table locked, and waits until no job is running.
     fn pause_after(&self, prepare: impl FnOnce(&Table)) -> Pause<'_> {
         let mut table = self.table();
         table.pauses += 1;

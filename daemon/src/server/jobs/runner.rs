@@ -37,8 +37,9 @@ fn next(shared: &Shared) -> Option<(u64, JobSpec, Arc<Progress>)> {
     Some((number, spec, progress))
 }
 
-/// Changes the active job, and returns a copy for the caller to store. This thread has a low priority, so it must not
-/// wait for the disk with the table locked. No other thread stores the job while it is active.
+/// Changes the active job, and returns a copy for the caller to store. This thread has a low priority, so if it wrote
+/// to the store with the table locked, it could keep requests waiting for long. No other thread stores the job while it
+/// is active.
 fn update(shared: &Shared, number: u64, change: impl FnOnce(&mut Job)) -> Option<Job> {
     let mut table = shared.jobs.table();
     let job = table.jobs.get_mut(&number)?;
@@ -63,7 +64,8 @@ fn work(shared: &Shared, store: &Store, number: u64, spec: &JobSpec, progress: &
         job.status.total = total;
         job.spec.iter_mut().for_each(|spec| spec.is_fresh = false);
     });
-    // Store that the old results have been discarded, so that a restart does not discard the new ones too.
+    // A fresh job has just discarded the old results. Store it with `is_fresh` cleared, so that a restart does not
+    // discard the new results too.
     begun.filter(|_| *is_fresh).map_or(Ok(()), |job| job.write(number, store))?;
     bulk.run(derivation, &mut machines, drop)
 }
