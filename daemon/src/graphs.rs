@@ -1,5 +1,5 @@
-//! Reusable [`TermGraph`] buffers for a batch of terms on its way to or from the store. They are pooled because
-//! allocating a buffer for a small term costs as much as filling it.
+//! Reusable [`TermGraph`] buffers for a batch of terms that is being written to the store or read from it. The buffers
+//! are pooled because allocating a buffer for a small term costs as much as filling it.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -38,6 +38,7 @@ impl Graphs {
         &mut self.all[self.len..][..count]
     }
 
+    /// Adds the term in the first spare buffer to the batch.
     pub(crate) fn keep(&mut self) {
         self.len += 1;
     }

@@ -1,5 +1,5 @@
-//! Buffered output that a background thread flushes every 50 ms. It suits a goal's answers, which may come by the
-//! million or hours apart.
+//! Buffered output that a background thread flushes every 50 ms. It is used for a goal's answers. They may come by the
+//! million, which needs a buffer, or hours apart, and then must not wait in the buffer.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -14,8 +14,8 @@ impl Streaming {
     pub(crate) fn new(file: File) -> Streaming {
         let buffer = Arc::new(Mutex::new(BufWriter::with_capacity(1 << 16, file)));
         let watched = Arc::downgrade(&buffer);
-        // If the thread cannot start, answers are only delayed. A failed flush is not reported here, since the owner's
-        // next flush fails too.
+        // If the thread cannot start, the only harm is that answers are delayed, so that error is ignored. A failed
+        // flush is not reported here, since the owner's next flush fails too.
         let _ = std::thread::Builder::new().spawn(move || {
             std::thread::sleep(LONGEST_WAIT);
             while watched.upgrade().is_some_and(|buffer| buffer.lock().is_ok_and(|mut buffer| buffer.flush().is_ok())) {

@@ -13,7 +13,8 @@ use super::remote::{Connect, Remote};
 use crate::failure::{Code, Failure, Result, Status, note};
 use crate::wire;
 
-/// Send requests to a daemon (127.0.0.1:7457 by default) and print its replies. The worst reply sets the exit status
+/// Send requests to a daemon (127.0.0.1:7457 by default) and print its replies. The exit status is that of the most
+/// serious error among the replies
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge client --load peano=examples/peano.rho 'NORM peano plus(s(z), s(z))'")]
 pub(super) struct Arguments {
@@ -61,7 +62,7 @@ fn one_request(argument: &str) -> Result<String> {
     Ok(wire::load_request(request[..request.len() - text.len()].replace(['\r', '\n'], " ").trim_end(), &text))
 }
 
-/// Which line of a request is to be read.
+/// Whether the line to be read starts a request, or continues a here-document. It selects the prompt.
 #[derive(Clone, Copy, PartialEq)]
 enum Line {
     First,
@@ -69,7 +70,7 @@ enum Line {
 }
 
 /// Reads the next request into `request`, which is left empty at the end of the input. `read` returns one line with its
-/// line end, or `None` at the end. The files that a `LOAD` includes are inlined.
+/// line end, or `None` at the end. If the request is a `LOAD`, the files that its program includes are inlined.
 fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(Line) -> io::Result<Option<Vec<u8>>>) -> io::Result<()> {
     request.clear();
     while request.trim_ascii().is_empty() {
@@ -114,8 +115,9 @@ fn one_line_with_includes(request: &[u8]) -> Option<String> {
     with_includes(line[..len].trim_end(), &line[len..])
 }
 
-/// Builds a `LOAD` request with the program's included files inlined, since the daemon reads no files. Returns `None`
-/// if the program includes nothing or fails to load, and the request should be sent unchanged.
+/// Builds a `LOAD` request with the program's included files inlined, since the daemon reads no files. `head` is the
+/// request up to its program. Returns `None` if the program includes nothing or fails to load. The caller then sends
+/// the request unchanged.
 fn with_includes(head: &str, text: &str) -> Option<String> {
     let option = head
         .split_whitespace()
@@ -124,7 +126,8 @@ fn with_includes(head: &str, text: &str) -> Option<String> {
     if format == Format::Rho && !text.contains("include") {
         return None;
     }
-    // Loading a text without a folder fails with `NotFound` if it includes a file.
+    // To find out whether the program includes a file, load it without a folder to look in: an include then fails with
+    // `NotFound`.
     Program::from_text("", text, format).err().filter(|error| error.kind() == ErrorKind::NotFound)?;
     let program = Program::from_text_in(Path::new("."), "<request>", text, format);
     let program = program.inspect_err(|error| note(format_args!("error: {error:#}"))).ok()?;
@@ -179,7 +182,7 @@ fn run_interactively(mut remote: Remote) -> Result<Status> {
     }
 }
 
-/// What the sending thread tells the receiving one.
+/// The state that the sending thread of [`run_pipelined`] shares with the receiving thread.
 #[derive(Default)]
 struct Sent {
     /// How many requests of the input have been sent.
@@ -195,7 +198,8 @@ fn run_pipelined(mut remote: Remote, input: impl Read + Send + 'static) -> Resul
     let sent = Arc::<Sent>::default();
     let shared = sent.clone();
     std::thread::spawn(move || {
-        // A failure to send shows as a connection that closes with requests unanswered.
+        // An error in sending is ignored here. The receiving thread reports it, as a connection that closed with
+        // requests unanswered.
         let _ = send(BufReader::with_capacity(1 << 16, input), &sender, &shared);
         // Shutting down the sending side would cancel the requests. `QUIT` makes the daemon close the connection after
         // answering them.
@@ -237,7 +241,7 @@ fn run_pipelined(mut remote: Remote, input: impl Read + Send + 'static) -> Resul
     }
 }
 
-/// Copies the requests up to a `QUIT` to the daemon, and counts them.
+/// Sends the requests of `input` to the daemon, and counts them in `sent`. It stops after a `QUIT`.
 fn send(mut input: BufReader<impl Read>, socket: &Socket, sent: &Sent) -> io::Result<()> {
     let (mut out, mut request) = (BufWriter::with_capacity(1 << 16, socket), Vec::new());
     loop {

@@ -1,4 +1,5 @@
-//! The flags that every evaluating command has, and the programs and machines made from them.
+//! The flags that are shared by all commands that run rules, and the functions that load programs and make machines as
+//! those flags ask.
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -63,8 +64,8 @@ pub(super) struct Rules {
     pub(super) file: Vec<PathBuf>,
     #[command(flatten)]
     pub(super) module: Module,
-    /// innermost or outermost, which normalise with the unlabelled rules. Any other strategy may be given too, and its
-    /// first result is used
+    /// The strategy. innermost and outermost normalise with the unlabelled rules. For any other strategy, its first
+    /// result is used
     #[arg(long, value_name = "S", default_value = "innermost")]
     pub(super) strategy: String,
 }
@@ -105,7 +106,7 @@ impl Printing {
     }
 }
 
-/// Loads a program and prints its warnings. Without a file it has no rules.
+/// Loads a program and prints its warnings. If `files` is empty, the program has no rules.
 pub(super) fn load(files: &[PathBuf], module: &Module) -> Result<Program> {
     Ok(warned(Program::from_files_with_module(files, module.name.as_deref())?))
 }
@@ -146,7 +147,8 @@ impl Evaluation {
         options
     }
 
-    /// The limits for each term or goal. `default_timeout` applies without `--timeout`, and zero means no time limit.
+    /// The limits for each term or goal. `default_timeout` is used if `--timeout` was not given. A timeout of zero
+    /// means no time limit.
     pub(super) fn limits(&self, default_timeout: Duration) -> Limits {
         let mut limits = Limits::default();
         limits.time = Some(self.timeout.unwrap_or(default_timeout)).filter(|time| !time.is_zero());
@@ -197,7 +199,7 @@ impl Evaluation {
         [steps, time, Some(format!("memory={}", self.max_memory))].into_iter().flatten().collect()
     }
 
-    /// Prints one more line of `--stats`, if that was given.
+    /// Prints an extra line of statistics, if `--stats` was given.
     pub(super) fn report_count(&self, name: &str, count: u64) {
         if self.stats {
             note(format_args!("{name} {count}"));
@@ -210,7 +212,7 @@ impl Evaluation {
         self.rule_profile().iter().for_each(|profile| note(format_args!("{profile}")));
     }
 
-    /// The lines that `--stats` asks for, if it was given.
+    /// The lines of statistics, or an empty string if `--stats` was not given.
     pub(super) fn report_text(&self, terms: u64, statistics: Statistics) -> String {
         let mut text = String::new();
         if self.stats {

@@ -14,8 +14,8 @@ use crate::failure::{Code, Failure, Result};
 use crate::token::TokenSource;
 use crate::wire;
 
-/// How many pipelined requests are sent at once, and how many may still be unanswered before more are sent. Their
-/// replies fit in the daemon's buffers, so the two sides cannot deadlock.
+/// Pipelined requests are sent in groups of this size, and a group is sent only when at most this many earlier requests
+/// are unanswered. The outstanding replies then fit in the daemon's buffers, so the two sides cannot deadlock.
 const WINDOW: usize = 1024;
 
 #[derive(clap::Args)]
@@ -50,7 +50,8 @@ impl Connect {
         self.connect.is_some()
     }
 
-    /// Connects, and authenticates if there is a token. The daemon cancels the connection's work when it closes.
+    /// Connects, and authenticates if there is a token. When the connection closes, the daemon cancels its unfinished
+    /// requests.
     pub(super) fn open(&self) -> Result<Remote> {
         let name = self.connect.clone().unwrap_or_else(|| address::DEFAULT.to_owned());
         let token = self.known_token.get_or_init(|| self.token.read()).clone()?;
@@ -79,7 +80,8 @@ fn failed(name: &str, cause: io::Error) -> Failure {
     failure
 }
 
-/// Refuses an empty word, and one with white space or control characters, which could inject another word or request.
+/// Refuses a word that is empty, or that contains white space or control characters. Such a word could change how the
+/// daemon splits the request into words, or inject another request.
 fn check_word(word: &str) -> Result<()> {
     match word.is_empty() || word.contains(|c: char| c.is_whitespace() || c.is_control()) {
         true => Err(Failure::usage(format!("{word:?} cannot be sent, since it is not one word"))),
@@ -93,7 +95,7 @@ impl Remote {
     }
 
     /// Asks the daemon to cancel this client's requests on a normal close too, since a proxy may turn a TCP reset into
-    /// one.
+    /// a normal close.
     fn greet(&mut self) -> Result<()> {
         self.send(&["HELLO", "on_eof=cancel"])?;
         // If the daemon refused the connection, leave its error unread, to serve as the reply to the first request.
@@ -156,7 +158,7 @@ impl Remote {
     }
 
     /// Sends `words` and then a free text, such as a goal. Passes each row to `on_row`, and returns the text after
-    /// `OK`. Line ends in `text` are sent as spaces, so they must not be significant.
+    /// `OK`. Line ends in `text` are sent as spaces, so the meaning of `text` must not depend on them.
     pub(super) fn rows_with_text(
         &mut self,
         words: &[&str],

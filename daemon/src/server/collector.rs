@@ -19,8 +19,8 @@ const LEAST_GARBAGE: u64 = 4 << 20;
 /// The thread's main loop. It returns once [`Shared::is_stopping`] is set and the thread is unparked.
 pub(super) fn run(shared: &Shared) {
     Thread::current().lower_priority();
-    // `displaced_terms` changes when a term is removed or overwritten, and `displaced_at_last_round` is its value at the last
-    // completed round. While the two are equal there is no new garbage.
+    // `displaced_terms` changes when a term is removed or overwritten, and `displaced_at_last_round` is its value at
+    // the last completed round. While the two are equal, there is no new garbage.
     let (mut displaced_at_last_round, mut pause) = (None, TICK);
     loop {
         std::thread::park_timeout(pause);

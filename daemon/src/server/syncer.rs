@@ -17,6 +17,7 @@ use crate::failure::catch_panic;
 /// A message to the syncer: a connection that has begun to wait for a sync, or `None` to end the thread.
 pub(super) type Arrival = Option<Arc<Link>>;
 
+/// The thread's main loop. It returns when it receives `None`.
 pub(super) fn run(shared: &Shared, arrivals: &Receiver<Arrival>) {
     // The connections that have replies waiting for a sync.
     let mut links = Vec::new();
@@ -27,7 +28,8 @@ pub(super) fn run(shared: &Shared, arrivals: &Receiver<Arrival>) {
             let Some(link) = arrival else { return };
             links.push(link);
         }
-        // Count each connection's waiting writes before the sync. A later write must wait for the next sync.
+        // Count each connection's waiting writes before the sync. Only those replies are released, since this sync may
+        // not cover a write that is made while it runs.
         let writes: Vec<_> = links.iter().map(|link| link.held()).collect();
         let start = Instant::now();
         let failure = catch_panic(|| Ok(shared.store().sync()?)).err().map(|failure| {

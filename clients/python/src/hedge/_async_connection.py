@@ -10,7 +10,7 @@ from hedge._link import Link, Reply, endpoint, tune
 
 
 class _Events(asyncio.Protocol):
-    """Forwards one socket's events to the connection that is attached. Earlier events are replayed by `attach`."""
+    """Forwards one socket's events to the attached connection. Events that arrive before `attach` are saved for it."""
 
     def __init__(self) -> None:
         self.link: AsyncConnection | None = None

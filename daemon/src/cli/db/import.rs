@@ -19,7 +19,7 @@ use crate::pipeline;
 /// The least time between two syncs. A crash loses the terms since the last sync.
 const CHECKPOINT: Duration = Duration::from_secs(1);
 /// The time between syncs is also at least this multiple of the last sync's duration. With unsorted keys, syncs get
-/// slower as the collection grows.
+/// slower as the collection grows, and at a fixed interval they would take up most of the time.
 const WORK_PER_SYNC: u32 = 8;
 
 /// Add terms to a collection. By default their keys are the next free numbers: 1, 2, …
@@ -49,7 +49,8 @@ pub(super) struct Arguments {
     reading: Reading,
 }
 
-/// Where the terms go. Workers prepare them a batch at a time, and the batches are stored in order.
+/// The destination of the terms: a [`Folder`] or a [`Daemon`]. A worker collects terms in a `Batch`, and turns it into
+/// a `Prepared` batch. The main thread stores the prepared batches in input order.
 trait Target {
     type Batch: Default;
     type Prepared: Send + 'static;
@@ -76,11 +77,14 @@ trait Target {
 struct Folder {
     store: Store,
     import: Import,
+    /// How many terms have been written, whether synced or not.
     written: u64,
+    /// How many terms had been written at the last sync.
     durable: u64,
     next_checkpoint: Instant,
 }
 
+/// A batch of parsed terms for a [`Folder`].
 #[derive(Default)]
 struct Terms {
     /// The terms' keys, each followed by a line end. Empty if the terms are to be numbered.
@@ -88,6 +92,7 @@ struct Terms {
     graphs: Graphs,
 }
 
+/// A batch after [`Store::stage`], which does the part of storing that can run in parallel.
 struct StagedTerms {
     keys: String,
     count: usize,
@@ -200,7 +205,8 @@ pub(super) fn run(location: Location, mut arguments: Arguments) -> Result<Status
     }
 }
 
-/// Stores all the inputs' terms in `target`, and reports how many were stored if anything fails.
+/// Stores all the inputs' terms in `target`, and returns the exit status. If anything fails, it also prints how many
+/// terms were stored.
 fn fill<T: Target + 'static>(
     mut target: T,
     mut inputs: Inputs,
