@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use hedge_engine::{Error, Share, Style, Term};
 
-/// A writer that fails if `buffer` would grow past `end` bytes, or if `share` would overdraw its memory pool.
+/// A writer that fails if `buffer` would grow past `end` bytes, or if charging that size to `share` would put the
+/// shared memory pool over its limit.
 pub(crate) struct Bounded<'a> {
     buffer: &'a mut Vec<u8>,
     end: u64,

@@ -39,7 +39,7 @@ pub(crate) enum Code {
     Auth,
     Store,
     Internal,
-    /// The reader of the output has gone, as `head` does. The command then ends quietly, with status 0.
+    /// The reader of the output has closed the pipe, as `head` does. The command then ends quietly, with status 0.
     ClosedPipe,
 }
 
@@ -159,12 +159,13 @@ impl Failure {
     }
 }
 
-/// Replaces by a space each character that a client could take for a line end, and each control character.
+/// Makes a text safe to send as one line: control characters, and others that a client could take for a line end,
+/// become spaces.
 pub(crate) fn one_line(text: &str) -> String {
     text.replace(|c: char| c.is_control() || crate::wire::is_line_end(c), " ")
 }
 
-/// Suppresses the messages of panics in sled, since the store catches those and returns errors.
+/// Keeps panics inside sled from printing a message, since the store catches them and returns errors.
 pub(crate) fn quieten_store_panics() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {

@@ -1,8 +1,8 @@
 //! Reads the daemon's settings from the environment and the configuration file, and converts them to flags of
 //! `hedge serve`.
 //!
-//! The flag `--max-line` is the variable `HEDGE_MAX_LINE` and the key `max_line`. So each setting is declared and
-//! validated only once, as a flag.
+//! For example, the variable `HEDGE_MAX_LINE` and the file's key `max_line` both become the flag `--max-line`. So each
+//! setting is declared and validated only once, as a flag.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -42,7 +42,7 @@ fn environment(command: &Command) -> Source {
     settings(command).filter_map(given).collect()
 }
 
-/// Reads the configuration file. An error never quotes its values, since one may be the token.
+/// Reads the configuration file. An error never quotes its values, since a value may be the secret token.
 fn file(command: &Command, path: &Path) -> Result<Source> {
     let name = path.display();
     let text = hedge_engine::read_text(path)?;
@@ -105,7 +105,7 @@ fn flags(command: &Command, flag: &Arg, Given { place, values }: &Given) -> Resu
 }
 
 /// The flags to append to the command line, for the settings that it does not give. The environment overrides the file.
-/// Even overridden settings are validated. `given` is the parsed command line.
+/// A bad value is an error even if it is overridden. `given` is the parsed command line.
 pub(super) fn further_flags(command: &Command, given: &ArgMatches) -> Result<Vec<OsString>> {
     let named = std::env::var_os("HEDGE_CONFIG").filter(|path| !path.is_empty()).map(PathBuf::from);
     let path = given.get_one::<PathBuf>("config").or(named.as_ref());

@@ -26,7 +26,8 @@ enum InputFormat {
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Input")]
 pub(super) struct Reading {
-    /// The input format. tsv is terms in tab-separated values, quoted as a spreadsheet does [default: by file extension, and otherwise terms]
+    /// The input format. tsv is terms in tab-separated values, quoted as a spreadsheet does [default: by file
+    /// extension, and otherwise terms]
     #[arg(long, value_name = "FORMAT", ignore_case = true)]
     from: Option<InputFormat>,
     /// Read each XML element of this name as a separate term, without loading the whole document
@@ -52,11 +53,12 @@ pub(super) struct Inputs {
     pub(super) dtd: Option<Dtd>,
     unopened: std::vec::IntoIter<(PathBuf, Layout)>,
     open: Option<(Arc<str>, TermFile<Reader>)>,
-    /// The element name of `--each`, until the open file yields an element of that name. If the file ends first, a
-    /// warning is printed.
+    /// The element name given to `--each`, as long as the open file has yielded no such element. If this is still set
+    /// when the file ends, a warning is printed.
     sought: Option<String>,
-    /// Texts such as `first-name`, which the program reads as `first - name`. Each has a warning, which is printed the
-    /// first time that an input has the text as a single name.
+    /// Texts such as `first-name` that occur in the program, where they are read as `first - name`. Such a pattern
+    /// cannot match the single name `first-name` in an input, so the text's warning is printed the first time that an
+    /// input has that name.
     split_names: Vec<(String, Error)>,
     /// Whether a warning has been printed about a term of the open file. Each file gets at most one.
     is_warned: bool,
@@ -122,7 +124,7 @@ impl Reading {
 }
 
 impl Inputs {
-    /// Checks that every file is there first, so that a mistyped name costs no work and stores nothing.
+    /// Checks that all the files exist before any is read, so that a mistyped name fails before any work is done.
     pub(super) fn new(program: &Program, mut paths: Vec<PathBuf>, reading: &Reading) -> Result<Inputs> {
         for path in paths.iter().filter(|path| !is_standard_input(path)) {
             if path.metadata().map_err(|cause| unreadable(path.display(), cause))?.is_dir() {
@@ -140,11 +142,12 @@ impl Inputs {
         Ok(Inputs { program: program.clone(), dtd, unopened, open: None, sought: None, split_names, is_warned: false })
     }
 
-    /// Adds the goal's texts such as `first-name` to those that are warned about.
+    /// Makes the warnings about names such as `first-name` cover the text of `goal`, as well as the program.
     pub(super) fn for_goal(self, goal: &str) -> Inputs {
         Inputs { split_names: self.program.split_names(goal), ..self }
     }
 
+    /// Prints the warnings that this batch gives rise to, unless they have been printed already.
     fn warn_about(&mut self, FileBatch { file, batch }: &FileBatch) {
         for (_, warning) in self.split_names.extract_if(.., |(name, _)| batch.has_name(name)) {
             note(format_args!("warning: {warning}, which {file} has"));

@@ -10,10 +10,11 @@ pub(super) struct Tolerance {
     keep_going: bool,
 }
 
-/// The results of a batch, up to its first failure unless the command keeps going.
+/// The results and failures of a batch. Without `--keep-going`, they end at the first failure.
 #[derive(Default)]
 pub(super) struct Outcome<T> {
     pub(super) results: T,
+    /// How many terms have succeeded.
     done: u64,
     failures: Vec<Failure>,
 }
