@@ -7,8 +7,8 @@ use hedge_store::{Entry, Error, Scan, Store};
 
 struct Reader {
     store: Store,
-    /// The collection being enumerated, the entry returned last, and a scan of the later entries. With these, the next
-    /// key needs no search.
+    /// The collection being enumerated, the entry returned last, and a scan of the later entries. They are kept so that
+    /// asking for the next key needs no search.
     cursor: Option<(String, Entry, Scan)>,
 }
 

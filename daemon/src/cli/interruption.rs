@@ -12,6 +12,7 @@ use crate::failure::{Failure, Result, Status};
 pub(super) struct Interruption {
     /// The signal that has come, or 0.
     signal: Arc<AtomicUsize>,
+    /// Whether the next signal ends the process. The first signal sets it, and so does dropping the `Interruption`.
     next_is_fatal: Arc<AtomicBool>,
 }
 

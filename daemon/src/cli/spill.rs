@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use crate::pipeline::Ticket;
 
-/// The buffer is written out when it exceeds this many bytes, since a batch's output may be unbounded.
+/// The buffer is written out when it exceeds this many bytes, since a batch's whole output may not fit in memory.
 const MOST_HELD: usize = 256 << 10;
 
 /// Holds a batch's text, and writes it to standard output early if it grows large.

@@ -8,9 +8,11 @@ from pathlib import Path
 from hedge._errors import NotFoundError, ParseError
 from hedge._include import read_program
 
+# How deeply files may load one another. The limit ends a cycle of loads.
 _DEEPEST = 100
 _EXTENSIONS = ("", ".maude", ".fm", ".obj")
 _TOKEN = re.compile(r"""(?P<comment>\*\*\*|---)|[()\[\]{},]|(?:"(?:\\.|[^"\\\n])*"|`.|[^\s()\[\]{},])+""")
+# The keywords that open a module, a theory or a view, and then those that close one.
 _BLOCKS = ("fmod", "mod", "fth", "th", "view", "omod", "oth", "smod", "sth", "obj")
 _ENDS = ("endfm", "endm", "endfth", "endth", "endv", "endom", "endoth", "endsm", "endsth", "jbo")
 
@@ -50,7 +52,7 @@ def _comment_end(text: str, start: int) -> int:
 
 def _first_words(text: str) -> Iterator[re.Match[str]]:
     """Yields the word that starts each module and each command: `fmod` and `red` for `fmod M is endfm red 1 .`."""
-    # `first_word` is that of the module or command being scanned, or None between two.
+    # `first_word` is the first word of the module or command being scanned, or None before the next one starts.
     position, first_word = 0, None
     while token := _TOKEN.search(text, position):
         position = _comment_end(text, token.end()) if token["comment"] else token.end()
@@ -91,7 +93,7 @@ def _expand(name: str, text: str, folders: list[Path], seen: set[Path]) -> Itera
         roots = [folders[-1], *map(Path, filter(None, os.environ.get("MAUDE_LIB", "").split(os.pathsep)))]
         paths = (root / os.path.expanduser(file + extension) for root in roots for extension in _EXTENSIONS)
         path = next((path for path in paths if path.is_file()), None)
-        # The daemon has these two files built in.
+        # The daemon has these two files built in, so their `load` is left in the text.
         if path is None and file.removesuffix(".maude") in ("prelude", "model-checker"):
             continue
         if path is None:

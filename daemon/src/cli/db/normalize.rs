@@ -19,6 +19,7 @@ use crate::graphs::Graphs;
 
 /// Only this many failures are printed, though all are stored.
 const MOST_SHOWN: u64 = 100;
+/// How often the daemon is asked for the job's status.
 const POLL: Duration = Duration::from_millis(50);
 
 /// Normalise every term of a collection into another collection, under the same keys. A second run resumes the first
@@ -55,7 +56,8 @@ impl Failures {
         self.status = self.status.max(if self.count <= MOST_SHOWN { failure.report() } else { failure.status() });
     }
 
-    /// Prints the run's own failure if it has one, and the counts if anything went wrong. Returns the exit status.
+    /// Prints `outcome` if the run as a whole failed, and prints the counts of terms if anything went wrong. Returns
+    /// the exit status.
     fn conclude(self, to: &str, done: u64, outcome: Result<()>) -> Status {
         let status = outcome.map_or_else(|failure| failure.report(), |()| Status::Done).max(self.status);
         if self.count > 0 {
@@ -139,8 +141,8 @@ fn run_in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Argument
     };
     drop((meter, interruption));
     let (mut failures, mut graph) = (Failures::default(), TermGraph::default());
-    // The daemon has only stored the failures. Read them back, and print them as a local run would: with the program's
-    // file name in place of its temporary name.
+    // The daemon stores the terms' failures, but does not send them. Read them back, and print them as a local run
+    // would: with the program's file name in place of its temporary name.
     if failed > 0 {
         let mut source = Source::open(Location::Daemon(remote), &format!("{to}/failed"))?;
         while let Some(batch) = source.next(usize::MAX)? {

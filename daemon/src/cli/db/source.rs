@@ -42,6 +42,7 @@ impl Source {
         }
     }
 
+    /// The next batch of at most `limit` terms, or `None` at the end of the collection.
     pub(super) fn next(&mut self, limit: usize) -> Result<Option<Batch>> {
         match self {
             Source::Folder(store, scan) => {
@@ -92,7 +93,8 @@ impl Item<'_> {
         }
     }
 
-    /// False only if the term cannot match. A row from a daemon always passes.
+    /// Returns false only if the pretest shows that the term cannot match. A row from a daemon has no stored summary to
+    /// test, so it always passes.
     pub(super) fn passes(&self, pretest: &Pretest) -> bool {
         !matches!(self, Item::Entry(_, entry, _) if !entry.passes(pretest))
     }

@@ -11,6 +11,7 @@ use crate::cli::interruption::Interruption;
 use crate::cli::remote::Remote;
 use crate::failure::{Failure, Result, Status};
 
+/// How often to check for a signal while the goal runs.
 const POLL: Duration = Duration::from_millis(50);
 
 /// Runs the goal against the daemon's program `name`, and prints the answers.
@@ -67,6 +68,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     remote.load(&name, &program)?;
     drop(remote);
     let outcome = ask_until(&interruption, &name, arguments);
+    // The goal's connection is closed by now, so unloading needs a new one.
     let unloaded = connect.open().and_then(|mut remote| remote.ask(&["UNLOAD", &name]));
     if interruption.has_come() {
         return interruption.end_process();

@@ -27,8 +27,8 @@ pub(super) struct Arguments {
     /// Stop after this many answers
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     limit: Option<u64>,
-    /// Bind a variable of the goal to the term or document in a file. If the file has several terms, a variable s_X gets
-    /// them all, and for a variable X the goal runs once for each, provided that there is no other --bind
+    /// Bind a variable of the goal to the term or document in a file. If the file has several terms, a variable s_X
+    /// gets them all, and for a variable X the goal runs once for each, provided that there is no other --bind
     #[arg(long, value_name = "VARIABLE=INPUT")]
     bind: Vec<String>,
     /// The folder of the store that the predicate `stored/3` reads
@@ -51,8 +51,9 @@ pub(super) struct Arguments {
 struct Given(Vec<(String, String, Inputs)>);
 
 impl Given {
-    /// Calls `ask` with the variables' values. If the only variable is not a sequence variable, `ask` is called for
-    /// each term of its input, until it returns false. Otherwise it is called once, with all the terms.
+    /// Calls `ask` with the variables' values. If there is exactly one variable, and it is not a sequence variable,
+    /// `ask` is called for each term of its input, until `ask` returns false. Otherwise `ask` is called once, with all
+    /// the terms.
     fn each(mut self, mut ask: impl FnMut(&[Binding<'_>]) -> Result<bool>) -> Result<()> {
         if let [(variable, _, inputs)] = &mut self.0[..]
             && !variable.starts_with("s_")
@@ -113,7 +114,7 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
 
 /// Prints `false` if there were no answers, and returns the exit status.
 fn conclude(answers: u64, style: Style, out: &mut dyn Write) -> Result<Status> {
-    // With XML, JSON or S-expressions as the output, `false` could be mistaken for an answer.
+    // With XML, JSON or S-expressions as the output, `false` could be mistaken for an answer, so it is not printed.
     if answers == 0 && matches!(style, Style::Canonical | Style::Pretty) {
         out.write_all(b"false\n").map_err(Failure::output)?;
     }

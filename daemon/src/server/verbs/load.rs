@@ -33,7 +33,8 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     })?;
     let check = || Program::check_text(name, text, parsed, request.option("module")).map(|found| found.warnings);
     let warnings = request.is_set("warnings")?.then(check).transpose()?.unwrap_or_default();
-    // The option `module=` is not stored. The program's own text selects that module, so store that text instead.
+    // The option `module=` is not stored. So store the text that `Program::text` returns, which itself selects the
+    // module.
     let (_, text_with_module) = program.text();
     let text = if request.option("module").is_some() { text_with_module } else { text };
 
@@ -48,7 +49,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     worker.reply.list(&session.link, warnings.iter().map(|warning| one_line(&warning.to_string())))
 }
 
-/// Takes the lines between `<<WORD` and `WORD`, if the text has that form.
+/// Returns the lines between `<<WORD` and `WORD` if the text has that form, and otherwise the whole text.
 fn program_text(text: &str) -> Result<&str> {
     let (first, rest) = text.split_once('\n').unwrap_or((text, ""));
     let word = first.trim_ascii_end().strip_prefix("<<").filter(|word| !word.is_empty() && !word.contains([' ', '\t']));

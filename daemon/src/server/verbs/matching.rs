@@ -23,7 +23,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     let store = shared.store();
     let scan = store.scan(collection, request.option("after"))?;
     let pretest = Pretest::new(&patterns.needs()?);
-    // The pattern makes a new program, so no pooled machine can run it.
+    // The pattern is compiled into a new program, `patterns`, for which the pool has no machine. So make one.
     let mut machine = shared.machine(&patterns, &store)?;
     let share = shared.memory.share();
     let mut graph = TermGraph::default();

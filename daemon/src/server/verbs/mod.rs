@@ -1,6 +1,7 @@
 //! The protocol's verbs. Each has one line in the table here, and a file that documents its wire format.
 //!
-//! A verb gets the [`Worker`] that runs it, the rest of its [`Request`], and the [`Session`] of its connection.
+//! A verb's handler is passed the [`Worker`] that runs it, the rest of its [`Request`], and the [`Session`] of its
+//! connection.
 
 mod append;
 mod auth;
@@ -120,15 +121,16 @@ fn syntax_machine<'m>(
     borrowed.get(request.option("program").unwrap_or(NO_PROGRAM), shared.settings.allowance, &session.link)
 }
 
-/// The rest of the request, as a term to store.
+/// Parses the rest of the request as a term to store.
 fn given_term(worker: &mut Worker<'_>, request: &Request<'_>, session: &Session) -> Result<TermGraph> {
     let (text, mut graph) = (request.whole_text()?, TermGraph::default());
     syntax_machine(&mut worker.machine, worker.shared, request, session)?.read(text)?.export(&mut graph)?;
     Ok(graph)
 }
 
-/// Loads an entry's term into `graph`, for a streamed reply. A slow client may keep the term in memory for long, as a
-/// graph, in the machine and in the printer. So `share` is charged three times its size.
+/// Loads an entry's term into `graph`, for a streamed reply. While a slow client reads the reply, up to three copies of
+/// the term stay in memory: the graph, the machine's and the printer's. So `share` is charged three times the graph's
+/// size.
 fn load_for_rows(shared: &Shared, store: &Store, entry: &Entry, share: &Share, graph: &mut TermGraph) -> Result<()> {
     store.load(entry, graph)?;
     if share.resize(3 * graph.bytes() as u64) { Ok(()) } else { Err(shared.out_of_memory()) }

@@ -3,6 +3,7 @@
 //!
 //! With `trace=yes`, each step comes first as `ROW PLACE: at POSITION: BEFORE ==> AFTER`. With `profile=yes`, each rule
 //! that was attempted then comes as `ROW attempts=N applications=N seconds=X rule=PLACE`, even if the request fails.
+//! `PLACE` is the rule's program and line number, as in `peano:2`.
 
 use std::io::Write;
 
@@ -15,6 +16,7 @@ use crate::server::reply::Reply;
 pub(super) const FORM: &str =
     "[strategy=S] [pretty=yes] [trace=yes] [profile=yes] [steps=N] [timeout_ms=N] [memory=SIZE] NAME TERM";
 
+/// The term to normalise: the request's text, or a term loaded from the store.
 enum Subject<'a> {
     Text(&'a str),
     Stored(TermGraph),
@@ -77,7 +79,7 @@ fn observed(
 }
 
 /// Splits `@COLLECTION/KEY` into the collection and the key, or returns `None` for an ordinary term such as `@(a/b)`.
-/// Both parts may contain `/`, so the longest name of an existing collection wins.
+/// Both parts may contain `/`, so the collection is the longest prefix that names an existing collection.
 fn reference<'a>(shared: &Shared, text: &'a str) -> Option<(&'a str, &'a str)> {
     let text = text.strip_prefix('@')?;
     // A collection's name has at most one `/`, as in `TO/failed`. If neither split names an existing collection, the

@@ -12,7 +12,8 @@ pub(super) const FORM: &str = "[step=S] [final=yes] [depth=N] [limit=N] [path=ye
     NAME TERM [=>* PATTERN [:- CONDITION]] [|= FORMULA]";
 
 /// Splits a text at the first `separator` that stands between spaces, outside brackets and quotes. In Maude, a single
-/// quote starts an identifier and has no closing quote.
+/// quote starts an identifier and has no closing quote, so only double quotes count there. Returns the text before the
+/// separator, and the text after it if there is a separator.
 fn split<'a>(text: &'a str, separator: &str, format: Format) -> (&'a str, Option<&'a str>) {
     let (mut bytes, mut depth, mut quote) = (text.bytes().enumerate(), 0usize, None);
     while let Some((at, byte)) = bytes.next() {
