@@ -68,8 +68,8 @@ pub(super) struct Found {
 }
 
 impl Form {
-    /// Writes a term's matches or their count, each line after `prefix`. `term` is `None` if a pretest has shown that
-    /// it has no match.
+    /// Writes a term's matches, or their count. Each line starts with `prefix`. `term` is `None` if a pretest has shown
+    /// that the term has no match.
     pub(super) fn write(
         self,
         term: Option<Term<'_>>,
@@ -87,6 +87,7 @@ impl Form {
     }
 }
 
+/// Adds to `program` the patterns in the file `patterns` if that is given, and otherwise the single `pattern`.
 fn with_patterns(program: &Program, pattern: Option<String>, patterns: Option<&PathBuf>) -> Result<Program> {
     let Some(path) = patterns else { return Ok(program.with_patterns("pattern", &pattern.unwrap_or_default())?) };
     Ok(program.with_patterns(&path.display().to_string(), &hedge_engine::read_text(path)?)?)
@@ -96,7 +97,7 @@ pub(super) fn run(
     Arguments { file, module, mut pattern, mut inputs, patterns, with_position, form, tolerance, reading, evaluation }: Arguments,
 ) -> Result<Status> {
     let form = Form { is_numbered: patterns.is_some(), ..form };
-    // With `--patterns` there is no PATTERN argument, so the word that was parsed as one is the first input.
+    // With `--patterns` there is no PATTERN argument, so the word that clap took for PATTERN is the first input.
     inputs.splice(..0, pattern.take_if(|_| patterns.is_some()).map(PathBuf::from));
     let program = with_patterns(&evaluation::load_for_patterns(&file, &module)?, pattern, patterns.as_ref())?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;
@@ -111,7 +112,7 @@ pub(super) fn run(
     search(&program, &evaluation, tolerance, move |limit| inputs.next(limit), work)
 }
 
-/// Prints what `work` finds in each batch of `source`.
+/// Runs `work` on the batches of `source` in parallel, and prints the matches in input order.
 pub(super) fn search<Batch>(
     program: &Program,
     evaluation: &Evaluation,

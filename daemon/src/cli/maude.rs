@@ -9,7 +9,7 @@ use hedge_engine::{MaudeInput, MaudeOptions, MaudeSession};
 use crate::failure::{Failure, Result, Status};
 
 const DEFAULT_WIDTH: usize = 80;
-/// The release whose behaviour is followed.
+/// The release of Maude whose behaviour Hedge reproduces.
 const MAUDE_VERSION: &str = "3.2";
 
 /// Run Maude files, and then the commands on standard input
@@ -87,7 +87,7 @@ impl Invocation {
             "-batch" | "-interactive" => options.is_interactive = flag == "-interactive",
             "-tecla" | "-no-tecla" => self.has_editor &= flag == "-tecla",
             "-random-seed" => options.seed = value()?.parse::<u64>().map_err(not_a_number)? as u32,
-            // Hedge gives no advisories, and has no external objects to allow.
+            // Hedge gives no advisories, and has no external objects to allow, so these flags do nothing.
             "-no-advise" | "-always-advise" | "-allow-files" | "-allow-processes" | "-allow-dir" | "-trust" => {}
             "--version" => self.is_version_wanted = true,
             "--max-steps" => options.limits.steps = Some(value()?.parse().map_err(not_a_number)?),
@@ -163,8 +163,8 @@ pub(super) fn run(Arguments { words }: Arguments) -> Result<Status> {
     files.iter().try_for_each(|file| session.load(file))?;
     let config = rustyline::Config::builder().auto_add_history(true).build();
     let editor = (has_editor && has_prompts).then(|| rustyline::DefaultEditor::with_config(config).ok()).flatten();
-    // The encoding of interactive input is not detected. Detection waits for two bytes, so it would hang on an empty
-    // first line.
+    // `TextReader` detects the input's encoding, for which it waits for two bytes. It would hang if the user's first
+    // line were empty, so interactive input is read without it.
     let reader: Box<dyn BufRead> = match has_prompts {
         true => Box::new(std::io::BufReader::new(std::io::stdin())),
         false => Box::new(std::io::BufReader::new(hedge_engine::TextReader::new(std::io::stdin()))),

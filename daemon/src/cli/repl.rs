@@ -39,7 +39,7 @@ pub(super) struct Arguments {
     evaluation: Evaluation,
 }
 
-/// Completes the commands, a file after `:load`, and the program's names.
+/// The names in the loaded program, for Tab completion. Commands, and a file after `:load`, are completed too.
 #[derive(Default)]
 struct Names(Vec<String>);
 
@@ -84,7 +84,7 @@ impl Editor {
     }
 }
 
-/// Whether the text has a bracket open, or ends in a way that no goal can.
+/// Whether the goal needs another line: it has an unclosed bracket, or ends with `,`, `;`, `::` or `==>`.
 fn is_unfinished(text: &str) -> bool {
     let (mut depth, mut quote, mut characters) = (0, None, text.chars());
     while let Some(character) = characters.next() {
@@ -105,14 +105,17 @@ struct Session {
     arguments: Arguments,
     editor: Editor,
     is_terminal: bool,
+    /// Set by Ctrl-C, to stop the running goal.
     interrupt: Arc<AtomicBool>,
 }
 
 impl Session {
+    /// Loads the files, and returns a machine for them. They become the files that `:reload` reads.
     fn load(&mut self, file: Vec<PathBuf>) -> Result<Machine> {
         let (evaluation, program) = (&self.arguments.evaluation, evaluation::load(&file, &self.arguments.module)?);
         let mut machine = evaluation.machine(&program)?;
-        // There is no time limit by default: waiting for the user would use it up, and Ctrl-C can stop a goal.
+        // There is no time limit by default: time spent waiting for the user would count towards it, and Ctrl-C can
+        // stop a goal.
         *machine.limits_mut() = evaluation.limits(Duration::ZERO);
         machine.limits_mut().cancel = Some(self.interrupt.clone());
         let editor = self.editor.clone();
