@@ -127,6 +127,14 @@ fn a_budget_ends_one_command_and_not_the_session() {
 }
 
 #[test]
+fn the_time_limit_stops_a_huge_modular_power() {
+    let mut options = MaudeOptions::default();
+    options.limits.time = Some(std::time::Duration::from_millis(200));
+    let [_, errors] = transcript("red in NAT : modExp(3, 2 ^ 900000, 7 ^ 90000) .", options);
+    assert!(errors.contains("the time limit of 200ms ran out"), "{errors}");
+}
+
+#[test]
 fn long_lists_and_deep_terms_are_read_and_printed() {
     let list = "1 ".repeat(100_000);
     let text = format!("fmod M is pr LIST{{Nat}} . endfm\nset show command off .\nred size({list}) .");

@@ -1,6 +1,7 @@
 //! The operations on big integers that can take seconds. A call into `dashu-int` cannot be interrupted, so each
 //! operation is split into *pieces* of a few tens of milliseconds, and the time limit is checked between them.
 
+use dashu_int::fast_div::ConstDivisor;
 use dashu_int::ops::{BitTest, DivRem, Gcd, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 
@@ -112,6 +113,29 @@ impl Big<'_> {
             };
         }
         Ok(if smaller.is_zero() { larger } else { larger.gcd(smaller) })
+    }
+
+    /// `base` to the power `exponent`, modulo a positive `modulus`.
+    pub(crate) fn power_modulo(self, base: &UBig, exponent: &UBig, modulus: &UBig) -> Result<UBig> {
+        if modulus.is_one() {
+            return Ok(UBig::ZERO);
+        }
+        let reduced = |number: &UBig| self.quotient(number, modulus).map(|(_, remainder)| remainder);
+        let base = reduced(base)?;
+        // Each bit of the exponent costs a squaring. A piece has time for about 16 products of limbs for each of its bits.
+        let limb_products = exponent.bit_len().saturating_mul(modulus.bit_len().div_ceil(64).pow(2));
+        if limb_products <= 16 * self.piece {
+            return Ok(ConstDivisor::new(modulus.clone()).reduce(base).pow(exponent).residue());
+        }
+        let mut power = UBig::ONE;
+        for bit in (0..exponent.bit_len()).rev() {
+            self.budget.check_time()?;
+            power = reduced(&self.product(&power, &power)?)?;
+            if exponent.bit(bit) {
+                power = reduced(&self.product(&power, &base)?)?;
+            }
+        }
+        Ok(power)
     }
 
     /// The pairs `(n, 10^n)` for `n` = `first`, `2 * first`, `4 * first` and so on, while `n` is below `digits`.

@@ -77,6 +77,11 @@ proptest! {
         }
         let [c, d] = [&a, &b].map(|number| number * &factor);
         prop_assert_eq!(big.gcd(to_dashu(&c).unsigned_abs(), to_dashu(&d).unsigned_abs()).unwrap(), to_dashu(&c.gcd(&d)).unsigned_abs());
+        if b != BigInt::ZERO {
+            let exponent = factor.magnitude() % 1_000_000u32;
+            let power = big.power_modulo(&(&x).unsigned_abs(), &to_dashu(&exponent.clone().into()).unsigned_abs(), &(&y).unsigned_abs());
+            prop_assert_eq!(IBig::from(power.unwrap()), to_dashu(&a.magnitude().modpow(&exponent, b.magnitude()).into()));
+        }
         big.write_decimal(&(&x).unsigned_abs(), &mut text).unwrap();
         prop_assert_eq!(&text, &a.magnitude().to_string().into_bytes());
         prop_assert_eq!(big.read_decimal(std::str::from_utf8(&text).unwrap()).unwrap(), x.unsigned_abs());

@@ -3,14 +3,13 @@
 use std::cmp::Ordering;
 
 use dashu_int::IBig;
-use dashu_int::fast_div::ConstDivisor;
 use dashu_int::ops::UnsignedAbs;
 
 use super::{Answer, Call, Function};
 use crate::error::Result;
 use crate::runtime::Arithmetic::{self, *};
 use crate::runtime::{Runtime, arithmetic};
-use crate::term::{LeafClass, Nodes, TermId};
+use crate::term::{Big, LeafClass, Nodes, TermId};
 
 /// Maude leaves a power or a shift unreduced if its exponent is larger than this.
 const LARGEST_EXPONENT: i64 = 1_000_000;
@@ -143,10 +142,6 @@ fn power_modulo(call: &mut Call<'_>, args: [TermId; 3]) -> Result<TermId> {
     let heap = &mut call.runtime.heap;
     let [base, exponent, modulus] = args
         .map(|arg| heap.number_of(arg).map(|number| number.floor().into_owned().unsigned_abs()).unwrap_or_default());
-    let power = if modulus.is_one() {
-        Default::default()
-    } else {
-        ConstDivisor::new(modulus).reduce(base).pow(&exponent).residue()
-    };
+    let power = Big::within(&call.runtime.budget).power_modulo(&base, &exponent, &modulus)?;
     heap.number(&IBig::from(power).into())
 }
