@@ -6,8 +6,11 @@
 //! shared.
 //!
 //! A rope's root has as its *children* the arguments of its front end, then the tree, and then the arguments of its
-//! back end. Its word `ROPE_COUNT` is the number of children, and `ROPE_SHAPE` is the number before the tree. [`Part`]
-//! and [`Trim`] describe the operands, and a *span* is a [`Part::Span`].
+//! back end. Its word `ROPE_COUNT` is the number of children, and `ROPE_SHAPE` is the number before the tree.
+//!
+//! The operands from which a term is built are its [`Part`]s. A part is a single term or a *span*: the arguments of
+//! another term, without those that a [`Trim`] drops at each end. Each fast path here ends at a `merge` block, where it
+//! rejoins the call into Rust that covers the other cases (see [`super::slow`]).
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8X16, I64};
@@ -31,7 +34,8 @@ struct Exits {
 }
 
 impl Emitter<'_, '_> {
-    /// [`Op::Argument`], inline for a short node and for the ends that a rope has in its root.
+    /// Emits [`Op::Argument`], and returns the argument, or the constant `FAILED` if there is none. The code is inline
+    /// if the node is short, or if the node is a rope whose root holds the argument. Other cases call Rust.
     pub(super) fn argument(&mut self, state: &mut State, op: &Op, index: i32) -> Term {
         let (term, image) = (self.term(state, op.operands()[0]), &self.plans.rules.image);
         let failed = image.constant(Symbol::FAILED);
@@ -61,7 +65,7 @@ impl Emitter<'_, '_> {
         let is_rope = self.builder.ins().band_imm_u(count, i64::from(Header::ROPE));
         self.require(is_rope, slow);
         let [count, front] = [ROPE_COUNT, ROPE_SHAPE].map(|word| self.load_word(node, word));
-        // The tree is one of the children, between the two ends.
+        // `count - front` counts the tree as well as the back end, so an index from the end needs one more child.
         let (at_end, least) =
             if index < 0 { (self.builder.ins().isub(count, front), needed + 1) } else { (front, needed) };
         let has_it = self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, at_end, least);
@@ -82,8 +86,8 @@ impl Emitter<'_, '_> {
         self.builder.ins().uload32(MEMORY, address, 4 * (first as i32 + index))
     }
 
-    /// Emits the fast path for an application that needs no sorting, no deep flattening and no change to a rope's tree.
-    /// The fast path jumps to `merge`, and any other case falls through.
+    /// Emits the fast path for an application that needs no sorting, no change to a rope's tree, and the flattening of
+    /// at most one argument. The fast path jumps to `merge`, and any other case falls through.
     pub(super) fn application(&mut self, state: &State, symbol: Symbol, parts: &[Part], args: &[Term], merge: Block) {
         // The code grows with the number of parts, so an application with many is left to Rust.
         if !self.is_concatenated(symbol) || parts.len() > 16 {
@@ -92,8 +96,9 @@ impl Emitter<'_, '_> {
         let (values, other) = (self.values(args), self.builder.create_block());
         let merge = self.noting_bound(symbol, &values, merge);
         let plain: Vec<_> = parts.iter().map(|&part| if part == Part::Nested { Part::Term } else { part }).collect();
-        // One nested argument can be spliced in like a span. The last nested argument is tried first, since that suits
-        // a list that grows at its front. The first nested argument is tried next.
+        // A nested argument is one that is likely to have `symbol` as its head. If it does, its arguments are spliced
+        // in like a span. The code tries this for the last nested argument, which suits a list that grows at its front,
+        // and then for the first. If neither has that head, all the nested arguments are treated as single terms.
         let mut nested = (0..parts.len()).filter(|&at| parts[at] == Part::Nested);
         for at in [nested.next_back(), nested.next()].into_iter().flatten() {
             let is_single = self.builder.create_block();
@@ -109,8 +114,9 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    /// Emits the fast path for `Pure::Group`, which makes one term of a trimmed list. The fast path jumps to `merge`,
-    /// and any other case falls through.
+    /// Emits the fast path for `Pure::Group`, which turns a trimmed list into one term. For an associative `f`, the
+    /// list `a` gives `a`, the list `a, b` gives `f(a, b)`, and the empty list gives the identity element of `f`. The
+    /// fast path jumps to `merge`, and any other case falls through.
     pub(super) fn group_of_terms(&mut self, state: &State, symbol: Symbol, trim: Trim, list: Term, merge: Block) {
         if !self.is_concatenated(symbol) {
             return;
@@ -143,8 +149,8 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    /// Whether the symbol's canonical form is the plain concatenation of its parts, provided that they are flat and
-    /// none is the identity element.
+    /// Whether the symbol's canonical form is the plain concatenation of its parts, provided that no part needs
+    /// flattening and no part is the identity element.
     fn is_concatenated(&self, symbol: Symbol) -> bool {
         let theory = self.plans.rules.image.theories().of(symbol);
         !theory.permutes() && !theory.merges() && theory.identity().is_none_or(|identity| identity.sides == Sides::Both)
@@ -152,7 +158,7 @@ impl Emitter<'_, '_> {
 
     /// Ends the block with code that builds `symbol` applied to the parts, which must be terms and spans. The code
     /// checks that plain concatenation gives the canonical form, adds up the parts' lengths, and copies them into a new
-    /// node. If a span is long, it tries [`Emitter::rope_with_new_ends`] instead.
+    /// node. If a span's node is not short, the code tries [`Emitter::rope_with_new_ends`] instead.
     fn concatenation(&mut self, mut state: State, symbol: Symbol, parts: &[Part], values: &[Value], exits: Exits) {
         let theory = self.plans.rules.image.theories().of(symbol);
         let (identity, Exits { merge, other }, long) = (theory.identity(), exits, self.builder.create_block());
@@ -161,8 +167,8 @@ impl Emitter<'_, '_> {
             let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, head, i64::from(symbol.0));
             match part {
                 Part::Term if theory.is_free() => {}
-                // Under a theory, Rust handles a term that is young, that must be flattened or that is the identity
-                // element.
+                // The arguments of a symbol with a theory must be interned, flattened and free of the identity element.
+                // A term that needs any of that work is left to Rust.
                 Part::Term | Part::Nested => {
                     [self.is_young(value), is_same].into_iter().for_each(|condition| self.branch_if(condition, other));
                     if let Some(Identity { element, .. }) = identity {
@@ -171,12 +177,13 @@ impl Emitter<'_, '_> {
                     }
                 }
                 // The symbols up to `PAUSED` include those of slices and cursors, whose words cannot be copied as
-                // arguments. Those are left to Rust.
+                // arguments. So a span with such a symbol is left to Rust.
                 Part::Span(_) if theory.is_free() => {
                     let is_node =
                         self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, head, i64::from(Symbol::PAUSED.0));
                     self.require(is_node, other);
                 }
+                // Under a theory, a span is known to be canonical only if it comes from a term with the same symbol.
                 Part::Span(_) => self.require(is_same, other),
             }
         }
@@ -196,8 +203,8 @@ impl Emitter<'_, '_> {
             total = self.builder.ins().iadd(total, len);
             sources.push((first, Some(len)));
         }
-        // Rust handles a result without arguments, since a constant is never young. It also handles a single argument
-        // if the term may collapse to that argument.
+        // Rust handles a result without arguments, since a constant is never young. Rust also handles a single argument
+        // if the term may collapse to that argument, and a result that is wide enough to be a rope.
         let fewest = 1 + i64::from(theory.may_collapse());
         let is_enough = self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, total, fewest);
         let widest = load_cell(self.builder, Cell::WidestNarrow.offset());
@@ -217,9 +224,10 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// Emits code that builds a new root for a rope, and returns the state and the root after it. The parts must be one
-    /// rope with single terms around it, and both ends of the new root must have an allowed size. Any other case jumps
-    /// to `other`. It returns `None` if the parts can never have that form.
+    /// Emits code that builds a new root for a rope, and returns the emitter's state after that code, and the new root.
+    /// The code covers one span of a rope with single terms around it, provided that both ends of the new root have an
+    /// allowed size. Any other case jumps to `other`. The result is `None` if it is known at compile time that the
+    /// parts do not have that form.
     fn rope_with_new_ends(
         &mut self,
         mut state: State,
@@ -236,10 +244,12 @@ impl Emitter<'_, '_> {
         let (rope, header) = (values[at], self.load_word(values[at], 0));
         let is_rope = self.builder.ins().band_imm_u(header, i64::from(Header::ROPE));
         self.require(is_rope, other);
-        // If a young rope has an interned copy, Rust builds on that copy, so this case is left to Rust.
+        // A young rope with an interned copy is left to Rust, which builds on the copy so that equal ropes share
+        // subtrees and stay quick to compare.
         let forwarded = self.forwarded(rope);
         let has_copy = self.builder.ins().icmp(IntCC::NotEqual, forwarded, rope);
         self.branch_if(has_copy, other);
+        // `len` is the rope's arity, `count` the number of the root's children, and `front` the size of its front end.
         let [len, count, front] = [BODY, ROPE_COUNT, ROPE_SHAPE].map(|word| self.load_word(rope, word));
         let back = self.builder.ins().isub(count, front);
         let back = self.builder.ins().iadd_imm_s(back, -1);
@@ -286,7 +296,7 @@ impl Emitter<'_, '_> {
     }
 
     /// Stores the sources one after another at `address + offset`. A source is `(term, None)`, or `(index, Some(len))`
-    /// for `len` words of the heap.
+    /// for the `len` words of the heap that start at `index`.
     fn write_words(&mut self, address: Value, offset: i32, sources: &[(Value, Option<Value>)]) {
         let mut to = self.builder.ins().iadd_imm_s(address, i64::from(offset));
         for &(value, len) in sources {
@@ -300,8 +310,9 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// Copies `len` of the heap's words to an address, and returns the address after them. The code may copy up to
-    /// [`COPIED_AT_ONCE`] words too many. That is safe, since the heap always has that much spare memory.
+    /// Copies `len` heap words, from the heap index `first` on, to the address `to`. Returns the address after the
+    /// copy. The code may copy up to [`COPIED_AT_ONCE`] words too many. That is safe, since the heap always has that
+    /// much spare memory.
     fn copy_words(&mut self, first: Value, len: Value, to: Value) -> Value {
         let (from, bytes) = (self.address(first), self.builder.ins().ishl_imm_u(len, 2));
         let (copy, done, zero) =

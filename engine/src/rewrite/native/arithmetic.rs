@@ -1,12 +1,12 @@
-//! Compiles arithmetic expressions to machine code. Within an expression, small integers and floats stay unboxed in
-//! registers.
+//! Compiles arithmetic expressions to machine code. Within an expression, floats and *small* integers, which fit in 64
+//! bits, stay unboxed in registers.
 //!
 //! An expression is emitted twice: first as straight-line code for operands that are all small integers, and then for
-//! any mix of small integers and floats. On an overflow, an error or any other operand, Rust evaluates the whole
-//! expression.
+//! any mix of small integers and floats. On an overflow, an error or an operand of any other type, the code jumps to
+//! the block `slow`, where a call into Rust evaluates the whole expression again.
 //!
 //! For example, `2 * N + 1` becomes a test that `N` is a small integer, a multiplication and an addition that each
-//! check for overflow, and one allocation for the result. A *small* integer is one that fits in 64 bits.
+//! check for overflow, and one allocation for the result.
 
 use std::cmp::Ordering;
 use std::convert::Infallible;
@@ -44,14 +44,15 @@ enum Operands {
     Mixed,
 }
 
-/// Computes a function that has no inline code for integers. Returns `i64::MIN` if there is no small result. The caller
-/// then takes the slow path, as it also does if `i64::MIN` is the real result.
+/// Called by native code to apply an arithmetic function to integers, if the function has no inline code. Returns
+/// `i64::MIN` if the result is not a small integer, and the caller then takes the slow path. A real result of
+/// `i64::MIN` takes the slow path too, which is harmless.
 extern "C" fn on_integers(function: Arithmetic, a: i64, b: i64) -> i64 {
     function.on_small(a, b).unwrap_or(i64::MIN)
 }
 
-/// Computes a function that has no inline code for floats. Returns NaN, which takes the slow path, if there is no
-/// result.
+/// Called by native code to apply an arithmetic function to floats, if the function has no inline code. Returns NaN if
+/// there is no result, and the caller then takes the slow path.
 extern "C" fn on_floats(function: Arithmetic, a: f64, b: f64) -> f64 {
     function.float_result(a, b).unwrap_or(f64::NAN)
 }
@@ -100,14 +101,16 @@ impl Emitter<'_, '_> {
         }
     }
 
+    /// Ends the block with a test of whether `a.cmp(b)` equals `order`.
     fn order_integers(&mut self, [a, b]: [Value; 2], order: Ordering, outcomes: Outcomes) {
         let order = [IntCC::SignedLessThan, IntCC::Equal, IntCC::SignedGreaterThan][(order as i8 + 1) as usize];
         let holds = self.builder.ins().icmp(order, a, b);
         self.decide(holds, outcomes);
     }
 
-    /// Emits both copies of one or two expressions. `finish` ends each copy, and gets the values of the first and the
-    /// last expression.
+    /// Emits the code for `expressions` twice, for integer operands and then for mixed operands. There is one
+    /// expression for a computation, and there are two for a comparison. `finish` is called to end each copy of the
+    /// code, and gets the values of the first and the last expression.
     fn evaluate(
         &mut self,
         expressions: &Expressions,
@@ -127,7 +130,8 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// A term's value, with a branch to `otherwise` if it is not what is expected.
+    /// Loads a term's numeric value. The code jumps to `otherwise` if the term is not a number of a type that
+    /// `operands` allows.
     fn unbox(&mut self, term: Term, operands: Operands, otherwise: Block) -> Number {
         let image = &self.plans.rules.image;
         match term {
@@ -150,8 +154,8 @@ impl Emitter<'_, '_> {
         if operands == Operands::Integers { Number::Integer(bits) } else { Number::Either { is_float, bits } }
     }
 
-    /// Falls through with both values if both numbers are integers, and otherwise jumps to `floats`. If either is known
-    /// at compile time to be a float, it ends the block and returns `None`.
+    /// Falls through with both values if both numbers are integers, and otherwise jumps to `floats`. If either number
+    /// is known at compile time to be a float, the jump is unconditional and the result is `None`.
     fn as_integers(&mut self, numbers: [Number; 2], floats: Block) -> Option<[Value; 2]> {
         let [a, b] = numbers;
         let mut as_integer = |number| match number {
@@ -168,6 +172,7 @@ impl Emitter<'_, '_> {
         Some([as_integer(a)?, as_integer(b)?])
     }
 
+    /// Converts a number to a float, which may round a large integer.
     fn as_float(&mut self, number: Number) -> Value {
         match number {
             Number::Float(value) => value,
@@ -191,6 +196,7 @@ impl Emitter<'_, '_> {
     /// Converts a number to a float, with a branch to `slow` for an integer that might be rounded.
     fn exact_float(&mut self, number: Number, slow: Block) -> Value {
         if let Number::Integer(bits) | Number::Either { bits, .. } = number {
+            // After the addition, one unsigned comparison tests both ends of the range.
             let shifted = self.builder.ins().iadd_imm_s(bits, EXACT_IN_FLOAT);
             let mut is_exact =
                 self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThanOrEqual, shifted, 2 * EXACT_IN_FLOAT);
@@ -202,8 +208,8 @@ impl Emitter<'_, '_> {
         self.as_float(number)
     }
 
-    /// Applies a function, with a branch to `slow` if the result is neither a small integer nor a finite float. A unary
-    /// function gets its operand twice.
+    /// Applies a function, with a branch to `slow` if the result is neither a small integer nor a finite float. For a
+    /// unary function, both of `operands` are its one operand.
     fn apply(&mut self, function: Arithmetic, operands: [Number; 2], slow: Block) -> Number {
         use Arithmetic::*;
         match (function, operands) {
@@ -222,6 +228,7 @@ impl Emitter<'_, '_> {
         let [is_float, bits] = [I8, I64].map(|kind| self.builder.append_block_param(done, kind));
         let [a, b] = self.as_integers(operands, floats).expect("neither is sure to be a float");
         let integer = self.on_integers(function, a, b, slow);
+        // `/` gives an integer only if the division is exact. Otherwise it is done again with floats.
         if function == Divide {
             let product = self.builder.ins().imul(integer, b);
             let is_exact = self.builder.ins().icmp(IntCC::Equal, product, a);
@@ -255,6 +262,7 @@ impl Emitter<'_, '_> {
             Add => self.builder.ins().sadd_overflow(a, b),
             Subtract => self.builder.ins().ssub_overflow(a, b),
             Multiply => self.builder.ins().smul_overflow(a, b),
+            // Both overflow only for `i64::MIN`.
             Negate | Abs => {
                 let value = if function == Abs { self.builder.ins().iabs(a) } else { self.builder.ins().ineg(a) };
                 (value, self.builder.ins().icmp_imm_s(IntCC::Equal, a, i64::MIN))
@@ -266,6 +274,7 @@ impl Emitter<'_, '_> {
                     return self.builder.ins().sshr(a, b);
                 }
                 let value = self.builder.ins().ishl(a, b);
+                // The shift has overflowed if shifting back does not restore `a`.
                 let back = self.builder.ins().sshr(value, b);
                 (value, self.builder.ins().icmp(IntCC::NotEqual, back, a))
             }
@@ -295,7 +304,7 @@ impl Emitter<'_, '_> {
         let product = self.builder.ins().imul(quotient, b);
         let remainder = self.builder.ins().isub(a, product);
         // `sign` has all its bits set if the remainder is negative, which means that truncation rounded the quotient
-        // up.
+        // up. Rounding down then takes 1 from the quotient, and adds `b` to the remainder.
         let sign = self.builder.ins().sshr_imm_u(remainder, 63);
         let borrowed = self.builder.ins().band(sign, b);
         match function {
@@ -329,7 +338,8 @@ impl Emitter<'_, '_> {
         Number::Float(value)
     }
 
-    /// Emits `min` or `max`. The result is one of the operands, which keeps its type.
+    /// Emits `min` or `max`. The operands are compared as floats, but the result is the chosen operand unchanged, so an
+    /// integer stays an integer.
     fn choose(&mut self, function: Arithmetic, operands: [Number; 2], slow: Block) -> Number {
         let ([a, b], done) = (operands.map(|number| self.exact_float(number, slow)), self.builder.create_block());
         let [is_float, bits] = [I8, I64].map(|kind| self.builder.append_block_param(done, kind));
@@ -347,10 +357,12 @@ impl Emitter<'_, '_> {
     /// Rounds a float to an integer by truncating and then correcting, since not every processor has rounding
     /// instructions.
     fn round(&mut self, function: Arithmetic, value: Value, slow: Block) -> Value {
+        // The bound keeps the conversion and the correction well clear of overflow.
         self.require_below(value, (i64::MAX / 2) as f64, slow);
         let whole = self.builder.ins().fcvt_to_sint_sat(I64, value);
         let float = self.builder.ins().fcvt_from_sint(F64, whole);
         let fraction = self.builder.ins().fsub(value, float);
+        // `(order, bound, amount)`: add `amount` if the fraction compares with `bound` as `order` says.
         let corrections: &[_] = match function {
             Arithmetic::Floor => &[(FloatCC::LessThan, 0.0, -1)],
             Arithmetic::Ceiling => &[(FloatCC::GreaterThan, 0.0, 1)],

@@ -1,5 +1,6 @@
-//! Inline code for loops over a short bag. A bag is *short* if a [`BagCursor`] can record the arguments that have been
-//! taken in one bit mask.
+//! Inline code for loops over a short bag. A loop *takes* one of the bag's arguments at a time, its *element*, and
+//! records the choice in a *cursor* (see [`BagCursor`]). A bag is *short* if one bit mask can record all the indices
+//! that are taken.
 //!
 //! For example, if `set(a, b, c)` is searched and `b` is taken, the cursor holds the bag's node, the element `b`, its
 //! index 1 and the mask `0b010`. The next iteration of the same loop resumes at index 2. An inner loop starts at index
@@ -27,8 +28,9 @@ struct ShortBag {
 /// that it does not cover.
 impl Emitter<'_, '_> {
     /// Emits one iteration of a loop that seeks an element by its symbol and by some of its arguments. `args` are the
-    /// primitive's operands: the previous cursor (the constant `NONE` at first), the bag, and the values that those
-    /// arguments must have.
+    /// primitive's operands: the previous cursor (the constant `NONE` at first), the bag, and the *keys*, the values
+    /// that the element's arguments must have. For example, the pattern `e(Key, V)` with `Key` bound seeks an element
+    /// with the symbol `e` and with that key as its first argument.
     pub(super) fn seek_in_short_bag(&mut self, state: &State, seek: &Seek, args: &[Term], merge: Block) {
         let Some((symbol, places)) = seek.by_arguments() else { return };
         let (keys, other) = (self.values(&args[2..][..places.len()]), self.builder.create_block());
@@ -40,6 +42,7 @@ impl Emitter<'_, '_> {
             let is_short = self.builder.ins().icmp(IntCC::UnsignedLessThan, bag.len, limit);
             self.require(is_short, other);
         }
+        // The only cursor that is known at compile time is `NONE`, which starts the loop.
         let (start, previous) = match args[0] {
             Term::Known(_) => (self.constant(0), None),
             Term::Register(cursor) => {
@@ -68,6 +71,7 @@ impl Emitter<'_, '_> {
         for ending in endings {
             let mut state = state.clone();
             self.builder.switch_to_block(ending);
+            // Each iteration after the first uses fuel, so that a long search reaches a safepoint.
             if previous.is_some() {
                 self.count_call(&mut state);
             }
@@ -77,9 +81,9 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    /// Emits the removal of one copy of an interned term from the bag. A term that is not found may still stand for
-    /// several arguments or for none, modulo the theory. That case is left to Rust, unless it can be ruled out at
-    /// compile time.
+    /// Emits the removal of one copy of an interned term from a bag. `args` are the bag and the term. A term that is
+    /// not found may still stand for several arguments or for none, modulo the theory. That case is left to Rust,
+    /// unless it can be ruled out at compile time.
     pub(super) fn remove_from_short_bag(&mut self, state: &State, args: &[Term], merge: Block) {
         let (term, start, other) = (self.value(args[1]), self.constant(0), self.builder.create_block());
         let (bag, image) = (self.short_bag(args[0], other), &self.plans.rules.image);
@@ -104,7 +108,8 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    /// Emits the test of how many arguments a bag's cursor has left.
+    /// Emits the test of whether the number of untaken arguments fits `size`. The fast path covers only a `list` that
+    /// is a bag's cursor.
     pub(super) fn size_of_short_bag(&mut self, state: &State, size: Size, list: Term, merge: Block) {
         let (cursor, other) = (self.value(list), self.builder.create_block());
         let head = self.symbol(cursor);
@@ -130,7 +135,8 @@ impl Emitter<'_, '_> {
         self.constant(self.plans.rules.image.constant(Symbol::FAILED).0)
     }
 
-    /// Reads a bag's node or a cursor, and goes to `other` if the bag is not short.
+    /// Loads a [`ShortBag`] from an operand, which is a cursor, or a bag's node from which nothing is taken yet. The
+    /// code jumps to `other` if the bag is not short.
     fn short_bag(&mut self, operand: Term, other: Block) -> ShortBag {
         let (operand, zero, read) = (self.value(operand), self.constant(0), block(self.builder, 2));
         let (head, cursor) = (self.symbol(operand), self.builder.create_block());
@@ -174,8 +180,8 @@ impl Emitter<'_, '_> {
         [found, exhausted]
     }
 
-    /// The primitive's result in a block from [`Emitter::first_wanted`]: a cursor that has taken the argument, or
-    /// failure.
+    /// Emits the primitive's result in `ending`, one of the two blocks from [`Emitter::first_wanted`]. In `found` the
+    /// result is a new cursor that has taken the argument. In `exhausted`, which has no parameters, it is `FAILED`.
     fn outcome(&mut self, state: &mut State, bag: ShortBag, ending: Block) -> Value {
         let [index, element] = *self.builder.block_params(ending) else { return self.failed() };
         let (zero, one) = (self.constant(0), self.constant(1));
@@ -187,11 +193,11 @@ impl Emitter<'_, '_> {
         self.node(state, header, &parts)
     }
 
-    /// Falls through if a term has the symbol and at least `count` arguments, and jumps to `unequal` if not. It jumps
-    /// to `long` if the term has the symbol and its arity does not fit in its header.
+    /// Falls through if a term has the symbol and at least `count` arguments, and jumps to `unequal` if not. If the
+    /// term has the symbol but its arity does not fit in its header, the code jumps to `long`.
     fn require_symbol(&mut self, term: Value, symbol: Symbol, count: usize, unequal: Block, long: Block) {
         // A header is a symbol above an 8-bit arity. After subtracting the least acceptable header, one unsigned
-        // comparison tests both.
+        // comparison tests both the symbol and the arity.
         let (header, least) = (self.load_word(term, 0), Header::new(symbol, count));
         let spare = self.builder.ins().iadd_imm_s(header, -i64::from(least.0));
         let is_wanted = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, spare, (0x100 - count) as i64);

@@ -15,8 +15,10 @@ use super::{Code, REGISTER_ARGUMENTS, emit};
 use crate::rewrite::{Function, Plans};
 
 pub(in crate::rewrite) struct Compiler {
-    /// Made on first use, so that a short run never starts Cranelift. `None` if it does not support this machine.
+    /// Made on first use, so that a short run never starts Cranelift. `None` if Cranelift does not support this
+    /// machine.
     backend: OnceLock<Option<(Mutex<Backend>, Stubs)>>,
+    /// Indexed by function. An entry is set at the first request, to `None` if compiling failed.
     code: Box<[OnceLock<Option<Compiled>>]>,
 }
 
@@ -32,8 +34,8 @@ impl Compiler {
         Compiler { backend: OnceLock::new(), code: (0..functions).map(|_| OnceLock::new()).collect() }
     }
 
-    /// The function's code, compiled on the first request, and the stubs. It is `None` if Cranelift does not support
-    /// this machine, or if compiling fails.
+    /// The function's code, compiled on the first request, and the [`Stubs`] that are needed to call it. The result is
+    /// `None` if Cranelift does not support this machine, or if compiling fails.
     pub(super) fn code(&self, plans: &Plans, function: Function) -> Option<(Compiled, Stubs)> {
         let (backend, stubs) = self
             .backend
@@ -55,9 +57,9 @@ impl Compiler {
     }
 }
 
-/// The signature of a compiled function: the fuel, the nursery's top, the stack pointer and the first arguments go in,
-/// and new values of those three and the result come out. A given parameter has the same register whatever the arity,
-/// so one stub can stand in for any function.
+/// The signature of a compiled function. Its parameters are the fuel, the nursery's top, the stack pointer and the
+/// first arguments. It returns the new fuel, nursery's top and stack pointer, and then its result. A given parameter
+/// has the same register whatever the arity, so one stub can stand in for any function.
 pub(super) fn signature(arity: usize) -> Signature {
     words(CallConv::Tail, 3 + arity.min(REGISTER_ARGUMENTS), 4)
 }
@@ -71,19 +73,22 @@ pub(super) fn words(convention: CallConv, params: usize, returns: usize) -> Sign
     }
 }
 
+/// Cranelift's state, which is reused from one function to the next, and the memory that holds the code.
 pub(super) struct Backend {
     pub(super) isa: OwnedTargetIsa,
     /// It is `None` only while the back end is being dropped.
     module: Option<JITModule>,
     context: cranelift_codegen::Context,
     builder: FunctionBuilderContext,
-    /// The bytes of code made so far.
+    /// The number of bytes of code made so far, from which the next function's padding is computed.
     length: usize,
 }
 
 impl Backend {
+    /// Starts Cranelift, or returns `None` if the generated code could not run on this machine.
     fn new() -> Option<Backend> {
-        // The generated code reads and writes two heap words as one little-endian 64-bit value.
+        // The generated code reads and writes two heap words as one little-endian 64-bit value, so a big-endian machine
+        // uses only the interpreter.
         if cfg!(target_endian = "big") {
             return None;
         }
@@ -104,7 +109,7 @@ impl Backend {
         Some(Backend { isa, module: Some(module), context, builder, length: 0 })
     }
 
-    /// Compiles the function that `emit` builds, and makes it executable. Returns `None` if either fails.
+    /// Compiles the function that `emit` builds, and makes it executable. Returns `None` if either step fails.
     pub(super) fn define(&mut self, signature: Signature, emit: impl FnOnce(&mut FunctionBuilder<'_>)) -> Option<Code> {
         const PAGE: usize = 4096;
         let module = self.module.as_mut()?;
@@ -119,7 +124,8 @@ impl Backend {
         debug_assert!(compiled.is_ok(), "{:?}", compiled.as_ref().err());
         let bytes = compiled.ok()?.code_buffer();
 
-        // Each function gets pages of its own. Staggering their starts keeps them from sharing the same cache sets.
+        // Each function gets memory pages of its own. If all functions began at the start of a page, they would compete
+        // for the same cache sets, so padding staggers their starts.
         let padding = self.length % PAGE;
         self.length += bytes.len().next_multiple_of(64);
         module.define_function_bytes(id, 64, &[&vec![0; padding], bytes].concat(), &[]).ok()?;
@@ -131,7 +137,8 @@ impl Backend {
 impl Drop for Backend {
     fn drop(&mut self) {
         if let Some(module) = self.module.take() {
-            // SAFETY: code runs only under a borrow of the plans that own this, so none is running or can start.
+            // SAFETY: code runs only under a borrow of the plans that own this back end, so none is running or can
+            // start.
             unsafe { module.free_memory() };
         }
     }

@@ -1,4 +1,9 @@
-//! The Rust functions that native code calls.
+//! The Rust functions that native code calls: [`dispatch`] to call a function that it cannot jump to directly,
+//! [`slow_path`] for the rare cases of a test, a computation or an argument read, and one function for each kind of
+//! primitive (see [`function_for`]).
+//!
+//! Native code keeps the fuel, the nursery's top and the stack pointer in registers. Each function here copies them
+//! into the runtime before it works, and afterwards leaves the new fuel and top in the shared [`Cell`]s.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -28,7 +33,8 @@ pub(super) struct CallContext<'a> {
 
 impl CallContext<'_> {
     /// Runs `work` for native code, and synchronises the shared state before and after. A panic must not unwind through
-    /// native code, so a panic or an error is stored in the rewriter, and zero is returned.
+    /// native code, so a panic or an error is stored in the rewriter, and zero is returned. Native code then returns
+    /// all the way to [`Rewriter::enter`], which passes the panic or the error on.
     #[inline(always)]
     fn serve(
         &mut self,
@@ -56,7 +62,8 @@ impl CallContext<'_> {
     }
 }
 
-/// Makes the call in [`Cell::Callee`]. Returns code to jump to, or zero with the result in [`Cell::Result`].
+/// Calls the function whose number is in [`Cell::Callee`], on the arguments at `sp`. Returns the address of native code
+/// that must continue the call. If the call has finished, it returns zero, and the result is in [`Cell::Result`].
 pub(super) extern "C" fn dispatch(context: &mut CallContext<'_>, fuel: i64, young_top: usize, sp: *mut TermId) -> u64 {
     let plans = context.plans;
     context.serve(fuel, young_top, sp, Changes::Anything, |rewriter| {
@@ -74,7 +81,7 @@ pub(super) extern "C" fn dispatch(context: &mut CallContext<'_>, fuel: i64, youn
     })
 }
 
-/// Carries out an operation that the inline code could not, on the operands at `sp`. It leaves the result in
+/// Runs an operation on the operands at `sp`, in a case that the inline code does not cover. It leaves the result in
 /// [`Cell::Result`].
 pub(super) extern "C" fn slow_path(context: &mut CallContext<'_>, op: &Op, sp: *mut TermId) {
     let (heap, image) = (&mut context.rewriter.runtime.heap, &context.plans.rules.image);
@@ -128,6 +135,7 @@ pub(super) fn function_for(primitive: &Primitive) -> PrimitiveFunction {
             }
         };
     }
+    // Each line makes one copy, and says which cells must be updated after it has run.
     one_for_each! {
         Primitive::Pure(Pure::BuiltIn { .. }) => Registers,
         Primitive::Pure(Pure::Apply(..)) => Anything,

@@ -1,8 +1,8 @@
 //! Emits the calls into Rust for the cases that inline code does not cover, and the fast paths of some primitives. The
 //! collector never runs during such a call, so terms stay in their registers.
 //!
-//! A fast path and its call into Rust both end at a `merge` block, which takes the fuel, the nursery's top and the
-//! result.
+//! A primitive's fast path is emitted first. For a case that it does not cover, it falls through to the call into Rust.
+//! Both end at a `merge` block, whose parameters are the fuel, the nursery's top and the result.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -21,18 +21,21 @@ use crate::runtime::{BUILT_INS, BuiltIn};
 use crate::term::{BODY, Header, LINK, Nodes, PADDING_BITS, Symbol, UNCOUNTED};
 
 impl Emitter<'_, '_> {
+    /// The address of a Rust value, as a constant in the code. The value must live as long as the code does.
     pub(super) fn address_of<T: ?Sized>(&mut self, item: *const T) -> Value {
         self.builder.ins().iconst(I64, item.expose_provenance() as i64)
     }
 
-    /// Stores operands at `sp`. The frame ends at or below `sp`, so those words are free.
+    /// Stores operands at `sp`, where Rust will read them. The function's own frame ends at or below `sp`, so those
+    /// words are free.
     fn pass_on_stack(&mut self, state: &State, args: &[Term]) {
         for (index, arg) in (0..).zip(self.values(args)) {
             self.builder.ins().istore32(MEMORY, arg, state.sp, 4 * index);
         }
     }
 
-    /// Fills the block `slow` with the call for a test or a computation, and returns its result.
+    /// Fills the block `slow` with a call of [`super::crossing::slow_path`], which runs the whole operation in Rust.
+    /// Returns the operation's result.
     pub(super) fn slow_path(&mut self, state: &State, slow: Block, op: &Op, args: &[Term]) -> Value {
         self.builder.set_cold_block(slow);
         self.builder.switch_to_block(slow);
@@ -112,11 +115,12 @@ impl Emitter<'_, '_> {
     /// Emits code that counts one call of a strategy combinator, as [`Primitive::CountCall`] does. Loops also use this
     /// to count each candidate that they try, as in [`crate::runtime::Meter::count_search`].
     pub(super) fn count_call(&mut self, state: &mut State) {
-        // One for each half of `Cell::Spent`: a combinator call, and a unit of fuel.
+        // Adds one to each half of `Cell::Spent`: the high half counts combinator calls, and the low half fuel.
         self.spend(state, 1 << 32 | 1);
     }
 
-    /// Uses a unit of fuel without counting a step. `counts` is added to [`Cell::Spent`].
+    /// Emits code that uses a unit of fuel without counting a step. `counts` is added to [`Cell::Spent`], and must have
+    /// 1 in its low half, which tells Rust that the unit was not a step.
     fn spend(&mut self, state: &mut State, counts: i64) {
         let spent = load_cell(self.builder, Cell::Spent.offset());
         let spent = self.builder.ins().iadd_imm_s(spent, counts);
@@ -165,12 +169,13 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    /// The fast path for applying a function variable or comparing its head, if its value is a name without a theory.
-    /// Any other case falls through.
+    /// The fast paths for a function variable, whose value is the head of the last operand. One builds an application
+    /// of that head to single terms, as in `f_F(X, Y)`, if the head is a name without a theory. The other, for
+    /// [`Pure::SameHead`], succeeds if both operands have the same name as their head. Any other case falls through.
     fn plain_head(&mut self, mut state: State, pure: &Pure, args: &[Term], merge: Block) {
         let is_short = |count| count > 0 && Header::new(Symbol::NIL, count).short_len().is_some();
         let is_plain = |parts: &[Part]| is_short(parts.len()) && parts.iter().all(|&part| part == Part::Term);
-        // The fast path covers the symbols from this one on.
+        // The lowest symbol that the fast path covers. Lower symbols stand for leaves, or may have a theory.
         let least = match pure {
             Pure::Apply(Application::HeadOfLast { .. }, parts) if is_plain(parts) => {
                 self.plans.rules.image.theories().first_free()

@@ -1,8 +1,8 @@
-//! Inline code for least sorts. A number's sort follows from its header and its sign. A young node's sort is in its
-//! [`Note`], and an interned node's is in the table of [`crate::sorts::LeastSorts`]. In both cases the sort may be
-//! missing, since it is computed on demand.
+//! Inline code for least sorts. A number's sort follows from its header and its sign. A young node caches its sort in a
+//! [`Note`]. An interned node's sort is in the table of [`crate::sorts::LeastSorts`]. In these last two cases the sort
+//! may be missing, since it is computed on demand.
 //!
-//! A note may hold only a *bound*, which says that the node's least sort is that sort or a lower one.
+//! A note may hold only a *bound*, which is a sort that is known to be equal to or above the node's least sort.
 //!
 //! A note is kept in the node's link word, as its bitwise complement. So a link is zero, the handle of an interned
 //! copy, or a note.
@@ -18,20 +18,23 @@ use super::test::Outcomes;
 use crate::sorts::Sort;
 use crate::term::{BODY, Header, LINK, Note, Symbol};
 
+/// The numbers whose sorts inline code computes: small integers and floats.
 const NUMBERS: [Header; 2] = [Header::INTEGER, Header::FLOAT];
 
 impl Emitter<'_, '_> {
-    /// Ends the block with a test of whether the node's least sort is flagged in `is_wanted`.
+    /// Ends the block with a test of whether the node's least sort is wanted. `is_wanted` has one flag for each sort.
     pub(super) fn has_sort(&mut self, node: Value, is_wanted: &[bool], outcomes: Outcomes) {
         let (header, signature) = (self.load_word(node, 0), &self.plans.rules.declarations.signature);
         for number in NUMBERS {
-            // A float has one class. An integer has three: zero, positive and negative. The common tests, for every
-            // such number or for a natural number, need no look-up.
+            // `of_header` gives one sort for floats, and three for integers: the sorts of zero, of the positive
+            // integers and of the negative integers. The two commonest kinds of test need no look-up.
             match signature.of_header(number).map(|sort| is_wanted[sort.letter()]).collect::<Vec<_>>()[..] {
+                // Every number with this header is wanted.
                 [true] | [true, true, true] => {
                     let is_number = self.is_header(header, number);
                     self.branch_if(is_number, outcomes.yes);
                 }
+                // The positive integers are wanted, and perhaps zero, so the test is `value > 0` or `value > -1`.
                 [has_zero, true, false] => {
                     let (is_integer, other) = (self.is_header(header, number), self.builder.create_block());
                     self.require(is_integer, other);
@@ -58,10 +61,14 @@ impl Emitter<'_, '_> {
         self.builder.ins().band_imm_u(note, i64::from(!Note::BOUND))
     }
 
-    /// Returns a block to jump to instead of `merge`. The block takes a node that has been concatenated from `sources`.
-    /// If the known sorts of all the sources give the same bound, the block stores that bound in the node. It then
-    /// jumps to `merge`. The bounds are the symbol's *closed* sorts, such as a sort of lists, which a concatenation has
-    /// if all its parts do. If the symbol has no closed sorts, `merge` itself is returned.
+    /// Emits code that gives a new concatenation of `sources` a bound, so that a later sort test need not read all its
+    /// arguments. The bound is one of the symbol's *closed* sorts: a sort, such as that of lists, which a concatenation
+    /// has whenever all its parts do. It is stored only if the cached sorts of all the sources lead to the same closed
+    /// sort.
+    ///
+    /// Returns a block to jump to instead of `merge`, with the same parameters: the fuel, the nursery's top and the new
+    /// node. The block stores the bound and then jumps to `merge`. If the symbol has no closed sorts, or the program
+    /// tests no sorts, `merge` itself is returned.
     pub(super) fn noting_bound(&mut self, symbol: Symbol, sources: &[Value], merge: Block) -> Block {
         let base = &*self.plans.rules;
         let Some(closed) = base.declarations.signature.closed(symbol).filter(|_| base.has_constraints) else {
@@ -102,6 +109,7 @@ impl Emitter<'_, '_> {
         };
         let (done, row_bytes) = (self.builder.create_block(), 4 * base.declarations.signature.letters() as i64);
         let (table, mut state) = (self.address_of(automaton.transitions()), self.constant(0));
+        // The bitwise or of the arguments' notes, of which only the flag for a bound is used.
         let mut notes = self.constant(0);
         for &arg in args {
             let (note, row) = (self.least_sort(arg, done), self.builder.ins().imul_imm_u(state, row_bytes));
@@ -138,9 +146,9 @@ impl Emitter<'_, '_> {
         })
     }
 
-    /// Falls through with the sort or bound that is stored for a term, or jumps to `unknown`. For a young node with
-    /// neither a note nor an interned copy, `otherwise` emits a last attempt, which may jump with a sort to the block
-    /// that it is given.
+    /// Falls through with the sort or bound that is stored for a term, or jumps to `unknown`. `otherwise` emits the
+    /// code for a young node with neither a note nor an interned copy. If that code can find the sort, it jumps with
+    /// the sort to the block that `otherwise` is given. If not, it falls through.
     fn noted_sort(&mut self, node: Value, unknown: Block, otherwise: impl FnOnce(&mut Self, Block)) -> Value {
         const { assert!(BODY == 2 && size_of::<Sort>() == 2) };
         let (found, is_young) = (block(self.builder, 1), self.is_young(node));
@@ -162,8 +170,8 @@ impl Emitter<'_, '_> {
         let [table, end] = [Cell::Sorts, Cell::SortsEnd].map(|cell| load_cell(self.builder, cell.offset()));
         let is_covered = self.builder.ins().icmp(IntCC::UnsignedLessThan, node, end);
         self.require(is_covered, unknown);
-        // The table is indexed by `handle / BODY`, and a sort takes two bytes. So the byte offset is the handle rounded
-        // down to an even number.
+        // The table is indexed by `handle / BODY`, `BODY` is 2, and a sort takes two bytes. So the byte offset is the
+        // handle rounded down to an even number.
         let offset = self.builder.ins().band_imm_s(node, !1);
         let entry = self.builder.ins().iadd(table, offset);
         let sort = self.builder.ins().uload16(I64, MEMORY, entry, 0);

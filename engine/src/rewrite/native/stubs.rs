@@ -1,4 +1,5 @@
-//! The three stubs that convert between Rust's calling convention and that of the compiled functions.
+//! The three stubs that convert between Rust's calling convention and that of the compiled functions. A *stub* is a
+//! small, fixed piece of generated code. The [`Cell`]s are the variables that native code shares with Rust.
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, Value};
@@ -10,19 +11,21 @@ use super::{Cell, Code, REGISTER_ARGUMENTS};
 
 #[derive(Clone, Copy)]
 pub(super) struct Stubs {
-    /// From Rust: `(heap base, code, stack pointer) -> result`.
+    /// `(heap base, code, stack pointer) -> result`: called by Rust to run the compiled function at `code`.
     pub(super) enter: Code,
-    /// Stands in for any compiled function, and calls [`super::crossing::dispatch`].
+    /// Has the signature of a compiled function, so native code can call it in place of any function. It calls
+    /// [`super::crossing::dispatch`], and then returns the result or jumps to the code that Rust has chosen.
     pub(super) dispatch: Code,
     /// `(operation, stack pointer)`: calls [`super::crossing::slow_path`]. The stub preserves every register, so a slow
     /// path adds no spills to the fast path beside it.
     pub(super) slow_path: Code,
 }
 
-/// Heap words are aligned for 32 bits only, and no access can fault.
+/// The flags for loads and stores of heap words. They promise that no access can fault. They do not promise alignment,
+/// since a 64-bit access to the heap may be aligned to only 32 bits.
 pub(super) const MEMORY: MemFlagsData = MemFlagsData::new().with_notrap();
 
-/// Starts the function, and returns its parameters.
+/// Creates the function's entry block, makes it the current block, and returns the function's parameters.
 pub(super) fn begin(builder: &mut FunctionBuilder<'_>) -> Vec<Value> {
     let entry = builder.create_block();
     builder.append_block_params_for_function_params(entry);
@@ -40,14 +43,17 @@ pub(super) fn store_cell(builder: &mut FunctionBuilder<'_>, cell: Cell, value: V
     builder.ins().store(MemFlagsData::trusted(), value, base, cell.offset());
 }
 
-/// The parameters of a call whose state is in the cells and whose arguments are at `sp`.
+/// Loads the parameters for a call of a compiled function: the fuel and the nursery's top from their cells, `sp`
+/// itself, and the first arguments from the stack at `sp`. Words beyond the callee's arity are loaded too, and the
+/// callee ignores them.
 fn parameters(builder: &mut FunctionBuilder<'_>, sp: Value) -> Vec<Value> {
     let mut values = vec![load_cell(builder, Cell::Fuel.offset()), load_cell(builder, Cell::YoungTop.offset()), sp];
     values.extend((0..REGISTER_ARGUMENTS as i32).map(|index| builder.ins().uload32(MEMORY, sp, 4 * index)));
     values
 }
 
-/// Calls a Rust function with the call context followed by `args`, and returns its `returns` results.
+/// Calls a Rust function with the call context followed by `args`, and returns its results, of which there are
+/// `returns`.
 fn call_rust(
     builder: &mut FunctionBuilder<'_>,
     host: CallConv,
@@ -67,13 +73,15 @@ impl Stubs {
         let host = backend.isa.default_call_conv();
         let enter = backend.define(words(host, 3, 1), |builder| {
             let [base, code, sp] = begin(builder)[..] else { unreachable!("the signature has three parameters") };
-            // Rust's calling convention needs the pinned register to be preserved.
+            // The pinned register is about to get the heap's base. Rust expects a call to preserve that register, so
+            // its old value is saved in a stack slot.
             let slot = builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8, 3));
             let (outer, saved) = (builder.ins().get_pinned_reg(I64), builder.ins().stack_addr(I64, slot, 0));
             builder.ins().store(MEMORY, outer, saved, 0);
             builder.ins().set_pinned_reg(base);
             let (callee, args) = (builder.import_signature(signature(REGISTER_ARGUMENTS)), parameters(builder, sp));
             let call = builder.ins().call_indirect(callee, code, &args);
+            // The results are the fuel (0), the nursery's top (1), the stack pointer (2) and the term (3).
             let results = builder.inst_results(call).to_vec();
             store_cell(builder, Cell::Fuel, results[0]);
             store_cell(builder, Cell::YoungTop, results[1]);
@@ -83,11 +91,14 @@ impl Stubs {
         })?;
         let dispatch = backend.define(signature(REGISTER_ARGUMENTS), |builder| {
             let params = begin(builder);
+            // The parameters are the fuel (0), the nursery's top (1), the stack pointer (2), and then the arguments,
+            // which Rust expects on the stack.
             let sp = params[2];
             for (index, &arg) in (0..).zip(&params[3..]) {
                 builder.ins().istore32(MEMORY, arg, sp, 4 * index);
             }
             let code = call_rust(builder, host, super::crossing::dispatch as *const (), &params[..3], 1)[0];
+            // `code` is the address to jump to, or zero if Rust has finished the call itself.
             let (jump, done) = (builder.create_block(), builder.create_block());
             builder.ins().brif(code, jump, &[], done, &[]);
             builder.switch_to_block(done);

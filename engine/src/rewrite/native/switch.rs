@@ -1,4 +1,7 @@
-//! A switch as machine code: a few comparisons, a jump table or a binary search.
+//! Compiles a plan's switch to a few comparisons, a jump table or a binary search.
+//!
+//! A switch reads one value from a term, as its [`Probe`] says, and jumps to the case for that value. An *arm* is a
+//! case's value together with the block that will hold the case's code.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I32;
@@ -15,8 +18,8 @@ const FEW: usize = 4;
 const SPARSEST: u32 = 16;
 
 impl<'a> Emitter<'a, '_> {
-    /// Ends the block with an [`Op::Switch`], and emits the path of each case and of the default. A switch on a
-    /// constant is decided at compile time.
+    /// Ends the block with an [`Op::Switch`], and emits the path of each case and of the default. If the term is known
+    /// at compile time, only the path that it selects is emitted.
     pub(super) fn switch(
         &mut self,
         copy: &mut PlanCopy<'a>,
@@ -39,7 +42,8 @@ impl<'a> Emitter<'a, '_> {
         let mut arms: Vec<_> = cases.iter().map(|&(value, _)| (value, self.builder.create_block())).collect();
         let (blocks, otherwise) = (arms.clone(), self.builder.create_block());
 
-        // A constant has a unique handle, so comparing handles saves loading the header.
+        // A constant (a symbol without arguments) has a unique handle. So if there are few cases and all are constants,
+        // the code compares handles, which saves loading the header.
         let constant = |value| Some(Header(value)).filter(|header| probe == Probe::HEADER && header.is_constant());
         let handle = |value| constant(value).map(|header| self.plans.rules.image.constant(header.symbol()));
         let handles: Option<Vec<_>> = arms.iter().map(|&(value, block)| Some((handle(value)?.0, block))).collect();
@@ -47,7 +51,8 @@ impl<'a> Emitter<'a, '_> {
             (Some(handles), _) => self.compare_each(node, &handles, otherwise),
             (None, probe) => {
                 let value = self.probe(node, probe);
-                // A constant is usually the base case of a recursion, so the other cases are likelier and come first.
+                // Many arms are sorted by value, as `search` requires. A few arms are compared in turn, with the
+                // constants last, since a constant is usually the base case of a recursion and so is less likely.
                 arms.sort_by_key(
                     |&(case, _)| if blocks.len() > FEW { case } else { u32::from(constant(case).is_some()) },
                 );
@@ -55,7 +60,8 @@ impl<'a> Emitter<'a, '_> {
             }
         }
 
-        // Emit the cases' code, with the likelier cases first. In the case for a constant, the slot's value is known.
+        // Emit the cases' code, with the likelier cases first. Within the case for a constant, the switch's slot is
+        // known to hold that constant.
         let mut order: Vec<_> = blocks.iter().zip(&cases).collect();
         order.sort_by_key(|&(&(value, _), _)| constant(value).is_some());
         for (&(value, block), &(_, target)) in order {
@@ -106,14 +112,16 @@ impl<'a> Emitter<'a, '_> {
         }
     }
 
-    /// Emits the jump to the arm for `value`. More than [`FEW`] arms must be sorted by value. A jump table is indexed
-    /// by the value without its lowest `shift` bits, which for a header leaves the symbol.
+    /// Emits the jump to the arm for `value`. If there are more than [`FEW`] arms, they must be sorted by value. A jump
+    /// table is indexed by `value >> shift`. For headers `shift` is 8, which drops the arity and leaves the symbol. So
+    /// `f/1` and `f/2` share an entry, whose code then compares the whole header.
     fn search(&mut self, value: Value, arms: &[(u32, Block)], shift: u32, otherwise: Block) {
         if arms.len() <= FEW {
             return self.compare_each(value, arms, otherwise);
         }
         let (lowest, highest) = (arms[0].0 >> shift, arms[arms.len() - 1].0 >> shift);
-        // A jump table cannot tell these arms apart, or would be too sparse, so they are split in half.
+        // If all the arms would share one entry of a jump table, or the table would be too sparse, one comparison
+        // splits the arms in half.
         if lowest == highest || (highest - lowest) / SPARSEST > arms.len() as u32 {
             let (low, high) = arms.split_at(arms.len() / 2);
             let is_low = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, value, i64::from(high[0].0));

@@ -1,5 +1,10 @@
-//! Inline look-ups in a [`CaseTable`]. They serve a switch that has a [`Table`], and a trie that only looks up its
-//! *roots*, the function's arguments, in such tables.
+//! Inline look-ups in a [`CaseTable`], which maps a value that is read from a term to a non-zero number. They have two
+//! uses:
+//!
+//! - A switch with a [`Table`] has many cases that differ only in their constants. Those cases share a *sequence* of
+//!   operations. Each case has a *row*, which holds the number of its sequence and then its constants.
+//! - A [`Trie`] may be so shallow that it only looks up its *roots*, the function's arguments, in case tables. The rule
+//!   is then chosen without a call into Rust.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
@@ -12,8 +17,8 @@ use crate::rewrite::plan::{Operand, Table, Target};
 use crate::term::Header;
 
 impl<'a> Emitter<'a, '_> {
-    /// Emits the cases that have a row in the table. Any other value falls through. Returns the cases that still have
-    /// to be emitted.
+    /// Emits the look-up of the switch's value, and the shared sequences of the cases that have a row. For a value
+    /// without a row, the code falls through. Returns the cases that still have to be emitted.
     pub(super) fn cases_with_rows(
         &mut self,
         copy: &mut PlanCopy<'a>,
@@ -30,6 +35,7 @@ impl<'a> Emitter<'a, '_> {
         let (rows, offset) =
             (self.address_of(&*table.rows), self.builder.ins().imul_imm_u(entry, 4 * table.width as i64));
         let row = self.builder.ins().iadd(rows, offset);
+        // The row's first word is its sequence's number, from 1 on. An unused row has zero, which selects no sequence.
         let chosen = self.builder.ins().uload32(MEMORY, row, 0);
         for (number, sequence) in (1..).zip(&table.sequences) {
             let is_chosen = self.builder.ins().icmp_imm_u(IntCC::Equal, chosen, number);
@@ -48,7 +54,8 @@ impl<'a> Emitter<'a, '_> {
     /// Emits [`Trie::first_match`] for a trie that consists only of these tables. The result is an integer term: the
     /// first matching rule's number, or -1.
     pub(super) fn first_in_tables(&mut self, state: &mut State, tables: &[RootTable<'_>], roots: &[Term]) -> Term {
-        // As an unsigned number, the -1 for no match is the greatest.
+        // The first matching rule is the one with the lowest number in any table. The minimum is unsigned, so the -1
+        // that stands for no match loses to every rule's number.
         let none = self.builder.ins().iconst(I64, -1);
         let mut best = none;
         for &RootTable { root, probe, layout, words } in tables {
@@ -60,18 +67,21 @@ impl<'a> Emitter<'a, '_> {
             let (words, place) = (self.address_of(words), self.builder.ins().imul_imm_u(entry, stride));
             let address = self.builder.ins().iadd(words, place);
             let edge = self.builder.ins().uload32(MEMORY, address, offset);
-            // A free entry gives a negative number.
+            // An entry holds `LEAF` plus a rule's number. An unused entry holds zero, so the subtraction gives a
+            // negative number, which is then raised to -1.
             let pattern = self.builder.ins().iadd_imm_s(edge, -i64::from(Trie::LEAF));
             let pattern = self.builder.ins().smax(pattern, none);
             let found = self.builder.ins().select(is_inside, pattern, none);
             best = self.builder.ins().umin(best, found);
         }
+        // An integer's node holds its 64 bits as two words, the low half first.
         let (header, high) = (self.constant(Header::INTEGER.0), self.builder.ins().ushr_imm_u(best, 32));
         Term::Register(self.node(state, header, &[best, high]))
     }
 
-    /// Looks `value` up. Returns an entry's index, which is always in bounds, and whether that entry is the one for
-    /// `value`. Even then the entry may be unused, in which case its number is zero.
+    /// Emits the look-up of `value`. Returns an entry's index, which is always in bounds, and a flag that is set if
+    /// that entry is the one for `value`. Even if the flag is set, the entry may be unused, so the caller must also
+    /// allow for a stored number of zero.
     fn entry(&mut self, layout: CaseTable, words: &[u32], value: Value) -> (Value, Value) {
         let value = self.builder.ins().ireduce(I32, value);
         match layout {

@@ -1,4 +1,5 @@
-//! Tests as machine code: the common cases inline, and a call into Rust for the rest.
+//! Compiles the [`Test`]s that a plan branches on. The common cases are decided by inline code, and the others by a
+//! call into Rust, the *slow path*.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
@@ -12,7 +13,7 @@ use crate::rewrite::test::Test;
 use crate::runtime::Predicate;
 use crate::term::{Header, LINK, Nodes};
 
-/// Where a test goes if it holds, if it does not, and if the inline code cannot tell.
+/// The blocks that a test jumps to: `yes` if it holds, `no` if it does not, and `slow` if the inline code cannot tell.
 #[derive(Clone, Copy)]
 pub(super) struct Outcomes {
     pub(super) yes: Block,
@@ -67,19 +68,21 @@ impl Emitter<'_, '_> {
         self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, node, nursery)
     }
 
-    /// The node's interned copy if it has one, and otherwise the node, as in [`crate::term::Heap::forwarded`].
+    /// Emits [`crate::term::Heap::forwarded`], which gives a young node's interned copy if it has one, and otherwise
+    /// the node itself.
     pub(super) fn forwarded(&mut self, node: Value) -> Value {
         let (nursery, link) = (load_cell(self.builder, Cell::Nursery.offset()), self.load_word(node, LINK));
         let (is_young, before) = (self.is_young(node), self.builder.ins().iadd_imm_s(link, -1));
-        // One unsigned comparison tests that the link is not zero and lies below the nursery, so that it is an interned
-        // term and not a note of a sort.
+        // One unsigned comparison tests that the link is not zero and lies below the nursery, which means that it is an
+        // interned term and not a cached sort. Subtracting 1 has turned a zero link into the greatest number.
         let is_copy = self.builder.ins().icmp(IntCC::UnsignedLessThan, before, nursery);
         let has_copy = self.builder.ins().band(is_young, is_copy);
         self.builder.ins().select(has_copy, link, node)
     }
 
-    /// Ends the block with an equality test. Interned terms are equal exactly if their handles are. Young terms take
-    /// the slow path, unless their headers, their interned copies or their values as small integers decide.
+    /// Ends the block with an equality test. Interned terms are equal exactly if their handles are. If either term is
+    /// young, the code compares the headers, then any interned copies, and then the values if both terms are small
+    /// integers. It takes the slow path if none of these settles the question.
     fn identical(&mut self, terms: [Term; 2], outcomes: Outcomes) {
         let [a, b] = terms.map(|term| self.value(term));
         let is_same = self.builder.ins().icmp(IntCC::Equal, a, b);
@@ -90,6 +93,8 @@ impl Emitter<'_, '_> {
             // A constant is never young, so the handles decide.
             return self.decide(is_same, outcomes);
         }
+        // Young handles are higher than interned ones, so testing the greater handle tells whether either term is
+        // young.
         self.branch_if(is_same, outcomes.yes);
         let youngest = self.builder.ins().umax(a, b);
         let is_young = self.is_young(youngest);
@@ -101,7 +106,7 @@ impl Emitter<'_, '_> {
             .iter()
             .any(|term| matches!(*term, Term::Known(known) if self.plans.rules.image.header(known).is_leaf()))
         {
-            // If both terms have interned copies, those decide.
+            // If each term is interned or has an interned copy, comparing the interned handles decides the test.
             let ([a, b], undecided) = ([a, b].map(|node| self.forwarded(node)), self.builder.create_block());
             let youngest = self.builder.ins().umax(a, b);
             let (is_young, is_same) = (self.is_young(youngest), self.builder.ins().icmp(IntCC::Equal, a, b));
@@ -134,6 +139,7 @@ impl Emitter<'_, '_> {
                     if predicate == Predicate::Compound { outcomes } else { Outcomes { yes: no, no: yes, slow } },
                 );
             }
+            // The other predicates have no inline code.
             _ => (&[], slow),
         };
         let header = self.load_word(node, 0);
