@@ -1,5 +1,6 @@
-//! Finds the candidate rules for a term at run time, for the selectors that are not compiled to switches: the trie and
-//! the index of features. A candidate is a rule's number within its selector.
+//! Finds the candidate rules for a term at run time, for the two kinds of [`Selector`] that are not compiled to
+//! switches: the trie and the index of features. A *candidate* is a rule that may match the term, and is given by its
+//! number within the selector.
 
 use crate::error::Result;
 use crate::net::{FeatureSearch, Precision, RuleIndex, Selector};
@@ -9,16 +10,18 @@ use crate::term::{Nodes, TermId};
 
 #[derive(Default)]
 pub(crate) struct Candidates {
-    /// A stack with the candidates of each of the backtracker's open calls.
+    /// A stack that holds the candidates of each unfinished call in the backtracker.
     pub(crate) rules: Vec<u32>,
+    /// Buffers for look-ups in an index of features.
     search: FeatureSearch,
-    /// The candidates from the latest look-up by a plan, cached for when the plan asks for the next one.
+    /// The candidates from the latest look-up by a plan, in ascending order. A plan asks for one candidate at a time,
+    /// so caching them saves repeating the look-up.
     last: Vec<u32>,
     last_key: Option<LookUp>,
 }
 
-/// The key of the cached candidates: the index's address, the subject, and the count of minor collections, since a
-/// collection may reuse the subject's handle.
+/// The key of the cached candidates: the index's address, the subject, and the number of minor collections so far. That
+/// number is needed because, after a collection, the subject's handle may belong to another term.
 #[derive(Clone, Copy, PartialEq)]
 struct LookUp {
     index: usize,
@@ -27,7 +30,8 @@ struct LookUp {
 }
 
 impl Candidates {
-    /// Pushes the rules that may match a term or a sequence.
+    /// Pushes on `self.rules` the rules that may match `subject`, a term or a sequence. The result says whether the
+    /// pretests are still worth running on those rules.
     #[inline]
     pub(crate) fn push(
         &mut self,

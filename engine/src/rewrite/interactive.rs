@@ -10,6 +10,7 @@ use crate::term::TermId;
 pub(super) type Prompt = Box<dyn FnMut(&str) -> Option<String> + Send>;
 
 impl Rewriter {
+    /// Parses the user's reply as a strategy, and checks that the strategies which it is sure to call are defined.
     fn read_strategy(&mut self, rules: &RuleBase, text: &str) -> Result<TermId> {
         let mut reader = DataReader::default();
         reader
@@ -19,8 +20,11 @@ impl Rewriter {
         rules.check_strategy(&self.runtime.heap, strategy).map(|()| strategy)
     }
 
-    /// Applies the strategies that the user gives, each for its first result, until the reply is empty or `finish`.
+    /// Repeatedly shows the current term, asks the user for a strategy, and replaces the term by that strategy's first
+    /// result. Returns the current term once the reply is empty or `finish`.
     pub(crate) fn interact(&mut self, plans: &Plans, input: TermId) -> Result<TermId> {
+        // The current term is kept on the stack at `place`, where the collector can update it. `remark` is shown before
+        // the next question, and says why the last reply had no effect.
         let (place, mut remark) = (self.runtime.sp, String::new());
         self.runtime.stack[place] = input;
         self.runtime.sp += 1;

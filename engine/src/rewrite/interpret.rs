@@ -1,9 +1,10 @@
-//! The bytecode interpreter. It makes calls and returns itself where it can, and otherwise hands them to the
-//! [dispatcher](super::dispatch).
+//! The bytecode interpreter. The interpreter performs a call or a return between two interpreted functions directly
+//! where it can, and otherwise hands control to the [dispatcher](super::dispatch). [`opcode`] documents each
+//! instruction's words.
 //!
-//! A function's slots are on the runtime's stack of terms, from `sp` on. A call copies its arguments to consecutive
-//! slots, starting at the slot for its result, and moves `sp` to that slot. So the arguments become the callee's first
-//! slots, and the callee returns its result by writing its own slot 0.
+//! A function's *slots*, its local variables, are on the runtime's stack of terms, from `sp` on. A call copies its
+//! arguments to consecutive slots, starting at the slot for its result, and moves `sp` to that slot. So the arguments
+//! become the callee's first slots, and the callee returns its result by writing its own slot 0.
 
 use std::sync::Arc;
 
@@ -18,6 +19,7 @@ use crate::net::CaseTable;
 use crate::runtime::{Arithmetic, Runtime};
 use crate::term::{Header, Heap, Nodes, Note, Symbol, TermId};
 
+/// Reads the next `N` words of bytecode, and advances `at` past them.
 #[inline(always)]
 fn fetch<const N: usize>(code: &[u32], at: &mut usize) -> [u32; N] {
     let words = *code[*at..].first_chunk().expect("an operation is whole");
@@ -31,7 +33,8 @@ fn fetch_slice<'a>(code: &'a [u32], at: &mut usize, len: usize) -> &'a [u32] {
     &code[*at - len..*at]
 }
 
-/// Copies an operation's operands to the slots from `first` on.
+/// Reads a count and that many operands from the bytecode, and copies the operands' values to the slots from `first`
+/// on. Returns those slots.
 #[inline(always)]
 fn fetch_arguments<'a>(code: &[u32], at: &mut usize, frame: &'a mut [TermId], first: usize) -> &'a [TermId] {
     let [len] = fetch(code, at);
@@ -47,13 +50,15 @@ fn address_or(found: u32, default: u32) -> usize {
     (if found == 0 { default } else { found }) as usize
 }
 
+/// The values of two operands, if both are integers that fit in 64 bits.
 #[inline(always)]
 fn small_integers(heap: &Heap, frame: &[TermId], [a, b]: [u32; 2]) -> Option<[i64; 2]> {
     Some([heap.as_integer(read_operand(frame, a))?, heap.as_integer(read_operand(frame, b))?])
 }
 
-/// Counts a failed test towards making the function hot. `failures` is shared by all functions. A long chain of tests
-/// makes each call costly, so [`FAILURES_PER_CALL`] failures count as one call.
+/// Counts a failed test towards making the function hot, that is, worth compiling. A long chain of tests makes each
+/// call costly, so [`FAILURES_PER_CALL`] failures count as one call. All functions share the counter `failures`, and
+/// the function whose test makes it wrap around is charged.
 #[inline(always)]
 fn count_failure(failures: &mut u32, direct: &mut [DirectCall], function: u32) {
     *failures = (*failures + 1) % FAILURES_PER_CALL;
@@ -66,8 +71,9 @@ fn count_failure(failures: &mut u32, direct: &mut [DirectCall], function: u32) {
 /// Why the loop over the operations has stopped.
 enum Stop {
     Transfer(Transfer),
-    /// A primitive must run, which needs to borrow the whole rewriter. Its `count` operands start at the slot `to`,
-    /// which also takes its result. The interpreter then resumes at the address `next`.
+    /// The primitive with the index `number` must run. That cannot happen inside the loop, since a primitive borrows
+    /// the whole rewriter. Its `count` operands start at the slot `to`, which also takes its result. The interpreter
+    /// then resumes at the address `next`.
     Primitive {
         number: u32,
         count: u32,
@@ -77,22 +83,24 @@ enum Stop {
 }
 
 impl Rewriter {
-    /// Runs bytecode from the address `at`, with the function's slots at `sp`, until the dispatcher is needed. It never
-    /// pops the control stack below the height `floor`.
+    /// Runs bytecode from the address `at`, with the function's slots at `sp`, until the dispatcher is needed. The
+    /// control stack holds the return addresses. Its entries below the height `floor` belong to an outer run, and are
+    /// never popped here.
     pub(super) fn interpret(&mut self, plans: &Plans, at: u32, floor: usize) -> Result<Transfer> {
         let stop = self.run_operations(plans, at, floor)?;
         if let Stop::Transfer(transfer) = stop {
             return Ok(transfer);
         }
-        // A primitive borrows the whole rewriter, so the list of primitives is moved out of it. Primitives make no
-        // calls, so no function is encoded, and the list cannot grow meanwhile.
+        // A primitive borrows the whole rewriter, so the list of primitives is moved out of it. The list cannot grow
+        // meanwhile: it grows only when a function is encoded as bytecode, and primitives call no functions.
         let primitives = std::mem::take(&mut self.tiers.bytecode.primitives);
         let transfer = self.run_primitives(plans, &primitives, stop, floor);
         self.tiers.bytecode.primitives = primitives;
         transfer
     }
 
-    /// Alternates between running the primitive that has stopped the interpreter and resuming the interpreter.
+    /// Alternates between running the primitive that has stopped the interpreter and resuming the interpreter, until
+    /// the dispatcher is needed. `all` is the bytecode's list of primitives.
     fn run_primitives(
         &mut self,
         plans: &Plans,
@@ -114,6 +122,8 @@ impl Rewriter {
         }
     }
 
+    /// The interpreter's main loop, which runs until a primitive or the dispatcher is needed. In an instruction,
+    /// `owner` is the function that it belongs to, and `op` is its index in that function's plan.
     #[inline(never)]
     fn run_operations(&mut self, plans: &Plans, at: u32, floor: usize) -> Result<Stop> {
         let Rewriter {
@@ -163,6 +173,8 @@ impl Rewriter {
                         None => expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?,
                     };
                 }
+                // `COMPUTE_SMALL`, `COMPARE_SMALL` and `SAME` are fast paths. If one does not apply, `at` is left at
+                // the general instruction that follows it.
                 opcode::COMPUTE_SMALL => {
                     let [next, to, function, a, b] = fetch(code, &mut at);
                     if let Some([a, b]) = small_integers(heap, frame, [a, b])
@@ -256,6 +268,7 @@ impl Rewriter {
                     let [callee] = fetch(code, &mut at);
                     fetch_arguments(code, &mut at, frame, to as usize);
                     if opcode == opcode::CALL {
+                        // Dead slots are cleared, so that their terms do not stay alive during the call.
                         let [dead] = fetch(code, &mut at);
                         fetch_slice(code, &mut at, dead as usize)
                             .iter()

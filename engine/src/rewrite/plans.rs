@@ -1,5 +1,7 @@
 //! [`Plans`], the compiled form of a program, which all workers share. A function's plan and its native code are each
 //! made on first use.
+//!
+//! A trace or a profile runs a *variant*: a separate [`Plans`] for the same rules, whose plans also report events.
 
 use std::sync::{Arc, OnceLock, Weak};
 
@@ -15,7 +17,7 @@ use crate::term::Header;
 pub(super) const SMALL: usize = 64;
 
 pub(crate) struct Plans {
-    /// A reference to these plans, for [`Plans::shared`]. It is empty in the variants for an observer.
+    /// A weak reference to this very struct, for [`Plans::shared`]. It is empty in a variant.
     this: Weak<Plans>,
     pub(crate) rules: Arc<RuleBase>,
     pub(super) functions: Arc<Functions>,
@@ -23,6 +25,7 @@ pub(crate) struct Plans {
     pub(super) prover: Arc<dyn Backtracking>,
     /// Which events these plans report as they run.
     pub(crate) observation: Observation,
+    /// Indexed by function.
     plans: Box<[OnceLock<Box<Plan>>]>,
     /// For each strategy defined by rules, the cached answer of [`Plans::has_plan_for_results`].
     has_results: Box<[OnceLock<bool>]>,
@@ -73,8 +76,9 @@ impl Plans {
         self.observed[index].get_or_init(with)
     }
 
-    /// The function's plan, made on first use. The function must not be a routine. Making a plan recurses as deep as
-    /// the rules are nested.
+    /// The function's plan, made on first use. The function must not be a *routine*, a function that is written in
+    /// Rust. Making a plan recurses as deep as the rules are nested, so the caller must be on the call stack that can
+    /// grow.
     #[inline]
     pub(super) fn plan(&self, function: Function) -> &Plan {
         self.plans[function.index()].get_or_init(|| plan::make(self, function).into())
@@ -83,6 +87,8 @@ impl Plans {
     /// The number of operations in the function if all its calls were inlined. It is `None` if that exceeds `limit`, or
     /// if the function recurses or calls a routine.
     pub(super) fn expanded_size(&self, function: Function, limit: usize) -> Option<usize> {
+        // The number of rules is tested first, to avoid making the plan of a function that is plainly too large.
+        // Recursion needs no test of its own, since each level of calls lowers `limit` until it runs out.
         if !self.functions.definition(function).has_plan() || self.functions.own_rules(&self.rules, function) > limit {
             return None;
         }
@@ -113,7 +119,8 @@ impl Plans {
         })
     }
 
-    /// The function that computes a strategy's first result, or `None` if the strategy has no such function of its own.
+    /// The function that computes a strategy's first result, or `None` if the strategy has no such function. Only `nf`
+    /// and the strategies that are defined by rules can have one.
     #[inline]
     pub(crate) fn first_result(&self, strategy: Strategy, order: Order) -> Option<Function> {
         match strategy {

@@ -2,7 +2,11 @@
 //! collector.
 //!
 //! Each variant's comment starts with the operands, which are on the stack at `sp`. A primitive fails by returning the
-//! constant [`Symbol::FAILED`]. *Lists* are defined in [`super::lists`], and *searches* in [`super::searches`].
+//! constant [`Symbol::FAILED`].
+//!
+//! A *list* is an operand that stands for a run of terms, and its [`Trim`] is the number of terms to leave out at each
+//! end (see [`super::lists`]). A *sequence* is a sequence variable's value. A *search* is a run of the matcher that can
+//! be resumed for its next match (see [`super::searches`]).
 
 use std::sync::Arc;
 
@@ -33,20 +37,21 @@ pub(super) enum Primitive {
     /// search too and fails. It returns [`Symbol::PAUSED`] if a safepoint must come first.
     Next(Arc<SearchCode>),
     /// `(cursor, list, value…)`: advances a loop over a sequence. A *cursor* is a node that holds the loop's position.
-    /// It returns the next cursor, or the first if `cursor` is `NONE`. It fails at the end. Except on the first call,
-    /// it returns [`Symbol::PAUSED`] if a safepoint must come first.
+    /// The primitive returns the next cursor, or the first if `cursor` is `NONE`, and fails at the end of the loop.
+    /// Except on the first call, it returns [`Symbol::PAUSED`] if a safepoint must come first.
     Scan(Arc<Scan>, Trim),
-    /// `(cursor, bag, value…)`: advances a loop over a bag's elements. Its results are those of [`Primitive::Scan`].
+    /// `(cursor, bag, value…)`: advances a loop over a bag's elements. It returns the next cursor, fails at the end, or
+    /// returns [`Symbol::PAUSED`], as [`Primitive::Scan`] does.
     Seek(Arc<Seek>),
     /// `()`: the height of the stack of searches.
     SearchHeight,
     /// `(height)`: closes searches until their stack has that height.
     Close,
-    /// `()`: returns [`Symbol::PAUSED`] if a safepoint is due. This keeps a loop that makes no steps within the
-    /// budgets.
+    /// `()`: returns [`Symbol::PAUSED`] if a safepoint is due. It uses a unit of fuel, so that even a loop that makes
+    /// no steps has its budgets checked.
     Poll,
-    /// `()`: counts a call of a combinator. A fixed number of such calls count as one step. Each call uses a unit of
-    /// fuel, as every call must.
+    /// `()`: counts a call of a combinator (a built-in strategy). A fixed number of such calls count as one step. Each
+    /// call uses a unit of fuel, as every call must.
     CountCall,
     /// `(term)`: fails unless the term is known to be normal under `outermost`. It uses fuel, which bounds the depth of
     /// a descent that makes no steps.
@@ -57,25 +62,26 @@ pub(super) enum Primitive {
     NotedResult(Label),
     /// `()`: reports an event to the trace or the profile.
     Observe(Event),
-    /// `(redex, contractum)`: reports a step of this rule.
+    /// `(redex, contractum)`: reports a step of the rule with this number to the trace.
     Trace(u32),
 }
 
-/// The primitives whose result depends only on their operands, so that a path through a plan computes each only once.
+/// The primitives whose result depends only on their operands, so a plan can reuse an earlier result instead of running
+/// the same primitive again.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Pure {
-    /// A function of [`BUILT_INS`].
+    /// `(input…)`: calls the function at `index` in [`BUILT_INS`]. `site` is the source offset to blame for an error.
     BuiltIn { index: usize, site: usize },
     /// `(term)`: its interned copy.
     Intern,
-    /// `(part…)`: a canonical application.
+    /// `(part…)`: builds an application in canonical form. Each [`Part`] says how one operand goes into the arguments.
     Apply(Application, Box<[Part]>),
     /// `(term, path)`: puts the term into the hole of the context that the path describes.
     Plug,
-    /// `(sequence)`: converts a sequence to a list. A sequence of one term is represented by that term, which gets
-    /// wrapped in a node.
+    /// `(sequence)`: converts a sequence to a list. A sequence of one term is represented by the term itself, so that
+    /// term is wrapped in a node. Any other sequence is a list already.
     Enlist,
-    /// `(list)`: converts a trimmed list to a sequence. A long one becomes a slice, so that passing on the rest of a
+    /// `(list)`: converts a trimmed list to a sequence. A long list becomes a slice, so that passing on the rest of a
     /// sequence copies nothing.
     Sequence(Trim),
     /// `(list)`: a node with the list's first and last few terms, as many as the `Trim` says. It fails if the list is
@@ -83,13 +89,13 @@ pub(super) enum Pure {
     Ends(Trim),
     /// `(list)`: fails unless the list's length fits the `Size`.
     Size(Size),
-    /// `(list…)`: fails if they are all empty.
+    /// `(list…)`: fails if all the lists are empty after trimming.
     AnyTerm(Box<[Trim]>),
     /// `(list)`: the trimmed list's only term, or else the symbol applied to all its terms.
     Group(Trim, Symbol),
-    /// `(list, term)`: removes the term from the front of the list, and returns a slice of the rest. A term with the
-    /// associative symbol stands for its arguments. It fails if the list starts otherwise. `Vanishing` says whether the
-    /// identity element stands for no terms.
+    /// `(list, term)`: removes the term from the front of the list, and returns a slice of the rest. A term whose head
+    /// is the given associative symbol stands for its arguments. The primitive fails if the list does not start with
+    /// the term. `Vanishing` says whether the identity element stands for no terms.
     Strip(Trim, Symbol, Vanishing),
     /// `(part…)`: fails unless each operand has the sort that its `SortedPart` asks for.
     HaveSorts(Box<[SortedPart]>),
@@ -97,16 +103,17 @@ pub(super) enum Pure {
     /// split.
     Share(Share),
     /// `(bag, term)`: a cursor for the bag without `times` copies of the term. A term with the bag's associative symbol
-    /// stands for its arguments. It fails if the bag lacks them.
+    /// stands for its arguments. The primitive fails if the bag has too few copies.
     RemoveTerm { times: u32, vanishing: Vanishing },
     /// `(bag, node)`: a cursor for the bag without `times` copies of each of the node's arguments. It fails if the bag
-    /// lacks them.
+    /// has too few copies.
     RemoveArguments { times: u32 },
-    /// `(term, term)`: fails unless they have the same head.
+    /// `(term, term)`: fails unless the two terms have the same head.
     SameHead,
     /// `(search)`: the variable's value in the search's current match.
     Fetch(Variable),
-    /// `(strategy)`: fails unless the first result of a `compose` comes from the first result of each of its arguments.
+    /// `(strategy)`: takes a `compose`, and fails unless its first result can be found by taking only the first result
+    /// of each argument. See [`is_sequential`].
     IsSequential,
 }
 
@@ -170,6 +177,7 @@ impl Primitive {
             &Primitive::IsNormal(label) => {
                 let Rewriter { runtime: Runtime { heap, meter, .. }, zipper, .. } = rewriter;
                 meter.spend(1);
+                // A constant for which there are no rules is normal, even if it has not been cached as normal.
                 let is_inert = || plans.functions.for_header(label, Mode::Step, heap.header(first)).is_none();
                 let is_normal =
                     zipper.is_normal(label, heap.forwarded(first)) || (heap.arity(first) == 0 && is_inert());
@@ -212,15 +220,17 @@ impl Rewriter {
         Ok(true)
     }
 
-    /// Records an upper bound on the least sort of `term`, which has just been built from the operands at `sp`. Returns
-    /// `term`.
+    /// Records an upper bound on the least sort of `term`, which has just been built from the operands at `sp`. The
+    /// bound comes from the operands' sorts, and may save a later sort test from reading all the term's arguments.
+    /// Returns `term`.
     #[inline(always)]
     fn bounded(&mut self, base: &RuleBase, term: TermId, parts: &[Part]) -> TermId {
         if base.has_constraints {
             let Runtime { heap, stack, sp, .. } = &mut self.runtime;
             let whole = |heap: &Heap, index: usize| match parts[index] {
                 Part::Term | Part::Nested => Some(stack[*sp + index]),
-                // The sort of a term with another symbol says nothing of its arguments.
+                // A span's sort is bounded by that of the term it was taken from, but only if that term has the same
+                // symbol as `term`.
                 Part::Span(_) => Some(source(heap, stack[*sp + index]))
                     .filter(|&node| heap.header(node).symbol() == heap.header(term).symbol()),
             };
@@ -304,6 +314,7 @@ impl Pure {
             Pure::RemoveArguments { times } => {
                 BagCursor::read(heap, first).without_arguments(heap, second, times as usize)?
             }
+            // A leaf, such as a number, is its own head, and is interned so that handles can be compared.
             Pure::SameHead => {
                 let mut head = |term| if heap.header(term).is_leaf() { heap.intern(term) } else { Ok(term) };
                 let (a, b) = (head(first)?, head(second)?);
@@ -315,8 +326,8 @@ impl Pure {
     }
 }
 
-/// Whether a `compose` never needs a second result from any of its arguments: each argument is deterministic, or no
-/// later argument can fail.
+/// Whether a `compose` never needs a second result from any of its arguments: each argument either has at most one
+/// result, or is followed only by `id` and `nf`, which cannot fail.
 fn is_sequential(base: &RuleBase, heap: &Heap, compose: TermId) -> bool {
     let can_fail = |&strategy: &TermId| {
         !matches!(base.procedures.strategy(heap, strategy), Some(Strategy::BuiltIn(Combinator::Id | Combinator::Nf)))

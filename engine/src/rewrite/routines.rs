@@ -1,5 +1,8 @@
 //! Runs the [`Routine`]s, the functions that are written in Rust. Unlike a primitive, a routine can call functions, so
-//! the collector may move terms while it runs.
+//! the collector may move terms while the routine runs.
+//!
+//! [`Routine`] documents each routine's arguments. A routine ends with a [`Transfer`], which tells the dispatcher to
+//! return a term or to make a tail call.
 
 use super::dispatch::Transfer;
 use super::functions::{Entry, Function, Kind, Mode, Routine};
@@ -13,12 +16,14 @@ use crate::term::{Header, Nodes, Symbol, TermId};
 impl Rewriter {
     /// Runs a function that has no plan, on the arguments at `sp`.
     pub(super) fn run_routine(&mut self, plans: &Plans, function: Function) -> Result<Transfer> {
+        // No routine has more than three arguments. A routine with fewer ignores the extra words.
         let [first, second, third] =
             *self.runtime.stack[self.runtime.sp..].first_chunk().expect("the stack has headroom");
         let (order, constant) = (function.order(), |symbol| plans.rules.image.constant(symbol));
         let is_lazy = !plans.rules.declarations.evaluations.is_empty();
         let routine = match (plans.functions.definition(function).kind, order) {
             (Kind::Routine(routine), _) => routine,
+            // The only entry without a plan is `Entry::Walk`, which normalises a term by a traversal in Rust.
             (Kind::Entry(label, _), Order::Innermost) if is_lazy => {
                 return self.innermost_lazily(plans, label, first, Caller::Waits);
             }
@@ -30,6 +35,7 @@ impl Rewriter {
             }
             _ => unreachable!("the others have plans"),
         };
+        // Decodes a label or a rule's number, which a plan passes as an integer term.
         let number =
             |this: &Rewriter, term| this.runtime.heap.as_integer(term).expect("it is given by its number") as u32;
         let proved = match routine {
@@ -44,7 +50,8 @@ impl Rewriter {
             Routine::WalkAbove => return self.innermost(plans, Label(number(self, third)), first, second),
             Routine::Plug => Proved::Result(self.plug(plans, Label(number(self, third)))?),
             Routine::RootUnder => return Ok(self.reduce_under(plans, Label(number(self, third)), first, second)),
-            // A strategy that is just a label has that label's normaliser, which is faster.
+            // If the strategy is just a label, that label's own normaliser is called, since it is faster than applying
+            // a strategy step by step.
             Routine::NormaliseBy => match plans.rules.label_of(self.runtime.heap.intern(first)?) {
                 Some(label) => {
                     self.runtime.stack[self.runtime.sp] = second;
@@ -76,7 +83,8 @@ impl Rewriter {
         })
     }
 
-    /// Runs [`Routine::NextState`]. `last` is `[](state, number)`, or `[]` to get state 0.
+    /// Runs [`Routine::NextState`]. The states that are reachable from `start` are numbered from 0, and the result is
+    /// `[](state, number)`. `last` is the previous result, or `[]` to get state 0.
     fn next_state(&mut self, plans: &Plans, start: TermId, last: TermId) -> Result<Proved> {
         let heap = &self.runtime.heap;
         let last_number = heap.try_argument(last, 1).and_then(|term| heap.as_integer(term));
@@ -87,15 +95,15 @@ impl Rewriter {
         heap.young(Header::new(Symbol::NIL, 2), &[state, number]).map(Proved::Result)
     }
 
-    /// Prepares to rewrite a term with normal arguments at its root. Returns the call of its function, or the term
-    /// itself if it has none.
+    /// Prepares to rewrite a term at its root. The term's arguments must be normal. Returns a call of the function for
+    /// the term's head, or the term itself if there is no such function.
     #[inline]
     pub(super) fn reduce(&mut self, plans: &Plans, label: Label, term: TermId) -> Transfer {
         self.function_at_root(plans, label, Mode::Innermost, term).map_or(Transfer::Return(term), Transfer::Call)
     }
 
-    /// Prepares to rewrite a term at its root, unless it will be spliced into `parent`, whose associative symbol it
-    /// shares.
+    /// Prepares to rewrite a term at its root, for use as an argument of `parent`. A term with the same associative
+    /// symbol as `parent` is returned unchanged, since its arguments will be spliced into the parent.
     fn reduce_under(&mut self, plans: &Plans, label: Label, term: TermId, parent: TermId) -> Transfer {
         let heap = &self.runtime.heap;
         if heap.dissolves(term, heap.header(parent).symbol()) {
@@ -105,10 +113,11 @@ impl Rewriter {
         }
     }
 
-    /// Runs [`Routine::Plug`]. Each term on the path gets a new argument, so each is rebuilt and normalised, from the
-    /// hole up.
+    /// Runs [`Routine::Plug`]. The context is given as a *path*: the terms from its root down to its hole. Each of
+    /// those terms gets a new argument, so they are rebuilt from the hole up. All but the root are normalised.
     fn plug(&mut self, plans: &Plans, label: Label) -> Result<TermId> {
         let place = self.runtime.sp;
+        // The path replaces the term on the stack, where the collector can update it during the calls below.
         let mut term = self.runtime.stack[place];
         self.runtime.stack[place] = self.runtime.stack[place + 1];
         self.runtime.sp += 1;

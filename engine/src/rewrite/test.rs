@@ -18,7 +18,8 @@ pub(super) enum Test {
     Sort(Box<[bool]>),
 }
 
-/// A sort test for one operand of [`super::primitive::Pure::HaveSorts`]. `is_wanted` has one flag for each least sort.
+/// A sort test for one operand of [`super::primitive::Pure::HaveSorts`]. `is_wanted` has one flag for each sort, and
+/// the test holds if the flag for the term's least sort is set.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct SortedPart {
     /// If present, the operand is a list, and the term to test is this symbol applied to the trimmed list.
@@ -27,11 +28,13 @@ pub(super) struct SortedPart {
 }
 
 impl Test {
-    /// The ordering for which the test holds, if on two small integers the test is a plain comparison.
+    /// `Some(order)` if, for two operands `a` and `b` that are small integers, the test is just `a.cmp(b) == order`.
+    /// The interpreter has a fast path for such a test.
     pub(super) fn order_of_integers(&self) -> Option<Ordering> {
         match *self {
             Test::Predicate(Predicate::Identical) => Some(Ordering::Equal),
             Test::Predicate(Predicate::Numeric(order) | Predicate::Standard(order)) => Some(order),
+            // Two parts in all means that each of the two expressions is a bare operand.
             Test::Compare { ref expressions, order, .. } if expressions.0.len() == 2 => Some(order),
             _ => None,
         }

@@ -1,4 +1,5 @@
-//! Unwinds the rewriter's stacks after an error, so that `catch` can continue the work.
+//! Unwinds the rewriter's stacks after an error, so that a `catch` can run its recovery goal. The heights are recorded
+//! when the `catch` is entered.
 
 use super::Rewriter;
 
@@ -7,7 +8,7 @@ pub(crate) struct StackHeights {
     sp: usize,
     control: usize,
     searches: usize,
-    /// How many results have been collected, and their limit.
+    /// The height of the stack of collected results, and the height at which collecting stops.
     collected: usize,
     collected_limit: usize,
     /// The number of calls whose results the memo is waiting for.
@@ -16,6 +17,7 @@ pub(crate) struct StackHeights {
     zipper: [usize; 2],
     /// The number of levels that the trace has entered.
     traced: usize,
+    /// The source offset to blame for an error that has no position of its own.
     site: usize,
 }
 

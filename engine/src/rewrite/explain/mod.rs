@@ -1,4 +1,5 @@
-//! `hedge explain`: how rules are chosen, and how each one runs.
+//! The output of `hedge explain`, which shows how each function chooses a rule ([`nets`]), and how each rule runs
+//! ([`rules`]).
 
 mod nets;
 mod rules;
@@ -19,8 +20,8 @@ pub(crate) fn draw_nets(plans: &Plans, heap: &Heap) -> Result<String> {
     written(heap, |out| nets::write_dot(&nets::graphs(plans, heap), out))
 }
 
-/// Returns the text that `write` produces. It runs on a call stack that can grow, since making a net recurses as deep
-/// as the rules are nested.
+/// Returns the text that `write` produces. `write` runs on a call stack that can grow, since making a net recurses as
+/// deep as the rules are nested.
 fn written(heap: &Heap, write: impl FnOnce(&mut String) -> std::fmt::Result) -> Result<String> {
     let mut out = String::new();
     CallStack::take(heap)?.run(|| write(&mut out)).expect("a string takes any text");

@@ -1,4 +1,7 @@
-//! The nets as a graph for people to read, in text or in Graphviz's DOT.
+//! Shows each function's net as a graph for people to read, in text or in Graphviz's DOT.
+//!
+//! For example, the graph for `plus(z, Y)` and `plus(s(X), Y)` has the root `head at 1`, which tests the first
+//! argument. Its edges `z` and `s/1` each lead to `try FILE:LINE`, and its edge `otherwise` leads to `no rule`.
 
 use std::fmt::Write;
 
@@ -10,8 +13,8 @@ use crate::rules::Label;
 use crate::syntax::describe;
 use crate::term::{BODY, Header, Heap, Symbol, TermId};
 
-/// A test, or an attempt at a rule. Each edge has an outcome and the index of the next node, or `None` if no rule
-/// applies after that outcome.
+/// A node of a graph: a test, or an attempt at a rule. An edge is the text of an outcome, and the index of the node
+/// that the outcome leads to. The index is `None` if no rule applies after that outcome.
 struct Node {
     text: String,
     edges: Vec<(String, Option<usize>)>,
@@ -45,7 +48,8 @@ fn head(heap: &Heap, header: Header) -> String {
     }
 }
 
-/// A position as its argument numbers from the root down. A negative one counts from the end.
+/// A position as text: its argument numbers from the root down, counting from 1. A negative number counts from the end,
+/// so `2.-1` is the last argument of the second argument.
 fn path(patterns: &Patterns, position: Position, definition: &Definition) -> String {
     match patterns.positions[position.0 as usize] {
         None if definition.takes_arguments() => (position.0 + 1).to_string(),
@@ -61,7 +65,7 @@ fn path(patterns: &Patterns, position: Position, definition: &Definition) -> Str
 }
 
 /// The graph for an index of features: a root with an edge to each rule, labelled with the features that the rule
-/// needs.
+/// needs. `attempt` gives the text of a rule's node.
 fn features(plans: &Plans, heap: &Heap, index: &RuleIndex, attempt: impl Fn(usize) -> String) -> Vec<Node> {
     let needs =
         index.features(&plans.rules.image).needs(|symbol| heap.name(symbol).to_owned(), |leaf| describe(heap, leaf));
@@ -93,6 +97,7 @@ fn graph(plans: &Plans, heap: &Heap, function: Function, label: &str) -> Graph {
             return Graph { title, nodes: vec![Node { text, edges: Vec::new() }] };
         }
     };
+    // `order` is the queue of the breadth-first search, and `numbers` maps a net's node to its index in `order`.
     let (mut order, mut numbers) = (vec![root], foldhash::HashMap::from_iter([(root, 0)]));
     let mut graph = Graph { title, nodes: Vec::new() };
     while let Some(&id) = order.get(graph.nodes.len()) {
@@ -129,7 +134,8 @@ fn graph(plans: &Plans, heap: &Heap, function: Function, label: &str) -> Graph {
     graph
 }
 
-/// Writes the graphs as text. A leaf is written at the end of its edge, and gets no number.
+/// Writes the graphs as text. A leaf other than the root gets no entry of its own: its text is written at the end of
+/// each edge that leads to it.
 pub(super) fn write_text(graphs: &[Graph], out: &mut String) -> std::fmt::Result {
     for Graph { title, nodes } in graphs {
         writeln!(out, "{title}")?;

@@ -1,4 +1,5 @@
-//! The part of `hedge explain` that says how each rule runs, and why. Library rules and derived rules are left out.
+//! The part of `hedge explain` that says how each rule runs, and why. It leaves out the library's rules, and the
+//! *derived* rules, which the loader has added as variants of a written rule.
 
 use std::fmt::Write;
 
@@ -22,6 +23,7 @@ pub(super) fn write(base: &RuleBase, out: &mut String) -> std::fmt::Result {
             line("as a strategy", how(base, rule, Use::Strategy, Some(base.verdicts().of_procedure(procedure))))?;
         }
         if rule.is_clause() {
+            // A clause is compiled once for each mode (choice of inputs) in which the program calls its predicate.
             let has_this_clause =
                 |mode: &&CallMode| base.procedures.rules(mode.predicate).binary_search(&number).is_ok();
             for &mode in base.call_modes.all.iter().filter(has_this_clause) {
@@ -37,7 +39,7 @@ pub(super) fn write(base: &RuleBase, out: &mut String) -> std::fmt::Result {
     Ok(())
 }
 
-/// The predicate's name, with `+` for each input and `-` for each output.
+/// The predicate's name, with `+` for each input and `-` for each output, as in `append(+, +, -)`.
 fn signs(base: &RuleBase, clause: &Rule, mode: CallMode) -> String {
     let (indices, name) = (Vec::from_iter(0..mode.arity), base.image.name(base.image.header(clause.left).symbol()));
     let inputs = mode.inputs(&indices);
@@ -45,7 +47,8 @@ fn signs(base: &RuleBase, clause: &Rule, mode: CallMode) -> String {
     if signs.is_empty() { name.to_owned() } else { format!("{name}({})", signs.join(", ")) }
 }
 
-/// Whether a pattern needs the matcher, because it cannot be compiled to loops. `goals` are the goals that follow it.
+/// Whether a pattern needs the matcher, because it cannot be compiled to loops. `goals` are the conditions that follow
+/// the pattern in its rule.
 fn needs_matcher(
     base: &RuleBase,
     rule: &Rule,
@@ -72,7 +75,7 @@ fn any_needs_matcher(base: &RuleBase, rule: &Rule, purpose: Use, goals: &[Goal])
 }
 
 /// Describes how a rule runs for this purpose. `verdict` is the classification of the whole strategy or predicate that
-/// the rule belongs to.
+/// the rule belongs to. It is `None` for a normaliser's step, which does not depend on the other rules.
 fn how(base: &RuleBase, rule: &Rule, purpose: Use, verdict: Option<Verdict>) -> String {
     let Execution { search, goals } = match classify(base, rule, purpose) {
         Class::Backtracker(reason, _) => return format!("the backtracker, because {}", reason.describe(base, rule)),

@@ -1,7 +1,7 @@
 //! Observing the rules as they run: the trace and the profile.
 //!
-//! A program has a set of plans for each [`Observation`], which differ only in the events that they report. So a trace
-//! shows the real normaliser, and a run without an observer pays nothing.
+//! A program has a set of plans for each [`Observation`]. The sets differ only in the events that they report. So a
+//! trace shows the real normaliser, and a run without an observer pays nothing.
 
 mod profile;
 mod trace;
@@ -24,10 +24,11 @@ pub(crate) struct Observation {
 /// An event that a plan reports. The `u32` is a rule's number.
 #[derive(Clone, Copy)]
 pub(crate) enum Event {
-    /// The selector has chosen the rule, and its matching begins.
+    /// The net has chosen the rule, and its matching begins.
     Attempt(u32),
+    /// The rule has matched and its conditions hold, so it makes its step.
     Apply(u32),
-    /// The rule goes on after a call.
+    /// A call that the rule made has returned, so time is charged to the rule again.
     Resume(u32),
     /// A condition starts a normaliser or a strategy.
     Enter,
@@ -41,11 +42,13 @@ impl Observation {
         usize::from(self.is_traced) + 2 * usize::from(self.is_profiled)
     }
 
+    /// Whether plans must report this event. The trace needs `Enter` and `Leave`, and the profile the other events.
     pub(super) fn wants(self, event: Event) -> bool {
         if matches!(event, Event::Enter | Event::Leave) { self.is_traced } else { self.is_profiled }
     }
 }
 
+/// The tracer and the profiler that are attached to one worker.
 #[derive(Default)]
 pub(crate) struct Observer {
     pub(crate) tracer: Option<Tracer>,
@@ -69,13 +72,14 @@ impl Observer {
         }
     }
 
-    /// Enters a level of the trace, until [`Observer::leave`]. `position` has argument indices relative to the
-    /// enclosing level, and `conditions` is added to the nesting depth of conditions.
+    /// Tells the tracer that the steps until the matching [`Observer::leave`] are made in a subterm or in a condition.
+    /// `position` is the path of argument indices from the enclosing call's position to the subterm. `conditions` is
+    /// the number of conditions that are being entered, by which the steps are indented further.
     pub(crate) fn enter(&mut self, position: &[usize], conditions: usize) {
         self.tracer.iter_mut().for_each(|tracer| tracer.enter(position, conditions));
     }
 
-    /// How many calls of [`Observer::enter`] have not been left.
+    /// The number of calls of [`Observer::enter`] that have had no matching [`Observer::leave`] yet.
     pub(super) fn depth(&self) -> usize {
         self.tracer.as_ref().map_or(0, Tracer::depth)
     }
@@ -96,7 +100,8 @@ impl Observer {
         tracer.map_or(Ok(()), |tracer| tracer.write(runtime, base, rule, step))
     }
 
-    /// Ends a piece of work, which an error may have cut short.
+    /// Resets the trace's position and stops the profiler's clock at the end of a piece of work. After an error, some
+    /// calls of [`Observer::enter`] may have had no [`Observer::leave`].
     #[inline]
     pub(super) fn finish(&mut self) {
         self.tracer.iter_mut().for_each(Tracer::reset);

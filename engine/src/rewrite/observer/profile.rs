@@ -1,7 +1,8 @@
-//! The profiler, which counts each rule's attempts, applications and time.
+//! The profiler, which counts each rule's attempts and applications, and measures its time.
 //!
 //! The time between two events is charged to the rule that was last attempted or resumed, so a rule's time excludes the
-//! rules that it calls. Reading the clock takes longer than a simple step, so that cost is subtracted.
+//! rules that it calls. Reading the clock takes longer than a simple step, so the cost of one reading is subtracted
+//! from each interval.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -19,6 +20,7 @@ pub(crate) struct Profiler {
     rules: Arc<[RuleCounts]>,
     /// The rule that time is being charged to, and since when.
     running: Option<(u32, Instant)>,
+    /// The time that reading the clock takes, estimated as the least of 100 measurements.
     clock_cost: Duration,
 }
 
@@ -38,7 +40,7 @@ impl Profiler {
         self.switch_to(Some(rule));
     }
 
-    /// Charges the elapsed time to the running rule, and starts timing `rule`.
+    /// Charges the elapsed time to the running rule, and starts timing `rule`. With `None`, timing stops.
     pub(super) fn switch_to(&mut self, rule: Option<u32>) {
         if self.running.map(|(running, _)| running) == rule {
             return;

@@ -1,4 +1,8 @@
-//! The tracer, which writes a line for each step with its rule, its position, the redex and the contractum.
+//! The tracer, which writes a line for each step with its rule, its position, the redex and the contractum. For
+//! example: `peano.rho:2: at 1.2: plus(z, z) ==> z`.
+//!
+//! The tracer keeps the current position as a stack of *levels*. Entering a subterm or a condition pushes a level,
+//! which holds the argument indices that lead there from the enclosing level.
 
 use std::io::Write;
 
@@ -8,7 +12,7 @@ use crate::runtime::Runtime;
 use crate::syntax::{Printer, Style};
 use crate::term::TermId;
 
-/// Steps within more conditions than this are indented no further.
+/// A step is indented once for each condition that encloses it, but at most this many times.
 const DEEPEST_INDENT: usize = 20;
 
 pub(crate) struct Tracer {
@@ -19,7 +23,7 @@ pub(crate) struct Tracer {
     levels: Vec<Level>,
 }
 
-/// One call of [`Tracer::enter`] that has not been left.
+/// The record of one call of [`Tracer::enter`], which is kept until the matching [`Tracer::leave`].
 #[derive(Clone, Copy, Default)]
 struct Level {
     /// The offset in `indices` of this level's position.
@@ -36,6 +40,7 @@ impl Tracer {
         Tracer { out, printer: Printer::default(), indices: Vec::new(), levels: Vec::new() }
     }
 
+    /// Pushes a level. See [`super::Observer::enter`] for the parameters.
     pub(super) fn enter(&mut self, position: &[usize], conditions: usize) {
         let (outer, start) = (self.levels.last().copied().unwrap_or_default(), self.indices.len());
         let root = if conditions == 0 { outer.root } else { start };

@@ -1,13 +1,15 @@
-//! Liveness analysis of a plan's slots. It also finds the joins: the operations with more than one predecessor.
+//! Liveness analysis of a plan's *slots*, its local variables. The analysis also finds the *joins*: the operations with
+//! more than one predecessor.
 
 use super::{Operand, Plan, Slot, Target};
 
 pub(in crate::rewrite) struct Liveness {
-    /// For each operation, a bit set of `width` words with the slots that are live on entry to it.
+    /// For each operation, the set of slots that are live on entry to it, as a bit set of `width` words.
     sets: Vec<u64>,
     width: usize,
     /// The number of predecessors of each operation.
     predecessors: Vec<u32>,
+    /// Whether any jump goes backwards.
     pub(in crate::rewrite) has_loops: bool,
 }
 
@@ -33,7 +35,8 @@ impl Liveness {
     }
 
     /// One backward pass over the operations whose successors' sets have changed. Returns whether a back edge makes
-    /// another pass necessary. `starts` has, for each operation, the index in `jumps` of the first jump to it.
+    /// another pass necessary. `is_stale` flags the operations to recompute. `jumps` has `(target, source)` pairs,
+    /// sorted by target. `starts` has, for each operation, the index in `jumps` of the first jump to that operation.
     fn sweep(&mut self, plan: &Plan, jumps: &[(usize, usize)], starts: &[usize], is_stale: &mut [bool]) -> bool {
         let (mut set, mut must_repeat) = (vec![0; self.width], false);
         for (at, op) in plan.ops.iter().enumerate().rev() {

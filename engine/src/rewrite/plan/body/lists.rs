@@ -1,5 +1,9 @@
-//! Compiles length checks on a list of arguments (see [`crate::rewrite::lists`]), and the taking of terms from its two
-//! ends.
+//! Emits the code that checks the length of a list of arguments, and that takes terms from its two ends. A *list* is an
+//! operand that stands for a run of terms (see [`crate::rewrite::lists`]).
+//!
+//! Taking a term does not change the operand. It only increases the list's [`Trim`], the compile-time count of the
+//! terms that are left out at each end. For example, `f(X, s_Rest, Y)` checks that the subject has an argument at index
+//! 1, and loads the arguments at 0 and -1. `s_Rest` is then the subject with one term trimmed at each end.
 
 use super::Body;
 use crate::matching::{Scan, Size};
@@ -16,8 +20,8 @@ pub(super) enum Form {
     Node,
     /// The operand may also be a slice, or a bag's cursor.
     Any,
-    /// The operand is the rest of a sequence after a [`Scan`], a loop that tries each prefix in turn. The fields are
-    /// the scan's cursor, and how many of the rest's first terms can be loaded from that cursor.
+    /// The operand is the rest of a sequence after a [`Scan`], a loop that tries each prefix in turn. The scan's cursor
+    /// holds copies of the first few terms of the rest. The fields are that cursor and the number of those terms.
     Scanned(Operand, usize),
 }
 
@@ -27,7 +31,7 @@ pub(super) struct List {
     pub(super) operand: Operand,
     pub(super) trim: Trim,
     pub(super) form: Form,
-    /// A known lower bound on the number of terms.
+    /// A lower bound, known at compile time, on the number of terms that are left after trimming.
     pub(super) fewest: usize,
 }
 
@@ -42,12 +46,13 @@ impl List {
 }
 
 impl Body<'_> {
-    /// Emits code that fails unless the list has at least `fewest` terms, if that is not known already.
+    /// Emits code that fails unless the list has at least `fewest` terms. Nothing is emitted if that is known already.
     pub(super) fn require_at_least(&mut self, list: &mut List, fewest: usize) {
         if fewest <= list.fewest {
             return;
         }
         if list.form == Form::Node {
+            // A node is long enough if reading the last of the required arguments succeeds.
             let farthest = self.code.argument(list.operand, (list.trimmed() + fewest - 1) as i32);
             self.code.branch_if_failed(farthest, self.path.failure);
         } else {
@@ -60,6 +65,7 @@ impl Body<'_> {
     pub(super) fn require_exactly(&mut self, list: &mut List, count: usize) {
         if list.form == Form::Node {
             self.require_at_least(list, count);
+            // Reading one argument more must fail.
             let beyond = self.code.argument(list.operand, (list.trimmed() + count) as i32);
             self.code.require(beyond, Probe::HEADER, Header::FAILED.0, self.path.failure);
         } else {
@@ -68,8 +74,8 @@ impl Body<'_> {
         list.fewest = count;
     }
 
-    /// Emits loads of `ends.first` terms from the front and `ends.last` from the back, and trims them off the list. The
-    /// code fails if the list is too short.
+    /// Emits loads of `ends.first` terms from the front and `ends.last` from the back, and trims them off the list.
+    /// Returns the terms in the list's order. The code fails if the list is too short.
     pub(super) fn take(&mut self, list: &mut List, ends: Trim) -> Vec<Operand> {
         let (old, count) = (list.trim, (ends.first + ends.last) as usize);
         let new = Trim { first: old.first + ends.first, last: old.last + ends.last };
