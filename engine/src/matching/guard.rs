@@ -1,5 +1,6 @@
 //! Pruning by a [`Guard`]: a comparison that directly follows a pattern in its rule. The rule would reject any match
-//! that fails the comparison, so the search can skip those.
+//! that fails the comparison, so the search can skip those matches. For example, with `f(s_, X, Y, s_)` followed by
+//! `X > Y`, the search skips each position whose two neighbours are not in descending order.
 
 use std::cmp::Ordering;
 
@@ -12,7 +13,8 @@ use crate::term::{Heap, Nodes, TermId};
 pub(super) enum Operand {
     Term(TermId),
     Variable(Name),
-    /// While the length of a list's prefix is being chosen, the item at this offset after the prefix.
+    /// The item at this offset after a list's prefix. It is used while the search is still choosing the prefix's
+    /// length, when the item is not yet bound to a variable.
     Ahead(usize),
 }
 
@@ -22,11 +24,14 @@ impl<T: Copy> Guard<T> {
         Guard { operands, is_numeric: self.is_numeric, order: self.order, expected: self.expected }
     }
 
-    /// True only if comparing the two terms is sure to fail without raising an error. `NONE` is an unknown operand.
+    /// True only if the guard is sure to fail on the two terms without raising an error. False promises nothing, since
+    /// the rule's own condition still runs. `NONE` stands for an operand whose value is not known yet.
     #[inline(always)]
     pub(super) fn rejects(&self, heap: &Heap, [a, b]: [TermId; 2]) -> bool {
         let holds = match (heap.as_integer(a), heap.as_integer(b)) {
             (Some(a), Some(b)) => a.cmp(&b) == self.order,
+            // Beyond small integers, only interned terms in the standard order are decided here. A numeric comparison
+            // of other terms could raise an error.
             _ if self.is_numeric || a == TermId::NONE || b == TermId::NONE || heap.is_young(a.max(b)) => return false,
             _ if self.order == Ordering::Equal => a == b,
             _ => heap.compare(a, b) == self.order,

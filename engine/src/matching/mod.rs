@@ -5,8 +5,8 @@
 //! matcher* is the machine that finds matches.
 //!
 //! [`compile`] turns a pattern into a small program, and the backtracking machine in [`search`] runs it to give one
-//! match at a time. For a plan that wants only the first match that its conditions accept, [`loops`] translates most
-//! such programs into steps that the plan runs itself.
+//! match at a time. Calling that machine from a plan is slow, so [`loops`] translates most such programs into loads,
+//! tests and loops that the plan runs itself.
 
 mod bag;
 mod bag_index;

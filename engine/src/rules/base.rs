@@ -1,5 +1,8 @@
 //! A program's rules, with the terms, tables and declarations that they refer to. A [`RuleBase`] is immutable, and
 //! shared by all workers.
+//!
+//! The program's *image* holds the terms that were made at load time. A *label* names a set of rules that a normaliser
+//! can use, and a *procedure* is a strategy or a predicate that is defined by rules.
 
 use std::sync::{Arc, OnceLock};
 
@@ -13,21 +16,22 @@ use crate::sorts::Signature;
 use crate::syntax::Operators;
 use crate::term::{FlatArities, Heap, Image, Nodes, Symbol, TermId, VariableKind};
 
-/// A ground term of this size is handled as one constant, and not node by node.
+/// A ground term with at least this many nodes is handled as one constant, and not node by node.
 const LARGE: u8 = 96;
 
 pub(crate) struct RuleBase {
-    /// The program's terms. Every `TermId` in a rule refers to this.
+    /// The program's terms. Every `TermId` in a rule is a handle into this image.
     pub(crate) image: Image,
     pub(crate) rules: Vec<Rule>,
-    /// Each label's term.
+    /// Indexed by [`Label`]: the term that names the label in the source.
     pub(crate) labels: Vec<TermId>,
     label_numbers: HashMap<TermId, Label>,
     pub(crate) procedures: Procedures,
     pub(crate) declarations: Declared,
     /// Whether any rule has a [`Rule::extension`].
     pub(crate) has_extensions: bool,
-    /// Whether any pattern has a constraint, and so may test sorts.
+    /// Whether any pattern has a constraint. If none has, no pattern tests a sort, so new terms need not cache their
+    /// sorts.
     pub(crate) has_constraints: bool,
     /// Whether the library has rules under the label `main`, as it does for Maude's built-in operations.
     pub(crate) has_library_steps: bool,
@@ -48,7 +52,8 @@ pub(crate) struct Declared {
     pub(crate) files: Vec<String>,
 }
 
-/// The arities at which the rules may read a term's arguments from fixed places in its node.
+/// Finds, for each symbol, the greatest arity at which a rule may read the arguments at fixed offsets in the node.
+/// Terms up to that arity must stay flat, and never become ropes.
 fn flat_arities(image: &Image, ground_sizes: &[u8]) -> FlatArities {
     let mut arities = FlatArities::default();
     for term in image.nodes() {
@@ -75,6 +80,7 @@ impl RuleBase {
     ) -> RuleBase {
         let mut ground_sizes = vec![0u8; image.words().len()];
         let is_data = |&term: &TermId| image.variable(term).is_none() && !image.header(term).symbol().is_pattern_form();
+        // A node comes after its arguments in the image, so their sizes are already known.
         for term in image.nodes().filter(is_data) {
             let add = |sum: u8, arg: &TermId| {
                 Some(ground_sizes[arg.index()]).filter(|&size| size > 0).map(|size| LARGE.min(sum + size))
@@ -111,21 +117,23 @@ impl RuleBase {
         self.label_numbers.get(&term).copied()
     }
 
-    /// `FILE:LINE`.
+    /// Where the rule is written, as `FILE:LINE`.
     pub(crate) fn place(&self, rule: &Rule) -> String {
         format!("{}:{}", self.declarations.files[rule.origin.file as usize], rule.origin.line)
     }
 
-    /// The program's strategies that a strategy term is sure to call. See [`Procedures::called_by`].
+    /// The program's own strategies that a strategy term is sure to call. Each comes with a flag, which is true if it
+    /// is the direct argument of a normaliser. An undefined strategy gives an error. See [`Procedures::called_by`].
     pub(crate) fn called_by(&self, heap: &Heap, strategy: TermId) -> Vec<Result<(TermId, bool)>> {
         self.procedures.called_by(heap, strategy, |rule| self.rule(rule).origin.is_library())
     }
 
-    /// Fails if a strategy is sure to call one that is not defined.
+    /// Returns an error if the strategy term is sure to call a strategy that is not defined.
     pub(crate) fn check_strategy(&self, heap: &Heap, strategy: TermId) -> Result<()> {
         self.called_by(heap, strategy).into_iter().try_for_each(|called| called.map(drop))
     }
 
+    /// Whether a term of the image has no variables and no pattern syntax.
     pub(crate) fn is_ground(&self, term: TermId) -> bool {
         self.ground_sizes[term.index()] > 0
     }
@@ -151,7 +159,7 @@ impl RuleBase {
         })
     }
 
-    /// Each occurrence of a variable, as its node.
+    /// The node of each occurrence of a variable in the term, in pre-order.
     pub(crate) fn variables(&self, term: TermId) -> impl Iterator<Item = TermId> {
         self.subterms(term).filter(|&term| self.image.variable(term).is_some())
     }

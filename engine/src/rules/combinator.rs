@@ -1,4 +1,5 @@
-//! The built-in strategies (Dundua, "Programming with Sequence and Context Variables", section 5.2.3).
+//! The *combinators*, which are the built-in strategies (Dundua, "Programming with Sequence and Context Variables",
+//! section 5.2.3). [`COMBINATORS`] gives their names, and `docs/strategies.md` defines their results.
 
 use super::Order;
 
@@ -12,21 +13,26 @@ pub(crate) enum Combinator {
     Nf,
     Iterate,
     Map1,
+    /// `innermost` or `outermost`.
     Normalise(Order),
     Interactive,
+    /// `reachable`, `terminal` or `paths`.
     Search(Listing),
-    /// The states that the program's [`super::Transitions`] reach.
+    /// The states that can be reached from the input by the program's [`super::Transitions`].
     Rewrites,
     /// Maude's `modelCheck` and `satSolve`. Their input is a `[]` node that holds the operator's arguments.
     ModelCheck,
     Satisfy,
 }
 
-/// What a search through the states that a strategy reaches returns.
+/// What a search returns. The search explores the states that repeated steps of a strategy reach from the input.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Listing {
+    /// Every reachable state.
     States,
+    /// The reachable states for which the strategy has no result.
     FinalStates,
+    /// A shortest path to each reachable state.
     Paths,
 }
 

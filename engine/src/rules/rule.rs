@@ -1,4 +1,8 @@
-//! Rules, in the one form that every rule language is lowered to. Their terms are in the program's image.
+//! Rules, in the one form that every rule language is lowered to. Their terms are in the program's *image*, which holds
+//! the terms that were made at load time.
+//!
+//! In `step :: f(X) ==> g(Y) :- Y is X + 1`, the *label* is `step`, and there is one condition. A *pattern*, such as
+//! `f(X)`, is matched against a term. A *template*, such as `g(Y)`, is instantiated to build a term.
 
 use compact_str::CompactString;
 
@@ -6,14 +10,16 @@ use crate::error::Error;
 use crate::runtime::{BuiltIn, Constraint, Predicate, Relation};
 use crate::term::{Heap, Image, Nodes, TermId, Variable};
 
-/// A set of rules that share a label.
+/// The number of a ground label, which identifies the set of rules that have that label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Label(pub(crate) u32);
 
 impl Label {
+    /// The label `main`, which a rule has if it is written without a label.
     pub(crate) const MAIN: Label = Label(0);
 }
 
+/// Which redexes a normaliser rewrites first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Order {
     Innermost,
@@ -27,7 +33,7 @@ pub(crate) struct Normaliser {
     pub(crate) order: Order,
 }
 
-/// A file of the program, by its index, and a line of it.
+/// Where a rule is written: the index of one of the program's files, and a line in that file.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Origin {
     pub(crate) file: u32,
@@ -46,25 +52,27 @@ impl Origin {
 }
 
 /// A well-moded rule: each variable is bound by the left side or by a condition before it is used. A logic clause is
-/// one too, with its head for the left side.
+/// also stored as a `Rule`, with its head as the left side.
 #[derive(Clone)]
 pub(crate) struct Rule {
     /// The rule's label, as a pattern. It is `NONE` for a logic clause.
     pub(crate) strategy: TermId,
-    /// The rule's set, if its label is ground and no label with variables has the same symbol.
+    /// The set of rules that this rule belongs to. It is `None` unless the rule's label is ground, and no label with
+    /// variables has the same symbol.
     pub(crate) label: Option<Label>,
     pub(crate) left: TermId,
     pub(crate) right: TermId,
     pub(crate) conditions: Vec<Condition>,
     /// Whether the rule is written with `:=`.
     pub(crate) is_definition: bool,
-    /// Whether it is a clause of a predicate that takes any number of arguments. The head's only argument is then the
-    /// whole goal.
+    /// Whether the rule is a clause of a predicate that takes any number of arguments. The head's only argument is then
+    /// the whole goal.
     pub(crate) is_variadic: bool,
+    /// The source names of the variables, for messages.
     pub(crate) names: Vec<Named>,
     /// The number of variables.
     pub(crate) variables: u32,
-    /// The variables whose values may have logic variables in them, in increasing order.
+    /// The numbers of the *open* variables, whose values may contain logic variables, in increasing order.
     pub(crate) open: Vec<u32>,
     /// Set if the rule is an *extension*: a copy of a rule for an associative symbol, with extra sequence variables for
     /// the arguments that the original does not match. The value is the number of the first extra variable. Only
@@ -76,8 +84,8 @@ pub(crate) struct Rule {
 }
 
 impl Rule {
-    /// An error that says `fault` of one of the rule's variables. It names the variable, unless the rule is the
-    /// library's.
+    /// An error about one of the rule's variables. The message is the variable's name followed by `fault`, a phrase
+    /// such as "is 3, which takes no arguments". For a library rule, "an argument" replaces the name.
     #[cold]
     pub(crate) fn error(&self, variable: Variable, fault: &str) -> Error {
         match self.names.iter().find(|named| named.variable == variable && !self.origin.is_library()) {
@@ -86,8 +94,8 @@ impl Rule {
         }
     }
 
-    /// Whether the rule ends by reporting or collecting its match. No match may then be skipped for having been tried
-    /// before.
+    /// Whether the rule's last condition has a side effect, by calling `$report` or `$collect`. The effect must happen
+    /// for every match, so the rule may not skip a match on the grounds that it has been tried before.
     pub(crate) fn has_effects(&self, image: &Image) -> bool {
         let is_effect = |goal| [BuiltIn::REPORT, BuiltIn::COLLECT].contains(&image.name(image.header(goal).symbol()));
         matches!(self.conditions.last(), Some(&Condition::Call { goal, .. }) if is_effect(goal))
@@ -127,7 +135,7 @@ pub(crate) enum Condition {
         expected: bool,
         site: usize,
     },
-    /// The conditions do not all hold.
+    /// Negation as failure: holds if the conjunction of the conditions has no answer.
     Not(Vec<Condition>),
     /// A result of the strategy on the input matches the pattern.
     Transform {
@@ -140,11 +148,12 @@ pub(crate) enum Condition {
         goal: TermId,
         site: usize,
     },
+    /// The two values unify.
     Unify([Value; 2]),
     /// Prolog's cut: discards the choices made so far in the clause, and the later clauses.
     Cut,
-    /// The answers of the conditions, limited to a count if one is given (as a term, with its site). Cuts in them are
-    /// local.
+    /// The answers of the conditions. The first field, if present, is a term that gives the most answers to take, with
+    /// its site. A cut in the conditions does not affect the enclosing clause.
     Limit(Option<(TermId, usize)>, Vec<Condition>),
     /// The answers of each branch in turn. The last branch has no test.
     Or(Vec<Branch<Condition>>),
@@ -154,8 +163,8 @@ pub(crate) enum Condition {
         goal: Vec<Condition>,
         list: Variable,
     },
-    /// The answers of `goal`. If it raises an error, `ball` is bound to the error's term, and if `catcher` then holds,
-    /// the answers of `recovery` follow. Cuts are local to each part.
+    /// The answers of `goal`. If it raises an error, `ball` is bound to the error's term, and `catcher` is tried. If
+    /// that holds, the answers of `recovery` follow. A cut affects only the part that it is in.
     Catch {
         goal: Vec<Condition>,
         ball: Variable,
@@ -176,11 +185,12 @@ pub(crate) struct Branch<T> {
 pub(crate) enum Arrow {
     /// `->`, which takes only the test's first answer.
     Hard,
-    /// `*->`, which takes them all.
+    /// `*->`, which takes all the test's answers.
     Soft,
 }
 
 impl<T> Branch<T> {
+    /// A branch without a test.
     pub(crate) fn plain(then: Vec<T>) -> Branch<T> {
         Branch { test: None, then }
     }
@@ -213,6 +223,7 @@ impl Condition {
     pub(crate) const POST: &str = "$post";
 
     /// The constraints that the condition states, if it is an equation between terms or a call of [`Condition::POST`].
+    /// Any other condition states none.
     pub(crate) fn constraints(&self, heap: &Heap) -> Vec<Constraint> {
         match *self {
             Condition::Unify([Value::Term(a), Value::Term(b)]) => vec![Relation::Equal.of(a, b)],

@@ -5,6 +5,7 @@ use super::collapse::may_collapse;
 use crate::sorts::Sort;
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind, Variant};
 
+/// The head of an application in a pattern: a symbol, or a function variable.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Head {
     Symbol(Symbol),
@@ -22,6 +23,8 @@ impl Head {
         let theories = nodes.theories();
         match self {
             Head::Symbol(symbol) => theories.of(symbol).is_positional(),
+            // A function variable may stand for any symbol, so every declared theory must be positional. The exception
+            // is the variant `mathematica`, in which a function variable matches as a free symbol.
             Head::Variable(_) => {
                 theories.variant == Variant::Mathematica
                     || theories.declared().all(|(_, theory)| theory.is_positional())
@@ -30,13 +33,15 @@ impl Head {
     }
 }
 
+/// The form of a pattern's root. `Sorted`, `Concatenation`, `Choice`, `Repetition` and `NonEmpty` are the forms of
+/// regular expressions.
 #[derive(Clone, Copy)]
 pub(crate) enum Shape<'a> {
     /// A number or a string.
     Leaf,
     Individual(Variable),
     Sequence(Variable),
-    /// A context variable around a term.
+    /// A context variable, and the pattern in its hole.
     Context(Variable, TermId),
     /// `is_unordered` is set for arguments in braces, `f{…}`.
     Application {
@@ -45,9 +50,9 @@ pub(crate) enum Shape<'a> {
         is_unordered: bool,
     },
     Hole,
-    /// Any one term of a basic sort. Only a constraint has it.
+    /// Any one term of a basic sort. This form occurs only in a constraint's expression.
     Sorted(Sort),
-    /// A concatenation of sequences, or of contexts. Each context goes in the hole of the one before.
+    /// A concatenation of sequences, or of contexts. Each context goes in the hole of the previous context.
     Concatenation(&'a [TermId]),
     Choice(&'a [TermId]),
     Repetition {
@@ -55,16 +60,16 @@ pub(crate) enum Shape<'a> {
         at_least_once: bool,
     },
     NonEmpty(TermId),
-    /// An argument that the subject may lack. `inner` then matches the default, or without one the parent symbol's
-    /// identity element.
+    /// An argument that the subject may lack. `inner` is then matched against `default`, or, if that is `None`, against
+    /// the parent symbol's identity element.
     Optional {
         inner: TermId,
         default: Option<TermId>,
     },
-    /// A mark around a variable that takes no argument, and is bound to the identity element.
+    /// A wrapper around a variable that matches none of the subject's arguments, and is bound to the identity element.
     Absent,
-    /// A mark around a pattern that may collapse, and so may match several arguments of its associative parent as one
-    /// term.
+    /// A wrapper around a pattern that may *collapse*, that is, equal one of its own arguments because the others are
+    /// optional. Such a pattern may match several arguments of its associative parent as one term.
     Group(TermId),
 }
 
@@ -103,8 +108,9 @@ impl<'a> Shape<'a> {
         }
     }
 
-    /// Whether this argument of `parent` may correspond to no single argument of the subject, because it matches
-    /// nothing or its own arguments are spliced into the parent.
+    /// Whether this pattern, as an argument of `parent`, may be flattened away. That happens if its instance has the
+    /// parent's associative symbol, so that the instance's arguments, if any, are spliced into the parent. For example,
+    /// `f_F(a, b)` may match two arguments of an associative `g`, with `f_F` bound to `g`.
     pub(crate) fn may_dissolve(self, nodes: &(impl Nodes + ?Sized), parent: Head) -> bool {
         let theories = nodes.theories();
         theories.may_group(parent.symbol())
@@ -120,7 +126,7 @@ impl<'a> Shape<'a> {
             }
     }
 
-    /// Whether this is a mark around an argument that may match other than exactly one of the subject's arguments.
+    /// Whether this is one of the wrappers for an argument that may match none, or several, of the subject's arguments.
     pub(crate) fn is_elastic(self) -> bool {
         matches!(self, Shape::Optional { .. } | Shape::Absent | Shape::Group(_))
     }
@@ -131,7 +137,7 @@ impl<'a> Shape<'a> {
     }
 }
 
-/// The pattern proper, and its constraints: each variable, followed by its expression.
+/// Splits a pattern from its `where` constraints. Each constraint is `[variable, regular expression]`.
 pub(crate) fn without_constraints(nodes: &(impl Nodes + ?Sized), term: TermId) -> (TermId, &[[TermId; 2]]) {
     match nodes.args(term) {
         [pattern, constraints @ ..] if nodes.header(term).symbol() == Symbol::WHERE => {
@@ -141,8 +147,8 @@ pub(crate) fn without_constraints(nodes: &(impl Nodes + ?Sized), term: TermId) -
     }
 }
 
-/// Visits each occurrence of a variable. It ignores sharing, which is safe because a pattern's tree is no larger than
-/// its source text.
+/// Visits each occurrence of a variable. A shared subterm is traversed once for each occurrence. That cannot take
+/// exponential time, because a pattern's tree is no larger than its source text.
 pub(crate) fn each_variable(nodes: &(impl Nodes + ?Sized), term: TermId, mut visit: impl FnMut(Variable)) {
     let mut pending = vec![term];
     while let Some(term) = pending.pop() {
@@ -151,7 +157,8 @@ pub(crate) fn each_variable(nodes: &(impl Nodes + ?Sized), term: TermId, mut vis
     }
 }
 
-/// The symbol that every instance of a left side has at its root.
+/// The symbol that every instance of a left side has at its root, or `None` if there is no such symbol or the left side
+/// is a sequence.
 pub(crate) fn root_symbol(nodes: &(impl Nodes + ?Sized), left: TermId) -> Option<Symbol> {
     let (pattern, _) = without_constraints(nodes, left);
     match Shape::of(nodes, pattern) {
@@ -162,7 +169,8 @@ pub(crate) fn root_symbol(nodes: &(impl Nodes + ?Sized), left: TermId) -> Option
     }
 }
 
-/// Whether every instance has this very header at its root, with an instance of each argument in the same place.
+/// Whether every instance of the pattern has the pattern's own symbol and arity at its root, with an instance of each
+/// argument at the same position. That holds for `f(X, g(s_Y))` with a free `f`, but not for `f(X, s_Y)`.
 pub(crate) fn is_fixed(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
     match Shape::of(nodes, pattern) {
         Shape::Application { head: head @ Head::Symbol(symbol), args, is_unordered: false } => {
@@ -186,12 +194,13 @@ pub(crate) fn fixed_arguments(nodes: &(impl Nodes + ?Sized), pattern: TermId) ->
     }
 }
 
-/// Whether a pattern or a template is written as a sequence, and so may stand for any number of terms.
+/// Whether a pattern or a template (a term to instantiate, such as a right side) is written as a sequence, and so may
+/// stand for any number of terms.
 pub(crate) fn is_sequence(nodes: &(impl Nodes + ?Sized), term: TermId) -> bool {
     nodes.header(without_constraints(nodes, term).0).symbol() == Symbol::SEQUENCE
 }
 
-/// The variable of a sequence that is just one sequence variable.
+/// If the term is a sequence whose only item is a sequence variable, that variable's node.
 pub(crate) fn lone_sequence_variable(nodes: &(impl Nodes + ?Sized), term: TermId) -> Option<TermId> {
     match *nodes.args(term) {
         [only] if nodes.header(term).symbol() == Symbol::SEQUENCE => {

@@ -1,5 +1,5 @@
-//! Runs the operations for a *walk*, the backtracking match of a regular expression, over the arguments of a symbol
-//! with a theory.
+//! Runs the [`Walking`] operations. A *walk* is the backtracking match of a regular expression, and these are the extra
+//! operations that a walk needs over the arguments of a symbol with a theory.
 
 use super::run::{Attempt, Execution};
 use crate::error::Result;
@@ -9,6 +9,7 @@ use crate::matching::value::{Run, Value};
 use crate::term::{Number, Symbol};
 
 impl Execution<'_> {
+    /// Runs one operation. Returns false if it fails, so that the matcher must backtrack.
     pub(super) fn walking(&mut self, op: &Walking, attempt: Attempt) -> Result<bool> {
         match *op {
             Walking::Set(flag) => self.replace(flag, Value::Number(1)),
@@ -25,6 +26,8 @@ impl Execution<'_> {
             }
             Walking::Suffix { list, to } => {
                 let items = self.list(list);
+                // `kept` is the length of the prefix that stays in `list`. It starts at 0, and grows by one on each
+                // backtrack.
                 let [kept, _] = attempt.resumed.unwrap_or([0; 2]);
                 if kept < items.len() {
                     self.push_choice(attempt, [kept + 1, 0]);
@@ -33,6 +36,7 @@ impl Execution<'_> {
                 self.replace(list, Value::Run(start));
                 self.set(to, Value::Run(end));
             }
+            // The snapshot is an interned term, so two positions of the walk can be compared by their handles.
             Walking::Snapshot { ref lists, bag, to } => {
                 let mut parts = Vec::new();
                 for &list in lists {

@@ -3,20 +3,21 @@
 use crate::rules::{Rule, RuleBase};
 use crate::term::{Nodes, TermId};
 
+/// Why a rule needs the backtracker. A `TermId` is the variable, the goal or the strategy that is to blame.
 #[derive(Clone, Copy)]
 pub(crate) enum Reason {
-    /// The variable may have no value, or only part of one, where it is used.
+    /// At a point where the variable is used, it may be unbound, or its value may contain logic variables.
     Unbound(TermId),
     /// An argument of the goal is neither ground nor a new variable.
     PartialArgument(TermId),
-    /// Neither side of an equation is ground, or it is not first-order.
+    /// An equation needs unification, because neither side is ground or because the equation is not first-order.
     Unification,
     /// The goal belongs to the constraint solver, is not defined, or is known only at run time.
     Goal(TermId),
     /// The rule uses `limit`, or `findall` or a similar predicate.
     AllAnswers,
     Catch,
-    /// The goal or the strategy may have a second answer, and a failure after it would ask for that.
+    /// The goal or the strategy may have a second answer, and a later failure would backtrack into it for that answer.
     SecondAnswer(TermId),
     /// A clause of the goal's predicate has no plan for these inputs.
     Callee(TermId),
@@ -24,14 +25,15 @@ pub(crate) enum Reason {
     LabelSearch,
     /// The rule has so many variables and branches that compiling it would take seconds.
     TooLong,
-    /// The context variable is matched when it has a value already.
+    /// The context variable occurs in a pattern after it has been bound.
     BoundContext(TermId),
 }
 
 impl Reason {
-    /// A phrase that completes "because".
+    /// The reason as a phrase that can follow the word "because".
     pub(crate) fn describe(self, base: &RuleBase, rule: &Rule) -> String {
         let image = &base.image;
+        // Names a variable as it is written in the source, and a goal or a strategy as `name/arity`.
         let name = |term: TermId| {
             let variable = base.variables(term).next().filter(|_| image.header(term).symbol().is_variable_form());
             let named =
