@@ -9,6 +9,7 @@ from hedge._spelling import QUOTED, STRING
 from hedge._term import Term
 
 _WORD = re.compile(r"[^\s\x00-\x1f\x7f-\x9f]+")
+# Matches a string, a quoted name, or a run of white space outside both.
 _SPACED = re.compile(rf"{STRING}|{QUOTED}|\s+")
 
 
@@ -23,7 +24,7 @@ class Budget(TypedDict, total=False):
 
 
 def word(value: str | int, what: str) -> str:
-    """The value as one word of a request. `what` names it in errors."""
+    """Checks that the value is one word, and returns its text. `what` describes the value in error messages."""
     if not isinstance(value, (str, int)):
         raise TypeError(f"{what} cannot be a {type(value).__name__}, as {value!r} is")
     if not _WORD.fullmatch(text := str(value)):
@@ -32,14 +33,14 @@ def word(value: str | int, what: str) -> str:
 
 
 def name(value: str) -> str:
-    """The name of a program or a collection. With `=` in it, the daemon would read it as an option."""
+    """Checks the name of a program or a collection. `=` is refused, since the daemon would take it for an option."""
     if "=" in word(value, "a name"):
         raise UsageError(f"a name may not have `=` in it, as {value!r} does")
     return value
 
 
 def program(value: str | None) -> str:
-    """A program's name, or `-`, which is the daemon's name for the program without rules."""
+    """Checks a program's name. None gives `-`, which is the daemon's name for the program without rules."""
     return "-" if value is None else name(value)
 
 
@@ -47,7 +48,7 @@ def line(value: str | Term) -> str:
     """The text of a term or a goal, which must be one line. A trailing line end is dropped."""
     if isinstance(value, Term):
         text = str(value)
-        # `@` would start the name of a stored term.
+        # The daemon reads a leading `@` as a reference to a stored term. Parentheses prevent that.
         return f"({text})" if text.startswith("@") else text
     if not isinstance(value, str):
         raise TypeError(f"a term is a str or a Term, not {type(value).__name__}")
@@ -63,6 +64,7 @@ def options(budget: Budget | None = None, **others: str | int | None) -> str:
     if unknown := budget.keys() - Budget.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
     timeout = budget.get("timeout")
+    # Unlike `timeout < 0`, this test also refuses NaN.
     if timeout is not None and not timeout >= 0:
         raise UsageError(f"timeout is a number of seconds, not {timeout!r}")
     given = {"steps": budget.get("steps"), "memory": budget.get("memory"), **others}
@@ -76,16 +78,20 @@ def switch(is_set: bool) -> str | None:
 
 
 def strategy(value: str | Term | None) -> str | None:
-    """A strategy as one word. White space is escaped inside quotes, and replaced by an empty comment elsewhere."""
+    """Spells a strategy without white space, since an option's value must be one word.
+
+    White space is escaped inside quotes, and replaced by an empty comment elsewhere: `nf(a, b)` gives `nf(a,/**/b)`.
+    """
     return None if value is None else _SPACED.sub(_unspaced, str(value).strip())
 
 
 def _unspaced(found: re.Match[str]) -> str:
+    """The replacement for one match of `_SPACED`."""
     return "/**/" if found[0].isspace() else re.sub(r"\s", lambda space: f"\\x{ord(space[0]):x}\\", found[0])
 
 
 def block(text: str) -> str:
-    """Wraps a text of any number of lines as a here-document, with a closing word that does not occur in it."""
+    """Wraps a text of any number of lines as a here-document, with a closing word that the text does not contain."""
     end = "END"
     while end in text:
         end += end
@@ -93,6 +99,7 @@ def block(text: str) -> str:
 
 
 def encode(*parts: str) -> bytes:
+    """Joins the parts with spaces into a whole request, ends the line, and encodes it as UTF-8."""
     try:
         return (" ".join(parts) + "\n").encode()
     except UnicodeEncodeError as cause:

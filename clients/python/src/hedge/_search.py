@@ -12,7 +12,7 @@ _INDENT = "  "
 
 @dataclass(frozen=True)
 class Solution:
-    """A state that a search found. `answer` is a line such as `X = a, Y = b`.
+    """A state that a search found. `answer` has the values of the pattern's variables, as in `X = a, Y = b`.
 
     If paths were asked for, `path` has the states from the initial state to this one.
     """
@@ -23,7 +23,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Search:
-    """The solutions, nearest first, and the number of states that were found on the way."""
+    """The solutions, those nearest to the initial state first, and the number of states that the search reached."""
 
     solutions: list[Solution]
     states: int
@@ -34,6 +34,7 @@ class Verdict:
     """The result of model checking, which is truthy if the formula holds.
 
     Otherwise the counterexample is the path that goes through `prefix` and then repeats `cycle` for ever.
+    `states` is the number of states that the model checker reached.
     """
 
     prefix: list[str]
@@ -45,7 +46,7 @@ class Verdict:
 
 
 def operand(value: str | Term) -> str:
-    """A term or a pattern, in parentheses if a part of it might be read as a separator of the request."""
+    """The text of a term or a pattern. It is put in parentheses if it contains a separator that `SEARCH` uses."""
     text = _request.line(value)
     return f"({text})" if any(separator in text for separator in ("=>*", "|=", ":-")) else text
 
@@ -63,13 +64,16 @@ def _sections(rows: list[str]) -> list[tuple[str, list[str]]]:
 
 
 def _states(summary: str) -> int:
+    """Reads `states=N` from the `key=value` words that follow the reply's `OK`."""
     return int(dict(word.split("=") for word in summary.split())["states"])
 
 
 def read_search(rows: list[str], summary: str) -> Search:
+    """Parses a search's reply, in which each answer is followed by the indented states of its path, if any."""
     return Search([Solution(answer, path) for answer, path in _sections(rows)], _states(summary))
 
 
 def read_verdict(rows: list[str], summary: str) -> Verdict:
+    """Parses a model check's reply. The prefix follows the row `counterexample`, and the cycle the row `cycle`."""
     sections = dict(_sections(rows))
     return Verdict(sections.get("counterexample", []), sections.get("cycle", []), _states(summary))
