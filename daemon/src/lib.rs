@@ -17,7 +17,7 @@ mod wire;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-/// Runs a command line, which starts with the program's name. This is not part of the stable interface.
+/// Runs a command line, whose first word is the program's name. This function is not part of the stable interface.
 #[doc(hidden)]
 pub fn run(words: Vec<OsString>) -> ExitCode {
     failure::quieten_store_panics();

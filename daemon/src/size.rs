@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-/// Reads `65536`, `512K`, `100MB` or `1.5GiB`. Every unit is a power of 1024.
+/// Parses a size such as `65536`, `512K`, `100MB` or `1.5GiB` into bytes. Every unit is a power of 1024.
 pub(crate) fn parse(text: &str) -> Result<u64, String> {
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
     let shift = match unit.trim().to_ascii_lowercase().as_str() {

@@ -1,4 +1,7 @@
 //! `hedge check`: reports a program's errors and warnings without running it.
+//!
+//! For a program with logic clauses, it also says whether the program is *well-moded* and whether it is in *KIF form*.
+//! [`Diagnostics`] defines both classes.
 
 use std::io::Write;
 use std::path::PathBuf;

@@ -16,10 +16,11 @@ pub(super) struct Arguments {
     folder: Option<PathBuf>,
 }
 
-/// Writes one command's page. Its synopsis is the usage line of `--help`, since `clap_mangen`'s omits the flags'
-/// values.
+/// Writes one command's page. The synopsis is taken from the usage line of `--help`, since the synopsis that
+/// `clap_mangen` generates omits the flags' values.
 fn write_page(command: &clap::Command, out: &mut dyn Write) -> io::Result<()> {
     let page = clap_mangen::Man::new(command.clone()).source(concat!("hedge ", env!("CARGO_PKG_VERSION")));
+    // Escapes the characters that roff would interpret or typeset differently.
     let escaped = |text: &str| text.replace('\\', "\\e").replace('-', "\\-").replace('\'', "\\(aq");
     page.render_title(out)?;
     page.render_name_section(out)?;
@@ -29,6 +30,7 @@ fn write_page(command: &clap::Command, out: &mut dyn Write) -> io::Result<()> {
     if command.has_subcommands() {
         page.render_subcommands_section(out)?;
     }
+    // Each paragraph after the options in `--help` becomes a section. `Example: …` gets the heading `EXAMPLE`.
     for paragraph in command.get_after_help().map(ToString::to_string).unwrap_or_default().split("\n\n") {
         let (heading, text) = paragraph.split_once(": ").unwrap_or(("Notes", paragraph));
         writeln!(out, ".SH {}\n{}", heading.to_uppercase(), escaped(text))?;
@@ -36,6 +38,7 @@ fn write_page(command: &clap::Command, out: &mut dyn Write) -> io::Result<()> {
     Ok(())
 }
 
+/// Writes a page into `folder` for the command and for each subcommand at any depth, such as `hedge-db-import.1`.
 fn write_pages(command: &clap::Command, folder: &Path) -> io::Result<()> {
     let name = command.get_display_name().unwrap_or(command.get_name());
     write_page(command, &mut std::fs::File::create(folder.join(format!("{name}.1")))?)?;

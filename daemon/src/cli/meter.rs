@@ -1,4 +1,4 @@
-//! Progress on standard error, shown only if that is a terminal.
+//! Shows progress on standard error, but only if standard error is a terminal.
 
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -6,6 +6,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 pub(super) struct Meter(pub(super) ProgressBar);
 
 impl Meter {
+    /// A meter that counts terms. It draws a bar only if `total`, the number of terms to expect, is known.
     pub(super) fn new(total: Option<u64>) -> Meter {
         let (bar, template) = match total {
             Some(total) => (ProgressBar::new(total), "{wide_bar} {human_pos} of {human_len} terms, {eta} left {msg}"),
@@ -21,6 +22,7 @@ impl Meter {
         )
     }
 
+    /// Updates the meter. `done` is the number of terms that have succeeded, and so excludes `failed`.
     pub(super) fn show(&self, done: u64, failed: u64) {
         self.0.set_position(done + failed);
         if failed > 0 {

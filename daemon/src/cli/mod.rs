@@ -63,7 +63,8 @@ enum Command {
     Man(man::Arguments),
 }
 
-/// Parses the command line. For `serve`, the settings in the environment and the configuration file are added as flags.
+/// Parses the command line. For `serve`, the settings from the environment and the configuration file are appended as
+/// flags, and the line is parsed again.
 fn parse(words: Vec<OsString>) -> Result<Command> {
     let given = Command::command().get_matches_from(&words);
     match given.subcommand_matches("serve") {
@@ -95,7 +96,8 @@ pub(crate) fn run(words: Vec<OsString>) -> Result<Status> {
     }
 }
 
-/// Standard output without Rust's line buffer, which would search every large result for line ends.
+/// Standard output as a plain file. This bypasses Rust's line buffer, which would scan every large result for line
+/// ends.
 fn stdout_file() -> std::io::Result<File> {
     std::io::stdout().as_fd().try_clone_to_owned().map(File::from)
 }
@@ -104,7 +106,7 @@ fn stdout() -> Result<File> {
     stdout_file().map_err(Failure::output)
 }
 
-/// Standard output, buffered and flushed on a timer.
+/// Standard output for answers that may come quickly or hours apart. It is buffered, and flushed on a timer.
 fn answer_output() -> Result<Streaming> {
     stdout().map(Streaming::new)
 }

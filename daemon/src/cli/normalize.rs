@@ -34,6 +34,8 @@ pub(super) fn run(Arguments { rules, inputs, printing, tolerance, reading, evalu
     let machines = evaluation.machines(&rules)?;
     let mut inputs = Inputs::new(machines[0].program(), inputs, &reading)?;
     let (mut out, mut tally, limit) = (super::stdout()?, Tally::default(), evaluation.max_memory);
+    // `work` runs on the worker threads, and prints a batch's normal forms into the buffer `text`. `sink` runs on this
+    // thread, and writes the buffers out in input order.
     let work = move |machine: &mut Machine, FileBatch { file, batch }, _: &_| {
         tolerance.each(batch.terms(), |term, text| {
             let mut normalize =

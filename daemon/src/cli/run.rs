@@ -36,11 +36,12 @@ pub(super) fn run(Arguments { file, printing, tolerance, evaluation }: Arguments
     let mut out = super::answer_output()?;
     let outcome = (0..program.tasks()).try_for_each(|task| {
         let lines = machine.run_task(task, printing.style(), &mut out);
+        // A task prints one line for each answer, so no lines means that the goal has failed.
         if matches!(lines, Ok(0)) {
             tally.status = tally.status.max(Status::NoAnswer);
             out.write_all(b"false\n").map_err(Failure::output)?;
         }
-        // Flush this result, since the next task may take hours.
+        // Flush this result now, since the next task may take hours.
         out.flush().map_err(Failure::output)?;
         tally.done += u64::from(lines.is_ok());
         lines.map(drop).or_else(|error| tolerance.tolerate(error.into(), &mut tally))

@@ -67,6 +67,8 @@ fn describe(Progress { states, depth, bytes, elapsed, .. }: Progress) -> String 
     format!("{} states, {rate} a second, depth {depth}, {}", HumanCount(states), HumanBytes(bytes))
 }
 
+/// The callback that shows progress. On a terminal it updates one line in place. Otherwise it prints a new line every
+/// [`BETWEEN_LINES`].
 fn progress_display() -> impl FnMut(Progress) + Send {
     let (meter, mut next_line) = (Meter::for_text(), BETWEEN_LINES);
     move |progress| {
@@ -109,6 +111,6 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
         }
     }
     evaluation.report(1, machine.statistics());
-    // With `--ltl`, what is found is a counterexample, so finding nothing is success.
+    // With `--ltl`, `found` counts counterexamples, so zero means success. Otherwise it counts solutions.
     Ok(if (outcome?.found > 0) == ltl.is_none() { Status::Done } else { Status::NoAnswer })
 }

@@ -16,6 +16,7 @@ use crate::failure::{Failure, Result, Status};
 use crate::server::{self, Allowance, Bounds, Log, Settings};
 use crate::token::{Token, TokenSource};
 
+/// The time limit of a request, unless the settings give another.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Run the daemon. The step, time and memory limits apply to each request, which may only lower them
@@ -65,10 +66,10 @@ enum LogFormat {
     Json,
 }
 
-/// Sets up logging. Text from clients is always logged as a field, which is quoted and escaped, so it cannot forge a
-/// line.
+/// Sets up logging. A client cannot forge a line of the log, because its text is always logged as a field, and fields
+/// are quoted and escaped.
 fn start_log(level: LevelFilter, format: LogFormat, destination: Arc<Log>) {
-    // Other crates may log only errors, since the store's dependencies log their internals.
+    // Log only errors from other crates, since the store's dependencies report their internals at the other levels.
     let filter = Targets::new().with_target("hedge", level).with_default(level.min(LevelFilter::ERROR));
     let log = tracing_subscriber::fmt::layer().with_writer(destination).with_target(false);
     let log = match format {
@@ -105,7 +106,8 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
         slow_log: Some(slow_log).filter(|limit| !limit.is_zero()),
     };
     start_log(log_level, log_format, log.clone());
-    // The final message goes through the log too, so that the daemon can exit even if nobody reads standard error.
+    // The final message goes through the log too. A direct write would block if nobody reads standard error, and the
+    // daemon could then not exit.
     let (final_message, status) = match server::serve(settings) {
         Ok((requests, statistics)) => (evaluation.report_text(requests, statistics), Status::Done),
         Err(failure) => (format!("error: {}\n", failure.message), failure.status()),

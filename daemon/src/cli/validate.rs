@@ -40,6 +40,8 @@ pub(super) fn run(Arguments { file, sort, inputs, tolerance, reading, evaluation
         (None, None) => return Err(Failure::usage("say what to check against: --dtd FILE, or -f FILE --sort S")),
     };
     let machines = (0..evaluation.threads()).map(|_| evaluation.machine(&program)).collect::<Result<_>>()?;
+    // A *misfit* is a term that is not valid for the DTD or the sort. Misfits are this command's results, so they are
+    // all collected and reported. Any other error stops the command, unless `--keep-going` was given.
     let work = move |machine: &mut Machine, FileBatch { file, batch }, _: &_| {
         tolerance.each(batch.terms(), |text, misfits: &mut Vec<Failure>| {
             let outcome = machine.parse(&text).and_then(|mut term| term.validate(&standard, Some(text)));

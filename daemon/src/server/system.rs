@@ -1,4 +1,5 @@
-//! Thread priorities, resource limits and memory figures from the operating system. All are best effort.
+//! Thread priorities, resource limits and memory figures from the operating system. A system call that fails here is
+//! never an error: the setting stays as it was, or the figure is missing or assumed.
 
 use std::path::Path;
 
@@ -20,7 +21,8 @@ impl Thread {
         Thread(None)
     }
 
-    /// Lowers the priority permanently, since raising it again needs a privilege. Threads that it starts inherit it.
+    /// Lowers the thread's priority. That cannot be undone, since raising a priority needs a privilege. Any thread that
+    /// this thread starts afterwards inherits the lower priority.
     pub(super) fn lower_priority(self) {
         if let (Some(thread), Ok(usual)) = (self.0, process::getpriority_process(Some(process::getpid()))) {
             let _ = process::setpriority_process(Some(thread), usual + NICENESS);
@@ -28,7 +30,7 @@ impl Thread {
     }
 }
 
-/// Raises the limit on open files as far as it goes, and returns it.
+/// Raises the soft limit on open files to the hard limit, and returns the limit that is then in force.
 pub(super) fn allow_many_files() -> u64 {
     let limit = process::getrlimit(Resource::Nofile);
     let _ = process::setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
@@ -49,6 +51,7 @@ fn group_limit(membership: &str, root: &Path) -> Option<u64> {
         let (_id, rest) = line.split_once(':')?;
         let (controllers, group) = rest.split_once(":/")?;
         let (hierarchy, file) = match controllers {
+            // Version 2 of cgroups has a single hierarchy, whose line names no controllers.
             "" => (root.to_owned(), "memory.max"),
             // Version 1 has a hierarchy for each set of controllers.
             _ if controllers.split(',').any(|name| name == "memory") => {
@@ -57,14 +60,16 @@ fn group_limit(membership: &str, root: &Path) -> Option<u64> {
             _ => return None,
         };
         let limit = |group| std::fs::read_to_string(hierarchy.join(group).join(file)).ok()?.trim().parse::<u64>().ok();
-        // In a container, the process's own cgroup is mounted as the root, and the folders on its path are missing.
+        // Folders that are missing or set no limit are skipped. In a container, the process's own cgroup is mounted as
+        // the root, so only the root's folder exists.
         Path::new(group).ancestors().filter_map(limit).min()
     });
     limits.min()
 }
 
-/// The default of `max_total_memory`: half of the machine's or the cgroup's memory. It is at most a quarter of
-/// `ulimit -v` or `ulimit -d`, since those also count memory that is mapped but unused.
+/// The default of the setting `max_total_memory`, in bytes: half of the physical memory or of the cgroup's limit,
+/// whichever is less. The default is also at most a quarter of `ulimit -v` and of `ulimit -d`. That fraction is smaller
+/// because those limits also count memory that is mapped but unused.
 pub(super) fn memory_for_requests() -> u64 {
     let membership = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     // Without `/proc`, assume 8 GiB.
@@ -78,6 +83,7 @@ pub(super) fn memory_for_requests() -> u64 {
     limits.map(|limit| limit / 4).fold(memory / 2, u64::min)
 }
 
+/// The process's resident set size in bytes, or `None` on a system without `/proc`.
 pub(super) fn resident_memory() -> Option<u64> {
     kilobytes("/proc/self/status", "VmRSS:")
 }

@@ -22,16 +22,18 @@ pub(super) fn run(location: Location, Arguments { file }: Arguments) -> Result<S
         return write(location, &crate::cli::stdout()?, Failure::output).map(|()| Status::Done);
     };
     let failed = |cause| Failure::system(format_args!("write {}", path.display()), cause);
-    // A device or a pipe cannot be replaced.
+    // A device or a pipe cannot be replaced by a rename, so write to it directly.
     if path.metadata().is_ok_and(|found| !found.is_file()) {
         return write(location, &File::create(&path).map_err(failed)?, failed).map(|()| Status::Done);
     }
+    // Write to a temporary file and rename it at the end, so that a failure leaves any earlier backup intact.
     let draft = path.with_added_extension("partial");
     let file = File::create(&draft).map_err(failed)?;
     let outcome = write(location, &file, failed).and_then(|()| publish(&file, &draft, &path).map_err(failed));
     outcome.map(|()| Status::Done).inspect_err(|_| _ = std::fs::remove_file(&draft))
 }
 
+/// Writes the whole backup to `file`. `failed` turns an error in writing into the failure to report.
 fn write(location: Location, file: &File, failed: impl Fn(io::Error) -> Failure) -> Result<()> {
     let mut out = BufWriter::with_capacity(1 << 16, file);
     match location {
@@ -54,7 +56,7 @@ fn publish(file: &File, draft: &Path, path: &Path) -> io::Result<()> {
     file.sync_all()?;
     std::fs::rename(draft, path)?;
     match File::open(std::path::absolute(path)?.parent().unwrap_or(path)) {
-        // A folder that may not be listed cannot be synced.
+        // Syncing a folder needs permission to read it. Without that permission, skip the sync.
         Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => Ok(()),
         folder => folder?.sync_all(),
     }

@@ -12,6 +12,7 @@ pub(super) struct Arguments {}
 
 pub(super) fn run(location: Location, _: Arguments) -> Result<Status> {
     let inventory = match location {
+        // The `false` is a cancellation flag that is never set.
         Location::Folder(path) => Store::open_read_only(&path)?.check(&false.into())?.to_string(),
         Location::Daemon(mut remote) => remote.ask(&["CHECK"])?,
     };

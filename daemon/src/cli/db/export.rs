@@ -42,6 +42,8 @@ pub(super) fn run(
     let mut source = Source::open(location, &collection)?;
     let mut out = crate::cli::stdout()?;
     let mut tally = Tally::default();
+    // `work` runs on the worker threads, and prints a batch's terms into the buffer `text`. `sink` runs on this thread,
+    // and writes the buffers out in key order. `Spill` writes a buffer out early if it grows large.
     let work = move |machine: &mut Machine, batch: Batch, ticket: &Ticket| {
         let mut graph = TermGraph::default();
         tolerance.each(batch.items(&mut Graphs::default(), |_| true), |item, text| {

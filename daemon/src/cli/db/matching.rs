@@ -1,5 +1,7 @@
-//! `hedge db match`: matches a pattern against a collection's terms. When it opens the store itself, terms that fail
-//! the pattern's pretest are not loaded.
+//! `hedge db match`: matches a pattern against a collection's terms.
+//!
+//! The store keeps a summary of each term with its key. If the command opens the store's folder directly, it runs the
+//! pattern's pretest on that summary, and does not load the terms that fail. A daemon sends every term.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -49,6 +51,7 @@ pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
         let outcome = tolerance.each(
             batch.items(&mut Graphs::default(), |entry| entry.passes(&pretest)),
             |item, found: &mut Found| {
+                // `Ok(None)` if the pretest has rejected the term, which is then not loaded.
                 let term = item.passes(&pretest).then(|| item.term(machine, &mut graph)).transpose();
                 skipped += u64::from(matches!(term, Ok(None)));
                 term.and_then(|term| Ok(form.write(term, &[item.key(), "\t"].concat(), found, ticket)?))
@@ -59,6 +62,8 @@ pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
         outcome
     };
     let status = matching::search(&program, &evaluation, tolerance, move |limit| source.next(limit), work);
+    // If nothing matched, point out texts such as `first-name` in the pattern. They are read as `first - name`,
+    // although the user may have meant one name.
     if matches!(status, Ok(Status::NoAnswer)) {
         program.split_names("").iter().for_each(|(_, hint)| note(format_args!("note: {hint}")));
     }

@@ -1,5 +1,5 @@
-//! `hedge db`. Each subcommand either opens a store's folder itself, or goes through the daemon that has the store
-//! open.
+//! `hedge db`: the commands on a store. A subcommand either opens the store's folder directly, or sends requests to a
+//! daemon that has the store open.
 
 mod backup;
 mod check;

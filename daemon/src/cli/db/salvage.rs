@@ -30,6 +30,8 @@ pub(super) fn run(location: Location, Arguments { new }: Arguments) -> Result<St
         match loss {
             Loss::Key { collection, key } => {
                 lost_keys += 1;
+                // The callback cannot fail, so `written` keeps the first output error, and no more keys are printed
+                // after that error.
                 written = std::mem::replace(&mut written, Ok(())).and_then(|()| writeln!(out, "{collection}\t{key}"));
             }
             Loss::Other(sentence) => note(format_args!("warning: {sentence}")),

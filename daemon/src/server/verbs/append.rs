@@ -1,5 +1,5 @@
-//! `APPEND [program=NAME] [key=yes] COLLECTION TERM` → `OK`, once the term is durable. Its key is one more than the
-//! collection's highest integer key. With `key=yes` the reply is `OK key`.
+//! `APPEND [program=NAME] [key=yes] COLLECTION TERM` → `OK`, once the term is durable. The term's key is one more than
+//! the collection's highest integer key. With `key=yes`, the reply gives that key after `OK`.
 
 use super::{Request, Result, Session, Worker, given_term};
 

@@ -1,4 +1,5 @@
-//! `AUTH TOKEN` → `OK`, or `ERR auth` and the end of the connection. A daemon without a token accepts any token.
+//! `AUTH TOKEN` → `OK`. A wrong token gets `ERR auth`, and the connection is closed. A daemon that was started without
+//! a token accepts any token.
 
 use super::{Code, Failure, Request, Result, Session, Worker};
 

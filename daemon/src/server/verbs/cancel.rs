@@ -1,7 +1,7 @@
 //! `CANCEL JOB` → `OK`, once the job has stopped and its cancellation is durable, so that a restart will not resume it.
 //!
 //! A *job* normalises a collection in the background, and `JOB` is the number that `BULK` returned for it. The results
-//! that it has already stored are kept. Cancelling a finished job changes nothing.
+//! that the job has already stored are kept. Cancelling a finished job changes nothing.
 
 use super::{Request, Result, Session, Worker};
 

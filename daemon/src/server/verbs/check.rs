@@ -1,4 +1,5 @@
-//! `CHECK` → `OK collections=N terms=N nodes=N unreachable=N` if the store is sound, or `ERR store`.
+//! `CHECK` verifies the whole store → `OK collections=N terms=N nodes=N unreachable=N`, or `ERR store` if the store is
+//! damaged.
 
 use super::{Request, Result, Session, Worker};
 

@@ -1,4 +1,4 @@
-//! `COLLECTIONS` → `ROW name count` for each collection in order of name, with its number of terms, and `OK`.
+//! `COLLECTIONS` → `ROW name count` for each collection in order of name, and `OK`. `count` is the number of terms.
 
 use super::{Request, Result, Session, Worker};
 

@@ -1,6 +1,10 @@
-//! The verbs about the connection itself: `PING` → `OK pong`, `HELLO` → `OK hedge 1`, `HELP` → a row for each verb,
-//! `QUIT` → `OK` and the end of the connection. After `HELLO on_eof=cancel`, the end of the client's stream cancels its
-//! work.
+//! The verbs about the connection itself.
+//!
+//! - `PING` → `OK pong`.
+//! - `HELLO` → `OK hedge 1`, where 1 is the protocol's version. After `HELLO on_eof=cancel`, the daemon cancels the
+//!   client's requests when the client's stream ends. By default it finishes them.
+//! - `HELP` → a `ROW` with the usage of each verb, and `OK`.
+//! - `QUIT` → `OK`, and the connection is closed.
 
 use std::sync::atomic::Ordering;
 

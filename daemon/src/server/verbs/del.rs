@@ -1,4 +1,4 @@
-//! `DEL COLLECTION KEY` → `OK`, once the key is durably gone, even if it was never there.
+//! `DEL COLLECTION KEY` → `OK`, once the removal of the key is durable. A key that does not exist is no error.
 
 use super::{Request, Result, Session, Worker};
 

@@ -5,6 +5,8 @@ use super::{Request, Result, Session, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
+    // Nothing may write during a garbage collection, so close the store to writers. If the store is already closed,
+    // this request is run again when the store reopens.
     let closed = worker.shared.close_store().ok_or_else(|| session.postpone())?;
     worker.reply.ok_with(closed.collect_garbage(&session.link.cancel)?)
 }

@@ -1,4 +1,5 @@
-//! `GET [program=NAME] [pretty=yes] COLLECTION KEY` → `OK term`, or `ERR not-found`.
+//! `GET [program=NAME] [pretty=yes] COLLECTION KEY` → `OK term`, or `ERR not-found`. The term is printed with the
+//! operators and theories of the program `NAME`.
 
 use super::{Request, Result, Session, Worker, stored_term, syntax_machine};
 

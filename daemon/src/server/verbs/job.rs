@@ -1,7 +1,7 @@
 //! `JOB JOB` → `OK state=running|done|failed|cancelled done=N failed=N total=N`. A job that failed adds `error=cause`.
 //!
-//! A *job* normalises a collection in the background. The argument is the number that `BULK` returned for it, and the
-//! reply's numbers count terms.
+//! A *job* normalises a collection in the background. The first `JOB` is the verb, and the second is the number that
+//! `BULK` returned for the job. Each `N` in the reply is a number of terms.
 
 use super::{Request, Result, Session, Worker};
 

@@ -1,4 +1,5 @@
-//! `PUT [program=NAME] COLLECTION KEY TERM` → `OK`, once the term is durable. It replaces what the key held.
+//! `PUT [program=NAME] COLLECTION KEY TERM` → `OK`, once the term is durable. The term is read with the operators and
+//! theories of the program `NAME`, and replaces any term that the key had.
 
 use super::{Request, Result, Session, Worker, given_term};
 

@@ -16,6 +16,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     let shared = worker.shared;
     let scan = store.scan(collection, request.option("after"))?;
     let machine = syntax_machine(&mut worker.machine, shared, &request, session)?;
+    // The term that is being printed is charged to the daemon's memory limit through this share.
     let share = shared.memory.share();
     let style = request.style()?;
     worker.reply.rows(&session.link, |rows| {
