@@ -1,4 +1,4 @@
-//! A daemon for a test, on a free loopback port.
+//! The fixture that starts a daemon on a free loopback port, and exchanges requests and replies with it.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Lines, Read, Write};
@@ -14,7 +14,9 @@ use crate::{Folder, PATIENCE};
 pub(crate) struct Daemon {
     pub(crate) child: Child,
     pub(crate) address: String,
+    /// The daemon's standard output, after the first `listening on` line.
     pub(crate) output: Lines<BufReader<ChildStdout>>,
+    /// The file that receives the daemon's standard error.
     log: PathBuf,
 }
 
@@ -35,6 +37,7 @@ impl Daemon {
         Daemon::spawn(folder, folder.command_after(setup), flags)
     }
 
+    /// Runs `command` with the arguments `serve` and `flags`, and waits until the daemon prints its address.
     fn spawn(folder: &Folder, mut command: Command, flags: &str) -> Daemon {
         let log = folder.0.path().join("log");
         command.args(["serve", "--listen", "127.0.0.1:0"]).args(flags.split_whitespace());
@@ -52,21 +55,21 @@ impl Daemon {
         stream
     }
 
-    /// A connection that has sent the requests, and stays open.
+    /// Sends the requests on a new connection, and returns that connection, still open.
     pub(crate) fn send(&self, requests: impl AsRef<[u8]>) -> TcpStream {
         let mut stream = self.connect();
         stream.write_all(requests.as_ref()).unwrap();
         stream
     }
 
-    /// Sends everything, shuts the sending side down, and returns all the replies.
+    /// Sends the requests on a new connection, shuts its sending side down, and returns all the replies.
     pub(crate) fn exchange(&self, requests: impl AsRef<[u8]>) -> String {
         let stream = self.send(requests);
         stream.shutdown(Shutdown::Write).unwrap();
         rest(stream)
     }
 
-    /// Pipelines the request of each pair on one connection, and checks that the replies are the expected ones.
+    /// Each pair is a request and its expected reply. Pipelines the requests on one connection, and checks the replies.
     #[track_caller]
     pub(crate) fn assert(&self, dialogue: &[(&str, &str)]) {
         let (requests, expected): (Vec<_>, Vec<_>) = dialogue.iter().copied().unzip();
@@ -85,10 +88,12 @@ impl Daemon {
         std::fs::read_to_string(&self.log).unwrap()
     }
 
+    /// Sends SIGTERM, and returns without waiting.
     pub(crate) fn terminate(&self) {
         kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
     }
 
+    /// Waits for the daemon to exit. `None` if a signal killed it.
     pub(crate) fn exit_status(&mut self) -> Option<i32> {
         self.child.wait().unwrap().code()
     }

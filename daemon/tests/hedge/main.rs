@@ -23,11 +23,13 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
+/// Addition, and two rules that never end, for tests of the budgets: `loop` runs in constant memory, and `grow` does
+/// not.
 const PEANO: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). loop ==> loop. grow(X) ==> s(grow(X)).";
 /// The timeout for any command or reply. It only keeps a bug from hanging the tests.
 const PATIENCE: Duration = Duration::from_secs(120);
 
-/// A temporary folder that commands run in. It has `peano.rho`.
+/// A temporary folder that commands run in. It starts with one file, `peano.rho`, which holds [`PEANO`].
 struct Folder(tempfile::TempDir);
 
 /// The exit status, standard output and standard error of a finished command.
@@ -44,6 +46,7 @@ fn hedge_in(folder: &Path, args: &[&str], input: impl AsRef<[u8]>) -> Run {
     run(command, args, input)
 }
 
+/// Runs the command to its end, with `input` as standard input. Panics if it is killed or outlasts [`PATIENCE`].
 fn run(command: Command, args: &[&str], input: impl AsRef<[u8]>) -> Run {
     let mut command = assert_cmd::Command::from_std(command);
     let output = command.args(args).write_stdin(input.as_ref()).timeout(PATIENCE).output().unwrap();
@@ -66,19 +69,20 @@ impl Folder {
         Folder(tempfile::tempdir().unwrap()).with("peano.rho", PEANO)
     }
 
+    /// Adds a file to the folder.
     fn with(self, name: &str, text: &str) -> Folder {
         std::fs::write(self.0.path().join(name), text).unwrap();
         self
     }
 
-    /// `hedge`, without arguments.
+    /// A command that runs `hedge` in the folder. The caller adds the arguments.
     fn command(&self) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_hedge"));
         command.current_dir(self.0.path());
         command
     }
 
-    /// `hedge`, started by a shell that first runs `setup`.
+    /// A command that runs `hedge` in the folder, from a shell that first runs `setup`, such as a `ulimit` command.
     fn command_after(&self, setup: &str) -> Command {
         let mut command = Command::new("sh");
         command.args(["-c", &format!("{setup}; exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_hedge")]);
@@ -86,7 +90,8 @@ impl Folder {
         command
     }
 
-    /// Runs `hedge` in the folder, with `line` split at its spaces as the arguments, and `input` as standard input.
+    /// Runs `hedge` in the folder. The arguments are the space-separated words of `line`, and `input` is standard
+    /// input.
     fn hedge(&self, line: &str, input: impl AsRef<[u8]>) -> Run {
         hedge_in(self.0.path(), &line.split(' ').collect::<Vec<_>>(), input)
     }

@@ -10,8 +10,8 @@ use crate::random::{Choices, check};
 use crate::reference::{self, Condition, Normaliser, Rule, Stop, Term};
 use crate::{Mode, every_mode, load, machine, normalize};
 
-/// Checks that every mode gives the reference's result for each subject. Returns how many subjects were rewritten to a
-/// different term.
+/// Checks that the engine gives the reference's result for each subject, with each set of options in [`every_mode`].
+/// Returns how many subjects were rewritten to a different term.
 fn agree(rules: &[Rule], normaliser: Normaliser, subjects: &[Term]) -> Result<usize, TestCaseError> {
     let text: String = rules.iter().map(Rule::to_string).collect();
     let program = load(&text);
@@ -24,8 +24,9 @@ fn agree(rules: &[Rule], normaliser: Normaliser, subjects: &[Term]) -> Result<us
             let gave_up = *expected == Err(Stop::GaveUp);
             machine.limits_mut().steps = Some(if gave_up { 40 } else { 100_000 });
             if gave_up {
-                // The engine may find a normal form that is far too large to print, so it is not printed. The point is
-                // that the attempt does not affect the terms after it.
+                // The reference gave up, so there is no result to compare. The engine still runs the term briefly, to
+                // check that the attempt does not affect later terms. Its result may be far too large to print, so only
+                // the kind of error is checked.
                 let kind = machine.read(&term.to_string()).unwrap().normalize().err().map(|error| error.kind());
                 prop_assert!(matches!(kind, None | Some(ErrorKind::Budget | ErrorKind::Eval)), "{}", place());
                 continue;
@@ -63,8 +64,8 @@ fn outermost_agrees_with_the_reference() {
     random_programs_agree(Normaliser { is_outermost: true, label: "main" });
 }
 
-/// Native code turns functions that call one another under constructors into a loop, which builds each constructor with
-/// a hole and fills it later.
+/// If functions call one another under constructors, native code runs them as one loop. The loop builds each
+/// constructor with a hole for the call's result, and fills the hole later.
 #[test]
 fn mutual_recursion_under_constructors_agrees_with_the_reference() {
     const NAMES: [&str; 3] = ["u", "v", "w"];
@@ -76,8 +77,8 @@ fn mutual_recursion_under_constructors_agrees_with_the_reference() {
                 let state = [Term::Variable(1), Term::Apply("s", vec![Term::Variable(1)])][choices.below(2)].clone();
                 Term::Apply(choices.pick(&NAMES), vec![list, state])
             };
-            // A rule for each function and first element of a list. It calls a function on the list's tail, under up to
-            // three constructors.
+            // Make one rule for each pair of a function and a list's first element. Its right side calls some function
+            // on the list's tail, under up to three constructors. A list is built from `p(Head, Tail)` and `end`.
             let mut right = call(choices, Term::Variable(0));
             for _ in 0..choices.below(4) {
                 let short = Term::Apply("p", vec![constant("a"), constant("end")]);
@@ -100,8 +101,9 @@ fn mutual_recursion_under_constructors_agrees_with_the_reference() {
     });
 }
 
-/// Mostly unconditional rules on constructors, with calls as arguments of calls. `outermost` runs such rules on a fast
-/// path, and falls back to its general traversal (the zipper) for a deep pattern, a stuck call or a repeated variable.
+/// The rules here are mostly unconditional, match on constructors, and pass calls as arguments to calls. `outermost`
+/// runs such rules on a fast path, like a lazy functional language. It falls back to its general traversal (the zipper)
+/// for a deep pattern, a call that no rule matches, or a repeated variable.
 #[test]
 fn lazy_programs_agree_with_the_reference() {
     const FUNCTIONS: [(&str, usize); 5] = [("k", 0), ("u", 1), ("v", 2), ("w", 2), ("x", 3)];
@@ -111,6 +113,7 @@ fn lazy_programs_agree_with_the_reference() {
             let (name, arity) = if choices.one_in(30) { choices.pick(&FUNCTIONS) } else { choices.pick(&CONSTRUCTORS) };
             return Term::Apply(name, choices.several(arity, |choices| pattern(choices, depth - 1, variables)));
         }
+        // Usually make a new variable, and occasionally repeat the previous one.
         *variables += usize::from(*variables == 0 || !choices.one_in(30));
         Term::Variable(*variables - 1)
     }
@@ -142,8 +145,8 @@ fn lazy_programs_agree_with_the_reference() {
     assert!(rewritten.get() > 100, "only {rewritten:?} terms were rewritten");
 }
 
-/// Hundreds of ground patterns at one position are compared by their interned handles, and native code looks their
-/// rules up in tables.
+/// If hundreds of rules have ground patterns at one position, the subject's subterm there is interned, and its handle
+/// selects the rule. Native code looks the handle up in a table. A *key* below is such a ground pattern.
 #[test]
 fn tables_of_ground_terms_agree_with_the_reference() {
     fn nested(choices: &mut Choices) -> Term {
@@ -180,8 +183,8 @@ fn tables_of_ground_terms_agree_with_the_reference() {
     });
 }
 
-/// Rules that each test a few of many arguments would make a decision graph exponential, so the net uses an index for
-/// them instead.
+/// Rules that each test a few of many arguments would make a decision graph exponentially large, so the net uses a
+/// backtracking trie for them instead. The trie must still respect the order of the rules.
 #[test]
 fn the_first_of_many_overlapping_rules_wins() {
     const COLUMNS: usize = 16;
@@ -211,7 +214,8 @@ fn the_first_of_many_overlapping_rules_wins() {
     });
 }
 
-/// `outermost` is left out, because its count of failed attempts depends on which normal forms it still has cached.
+/// `outermost` is left out, because its step count may differ between modes. A rule that fails can count as a step, and
+/// how many rules `outermost` tries depends on which normal forms it still has cached.
 #[test]
 fn the_same_terms_exceed_a_step_budget_in_every_mode() {
     check(60, |choices| {

@@ -6,16 +6,19 @@ use std::path::Path;
 
 use super::{Continuity, Database, Remains, SEGMENT};
 
+/// The keys and values that the database is expected to hold.
 type Model = BTreeMap<Vec<u8>, Vec<u8>>;
 
+/// Opens the database with sled. Background flushing is off, so that the tests decide when to flush.
 fn start(folder: &Path) -> sled::Db {
     let config = sled::Config::new().path(folder).segment_size(SEGMENT as usize).flush_every_ms(None);
-    // Its threads keep the lock for a moment after it is closed.
+    // sled's threads keep the file lock for a moment after a database is closed, so retry for up to five seconds.
     let retry = |_| config.open().inspect_err(|_| std::thread::sleep(std::time::Duration::from_millis(10))).ok();
     (0..500).find_map(retry).unwrap()
 }
 
-/// Makes random writes to `db` and to `model`. They make sled split and merge nodes, reuse segments and write blobs.
+/// Makes the same random writes to `db` and to `model`. The writes make sled split and merge nodes, reuse segments, and
+/// write *blobs*, the separate files in which it keeps large records.
 fn churn(db: &sled::Db, model: &mut Model, random: &mut fastrand::Rng) {
     for _ in 0..150 {
         let (mut batch, first, removes) = (sled::Batch::default(), random.u32(..3000), random.u8(..3) == 0);
@@ -35,6 +38,7 @@ fn churn(db: &sled::Db, model: &mut Model, random: &mut fastrand::Rng) {
     db.flush().unwrap();
 }
 
+/// Checks that Hedge's reader finds exactly the model's contents, by key, by prefix and by predecessor.
 #[track_caller]
 fn assert_holds(files: &Database, model: &Model) {
     assert!(files.keys(b"").unwrap().iter().eq(model.keys()));
@@ -57,6 +61,7 @@ fn what_sled_wrote_is_read_back_and_sled_goes_on_from_it() {
         assert!(files.check_startable().is_ok() && files.shows_no_damage().unwrap());
         continuity = continuity.max(files.continuity());
 
+        // The reader for damaged databases must find every key's latest value too.
         let remains = Remains::open(folder.path()).unwrap();
         assert!(model.iter().all(|(key, value)| remains.get(key, 0).as_ref() == Some(value)));
 
@@ -64,6 +69,7 @@ fn what_sled_wrote_is_read_back_and_sled_goes_on_from_it() {
         db = if round % 2 == 0 { files.hand_over(|| Ok(start(folder.path()))).unwrap() } else { start(folder.path()) };
         assert!(db.iter().map(Result::unwrap).map(|(key, value)| (key.to_vec(), value.to_vec())).eq(model.clone()));
     }
+    // Check that the writes did make sled reuse segments, and that no segment was found broken.
     assert_eq!(continuity, Continuity::MissingSegments);
 }
 
@@ -73,6 +79,7 @@ fn a_log_that_is_cut_anywhere_ends_before_the_batch_that_was_cut() {
     let db = start(folder.path());
     for round in 0..12u8 {
         db.flush().unwrap();
+        // Before each batch, record the log's length and the database's contents.
         states.push((db.context.pagecache.log.stable_offset() as u64 + 1, model.clone()));
         let mut batch = sled::Batch::default();
         for key in (0..5).map(|number| vec![round / 2, number]) {
@@ -83,6 +90,7 @@ fn a_log_that_is_cut_anywhere_ends_before_the_batch_that_was_cut() {
     }
     drop(db);
     let log = std::fs::File::options().write(true).open(folder.path().join("db")).unwrap();
+    // Truncate the log a byte at a time. Recovery must give the last recorded state that lies wholly before the cut.
     for len in (states[0].0..states[11].0).rev() {
         log.set_len(len).unwrap();
         let files = Database::open(folder.path()).unwrap();
@@ -98,9 +106,11 @@ fn a_last_segment_that_is_erased_while_sled_starts_is_not_lost() {
     start(folder.path()).insert("key", "value").unwrap();
     let (files, path) = (Database::open(folder.path()).unwrap(), folder.path().join("db"));
     let before = std::fs::read(&path).unwrap();
+    // `hand_over` saves a copy of the log's last segment, and then calls the closure to start sled. This closure stands
+    // in for a sled that erases the log as it starts. `hand_over` must then fail, and restore the log.
     let outcome = files.hand_over(|| {
         std::fs::File::options().write(true).open(&path)?.write_all_at(&vec![0; before.len()], 0)?;
-        // This is what a kill at this moment would leave.
+        // If the process were killed at this moment, the next reader must still find the data, in the saved copy.
         assert_holds(&Database::open(folder.path()).unwrap(), &model);
         Ok(())
     });

@@ -1,4 +1,4 @@
-//! Tests of the store through its public interface. This file has what they share.
+//! Tests of the store through its public interface. This file has the fixtures that the tests share.
 
 mod basics;
 mod damage;
@@ -14,10 +14,10 @@ use std::path::{Path, PathBuf};
 use hedge_engine::{Format, Machine, Options, Program, Style, TermGraph};
 use hedge_store::{Entry, Error, Store};
 
-/// Each collection's keys and terms, in order.
+/// For each collection's name, its entries in key order. An entry is a key and the text of a term.
 type Contents = BTreeMap<String, Vec<(String, String)>>;
 
-/// Turns text into graphs and back.
+/// Converts between a term's text and a [`TermGraph`], the form in which the store takes and returns terms.
 struct Terms(Machine);
 
 impl Terms {
@@ -31,6 +31,7 @@ impl Terms {
         graph
     }
 
+    /// Loads the entry's term from the store, and prints it.
     fn try_text(&mut self, store: &Store, entry: &Entry) -> Result<String, Error> {
         let (mut graph, mut text) = (TermGraph::default(), Vec::new());
         store.load(entry, &mut graph)?;
@@ -59,7 +60,7 @@ impl Terms {
     }
 }
 
-/// A seeded random number generator. Each call returns a number below its argument.
+/// A seeded random number generator. The returned closure takes a bound, and gives a number below that bound.
 fn random(seed: u64) -> impl FnMut(u64) -> u64 {
     let mut state = seed;
     move |bound| {
@@ -68,7 +69,8 @@ fn random(seed: u64) -> impl FnMut(u64) -> u64 {
     }
 }
 
-/// The seeds of a property test. `HEDGE_SEED` and `HEDGE_CASES` give other and longer runs.
+/// The seeds of a property test, one for each case. `HEDGE_SEED` overrides the first seed, and `HEDGE_CASES` the number
+/// of cases.
 fn seeds(cases: u64) -> std::ops::Range<u64> {
     let setting = |name| std::env::var(name).ok().map(|value| value.parse().unwrap());
     let first = setting("HEDGE_SEED").unwrap_or(1);

@@ -1,5 +1,9 @@
 //! Compares the pattern calculus with a naive implementation that has named variables and contracts redexes in a random
 //! order.
+//!
+//! A *sum* `a | b` is a set of alternative results. An abstraction is applied only if its pattern and its argument meet
+//! the *side conditions*, which keep the calculus confluent. `docs/calculus.md` lists them for each of the three
+//! calculi: sequence, unordered and linear.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -11,14 +15,14 @@ use super::reduce;
 use crate::random::{Choices, check};
 use crate::{load, machine};
 
-/// No two binders use the same variable name. A sequence variable's name ends in `*`. The symbol `u` is unordered in
-/// the unordered calculus.
+/// A term of the calculus. No two binders use the same variable name. A sequence variable's name ends in `*`. In the
+/// unordered calculus, the arguments of the symbol `u` match in any order.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum Term {
     Symbol(&'static str),
     Variable(String),
     Apply(Box<[Term; 2]>),
-    /// The bound variables, and the pattern and the body.
+    /// An abstraction: the variables that it binds, and then the pair of its pattern and its body.
     Lambda(Vec<String>, Box<[Term; 2]>),
     Sum(Vec<Term>),
 }
@@ -46,10 +50,12 @@ fn apply(function: Term, args: impl IntoIterator<Item = Term>) -> Term {
 }
 
 impl Term {
+    /// The members of a sum. Any other term counts as a sum of one member.
     fn members(&self) -> Vec<Term> {
         if let Sum(members) = self { members.clone() } else { vec![self.clone()] }
     }
 
+    /// The immediate subterms.
     fn parts(&self) -> &[Term] {
         match self {
             Symbol(_) | Variable(_) => &[],
@@ -65,6 +71,7 @@ impl Term {
         (head, [args, vec![parts[1].clone()]].concat())
     }
 
+    /// Whether the term or any subterm passes the test.
     fn any(&self, test: &dyn Fn(&Term) -> bool) -> bool {
         test(self) || self.parts().iter().any(|part| part.any(test))
     }
@@ -113,8 +120,9 @@ struct Naive<'a> {
     is_linear: bool,
     /// How many variable names have been made.
     names: usize,
-    /// Whether a variable inside a larger pattern has been bound to a term that a pattern of just that variable may not
-    /// match. Such a step does not preserve the side conditions, so confluence is not guaranteed.
+    /// Whether some step has bound a variable to a term that is not stable (see [`Naive::is_stable`]). Only a variable
+    /// inside a larger pattern can get such a value. That step does not preserve the side conditions, so confluence is
+    /// not guaranteed, and the test skips the term.
     may_lose_confluence: bool,
 }
 
@@ -135,6 +143,7 @@ impl Naive<'_> {
         apply(Symbol(["f", "u"][self.choices.below(2)]), args)
     }
 
+    /// A random argument. Unlike the result of [`Naive::term`], it may be a sequence variable.
     fn argument(&mut self, depth: usize, scope: &[String]) -> Term {
         match scope.get(self.choices.below(2 * scope.len())) {
             Some(name) => Variable(name.clone()),
@@ -142,7 +151,7 @@ impl Naive<'_> {
         }
     }
 
-    /// A random abstraction. Half have just a variable as their pattern.
+    /// A random abstraction. In half of the cases its pattern is a single variable.
     fn lambda(&mut self, depth: usize, scope: &[String]) -> Term {
         let is_plain = self.choices.one_in(2);
         let binders: Vec<_> = (0..if is_plain { 1 } else { self.choices.below(3) })
@@ -174,7 +183,8 @@ impl Naive<'_> {
         }
     }
 
-    /// Applies a match to a term. Every binder on the way is renamed, to avoid capture.
+    /// Applies a substitution to a term, and renames every bound variable to avoid capture. The result is a sequence,
+    /// since the term may be a sequence variable.
     fn substitute(&mut self, term: &Term, substitution: &Substitution) -> Vec<Term> {
         match term {
             Variable(name) if let Some(value) = substitution.get(name) => {
@@ -200,7 +210,9 @@ impl Naive<'_> {
         }
     }
 
-    /// A text that is equal for terms that differ only in the names of bound variables, and in the order under `u`.
+    /// A key for comparing terms. Two terms get the same key if they differ only in the names of bound variables or, in
+    /// the unordered calculus, in the order of `u`'s arguments. `bound` lists the variables that enclosing abstractions
+    /// bind, outermost first.
     fn key(&self, term: &Term, bound: &[String]) -> String {
         let (head, args) = term.spine();
         let mut keys: Vec<_> = args.iter().map(|arg| self.key(arg, bound)).collect();
@@ -289,8 +301,8 @@ impl Naive<'_> {
         }
     }
 
-    /// Whether a pattern that is just a variable may match the term: the term has no sum, no binder of a sequence
-    /// variable, and no unordered symbol.
+    /// Whether the term is *stable*: it has no sum, no binder of a sequence variable, and no unordered symbol. The side
+    /// conditions let a pattern that is a single variable match only a stable term.
     fn is_stable(&self, term: &Term) -> bool {
         !term.any(&|part| match part {
             Lambda(binders, _) => binders.iter().any(|name| name.ends_with('*')),
@@ -304,6 +316,7 @@ impl Naive<'_> {
         let (free, has_sum) = (pattern.free(), |term: &Term| term.any(&|part| matches!(part, Sum(_))));
         let count = |name| free.iter().filter(|&other| other == name).count();
         let is_normal = |term: &Term| !has_sum(term) && !term.any(&|part| self.is_redex(part));
+        // The side conditions.
         let is_defined = !argument.is_sequence()
             && binders.iter().all(|name| count(name) > 0)
             && match pattern {
@@ -368,7 +381,8 @@ impl Naive<'_> {
         }
     }
 
-    /// `None` if the reduction takes too many steps or the term grows too large.
+    /// Reduces the term to a normal form, in a random order. `None` if that takes too many steps or the term grows too
+    /// large.
     fn normal_form(&mut self, mut term: Term) -> Option<Term> {
         for _ in 0..60 {
             let is_wide = |part: &Term| matches!(part.spine(), (_, args) if args.len() > 5);
@@ -400,7 +414,8 @@ fn any_order_of_reduction_reaches_the_same_normal_form() {
         let results = [(); 3].map(|()| naive.normal_form(term.clone()));
         for result in results.into_iter().flatten().filter(|_| !naive.may_lose_confluence) {
             let (term, result) = (term.show(), result.show());
-            // A sum is a set up to renaming. So the two results are equal exactly if their sum has as many members as
+            // The engine reduces the term, the naive result, and the sum of the two. A sum merges members that are
+            // equal up to renaming. So the first two normal forms are equal exactly if the third has as many members as
             // each of them.
             let [of_term, of_result, of_sum] = [term.clone(), result.clone(), format!("{term} | {result}")]
                 .map(|text| reduce(machine, calculus, &text));
@@ -413,6 +428,8 @@ fn any_order_of_reduction_reaches_the_same_normal_form() {
                 of_term,
                 of_result
             );
+            // With a budget of no steps, check that the engine takes the naive result and its own output for normal
+            // forms.
             machine.limits_mut().steps = Some(0);
             prop_assert_eq!(reduce(machine, calculus, &result), of_result);
             prop_assert_eq!(reduce(machine, calculus, &of_term).len(), of_term.len(), "{} reads back", of_term);

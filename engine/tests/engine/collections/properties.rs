@@ -2,8 +2,11 @@
 //! the bags' indexes, and *histories*, which let a loop skip the arguments that an earlier search has rejected.
 //!
 //! A random program changes one sequence or bag many times, and its rules are tried after each change. The reference
-//! runs the program on the backtracker, where terms of this size stay flat and each search starts afresh. The other
-//! machines run under stress, where the same terms are ropes.
+//! machine runs the program on the backtracker, where terms of this size stay flat and each search starts afresh. The
+//! machines under test run plans. Most have the option `stress`, which makes even these short terms ropes.
+//!
+//! `bag` and `times` are associative and commutative, `word` is associative, `crowd` is commutative, and all the other
+//! symbols are free.
 
 use std::cell::Cell;
 
@@ -13,10 +16,12 @@ use proptest::prelude::*;
 use crate::random::{Choices, check};
 use crate::{every_mode, load, machine, normalize};
 
-/// `feed` applies a list of changes to the collection in a `box`. `SYMBOL` and `BEFORE` are replaced before loading.
+/// The rules that every program starts with. `box(K, Collection)` holds a number `K`, the *key*, and the collection.
+/// `feed` applies a list of changes to a box. Before loading, `SYMBOL` is replaced by the collection's symbol, and
+/// `BEFORE` by a sequence variable if that symbol is ordered, or else by nothing.
 ///
-/// The rule for `never` is there to keep `choice(main)` on the backtracker. It does so because it also applies to part
-/// of a larger bag, which a strategy's plan cannot do.
+/// The rule for `never` keeps the reference's strategy, `choice(main)`, on the backtracker. That rule can apply to some
+/// of the arguments of a larger bag (extension), and a strategy's plan cannot apply a rule in that way.
 const PRELUDE: &str = "
     :- theory(bag, [assoc, comm]).  :- theory(word, [assoc]).  :- theory(crowd, [comm]).  :- theory(times, [assoc, comm]).
     bag(never, never) ==> never.
@@ -32,6 +37,7 @@ fn number(choices: &mut Choices) -> String {
     choices.below(7).to_string()
 }
 
+/// A random ground element of the collection.
 fn element(choices: &mut Choices) -> String {
     let [a, b] = [(); 2].map(|()| number(choices));
     match choices.below(10) {
@@ -46,8 +52,8 @@ fn element(choices: &mut Choices) -> String {
     }
 }
 
-/// A pattern for one argument. If it has a variable that could take a group of arguments, an `integer` test for that
-/// variable is added to `tests`.
+/// A pattern for one element of the collection. A variable directly under an associative symbol could take several
+/// arguments at once. To restrict such a variable to one argument, an `integer` test for it is added to `tests`.
 fn item(choices: &mut Choices, variables: &[&'static str], tests: &mut Vec<String>) -> String {
     let part = |choices: &mut Choices| match choices.below(8) {
         0 => number(choices),
@@ -71,10 +77,11 @@ fn item(choices: &mut Choices, variables: &[&'static str], tests: &mut Vec<Strin
     }
 }
 
-/// A random rule for a collection of `symbol`. Its right side has fewer arguments than its left, so the program ends.
+/// A random rule for a collection whose head is `symbol`. Its right side has fewer elements than its left, so the
+/// program terminates.
 ///
-/// A *boxed* rule matches the whole `box(K, …)`, and may use the key `K`. Any other rule matches just some arguments of
-/// an associative symbol. For example:
+/// A *boxed* rule matches the whole `box(K, …)`, and may use the key `K`. An unboxed rule matches just some arguments
+/// of an associative symbol. Here is one of each:
 ///
 /// ```text
 /// box(K, list(s_A, e(X, Y), g(X), s_B)) ==> box(K, list(s_A, m(X, 3), s_B)) :- X > K.
@@ -86,7 +93,8 @@ fn rule(choices: &mut Choices, symbol: &str) -> String {
     let count = choices.pick(&[2, 2, 2, 1, 3]).max(2 - usize::from(is_boxed));
     let mut tests = Vec::new();
     let mut items = choices.several(count, |choices| item(choices, variables, &mut tests));
-    // A variable that an earlier item has bound may also stand alone, without a test.
+    // Sometimes start with a pair such as `g(W), W`. The lone `W` needs no `integer` test, since the first pattern
+    // binds it.
     if symbol == "bag" && choices.one_in(3) {
         let pair = choices.pick(&[["g(W)", "W"], ["m(_, W)", "W"], ["times(X, W)", "W"]]);
         items.splice(..count.min(2), pair.map(str::to_owned));
@@ -108,7 +116,8 @@ fn rule(choices: &mut Choices, symbol: &str) -> String {
             _ => format!("\\+ {a} =:= {b}"),
         });
     }
-    // Sometimes the last condition computes a value, from a variable that the tests before it may not have read.
+    // Sometimes the last condition computes a value. In a boxed rule that value depends on `K`, which the earlier tests
+    // may not have read.
     let mut bound = bound;
     if choices.one_in(3) {
         tests.push(format!("Next is ({} + 1) mod 7", if is_boxed { "K" } else { "1" }));
@@ -118,6 +127,8 @@ fn rule(choices: &mut Choices, symbol: &str) -> String {
     let results = choices.several(kept, |choices| {
         format!("{}({}, {})", choices.pick(&["e", "m"]), choices.pick(&bound), choices.pick(&bound))
     });
+    // Writes one side of the rule around the elements `parts`. In an ordered collection, `gap`, unless it is empty, is
+    // a sequence variable to put after the first element.
     let side = |parts: &[String], gap: &str| match symbol {
         _ if !is_boxed => format!("{symbol}({})", parts.join(", ")),
         "bag" | "crowd" => format!("box(K, {symbol}({}))", [parts, &["s_Rest".to_owned()]].concat().join(", ")),

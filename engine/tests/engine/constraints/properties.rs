@@ -1,4 +1,6 @@
 //! Compares the solver with a brute-force search through small values, and with the matcher.
+//!
+//! `a` and `b` are constants, `f` and `h` are free symbols, and `g` is commutative. `hole` is the hole of a context.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -10,7 +12,7 @@ use crate::random::{Choices, check};
 use crate::{Mode, answers, load, machine};
 
 const PROGRAM: &str = ":- theory(g, [comm]). same(X, X).";
-/// Each variable and the values that are tried for it.
+/// Each variable, and the values that the brute-force search tries for it.
 const VARIABLES: [(&str, &[&str]); 7] = [
     ("X", &["a", "b", "f(a)", "g(a,b)"]),
     ("Y", &["a", "b", "f(a)"]),
@@ -45,6 +47,7 @@ fn parse(text: &mut &str) -> Vec<Term> {
     terms
 }
 
+/// The sequence in Hedge's syntax, always in parentheses.
 fn show(terms: &[Term]) -> String {
     let one = |Term { name, args }: &Term| match (name.as_str(), &args[..]) {
         ("*", _) => format!("({}*)", show(args)),
@@ -77,6 +80,7 @@ impl Term {
         self.name == name || self.args.iter().any(|arg| arg.has(name))
     }
 
+    /// Puts `inner` into this context's hole.
     fn plug(&self, inner: &Term) -> Term {
         if self.name == "hole" {
             inner.clone()
@@ -85,7 +89,7 @@ impl Term {
         }
     }
 
-    /// Substitutes the values. The result is a sequence, since the term may be a sequence variable.
+    /// Replaces each variable by its value. The result is a sequence, since the term may be a sequence variable.
     fn instance(&self, values: &[(&str, Vec<Term>)]) -> Vec<Term> {
         let args: Vec<_> = self.args.iter().flat_map(|arg| arg.instance(values)).collect();
         match values.iter().find(|(name, _)| *name == self.name) {
@@ -116,7 +120,8 @@ impl Term {
         }
     }
 
-    /// A context's applications from the root down to the hole, each with `hole` in place of the next.
+    /// A context's applications from the root down to the hole, each with `hole` in place of the next application.
+    /// `f(a, g(hole))` gives `f(a, hole)` and `g(hole)`.
     fn layers(&self) -> Vec<Term> {
         let Some(at) = self.args.iter().position(|arg| arg.has("hole")) else { return Vec::new() };
         let mut layer = self.clone();
@@ -134,7 +139,7 @@ fn permutations(terms: &[Term]) -> Vec<Vec<Term>> {
     if terms.is_empty() { vec![Vec::new()] } else { firsts.flat_map(starting).collect() }
 }
 
-/// Where a generated term stands, which decides whether it may be a sequence variable.
+/// The position of a generated term. Only a term in a sequence may be a sequence variable.
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
     InSequence,
@@ -161,12 +166,13 @@ struct Generator<'a> {
 }
 
 impl Generator<'_> {
+    /// A generator whose terms use at most `count` different variables.
     fn new(choices: &mut Choices, count: usize) -> Generator<'_> {
         let variables: BTreeSet<_> = (0..count).map(|_| choices.pick(&VARIABLES)).map(|(name, _)| name).collect();
         Generator { choices, variables: variables.into_iter().collect() }
     }
 
-    /// One of the `symbols`, or one of the generator's variables that `is_wanted`.
+    /// Picks one of the `symbols`, or one of the generator's variables for which `is_wanted` returns true.
     fn name(&mut self, symbols: &[&'static str], is_wanted: impl Fn(&str) -> bool) -> &'static str {
         let variables: Vec<_> = self.variables.iter().copied().filter(|name| is_wanted(name)).collect();
         let names = if variables.is_empty() || self.choices.one_in(2) { symbols } else { &variables };
@@ -192,6 +198,7 @@ impl Generator<'_> {
         )
     }
 
+    /// A random context of up to two applications, whose heads may be function or context variables.
     fn context(&mut self) -> Term {
         (0..self.choices.below(3)).fold(leaf("hole"), |inner, _| {
             let name = self.name(&["f", "g"], |name| name.starts_with(['c', 'f']));
@@ -242,13 +249,15 @@ fn holds(Constraint { left, relation, right }: &Constraint, values: &[(&str, Vec
     }
 }
 
+/// The values that [`VARIABLES`] lists for the variable.
 fn values(name: &str) -> &'static [&'static str] {
     let (_, values) = VARIABLES.iter().find(|(variable, _)| *variable == name).unwrap();
     values
 }
 
-/// The assignments under which the goal has an answer, as a sorted list of terms `n(…)`. Each argument is the index of
-/// a variable's value in `VARIABLES`.
+/// Asks the solver which assignments of values to `variables` satisfy the goal. The result is one line with a sorted
+/// list, such as `[n(0,2),n(1,0)]`. Each `n(…)` is an assignment, and each of its arguments is an index into one
+/// variable's values in `VARIABLES`.
 fn solutions(machine: &mut Machine, goal: &str, variables: &[&str]) -> Vec<String> {
     let choice = |(at, name): (usize, &&str)| {
         let cases = values(name).iter().enumerate().map(|(number, value)| {
@@ -294,7 +303,9 @@ fn a_constraint_and_its_answers_have_the_same_ground_solutions() {
             .collect();
         let goal = parts.join(", ");
         prop_assert_eq!(solutions(machine, &goal, &variables), &expected, "{}", goal);
-        // The disjunction of the answers, with their suspended constraints, must have the same solutions as the goal.
+        // An answer is itself a goal: its bindings, and any constraints that are still waiting. The disjunction of all
+        // the answers must have the same solutions as the original goal. That is checked only if the limit of 200 has
+        // cut no answer off.
         let results = answers(machine, &goal, 200);
         let result = format!("({} fail)", results.iter().map(|answer| format!("({answer}) ; ")).collect::<String>());
         if results.len() < 200 {
@@ -324,8 +335,8 @@ fn the_solver_and_the_matcher_agree_when_one_side_is_ground() {
         let expected = found(format!("id :: {subject} ==> {pattern}"));
         prop_assert!(!expected.is_empty());
         prop_assert_eq!(found(format!("same({pattern}, {subject})")), &expected[..], "{} {}", pattern, subject);
-        // Hiding the subject's constants behind variables keeps it from being ground, so the solver uses its own rules
-        // and not the matcher.
+        // Replace the subject's constants by function variables, which are bound only after the equation. The subject
+        // is then not ground, so the solver uses its own inference rules and does not call the matcher.
         let hidden = subject.replace('a', "f_a").replace('b', "f_b");
         let late = found(format!("{pattern} = {hidden}, f_a = a, f_b = b"));
         let mut late: Vec<_> = late

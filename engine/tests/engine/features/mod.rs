@@ -1,9 +1,18 @@
 //! Property tests that combine all the features of patterns. They compare the matcher, the net, the plans and the
 //! solver with the naive matcher in `reference.rs`.
 //!
-//! A *problem* is a random pattern with its constraints and a few subjects. The problem with the number `n` is loaded
-//! in three forms: as a pattern whose matches are listed, as a rule `has(kn(Pattern), Wanted)` for the plans, and as a
-//! clause `head(kn(Pattern), Record)` for the solver. See [`Problem::record`] for `Record` and `Wanted`.
+//! A *problem* is a random pattern with its constraints and a few subjects. Each problem is loaded in three forms. For
+//! problem 1, they are:
+//!
+//! - The pattern alone, whose matches the matcher lists.
+//! - The rule `has(k1(Pattern), Wanted) ==> yes :- Record == Wanted`, which runs as a plan.
+//! - The clause `head(k1(Pattern), Record)`, for the solver.
+//!
+//! `Record` is a term that holds all the pattern's variables (see [`Problem::record`]). So the rule applies exactly if
+//! the pattern has the match that the caller passes as `Wanted`.
+//!
+//! The header of `tree.rs` lists the symbols and their theories, and that of `reference.rs` defines *group*, *layer*,
+//! *dissolve* and *collapse*.
 
 mod random;
 pub(crate) mod reference;
@@ -28,6 +37,7 @@ const PROBLEMS: usize = 12;
 
 type Outcome = Result<(), TestCaseError>;
 
+/// Parses one of the engine's answers. The test case fails if the answer cannot be parsed.
 fn read(answer: &str) -> Result<Bindings, TestCaseError> {
     read_answer(answer, &[&VARIABLES[..], &SYMBOLS].concat())
         .ok_or_else(|| TestCaseError::fail(format!("the answer is `{answer}`")))
@@ -41,15 +51,17 @@ fn text(constraint: &Constraint) -> String {
 }
 
 impl Problem {
+    /// The naive matcher, set up for this problem's pattern and constraints.
     fn reference<'a>(&self, signature: &'a Signature) -> Reference<'a> {
         let roots =
             [&self.pattern].into_iter().chain(self.constraints.iter().map(|constraint| constraint.expression()));
         Reference { signature: Some(signature), dissolving: dissolving(roots) }
     }
 
-    /// The extra matches that the engine is allowed to give. A sequence taken from a bag may come in several orders if
-    /// either of two constraints can bind a variable, or if a constraint mentions a sequence variable. For such a
-    /// problem this returns the matches in all their orders, and otherwise nothing.
+    /// The extra matches that the engine is allowed to give. The engine may give a sequence from a bag in several
+    /// orders in two cases: two constraints mention a variable that the pattern does not bind, or a constraint's
+    /// expression mentions a sequence variable. In those cases this returns the matches with their sequences in every
+    /// valid order. Otherwise it returns the empty set.
     fn reorderings(&self, signature: &Signature, subject: &Tree) -> BTreeSet<Bindings> {
         let mentions = |name| {
             self.constraints
@@ -67,6 +79,7 @@ impl Problem {
         states.into_iter().map(|state| state.values).collect()
     }
 
+    /// The problem's `where` clause, with its constraints and its defaults. Empty if there are none.
     fn constraints_text(&self) -> String {
         let defaults = self.defaults.iter().map(|(name, value)| format!("default({name}, {})", value[0]));
         let all: Vec<_> = self.constraints.iter().map(text).chain(defaults).collect();
@@ -84,11 +97,14 @@ impl Problem {
                 .all(|part| part.name != "{}" && (part.kind().is_empty() || part.is_named()))
     }
 
+    /// Whether the variable occurs in the pattern.
     fn has(&self, variable: &str) -> bool {
         self.pattern.subterms().iter().any(|part| part.name == variable)
     }
 
-    /// A term `r(v(…), …)` that mentions each of the pattern's variables, so that an instance of it records a match.
+    /// A term that holds each of the pattern's variables, so that an instance of the term records a match. For the
+    /// pattern `f(s_X, c_C(x))` it is `r(v(c_C(h)), v(s_X))`. Each `v` delimits one value, and `h` fills a context's
+    /// hole.
     fn record(&self) -> Tree {
         let variables = VARIABLES.into_iter().filter(|name| self.has(name));
         Tree::new(
@@ -105,8 +121,9 @@ impl Problem {
     }
 }
 
-/// Checks that the matcher gives each expected match exactly once, and otherwise only `reorderings`. The program has
-/// each pattern `copies` times, which varies the kind of net that is built.
+/// Checks that the matcher gives each expected match exactly once, and no other match except those that `reorderings`
+/// allows. `expected` and `reorderings` are indexed by problem. The program has `copies` copies of each pattern, since
+/// the number of patterns decides which kind of net is built.
 fn check_matcher(
     matcher: &mut Machine,
     copies: usize,
@@ -137,6 +154,7 @@ fn check_matcher(
     Ok(())
 }
 
+/// Prints the matches, one on each line, for a failure message.
 fn lines<'a>(all: impl IntoIterator<Item = &'a Bindings>) -> String {
     let line = |values: &Bindings| {
         values.iter().map(|(name, value)| format!("{name} = {}", show(value))).collect::<Vec<_>>().join(", ")
@@ -144,8 +162,9 @@ fn lines<'a>(all: impl IntoIterator<Item = &'a Bindings>) -> String {
     all.into_iter().map(|values| format!("  {{{}}}", line(values))).collect::<Vec<_>>().join("\n")
 }
 
-/// Checks the plan of a rule whose condition accepts only one given match. The rule must apply for the `expected`
-/// matches, and must not for the other `candidates`, which ignore the constraints.
+/// Checks the plan of the problem's `has` rule, whose condition accepts only the match that is passed to it.
+/// `candidates` are the pattern's matches without its constraints, and `expected` are the matches with them. The rule
+/// must apply for an expected match, and for no other candidate. Up to two of each are tried.
 fn check_plan(
     plans: &mut Machine,
     number: usize,
@@ -164,10 +183,12 @@ fn check_plan(
     Ok(())
 }
 
-/// Checks the solver on the problem as an equation, placed at random among the constraints.
+/// Checks the solver on a goal that equates the pattern with the subject. The equation is placed at random among the
+/// constraints.
 ///
-/// The solver must give each match in every valid order. It may give more, because it substitutes values for
-/// variables as it goes. Any such answer must satisfy the reference once those values are substituted.
+/// The solver must give each match, with its sequences in every valid order. The solver may also give further answers,
+/// because it substitutes values for variables as it goes. The reference must accept each further answer once its
+/// values are substituted.
 fn check_solver(
     choices: &mut Choices,
     solver: &mut Machine,
@@ -191,9 +212,10 @@ fn check_solver(
     let found = answers(solver, &goal, u64::MAX).iter().map(|answer| read(answer)).collect::<Result<BTreeSet<_>, _>>();
     let found = found.map_err(|error| TestCaseError::fail(format!("{goal}: {error}")))?;
     let strict = Reference { signature: Some(signature), ..Reference::default() };
-    // The solver may miss one kind of match. A context variable takes a group of an associative symbol's arguments
-    // only through a parent that collapses. If the solver first learns that the parent's other arguments are empty, the
-    // parent has already gone by then.
+    // The solver may miss one kind of match. A context variable can take a group of an associative symbol's arguments
+    // only through a parent that collapses. If the solver first learns that the parent's other arguments are empty, it
+    // removes the parent, and the group is never tried. So a missing match is excused if the pattern stops matching
+    // once the match's empty sequences are substituted into it.
     let needs_its_parent = |values: &Bindings| {
         let is_parent = |part: &&Tree| {
             tree::identity_element(part.name).is_some() && part.args.iter().any(|arg| arg.kind() == "c_")
@@ -223,8 +245,8 @@ fn check_solver(
     Ok(())
 }
 
-/// Checks that a constraint's verdict on a value does not depend on which parts of the value are known when the
-/// constraint is posted.
+/// Checks that whether a value satisfies a constraint does not depend on which parts of the value are known when the
+/// solver meets the constraint. A constraint whose expression has named variables is skipped.
 fn check_membership(
     choices: &mut Choices,
     solver: &mut Machine,
@@ -243,12 +265,14 @@ fn check_membership(
     state.values = values.clone();
     let holds = !Reference { signature: Some(signature), ..Reference::default() }.check(constraint, &state).is_empty();
     let (goal, found) = (goals.join(", "), answers(solver, &goals.join(", "), 1));
+    // The goal binds every variable, so no constraint may be left waiting in the answer.
     prop_assert!(found.iter().all(|line| !line.contains(" in ") && !line.contains(':')), "{goal} gives {found:?}");
     prop_assert_eq!(!found.is_empty(), holds, "{}", goal);
     Ok(())
 }
 
-/// Replaces some parts of the term by variables, and adds the equations that bind those variables to `goals`.
+/// Replaces some parts of the term by variables, and adds the equations that bind those variables to `goals`. For
+/// example, `f(x, y)` may become `f(x, s_A)`, with the equation `s_A = y`.
 fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) -> Tree {
     const NAMES: [[&str; 4]; 3] =
         [["i_A", "s_A", "f_A", "c_A"], ["i_B", "s_B", "f_B", "c_B"], ["i_C", "s_C", "f_C", "c_E"]];
@@ -275,7 +299,8 @@ fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) ->
         }
         _ => return Tree::new(term.name, term.args.iter().map(|arg| with_unknowns(choices, arg, goals)).collect()),
     };
-    // Without arguments, a symbol with an identity would be read as its identity element. So the equation gives it two.
+    // Without arguments, a symbol with an identity would be read as its identity element. So the equation that binds a
+    // function variable to such a symbol applies both sides to two dummy arguments.
     goals.push(match name == function {
         true if tree::identity_element(value.name).is_some() => format!("same({name}(h, k), {value}(h, k))"),
         true => format!("same({name}, {value})"),

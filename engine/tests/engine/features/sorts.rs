@@ -1,5 +1,7 @@
 //! A naive reference for sorts: a term has a sort if some order and some grouping of its arguments fits an overload of
 //! its symbol.
+//!
+//! An *overload* is one `signature` declaration of a symbol. A *word* is a sequence of sorts, one for each argument.
 
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
@@ -7,6 +9,7 @@ use std::collections::{BTreeSet, HashMap};
 use super::reference::{Reference, permutations};
 use super::tree::{Tree, is_assoc, is_comm, leaf};
 
+/// All the sorts that a term has: its least sorts and their supersorts.
 type Sorts = BTreeSet<&'static str>;
 
 /// `low` and `other` are subsorts of `top`. `left` and `right` are unrelated to any other sort.
@@ -15,7 +18,8 @@ pub(super) const SORTS: [&str; 5] = ["low", "top", "other", "left", "right"];
 /// How many different sets [`overloads`] can return.
 pub(super) const KINDS: usize = 9;
 
-/// The set of overloads with the number `kind`. Each is an expression for the arguments' sorts, and a result sort.
+/// The set of overloads with the number `kind`. Each overload is a regular expression for the arguments' sorts, and a
+/// result sort.
 fn overloads(kind: usize) -> Vec<(Tree, &'static str)> {
     let all = |parts: &[Tree]| Tree::new(",", parts.to_vec());
     let star = |body: &Tree| Tree::new("*", vec![body.clone()]);
@@ -45,6 +49,7 @@ struct Application {
 }
 
 thread_local! {
+    /// A cache of the results of `of_application`.
     static KNOWN: RefCell<HashMap<Application, Sorts>> = RefCell::default();
 }
 
@@ -54,6 +59,7 @@ pub(super) struct Signature {
 }
 
 impl Signature {
+    /// The signature as declarations in Hedge's language.
     pub(super) fn text(&self) -> String {
         let overloaded = self.symbols.iter().flat_map(|&(name, kind)| {
             overloads(kind).into_iter().map(move |(args, result)| format!(":- signature({name}, {args}, {result}).\n"))
@@ -63,6 +69,7 @@ impl Signature {
         [fixed.to_owned()].into_iter().chain(overloaded).collect()
     }
 
+    /// All the sorts of a ground term. The set is empty if the term is ill-sorted.
     pub(super) fn sorts(&self, term: &Tree) -> Sorts {
         match (term.name, self.symbols.iter().find(|(name, _)| *name == term.name)) {
             ("x", _) if term.args.is_empty() => upwards("low"),
@@ -82,6 +89,9 @@ fn upwards(sort: &'static str) -> Sorts {
     [sort].into_iter().chain(matches!(sort, "low" | "other").then_some("top")).collect()
 }
 
+/// The sorts of an application, by exhaustive search. The search starts from every word that picks one sort for each
+/// argument. It permutes a word if the symbol is commutative, and groups parts of the word if the symbol is
+/// associative. Each word that it reaches contributes the result sorts of the overloads that accept that word.
 fn of_application(Application { kind, name, args }: &Application) -> Sorts {
     let (overloads, mut known) = (overloads(*kind), HashMap::new());
     let mut results = |word: &[Tree]| -> Sorts {
@@ -96,8 +106,8 @@ fn of_application(Application { kind, name, args }: &Application) -> Sorts {
     });
     let orders = |word: &[Tree]| if is_comm(name) { permutations(word) } else { BTreeSet::from([word.to_vec()]) };
     let (mut pending, mut seen, mut sorts) = (words, BTreeSet::new(), Sorts::new());
-    // Each step replaces a group of arguments by one of the group's sorts. An empty group makes the word longer, so the
-    // length has to be capped.
+    // Each step replaces a group of adjacent arguments by one of the group's sorts. Replacing an empty group makes the
+    // word longer, so a word is limited to one more than the number of arguments, which makes the search end.
     while let Some(word) = pending.pop() {
         for word in orders(&word).into_iter().filter(|word| word.len() <= args.len() + 1 && seen.insert(word.clone())) {
             sorts.extend(results(&word));

@@ -1,4 +1,5 @@
-//! Compares the matcher, its index, its pretests and the rules that use it with the naive matcher in `reference.rs`.
+//! Compares the matcher with the naive matcher in `reference.rs`. The tests also cover the net's index of patterns, the
+//! pretests, and rewriting with rules that need the matcher.
 
 use std::cell::Cell;
 
@@ -10,7 +11,7 @@ use super::reference::{Bindings, Constrained, Rewriter, Tree, joined};
 use crate::random::check;
 use crate::{Mode, every_mode, load, machine, normalize};
 
-/// A match as Hedge prints it.
+/// A match as Hedge prints it: the variables in order of first occurrence, or `true` if the match binds none.
 fn answer(pattern: &Constrained, bindings: &Bindings) -> String {
     let mut names = pattern.pattern.names();
     names.extend(pattern.constraints.iter().flat_map(|(_, expression)| expression.names()));
@@ -25,8 +26,8 @@ fn answer(pattern: &Constrained, bindings: &Bindings) -> String {
     Some(shown.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty()).unwrap_or("true".to_owned())
 }
 
-/// Matches random subjects against sets of `count` patterns. The order of the matches is compared only for
-/// `Fragment::Ordered`.
+/// Runs `cases` cases, each of which matches random subjects against a set of `count` patterns. The order of the
+/// matches is compared only for `Fragment::Ordered`, since it is not specified for the other patterns.
 fn matchers_agree(cases: u32, count: usize, fragment: Fragment) {
     let is_ordered = fragment == Fragment::Ordered;
     let (tried, matched) = (Cell::new(0), Cell::new(0));

@@ -1,5 +1,5 @@
-//! Strategies over random rules. A label's results are compared with the naive reference, and the built-in combinators
-//! with their definitions as rules.
+//! Tests strategies on random rules. The results of the rules under one label are compared with those of the naive
+//! matcher in `reference.rs`. The built-in combinators are compared with rules that define the same combinators.
 
 use std::cell::Cell;
 
@@ -11,8 +11,9 @@ use super::reference::{Bindings, Condition, Rule, Tree};
 use crate::random::{Choices, check};
 use crate::{Mode, answers, load, machine};
 
-/// The combinators as sections 5.2.3 and 5.4 of Dundua's thesis define them, with `my_` before each name, and a few
-/// small strategies to apply them to.
+/// Rules that define the combinators as in sections 5.2.3 and 5.4 of Dundua's thesis, with `my_` before each name.
+/// `some(S)` succeeds if `S` applies anywhere in a sequence of terms. `parts`, `shrink` and `fact` are small strategies
+/// to pass to the combinators.
 const DEFINITIONS: &str = "
     my_compose(S, T) :: s_X ==> s_Z :- S :: s_X ==> s_Y, T :: s_Y ==> s_Z.
     my_choice(S, _) := S.
@@ -42,7 +43,8 @@ const DEFINITIONS: &str = "
     fact :: a ==> b.  fact :: a ==> f(b).  fact :: f(a) ==> b.
 ";
 
-/// Random rules whose conditions match without normalising.
+/// Random rules. Each condition matches its pattern against its term as that term stands, without normalising the term
+/// first.
 fn rules(generator: &mut Generator<'_>) -> Vec<Rule> {
     let mut rules: Vec<_> = (0..1 + generator.choices.below(6)).map(|_| generator.rule()).collect();
     rules.iter_mut().flat_map(|rule| &mut rule.conditions).for_each(|condition| condition.is_normalised = false);
@@ -53,7 +55,8 @@ fn labelled(label: &str, rules: &[Rule]) -> String {
     rules.iter().map(|rule| format!("{label} :: {rule}")).collect()
 }
 
-/// A random strategy. Each combinator's name has `@` before it, which the caller replaces by `my_` or by nothing.
+/// A random strategy. Each combinator's name has `@` before it. The caller replaces `@` by `my_` to get the rules of
+/// [`DEFINITIONS`], or removes it to get the built-in combinators.
 fn strategy(choices: &mut Choices, depth: usize) -> String {
     const UNARY: [&str; 9] = [
         "nf",
@@ -93,6 +96,7 @@ fn built_in_strategies_agree_with_their_definitions_as_rules() {
             let ending = generator.choices.pick(&["s_R", "s_R", "R", "R, !", "s_R, !"]);
             let goal = format!("{} :: {subject} ==> {ending}", strategy(generator.choices, depth));
             let expected = answers(&mut plain, &goal.replace('@', "my_"), 20);
+            // Skip a goal on which the definitions exceed their budget, since it may not terminate.
             if !expected.iter().any(|line| line.contains("ran out")) {
                 answered.set(answered.get() + usize::from(!expected.is_empty()));
                 prop_assert_eq!(
@@ -156,8 +160,9 @@ fn pruning_a_search_by_a_comparison_loses_no_answer_and_no_error() {
         ["X", "Y", "s_"].into_iter().for_each(|part| pattern.insert(choices.below(pattern.len() + 1), part));
         let [left, right] = [(); 2].map(|()| choices.pick(&["X", "Y", "X", "Z", "2"]));
         let test = format!("{left} {} {right}", choices.pick(&["<", ">=", "=:=", "==", "\\==", "@<", "@>="]));
-        // Double negation hides the test from the matcher. Both prefixes are equally long, so errors have the same
-        // column.
+        // The matcher prunes its search by a comparison that directly follows the pattern, but not by one under double
+        // negation. So the second goal is the unpruned reference. The first goal's prefix is padded to the same length,
+        // so that an error has the same column in both.
         let goal = |prefix| format!("Z is 1 + 1, id :: f({subject}) ==> f({}), {prefix} {test}", pattern.join(","));
         let mut machine = machine(&program, Options::default(), "id");
         prop_assert_eq!(

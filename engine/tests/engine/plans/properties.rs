@@ -1,4 +1,5 @@
-//! Compares plans, under both back ends, with the backtracker, and compiled arithmetic with the evaluation of terms.
+//! Compares plans, both interpreted and as native code, with the backtracker. Also compares the arithmetic that plans
+//! compile with the general evaluator, which takes an expression as a term at run time.
 
 use std::cell::Cell;
 
@@ -10,6 +11,7 @@ use super::programs::DEFINITIONS;
 use crate::random::{Choices, check};
 use crate::{Mode, load, machine, normalize};
 
+/// The term's normal form, or the kind of its error, within a fixed budget of steps.
 fn outcome(machine: &mut Machine, term: &str) -> Result<String, ErrorKind> {
     machine.limits_mut().steps = Some(20_000);
     normalize(machine, term).map_err(|error| error.kind())
@@ -25,6 +27,8 @@ fn plans_agree_with_the_backtracker() {
         let program = Program::from_text("", &text, Format::Rho)
             .map_err(|error| TestCaseError::fail(format!("{error} in\n{text}")))?;
         for strategy in ["innermost", "outermost", "first_one(t2, t1, t0)", "compose(choice(t0, t1), t2)"] {
+            // The two normalisers get a call of one of the functions `f0`, `f1`, …. The other strategies get plain
+            // data.
             let terms = choices.several(10, |choices| match strategy.ends_with("most") {
                 true => format!("f{}({})", choices.below(DEFINITIONS), choices.mixed_subject()),
                 false => choices.mixed_subject(),
@@ -39,6 +43,7 @@ fn plans_agree_with_the_backtracker() {
                 Options::default(),
             ] {
                 let mut machine = machine(&program, options, strategy);
+                // Run each term twice, so that the second run can use compiled code and the memo.
                 for (term, expected) in cases.iter().cycle().take(2 * cases.len()) {
                     prop_assert_eq!(
                         &outcome(&mut machine, term),
@@ -62,6 +67,8 @@ fn plans_agree_with_the_backtracker() {
     assert!(rewritten.get() > tried.get() / 5, "only {rewritten:?} of {tried:?} terms were rewritten");
 }
 
+/// Operands, many of them edge cases: signed zeros, shifts near 64 bits, the largest float below 0.5, the first integer
+/// that a float cannot hold, and the limits of `i64`. `1 + 2` is an operand that is itself an expression.
 #[rustfmt::skip]
 const NUMBERS: [&str; 22] = [
     "0", "1", "2", "3", "-1", "-7", "62", "64", "0.0", "-0.0", "0.5", "-2.5", "3.0", "1.0e300", "4.7e18", "0.49999999999999994",
@@ -100,6 +107,7 @@ fn compiled_arithmetic_agrees_with_evaluating_a_term() {
         let operands =
             choices.several(30, |choices| format!("({}, {})", choices.pick(&NUMBERS), choices.pick(&NUMBERS)));
         let mut oracle = machine(&program, Mode::PLAIN.options(), "innermost");
+        // `step_by(2)` picks native code and the interpreter, each with the memo.
         for mut machine in Mode::GC_AND_JIT_STRESS
             .back_end_and_memo_combinations()
             .into_iter()

@@ -1,5 +1,6 @@
-//! Searches of random systems. They are compared with a naive breadth-first search over the backtracker's answers, and
-//! runs on several threads are compared with a run on one.
+//! Tests the search of the state graph on random programs. The states that it finds are compared with those of a naive
+//! breadth-first search over the backtracker's answers. A search on several threads is compared with the same search on
+//! one thread.
 
 use std::collections::HashSet;
 
@@ -13,10 +14,13 @@ use crate::{Mode, answers, load};
 
 const MOST_STATES: usize = 12;
 
-/// The first `MOST_STATES` states that the strategy `step` reaches. `None` if a step raises an error, gives a sequence
-/// or has too many results.
+/// The first `MOST_STATES` states that the strategy `step` reaches from `start`, in breadth-first order, each as the
+/// line `State = …`. `None` if a step raises an error, gives a result that is not a single term, or has 200 results or
+/// more.
 fn naive_states(machine: &mut Machine, step: &str, start: &str) -> Option<Vec<String>> {
     let mut results = |step: &str, state: &str| {
+        // `s_All = State` keeps only the results that are single terms. Comparing their number with `all` shows whether
+        // there were any others.
         let lines = answers(machine, &format!("{step} :: {state} ==> s_All, s_All = State"), 200);
         let all = answers(machine, &format!("{step} :: {state} ==> s_All"), 200).len();
         let states = lines.iter().map(|line| line.split_once(", State = ").map(|(_, state)| state.to_owned()));
@@ -60,7 +64,7 @@ fn plans_and_the_backtracker_reach_the_same_states_in_the_same_order() {
 }
 
 /// A program over a bag of counters, with hundreds or thousands of states. Some of its steps make new symbols or big
-/// integers.
+/// integers, to test that such values pass correctly between threads.
 fn counters(choices: &mut Choices) -> String {
     let modulus = 5 + choices.below(9);
     let rule = |choices: &mut Choices| {

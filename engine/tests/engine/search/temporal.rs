@@ -21,13 +21,14 @@ enum Formula {
     Binary(&'static str, Box<[Formula; 2]>),
 }
 
-/// For each state, its successors and a bit for each proposition. The first state is 0.
+/// A graph whose states are numbers. The initial state is 0.
 struct Graph {
     successors: Vec<Vec<usize>>,
+    /// For each state, a bit set of the propositions that hold there. Bit `i` stands for `PROPOSITIONS[i]`.
     labels: Vec<usize>,
 }
 
-/// An infinite path: after the last of `states`, it continues at the index `cycle`.
+/// An infinite path: after the last of `states`, it returns to `states[cycle]`.
 struct Lasso {
     states: Vec<usize>,
     cycle: usize,
@@ -60,6 +61,7 @@ impl Formula {
     /// until, `W` weak until, `R` release, and `|->` leads to.
     fn holds(&self, graph: &Graph, lasso: &Lasso, at: usize) -> bool {
         let next = |&at: &usize| Some(if at + 1 < lasso.states.len() { at + 1 } else { lasso.cycle });
+        // The indices that the path visits from `at` on. As many steps as the lasso has states reach all of them.
         let from = |at| std::iter::successors(Some(at), next).take(lasso.states.len());
         match self {
             Formula::Proposition(index) => graph.labels[lasso.states[at]] >> index & 1 == 1,
@@ -96,7 +98,8 @@ impl Graph {
         Graph { successors, labels: (0..size).map(|_| choices.below(1 << PROPOSITIONS.len())).collect() }
     }
 
-    /// The text that `edge` gives for each edge, and `label` for each state and proposition that holds there.
+    /// The graph as program text. `edge(from, to)` writes the rule for an edge, and `label(state, name)` writes the
+    /// fact that a proposition holds in a state.
     fn text(&self, edge: fn(usize, usize) -> String, label: fn(usize, &str) -> String) -> String {
         let mut text = String::new();
         for (state, successors) in self.successors.iter().enumerate() {
@@ -118,7 +121,7 @@ impl Graph {
         states[0] == 0 && closed.windows(2).all(|pair| self.has_edge(pair[0], pair[1]))
     }
 
-    /// Whether some short lasso that starts with `states` violates the formula.
+    /// Whether some lasso that starts with `states`, and has at most [`LONGEST_LASSO`] states, violates the formula.
     fn has_short_counterexample(&self, formula: &Formula, states: Vec<usize>) -> bool {
         let last = states[states.len() - 1];
         let breaks = |cycle| !formula.holds(self, &Lasso { states: states.clone(), cycle }, 0);
@@ -128,7 +131,8 @@ impl Graph {
             || onward.any(|next| self.has_short_counterexample(formula, [&states[..], &[next]].concat()))
     }
 
-    /// Whether the model checker's result is right. `None` stands for the verdict `true`.
+    /// Whether the model checker's result is right. `counterexample` is `None` if the model checker said that the
+    /// formula holds.
     fn judge(&self, formula: &Formula, counterexample: Option<Lasso>) -> bool {
         match counterexample {
             Some(lasso) => self.has_path(&lasso) && !formula.holds(self, &lasso, 0),
@@ -152,6 +156,7 @@ fn a_verdict_is_right_and_a_counterexample_is_a_path_that_breaks_the_formula() {
             |from, to| format!("step :: n({from}) ==> n({to}).\n"),
             |state, name| format!("{name}(n({state})).\n"),
         );
+        // The rule and the facts about `none` define `step`, `p`, `q` and `r`, in case the graph gives them no clauses.
         let program = load(&format!("step :: none ==> none. p(none). q(none). r(none).\n{rules}"));
         let mut machine = Machine::new(
             &program,
@@ -191,6 +196,8 @@ fn model_check_is_right_in_a_maude_module_with_and_without_the_simplifier() {
             output.split("result ").skip(1).map(|result| result.split_whitespace().collect::<String>()).collect();
         prop_assert_eq!((results.len(), &*errors), (formulas.len(), ""));
         for (formula, result) in formulas.iter().zip(results) {
+            // A counterexample is printed as `counterexample(Prefix, Cycle)`. Each of the two lists is `nil`, or a run
+            // of `{State, Label}` pairs.
             let parts = result.split_once("nil,").or(result.split_once("},"));
             prop_assert!(parts.is_some() || result.starts_with("Bool:true"), "{result} in\n{text}");
             prop_assert!(

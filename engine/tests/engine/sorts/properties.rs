@@ -1,4 +1,7 @@
 //! Compares the operations on sorts with a brute-force enumeration of short words and small terms.
+//!
+//! A *word* is a sequence of basic sorts. A sort is a regular expression over basic sorts, and so stands for a set of
+//! words.
 
 use std::cell::RefCell;
 
@@ -8,7 +11,8 @@ use proptest::{prop_assert, prop_assert_eq};
 use crate::random::{Choices, check};
 use crate::{answers, load};
 
-/// `low` is the only common subsort of `left` and `right`. Each sort has its own constant, and `x` has no sort.
+/// `low` is the only common subsort of `left` and `right`. The constants `l`, `p` and `q` have the sorts `low`, `left`
+/// and `right` respectively, and `x` has no sort.
 const SIGNATURE: &str = ":- subsort(low, left). :- subsort(low, right).
     :- signature(l, eps, low). :- signature(p, eps, left). :- signature(q, eps, right).
     :- signature(f, left*, left). :- signature(f, low+, low). :- signature(g, (right, left?), right).";
@@ -16,8 +20,11 @@ const SORTS: [&str; 3] = ["low", "left", "right"];
 
 #[derive(Clone)]
 enum Sort {
+    /// An index into `SORTS`.
     Basic(usize),
+    /// The empty word.
     Unit,
+    /// Concatenation.
     Both(Box<[Sort; 2]>),
     Either(Box<[Sort; 2]>),
     Star(Box<Sort>),
@@ -26,7 +33,8 @@ enum Sort {
 /// Whether random sorts may have infinitely many words.
 #[derive(Clone, Copy, PartialEq)]
 enum Sorts {
-    /// No sort has a star, and every variable has a sort. So unification must terminate.
+    /// No sort has a star, and every variable has a sort. So each variable has a bounded length, and unification must
+    /// terminate.
     Finite,
     Any,
 }
@@ -64,6 +72,7 @@ impl Sort {
         }
     }
 
+    /// Whether every term has a sort, and the word of their least sorts is of this sort.
     fn admits(&self, terms: &[Term]) -> bool {
         terms.iter().map(Term::sort).collect::<Option<Vec<_>>>().is_some_and(|word| self.has(&word))
     }
@@ -84,7 +93,8 @@ impl Term {
         Term { name, args }
     }
 
-    /// The term's least sort under `SIGNATURE`, as an index into `SORTS`.
+    /// The term's least sort under `SIGNATURE`, as an index into `SORTS`: 0 is `low`, 1 is `left` and 2 is `right`.
+    /// `None` if the term has no sort.
     fn sort(&self) -> Option<usize> {
         match (self.name, &self.args.iter().map(Term::sort).collect::<Option<Vec<_>>>()?[..]) {
             ("l", []) => Some(0),
@@ -138,6 +148,7 @@ fn the_order_and_greatest_lower_bounds_agree_with_short_words() {
         let ask = |goal: String| answers(&mut machine.borrow_mut(), &goal, 9);
         let (pair, is_below) =
             (format!("{}, {}", a.text(), b.text()), words.iter().all(|word| !a.has(word) || b.has(word)));
+        // The slice is `["true"]` if `a` is below `b`, and otherwise empty.
         prop_assert_eq!(ask(format!("subsort_of({pair})")), &["true"][..usize::from(is_below)], "{}", pair);
         let bound = ask(format!("glb({pair}, R)")).pop().map(|answer| answer.replace("R = ", ""));
         for word in words.iter().filter(|word| word.len() < 4) {
@@ -152,8 +163,8 @@ fn the_order_and_greatest_lower_bounds_agree_with_short_words() {
 
 const VARIABLES: [&str; 3] = ["s_X", "s_Y", "Z"];
 
-/// Gives random sorts to variables that occur in the text `terms`. Returns the sort of each of `VARIABLES`, and the
-/// `where` clause that declares them.
+/// Gives random sorts to variables that occur in the text `terms`. Returns the sort, if any, of each of `VARIABLES`,
+/// and the `where` clause that declares those sorts.
 fn random_sorts(choices: &mut Choices, terms: &str, allowed: Sorts) -> ([Option<Sort>; 3], String) {
     let sorts = VARIABLES.map(|name| {
         let depth = if name == "Z" { 1 } else { 2 };
@@ -168,6 +179,7 @@ fn random_sorts(choices: &mut Choices, terms: &str, allowed: Sorts) -> ([Option<
     (sorts, if list.is_empty() { String::new() } else { format!(" where [{}]", list.join(", ")) })
 }
 
+/// Replaces each variable by its value. `values` is in the order of `VARIABLES`.
 fn instance(terms: &[Term], values: &[Vec<Term>]) -> Vec<Term> {
     let one = |Term { name, args }: &Term| match VARIABLES.iter().position(|variable| variable == name) {
         Some(variable) => values[variable].clone(),
@@ -182,6 +194,7 @@ fn sorted_matching_is_unsorted_matching_filtered_by_sort() {
     check(600, |choices| {
         let pattern = random_terms(choices, &["s_X", "s_Y", "Z", "s_X", "s_Y", "l"], 1);
         let mut values = [(); 3].map(|()| random_terms(choices, &["l", "l", "p", "q", "x"], 1));
+        // `Z` is an individual variable, so its value must be exactly one term.
         values[2].resize(1, Term::new("l", Vec::new()));
         let goal = format!("id :: {} ==> {}", text(&instance(&pattern, &values)), text(&pattern));
         let (sorts, list) = random_sorts(choices, &goal, Sorts::Any);
@@ -202,8 +215,9 @@ fn sorted_matching_is_unsorted_matching_filtered_by_sort() {
     });
 }
 
-/// A ground substitution is an instance of some unifier exactly if its bindings can follow `unify` in a goal. So an
-/// unsound or ill-sorted unifier accepts a wrong substitution, and a missing unifier rejects a right one.
+/// A ground substitution is an instance of some unifier exactly if a goal such as `unify(…), s_X = (l, p), Z = q`
+/// succeeds, in which the substitution's bindings follow `unify`. So an unsound or ill-sorted unifier makes that goal
+/// succeed for a wrong substitution, and a missing unifier makes it fail for a right one.
 #[test]
 fn the_instances_of_the_unifiers_are_the_ground_solutions() {
     let leaf = |name| Term::new(name, Vec::new());
@@ -225,8 +239,8 @@ fn the_instances_of_the_unifiers_are_the_ground_solutions() {
             "{goal}: {unifiers:?}"
         );
 
-        // Test up to 12 wrong substitutions and 12 right ones; `tried` counts them in that order. Those that do not
-        // even unify the sides are only sampled.
+        // Test up to 12 wrong substitutions, counted in `tried[0]`, and up to 12 right ones, counted in `tried[1]`.
+        // Most substitutions do not even make the two sides equal, so only a small sample of that kind is tested.
         let (mut tried, mut values) = ([0, 0], Vec::new());
         for (x, y) in sequences.iter().flat_map(|x| sequences.iter().map(move |y| (x, y))) {
             values.splice(.., [x.clone(), y.clone(), vec![terms[choices.below(terms.len())].clone()]]);

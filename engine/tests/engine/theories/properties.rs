@@ -1,5 +1,8 @@
 //! Compares the four variants of matching (`plain`, `strict`, `mathematica` and `complete`) and both normalisers with
 //! the naive matcher in `reference.rs`.
+//!
+//! `a` is associative, `c` is commutative, `p` is both, `q` also has `one_identity`, and `f` is free. `w`, `x`, `y` and
+//! `z` are constants. An *empty application* is an associative symbol without arguments.
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
@@ -27,6 +30,7 @@ fn subject(choices: &mut Choices, depth: usize) -> Tree {
     Tree::new(head, choices.several(arity, argument))
 }
 
+/// A random pattern over `variables`. It may have function and context variables only if `variables` includes `i_`.
 fn pattern(choices: &mut Choices, depth: usize, variables: &[&'static str]) -> Tree {
     let argument = |choices: &mut Choices| match choices.below(if depth == 0 { 7 } else { 10 }) {
         0..6 => Tree::new(choices.pick(variables), Vec::new()),
@@ -43,11 +47,12 @@ fn pattern(choices: &mut Choices, depth: usize, variables: &[&'static str]) -> T
     )
 }
 
-/// An answer, with its variables in alphabetical order.
+/// Puts an answer's bindings in alphabetical order, which is the order that [`answer`] gives.
 fn sorted(answer: &str) -> String {
     answer.split(", ").collect::<BTreeSet<_>>().into_iter().collect::<Vec<_>>().join(", ")
 }
 
+/// A match of the reference, printed as Hedge prints an answer.
 fn answer(bindings: &Bindings) -> String {
     let shown = bindings.iter().map(|(name, value)| match &value[..] {
         [] => format!("{name} = eps"),
@@ -127,8 +132,9 @@ fn the_sieve_is_sound_modulo_the_theories() {
     }
 }
 
-/// Under `complete` there may be infinitely many matches. Every match that adds few empty applications must be
-/// reached, and no wrong match may be given.
+/// Under `complete` there may be infinitely many matches, so only the first answers are examined. They must include
+/// every match in which a sequence variable adds at most one empty application (fairness). The earliest answers must
+/// also be matches that the reference finds if it allows three empty applications (soundness).
 #[test]
 fn the_complete_variant_is_fair_and_sound() {
     let program = load(&format!("{THEORIES}:- matching(complete)."));
@@ -161,8 +167,9 @@ fn the_complete_variant_is_fair_and_sound() {
     assert!(matched.get() > 50, "only {matched:?} subjects matched");
 }
 
-/// The possible results of the first rule that applies at the root. Each rule is tried on the whole term, and then on
-/// part of the arguments of an associative symbol.
+/// The possible results of the first rule that applies at the root, one for each match. Each rule is tried on the whole
+/// term, and then by *extension*: on only some of the arguments of an associative symbol. `s_Before` and `s_After` take
+/// the other arguments. The set is empty if no rule applies.
 fn steps(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
     let variable = |name| vec![Tree::new(name, Vec::new())];
     let attempts = rules.iter().flat_map(|[left, right]| {
@@ -188,8 +195,8 @@ fn steps(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
     attempts.map(results).find(|results| !results.is_empty()).unwrap_or_default()
 }
 
-/// Every innermost normal form that some order of matches allows, since that order is not specified. `None` if the
-/// fuel runs out or a term grows too large.
+/// Every normal form that innermost rewriting can reach. There may be several, because it is not specified which of a
+/// rule's matches is taken. `None` if the fuel runs out or a term grows too large.
 fn innermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTreeSet<Tree>> {
     let mut lists = vec![Vec::new()];
     for arg in &term.args {
@@ -209,9 +216,10 @@ fn innermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTree
     Some(forms)
 }
 
-/// Every outermost normal form that some order of matches allows. `None` if the fuel runs out or a term grows too
-/// large.
+/// Every normal form that outermost rewriting can reach, whichever of a rule's matches is taken at each step. `None` if
+/// the fuel runs out or a term grows too large.
 fn outermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTreeSet<Tree>> {
+    /// The possible results of one step at the leftmost outermost redex.
     fn step(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
         let inner = |at: usize| {
             step(rules, &term.args[at])
@@ -233,6 +241,7 @@ fn outermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTree
     Some(forms)
 }
 
+/// A random rule, as its left and right sides. The right side has no variables but those of the left side.
 fn rule(choices: &mut Choices) -> [Tree; 2] {
     let left = PLAIN.canonical(&pattern(choices, 1, &["i_X", "i_Y", "i_X", "s_X", "x"]));
     let names: Vec<_> =
@@ -272,6 +281,7 @@ fn both_normalisers_give_a_result_that_the_reference_allows() {
                 normalize(machine, &tree.to_string()).unwrap_or_else(|error| error.to_string())
             };
             let results: BTreeSet<_> = machines.iter_mut().map(result).collect();
+            // All the machines must give the same result, and it must be one of the allowed normal forms.
             let is_allowed = results.len() == 1 && forms.iter().any(|form| results.contains(&form.to_string()));
             prop_assert!(
                 is_allowed,

@@ -1,6 +1,9 @@
-//! Variables that can take only single arguments of an associative symbol. An individual variable there may normally
-//! take a *group* of arguments, as `X = p(a, b)` does in `p(X, c)`. If a sort, a constraint or a test rejects every
-//! group, the matcher must not try them.
+//! Tests of variables that can take only single arguments of an associative symbol. An individual variable under such a
+//! symbol may normally take a *group* of arguments, as `X = p(a, b)` does in `p(X, c)`. If a sort, a constraint or a
+//! test would reject every group, the matcher must not try the groups at all.
+//!
+//! In the tests below, `p` is associative and commutative, and `a` is associative. Most subjects have 40 arguments or
+//! more, so trying every group would exceed the step budget.
 
 use hedge_engine::Options;
 
@@ -8,11 +11,12 @@ use super::bounded;
 use crate::features::tree::THEORIES;
 use crate::{answers, list, load, machine};
 
-/// Groups of `p` have the sort `many` and groups of `a` have none, although an `a` of one argument has the sort `item`.
+/// Under this signature, no group has the sort `item`. A group under `p` has the sort `many`. A group under `a` has no
+/// sort, since `a` is declared for one argument only.
 const SORTS: &str = ":- subsort(item, many). :- signature(x, eps, item). :- signature(y, eps, item).
                      :- signature(p, many*, many). :- signature(a, item, item).";
 
-/// Tests that fail whenever `X` is a group.
+/// Tests that fail whenever `X` is a group. `R` is the pattern's other variable.
 const SINGLE: [&str; 9] = [
     "( number(X) ; atom(X) )",
     "( number(X) -> X > 0 ; X = k(_) )",
@@ -25,7 +29,8 @@ const SINGLE: [&str; 9] = [
     "X \\= p(_, _), X \\= a(_, s_)",
 ];
 
-/// Tests that some groups pass, or whose cuts or errors would show it if groups were skipped.
+/// Tests for which the groups must still be tried: either some group passes the test, or a group reaches a cut or
+/// raises an error in it.
 const SEVERAL: [&str; 10] = [
     "( number(X) ; atom(R) )",
     "( number(X) ; X = p(_, _) ; X == a(x, y) )",
@@ -76,8 +81,8 @@ fn listing_the_matches_of_a_pattern_also_skips_groups() {
     assert_eq!(machine.read(&subject).unwrap().matchers(u64::MAX, None).unwrap(), 40);
 }
 
-/// The full search is forced by putting `_ is 0` before the test. Arithmetic could raise an error, so the tests after
-/// it do not prune.
+/// The full search is forced by putting `_ is 0` before the test. Arithmetic could raise an error, which pruning must
+/// not hide, so the matcher does not prune by any test that follows arithmetic.
 #[test]
 fn the_pruned_search_gives_the_same_answers_as_the_full_search() {
     let constraints =
@@ -90,6 +95,7 @@ fn the_pruned_search_gives_the_same_answers_as_the_full_search() {
                 let search = format!("id :: {symbol}(x, y, 1, k(y)) ==> {head}({items})");
                 let mut check = |pruned: String, full: String| {
                     let expected = answers(&mut machine, &full, u64::MAX);
+                    // An error's position differs between the two goals, so drop it.
                     let without_places = |lines: Vec<String>| -> Vec<String> {
                         lines.iter().map(|line| line.rsplit(": ").next().unwrap().to_owned()).collect()
                     };
