@@ -12,8 +12,8 @@ const STEPS: u32 = 200;
 pub(crate) fn draw(report: &Report) -> String {
     // The x axis counts nines: 1 is the 90th percentile, 2 the 99th, and so on, as far as there are samples.
     let nines = (report.latencies.len().max(10) as f64).log10().ceil();
-    let decades = |quantile| report.milliseconds(quantile).max(1e-3).log10();
-    let (low, high) = (decades(0.0).floor(), decades(1.0).floor() + 1.0);
+    let log_latency = |quantile| report.milliseconds(quantile).max(1e-3).log10();
+    let (low, high) = (log_latency(0.0).floor(), log_latency(1.0).floor() + 1.0);
     let x = |at: f64| LEFT + WIDTH * at / nines;
     let y = |decade: f64| TOP + HEIGHT * (high - decade) / (high - low);
     let (right, bottom) = (x(nines), y(low));
@@ -41,7 +41,7 @@ pub(crate) fn draw(report: &Report) -> String {
         let y = y(decade.into());
         mark(format!("M{LEFT} {y:.1}H{right}"), LEFT - 6.0, y + 4.0, "end", format!("{} ms", 10f64.powi(decade)));
     }
-    let point = |at: f64| format!("{:.1},{:.1} ", x(at), y(decades(1.0 - 10f64.powf(-at))));
+    let point = |at: f64| format!("{:.1},{:.1} ", x(at), y(log_latency(1.0 - 10f64.powf(-at))));
     let points: String = (0..=STEPS).map(|step| point(nines * f64::from(step) / f64::from(STEPS))).collect();
     svg + &format!("<polyline points=\"{points}\" fill=\"none\" stroke=\"#1b6e3c\" stroke-width=\"2\"/>\n</svg>\n")
 }

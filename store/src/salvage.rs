@@ -124,7 +124,7 @@ impl Salvage<'_> {
     /// Copies each node whose name and arguments have all been copied.
     fn copy_nodes(&mut self) -> Result<()> {
         let (new, mut parts) = (self.new, Vec::new());
-        for address in addresses(self.remains, nodes::PAGES) {
+        for address in addresses(self.remains, nodes::PAGE_TAG) {
             let page = find::<NodePage>(self.remains, &address).value.filter(|page| page.len() <= PAGE_NODES as usize);
             let Some((number, page)) = nodes::page_number_in(&address).zip(page) else { continue };
             new.interning(|session| {
@@ -160,7 +160,7 @@ impl Salvage<'_> {
                 *found_header = Some(header);
             }
         }
-        for address in addresses(self.remains, entries::PAGES) {
+        for address in addresses(self.remains, entries::PAGE_TAG) {
             let name = name_in(&address[..address.len().saturating_sub(size_of::<u64>())]);
             // A damaged record can yield a bogus address, but no page would pass its checksum at that address. So
             // accept an unknown collection's name only if its page does pass.

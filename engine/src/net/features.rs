@@ -103,7 +103,7 @@ pub(crate) struct FeatureSearch {
     is_present: Vec<bool>,
     pending: Vec<(Feature, TermId)>,
     visited: HashSet<(Feature, TermId)>,
-    sets: Vec<u32>,
+    pending_sets: Vec<u32>,
 }
 
 /// Whether a pattern's arguments match the subject's in the order in which they are written.
@@ -169,18 +169,19 @@ impl FeatureIndex {
     ) -> Option<()> {
         search.is_present.resize(search.is_present.len().max(self.exits_of.len()), false);
         let outcome = self.find_features(heap, subject, search);
-        let FeatureSearch { present, is_present, sets, .. } = search;
+        let FeatureSearch { present, is_present, pending_sets, .. } = search;
         let start = out.len();
         // Visit each set whose features are all present, from the root on. At each set, go through the smaller of two
         // lists: its children, or the present features.
-        sets.extend(outcome.map(|()| 0));
-        while let Some(set) = sets.pop() {
+        pending_sets.extend(outcome.map(|()| 0));
+        while let Some(set) = pending_sets.pop() {
             let Set { patterns, children } = &self.sets[set as usize];
             out.extend_from_slice(patterns);
             if children.len() < present.len() {
-                sets.extend(children.iter().filter(|(feature, _)| is_present[feature.0 as usize]).map(|(_, set)| set));
+                pending_sets
+                    .extend(children.iter().filter(|(feature, _)| is_present[feature.0 as usize]).map(|(_, set)| set));
             } else {
-                sets.extend(present.iter().filter_map(|feature| children.get(feature)));
+                pending_sets.extend(present.iter().filter_map(|feature| children.get(feature)));
             }
         }
         present.drain(..).for_each(|feature| is_present[feature.0 as usize] = false);

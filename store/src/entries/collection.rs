@@ -20,7 +20,7 @@ use crate::error::{Error, Result};
 use crate::nodes::{NodeId, Outline};
 
 /// The address of a page of keys consists of this byte, the collection's name, a NUL and the page's number.
-pub(crate) const PAGES: u8 = b'k';
+pub(crate) const PAGE_TAG: u8 = b'k';
 const PAGE_ROWS: usize = 256;
 /// A commit takes no more edits once it has this many pages, or [`MOST_BYTES`], since sled holds several copies of a
 /// commit in memory.
@@ -150,7 +150,7 @@ fn merge(old: Vec<Row>, edits: &[Edit], displaced: &mut u64) -> Vec<Row> {
 
 impl Collection {
     pub(crate) fn new(name: &str, header: Header) -> Collection {
-        let prefix = [&[PAGES], name.as_bytes(), &[0]].concat();
+        let prefix = [&[PAGE_TAG], name.as_bytes(), &[0]].concat();
         let (merging, queued) = Default::default();
         Collection { header, prefix, leaves: None, merging, queued, next_number: None }
     }

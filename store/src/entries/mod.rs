@@ -7,7 +7,7 @@ mod row;
 mod runs;
 mod scan;
 
-pub(crate) use collection::{Collection, Edit, Header, Lineage, PAGES};
+pub(crate) use collection::{Collection, Edit, Header, Lineage, PAGE_TAG};
 pub(crate) use key::Key;
 pub(crate) use leaf::Leaf;
 pub(crate) use row::{Origin, Row, RowPage};

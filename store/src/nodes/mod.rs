@@ -16,7 +16,7 @@ pub(crate) use interner::{Interner, Session};
 pub(crate) use load::{load, preload};
 pub(crate) use outline::Outline;
 pub use outline::Pretest;
-pub(crate) use pages::{NodePage, PAGES, Pages, page_number_in};
+pub(crate) use pages::{NodePage, PAGE_TAG, Pages, page_number_in};
 
 use crate::error::Error;
 

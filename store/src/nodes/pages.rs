@@ -15,7 +15,7 @@ use crate::error::{Error, Result, check_memory};
 use crate::page::{self, Stored};
 
 /// The address of a page of nodes is this byte followed by the page's number.
-pub(crate) const PAGES: u8 = b'n';
+pub(crate) const PAGE_TAG: u8 = b'n';
 /// A page is closed once its nodes have this many bytes.
 const PAGE_BYTES: usize = 24 << 10;
 /// The cache's capacity is this, plus [`CACHE_BYTES_PER_NODE`] for each node. Shared subterms lie all over the store,
@@ -82,7 +82,7 @@ impl NodePage {
 }
 
 fn address(number: usize) -> Address {
-    [&[PAGES][..], &(number as u32).to_be_bytes()].concat()
+    [&[PAGE_TAG][..], &(number as u32).to_be_bytes()].concat()
 }
 
 /// The number of the page that has this address.
@@ -118,7 +118,7 @@ impl Cache {
 impl Pages {
     pub(crate) fn open(backend: Arc<Backend>) -> Result<Pages> {
         let mut cache = Cache::default();
-        if let Some(address) = backend.last_address(PAGES)? {
+        if let Some(address) = backend.last_address(PAGE_TAG)? {
             let number = page_number_in(&address).ok_or_else(|| NodePage::damaged("has no valid number"))?;
             let (last, _) = NodePage::read(&backend, &address)?;
             cache.closed.resize_with(number + usize::from(last.is_full()), OnceLock::new);

@@ -35,7 +35,7 @@ enum Property<'a> {
     Braced(&'a str),
     /// A proposition without braces. It is a predicate or a Maude `Prop` if the program has one of that name, and
     /// otherwise a pattern.
-    Named(&'a str),
+    Bare(&'a str),
 }
 
 /// A [`Question`] compiled for one machine. `tests` and `matchers` have an entry for each property.
@@ -108,7 +108,7 @@ impl<'a> Question<'a> {
             let formula = match part {
                 FormulaPart::Proposition(range) => {
                     let braced = text[range.clone()].strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
-                    let property = braced.map_or(Property::Named(&text[range]), Property::Braced);
+                    let property = braced.map_or(Property::Bare(&text[range]), Property::Braced);
                     let number = properties.iter().position(|&known| known == property).unwrap_or(properties.len());
                     properties.extend((number == properties.len()).then_some(property));
                     formulas.proposition(number)
@@ -136,7 +136,7 @@ impl<'a> Question<'a> {
                     Some((pattern, condition)) => matching_goal(machine, pattern, Some(condition))?,
                     None => matching_goal(machine, text, None)?,
                 },
-                Property::Named(text) => named_goal(machine, text, first_unused)?,
+                Property::Bare(text) => named_goal(machine, text, first_unused)?,
             };
             let goal = GoalText { program: machine.program.clone(), text: text.into() };
             matchers.push(Matchers::Goal(goal.compile(&mut machine.rewriter)?.into()));
@@ -165,7 +165,7 @@ impl<'a> Question<'a> {
             }
             Property::Braced(text) => read("formula", text),
             // Try the name as a `Prop` first, and then as a pattern.
-            Property::Named(text) => read("formula", &format!("{any_state} such that {any_state} |= ({text})"))
+            Property::Bare(text) => read("formula", &format!("{any_state} such that {any_state} |= ({text})"))
                 .or_else(|_| read("formula", text)),
         };
         let queries = self

@@ -34,7 +34,7 @@ fn old_versions_of_a_sequence_share_their_arguments_with_the_new() {
 }
 
 #[test]
-fn shared_ropes_too_large_to_flatten_meet_the_memory_limit() {
+fn shared_ropes_too_large_to_flatten_hit_the_memory_limit() {
     let rules = "versions(0, _, All) ==> All.
                  versions(N, l(X, s_Rest), All) ==> versions(M, l(s_Rest, X), [l(X, s_Rest) | All]) :- M is N - 1.
                  again(All) :- versions(20000, upto(20000, l), []) =>* Once, f(Once) =>* All.";
@@ -89,7 +89,7 @@ fn a_key_that_a_predicate_has_computed_is_looked_up() {
 }
 
 #[test]
-fn a_sequence_that_doubles_meets_the_memory_limit() {
+fn a_sequence_that_doubles_hits_the_memory_limit() {
     let rules = "double(l(s_X)) ==> double(l(s_X, s_X)).";
     let expected = "a term of 16777216 arguments would pass the memory limit";
     assert_within(1000, rules, "double(l(a)) =>* Never", expected);
@@ -135,7 +135,7 @@ fn a_counter_that_no_condition_tests_does_not_restart_a_search() {
 }
 
 #[test]
-fn a_counter_that_a_later_condition_tests_restarts_a_search() {
+fn a_search_restarts_if_its_conditions_depend_on_a_counter_that_has_changed() {
     let rules = "find(l(s_, X, s_), Tick) ==> found(X) :- Next is Tick + 1, Next > 3, X =:= Next * 10.
                  find(All, Tick) ==> find(All, Next) :- Next is Tick + 1.";
     assert_within(100_000, rules, "find(upto(300, l), 0) =>* X", "X = found(40)");
@@ -150,7 +150,7 @@ fn a_search_with_a_comparison_as_its_parameter_resumes_only_for_the_same_compari
 }
 
 #[test]
-fn a_key_in_any_place_finds_its_argument_without_a_scan() {
+fn a_bag_lookup_by_a_second_argument_needs_no_scan() {
     let rules = "edges(0, Set) ==> Set.
                  edges(N, Set) ==> edges(M, set(edge(M, N), Set)) :- M is N - 1.
                  back(To, set(edge(From, To), s_Rest)) ==> back(From, set(s_Rest)).";
@@ -158,7 +158,7 @@ fn a_key_in_any_place_finds_its_argument_without_a_scan() {
 }
 
 #[test]
-fn a_key_in_any_place_finds_the_arguments_that_were_added_since() {
+fn a_bag_lookup_by_a_second_argument_finds_terms_added_after_earlier_lookups() {
     let rules = "edges(0, Set) ==> Set.
                  edges(N, Set) ==> edges(M, set(edge(From, N), Set)) :- M is N - 1, From is N * 37 mod 501.
                  walk(2001, Sum, _) ==> Sum.

@@ -41,7 +41,7 @@ impl Lowering<'_> {
     }
 
     /// The symbols that `modelCheck`, the operator `id`, needs to test propositions and to build a counterexample.
-    fn checking(&mut self, id: OperatorId, module: &Module) -> Result<Checking> {
+    fn checker_symbols(&mut self, id: OperatorId, module: &Module) -> Result<Checking> {
         let [satisfies, step, qid, unlabelled, deadlock] =
             ["satisfiesSymbol", "transitionSymbol", "qidSymbol", "unlabeledSymbol", "deadlockSymbol"]
                 .map(|name| self.hook_symbol(id, name));
@@ -69,7 +69,7 @@ impl Lowering<'_> {
         self.loader.transitions.temporal = Some(Temporal {
             connectives: connectives.collect::<Result<_>>()?,
             model: solver.map(model).transpose()?,
-            checking: checker.map(|id| self.checking(id, module)).transpose()?,
+            checking: checker.map(|id| self.checker_symbols(id, module)).transpose()?,
             truths: self.truths()?.map(|truth| self.loader.heap.header(truth).symbol()),
         });
         Ok(())
