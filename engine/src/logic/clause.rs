@@ -22,13 +22,16 @@ use crate::term::{Header, TermId, Variable};
 #[derive(Clone, Copy)]
 #[repr(u8)]
 pub(super) enum Piece {
+    /// Pushes a subterm that needs no instantiation.
     Ground(TermId),
     /// Pushes the term or terms that a variable is bound to. They must be ground.
     Splice(Variable),
-    /// Pushes an individual variable's value, with the logic variables in it replaced by their values. An unbound logic
+    /// Pushes an individual variable's value, with the logic variables in it replaced by their values. It is used
+    /// instead of `Splice` if the instance must be ground but the value may contain logic variables. An unbound logic
     /// variable is an error.
     Resolve(Variable),
-    /// Pushes an individual variable's value unchanged, or a fresh logic variable if the variable is unbound.
+    /// Pushes an individual variable's value unchanged, or a fresh logic variable if the variable is unbound. It is
+    /// used if the instance need not be ground, as in a predicate's goal or a side of `=`.
     Logic(Variable),
     /// Pushes a logic variable for a sequence, function or context variable. Even if the logic variable is bound, it
     /// stays in the term until the solver next resolves that term.
@@ -37,7 +40,8 @@ pub(super) enum Piece {
     Sequence(Variable),
     /// Applies a symbol to the top terms of the stack. The header gives the symbol and the number of terms.
     Build(Header),
-    /// The strategy term that the rule was called with. This piece is always a whole template.
+    /// The strategy term that the rule was called with, which a recursive call reuses instead of building it again.
+    /// This piece is always a whole template.
     Called,
     /// Marks the start of a list of arguments, like an opening parenthesis.
     Open,
@@ -99,14 +103,15 @@ pub(super) enum Literal {
         pattern: Box<Pattern>,
         known: Vec<u32>,
     },
-    /// Succeeds if the built-in test gives the truth value `expected`.
+    /// Succeeds if the built-in test `predicate`, applied to the operands, gives the truth value `expected`.
     Test {
         predicate: Predicate,
         operands: [Source; 2],
         expected: bool,
         site: usize,
     },
-    /// Applies a strategy to an input. The next literal matches the result.
+    /// Applies a strategy to an input, for the condition `strategy :: input ==> pattern`. The next literal matches the
+    /// result against the pattern.
     Apply {
         strategy: Vec<Piece>,
         input: Vec<Piece>,
@@ -114,34 +119,38 @@ pub(super) enum Literal {
         demand: Demand,
         position: CallPosition,
     },
-    /// Calls a predicate.
+    /// Calls the predicate of the goal that the template `goal` builds.
     Call {
         goal: Vec<Piece>,
         site: usize,
         position: CallPosition,
     },
+    /// Builds both sides of `=` and unifies them. It is the general case, for which the next two literals are
+    /// shortcuts.
     Unify([Source; 2]),
-    /// Unifies a term with a first-order pattern. A part of the pattern is built only if a logic variable has to be
-    /// bound to it.
+    /// Unifies a term with a first-order pattern, as in `L = [X | Rest]`. A part of the pattern is built only if a
+    /// logic variable has to be bound to it.
     UnifyPattern(Source, Direct),
     UnifySequence(Box<SequenceUnification>),
     /// Tests whether an equation has a ground side. If so, the next literal solves the equation by matching. If not,
     /// this jumps to the address, where the equation is solved in the general way. See `ground_equation.rs`.
     UnlessGround(Box<Groundness>, usize),
 
-    /// Pushes a choice point that resumes at the address, and continues.
+    /// Pushes a choice point that resumes at the address, and continues. It starts each branch of `;` but the last.
     Try(usize),
     Jump(usize),
     Fail,
     /// Removes the choice points pushed since the clause was called.
     Cut,
-    /// Stores the number of choice points in the slot.
+    /// Stores the number of choice points in the slot, for a later `CutTo` or `SoftCut`.
     Mark(Slot),
-    /// Removes the choice points pushed since the slot's `Mark`.
+    /// Removes the choice points pushed since the slot's `Mark`. It is the local cut of `->` and `\+`.
     CutTo(Slot),
-    /// Disables only the first choice point pushed since the slot's `Mark`.
+    /// Disables only the first choice point pushed since the slot's `Mark`. In `Test *-> Then ; Else`, this drops
+    /// `Else` but keeps the other answers of `Test`.
     SoftCut(Slot),
-    /// Starts a conjunction that may give at most `most` answers.
+    /// Starts a conjunction that may give at most `most` answers, for `limit`. It pushes a choice point that holds the
+    /// number of answers still allowed, and stores the index of that choice point in the slot.
     Limit {
         most: Vec<Piece>,
         slot: Slot,
@@ -160,9 +169,9 @@ pub(super) enum Literal {
     Catch(Slot, usize),
     /// Ends the goal of a `catch`, so that later errors do not go to its handler.
     Uncatch(Slot),
-    /// Binds the variable to the caught error, as a term.
+    /// Starts the handler of a `catch`: binds the variable to the caught error, as a term.
     Caught(Variable),
-    /// Raises the caught error again.
+    /// Raises the caught error again, if it does not match the catcher of the `catch`.
     Rethrow,
 }
 

@@ -68,7 +68,8 @@ pub(super) enum ExtraTest {
 /// One operation of the matcher. `from` is the register that it reads, and `to` the register that it writes.
 #[repr(u8)]
 pub(super) enum Op {
-    /// Interns the term in a register if `is_whole`, and otherwise only its arguments.
+    /// Interns the young term in a register if `is_whole`, and otherwise only its arguments, so that later operations
+    /// can compare them by handle.
     Intern {
         register: Register,
         is_whole: bool,
@@ -78,6 +79,8 @@ pub(super) enum Op {
         from: Register,
         term: TermId,
     },
+    /// Loads a ground term. It is the default or the identity element that stands in for an argument which the subject
+    /// lacks.
     Constant {
         term: TermId,
         to: Register,
@@ -92,14 +95,15 @@ pub(super) enum Op {
         from: Register,
         name: Name,
     },
-    /// Tests the term's header, and puts its arguments in consecutive registers.
+    /// For a pattern with a fixed symbol and arity, such as `f(X, a)`. Fails unless the term has this header, and puts
+    /// its arguments in consecutive registers, starting at `to`.
     Unpack {
         from: Register,
         header: Header,
         to: Register,
     },
-    /// Tests the term's head, and that it has at least `fewest` arguments (exactly that many if `is_exact`). Puts the
-    /// arguments in `list`.
+    /// For an application that `Unpack` cannot match, such as `f(X, s_Rest)`. Tests the term's head, and that it has at
+    /// least `fewest` arguments (exactly that many if `is_exact`). Puts the arguments in `list`.
     Enter {
         from: Register,
         head: Filter,
@@ -107,21 +111,25 @@ pub(super) enum Op {
         is_exact: bool,
         list: Register,
     },
-    /// Moves `first` terms from the start of a list and `last` from its end into consecutive registers.
+    /// Moves `first` terms from the start of a list and `last` from its end into consecutive registers, starting at
+    /// `to`. It takes the terms for `X` and `Y` in `f(X, s_Middle, Y)`. Fails if the list is too short.
     Take {
         list: Register,
         first: u32,
         last: u32,
         to: Register,
     },
-    /// Takes the first step off a path. `to` gets the step's term, the arguments before its hole, and those after.
+    /// Takes the first step off the path in `list`, to match one level of a regular expression for contexts. Fails
+    /// unless the step's term passes `head`. `to` gets that term, the arguments before its hole, and those after.
     TakeStep {
         list: Register,
         head: Filter,
         to: [Register; 3],
     },
+    /// Fails unless the list is empty, that is, unless the pattern has accounted for every item.
     IsEmpty(Register),
-    /// Fails unless the list contains `item`, a ground term or a bound variable.
+    /// Fails unless the list contains `item`, a ground term or a bound variable. It matches `s_, a, s_` without leaving
+    /// a choice point.
     Contains {
         list: Register,
         item: Operand,
@@ -131,30 +139,35 @@ pub(super) enum Op {
         list: Register,
         name: Name,
     },
-    /// Chooses a prefix of a list, the shortest first.
+    /// Chooses a prefix of a list, the shortest first, as for `s_A` in `f(s_A, X, s_B)`.
     Split(Box<Split>),
-    /// Chooses a subterm, in pre-order.
+    /// Chooses the subterm at a context variable's hole, in pre-order.
     Descend(Box<Descend>),
-    /// Counts a successful match for the `Descend` that owns this counter.
+    /// Counts a successful match for the `Descend` that owns this counter. If the count has not risen after a subtree
+    /// was searched, the `Descend` can skip other occurrences of that subtree.
     Found(Register),
-    /// Fails unless the automaton accepts the whole list.
+    /// Fails unless the automaton accepts the whole list. It tests a regular expression without binding the
+    /// expression's variables.
     Accepts {
         list: Register,
         automaton: AutomatonId,
     },
 
-    /// For the pattern at this index of [`Pattern::unordered`], finds the arguments that each element could take. Fails
-    /// unless each element can have a different argument.
+    /// Starts the match of the pattern `f{…}` at this index of [`Pattern::unordered`]: finds the arguments that each
+    /// [`Element`] could take. Fails unless each element can have a different argument.
     Gather(usize),
-    /// Chooses the argument for one element of an unordered pattern.
+    /// Chooses the argument for one element of a pattern `f{…}`, from those that `Gather` has found. `unordered` is an
+    /// index into [`Pattern::unordered`], and `element` is an index into that pattern's elements.
     Pick {
         unordered: usize,
         element: usize,
         to: Register,
     },
-    /// Removes the picked arguments from an unordered pattern's list.
+    /// Removes the picked arguments from an unordered pattern's list, which leaves the arguments for its sequence
+    /// variables.
     Leftover(usize),
-    /// Chooses a subsequence of a list, the shortest first, and takes it out.
+    /// Chooses a subsequence of a list, the shortest first, and takes it out. It divides the leftovers among several
+    /// sequence variables, as in `f{s_A, s_B}`.
     Subsequence(Box<Subsequence>),
 
     /// Loads a variable's value into `list`, so that a constraint can be matched against it. Jumps to `otherwise` if
@@ -166,12 +179,13 @@ pub(super) enum Op {
         is_checked: Register,
         otherwise: usize,
     },
-    /// Copies a register. Without `from`, it clears `to`.
+    /// Copies a register, for example to save a list for `Progress`. Without `from`, it clears `to`.
     Copy {
         from: Option<Register>,
         to: Register,
     },
-    /// Concatenates two lists.
+    /// Concatenates two lists. A pattern `f{…}` with a hole in it matches the arguments before and after the hole as
+    /// one list.
     Join {
         from: [Register; 2],
         to: Register,
@@ -184,15 +198,17 @@ pub(super) enum Op {
     /// A choice point: goes on to the next operation, and jumps to this address on backtracking.
     Fork(usize),
     Jump(usize),
-    /// Saves the number of choice points in a register.
+    /// Saves the number of choice points in a register, for a later `Commit`.
     Mark(Register),
-    /// A cut: drops the choice points made since the `Mark` with this register.
+    /// A cut: drops the choice points made since the `Mark` with this register. It follows the test of an if-then-else,
+    /// or a subpattern for which one match is enough.
     Commit(Register),
-    /// Opens a *scope*, an empty set of visited states for `Fresh`.
+    /// Opens a *scope*, an empty set of visited states for `Fresh`, and writes its index to the register.
     Scope(Register),
+    /// Prunes a branch of the search that has reached a visited state, and so could only repeat earlier matches.
     Fresh(Box<Fresh>),
     Modulo(Box<Modulo>),
-    /// Fails if the comparison that follows the pattern is sure to fail.
+    /// Rejects a match early: fails if the comparison that follows the pattern in its rule is sure to fail.
     Guard(Box<Guard<Operand>>),
     Fail,
     Succeed,

@@ -16,11 +16,13 @@ pub(crate) struct Item {
 impl Item {
     pub(super) const NO_INDEX: u32 = u32::MAX;
 
+    /// The item for a term without a hole, as opposed to a step of a path.
     pub(super) fn whole(term: TermId) -> Item {
         Item { term, index: Item::NO_INDEX }
     }
 
     /// Whether two items are equal. When two steps of paths are compared, the arguments at their holes are ignored.
+    /// Under a commutative symbol the holes' positions are ignored too, so `f(a, hole)` equals `f(hole, a)`.
     #[inline]
     pub(super) fn is_same(self, other: Item, heap: &Heap) -> bool {
         if self.index != Item::NO_INDEX && other.index != Item::NO_INDEX && is_commutative(heap, self.term) {
@@ -95,7 +97,8 @@ impl Run {
         }
     }
 
-    /// The node, if the run is all of that node's arguments.
+    /// The run's node, if the run covers all of that node's arguments. `None` if it covers only some, or is in the
+    /// pool. This is unrelated to [`Item::whole`], which makes an item without a hole.
     #[inline]
     pub(crate) fn whole(self, heap: &Heap) -> Option<TermId> {
         Some(self.node).filter(|&node| node != TermId::NONE && self == Run::arguments(heap, node))
@@ -156,8 +159,9 @@ pub(crate) enum Value {
     /// The value of a function variable: the head of this term.
     Head(TermId),
     Run(Run),
-    /// The remaining arguments of a bag, not yet built into a node. The run is the bag's encoding in the pool. The flag
-    /// is true if the value is a sequence, and false if it is one term.
+    /// The remaining arguments of a bag, not yet built into a node. The run does not list those arguments. It is a
+    /// range of the pool with one item for the bag's original node, and then one for the index of each argument taken
+    /// out. The flag is true if the value is a sequence, and false if it is one term.
     Rest(Run, bool),
     /// A number in a register, such as an index, a count or a flag.
     Number(u64),
@@ -165,6 +169,9 @@ pub(crate) enum Value {
 
 /// A [`Value`] packed into two words. It is always written and read as whole words, so the processor's store-to-load
 /// forwarding applies.
+///
+/// The first word has a handle in its low half and the variant's tag in its high half. A value without a handle stores
+/// 0, which is [`TermId::NONE`]. The second word has a run's range, or a number.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Cell(u64, u64);
 
@@ -198,7 +205,7 @@ impl Cell {
         }
     }
 
-    /// Visits the handle in the cell, which is `NONE` if the value refers to no term.
+    /// Visits the handle in the cell. If the value refers to no term, the handle is 0, which is `NONE`.
     #[inline]
     pub(super) fn with_term<T>(&mut self, visit: impl FnOnce(&mut TermId) -> T) -> T {
         let mut term = TermId(self.0 as u32);

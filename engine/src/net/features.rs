@@ -22,8 +22,9 @@ const MOST_INDEXED_ARGUMENTS: usize = 8;
 const MOST_COLLECTED: usize = 64;
 /// A pattern is indexed under at most this many of its features, the rarest.
 const MOST_KEPT: usize = 8;
-/// An index of up to this many patterns has no features that search all subterms, or all the arguments of a symbol with
-/// a theory. Those may be very many, so the search would cost more than running each pattern's pretests.
+/// With at most this many patterns, the index leaves out the features that are costly to look for: those that step to
+/// any subterm, or into the arguments of an associative or commutative symbol. A subject may have very many such
+/// subterms or arguments, so visiting them would cost more than running the pretests of a few patterns.
 const FEW_PATTERNS: usize = 32;
 /// After this many visits a traversal starts to record the nodes that it has seen, so that shared subterms cannot make
 /// it exponential.
@@ -54,8 +55,9 @@ impl Key {
     }
 }
 
-/// A node of the feature trie. The root, `Feature(0)`, stands for the subject as a sequence, whose terms count as its
-/// arguments.
+/// A node of the feature trie. The root, `Feature(0)`, is the empty path. It stands for an imaginary parent above the
+/// subject, so that terms and sequences are indexed alike: that parent's arguments are the terms of a sequence, or else
+/// just the subject. So the `f` of `f(a)` is reached from the root by `FromStart(0)`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 struct Feature(u32);
 
@@ -103,6 +105,7 @@ pub(crate) struct FeatureSearch {
     is_present: Vec<bool>,
     pending: Vec<(Feature, TermId)>,
     visited: HashSet<(Feature, TermId)>,
+    /// The nodes of the set trie that have yet to be visited, as indices into [`FeatureIndex::sets`].
     pending_sets: Vec<u32>,
 }
 
@@ -324,10 +327,13 @@ impl Builder<'_> {
         }
 
         let before = self.pattern_features.len();
+        // Add the features of the arguments. A leaf has no `head` and no arguments, so it adds none.
         if head.is_none_or(|head| head.is_positional(self.image)) {
             let order = if is_unordered { ArgumentOrder::Any } else { ArgumentOrder::AsWritten };
             self.add_arguments(args, order, feature, depth + 1);
         } else if let Some(head) = head.filter(|_| self.searches_subterms) {
+            // The head may be associative or commutative, so an argument may be at any position. An argument that may
+            // be flattened into its parent need not appear in the subject at all, and gives no feature.
             let stays = |&arg: &TermId| !Shape::of(self.image, arg).may_dissolve(self.image, head);
             self.add_arguments(
                 &args.iter().copied().filter(stays).collect::<Vec<_>>(),
@@ -336,6 +342,8 @@ impl Builder<'_> {
                 depth + 1,
             );
         }
+        // Require this feature only if no argument has added a longer one, which would imply it. A path that ends in
+        // any head is too weak to be worth requiring.
         self.pattern_features.extend((self.pattern_features.len() == before && key != Key::Any).then_some(feature));
     }
 

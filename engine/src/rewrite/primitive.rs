@@ -26,9 +26,11 @@ use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
 
 pub(super) enum Primitive {
     Pure(Pure),
-    /// `(subject…)`: the number of the first rule that may match, or -1.
+    /// `(subject…)`: the number of the first rule that may match, or -1. A plan switches on this number if it selects
+    /// its rules with an index at run time, instead of with compiled tests.
     FirstCandidate(Arc<Selector>),
-    /// `(subject…, number)`: the number of the first rule after `number` that may match, or -1.
+    /// `(subject…, number)`: the number of the first rule after `number` that may match, or -1. It runs when rule
+    /// `number` has failed.
     NextCandidate(Arc<Selector>),
     /// `(subject, known…)`: opens a search, and returns its index on the stack of searches. `known` are the values of
     /// the variables that are already bound. It fails if a pretest rejects the subject.
@@ -43,9 +45,11 @@ pub(super) enum Primitive {
     /// `(cursor, bag, value…)`: advances a loop over a bag's elements. It returns the next cursor, fails at the end, or
     /// returns [`Symbol::PAUSED`], as [`Primitive::Scan`] does.
     Seek(Arc<Seek>),
-    /// `()`: the height of the stack of searches.
+    /// `()`: the height of the stack of searches. A rule saves it before its conditions open searches, for
+    /// [`Primitive::Close`].
     SearchHeight,
-    /// `(height)`: closes searches until their stack has that height.
+    /// `(height)`: closes searches until their stack has that height. It runs at a cut, or when a rule succeeds, since
+    /// no further matches will be asked for.
     Close,
     /// `()`: returns [`Symbol::PAUSED`] if a safepoint is due. It uses a unit of fuel, so that even a loop that makes
     /// no steps has its budgets checked.
@@ -53,10 +57,11 @@ pub(super) enum Primitive {
     /// `()`: counts a call of a combinator (a built-in strategy). A fixed number of such calls count as one step. Each
     /// call uses a unit of fuel, as every call must.
     CountCall,
-    /// `(term)`: fails unless the term is known to be normal under `outermost`. It uses fuel, which bounds the depth of
-    /// a descent that makes no steps.
+    /// `(term)`: fails unless the term is known to be normal under `outermost` for the rules with this label, so that a
+    /// descent can skip it. It uses fuel, which bounds the depth of a descent that makes no steps.
     IsNormal(Label),
-    /// `(term, normal form)`: caches an innermost normal form, in a program with lazy arguments.
+    /// `(term, normal form)`: caches an innermost normal form under the rules with this label, in a program with lazy
+    /// arguments, so that the term is not traversed again.
     NoteResult(Label),
     /// `(term)`: the normal form that [`Primitive::NoteResult`] has cached for the term. It fails if there is none.
     NotedResult(Label),
@@ -72,11 +77,12 @@ pub(super) enum Primitive {
 pub(super) enum Pure {
     /// `(input…)`: calls the function at `index` in [`BUILT_INS`]. `site` is the source offset to blame for an error.
     BuiltIn { index: usize, site: usize },
-    /// `(term)`: its interned copy.
+    /// `(term)`: its interned copy, which can be compared with other interned terms by handle.
     Intern,
     /// `(part…)`: builds an application in canonical form. Each [`Part`] says how one operand goes into the arguments.
     Apply(Application, Box<[Part]>),
-    /// `(term, path)`: puts the term into the hole of the context that the path describes.
+    /// `(term, path)`: puts the term into the hole of the context that the path describes. It builds an application of
+    /// a context variable.
     Plug,
     /// `(sequence)`: converts a sequence to a list. A sequence of one term is represented by the term itself, so that
     /// term is wrapped in a node. Any other sequence is a list already.
@@ -84,31 +90,35 @@ pub(super) enum Pure {
     /// `(list)`: converts a trimmed list to a sequence. A long list becomes a slice, so that passing on the rest of a
     /// sequence copies nothing.
     Sequence(Trim),
-    /// `(list)`: a node with the list's first and last few terms, as many as the `Trim` says. It fails if the list is
-    /// too short.
+    /// `(list)`: a node with the list's first and last few terms, as many as the `Trim` says, from which the plan can
+    /// load them at fixed offsets. It serves `X` and `Y` in `f(X, s_Middle, Y)`, and fails if the list is too short.
     Ends(Trim),
     /// `(list)`: fails unless the list's length fits the `Size`.
     Size(Size),
-    /// `(list…)`: fails if all the lists are empty after trimming.
+    /// `(list…)`: fails if all the lists are empty after trimming. It checks that a rule's
+    /// [extension](crate::rules::Rule::extension) has some extra arguments, since otherwise the original rule applies.
     AnyTerm(Box<[Trim]>),
-    /// `(list)`: the trimmed list's only term, or else the symbol applied to all its terms.
+    /// `(list)`: the trimmed list's only term, or else the symbol applied to all its terms. This is the value of an
+    /// individual variable that has taken those arguments of an associative symbol.
     Group(Trim, Symbol),
-    /// `(list, term)`: removes the term from the front of the list, and returns a slice of the rest. A term whose head
-    /// is the given associative symbol stands for its arguments. The primitive fails if the list does not start with
-    /// the term. `Vanishing` says whether the identity element stands for no terms.
+    /// `(list, term)`: matches a bound variable, whose value is `term`, at the front of the list, and returns a slice
+    /// of the rest. A term whose head is the given associative symbol stands for its arguments. The primitive fails if
+    /// the list does not start with the term. `Vanishing` says whether the identity element stands for no terms.
     Strip(Trim, Symbol, Vanishing),
     /// `(part…)`: fails unless each operand has the sort that its `SortedPart` asks for.
     HaveSorts(Box<[SortedPart]>),
     /// `(bag)`: splits the bag into the arguments that a variable takes and the rest. It fails if there is no such
     /// split.
     Share(Share),
-    /// `(bag, term)`: a cursor for the bag without `times` copies of the term. A term with the bag's associative symbol
-    /// stands for its arguments. The primitive fails if the bag has too few copies.
+    /// `(bag, term)`: matches a ground term or a bound individual variable in a bag. Returns a cursor for the bag
+    /// without `times` copies of the term, and fails if the bag has too few copies. A term with the bag's associative
+    /// symbol stands for its arguments. `vanishing` says whether the identity element stands for no terms.
     RemoveTerm { times: u32, vanishing: Vanishing },
-    /// `(bag, node)`: a cursor for the bag without `times` copies of each of the node's arguments. It fails if the bag
-    /// has too few copies.
+    /// `(bag, node)`: matches a bound sequence variable, whose terms are the node's arguments, in a bag. Returns a
+    /// cursor for the bag without `times` copies of each of those terms, and fails if the bag has too few copies.
     RemoveArguments { times: u32 },
-    /// `(term, term)`: fails unless the two terms have the same head.
+    /// `(term, term)`: fails unless the two terms have the same head. It matches a function variable that is already
+    /// bound.
     SameHead,
     /// `(search)`: the variable's value in the search's current match.
     Fetch(Variable),

@@ -38,7 +38,8 @@ impl Reachable {
                     visited_count += 1;
                 }
             }
-            // A marked number that the page has no node for means that something refers to a missing node.
+            // If more numbers are marked than nodes were visited, a key or a node refers to a number past the page's
+            // last node. That number is not known here, so the error names the highest number that the page could hold.
             if visited_count != reachable.count_in(number) {
                 return Err(NodeId::new(number, PAGE_NODES as usize - 1).damaged());
             }

@@ -42,7 +42,8 @@ pub(crate) struct Header {
     pub(crate) lineage: Option<Lineage>,
 }
 
-/// The last bulk job (derivation) into a collection: its source collection, and its [`crate::Recipe`].
+/// The last bulk job into a collection: its source collection, and its [`crate::Recipe`]. A *bulk job*, also called a
+/// derivation, rewrites each term of a source collection and stores the result under the same key.
 #[derive(Archive, Serialize, Deserialize, Clone, PartialEq, Eq)]
 pub(crate) struct Lineage {
     pub(crate) source: String,
@@ -51,8 +52,8 @@ pub(crate) struct Lineage {
     /// The job's *run* number, which each of its results records. It counts the jobs into this collection from 1,
     /// except that a job which resumes the last one (with the same source and rules) keeps its number.
     pub(crate) run: u32,
-    /// The number of the first run since the source collection last changed. A result with a lower run number came from
-    /// an earlier source.
+    /// The number of the first run in the latest unbroken series of runs from `source`. A result with a lower run
+    /// number was written before the jobs switched to this source from another collection.
     pub(crate) first_run: u32,
 }
 
@@ -173,7 +174,7 @@ impl Collection {
         Ok(leaves)
     }
 
-    /// The leaf that a key belongs in, and the one after it.
+    /// At most two leaves: the leaf that a key belongs in, and the next leaf. Each is `None` if there is no such leaf.
     pub(crate) fn leaves_from(&mut self, backend: &Backend, key: &Key) -> Result<[Option<Arc<Leaf>>; 2]> {
         let leaves = self.leaves(backend)?;
         let at = leaf_index(leaves, key);
@@ -192,7 +193,8 @@ impl Collection {
         self.merging.edits.len() + self.queued.edits.len()
     }
 
-    /// A lower bound on the catalogue's version when any unmerged edit was queued, or `None` if all are merged.
+    /// The catalogue's version when the oldest unmerged edit was queued, or `None` if all are merged. It may be too low
+    /// while a batch is partly merged, since the batch keeps the version of its first edit.
     pub(crate) fn waits_since(&self) -> Option<u64> {
         [&self.merging, &self.queued].into_iter().find(|part| !part.edits.is_empty()).map(|part| part.since)
     }
@@ -217,7 +219,8 @@ impl Collection {
     }
 
     /// Merges one commit's worth of edits, lowest keys first. `commit` writes the new header and pages, and the leaves
-    /// change only if it succeeds. Returns how many keys were overwritten or removed.
+    /// change only if it succeeds. Returns how many of the merged edits were to a key that had a row, including
+    /// conditional edits that left the row as it was.
     pub(crate) fn merge_some(
         &mut self,
         backend: &Backend,
@@ -265,6 +268,7 @@ impl Collection {
         let edits = &edits[..edits.partition_point(|edit| end.is_none_or(|end| edit.key() < end))];
         let (mut rows, mut displaced) = (Vec::new(), 0);
         if let Some(old) = old {
+            // A reader may still hold the old leaf, so copy its page into memory before the commit overwrites it.
             old.keep(backend)?;
             rows = old.rows(backend)?;
             header.terms -= u64::from(old.count);

@@ -38,11 +38,13 @@ enum Property<'a> {
     Bare(&'a str),
 }
 
-/// A [`Question`] compiled for one machine. `tests` and `matchers` have an entry for each property.
+/// A [`Question`] compiled for one machine.
 pub(super) struct Prepared {
     pub(super) start: TermId,
     pub(super) step: Step,
+    /// For each property, the test of whether it holds in a state. The exploration needs only this answer.
     pub(super) tests: Vec<Test>,
+    /// For each property, the code that lists the variables' values in each match, to report a state that was found.
     pub(super) matchers: Vec<Matchers>,
     pub(super) formula: Option<(Formulas, Formula)>,
 }
@@ -73,7 +75,9 @@ fn matching_goal(machine: &Machine, pattern: &str, condition: Option<&str>) -> R
 /// predicate with the state as an extra last argument.
 ///
 /// Any other proposition is a pattern. Its root must be a variable, or a symbol that occurs in the program or in the
-/// start state, since any other name is probably misspelt. Exactly those symbols are numbered below `first_unused`.
+/// start state, since any other name is probably misspelt. Symbols are numbered in order of creation, and
+/// `first_unused` is the next free number after the start state was read. So a symbol is known if it is less than
+/// `first_unused`.
 fn named_goal(machine: &mut Machine, text: &str, first_unused: Symbol) -> Result<String> {
     let (rules, runtime, mut tree) = (&machine.program.0.loaded.rules, &mut machine.rewriter.runtime, Tree::default());
     let syntax = tree
@@ -188,6 +192,7 @@ impl<'a> Question<'a> {
             .normalise(&program.0.plans, main, start)
             .and_then(|normal| searcher.rewriter.runtime.heap.intern(normal))?;
         let functions = &program.0.loaded.maude.as_ref().expect("it is a Maude module").queries;
+        // A query's `first` function rewrites to `[]` if the state matches, so `NIL` stands for true.
         let tests = functions
             .iter()
             .map(|query| Test::Call { function: query.first, argument: None, truth: Symbol::NIL })

@@ -73,8 +73,11 @@ impl Vanishing {
     }
 }
 
-/// One step of a pattern's loops. A variable is given as its node in the program's image. A loop's `values`, which are
-/// variables or ground terms, are nodes of the image too.
+/// One step of a pattern's loops. `from` is the register that it reads, and `to` the register that it writes. A step
+/// that fails jumps back to the innermost loop, for its next iteration.
+///
+/// A variable is given as its node in the program's image. A loop's `values` are the bound variables and ground terms
+/// that it compares its candidates with. They are nodes of the image too.
 pub(crate) enum Step {
     /// Fails unless the term equals `pattern`, a ground term or a bound variable. An unbound variable is bound to the
     /// term.
@@ -87,17 +90,21 @@ pub(crate) enum Step {
         from: Register,
         variable: TermId,
     },
+    /// Loads a ground term. It is the default or the identity element that stands in for an argument which the subject
+    /// lacks.
     Constant {
         term: TermId,
         to: Register,
     },
-    /// Views the term as an application of `symbol`, which has an identity element. See [`crate::term::Heap::spread`].
+    /// Views the term as an application of `symbol`, which has an identity element, so that `X + Y` can match a term
+    /// that is not a sum. See [`crate::term::Heap::spread`].
     Spread {
         from: Register,
         symbol: Symbol,
         to: Register,
     },
-    /// Tests the term's header, and puts its arguments in consecutive registers.
+    /// For a pattern with a fixed symbol and arity, such as `f(X, a)`. Fails unless the term has this header, and puts
+    /// its arguments in consecutive registers, starting at `to`.
     Unpack {
         from: Register,
         header: Header,
@@ -115,7 +122,8 @@ pub(crate) enum Step {
         list: Register,
         size: Size,
     },
-    /// Moves `first` terms from the start of a list and `last` from its end into consecutive registers.
+    /// Moves `first` terms from the start of a list and `last` from its end into consecutive registers, starting at
+    /// `to`. It takes the terms for `X` and `Y` in `f(X, s_Middle, Y)`.
     Take {
         list: Register,
         first: usize,
@@ -129,8 +137,8 @@ pub(crate) enum Step {
         variable: TermId,
         symbol: Symbol,
     },
-    /// A loop over a list. Each iteration removes the next prefix that `scan` accepts. The variable gets the prefix,
-    /// wrapped as by `Rest`.
+    /// A loop over a list, as for `s_A` in `f(s_A, X, s_B)`. Each iteration removes the next prefix that `scan`
+    /// accepts. The variable, if there is one, gets the prefix, wrapped in `symbol` as by `Rest`.
     Scan {
         list: Register,
         variable: Option<TermId>,
@@ -138,8 +146,9 @@ pub(crate) enum Step {
         scan: Arc<Scan>,
         values: Vec<TermId>,
     },
-    /// A loop over a bag. Each iteration takes out the next distinct argument that may match `element`. `seek` is
-    /// passed the `values`, and then the terms in the `registers`.
+    /// A loop over a bag, as for `k(X)` in `set(k(X), s_Rest)`. Each iteration takes out the next distinct argument
+    /// that may match the subpattern `element`, and puts it in `to`. `seek` is passed the `values`, and then the terms
+    /// in the `registers`.
     Seek {
         bag: Register,
         element: TermId,
@@ -148,33 +157,36 @@ pub(crate) enum Step {
         values: Vec<TermId>,
         registers: Vec<Register>,
     },
-    /// Takes the arguments that `share` selects out of a bag. An individual variable gets them, wrapped as by `Rest`.
+    /// Divides a bag without a loop, for a variable that may take several arguments, such as `X` in `X + X + Y`. Takes
+    /// out the arguments that `share` selects. An individual variable gets them, wrapped in `symbol` as by `Rest`.
     Share {
         bag: Register,
         variable: TermId,
         symbol: Symbol,
         share: Share,
     },
-    /// Takes a ground term or a variable's value out of a bag `times` times, or fails.
+    /// Matches a ground term or a bound variable in a bag: takes `times` copies of `value` out, or fails. `times` is
+    /// the number of its occurrences, such as 2 in `X + X + Y`.
     Remove {
         bag: Register,
         value: TermId,
         times: usize,
         vanishing: Vanishing,
     },
-    /// Removes a variable's value from the start of a list, or fails. A value with the root `symbol` stands for its
-    /// arguments.
+    /// Matches a bound variable in a list, such as the second `X` in `f(X, a, X, Y)`: removes its value from the start
+    /// of the list, or fails. A value with the root `symbol` stands for its arguments.
     Strip {
         list: Register,
         value: TermId,
         symbol: Symbol,
         vanishing: Vanishing,
     },
-    /// Saves the place that a failure jumps to.
+    /// Saves the place that a failure jumps to, for a later `Commit`.
     Mark(Register),
-    /// A cut: later failures jump to the place that the `Mark` with this register has saved.
+    /// A cut: later failures jump to the place that the `Mark` with this register has saved. So the loops between the
+    /// two are not resumed, as when `s_, a, s_` has found one `a`.
     Commit(Register),
-    /// Tests the sorts of these variables.
+    /// Fails unless the value of each of these variables has the sort that the variable's constraint requires.
     Sort(Vec<TermId>),
     /// Fails if these sequence variables are all empty. They take the arguments that a rule's
     /// [extension](crate::rules::Rule::extension) leaves untouched, and if there are no such arguments, the original

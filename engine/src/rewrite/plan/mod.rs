@@ -83,7 +83,8 @@ pub(super) enum Operand {
 
 /// An operation of a plan. `to` is the slot that gets its result.
 pub(super) enum Op {
-    /// Reads the word at a fixed offset in a node, usually an argument.
+    /// Reads the word at the offset `word` in the node `from`, usually an argument of a term whose header has been
+    /// tested.
     Load {
         to: Slot,
         from: Operand,
@@ -108,7 +109,7 @@ pub(super) enum Op {
         note: Option<Note>,
         args: Box<[Operand]>,
     },
-    /// Evaluates one expression. `site` is the source offset to blame for an error.
+    /// Evaluates one expression, with `args` as its inputs. `site` is the source offset to blame for an error.
     Compute {
         to: Slot,
         expression: Expressions,
@@ -130,19 +131,20 @@ pub(super) enum Op {
     /// Records the source offset to blame for an error that has no position of its own, such as an error in the
     /// library.
     Site(usize),
-    /// Charges one step to the budget.
+    /// Charges one rewrite step to the budget.
     Step,
     /// Tells the outermost normaliser which arguments the next guard (a condition, a constraint or an equality test)
     /// depends on.
     Watch(Watch),
-    /// Falls through if the test's outcome equals `expected`, and otherwise jumps.
+    /// Runs a built-in test on `args`. Falls through if the outcome equals `expected`, and jumps to `otherwise` if not.
     Test {
         test: Box<Test>,
         args: Box<[Operand]>,
         expected: bool,
         otherwise: Target,
     },
-    /// Reads a value from the term `on`, such as its header, and jumps to the case for that value.
+    /// Reads the value that `probe` names, such as the header, from the term `on`. Jumps to the case for that value, or
+    /// to `default` if there is none. The net's tests are compiled to switches.
     Switch {
         on: Operand,
         probe: Probe,
@@ -150,6 +152,7 @@ pub(super) enum Op {
         default: Target,
     },
     Jump(Target),
+    /// Calls a function in place of this one, so that a rule whose right side is a call does not grow the stack.
     TailCall {
         callee: Function,
         args: Box<[Operand]>,

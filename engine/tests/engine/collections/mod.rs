@@ -1,5 +1,5 @@
-//! Long sequences and bags. A test about cost sets a budget that would run out if each step copied or searched the
-//! whole term.
+//! Long sequences and bags. The tests of efficiency run under a budget that would run out if each step copied or
+//! searched the whole term.
 
 mod properties;
 
@@ -13,7 +13,8 @@ const COUNTING: &str = "
     upto(N, f_F(s_Rest)) ==> upto(M, f_F(N, s_Rest)) :- M is N - 1.
 ";
 
-/// Checks a goal's first answer under both back ends, with a budget of `steps` and 64 MiB.
+/// Checks a goal's first answer under both back ends, with a budget of `steps` and 64 MiB. If the goal ends in an error
+/// instead, `expected` is compared with the error's message.
 #[track_caller]
 fn assert_within(steps: u64, rules: &str, goal: &str, expected: &str) {
     let program = load(&format!("{COUNTING}{rules}"));
@@ -167,6 +168,9 @@ fn a_bag_lookup_by_a_second_argument_finds_terms_added_after_earlier_lookups() {
     assert_within(10_000, rules, "walk(1, 0, edges(500, set)) =>* Sum", "Sum = 501000");
 }
 
+/// Only `X = 50` passes the conditions, but the subpattern `n(50)` takes the only copy of that term, so the rule fails
+/// at first. Once a second `n(50)` is added, the search must try it, although an equal term was in the bag when the
+/// rule failed.
 #[test]
 fn a_search_finds_a_new_duplicate_of_an_element_that_another_subpattern_matches() {
     let rules = "fill(0, Set) ==> Set.

@@ -1,5 +1,6 @@
-//! Looks up the operators that the hooks of `modelCheck` and `satSolve` name, and passes their symbols to the engine's
-//! model checker.
+//! Connects Maude's built-in operators `modelCheck` and `satSolve` to the engine's model checker. The checker must
+//! recognise the module's formulas and build its results, so it needs the symbols of operators such as `~_` and
+//! `counterexample`. This file finds those symbols through hooks.
 //!
 //! A *hook* is an entry of an operator's `special` attribute, such as `op-hook notSymbol (~_ : Formula ~> Formula)`. It
 //! tells a built-in operation which of the module's operators has a given role.
@@ -24,7 +25,8 @@ const CONNECTIVES: [(&str, Connective); 8] = [
 ];
 
 impl Lowering<'_> {
-    /// The symbol of the operator that the hook `name` of the operator `id` refers to.
+    /// Looks up the hook called `name` on the built-in operator `id`, and returns the symbol of the operator in that
+    /// hook. For `modelCheck` and `notSymbol`, the result is the symbol of `~_`.
     fn hook_symbol(&self, id: OperatorId, name: &str) -> Result<Symbol> {
         let hook = self.signature[id].attributes.hooks.iter().find(|hook| hook.name == name);
         let operator = hook.and_then(|hook| self.signature.resolve(hook.operator.as_deref()?));
