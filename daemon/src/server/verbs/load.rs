@@ -27,7 +27,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     let program = Program::from_text_with_module(name, text, parsed, request.option("module")).map_err(|error| {
         let mut failure = Failure::from(error);
         if parsed == Format::Rho && ["fmod", "mod", "fth", "th", "load"].contains(&split_word(text).0) {
-            failure.message += "; if this is Maude, load it with format=maude";
+            failure.message = format!("{}; if this is Maude, load it with format=maude", failure.cause());
         }
         failure
     })?;
