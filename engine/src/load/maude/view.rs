@@ -55,9 +55,9 @@ impl View {
             let domain = key.domain.iter().map(|sort| self.sort(sort)).collect();
             mapping.target(&OperatorKey { name: name.clone(), domain, range: self.sort(&key.range) }).cloned()
         };
-        let compose = |(key, compose): &(OperatorKey, Target)| match compose {
+        let compose = |(key, target): &(OperatorKey, Target)| match target {
             Target::Term(variables, term) => (key.clone(), Target::Term(variables.clone(), mapping.term(term))),
-            Target::Name(name, _) => (key.clone(), mapped_further(key, name).unwrap_or_else(|| compose.clone())),
+            Target::Name(name, _) => (key.clone(), mapped_further(key, name).unwrap_or_else(|| target.clone())),
         };
         let mapped_by_default = self
             .theory_operators()
