@@ -81,71 +81,32 @@ impl Vanishing {
 pub(crate) enum Step {
     /// Fails unless the term equals `pattern`, a ground term or a bound variable. An unbound variable is bound to the
     /// term.
-    Match {
-        from: Register,
-        pattern: TermId,
-    },
+    Match { from: Register, pattern: TermId },
     /// Binds a function variable to the term's head, or compares the two if the variable is bound.
-    MatchHead {
-        from: Register,
-        variable: TermId,
-    },
+    MatchHead { from: Register, variable: TermId },
     /// Loads a ground term. It is the default or the identity element that stands in for an argument which the subject
     /// lacks.
-    Constant {
-        term: TermId,
-        to: Register,
-    },
+    Constant { term: TermId, to: Register },
     /// Views the term as an application of `symbol`, which has an identity element, so that `X + Y` can match a term
     /// that is not a sum. See [`crate::term::Heap::spread`].
-    Spread {
-        from: Register,
-        symbol: Symbol,
-        to: Register,
-    },
+    Spread { from: Register, symbol: Symbol, to: Register },
     /// For a pattern with a fixed symbol and arity, such as `f(X, a)`. Fails unless the term has this header, and puts
     /// its arguments in consecutive registers, starting at `to`.
-    Unpack {
-        from: Register,
-        header: Header,
-        to: Register,
-    },
+    Unpack { from: Register, header: Header, to: Register },
     /// Loads the register `list` with the term's arguments. If `symbol` is given, fails unless the term has that
     /// symbol.
-    Enter {
-        from: Register,
-        symbol: Option<Symbol>,
-        list: Register,
-    },
+    Enter { from: Register, symbol: Option<Symbol>, list: Register },
     /// Fails unless a list or a bag has this size.
-    Size {
-        list: Register,
-        size: Size,
-    },
+    Size { list: Register, size: Size },
     /// Moves `first` terms from the start of a list and `last` from its end into consecutive registers, starting at
     /// `to`. It takes the terms for `X` and `Y` in `f(X, s_Middle, Y)`.
-    Take {
-        list: Register,
-        first: usize,
-        last: usize,
-        to: Register,
-    },
+    Take { list: Register, first: usize, last: usize, to: Register },
     /// Matches a variable against all that is left of a list or a bag. For an individual variable, one term stands for
     /// itself, several are wrapped in `symbol`, and none stand for the identity element.
-    Rest {
-        list: Register,
-        variable: TermId,
-        symbol: Symbol,
-    },
+    Rest { list: Register, variable: TermId, symbol: Symbol },
     /// A loop over a list, as for `s_A` in `f(s_A, X, s_B)`. Each iteration removes the next prefix that `scan`
     /// accepts. The variable, if there is one, gets the prefix, wrapped in `symbol` as by `Rest`.
-    Scan {
-        list: Register,
-        variable: Option<TermId>,
-        symbol: Symbol,
-        scan: Arc<Scan>,
-        values: Vec<TermId>,
-    },
+    Scan { list: Register, variable: Option<TermId>, symbol: Symbol, scan: Arc<Scan>, values: Vec<TermId> },
     /// A loop over a bag, as for `k(X)` in `set(k(X), s_Rest)`. Each iteration takes out the next distinct argument
     /// that may match the subpattern `element`, and puts it in `to`. `seek` is passed the `values`, and then the terms
     /// in the `registers`.
@@ -159,28 +120,13 @@ pub(crate) enum Step {
     },
     /// Divides a bag without a loop, for a variable that may take several arguments, such as `X` in `X + X + Y`. Takes
     /// out the arguments that `share` selects. An individual variable gets them, wrapped in `symbol` as by `Rest`.
-    Share {
-        bag: Register,
-        variable: TermId,
-        symbol: Symbol,
-        share: Share,
-    },
+    Share { bag: Register, variable: TermId, symbol: Symbol, share: Share },
     /// Matches a ground term or a bound variable in a bag: takes `times` copies of `value` out, or fails. `times` is
     /// the number of its occurrences, such as 2 in `X + X + Y`.
-    Remove {
-        bag: Register,
-        value: TermId,
-        times: usize,
-        vanishing: Vanishing,
-    },
+    Remove { bag: Register, value: TermId, times: usize, vanishing: Vanishing },
     /// Matches a bound variable in a list, such as the second `X` in `f(X, a, X, Y)`: removes its value from the start
     /// of the list, or fails. A value with the root `symbol` stands for its arguments.
-    Strip {
-        list: Register,
-        value: TermId,
-        symbol: Symbol,
-        vanishing: Vanishing,
-    },
+    Strip { list: Register, value: TermId, symbol: Symbol, vanishing: Vanishing },
     /// Saves the place that a failure jumps to, for a later `Commit`.
     Mark(Register),
     /// A cut: later failures jump to the place that the `Mark` with this register has saved. So the loops between the
