@@ -1,4 +1,4 @@
-//! The command line. Each command has its own module, a variant of [`Command`], and an arm in [`run`].
+//! The command line. Each command has its own module, a variant of [`Command`], and an arm in [`run()`].
 
 mod check;
 mod client;

@@ -69,7 +69,7 @@ pub(super) mod opcode {
     pub(crate) const COMPARE_SMALL: u32 = 19;
     /// `to, from, index`
     pub(crate) const ARGUMENT: u32 = 20;
-    /// `yes, no, function, marks, term`, for a [`super::test::Test::Sort`]. `marks` is an offset into
+    /// `yes, no, function, marks, term`, for a [`crate::rewrite::test::Test::Sort`]. `marks` is an offset into
     /// [`super::Bytecode::marks`].
     pub(crate) const SORT: u32 = 21;
     /// `yes, no, function, a, b`. The fast path of the identity test that follows. It jumps to `yes` or `no`, except

@@ -18,7 +18,7 @@ const FEW: usize = 4;
 const SPARSEST: u32 = 16;
 
 impl<'a> Emitter<'a, '_> {
-    /// Ends the block with an [`Op::Switch`], and emits the path of each case and of the default. If the term is known
+    /// Ends the block with an `Op::Switch`, and emits the path of each case and of the default. If the term is known
     /// at compile time, only the path that it selects is emitted.
     pub(super) fn switch(
         &mut self,
