@@ -23,7 +23,7 @@ Hedge's own flags:
   --max-steps=N      The limit on rewrite steps for each Maude command [default: no limit]
   --timeout=SECONDS  The time limit for each Maude command [default: no limit]
   --max-memory=SIZE  The memory limit for each Maude command [default: no limit]
-  --threads=N        The number of threads for search and model checking [default: one for each core]
+  --threads=N        The number of threads for a search [default: one for each core]
   --no-memo          Do not memoise results
   --no-native        Do not compile equations and rules to machine code
 

@@ -117,6 +117,6 @@ fn a_newcomers_mistakes_get_hints() {
     assert!(folder.hedge("check dot.maude", "").err.contains("` .` is missing before `eq`, after `a = b`"));
     folder.hedge("normalize -f main.maude f(one)", "").assert(2, "", "give a single term on standard input");
     folder.hedge("client --connect unix:absent PING", "").assert(4, "", "`hedge serve` starts one");
-    let reply = Daemon::start(&folder, "").exchange("LOAD m fmod A is sort A . endfm\n");
+    let reply = Daemon::start(&folder, "").exchange("LOAD m <<END\n--- A comment.\nfmod A is sort A . endfm\nEND\n");
     assert!(reply.starts_with("ERR syntax") && reply.ends_with("load it with format=maude\n"), "{reply}");
 }

@@ -125,7 +125,10 @@ class Link:
             raise ConnectionFailed(self._close_reason)
 
     def _unreachable(self, cause: Exception) -> ConnectionFailed:
-        return ConnectionFailed(f"cannot connect to {self._address}: {str(cause) or 'timed out'}")
+        hint = (
+            "; `hedge serve` starts a daemon" if isinstance(cause, ConnectionRefusedError | FileNotFoundError) else ""
+        )
+        return ConnectionFailed(f"cannot connect to {self._address}: {str(cause) or 'timed out'}{hint}")
 
     def _timeout_message(self) -> str:
         return f"{self._address} has been silent for {self._timeout} s"

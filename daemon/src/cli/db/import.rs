@@ -38,7 +38,8 @@ pub(super) struct Arguments {
     /// is replaced
     #[arg(long, value_name = "FIELD", conflicts_with = "keyed")]
     key: Option<String>,
-    /// A program whose operators and theories the terms use. Repeat it to join several .rho files
+    /// A program whose operators and theories the terms use. Terms in the syntax of a Maude module need it.
+    /// Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
     #[command(flatten)]

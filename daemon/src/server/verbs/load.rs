@@ -11,7 +11,6 @@ use hedge_engine::{Format, Program};
 use super::{Failure, NO_PROGRAM, Request, Result, Session, Worker, short};
 use crate::failure::one_line;
 use crate::server::machines::Loaded;
-use crate::server::request::split_word;
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (name, text) = (request.word()?, program_text(request.whole_text()?)?);
@@ -26,7 +25,8 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
         .map_err(|_| Failure::usage(format!("unknown format {}; use rho, rec, ari or maude", short(format))))?;
     let program = Program::from_text_with_module(name, text, parsed, request.option("module")).map_err(|error| {
         let mut failure = Failure::from(error);
-        if parsed == Format::Rho && ["fmod", "mod", "fth", "th", "load"].contains(&split_word(text).0) {
+        let ends_a_module = |word| ["endfm", "endm", "endfth", "endth"].contains(&word);
+        if parsed == Format::Rho && text.split_whitespace().any(ends_a_module) {
             failure.message = format!("{}; if this is Maude, load it with format=maude", failure.cause());
         }
         failure
